@@ -1,0 +1,1 @@
+"""The radios that an agent can drive."""

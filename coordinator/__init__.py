@@ -1,0 +1,1 @@
+"""The experimenter's side: scenarios, the central solver, launching and checking."""

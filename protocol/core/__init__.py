@@ -1,0 +1,1 @@
+"""A node's logic: state machines that are handed the time and do no I/O."""

@@ -1,0 +1,46 @@
+"""Writing a file whole or not at all."""
+
+import contextlib
+import os
+import secrets
+from pathlib import Path
+
+from protocol.errors import BadInputError
+
+
+def write_file(
+    path: Path, content: str | bytes, *, private: bool = False, durable: bool = False
+) -> None:
+    """Replace `path` in one step, making its folder if need be.
+
+    A private file is never readable by others, even briefly. A durable one survives a power cut.
+    """
+    data = content.encode() if isinstance(content, str) else content
+    draft = path.parent / f".hetopt-{secrets.token_hex(6)}"
+    try:
+        if path.is_char_device() or path.is_fifo():  # /dev/stdout must be written, not replaced
+            path.write_bytes(data)
+            return
+        path.parent.mkdir(parents=True, exist_ok=True)
+        flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
+        with open(os.open(draft, flags, 0o600 if private else 0o666), "wb") as file:
+            file.write(data)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
+        draft.replace(path)
+        if durable:
+            _sync_folder(path.parent)
+    except OSError as error:
+        raise BadInputError(f"{path}: cannot write it: {error.strerror}") from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def _sync_folder(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

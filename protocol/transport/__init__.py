@@ -1,0 +1,1 @@
+"""Carrying frames between processes, over ZeroMQ or MQTT."""
