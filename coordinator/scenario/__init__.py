@@ -1,0 +1,1 @@
+"""Scenario files and the channels that they describe."""
