@@ -1,0 +1,1 @@
+"""Het-Opt solved with full knowledge, as the check on the agents."""

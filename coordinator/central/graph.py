@@ -1,0 +1,57 @@
+"""The network as a weighted graph, and scipy's shortest paths on it."""
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from coordinator.scenario.channels import Array, Channels
+from protocol.link.figures import spending_factor
+
+Route = tuple[str, ...]
+
+
+def gamma_terms(channels: Channels) -> Array:
+    """Each mode's term r a²/B of Γ, indexed [transmitter, receiver, mode]."""
+    rates = np.array([mode.symbol_rate for mode in channels.rules.modes])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        terms: Array = channels.gains**2 * (rates / channels.leakage.exposure)[:, None, :]
+    terms[channels.gains == 0] = 0
+    terms[channels.index[channels.rules.destination]] = 0
+    return terms
+
+
+def floor_spending(channels: Channels) -> Array:
+    """What each mode spends at its floor, indexed like the gains. Infinite where it is no use."""
+    rules = channels.rules
+    at_floor = np.array([mode.symbol_rate * mode.floor**2 for mode in rules.modes])
+    with np.errstate(invalid="ignore"):
+        spending = spending_factor(rules) * at_floor * channels.leakage.exposure
+    return np.where(gamma_terms(channels) > 0, spending[:, None, :], np.inf)
+
+
+def reciprocal(values: Array) -> Array:
+    with np.errstate(divide="ignore", over="ignore"):
+        return 1 / values
+
+
+def shortest_route(channels: Channels, weights: Array) -> Route | None:
+    """The lightest route from source to destination. An infinite weight is no link."""
+    source = channels.index[channels.rules.source]
+    node = channels.index[channels.rules.destination]
+    distance, previous = dijkstra(_sparse(weights), indices=source, return_predecessors=True)
+    if not np.isfinite(distance[node]):
+        return None
+    route = [node]
+    while route[-1] != source:
+        route.append(previous[route[-1]])
+    return tuple(channels.ids[number] for number in reversed(route))
+
+
+def distances_from(node: int, weights: Array) -> Array:
+    distance: Array = dijkstra(_sparse(weights), indices=node)
+    return distance
+
+
+def _sparse(weights: Array) -> csr_array:
+    # scipy reads a zero as no edge, but a link that no adversary hears does weigh zero.
+    return csr_array(np.where(np.isfinite(weights), np.maximum(weights, 1e-300), 0))

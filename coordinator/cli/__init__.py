@@ -1,0 +1,1 @@
+"""The `hetopt` command: one module for each verb."""

@@ -1,0 +1,42 @@
+"""The entry point. Each command imports what it needs when it runs, so that starting is quick."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from coordinator.cli import generate, solve
+from coordinator.cli.options import say
+from protocol.errors import HetoptError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(solve.solve)
+app.command()(generate.generate)
+app.command()(generate.schema)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"hetopt {version('hetopt')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _hetopt(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Covert routing for radio networks with several modes.
+
+    Exit status: 0 fine, 1 a check failed, 2 bad input, 3 no covert route.
+    """
+
+
+def main() -> None:
+    try:
+        app()
+    except HetoptError as error:
+        say(f"hetopt: {error}")
+        sys.exit(error.exit_status)

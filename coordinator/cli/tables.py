@@ -1,0 +1,53 @@
+"""Plans as tables for a terminal."""
+
+from collections.abc import Iterable, Mapping
+
+from rich import box
+from rich.table import Table
+
+from coordinator.central.plan import FIGURES, Plan
+from coordinator.cli.options import printable
+from protocol.units import to_dbm
+
+# With more modes than this, each hop lists its powers one below the other.
+_MODES_AS_COLUMNS = 3
+
+
+def plain_table(*headers: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for number, header in enumerate(headers):
+        table.add_column(printable(header), justify="right" if number else "left", overflow="fold")
+    return table
+
+
+def route_text(route: Iterable[str]) -> str:
+    return " → ".join(map(printable, route)) or "none"
+
+
+def power_text(watts: float) -> str:
+    return f"{watts:.3g} W ({to_dbm(watts):.1f} dBm)" if watts > 0 else "off"
+
+
+def hops_table(plan: Plan) -> Table:
+    modes = list(plan.hops[0].power)
+    wide = len(modes) <= _MODES_AS_COLUMNS
+    table = plain_table("hop", "Γ", "share", *(modes if wide else ["power"]))
+    for hop in plan.hops:
+        if wide:
+            powers = [power_text(watts) for watts in hop.power.values()]
+        else:
+            lines = (f"{printable(mode)} {power_text(w)}" for mode, w in hop.power.items() if w)
+            powers = ["\n".join(lines) or "off"]
+        ends = route_text([hop.transmitter, hop.receiver])
+        table.add_row(ends, f"{hop.gamma:.4g}", f"{100 * hop.share:.3g}%", *powers)
+    return table
+
+
+def figures_table(plans: Mapping[str, Plan | None]) -> Table:
+    """One column for each plan."""
+    table = plain_table("", *plans)
+    table.add_row("route", *(route_text(plan.route if plan else ()) for plan in plans.values()))
+    for name in FIGURES:
+        cells = (f"{getattr(plan, name):.6g}" if plan else "-" for plan in plans.values())
+        table.add_row(name, *cells)
+    return table
