@@ -6,12 +6,13 @@ from typing import Annotated
 
 import typer
 
-from coordinator.cli import generate, solve
+from coordinator.cli import compare, generate, solve
 from coordinator.cli.options import say
 from protocol.errors import HetoptError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(solve.solve)
+app.command()(compare.compare)
 app.command()(generate.generate)
 app.command()(generate.schema)
 

@@ -1,19 +1,37 @@
 """`hetopt solve`."""
 
+from typing import Annotated
+
+import typer
+
 from coordinator.cli.options import JsonFlag, ScenarioFile, console, print_json, say
 
+MaxHops = Annotated[int, typer.Option(min=1, help="The hop limit of per-link-dep.")]
 
-def solve(scenario: ScenarioFile, as_json: JsonFlag = False) -> None:
-    """Find the central optimum, with no agents."""
+
+def solve(
+    scenario: ScenarioFile,
+    algorithm: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME",
+            help="het-opt, or a baseline: MODE-only (such as awgn-only), per-link-dep, best-mode.",
+        ),
+    ] = "het-opt",
+    max_hops: MaxHops = 10,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find the central optimum or a baseline, with no agents."""
+    from coordinator.central.baselines import solve_with
     from coordinator.central.plan import plan_data
-    from coordinator.central.solver import optimal_plan
     from coordinator.cli.tables import figures_table, hops_table
     from coordinator.scenario.channels import resolve
     from coordinator.scenario.files import load_scenario
     from protocol.errors import NoRouteError
 
+    channels = resolve(load_scenario(scenario))
     try:
-        plan = optimal_plan(resolve(load_scenario(scenario)))
+        plan = solve_with(channels, algorithm, max_hops=max_hops)
     except NoRouteError as error:
         if as_json:
             print_json(plan_data(None) | {"verdict": "no-route", "reason": str(error)})
@@ -21,6 +39,6 @@ def solve(scenario: ScenarioFile, as_json: JsonFlag = False) -> None:
     for note in plan.notes:
         say(note)
     if as_json:
-        print_json(plan.to_dict())
+        print_json({"algorithm": algorithm} | plan.to_dict())
     else:
-        console().print(hops_table(plan), figures_table({"het-opt": plan}))
+        console().print(hops_table(plan), figures_table({algorithm: plan}))
