@@ -1,0 +1,1 @@
+"""Judging what agents and radios did."""

@@ -1,0 +1,1 @@
+"""Every message, as an immutable tuple whose annotations the decoder enforces."""

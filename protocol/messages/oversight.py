@@ -1,0 +1,92 @@
+"""What the coordinator and an agent exchange. None of it carries a route or a power to an agent."""
+
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
+
+from protocol.messages.fields import (
+    MAX_HOPS,
+    MAX_PEERS,
+    Blob,
+    Cost,
+    Count,
+    Duration,
+    Exposure,
+    Flag,
+    Gains,
+    Name,
+    Names,
+    Path,
+    Share,
+    Text,
+    Watts,
+)
+
+#: The coordinator's id, which no node can have.
+COORDINATOR = ""
+
+
+class Briefing(NamedTuple):
+    """One node's part of the adversary model."""
+
+    node: Name
+    version: Count
+    #: A digest of the rules that the coordinator assumes.
+    rules: Blob
+    exposure: Exposure
+
+
+class Poll(NamedTuple):
+    """Asks for a `Status`."""
+
+    serial: Count
+    #: A signed `Briefing` to apply first.
+    briefing: Blob | None
+    #: Names a request to sound. A new nonzero value makes the radios sound once.
+    sounding: Count
+    #: The version of the node's gains that the coordinator holds.
+    holds: Count
+
+
+class Duty(NamedTuple):
+    """One hop's share and the link that it is for, as the source plans it or the hop holds it."""
+
+    receiver: Name
+    share: Share
+    gains: Gains
+    exposure: Exposure
+
+
+class Pinned(NamedTuple):
+    """The source's route. It is also sent unasked, whenever it changes."""
+
+    route: Path
+    age: Duration
+
+
+class Status(NamedTuple):
+    echo: Count
+    pid: Count
+    #: The version of the adversary model in force, or zero.
+    model: Count
+    #: The last request to sound that has been carried out.
+    sounded: Count
+    #: Counts every change to what the node knows or has decided.
+    revision: Count
+    #: Whether a timer of its own will change that.
+    busy: Flag
+    #: The peers from which it still needs an answer.
+    awaiting: Names
+    neighbours: Names
+    next_hop: Name | None
+    cost: Cost | None
+    duty: Duty | None
+    power: Watts
+    #: From the source only: its route, and a duty for each hop.
+    pinned: Pinned | None
+    plan: Annotated[tuple[Duty, ...], Field(max_length=MAX_HOPS)]
+    gains_version: Count
+    #: Inbound gains by transmitter, left out if the coordinator holds this version.
+    gains: Annotated[tuple[tuple[Name, Gains], ...], Field(max_length=MAX_PEERS)] | None
+    drops: Annotated[tuple[tuple[Name, Count], ...], Field(max_length=64)]
+    warnings: Annotated[tuple[Text, ...], Field(max_length=100)]

@@ -1,0 +1,47 @@
+"""What neighbours tell each other."""
+
+from typing import NamedTuple
+
+from protocol.messages.fields import Cost, Count, Flag, Gains, Path, Trial
+
+
+class Epoch(NamedTuple):
+    """Only the destination starts one. Within an epoch, costs can be compared."""
+
+    seqno: Count
+    #: The rate at which links are weighed, where there is no closed form.
+    trial: Trial
+
+
+class Advert(NamedTuple):
+    epoch: Epoch
+    cost: Cost
+    #: From the advertiser to the destination, both included.
+    path: Path
+
+
+class Report(NamedTuple):
+    """All that one node wants one neighbour to know. Each version replaces the last."""
+
+    version: Count
+    #: What I measure of your pilots, or None if I do not hear you.
+    gains: Gains | None
+    #: Whether I want your advert.
+    listening: Flag
+    #: My route, if I have one and you are listening.
+    advert: Advert | None
+    #: The epoch that I ask you to fetch from the destination.
+    wanted: Epoch | None
+
+
+class Update(NamedTuple):
+    """Heartbeat, acknowledgement and carrier of reports in one."""
+
+    serial: Count
+    #: The highest serial that I have had from you.
+    echo: Count
+    asks: Flag
+    #: The version of your report that I hold.
+    holds: Count
+    #: Left out once you hold it.
+    report: Report | None
