@@ -1,0 +1,1 @@
+"""Linux Wi-Fi cards, through `iw` and `ip`."""

@@ -1,0 +1,130 @@
+"""The `[radios.MODE]` tables of an agent's configuration."""
+
+from collections.abc import Mapping
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, JsonValue, model_validator
+
+from protocol.errors import BadInputError
+from protocol.files.documents import Table
+from protocol.link.rules import Name
+
+
+def _mac_address(text: str) -> str:
+    octets = text.lower().replace("-", ":").split(":")
+    if len(octets) != 6 or any(len(o) != 2 or o.strip("0123456789abcdef") for o in octets):
+        raise ValueError(f"must be a MAC address such as 02:00:00:00:00:01, not {text!r:.60}")
+    return ":".join(octets)
+
+
+def _argument(text: str) -> str:
+    if "\0" in text:
+        raise ValueError("must not hold a NUL character")
+    return text
+
+
+Address = Annotated[str, AfterValidator(_mac_address)]
+Argument = Annotated[str, AfterValidator(_argument)]
+Seconds = Annotated[float, Field(strict=True, ge=0.01, le=600)]
+
+
+class _Timing(Table):
+    """How long a radio of any kind may take."""
+
+    silence_time: Seconds = Field(0.2, description="Silencing starts this long before a lease ends")
+    sounding_time: Seconds = Field(3.0, description="How long pilots stay on the air")
+    timeout: Seconds = Field(2.0, description="A radio that takes longer to answer has hung")
+    start_timeout: Seconds = Field(10.0, description="The same for its first answer")
+
+
+class IwPeer(Table):
+    """How another node's card appears while it sounds."""
+
+    address: Address
+    power_dbm: Annotated[float, Field(strict=True, ge=-200, le=100)] = Field(
+        description="Its sounding power at its antenna"
+    )
+
+
+class IwSettings(_Timing):
+    """A Linux Wi-Fi card, driven as a mesh point."""
+
+    kind: Literal["iw"]
+    interface: Annotated[Argument, Field(min_length=1, max_length=15)]
+    address: Address | None = Field(None, description="The card's MAC address, for its peers")
+    frequency_mhz: Annotated[int, Field(strict=True, ge=700, le=72000)] = 2412
+    mesh_id: Annotated[Argument, Field(min_length=1, max_length=32)] = "hetopt"
+    attenuation_db: Annotated[float, Field(strict=True, ge=-50, le=200)] = Field(
+        0.0, description="The loss from the card to the antenna"
+    )
+    sounding_power_dbm: Annotated[int, Field(strict=True, ge=0, le=40)] = Field(
+        10, description="At the card"
+    )
+    noise_dbm: Annotated[float, Field(strict=True, gt=-130, lt=-20)] | None = Field(
+        None, description="In place of the noise floor that the card reports"
+    )
+    peers: dict[Name, IwPeer] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _peers_differ(self) -> Self:
+        owners: dict[str, str] = {}
+        for node, peer in self.peers.items():
+            if (first := owners.setdefault(peer.address, node)) != node:
+                raise ValueError(f"peers {first!r} and {node!r} share the address {peer.address}")
+        return self
+
+
+class ProgramSettings(_Timing):
+    """A user's program that speaks JSON lines."""
+
+    kind: Literal["program"]
+    command: tuple[Argument, ...] = Field(min_length=1, description="Run without a shell")
+    options: dict[str, JsonValue] = Field(default_factory=dict)
+
+
+class PluginSettings(_Timing):
+    """A user's class, found among the `hetopt.radios` entry points."""
+
+    kind: Literal["plugin"]
+    name: Annotated[Argument, Field(min_length=1)]
+    options: dict[str, JsonValue] = Field(default_factory=dict)
+
+
+RadioSettings = Annotated[
+    IwSettings | ProgramSettings | PluginSettings, Field(discriminator="kind")
+]
+
+
+def with_peers(
+    radios: Mapping[str, Mapping[str, RadioSettings]],
+) -> dict[str, dict[str, RadioSettings]]:
+    """Every node's radios by mode, with each `iw` card told of the other cards on its mode.
+
+    Peers that are already written out are kept.
+    """
+    announced: dict[str, dict[str, IwPeer]] = {}
+    for node, modes in radios.items():
+        for mode, card in modes.items():
+            if isinstance(card, IwSettings):
+                others = announced.setdefault(mode, {})
+                others[node] = _announce(card, others, f"node {node!r}, radio {mode!r}")
+
+    def informed(node: str, mode: str, radio: RadioSettings) -> RadioSettings:
+        if not isinstance(radio, IwSettings):
+            return radio
+        others = {other: peer for other, peer in announced[mode].items() if other != node}
+        return radio.replace(peers=others | radio.peers)
+
+    return {
+        node: {mode: informed(node, mode, radio) for mode, radio in modes.items()}
+        for node, modes in radios.items()
+    }
+
+
+def _announce(card: IwSettings, others: Mapping[str, IwPeer], place: str) -> IwPeer:
+    if card.address is None:
+        raise BadInputError(f"{place}: give the card's MAC address, by which its peers know it")
+    for other, peer in others.items():
+        if peer.address == card.address:
+            raise BadInputError(f"{place}: node {other!r} has the address {card.address} too")
+    return IwPeer(address=card.address, power_dbm=card.sounding_power_dbm - card.attenuation_db)
