@@ -7,10 +7,9 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coordinator.central.equal_shares import MAX_HOPS, per_link_dep
-from coordinator.central.graph import distances_from, gamma_terms
+from coordinator.central.graph import distances_from, gamma_terms, reciprocal
 from coordinator.central.plan import Plan
 from coordinator.central.solver import optimal_plan
 from coordinator.scenario.channels import Array, Channels
@@ -49,7 +48,7 @@ def solve_with(channels: Channels, algorithm: str, *, max_hops: int = MAX_HOPS) 
         )
     modes = channels.rules.mode_names
     if algorithm == BEST_MODE:
-        chosen = _best_modes(channels)
+        chosen = _mode_costs(channels).argmin(axis=2)
     else:
         chosen = np.array(modes.index(algorithm.removesuffix("-only")))
     allowed = chosen[..., None] == np.arange(len(modes))
@@ -70,11 +69,11 @@ def all_plans(channels: Channels, *, max_hops: int = MAX_HOPS) -> dict[str, Plan
     return plans
 
 
-def _best_modes(channels: Channels) -> NDArray[np.intp]:
-    """The one mode that each link should use, indexed [transmitter, receiver]."""
+def _mode_costs(channels: Channels) -> Array:
+    """What each link would pay on each mode alone, indexed like the gains."""
     rules = channels.rules
     if rules.closed_form:
-        return gamma_terms(channels).argmax(axis=2)
+        return reciprocal(gamma_terms(channels))
     # Under limits a link's best mode depends on the rate, so find the best rate first.
     source, destination = channels.index[rules.source], channels.index[rules.destination]
 
@@ -83,7 +82,7 @@ def _best_modes(channels: Channels) -> NDArray[np.intp]:
         return math.sqrt(distances_from(source, weights)[destination])
 
     best = largest_within(root_needed, 1.0, guess=1.0) if root_needed(FIRST_TRIAL) <= 1 else 0.0
-    return _single_mode_shares(channels, max(best, FIRST_TRIAL)).argmin(axis=2)
+    return _single_mode_shares(channels, max(best, FIRST_TRIAL))
 
 
 def _single_mode_shares(channels: Channels, target: float) -> Array:

@@ -90,7 +90,7 @@ def evaluate(
         hops.append(Hop(transmitter, receiver, gamma, spent, spent / rules.budget, by_mode))
         capacities.append(figures.capacity(power, link, rules))
         rates.append(figures.rate(power, link, rules))
-        divergence += _divergence(channels, transmitter, power)
+        divergence += hop_divergence(channels, transmitter, power)
     return Plan(
         route=tuple(route),
         hops=tuple(hops),
@@ -103,7 +103,7 @@ def evaluate(
     )
 
 
-def _divergence(channels: Channels, transmitter: str, powers: Powers) -> float:
+def hop_divergence(channels: Channels, transmitter: str, powers: Powers) -> float:
     """Per symbol. With an uncertain channel anywhere, the bound x²/4 stands in for it."""
     rules = channels.rules
     if channels.leakage.uncertain:

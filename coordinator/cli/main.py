@@ -6,15 +6,18 @@ from typing import Annotated
 
 import typer
 
-from coordinator.cli import compare, generate, solve
+from coordinator.cli import compare, detect, generate, simulate, solve, study
 from coordinator.cli.options import say
 from protocol.errors import HetoptError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(solve.solve)
 app.command()(compare.compare)
+app.command()(study.study)
+app.command()(detect.detect)
 app.command()(generate.generate)
 app.command()(generate.schema)
+app.command()(simulate.simulate)
 
 
 def _print_version(wanted: bool) -> None:

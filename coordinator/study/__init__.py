@@ -1,0 +1,1 @@
+"""The paper's experiments, on many random networks at once."""
