@@ -1,0 +1,75 @@
+"""The files that `solve`, `run` and `attach` can write beside their result."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from coordinator.cli.options import say
+from protocol.errors import BadInputError
+from protocol.files.atomic import write_file
+
+if TYPE_CHECKING:
+    from coordinator.central.plan import Plan
+    from coordinator.scenario.model import Scenario
+
+PlotFile = Annotated[
+    Path | None,
+    typer.Option("--plot", metavar="FILE", help="Draw the plan in a .png, .svg or .pdf file."),
+]
+HopsCsvFile = Annotated[
+    Path | None,
+    typer.Option("--csv", metavar="FILE", help="Write each hop's powers to a .csv file."),
+]
+NetJsonFile = Annotated[
+    Path | None,
+    typer.Option("--netjson", metavar="FILE", help="Write the network as a NetJSON NetworkGraph."),
+]
+
+
+@dataclass(frozen=True)
+class Exports:
+    """Make it before the work starts, so that a bad name is refused at no cost."""
+
+    plot: Path | None = None
+    csv: Path | None = None
+    netjson: Path | None = None
+
+    def __post_init__(self) -> None:
+        _check_name("--plot", self.plot, (".png", ".svg", ".pdf"))
+        _check_name("--csv", self.csv, (".csv", ".txt"))
+        _check_name("--netjson", self.netjson, (".json", ".netjson"))
+
+    def write(self, scenario: Scenario, plan: Plan | None) -> None:
+        """`scenario` is the state that the plan belongs to: after a run, after its events."""
+        if self.plot:
+            from coordinator.export.plot import plot_image
+
+            _save(self.plot, plot_image(scenario, plan, self.plot.suffix[1:].lower()))
+        if self.csv:
+            from coordinator.export.hops import hops_csv
+
+            _save(self.csv, hops_csv(plan))
+        if self.netjson:
+            from coordinator.export.netjson import network_graph
+
+            _save(self.netjson, network_graph(scenario, plan))
+
+
+def _check_name(flag: str, path: Path | None, suffixes: tuple[str, ...]) -> None:
+    if path is None:
+        return
+    if path.suffix.lower() not in suffixes:
+        choices = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+        raise BadInputError(f"{flag} {path}: the name must end in {choices}")
+    if os.path.isdir(path):
+        raise BadInputError(f"{flag} {path}: it is a folder")
+
+
+def _save(path: Path, content: str | bytes) -> None:
+    write_file(path, content)
+    say(f"Wrote {path}")

@@ -1,0 +1,1 @@
+"""Plans and networks for other tools: figures, spreadsheets and graph viewers."""

@@ -1,0 +1,35 @@
+"""How the plot and the report tell nodes and modes apart.
+
+Colour stands for modes alone. Roles differ in shape, so they survive any kind of colour vision.
+"""
+
+from typing import Literal
+
+from coordinator.scenario.model import Scenario
+from coordinator.scenario.schema import Adversary, Receiver
+
+Role = Literal["source", "destination", "relay", "adversary"]
+
+#: A strand is thinnest this far below the strongest power shown.
+STRAND_RANGE_DB = 40
+
+# From Okabe and Ito's palette for colour-blind readers, less those too pale for a thin line.
+_DISTINCT = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9")
+
+
+def role_of(scenario: Scenario, one: Receiver) -> Role:
+    if isinstance(one, Adversary):
+        return "adversary"
+    if one.id == scenario.source:
+        return "source"
+    return "destination" if one.id == scenario.destination else "relay"
+
+
+def mode_colours(count: int) -> list[str]:
+    """Distinct hues for a few modes. Many get a ramp from dark to light, in their order."""
+    if count <= len(_DISTINCT):
+        return list(_DISTINCT[:count])
+    from matplotlib import colormaps, colors
+
+    ramp = colormaps["viridis"]
+    return [colors.to_hex(ramp(0.95 * slot / (count - 1))) for slot in range(count)]
