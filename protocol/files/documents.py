@@ -1,9 +1,9 @@
 """TOML and JSON files as validated models, with errors that name the place and the cause."""
 
 import difflib
-import itertools
+import functools
 import json
-import tomllib
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -12,9 +12,18 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from protocol.errors import BadInputError
+from protocol.files.syntax import parse_document
 from protocol.files.text import read_text
 
 MAX_ERRORS_SHOWN = 5
+
+# Where pydantic speaks of Python's types and not of the file's.
+_CAUSES = {
+    "tuple_type": "must be a list",
+    "model_type": "must be a table",
+    "model_attributes_type": "must be a table",
+    "string_unicode": "must be valid Unicode",
+}
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -31,10 +40,10 @@ class Table(BaseModel):
     def _refuse_unknown_keys(cls, data: Any) -> Any:
         if isinstance(data, dict):
             fields = cls.__pydantic_fields__
-            for key in data.keys() - fields.keys():
-                known = [field.alias or name for name, field in fields.items()]
-                if key not in known:
-                    raise ValueError(f"unknown key {key!r}{suggestion(str(key), known)}")
+            known = _keys(cls)
+            for key in data:
+                if key not in known and key not in fields:
+                    raise ValueError(f"unknown key {key!r:.60}{suggestion(str(key), known)}")
         return data
 
     def replace(self, **changes: Any) -> Self:
@@ -43,10 +52,15 @@ class Table(BaseModel):
         return validate(type(self), kept | changes, type(self).__name__.lower())
 
 
+@functools.cache
+def _keys(table: type[Table]) -> tuple[str, ...]:
+    return tuple(field.alias or name for name, field in table.__pydantic_fields__.items())
+
+
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """`; did you mean 'x'?` for the choice nearest to `word`, or nothing if none is near."""
     by_lowercase = {choice.lower(): choice for choice in choices}
-    nearest = difflib.get_close_matches(word.lower(), by_lowercase, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(word[:200].lower(), by_lowercase, n=1, cutoff=0.5)
     return f"; did you mean {by_lowercase[nearest[0]]!r}?" if nearest else ""
 
 
@@ -55,14 +69,9 @@ def read_document(path: Path) -> dict[str, Any]:
     text = read_text(path)
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
     try:
-        data = json.loads(text, object_pairs_hook=_unique_keys) if is_json else tomllib.loads(text)
-    except RecursionError:
-        raise BadInputError(f"{path}: nested too deeply") from None
+        return parse_document(text, "JSON" if is_json else "TOML")
     except ValueError as error:
-        raise BadInputError(f"{path}: not valid {'JSON' if is_json else 'TOML'}: {error}") from None
-    if not isinstance(data, dict):
-        raise BadInputError(f"{path}: the top level must be an object")
-    return data
+        raise BadInputError(f"{path}: {error}") from None
 
 
 def validate(model: type[Model], data: Any, origin: str | Path) -> Model:
@@ -79,15 +88,6 @@ def validate(model: type[Model], data: Any, origin: str | Path) -> Model:
     raise BadInputError("\n".join(lines))
 
 
-def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    table = dict(pairs)
-    if len(table) < len(pairs):
-        keys = sorted(key for key, _ in pairs)
-        twice = next(key for key, after in itertools.pairwise(keys) if key == after)
-        raise ValueError(f"the key {twice!r} stands twice in one object")
-    return table
-
-
 def _describe(fault: ErrorDetails, data: Any) -> str:
     missing = fault["type"] == "missing"
     place = _place(fault["loc"][:-1] if missing else fault["loc"], data)
@@ -97,15 +97,27 @@ def _describe(fault: ErrorDetails, data: Any) -> str:
         cause = str(fault["ctx"]["error"])
     elif fault["type"] == "union_tag_invalid":
         key, given, choices = (fault["ctx"][k] for k in ("discriminator", "tag", "expected_tags"))
-        cause = f"{key} must be one of {choices}, not {given!r}"
+        cause = f"{key} must be one of {choices}, not {given!r:.60}"
     elif fault["type"] == "union_tag_not_found":
         cause = f"the key {fault['ctx']['discriminator']} is missing"
     else:
-        cause = fault["msg"].replace("Input should", "must").replace("Tuple should", "must")
-        cause = cause.replace("a valid tuple", "a list").replace(" after validation", "")
-        if isinstance(fault["input"], str | int | float):
-            cause += f", not {fault['input']!r:.60}"
+        cause = _CAUSES.get(fault["type"]) or _reworded(fault["msg"])
+        cause += _as_written(fault["input"])
     return f"{place}: {cause}" if place else cause
+
+
+def _reworded(message: str) -> str:
+    return re.sub(r"^\w+ should", "must", message).replace(" after validation", "")
+
+
+def _as_written(value: Any) -> str:
+    if value is None or isinstance(value, bool):
+        return f", not {json.dumps(value)}"
+    if isinstance(value, str):
+        return f", not the text {value!r:.60}"
+    # Python refuses to print an integer of thousands of digits.
+    printable = isinstance(value, float) or (isinstance(value, int) and value.bit_length() < 200)
+    return f", not {value!r}" if printable else ""
 
 
 def _place(location: Sequence[int | str], data: Any) -> str:
