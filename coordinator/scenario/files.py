@@ -11,7 +11,8 @@ import tomli_w
 
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.model import Scenario
-from coordinator.scenario.schema import ChannelEvent, Event, MoveEvent
+from coordinator.scenario.replay import Replay
+from coordinator.scenario.schema import Event
 from protocol.errors import BadInputError
 from protocol.files.atomic import write_file
 from protocol.files.documents import read_document, validate
@@ -24,15 +25,14 @@ def load_scenario(path: str | PathLike[str]) -> Scenario:
 
 def parse_scenario(data: dict[str, Any], origin: str = "scenario") -> Scenario:
     """Check a scenario given as plain data, in every state that its events lead to."""
-    scenario = state = validate(Scenario, data, origin)
+    scenario = validate(Scenario, data, origin)
     place = origin
     try:
         resolve(scenario)
+        replay = Replay(scenario)
         for moment in moments(scenario.events):
-            if any(isinstance(event, MoveEvent | ChannelEvent) for event in moment):
-                place = f"{origin}: after the events at {moment[0].at:g} s"
-                state = state.after(moment)
-                resolve(state)
+            place = f"{origin}: after the events at {moment[0].at:g} s"
+            replay.advance(moment)
     except BadInputError as error:
         raise BadInputError(f"{place}: {error}") from None
     return scenario

@@ -9,6 +9,7 @@ from coordinator.scenario.schema import (
     Adversary,
     Channel,
     ChannelEvent,
+    Count,
     Decibels,
     Event,
     Exponent,
@@ -20,6 +21,7 @@ from coordinator.scenario.schema import (
     Positive,
     ProcessEvent,
     Receiver,
+    Seed,
 )
 from protocol.files.documents import Table, suggestion
 from protocol.link.rules import DEFAULT_LEASE, MAX_MODES, Lease, ModelName, Objective, Rules
@@ -28,8 +30,8 @@ MAX_NODES = 5000
 MAX_ADVERSARIES = 500
 #: Bounds the arrays of gains, which hold nodes² × modes numbers.
 MAX_LINKS = 100_000_000
-
-Count = Annotated[int, Field(ge=1, le=10**15)]
+MAX_CHANNELS = 2_000_000
+MAX_EVENTS = 1_000_000
 
 
 class Scenario(Table):
@@ -43,15 +45,15 @@ class Scenario(Table):
     path_loss_exponent: Exponent = 2.0
     model: ModelName = "paper"
     objective: Objective = "capacity"
-    seed: int = Field(0, description="Draws every fading gain that is not written out")
+    seed: Seed = Field(0, description="Draws every fading gain that is not written out")
     pilots: Count = Field(1024, description="Samples in one estimate of a gain")
     pilot_snr_db: Decibels = Field(20.0, description="At a transmitter's fifth-best receiver")
-    lease: Lease = DEFAULT_LEASE
+    lease: Annotated[Lease, Field(strict=True)] = DEFAULT_LEASE
     modes: tuple[Mode, ...] = Field(min_length=1, max_length=MAX_MODES)
     nodes: tuple[Node, ...] = Field(min_length=2, max_length=MAX_NODES)
     adversaries: tuple[Adversary, ...] = Field((), max_length=MAX_ADVERSARIES)
-    channels: tuple[Channel, ...] = ()
-    events: tuple[Event, ...] = ()
+    channels: tuple[Channel, ...] = Field((), max_length=MAX_CHANNELS)
+    events: tuple[Event, ...] = Field((), max_length=MAX_EVENTS)
 
     @property
     def rules(self) -> Rules:

@@ -1,5 +1,6 @@
 """The tables of a scenario file, each valid by itself. `Scenario` checks them together."""
 
+import unicodedata
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
@@ -9,11 +10,16 @@ from protocol.link import rules
 from protocol.units import from_dbm
 
 
-def _number_as_name(value: Any) -> Any:
-    """Ids written 7, 7.0 and "7" are one id."""
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return str(value) if type(value) is int else value
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _as_name(value: Any) -> Any:
+    """Ids written 7, 7.0 and "7" are one id, and so are the two ways to store an accent."""
+    if isinstance(value, str):
+        return unicodedata.normalize("NFC", value)
+    value = _whole(value)
+    return str(value) if type(value) is int and value.bit_length() < 200 else value
 
 
 def _between(low: float, high: float) -> AfterValidator:
@@ -25,7 +31,7 @@ def _between(low: float, high: float) -> AfterValidator:
     return AfterValidator(check)
 
 
-Id = Annotated[rules.Name, BeforeValidator(_number_as_name, json_schema_input_type=str | int)]
+Id = Annotated[rules.Name, BeforeValidator(_as_name, json_schema_input_type=str | int)]
 # Strict, so that `true` is not read as 1. The bounds keep squares and products finite.
 Number = Annotated[float, Field(strict=True)]
 Positive = Annotated[Number, Field(gt=0), _between(1e-40, 1e40)]
@@ -33,6 +39,8 @@ NonNegative = Annotated[Number, Field(ge=0), _between(1e-40, 1e40)]
 Decibels = Annotated[Number, Field(ge=-370, le=400)]
 Exponent = Annotated[Number, Field(gt=0, le=10)]
 Coordinate = Annotated[Number, Field(ge=-1e12, le=1e12)]
+Count = Annotated[int, Field(strict=True, ge=1, le=10**15), BeforeValidator(_whole)]
+Seed = Annotated[int, Field(strict=True, ge=-(2**128), le=2**128), BeforeValidator(_whole)]
 Position = Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=3)]
 
 # Tagged, so that a bad noise gets one error and not one for each form that it might have had.
@@ -64,6 +72,9 @@ class Mode(Table):
     max_power_dbm: Decibels | None = None
     power_step_db: Annotated[Number, Field(ge=1e-3, le=100)] | None = None
     range: Positive | None = Field(None, description="Longer friendly links do not exist")
+    measured_only: bool = Field(
+        False, strict=True, description="Friendly links exist only where a channel has a loss_db"
+    )
 
     @model_validator(mode="after")
     def _limits_agree(self) -> Self:

@@ -1,0 +1,164 @@
+"""SNR per watt from some nodes to some receivers, by distance, fading and written channels.
+
+Inside this module NaN is "unknown" and infinity is "in one place". Neither leaves it as a gain.
+"""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coordinator.scenario.fading import rayleigh_gains
+from coordinator.scenario.model import Scenario
+from coordinator.scenario.schema import Adversary, Channel, Mode, Node, Receiver
+from protocol.errors import BadInputError
+from protocol.units import from_db
+
+Array = NDArray[np.float64]
+#: One mode's written channels, by transmitter and receiver.
+Written = Mapping[tuple[str, str], Channel]
+
+# Beyond this, in either direction, the squares and quotients of SNRs would leave float range.
+_SNR_RANGE = 1e70
+
+
+def written_channels(scenario: Scenario) -> dict[str, dict[tuple[str, str], Channel]]:
+    by_mode: dict[str, dict[tuple[str, str], Channel]] = {mode.name: {} for mode in scenario.modes}
+    for channel in scenario.channels:
+        by_mode[channel.mode][channel.transmitter, channel.receiver] = channel
+    return by_mode
+
+
+class _Paths:
+    """Arrays are indexed [transmitter, receiver]."""
+
+    def __init__(
+        self, scenario: Scenario, transmitters: Sequence[Node], receivers: Sequence[Receiver]
+    ) -> None:
+        self._scenario, self._transmitters, self._receivers = scenario, transmitters, receivers
+        self._rows = {one.id: number for number, one in enumerate(transmitters)}
+        self._columns = {one.id: number for number, one in enumerate(receivers)}
+        axes = zip(_places(transmitters).T, _places(receivers).T, strict=True)
+        self._distance: Array = np.sqrt(sum((u[:, None] - v[None, :]) ** 2 for u, v in axes))
+
+    def _path_and_fading(self, mode: Mode) -> tuple[Array, Array]:
+        exponent = mode.path_loss_exponent or self._scenario.path_loss_exponent
+        with np.errstate(divide="ignore", over="ignore"):
+            path = self._distance**-exponent
+        if mode.fading == "none":
+            return path, np.ones_like(path)
+        seed = self._scenario.seed
+        return path, rayleigh_gains(seed, mode.name, list(self._rows), list(self._columns))
+
+    def _within(self, written: Written) -> Iterator[tuple[int, int, Channel]]:
+        few = len(written) < self._distance.size
+        for u, v in written if few else itertools.product(self._rows, self._columns):
+            if u in self._rows and v in self._columns and (u, v) in written:
+                yield self._rows[u], self._columns[v], written[u, v]
+
+    def _over_noise(self, mode: Mode, path: Array, fading: Array) -> Array:
+        """Infinite at distance zero whatever the fade, so that no fade makes that safe."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            snr = path / [one.noise_watts(mode.name) for one in self._receivers]
+            return np.where(np.isinf(snr), np.inf, snr * fading)
+
+    def _place(self, *nodes: str) -> str:
+        return f"nodes[{max(map(self._scenario.node_ids.index, nodes))}]"
+
+
+class FriendlyPaths(_Paths):
+    def __init__(
+        self, scenario: Scenario, transmitters: Sequence[Node], receivers: Sequence[Node]
+    ) -> None:
+        super().__init__(scenario, transmitters, receivers)
+        self._listeners = receivers
+
+    def gains(self, mode: Mode, written: Written) -> Array:
+        """a, which is zero where there is no link."""
+        possible = _equipped(self._transmitters, mode)[:, None] & _equipped(self._listeners, mode)
+        for name in self._rows.keys() & self._columns.keys():
+            possible[self._rows[name], self._columns[name]] = False
+        path, fading = self._path_and_fading(mode)
+        if mode.measured_only:
+            path[:] = 0
+        elif mode.range is not None:
+            path[self._distance > mode.range] = 0
+        for u, v, channel in self._within(written):
+            if channel.loss_db is not None:
+                path[u, v], fading[u, v] = from_db(-channel.loss_db), 1.0
+                continue
+            fading[u, v] = channel.gain
+            placed = not (mode.measured_only or np.isnan(self._distance[u, v]))
+            if channel.gain and possible[u, v] and not placed:
+                raise BadInputError(_gain_without_path(channel, mode))
+        gains = self._over_noise(mode, path, fading)
+        gains = np.where(possible & (gains > 1 / _SNR_RANGE), gains, 0.0)
+        for u, v in np.argwhere(gains > _SNR_RANGE)[:1]:
+            first, second = self._transmitters[u].id, self._receivers[v].id
+            raise BadInputError(
+                f"{self._place(first, second)}.position: {first!r} and {second!r} are in "
+                f"one place, with no loss_db from the first to the second on {mode.name!r}"
+            )
+        return gains
+
+
+class AdversaryPaths(_Paths):
+    """Needs all adversaries, because they collude."""
+
+    def __init__(
+        self, scenario: Scenario, transmitters: Sequence[Node], adversaries: Sequence[Adversary]
+    ) -> None:
+        super().__init__(scenario, transmitters, adversaries)
+        self._statistical = np.array([one.csi == "statistical" for one in adversaries])
+
+    def leakage(self, mode: Mode, written: Written) -> tuple[Array, Array]:
+        """The known and the scattered part. The first is infinite where a node must be silent."""
+        path, known = self._path_and_fading(mode)
+        scatter = np.zeros_like(known)
+        if mode.fading != "none":
+            known[:, self._statistical], scatter[:, self._statistical] = 0.0, 0.5
+        for u, k, channel in self._within(written):
+            if channel.loss_db is not None:
+                path[u, k], known[u, k] = from_db(-channel.loss_db), 1.0
+            else:
+                known[u, k] = channel.gain if channel.mean is None else channel.mean**2
+            scatter[u, k] = channel.variance or 0.0
+        known, scatter = self._over_noise(mode, path, known), self._over_noise(mode, path, scatter)
+        equipped = _equipped(self._transmitters, mode)
+        self._refuse_undefined(mode, known + scatter, equipped)
+        barred = ~(equipped & ((known + scatter).sum(axis=1) <= _SNR_RANGE))[:, None]
+        return np.where(barred, np.inf, known), np.where(barred, 0.0, scatter)
+
+    def _refuse_undefined(self, mode: Mode, heard: Array, equipped: NDArray[np.bool]) -> None:
+        names = list(self._rows)
+        # The destination never transmits, so nothing need be known of its exposure.
+        transmits = equipped & [name != self._scenario.destination for name in names]
+        for u, k in np.argwhere(np.isnan(heard) & transmits[:, None])[:1]:
+            raise BadInputError(
+                f"{self._place(names[u])}: the exposure of {names[u]!r} to "
+                f"{self._receivers[k].id!r} on {mode.name!r} is unknown; "
+                "give both a position, or add a channel with loss_db"
+            )
+        if mode.max_power is None and mode.max_power_dbm is None:
+            for u in np.flatnonzero((heard.sum(axis=1) < 1 / _SNR_RANGE) & transmits)[:1]:
+                raise BadInputError(
+                    f"{self._place(names[u])}: the exposure of {names[u]!r} on {mode.name!r} is "
+                    "zero, which would allow infinite power; give the mode a max_power"
+                )
+
+
+def _places(receivers: Sequence[Receiver]) -> Array:
+    return np.array([(*(one.position or [np.nan] * 3), 0.0)[:3] for one in receivers])
+
+
+def _equipped(nodes: Sequence[Node], mode: Mode) -> NDArray[np.bool]:
+    return np.array([node.has(mode.name) for node in nodes])
+
+
+def _gain_without_path(channel: Channel, mode: Mode) -> str:
+    cause = "the mode is measured_only" if mode.measured_only else "one end has no position"
+    return (
+        f"the channel from {channel.transmitter!r} to {channel.receiver!r} on {mode.name!r}: "
+        f"gain scales the path loss over a distance, but {cause}; give loss_db in its place"
+    )
