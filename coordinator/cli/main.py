@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from coordinator.cli import compare, detect, generate, simulate, solve, study
+from coordinator.cli import compare, detect, generate, imports, simulate, solve, study
 from coordinator.cli.options import say
 from protocol.errors import HetoptError
 
@@ -17,6 +17,7 @@ app.command()(study.study)
 app.command()(detect.detect)
 app.command()(generate.generate)
 app.command()(generate.schema)
+app.add_typer(imports.app, name="import")
 app.command()(simulate.simulate)
 
 
