@@ -71,13 +71,15 @@ class RadioBank:
             self._leased_until = max(self._leased_until, until)
         patience = self._slowest + max(0.0, self._leased_until - time.monotonic())
         try:
-            await self._ask("transmit", patience, power=power, until=until)
+            reply = await self._ask("transmit", patience, power=power, until=until)
         except DeadManError:
             # The radios are silent once a new process has opened them, or else with the lease.
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._serving.wait(), self._leased_until - time.monotonic())
                 await self.transmit({}, until, model)
         else:
+            if reply["in_doubt"]:  # a new dead-man process does not know the old one's leases
+                await asyncio.sleep(max(0.0, self._leased_until - time.monotonic()))
             self._leased_until = until if power else -math.inf
 
     async def close(self) -> None:

@@ -81,12 +81,14 @@ def _find(kind: str, name: str) -> type[Driver]:
 
 
 def _reply(host: _Host, line: bytes) -> str:
+    request = json.loads(line)
     try:
-        return json.dumps(host.answer(json.loads(line)))
+        reply = host.answer(request)
     except RadioError as error:
-        return json.dumps({"error": str(error)} | ({"power": 0} if error.silent else {}))
+        reply = {"error": str(error), "power": 0 if error.silent else None}
     except Exception as error:  # a user's class may raise anything
-        return json.dumps({"error": f"{type(error).__name__}: {error}"})
+        reply = {"error": f"{type(error).__name__}: {error}"}
+    return json.dumps({"id": request["id"], **reply})
 
 
 def _serve(host: _Host) -> None:

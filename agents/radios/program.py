@@ -35,6 +35,7 @@ class _Estimate(_Strict):
 class Reply(_Strict):
     """Unknown keys are passed over, so that later versions can add some."""
 
+    id: int
     power: _Amount | None = None
     gains: dict[str, _Estimate] | None = None
     ends_leases: bool = False
@@ -55,6 +56,7 @@ class Program:
 
     def __init__(self, process: asyncio.subprocess.Process, name: str, timeout: float) -> None:
         self._process, self._name, self._timeout = process, name, timeout
+        self._asked = 0
         #: Whether the hardware falls silent at `until` even if the program has hung or died.
         self.ends_leases = False
 
@@ -87,19 +89,15 @@ class Program:
         self, op: str, at_most: float | None = None, by: float = math.inf, **arguments: Any
     ) -> Reply:
         """The reply to `op`, due `by` that time, with a power of `at_most` if that is given."""
+        self._asked += 1
+        request = json.dumps({"id": self._asked, "op": op, **arguments})
         patience = min(self._timeout, by - time.monotonic())
         try:
             async with asyncio.timeout(patience):
-                line = await self._exchange(json.dumps({"op": op, **arguments}))
+                line = await self._exchange(request)
         except TimeoutError:
             raise RadioError(f"{self._name} did not answer {op!r} in {patience:.2g} s") from None
-        try:
-            reply = Reply.model_validate_json(line)
-        except ValidationError as error:
-            fault = error.errors()[0]
-            cause = ": ".join([*(f"{step!r:.40}" for step in fault["loc"]), fault["msg"]])
-            text = line.decode(errors="replace").strip()
-            raise RadioError(f"{self._name} answered {op!r} with {text!r:.80}: {cause}") from None
+        reply = self._parse(op, line)
         if reply.error is not None:
             text = "".join(c if c.isprintable() else " " for c in reply.error[:300])
             raise RadioError(text or f"{self._name} failed", silent=reply.power == 0)
@@ -133,6 +131,20 @@ class Program:
             async with asyncio.timeout(0.1):
                 await self._process.stdout.read()
                 await self._process.wait()
+
+    def _parse(self, op: str, line: bytes) -> Reply:
+        answered = (
+            f"{self._name} answered {op!r} with {line.decode(errors='replace').strip()!r:.80}"
+        )
+        try:
+            reply = Reply.model_validate_json(line)
+        except ValidationError as error:
+            fault = error.errors()[0]
+            cause = ": ".join([*(f"{step!r:.40}" for step in fault["loc"]), fault["msg"]])
+            raise RadioError(f"{answered}: {cause}") from None
+        if reply.id != self._asked:  # or an old word could be taken to confirm a silence
+            raise RadioError(f"{answered}: the id should be {self._asked}")
+        return reply
 
     async def _exchange(self, request: str) -> bytes:
         assert self._process.stdin and self._process.stdout

@@ -57,9 +57,10 @@ class DeadMan:
         if not reply.done():
             self._kill()
             raise DeadManError("the dead-man process has died or hung")
-        if "error" in reply.result():
-            raise DeadManError(reply.result()["error"])
-        return reply.result()
+        message: dict[str, Any] = reply.result()
+        if "error" in message:
+            raise DeadManError(message["error"])
+        return message
 
     async def ended(self) -> None:
         await asyncio.wait([self._reader])

@@ -40,7 +40,9 @@ UNKNOWN = Lease(math.inf, -math.inf)
 class Keeper:
     def __init__(self, node: str, mode: str, settings: RadioSettings) -> None:
         self._node, self._mode, self._settings = node, mode, settings
-        self._wanted = self._applied = SILENCE
+        self._wanted = SILENCE
+        #: The last lease that was carried out, or None while the next is under way.
+        self._applied: Lease | None = SILENCE
         self._bound = UNKNOWN
         self._ends_leases = self._told_of_short_lease = False
         self._tried = self._sounding_asked = self._sounding = self._closing = False
@@ -135,24 +137,22 @@ class Keeper:
                 await self._next_change(min(status_due, self._cutoff(self._bound)))
 
     async def _apply(self, program: Program, lease: Lease) -> None:
-        usable = lease.power > 0 and self._has_time(lease)
-        # Until a lower power is confirmed, it is the old lease that covers the radio.
+        self._applied = None
         lowering = lease.power < self._bound.power
-        if not usable or (lowering and not self._has_time(self._bound)):
+        if not self._has_time(lease) or (lowering and not self._has_time(self._bound)):
             await self._silence(program)
-        if usable:
-            if lease.power >= self._bound.power:
-                self._bound = lease
-            cutoff = self._cutoff(lease)
-            by = min(cutoff, self._cutoff(self._bound))
-            try:
-                await program.ask("transmit", lease.power, by, power=lease.power, until=cutoff)
-            except RadioError:
-                self._bound = Lease(self._bound.power, max(self._bound.until, lease.until))
-                raise
+        if lease.power == 0:
+            await self._silence(program)
+        elif self._has_time(lease):
+            old, cutoff = self._bound, self._cutoff(lease)
+            # Until a lower power is confirmed, it is the old lease that covers the radio.
+            by = min(cutoff, self._cutoff(old)) if lease.power < old.power else cutoff
             self._bound = lease
-            self._told_of_short_lease = False
-        elif lease.power > 0 and not self._told_of_short_lease:
+            if old.power > 0:
+                self._bound = Lease(max(old.power, lease.power), max(old.until, lease.until))
+            await program.ask("transmit", lease.power, by, power=lease.power, until=cutoff)
+            self._bound, self._told_of_short_lease = lease, False
+        elif not self._told_of_short_lease:
             self._told_of_short_lease = True
             log.warning("radio %r is silent: less than twice silence_time is leased", self._mode)
         self._applied = lease
@@ -184,7 +184,7 @@ class Keeper:
 
     async def _silence(self, program: Program) -> None:
         if self._bound.power > 0:
-            by = max(self._bound.until, time.monotonic() + self._settings.silence_time)
+            by = max(self._cutoff(self._bound), time.monotonic() + self._settings.silence_time)
             await program.ask("silence", 0.0, by)
             self._bound = SILENCE
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from protocol.errors import HetoptError
 
 #: Long enough for the dead-man process of an agent that has just died to finish.
-PATIENCE = 3.0
+PATIENCE = 2.0
 
 
 class RadiosInUseError(HetoptError):
