@@ -44,12 +44,18 @@ class Exports:
         _check_name("--csv", self.csv, (".csv", ".txt"))
         _check_name("--netjson", self.netjson, (".json", ".netjson"))
 
+    def spare(self, scenario_file: Path) -> None:
+        """Refuse to write over the scenario, whose name can end as a NetJSON file's does."""
+        if self.netjson and os.path.realpath(self.netjson) == os.path.realpath(scenario_file):
+            raise BadInputError(f"--netjson {self.netjson}: it would replace the scenario")
+
     def write(self, scenario: Scenario, plan: Plan | None) -> None:
         """`scenario` is the state that the plan belongs to: after a run, after its events."""
         if self.plot:
-            from coordinator.export.plot import plot_image
+            from coordinator.export.plot import save_plot
 
-            _save(self.plot, plot_image(scenario, plan, self.plot.suffix[1:].lower()))
+            save_plot(scenario, plan, self.plot)
+            say(f"Wrote {self.plot}")
         if self.csv:
             from coordinator.export.hops import hops_csv
 
@@ -70,6 +76,6 @@ def _check_name(flag: str, path: Path | None, suffixes: tuple[str, ...]) -> None
         raise BadInputError(f"{flag} {path}: it is a folder")
 
 
-def _save(path: Path, content: str | bytes) -> None:
+def _save(path: Path, content: str) -> None:
     write_file(path, content)
     say(f"Wrote {path}")

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from coordinator.cli.exports import Exports, HopsCsvFile, NetJsonFile, PlotFile
 from coordinator.cli.options import JsonFlag, ScenarioFile, console, print_json, say
 
 MaxHops = Annotated[int, typer.Option(min=1, help="The hop limit of per-link-dep.")]
@@ -19,6 +20,9 @@ def solve(
         ),
     ] = "het-opt",
     max_hops: MaxHops = 10,
+    plot: PlotFile = None,
+    csv: HopsCsvFile = None,
+    netjson: NetJsonFile = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Find the central optimum or a baseline, with no agents."""
@@ -29,13 +33,17 @@ def solve(
     from coordinator.scenario.files import load_scenario
     from protocol.errors import NoRouteError
 
-    channels = resolve(load_scenario(scenario))
+    exports = Exports(plot, csv, netjson)
+    exports.spare(scenario)
+    network = load_scenario(scenario)
     try:
-        plan = solve_with(channels, algorithm, max_hops=max_hops)
+        plan = solve_with(resolve(network), algorithm, max_hops=max_hops)
     except NoRouteError as error:
+        exports.write(network, None)
         if as_json:
             print_json(plan_data(None) | {"verdict": "no-route", "reason": str(error)})
         raise
+    exports.write(network, plan)
     for note in plan.notes:
         say(note)
     if as_json:

@@ -1,7 +1,7 @@
 """A plan as a figure: the map, and beside it each hop's powers."""
 
-import io
 import warnings
+from pathlib import Path
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from coordinator.central.plan import Plan
 from coordinator.export.plot_map import draw_map, label, role_handles
 from coordinator.export.style import mode_colours
+from coordinator.figures import new_figure, save_figure
 from coordinator.scenario.model import Scenario
 from protocol.units import to_dbm
 
@@ -22,31 +23,23 @@ _SETTINGS = {
     "axes.edgecolor": "#aab2bd",
     "xtick.color": "#566070",
     "ytick.color": "#566070",
-    # Publishers refuse Type 3 fonts, and text in an SVG should stay editable.
-    "pdf.fonttype": 42,
+    # Text in an SVG should stay editable.
     "svg.fonttype": "none",
-    "svg.hashsalt": "hetopt",
 }
-# With no date in it, one plan always gives the same file.
-_UNDATED: dict[str, dict[str, None]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _MARKERS = "osD^v"
 
 
-def plot_image(scenario: Scenario, plan: Plan | None, image_format: str) -> bytes:
-    """The figure as `png`, `svg` or `pdf`."""
-    image = io.BytesIO()
+def save_plot(scenario: Scenario, plan: Plan | None, path: Path) -> None:
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = _figure(scenario, plan)
-        figure.savefig(image, format=image_format, dpi=150, metadata=_UNDATED.get(image_format))
-    return image.getvalue()
+        save_figure(_figure(scenario, plan), path)
 
 
 def _figure(scenario: Scenario, plan: Plan | None) -> Figure:
     names = scenario.rules.mode_names
     colours = dict(zip(names, mode_colours(len(names)), strict=True))
     markers = {mode: _MARKERS[slot % len(_MARKERS)] for slot, mode in enumerate(names)}
-    figure = Figure(figsize=(11.5 if plan else 7.5, 6.8), layout="constrained")
+    figure = new_figure(11.5 if plan else 7.5, 6.8)
     figure.suptitle(_title(scenario, plan), fontsize=13)
     handles = role_handles()
     if plan:
