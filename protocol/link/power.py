@@ -49,7 +49,9 @@ class _ModeSet:
         if self._full_price < math.inf and self._carried(math.inf) < target:
             return None
         guess = target * (2 if self._tight else 1) / self._gamma
-        return self._powers(largest_within(self._carried, target, guess, self._full_price))
+        price = largest_within(self._carried, target, guess, self._full_price)
+        # A rate of hundreds of nats needs more power than a float can hold.
+        return self._powers(price) if self._carried(price) >= target * (1 - 1e-9) else None
 
     def spending(self, share: float) -> Powers | None:
         """The best powers within `share`, or None if the floors alone cost more."""
@@ -58,7 +60,7 @@ class _ModeSet:
             return None
         if self._full_price < math.inf and self._root_spent(math.inf) <= limit:
             return self._powers(math.inf)
-        guess = math.sqrt(share / self._factor / self._gamma)
+        guess = limit / math.sqrt(self._factor * self._gamma)
         return self._powers(largest_within(self._root_spent, limit, guess, self._full_price))
 
     def _price_at_cap(self, term: _Term) -> float:
@@ -69,8 +71,9 @@ class _ModeSet:
         if term.exposure == 0 or price == math.inf:
             return term.cap
         power = price * term.gain / term.exposure
-        if self._tight:
-            power *= 2 / (1 + math.sqrt(1 + 4 * term.gain * power))
+        if self._tight and power < math.inf:
+            # The quadratic's root, in a form that neither cancels nor overflows.
+            power /= 0.5 + math.hypot(0.5, math.sqrt(term.gain) * math.sqrt(power))
         return term.floor if power < term.floor else min(power, term.cap)
 
     def _powers(self, price: float) -> Powers:
