@@ -1,17 +1,19 @@
 """The entry point. Each command imports what it needs when it runs, so that starting is quick."""
 
+import io
 import sys
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
-from coordinator.cli import compare, detect, generate, imports, simulate, solve, study
+from coordinator.cli import compare, detect, generate, imports, report, simulate, solve, study
 from coordinator.cli.options import say
 from protocol.errors import HetoptError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(solve.solve)
+app.command()(report.report)
 app.command()(compare.compare)
 app.command()(study.study)
 app.command()(detect.detect)
@@ -40,6 +42,8 @@ def _hetopt(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a narrow locale must not lose a result
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()
     except HetoptError as error:

@@ -43,7 +43,7 @@ def _figure(scenario: Scenario, plan: Plan | None) -> Figure:
     figure.suptitle(_title(scenario, plan), fontsize=13)
     handles = role_handles()
     if plan:
-        left, right = figure.subplots(ncols=2, width_ratios=(3, 2))
+        left, right = figure.subplots(ncols=2, width_ratios=(7, 4))
         draw_map(left, scenario, plan, colours)
         _draw_powers(right, plan, colours, markers)
         handles += [
@@ -68,12 +68,16 @@ def _title(scenario: Scenario, plan: Plan | None) -> str:
     )
 
 
+def _percent(share: float) -> str:
+    return "<0.1%" if 0 < share < 5e-4 else f"{share:.1%}"
+
+
 def _draw_powers(axes: Axes, plan: Plan, colours: dict[str, str], markers: dict[str, str]) -> None:
     for mode, colour in colours.items():
         levels = [to_dbm(hop.power[mode]) for hop in plan.hops]
         axes.plot(levels, range(len(levels)), markers[mode], color=colour, markersize=7, alpha=0.9)
     names = [
-        f"{label(hop.transmitter)} → {label(hop.receiver)}  ({100 * hop.share:.3g}%)"
+        f"{label(hop.transmitter)} → {label(hop.receiver)}  ({_percent(hop.share)})"
         for hop in plan.hops
     ]
     axes.set_yticks(range(len(names)), names, fontsize=min(10, 330 / len(names)), color="black")

@@ -1,17 +1,15 @@
 """The map in a figure: nodes, adversaries, and each hop as one strand for each mode."""
 
-import cmath
-import itertools
 import math
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
-from matplotlib.patheffects import withStroke
 from matplotlib.transforms import ScaledTranslation
 
 from coordinator.central.plan import Hop, Plan
+from coordinator.export.labels import label_sides
 from coordinator.export.layout import Layout, lay_out
 from coordinator.export.style import STRAND_RANGE_DB, Role, role_of
 from coordinator.scenario.channels import resolve
@@ -57,17 +55,18 @@ def draw_map(axes: Axes, scenario: Scenario, plan: Plan | None, colours: dict[st
 
 
 def _draw_nodes(axes: Axes, scenario: Scenario, layout: Layout, route: tuple[str, ...]) -> None:
-    sides = _free_sides(layout, route)
-    for one in (*scenario.nodes, *scenario.adversaries):
-        role, place = role_of(scenario, one), layout.places[one.id]
-        idle = role == "relay" and one.id not in route
+    roles = {one.id: role_of(scenario, one) for one in (*scenario.adversaries, *scenario.nodes)}
+    major = [name for name, role in roles.items() if role != "relay" or name in route]
+    minor = [name for name in roles if name not in major and len(roles) <= _MOST_NAMED]
+    sides = label_sides(layout.places, route, major, minor)
+    for name, role in roles.items():
+        place, idle = layout.places[name], name not in major
         axes.plot(*place, zorder=1 if idle else 4, **(_IDLE_MARK if idle else _MARKS[role]))
-        if idle and (len(scenario.nodes) > _MOST_NAMED or _crowded(one.id, layout, route)):
+        if (side := sides.get(name)) is None:
             continue
-        side = sides.get(one.id, 1j)
-        offset = side * (3 if idle else 9)
+        offset = side * (3.5 if idle else 8)
         axes.annotate(
-            label(one.id),
+            label(name),
             place,
             xytext=(offset.real, offset.imag),
             textcoords="offset points",
@@ -75,30 +74,9 @@ def _draw_nodes(axes: Axes, scenario: Scenario, layout: Layout, route: tuple[str
             verticalalignment=("center", "bottom", "top")[round(side.imag)],
             fontsize=7 if idle else 9,
             color="#6b7585" if idle else _ALARM if role == "adversary" else _INK,
-            path_effects=[withStroke(linewidth=2.5, foreground="white")],
+            bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3},
             zorder=1 if idle else 5,
         )
-
-
-def _free_sides(layout: Layout, route: tuple[str, ...]) -> dict[str, complex]:
-    """For each node of the route, the direction that points away from its hops."""
-    points = [complex(*layout.places[node]) for node in route]
-    sides = {}
-    for slot, node in enumerate(route):
-        others = [*points[max(slot - 1, 0) : slot], *points[slot + 1 : slot + 2]]
-        away = [cmath.rect(1, cmath.phase(points[slot] - other)) for other in others]
-        sides[node] = cmath.rect(1, cmath.phase(sum(away) or 1j * away[0]))
-    return sides
-
-
-def _crowded(node: str, layout: Layout, route: tuple[str, ...]) -> bool:
-    """Whether the node's name would run into another mark or a hop."""
-    points = {name: complex(*place) for name, place in layout.places.items()}
-    extent = max(abs(u - v) for u in points.values() for v in points.values())
-    name_at = points.pop(node) + 0.012j * extent
-    hops = itertools.pairwise(points[name] for name in route)
-    along = (u + (v - u) * step / 30 for u, v in hops for step in range(30))
-    return any(abs(name_at - point) < 0.022 * extent for point in (*points.values(), *along))
 
 
 def _draw_hop(

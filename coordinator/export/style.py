@@ -13,8 +13,8 @@ Role = Literal["source", "destination", "relay", "adversary"]
 #: A strand is thinnest this far below the strongest power shown.
 STRAND_RANGE_DB = 40
 
-# From Okabe and Ito's palette for colour-blind readers, less those too pale for a thin line.
-_DISTINCT = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9")
+# Okabe and Ito's colours, with a dark wine for their pink, which is near blue without red cones.
+_DISTINCT = ("#0072b2", "#e69f00", "#009e73", "#6b1040", "#56b4e9")
 
 
 def role_of(scenario: Scenario, one: Receiver) -> Role:

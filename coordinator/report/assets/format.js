@@ -1,0 +1,66 @@
+// Numbers and events in words. In the run's data, null stands for infinite or unknown.
+
+const decibels = (ratio) => 10 * Math.log10(ratio);
+const signed = (value) => value.toFixed(1).replace("-", "−");
+const dbm = (power) => `${signed(decibels(power) + 30)} dBm`;
+const count = (number, one, many = `${one}s`) => `${number} ${number === 1 ? one : many}`;
+const routeText = (route) => route.join(" → ") || "none";
+const sum = (values) => values.reduce((total, value) => total + value, 0);
+const largest = (values) => values.reduce((a, b) => Math.max(a, b), -Infinity);
+const smallest = (values) => values.reduce((a, b) => Math.min(a, b), Infinity);
+
+function figure(value, digits = 3) {
+  if (value == null) return "–";
+  const plain = value === 0 || (Math.abs(value) >= 1e-3 && Math.abs(value) < 1e5);
+  return plain
+    ? String(Number(value.toPrecision(digits)))
+    : value.toExponential(digits - 1).replace(/\.?0+e/, "e");
+}
+
+function percent(fraction) {
+  if (fraction == null) return "∞";
+  return fraction > 0 && fraction < 5e-4
+    ? "<0.1%"
+    : `${figure(Math.round(1000 * fraction) / 10, 4)}%`;
+}
+
+function watts(power) {
+  const units = ["W", "mW", "µW", "nW", "pW"];
+  const step = Math.min(Math.max(Math.ceil(-Math.log10(power) / 3), 0), units.length - 1);
+  return `${figure(power * 1000 ** step)} ${units[step]}`;
+}
+
+function duration(seconds) {
+  if (seconds == null) return "–";
+  return seconds < 1 ? `${figure(1000 * seconds)} ms` : `${figure(seconds)} s`;
+}
+
+function shorten(name, most = 18) {
+  const letters = [...name];
+  if (letters.length <= most) return name;
+  return `${letters.slice(0, most / 2 - 1).join("")}…${letters.slice(-most / 2).join("")}`;
+}
+
+/** A scenario event, or what a phase gives in place of one. */
+function eventText(event) {
+  if (!event?.action) return typeof event === "string" ? event : "start";
+  if (event.action === "channel") return `channel ${event.from} → ${event.to}`;
+  if (event.action === "loss") return `loss ${percent(event.probability)}`;
+  return [event.action, event.node ?? event.nodes?.join(", ")].filter(Boolean).join(" ");
+}
+
+function verdictMark(verdict) {
+  if (verdict === "interrupted") return verdict;
+  const good = verdict === "optimal";
+  return html("span", { class: good ? "good" : "bad" }, `${good ? "✓" : "✕"} ${verdict}`);
+}
+
+/** Round values from `low` to `high`, about `wanted` of them. */
+function ticks(low, high, wanted) {
+  const rough = (high - low) / Math.max(wanted, 1);
+  const decade = 10 ** Math.floor(Math.log10(rough));
+  const step = decade * [1, 2, 5, 10].find((factor) => factor * decade >= rough);
+  const first = Math.ceil(low / step);
+  const length = Math.floor(high / step) - first + 1;
+  return Array.from({ length }, (_, index) => Number(((first + index) * step).toPrecision(12)));
+}

@@ -1,0 +1,64 @@
+// One node's state, powers and measured gains at the chosen instant.
+
+function nodeFacts(run, node) {
+  const { agent, nextHop, power } = node;
+  const drops = Object.entries(agent?.drops ?? {}).map(([reason, times]) => `${times} ${reason}`);
+  const isAgent = node.role !== "adversary";
+  return html(
+    "dl",
+    {},
+    isAgent && fact("state", node.cutOff ? `${node.state}, cut off` : node.state),
+    run.toScale && fact("position", node.place.map((value) => figure(value, 4)).join(", ")),
+    nextHop && [fact("next hop", nextHop.to), fact("cost", figure(nextHop.cost))],
+    power && [fact("budget", percent(power.share)), fact("adversary model", power.model ?? "–")],
+    agent?.pid != null && fact("last pid", agent.pid),
+    drops.length > 0 && fact("dropped in all", drops.join(", ")),
+    agent?.warnings?.length > 0 && fact("warnings", agent.warnings.join(" ")),
+  );
+}
+
+function modesTable(run, node) {
+  const rows = run.modes.map((mode, slot) => {
+    const exposure = node.exposure?.[slot];
+    const heard = exposure == null ? "must be silent" : figure(exposure);
+    return row([modeKey(mode), powerText(node.power?.watts[slot]), heard]);
+  });
+  return html("table", {}, headRow(["mode", "power", "exposure B"]), rows);
+}
+
+function gainsTable(run, node) {
+  if (node.gains.length === 0) return html("p", {}, html("small", {}, "No gains measured."));
+  const strongestFirst = [...node.gains].sort((a, b) => sum(b[1]) - sum(a[1]));
+  const rows = strongestFirst.map(([sender, gains]) =>
+    row([sender, ...gains.map((gain) => (gain > 0 ? signed(decibels(gain)) : "–"))]),
+  );
+  return html(
+    "table",
+    { id: "gains" },
+    headRow(["SNR at 1 W (dB) from", ...run.modes.map(modeKey)]),
+    rows,
+  );
+}
+
+function drawNode(run, node) {
+  byId("node-card").hidden = !node;
+  byId("hops-card").hidden = Boolean(node);
+  byId("node-picker").value = node?.id ?? "";
+  if (!node) return;
+  setChildren(byId("node-name"), node.id);
+  setChildren(byId("node-role"), node.role);
+  setChildren(
+    byId("node-details"),
+    nodeFacts(run, node),
+    node.role !== "adversary" && [modesTable(run, node), gainsTable(run, node)],
+  );
+}
+
+function drawPicker(run) {
+  const options = run.nodes.map((node) => html("option", { value: node.id }, shorten(node.id, 40)));
+  const picker = byId("node-picker");
+  // Rebuilding the list on a live page would close it under the reader's pointer.
+  const listed = [...picker.options].slice(1).map((option) => option.value);
+  if (JSON.stringify(listed) === JSON.stringify(run.nodes.map((node) => node.id))) return;
+  setChildren(picker, html("option", { value: "" }, "Find a node"), options);
+}

@@ -1,0 +1,83 @@
+// The run at any instant. A track is a list of [time, value] steps in time order.
+
+/** How many of the sorted `items` are at or before `time`. */
+function reached(items, time, timeOf = (item) => item) {
+  let [low, high] = [0, items.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (timeOf(items[middle]) <= time) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
+
+function valueAt(track, time, initial = null) {
+  const steps = reached(track, time, (step) => step[0]);
+  return steps ? track[steps - 1][1] : initial;
+}
+
+const valuesOf = (track) => track.map((step) => step[1]);
+
+class Replay {
+  constructor(run) {
+    this.run = run;
+    const tracks = run.nodes.flatMap((node) => [node.moves, node.state, node.nextHop, node.power]);
+    const steps = [...tracks, run.route, run.actions, run.phases, run.spentTrue].flat();
+    /** Every time at which the picture changes. */
+    this.changes = [...new Set([run.start, run.end, ...steps.map((step) => step[0])])];
+    this.changes.sort((a, b) => a - b);
+    /** Radios fall silent as a run ends, so a finished one opens at its last verdict. */
+    this.latest = (run.result && run.phases.at(-1)?.[0]) ?? run.end;
+    const held = run.nodes.flatMap((node) => valuesOf(node.power).filter(Boolean));
+    this.strongest = largest(held.flatMap((power) => power.watts));
+  }
+
+  /** From 0 for a silent mode to 1 for the run's strongest power, linear in dBm. */
+  level(power) {
+    if (!power) return 0;
+    return Math.max(0.15, 1 + decibels(power / this.strongest) / this.run.strandRange);
+  }
+
+  after(time) {
+    return this.changes[reached(this.changes, time)] ?? this.run.end;
+  }
+
+  before(time) {
+    return this.changes.findLast((change) => change < time) ?? this.run.start;
+  }
+
+  at(time) {
+    const { run } = this;
+    const route = valueAt(run.route, time, []);
+    const cutOff = new Set(valueAt(run.partitions, time, []).flat());
+    const nodes = new Map(
+      run.nodes.map((node) => [
+        node.id,
+        {
+          ...node,
+          place: valueAt(node.moves, time, node.place),
+          state: valueAt(node.state, time, "up"),
+          nextHop: valueAt(node.nextHop, time),
+          gains: valueAt(node.gains, time, []),
+          exposure: valueAt(node.exposure, time),
+          power: valueAt(node.power, time),
+          cutOff: cutOff.has(node.id),
+          onRoute: route.includes(node.id),
+        },
+      ]),
+    );
+    return { route, nodes, hops: hopsOf(nodes, route) };
+  }
+}
+
+/** Every radio that is on, in the order of the route, with any left from an older route last. */
+function hopsOf(nodes, route) {
+  const order = (node) => (node.onRoute ? route.indexOf(node.id) : route.length);
+  return [...nodes.values()]
+    .filter((node) => node.power)
+    .sort((a, b) => order(a) - order(b))
+    .map((node) => {
+      const pinned = node.onRoute ? route[order(node) + 1] : null;
+      return { ...node.power, from: node.id, to: node.power.to ?? pinned ?? node.nextHop?.to };
+    });
+}

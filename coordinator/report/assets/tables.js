@@ -1,0 +1,137 @@
+// The header, and the tables of hops, plans and phases.
+
+// With more modes than this, a hop's powers are bars and not columns.
+const MODES_AS_COLUMNS = 2;
+// The same allowance for rounding as in the run's own check.
+const WITHIN_BUDGET = 1 + 1e-9;
+
+const powerText = (power) =>
+  power > 0 ? [watts(power), " ", html("small", {}, dbm(power))] : "off";
+
+function peakMark(track) {
+  const peak = peakOf(track);
+  const text = percent(Number.isFinite(peak) ? peak : null);
+  if (peak <= WITHIN_BUDGET) return text;
+  // Rounding must not hide a small excess.
+  return html("span", { class: "bad" }, text === "100%" ? ">100%" : text);
+}
+
+function drawHeader(run, live) {
+  const adversaries = run.nodes.filter((node) => node.role === "adversary").length;
+  const [agents] = run.plans;
+  const facts = [
+    count(run.nodes.length - adversaries, "agent"),
+    count(run.modes.length, "mode"),
+    count(adversaries, "adversary", "adversaries"),
+    `ε = ${figure(run.epsilon)}`,
+    `n = ${run.blockLength}`,
+    `${run.model} model`,
+  ];
+  const unjudged = live ? "running" : "unfinished";
+  document.title = `${run.name} · hetopt report`;
+  setChildren(
+    byId("title"),
+    `Covert route from ${shorten(run.source, 40)} to ${shorten(run.destination, 40)}`,
+  );
+  setChildren(byId("facts"), facts.join(" · "));
+  setChildren(byId("version"), `Run with hetopt ${run.version}.`);
+  setChildren(
+    byId("notice"),
+    [run.result?.reason, ...(run.result?.notes ?? [])].join(" ").trim() || null,
+  );
+  setChildren(
+    byId("headline"),
+    run.figure !== "rate" && fact(run.figure, figure(agents[run.figure])),
+    fact("rate, nats/symbol", figure(agents.rate)),
+    fact("peak budget", peakMark(run.spent)),
+    peakOf(run.spentTrue) > Math.max(peakOf(run.spent), 1) * WITHIN_BUDGET &&
+      fact("on true channels", peakMark(run.spentTrue)),
+    fact("verdict", run.result ? verdictMark(run.result.verdict) : unjudged),
+  );
+}
+
+/** Bars in proportion to the watts on each mode of one hop. */
+function spectrum(modes, hop) {
+  const strongest = largest(hop.watts);
+  const bars = modes.map((mode, slot) => {
+    const power = hop.watts[slot];
+    const title = `${mode.name}: ${power > 0 ? `${watts(power)}, ${dbm(power)}` : "off"}`;
+    return html("i", {
+      title,
+      style: { background: mode.colour, height: `${(100 * power) / strongest}%` },
+    });
+  });
+  return html("div", { class: "spectrum" }, bars);
+}
+
+function drawHops({ modes }, moment, choose) {
+  const few = modes.length <= MODES_AS_COLUMNS;
+  const rows = moment.hops.map((hop) => {
+    const powers = few
+      ? hop.watts.map(powerText)
+      : [spectrum(modes, hop), powerText(sum(hop.watts))];
+    const ends = `${shorten(hop.from)} → ${shorten(hop.to ?? "?")}`;
+    return row(
+      [ends, percent(hop.share), ...powers],
+      choosable(() => choose(hop.from)),
+    );
+  });
+  const head = headRow([
+    "hop",
+    "budget",
+    ...(few ? modes.map(modeKey) : ["power by mode", "in all"]),
+  ]);
+  setChildren(byId("hops"), rows.length > 0 && head, rows);
+  setChildren(
+    byId("hops-note"),
+    rows.length ? count(rows.length, "radio") : "Every radio is silent.",
+  );
+  setChildren(byId("route"), routeText(elided(moment.route))).title = routeText(moment.route);
+}
+
+const elided = (route) =>
+  route.length > 10 ? [...route.slice(0, 4), "…", ...route.slice(-4)] : route;
+
+function meter(fraction, most) {
+  if (fraction == null) return "–";
+  const bar = html("i", { style: { width: `${(100 * fraction) / most}%` } });
+  return html("div", { class: "meter" }, bar, percent(fraction));
+}
+
+function drawPlans(run, view, compare) {
+  const most = largest([1, ...run.plans.map((plan) => plan.relative)]);
+  const rows = run.plans.map((plan) => {
+    const found = plan.route.length > 0;
+    const cells = [
+      plan.name,
+      found ? meter(plan.relative, most) : "no route",
+      figure(plan[run.figure]),
+      found ? plan.route.length - 1 : "–",
+    ];
+    const looks = { class: plan.name === view.plan ? "chosen" : "", title: routeText(plan.route) };
+    return row(cells, { ...looks, ...choosable(() => compare(plan.name)) });
+  });
+  setChildren(byId("plans"), headRow(["", "of the central optimum", run.figure, "hops"]), rows);
+  setChildren(
+    byId("plans-note"),
+    `${run.result ? "At the end" : "Latest"}. Click one to see its route.`,
+  );
+}
+
+function drawPhases(run, seek) {
+  const rows = run.phases.map(([time, phase]) => {
+    const times = [phase.agreed_s, phase.powered_s].map(duration);
+    const cells = [
+      eventText(phase.event),
+      verdictMark(phase.verdict),
+      ...times,
+      routeText(phase.route),
+    ];
+    return row(
+      cells,
+      choosable(() => seek(time)),
+    );
+  });
+  setChildren(byId("phases"), headRow(["event", "verdict", "agreed", "powered", "route"]), rows);
+  byId("phases-card").hidden = rows.length === 0;
+}

@@ -1,0 +1,82 @@
+// The budget in use over time, with the run's events on it and the slider beneath.
+
+const PLOT = { left: 48, right: 16, top: 20, bottom: 17 };
+// A run far over its budget must not flatten the part of the chart that matters.
+const HIGHEST_SHOWN = 3;
+
+const peakOf = (track) => largest([0, ...valuesOf(track).map((value) => value ?? Infinity)]);
+
+function timeScale(run) {
+  const { width } = byId("budget").getBoundingClientRect();
+  const span = run.end - run.start || 1;
+  return (time) => PLOT.left + ((time - run.start) / span) * (width - PLOT.left - PLOT.right);
+}
+
+/** Spans in which the true channels cost more than the models that the nodes held. */
+function truthAboveModel(run, x, y) {
+  const times = [...run.spent, ...run.spentTrue].map((step) => step[0]).sort((a, b) => a - b);
+  const spans = times.map((time, slot) => {
+    const [held, truth] = [run.spent, run.spentTrue].map((track) => y(valueAt(track, time, 0)));
+    return held - truth > 0.5
+      ? `M${x(time)},${held}V${truth}H${x(times[slot + 1] ?? run.end)}V${held}`
+      : "";
+  });
+  return spans.join("");
+}
+
+function actionMarks(run, x, floor, right) {
+  let free = 0;
+  return run.actions.map(([time, event]) => {
+    const text = shorten(eventText(event), 26);
+    const room = 6.5 * text.length + 8;
+    const left = Math.min(x(time) + 3, right - room);
+    const fits = left >= free;
+    if (fits) free = left + room;
+    return [
+      line("action", [x(time), 3], [x(time), floor]),
+      fits && svg("text", { class: "label", x: left, y: 12 }, text),
+    ];
+  });
+}
+
+function drawBudget(run) {
+  const { width, height } = byId("budget").getBoundingClientRect();
+  const [right, floor] = [width - PLOT.right, height - PLOT.bottom];
+  const top = Math.min(Math.max(1.05, peakOf(run.spent), peakOf(run.spentTrue)), HIGHEST_SHOWN);
+  const x = timeScale(run);
+  const y = (value) => floor - (Math.min(value ?? top, top) / top) * (floor - PLOT.top);
+  const steps = run.spent.map(([time, value]) => `H${x(time)}V${y(value)}`).join("");
+  const limit = `limit: ε = ${figure(run.epsilon)}`;
+  const seconds = ticks(run.start, Math.max(run.end, run.start + 1e-3), width / 90);
+
+  setChildren(
+    byId("budget"),
+    ticks(0, top, 3).map((value) => [
+      line("grid", [PLOT.left, y(value)], [right, y(value)]),
+      svg("text", { x: PLOT.left - 6, y: y(value) + 4, "text-anchor": "end" }, percent(value)),
+    ]),
+    seconds.map((time) =>
+      svg("text", { x: x(time), y: height - 3, "text-anchor": "middle" }, `${time} s`),
+    ),
+    svg("path", { class: "spent", d: `M${PLOT.left},${floor}${steps}H${x(run.end)}V${floor}` }),
+    svg("path", { class: "spent-true", d: truthAboveModel(run, x, y) }),
+    line("limit", [PLOT.left, y(1)], [right, y(1)]),
+    svg("text", { class: "label alarm", x: PLOT.left + 4, y: y(1) + 13 }, limit),
+    actionMarks(run, x, floor, width),
+    svg("line", { id: "playhead", class: "playhead", y1: PLOT.top - 4, y2: floor }),
+  );
+  Object.assign(byId("slider"), { min: run.start, max: run.end });
+}
+
+function drawPlayhead(run, time) {
+  const [held, truth] = [run.spent, run.spentTrue].map((track) => valueAt(track, time, 0));
+  const differ = percent(held) !== percent(truth);
+  byId("playhead").setAttribute("transform", `translate(${timeScale(run)(time)})`);
+  byId("slider").value = time;
+  setChildren(byId("clock"), `${time.toFixed(3)} s`);
+  setChildren(
+    byId("spent"),
+    `${percent(held)} of δ = ε / n = ${figure(run.epsilon / run.blockLength)}`,
+    differ && html("span", { class: "bad" }, ` · ${percent(truth)} on the true channels`),
+  );
+}

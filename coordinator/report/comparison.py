@@ -1,0 +1,86 @@
+"""The agents' plan beside the central one and the baselines, on the network as it now stands."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from coordinator.central.baselines import HET_OPT, all_plans
+from coordinator.central.plan import Plan, plan_data
+from coordinator.checking.optimality import held_plan
+from coordinator.report.history import History
+from coordinator.report.result import PlanSummary, Result
+from coordinator.scenario.channels import Channels, resolve
+from coordinator.scenario.model import Scenario
+
+
+def with_measurements(channels: Channels, history: History) -> Channels:
+    """Where a scenario describes no link, as on real radios, the measured gains stand in."""
+    if channels.gains.any():
+        return channels
+    gains = np.zeros_like(channels.gains)
+    for receiver, column in channels.index.items():
+        for transmitter, measured in history.nodes[receiver].gains.value or ():
+            if transmitter in channels.index:
+                gains[channels.index[transmitter], column] = measured
+    return replace(channels, gains=gains)
+
+
+class Comparison:
+    """Solves the baselines again only when the network has changed."""
+
+    def __init__(self, scenario: Scenario, history: History) -> None:
+        self._scenario, self._history = scenario, history
+        self._channels = resolve(scenario)
+        self._actions_applied = 0
+        self._solved: tuple[Channels, Mapping[str, Plan | None]] | None = None
+        rules = scenario.rules
+        #: The figure that the scenario optimises.
+        self.figure: str = "rate" if rules.model == "tight" else rules.objective
+
+    def rows(self, result: Result | None) -> list[dict[str, Any]]:
+        """The agents first, then the central plan, then the baselines from best to worst."""
+        channels = self._standing(result)
+        plans = {name: _summary(plan) for name, plan in self._plans(channels).items()}
+        central = plans.pop(HET_OPT)
+        if result:
+            agents, central = PlanSummary(**result.model_dump()), result.central or central
+        else:
+            agents = _summary(
+                held_plan(channels, self._history.route.value, self._history.on_air())
+            )
+        baselines = sorted(plans.items(), key=lambda entry: -self._merit(entry[1]))
+        best = self._merit(central)
+        return [
+            {"name": name, "relative": self._merit(plan) / best if best else None, **dict(plan)}
+            for name, plan in [("agents", agents), ("central", central), *baselines]
+        ]
+
+    def _standing(self, result: Result | None) -> Channels:
+        history = self._history
+        if self._actions_applied != len(history.actions):
+            self._channels = resolve(self._scenario.after(event for _, event in history.actions))
+            self._actions_applied = len(history.actions)
+        up = {name for name, node in history.nodes.items() if node.state.value == "up"}
+        if result:
+            up -= {agent.id for agent in result.agents if not agent.up}
+        return with_measurements(self._channels, history).among(up)
+
+    def _plans(self, channels: Channels) -> Mapping[str, Plan | None]:
+        if self._solved is None or not _alike(self._solved[0], channels):
+            self._solved = channels, all_plans(channels)
+        return self._solved[1]
+
+    def _merit(self, plan: PlanSummary) -> float:
+        """More is better, whatever the figure."""
+        value: float = getattr(plan, self.figure) or 0.0
+        return 1 / value if self.figure == "delay" and value else value
+
+
+def _alike(one: Channels, other: Channels) -> bool:
+    return one.leakage is other.leakage and np.array_equal(one.gains, other.gains)
+
+
+def _summary(plan: Plan | None) -> PlanSummary:
+    return PlanSummary(**plan_data(plan))

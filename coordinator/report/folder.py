@@ -1,0 +1,121 @@
+"""A run folder, finished or live, as the data of the page."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from coordinator.export.layout import Layout, lay_out
+from coordinator.export.style import STRAND_RANGE_DB, mode_colours, role_of
+from coordinator.report.comparison import Comparison, with_measurements
+from coordinator.report.history import History
+from coordinator.report.records import EventLog
+from coordinator.report.result import Result, Versions
+from coordinator.scenario.channels import resolve
+from coordinator.scenario.files import load_scenario
+from coordinator.scenario.schema import Receiver
+from protocol.errors import BadInputError
+from protocol.files.documents import read_document, validate
+
+_FIRST_FILES = ("scenario.json", "versions.json", "events.jsonl")
+
+
+def missing_file(path: Path) -> str | None:
+    """One of the files that a run writes as it starts, if the folder lacks any."""
+    return next((name for name in _FIRST_FILES if not os.path.isfile(path / name)), None)
+
+
+class RunFolder:
+    """Each call of `page_data` reads only what the run has added since the last."""
+
+    def __init__(self, path: Path) -> None:
+        if missing := missing_file(path):
+            raise BadInputError(
+                f"{path}: not a run folder: it has no {missing}; make one with hetopt run --out"
+            )
+        self._path = path
+        versions = path / "versions.json"
+        self._versions = validate(Versions, read_document(versions), versions)
+        self._scenario = load_scenario(path / "scenario.json")
+        self._channels = resolve(self._scenario)
+        self._log = EventLog(path / "events.jsonl")
+        self._history = History(self._scenario)
+        self._comparison = Comparison(self._scenario, self._history)
+        self._laid_out: tuple[int, Layout] | None = None
+
+    def page_data(self) -> dict[str, Any]:
+        """Names are only ever values, never keys, so no id can collide with a JavaScript one."""
+        # The result is written last. Read first, it is never newer than the records.
+        result = self._result()
+        self._catch_up()
+        scenario, history, layout = self._scenario, self._history, self._layout()
+        return {
+            "name": self._path.resolve().name,
+            "version": self._versions.hetopt,
+            **self._settings(),
+            "toScale": layout.to_scale,
+            "links": layout.links,
+            "nodes": [
+                self._node(one, layout, result) for one in (*scenario.nodes, *scenario.adversaries)
+            ],
+            "start": history.start if history.start <= history.end else 0,
+            "end": history.end if history.start <= history.end else 0,
+            "route": history.route.steps,
+            "partitions": history.partitions.steps,
+            "spent": history.budget.held.steps,
+            "spentTrue": history.budget.true.steps,
+            "actions": [(time, event.model_dump(by_alias=True)) for time, event in history.actions],
+            "phases": [(record.t, record.phase.model_dump()) for record in history.phases],
+            "plans": self._comparison.rows(result),
+            "result": result and result.model_dump(include={"verdict", "reason", "notes"}),
+        }
+
+    def _result(self) -> Result | None:
+        path = self._path / "result.json"
+        return validate(Result, read_document(path), path) if path.exists() else None
+
+    def _catch_up(self) -> None:
+        for record in self._log.new_records():
+            try:
+                self._history.add(record)
+            except ValueError as error:
+                raise BadInputError(f"{self._log.place}: {error}") from None
+
+    def _layout(self) -> Layout:
+        """Nodes keep their places on a live page, unless a new link is measured."""
+        channels = with_measurements(self._channels, self._history)
+        links = int(channels.gains.any(axis=2).sum())
+        if self._laid_out is None or self._laid_out[0] != links:
+            self._laid_out = links, lay_out(self._scenario, channels, self._history.route.value)
+        return self._laid_out[1]
+
+    def _settings(self) -> dict[str, Any]:
+        scenario, rules = self._scenario, self._scenario.rules
+        colours = mode_colours(len(rules.modes))
+        return {
+            **scenario.model_dump(include={"source", "destination", "epsilon", "model"}),
+            "blockLength": scenario.block_length,
+            "figure": self._comparison.figure,
+            "strandRange": STRAND_RANGE_DB,
+            "modes": [
+                {"name": name, "colour": colour}
+                for name, colour in zip(rules.mode_names, colours, strict=True)
+            ],
+        }
+
+    def _node(self, one: Receiver, layout: Layout, result: Result | None) -> dict[str, Any]:
+        past = self._history.nodes[one.id]
+        agent = (
+            next((agent for agent in result.agents if agent.id == one.id), None) if result else None
+        )
+        return {
+            "id": one.id,
+            "role": role_of(self._scenario, one),
+            "place": layout.places[one.id],
+            "moves": past.position.steps if layout.to_scale else [],
+            "state": past.state.steps,
+            "nextHop": past.next_hop.steps,
+            "gains": past.gains.steps,
+            "exposure": past.exposure.steps,
+            "power": past.power.steps,
+            "agent": agent and agent.model_dump(),
+        }

@@ -1,0 +1,123 @@
+"""A run's records, folded into one track for each thing that the page shows."""
+
+import itertools
+import math
+
+from coordinator.central.plan import finite
+from coordinator.report import records
+from coordinator.report.tracks import BudgetTracks, Track
+from coordinator.scenario import schema
+from coordinator.scenario.model import Names, Scenario
+from protocol.link.figures import Powers, spent
+
+_STATE_AFTER = {"kill": "killed", "restart": "up", "freeze": "frozen", "resume": "up"}
+
+
+class NodeHistory:
+    def __init__(self) -> None:
+        self.state = Track("up")
+        self.position = Track()
+        self.next_hop = Track()
+        self.gains = Track()
+        self.exposure = Track()
+        #: What the radio holds and for whom, or None while it is silent.
+        self.power = Track()
+
+
+class History:
+    def __init__(self, scenario: Scenario) -> None:
+        self._names = Names(scenario)
+        self._rules = scenario.rules
+        self.nodes = {one.id: NodeHistory() for one in (*scenario.nodes, *scenario.adversaries)}
+        self.route = Track([])
+        #: The groups of nodes that are cut off from the rest.
+        self.partitions = Track([])
+        self.budget = BudgetTracks(scenario.rules)
+        self.actions: list[tuple[float, schema.Event]] = []
+        self.phases: list[records.PhaseRecord] = []
+        self.start, self.end = math.inf, -math.inf
+        # A hop of an old route can hold power after the source has pinned a new one.
+        self._receivers: dict[str, str] = {}
+        self._exposures: dict[tuple[int, str], list[float]] = {}
+
+    def add(self, record: records.Record) -> None:
+        """Raises `ValueError` for a name that the scenario does not have."""
+        self.start, self.end = min(self.start, record.t), max(self.end, record.t)
+        for until, node in self.budget.advance(record.t):
+            self.nodes[node].power.set(until, None)
+        if isinstance(record, records.NodeRecord):
+            self._names.node("node", record.node)
+            self._report(record, self.nodes[record.node])
+        elif isinstance(record, records.ModelRecord):
+            self._model(record)
+        elif isinstance(record, records.ActionRecord):
+            self._names.check_event("action", record.action)
+            self._act(record.t, record.action)
+        elif isinstance(record, records.PhaseRecord):
+            self.phases.append(record)
+
+    def on_air(self) -> dict[str, Powers]:
+        return {node: radio.powers for node, radio in self.budget.meter.on_air(self.end).items()}
+
+    def _report(self, record: records.NodeRecord, node: NodeHistory) -> None:
+        if isinstance(record, records.PowerRecord):
+            self._power(record, node)
+        elif isinstance(record, records.NextHopRecord):
+            cost = None if record.cost is None else finite(record.cost)
+            node.next_hop.set(record.t, record.next_hop and {"to": record.next_hop, "cost": cost})
+        elif isinstance(record, records.GainsRecord):
+            gains = [(sender, self._by_mode(gain)) for sender, gain in record.gains.items()]
+            node.gains.set(record.t, gains)
+        elif isinstance(record, records.RouteRecord):
+            for name in record.route:
+                self._names.node("route", name)
+            self.route.set(record.t, record.route)
+            self._receivers.update(itertools.pairwise(record.route))
+
+    def _power(self, record: records.PowerRecord, node: NodeHistory) -> None:
+        self.budget.feed(record)
+        radio = self.budget.meter.on_air(self.end).get(record.node)
+        if radio is None:
+            node.power.set(record.t, None)
+            return
+        exposure = self._exposures.get((radio.model, record.node))
+        share = spent(radio.powers, exposure, self._rules) if exposure else math.inf
+        held = {
+            "watts": radio.powers,
+            "model": radio.model,
+            "share": finite(share / self._rules.budget),
+        }
+        node.power.set(record.t, held | {"to": self._receivers.get(record.node)})
+
+    def _model(self, record: records.ModelRecord) -> None:
+        self.budget.feed(record)
+        for name, exposure in record.exposure.items():
+            self._names.node("exposure", name)
+            given = (exposure.get(mode) for mode in self._rules.mode_names)
+            values = [math.inf if value is None else value for value in given]
+            self._exposures[record.model, name] = values
+            self.nodes[name].exposure.set(record.t, [finite(_brief(value)) for value in values])
+
+    def _act(self, time: float, event: schema.Event) -> None:
+        self.actions.append((time, event))
+        if isinstance(event, schema.ProcessEvent):
+            node = self.nodes[event.node]
+            # A signal does nothing to a process that is gone.
+            if node.state.value != "killed" or event.action == "restart":
+                node.state.set(time, _STATE_AFTER[event.action])
+            if event.action in ("kill", "restart"):
+                node.next_hop.set(time, None)
+        elif isinstance(event, schema.MoveEvent):
+            self.nodes[event.node].position.set(time, event.position[:2])
+        elif isinstance(event, schema.PartitionEvent):
+            self.partitions.set(time, [*self.partitions.value, event.nodes])
+        elif isinstance(event, schema.HealEvent):
+            self.partitions.set(time, [])
+
+    def _by_mode(self, values: dict[str, float]) -> list[float]:
+        return [_brief(values.get(mode, 0.0)) for mode in self._rules.mode_names]
+
+
+def _brief(value: float) -> float:
+    """Gains are most of a page's size, and a reader needs only a few digits of each."""
+    return float(f"{value:.4g}")

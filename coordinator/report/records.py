@@ -1,0 +1,136 @@
+"""The lines of `events.jsonl` that the report shows, read as the file grows."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Annotated, Any, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from coordinator.scenario.schema import Event
+from protocol.errors import BadInputError
+from protocol.files.documents import validate
+from protocol.files.syntax import parse_document
+
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+ByMode = dict[str, Annotated[Finite, Field(ge=0)]]
+
+
+class Lenient(BaseModel):
+    """Passes over unknown keys, which a later version may add."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+
+class Record(Lenient):
+    t: Finite
+    event: str
+
+
+class NodeRecord(Record):
+    node: str
+
+
+class PowerRecord(NodeRecord):
+    power: ByMode
+    until: Finite | None = None
+    model: int | None = None
+
+    @model_validator(mode="after")
+    def _has_a_lease(self) -> Self:
+        if self.until is None and any(self.power.values()):
+            raise ValueError("a power needs an until")
+        return self
+
+
+class NextHopRecord(NodeRecord):
+    next_hop: str | None
+    cost: float | None = None
+
+
+class RouteRecord(NodeRecord):
+    route: list[str]
+
+
+class GainsRecord(NodeRecord):
+    gains: dict[str, ByMode]
+
+
+class ModelRecord(Record):
+    model: int
+    exposure: dict[str, dict[str, Annotated[float, Field(ge=0)] | None]]
+
+
+class ActionRecord(Record):
+    action: Event
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_event(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """The event's keys stand beside the record's own."""
+        event = {key: value for key, value in data.items() if key in _EVENT_KEYS}
+        return data | {"action": event | {"at": 0.0}}
+
+
+class Phase(Lenient):
+    event: Any = None
+    verdict: str
+    route: list[str] = []
+    agreed_s: Finite | None = None
+    powered_s: Finite | None = None
+
+
+class PhaseRecord(Record):
+    phase: Phase
+
+
+_EVENT_KEYS = {
+    field.alias or name
+    for kind in get_args(get_args(Event)[0])
+    for name, field in kind.model_fields.items()
+}
+_KINDS: dict[str, type[Record]] = {
+    "power": PowerRecord,
+    "sounding": NodeRecord,
+    "next-hop": NextHopRecord,
+    "route": RouteRecord,
+    "gains": GainsRecord,
+    "model": ModelRecord,
+    "up": Record,
+    "action": ActionRecord,
+    "phase": PhaseRecord,
+}
+
+
+class EventLog:
+    """Gives each record once. A last line that is still being written waits for the next call."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._offset = 0
+        self._line = 1
+
+    @property
+    def place(self) -> str:
+        return f"{self._path}: line {self._line}"
+
+    def new_records(self) -> Iterator[Record]:
+        try:
+            with self._path.open("rb") as file:
+                file.seek(self._offset)
+                yield from self._records(file)
+        except OSError as error:
+            raise BadInputError(f"{self._path}: cannot read it: {error.strerror}") from None
+
+    def _records(self, lines: Iterable[bytes]) -> Iterator[Record]:
+        for line in lines:
+            ended = line.endswith(b"\n")
+            try:
+                data = parse_document(line.decode("utf-8-sig"), "JSON") if line.strip() else {}
+            except ValueError as error:
+                if not ended:
+                    return
+                raise BadInputError(f"{self.place}: {error}") from None
+            if kind := _KINDS.get(str(data.get("event"))):
+                yield validate(kind, data, self.place)
+            self._offset += len(line)
+            self._line += ended

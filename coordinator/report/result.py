@@ -1,0 +1,33 @@
+"""The parts of `result.json` and `versions.json` that the report shows."""
+
+from typing import Literal
+
+from coordinator.report.records import Finite, Lenient
+
+
+class Versions(Lenient):
+    format: Literal[1]
+    hetopt: str = ""
+
+
+class PlanSummary(Lenient):
+    route: list[str]
+    capacity: Finite | None = None
+    rate: Finite | None = None
+    delay: Finite | None = None
+
+
+class Agent(Lenient):
+    id: str
+    pid: int | None = None
+    up: bool = True
+    drops: dict[str, int] | None = None
+    warnings: list[str] | None = None
+
+
+class Result(PlanSummary):
+    verdict: str
+    reason: str | None = None
+    notes: tuple[str, ...] = ()
+    central: PlanSummary | None = None
+    agents: tuple[Agent, ...] = ()

@@ -1,0 +1,51 @@
+"""Values that change in steps, which is all that the page needs to replay a run."""
+
+import math
+from typing import Any
+
+from coordinator.central.plan import finite
+from coordinator.checking.budget import BudgetMeter
+from coordinator.report.records import ModelRecord, PowerRecord
+from protocol.link.rules import Rules
+
+
+class Track:
+    """Pairs of a time and the value from then on. Time never runs back, and repeats are dropped."""
+
+    def __init__(self, initial: Any = None) -> None:
+        self.steps: list[tuple[float, Any]] = []
+        self.value = initial
+
+    def set(self, time: float, value: Any) -> None:
+        if value != self.value:
+            self.steps.append((max(time, self.steps[-1][0]) if self.steps else time, value))
+            self.value = value
+
+
+class BudgetTracks:
+    """The meter's readings at each record and at each lease's end, as fractions of δ.
+
+    An infinite reading is None, which the page draws as off the scale.
+    """
+
+    def __init__(self, rules: Rules) -> None:
+        self.meter = BudgetMeter(rules)
+        self.held, self.true = Track(0.0), Track(0.0)
+        self._time = -math.inf
+
+    def advance(self, time: float) -> list[tuple[float, str]]:
+        """Move on to `time`. Gives when each lease ran out on the way, and whose it was."""
+        leases = ((radio.until, node) for node, radio in self.meter.on_air(self._time).items())
+        lapsed = sorted(lease for lease in leases if lease[0] <= time)
+        for until, _ in lapsed:
+            self._read(until)
+        self._time = max(self._time, time)
+        return lapsed
+
+    def feed(self, record: PowerRecord | ModelRecord) -> None:
+        self.meter.feed(record.model_dump())
+        self._read(self._time)
+
+    def _read(self, time: float) -> None:
+        self.held.set(time, finite(round(self.meter.spent(time), 10)))
+        self.true.set(time, finite(round(self.meter.spent(time, true=True), 10)))
