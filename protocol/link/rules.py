@@ -1,8 +1,9 @@
 """The terms that every node of one network must share."""
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
@@ -13,6 +14,7 @@ MAX_MODES = 64
 MAX_NAME_LENGTH = 200
 DEFAULT_LEASE = 1.0
 
+T = TypeVar("T")
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
 Positive = Annotated[float, Field(gt=0)]
 Lease = Annotated[float, Field(ge=0.1, le=600, description="Seconds that a grant of power lasts")]
@@ -96,3 +98,6 @@ class Rules(Table):
     @cached_property
     def mode_names(self) -> tuple[str, ...]:
         return tuple(mode.name for mode in self.modes)
+
+    def by_mode(self, values: Iterable[T]) -> dict[str, T]:
+        return dict(zip(self.mode_names, values, strict=True))

@@ -14,6 +14,7 @@ from protocol.messages.fields import (
     Exposure,
     Flag,
     Gains,
+    Instant,
     Name,
     Names,
     Path,
@@ -58,9 +59,10 @@ class Duty(NamedTuple):
 
 
 class Pinned(NamedTuple):
-    """The source's route. It is also sent unasked, whenever it changes."""
+    """The source's route, and how long it has held it."""
 
     route: Path
+    since: Instant
     age: Duration
 
 

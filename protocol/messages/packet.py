@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from protocol.messages.fields import Count, Flag
 from protocol.messages.leasing import Answer, Claim, Mandate, Probe
-from protocol.messages.oversight import Pinned, Poll, Status
+from protocol.messages.oversight import Poll, Status
 from protocol.messages.routing import Update
 
 
@@ -18,7 +18,7 @@ class Greeting(NamedTuple):
     contested: Flag
 
 
-Message = Greeting | Update | Probe | Answer | Claim | Mandate | Poll | Status | Pinned
+Message = Greeting | Update | Probe | Answer | Claim | Mandate | Poll | Status
 
 
 class Packet(NamedTuple):

@@ -1,0 +1,1 @@
+"""Finding the least-cost route: loop-free distributed Bellman-Ford."""
