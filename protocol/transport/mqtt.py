@@ -1,0 +1,133 @@
+"""MQTT through a broker.
+
+    hetopt/NETWORK/to/RECEIVER/SENDER    frames
+    hetopt/NETWORK/gone/SENDER           last wills
+
+Each part is a hash, because ids may hold `+`, `#` or `/`. Frames go at QoS 0 and are never
+retained: the protocol repeats what matters, and whatever a broker kept would be a replay.
+"""
+
+import asyncio
+import contextlib
+import hashlib
+import logging
+import secrets
+import socket
+from collections.abc import AsyncIterator
+from typing import Any
+
+import aiomqtt
+
+from protocol.errors import BadInputError
+from protocol.transport.base import Receiver, Route
+from protocol.transport.broker import Broker
+
+log = logging.getLogger(__name__)
+
+_QUEUE = 4096
+_KEEPALIVE = 5
+_TIMEOUT = 5.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0
+
+
+class MqttTransport:
+    """A `patient` one waits for its broker. Any other refuses to open without it."""
+
+    def __init__(self, broker: Broker, network: str, name: str, *, patient: bool = True) -> None:
+        self._broker = broker
+        self._tls = broker.tls_context()
+        self._root = f"hetopt/{_token(network)}"
+        self._own = _token(name)
+        self._patient = patient
+        self._outbox: asyncio.Queue[tuple[str, bytes]] | None = None
+
+    @contextlib.asynccontextmanager
+    async def open(self, receiver: Receiver) -> AsyncIterator[None]:
+        first_try: asyncio.Future[str | None] = asyncio.get_running_loop().create_future()
+        task = asyncio.create_task(self._stay_connected(receiver, first_try), name="mqtt")
+        try:
+            either: list[asyncio.Future[Any]] = [first_try, task]
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+            if not (self._patient or task.done()) and (problem := first_try.result()):
+                raise BadInputError(problem)
+            yield
+        finally:
+            while not task.done():  # aiomqtt can swallow a cancellation while it connects
+                task.cancel()
+                await asyncio.wait([task], timeout=0.1)
+            if not task.cancelled():
+                task.result()
+
+    def send(self, peer: str, data: bytes, route: Route | None) -> None:
+        if self._outbox is not None and not self._outbox.full():
+            self._outbox.put_nowait((f"{self._root}/to/{_token(peer)}/{self._own}", data))
+
+    async def _stay_connected(
+        self, receiver: Receiver, first_try: asyncio.Future[str | None]
+    ) -> None:
+        pause, problem = _FIRST_PAUSE, None
+        while True:
+            try:
+                async with self._client() as client:
+                    # A clean session starts with no subscriptions, on every reconnection.
+                    topics = f"{self._root}/to/{self._own}/+", f"{self._root}/gone/+"
+                    await client.subscribe([(topic, 0) for topic in topics])
+                    if problem:
+                        log.info("connected to the broker at %s", self._broker)
+                    pause, problem = _FIRST_PAUSE, None
+                    self._outbox = asyncio.Queue(_QUEUE)
+                    if not first_try.done():
+                        first_try.set_result(None)
+                    await self._relay(client, self._outbox, receiver)
+            except* (aiomqtt.MqttError, OSError) as errors:
+                if problem is None:
+                    problem = f"cannot use the broker at {self._broker}: {errors.exceptions[0]}"
+                    if self._patient or first_try.done():
+                        log.warning("%s; retrying", problem)
+            self._outbox = None
+            if not first_try.done():
+                first_try.set_result(problem)
+            await asyncio.sleep(pause)
+            pause = min(2 * pause, _LONGEST_PAUSE)
+
+    async def _relay(
+        self, client: aiomqtt.Client, outbox: asyncio.Queue[tuple[str, bytes]], receiver: Receiver
+    ) -> None:
+        async def publish() -> None:
+            while True:
+                await client.publish(*await outbox.get())
+
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(publish(), name="mqtt publish")
+            async for message in client.messages:
+                topic, _, sender = message.topic.value.rpartition("/")
+                if message.retain:
+                    continue
+                if topic.endswith("/gone"):
+                    receiver.lost(sender.encode())
+                else:
+                    receiver.frame(bytes(message.payload), sender.encode())
+
+    def _client(self) -> aiomqtt.Client:
+        broker = self._broker
+        quiet = logging.Logger("aiomqtt", logging.CRITICAL)  # its errors are reported here, once
+        return aiomqtt.Client(
+            broker.address.host,
+            broker.address.port,
+            username=broker.username,
+            password=broker.password,
+            tls_context=self._tls,
+            # Random, or two devices with one id would throw each other off the broker unnoticed.
+            identifier=f"hetopt{secrets.token_hex(8)}",
+            will=aiomqtt.Will(f"{self._root}/gone/{self._own}", b"gone"),
+            keepalive=_KEEPALIVE,
+            timeout=_TIMEOUT,
+            max_queued_incoming_messages=_QUEUE,
+            # Without it, each round trip waits for two delayed acknowledgements.
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            logger=quiet,
+        )
+
+
+def _token(name: str) -> str:
+    return hashlib.blake2b(name.encode(), digest_size=6).hexdigest()

@@ -1,0 +1,59 @@
+"""Packets as msgpack, with every field validated on the way in.
+
+A message's number is its place in `_KINDS`. Within a wire version, kinds are only ever appended.
+"""
+
+from typing import Any, TypeVar
+
+import msgpack
+from pydantic import TypeAdapter
+
+from protocol.messages.fields import Count, Name
+from protocol.messages.leasing import Answer, Claim, Mandate, Probe
+from protocol.messages.oversight import Poll, Status
+from protocol.messages.packet import Drop, Greeting, Packet
+from protocol.messages.routing import Update
+
+T = TypeVar("T")
+
+_KINDS = (Greeting, Update, Probe, Answer, Claim, Mandate, Poll, Status)
+_NUMBERS: dict[type, int] = {kind: number for number, kind in enumerate(_KINDS)}
+_BODIES: list[TypeAdapter[Any]] = [TypeAdapter(kind) for kind in _KINDS]
+_ENVELOPE: TypeAdapter[tuple[str, int, str, int, int, int, Any]] = TypeAdapter(
+    tuple[Name, Count, Name, Count, Count, Count, Any]
+)
+
+
+class WireError(Exception):
+    """The sender's fault, and never a reason to stop."""
+
+    def __init__(self, reason: Drop, sender: str | None = None) -> None:
+        super().__init__(reason)
+        self.reason = reason
+        #: Who the frame claims to be from, if it says.
+        self.sender = sender
+
+
+def pack(value: Any) -> bytes:
+    data: bytes = msgpack.packb(value)
+    return data
+
+
+def unpack(data: bytes, shape: TypeAdapter[T]) -> T:
+    try:
+        return shape.validate_python(msgpack.unpackb(data, use_list=False, max_map_len=0))
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
+        raise WireError(Drop.MALFORMED) from None
+
+
+def encode(packet: Packet) -> bytes:
+    return pack((*packet[:-1], _NUMBERS[type(packet.message)], packet.message))
+
+
+def decode(data: bytes) -> Packet:
+    sender, incarnation, receiver, addressee, counter, kind, body = unpack(data, _ENVELOPE)
+    try:
+        message = _BODIES[kind].validate_python(body)
+    except (ValueError, IndexError):
+        raise WireError(Drop.MALFORMED, sender) from None
+    return Packet(sender, incarnation, receiver, addressee, counter, message)
