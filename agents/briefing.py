@@ -1,0 +1,86 @@
+"""The adversary model that an agent holds, and its copy on disk."""
+
+import contextlib
+import json
+import math
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from protocol.errors import BadInputError
+from protocol.files.atomic import write_file
+from protocol.files.documents import Table, read_document, validate
+from protocol.link.rules import Rules
+from protocol.messages.oversight import Briefing
+from protocol.messages.packet import Drop
+from protocol.wire.codec import WireError
+from protocol.wire.keys import Keys, rules_digest
+
+_NONE_YET = "silent: no adversary model has been injected yet"
+
+
+class _Stored(Table):
+    version: Literal[1] = 1
+    signed: Annotated[str, Field(pattern="^([0-9a-f]{2})*$")]
+
+
+class BriefingStore:
+    """A model is stored before it is applied, so a restart cannot fall back to an older one."""
+
+    def __init__(self, keys: Keys, rules: Rules, state_dir: Path | None) -> None:
+        self._keys = keys
+        self._rules = rules
+        self._path = state_dir / "adversary-model.json" if state_dir else None
+        self.briefing: Briefing | None = None
+        #: Why the node must stay silent, if it must.
+        self.problem: str | None = _NONE_YET
+
+    def load(self) -> None:
+        if self._path is None or not self._path.exists():
+            return
+        try:
+            stored = validate(_Stored, read_document(self._path), self._path)
+            self._adopt(self._open(bytes.fromhex(stored.signed)))
+        except BadInputError as error:
+            self.problem = f"silent: the stored adversary model is damaged: {error}"
+        except WireError:
+            self.problem = f"silent: {self._path} was not signed for this node and network"
+
+    def offer(self, signed: bytes) -> None:
+        """Take a newer model and ignore an older one. Raises `WireError` for a forgery."""
+        briefing = self._open(signed)
+        if self.briefing and briefing.version <= self.briefing.version:
+            return
+        if self._path:
+            try:
+                text = json.dumps(_Stored(signed=signed.hex()).model_dump())
+                write_file(self._path, text, private=True, durable=True)
+            except BadInputError as error:
+                with contextlib.suppress(OSError):
+                    self._path.unlink()
+                self._bar(briefing, f"silent: cannot store the adversary model: {error}")
+                return
+        self._adopt(briefing)
+
+    def _open(self, signed: bytes) -> Briefing:
+        briefing = self._keys.open_briefing(signed)
+        if briefing.node != self._keys.id:
+            raise WireError(Drop.MISADDRESSED)
+        return briefing
+
+    def _adopt(self, briefing: Briefing) -> None:
+        fits = len(briefing.exposure) == len(self._rules.modes)
+        if fits and briefing.rules == rules_digest(self._rules):
+            self.briefing, self.problem = briefing, None
+        else:
+            self._bar(
+                briefing,
+                "silent: the adversary model is for other rules (ends, budget, model or modes) "
+                "than this node's configuration; deploy again and restart it",
+            )
+
+    def _bar(self, briefing: Briefing, problem: str) -> None:
+        """The old model is known to be outdated and the new one is unusable: fall silent."""
+        self.briefing = briefing._replace(exposure=(math.inf,) * len(self._rules.modes))
+        self.problem = problem

@@ -1,0 +1,106 @@
+"""One agent's configuration file. Relative paths in it count from the file's folder."""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from agents.radios.settings import RadioSettings
+from protocol.errors import BadInputError
+from protocol.files.documents import Table, read_document, suggestion, validate
+from protocol.link.rules import DEFAULT_LEASE, Lease, Name, Rules
+from protocol.messages.fields import MAX_PEERS
+from protocol.transport.address import Address
+from protocol.transport.broker import Broker
+from protocol.transport.settings import AddressText, BrokerSettings, Peer
+from protocol.wire.keys import Keys, keyless_keys
+
+
+class AgentConfig(Table):
+    version: Literal[1] = 1
+    id: Name
+    rules: Rules
+    lease: Lease = DEFAULT_LEASE
+    #: The node's key file. Without one, nothing is protected, and only loopback is allowed.
+    keys: Path | None = None
+    #: Where the adversary model is kept between runs.
+    state_dir: Path | None = None
+    #: A file of JSON lines for route changes, and for what emulated radios hold.
+    trace: Path | None = None
+
+    #: ZeroMQ's address, or else a broker for MQTT.
+    listen: AddressText | None = None
+    broker: BrokerSettings | None = None
+    peers: tuple[Peer, ...] = Field((), max_length=MAX_PEERS)
+    #: Whom to contact at start, beside those that the node hears. All peers by default.
+    greet: tuple[Name, ...] | None = None
+
+    #: Real radios by mode, or else a channel file for emulated ones.
+    radios: dict[Name, RadioSettings] = Field(default_factory=dict)
+    channels: Path | None = None
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        if (self.listen is None) == (self.broker is None):
+            raise ValueError("give either listen, for ZeroMQ, or broker, for MQTT")
+        if bool(self.radios) == (self.channels is not None):
+            raise ValueError("give either radios, or channels for emulated ones")
+        if self.radios and self.state_dir is None:
+            raise ValueError("state_dir: real radios need one")
+        for mode in self.radios.keys() - set(self.rules.mode_names):
+            hint = suggestion(mode, self.rules.mode_names)
+            raise ValueError(f"radios: unknown mode {mode!r}{hint}")
+        self._check_peers()
+        if self.keys is None:
+            self._check_loopback()
+        return self
+
+    @property
+    def first_contacts(self) -> tuple[str, ...]:
+        return tuple(peer.id for peer in self.peers) if self.greet is None else self.greet
+
+    def load_keys(self) -> Keys:
+        if self.keys is None:
+            return keyless_keys(self.id)
+        keys = Keys.load(self.keys)
+        if keys.id != self.id:
+            owner = repr(keys.id) if keys.id else "the coordinator"
+            raise BadInputError(f"{self.keys}: this is the key of {owner}, not of {self.id!r}")
+        return keys
+
+    def _check_peers(self) -> None:
+        seen = set()
+        for index, peer in enumerate(self.peers):
+            if peer.id in seen:
+                raise ValueError(f"peers[{index}].id: duplicate id {peer.id!r}")
+            seen.add(peer.id)
+            if self.keys and peer.public_key is None:
+                raise ValueError(f"peers[{index}]: the key 'public_key' is missing")
+            if self.listen and peer.address is None:
+                raise ValueError(f"peers[{index}]: the key 'address' is missing")
+
+    def _check_loopback(self) -> None:
+        written = {f"peers[{i}].address": peer.address for i, peer in enumerate(self.peers)}
+        written["listen"] = self.listen
+        addresses = {place: Address.parse(text) for place, text in written.items() if text}
+        if self.broker:
+            addresses["broker.url"] = Broker.parse(self.broker.url).address
+        for place, address in addresses.items():
+            if not address.loopback:
+                raise ValueError(
+                    f"{place}: {address} is not loopback, which an agent with no keys refuses; "
+                    "`hetopt deploy` makes keys"
+                )
+
+
+def load_config(path: Path) -> AgentConfig:
+    data = read_document(path)
+    _anchor(data, ("keys", "state_dir", "trace", "channels"), path.parent)
+    _anchor(data.get("broker"), ("password_file", "ca_file"), path.parent)
+    return validate(AgentConfig, data, path)
+
+
+def _anchor(table: Any, keys: tuple[str, ...], folder: Path) -> None:
+    for key in keys if isinstance(table, dict) else ():
+        if isinstance(table.get(key), str):
+            table[key] = str(folder.absolute() / table[key])

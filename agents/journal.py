@@ -1,0 +1,44 @@
+"""Telling people what a node does: each change once, in the log and in the trace."""
+
+import logging
+from collections.abc import Mapping, Sequence
+
+from agents.trace import Trace
+from protocol.core.node import Node
+
+log = logging.getLogger(__name__)
+
+
+class Journal:
+    def __init__(self, node: Node, trace: Trace) -> None:
+        self._node = node
+        self._trace = trace
+        self._next_hop: str | None = None
+        self._route: tuple[str, ...] = ()
+        self._power: Mapping[str, float] = {}
+        self._warnings: Sequence[str] = ()
+
+    def note_route(self) -> None:
+        node = self._node
+        advert = node.neighbourhood.router.advert
+        next_hop = advert.path[1] if advert and len(advert.path) > 1 else None
+        if next_hop != self._next_hop:
+            self._next_hop = next_hop
+            cost = advert.cost if advert else None
+            self._trace.record(node=node.name, event="next-hop", next_hop=next_hop, cost=cost)
+            log.info("next hop %r, cost %s", next_hop, cost)
+        if node.source and node.source.pinning.route != self._route:
+            self._route = node.source.pinning.route
+            self._trace.record(node=node.name, event="route", route=self._route)
+            log.info("pinned the route %r", list(self._route))
+
+    def note_power(self, power: Mapping[str, float]) -> None:
+        if power != self._power:
+            self._power = power
+            log.info("transmitting %r W" if any(power.values()) else "silent: %r W", power)
+
+    def note_warnings(self, warnings: Sequence[str]) -> None:
+        for warning in warnings:
+            if warning not in self._warnings:
+                log.warning("%s", warning)
+        self._warnings = warnings

@@ -1,0 +1,80 @@
+"""From pilots to the gains that a node reports.
+
+An error here costs capacity and never covertness: powers are fitted to the exposure, which is not
+measured. Two rules keep noise out of routing. A reading that is not clearly above its own error is
+no link, since Γ squares it and routing favours lucky errors. And a reading replaces the one that
+is held only if it is clearly different, so a static network goes quiet.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from agents.radios.base import Reading, Survey
+from protocol.messages.fields import Gains
+
+#: Both in standard errors.
+CLEARLY_ABOVE_NOISE = 5.0
+CLEARLY_DIFFERENT = 5.0
+_MAX_AMPLITUDE = 1e50
+
+
+class Pilots(NamedTuple):
+    """Known symbols as received, in units of the receiver's noise: √(aP) plus unit noise each."""
+
+    #: Their mean after multiplying by the symbols, which is all that they say about a.
+    mean: float
+    samples: int
+    #: P, in watts.
+    power: float
+
+
+def estimate(pilots: Pilots) -> Reading:
+    """The maximum-likelihood estimate of √a."""
+    scale = math.sqrt(pilots.power)
+    return Reading(pilots.mean / scale, 1 / math.sqrt(pilots.samples) / scale)
+
+
+class GainTracker:
+    def __init__(self, modes: Sequence[str]) -> None:
+        self._modes = modes
+        self._held: dict[tuple[str, str], Reading] = {}
+        self.gains: dict[str, Gains] = {}
+        self.working: frozenset[str] = frozenset()
+        #: Rises whenever `gains` or `working` changes.
+        self.version = 0
+
+    def update(self, survey: Survey) -> bool:
+        """Take in a survey. True if there is anything new to report."""
+        held = {
+            (transmitter, mode): _steadied(self._held.get((transmitter, mode)), reading)
+            for mode in self._modes
+            for transmitter, reading in survey.readings.get(mode, {}).items()
+        }
+        working = frozenset(survey.readings)
+        if self.version and (held, working) == (self._held, self.working):
+            return False
+        self._held, self.working = held, working
+        by_transmitter = (
+            (name, tuple(_gain(held.get((name, mode))) for mode in self._modes))
+            for name in dict.fromkeys(transmitter for transmitter, _ in held)
+        )
+        self.gains = {name: gains for name, gains in by_transmitter if any(gains)}
+        self.version += 1
+        return True
+
+
+def _steadied(held: Reading | None, new: Reading) -> Reading:
+    if held is None:
+        return new
+    alike = abs(new.amplitude - held.amplitude) <= CLEARLY_DIFFERENT * math.hypot(
+        held.error, new.error
+    )
+    # Pilots can grow stronger, and a far sharper reading is worth having even if it agrees.
+    return held if alike and new.error >= held.error / 2 else new
+
+
+def _gain(reading: Reading | None) -> float:
+    if reading and CLEARLY_ABOVE_NOISE * reading.error < reading.amplitude < _MAX_AMPLITUDE:
+        return reading.amplitude**2 - reading.error**2  # the square of a noisy value is too high
+    return 0.0

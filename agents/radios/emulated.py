@@ -1,0 +1,89 @@
+"""Radios that exist only in software: the one part of an agent that knows true channels."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from random import Random
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from agents.measurement import Pilots, estimate
+from agents.radios.base import Reading, Survey
+from agents.trace import Trace
+from protocol.errors import BadInputError
+from protocol.files.documents import Table, read_document, validate
+from protocol.link.rules import Name, Positive
+
+
+class Air(Table):
+    """A channel file: what reaches one node."""
+
+    version: Literal[1] = 1
+    #: Samples in an estimate, or None to measure without noise.
+    pilots: Annotated[int, Field(ge=1)] | None = None
+    seed: int = 0
+    #: For each mode that the node has, by transmitter: the gain a, and the pilots' power in watts.
+    inbound: dict[Name, dict[Name, tuple[Positive, Positive]]]
+
+    def sound(self, random: Random) -> dict[str, dict[str, Reading]]:
+        return {
+            mode: {name: self._hear(*channel, random) for name, channel in channels.items()}
+            for mode, channels in self.inbound.items()
+        }
+
+    def _hear(self, gain: float, power: float, random: Random) -> Reading:
+        if self.pilots is None:
+            return Reading(math.sqrt(gain), 0.0)
+        # Drawing the samples' mean is the same as drawing the samples, at a thousandth of the cost.
+        mean = random.gauss(math.sqrt(gain * power), 1 / math.sqrt(self.pilots))
+        return estimate(Pilots(mean, self.pilots, power))
+
+
+class EmulatedRadios:
+    """They sound on request and when the channel file changes. Their trace is what they hold."""
+
+    def __init__(self, node: str, modes: Sequence[str], channels: Path, trace: Trace) -> None:
+        self._node = node
+        self._modes = modes
+        self._path = channels
+        self._trace = trace
+        self._survey = Survey({}, {})
+        self._model = 0
+
+    async def open(self) -> None:
+        self._stamp = self._file_stamp()
+        self._air = self._read()
+        self._random = Random(f"pilots {self._air.seed} {self._node}")
+        await self.close()
+
+    async def survey(self, *, sound: bool) -> Survey:
+        stamp = self._file_stamp()
+        if stamp != self._stamp:
+            try:
+                self._air, self._stamp, sound = self._read(), stamp, True
+            except BadInputError as error:
+                return Survey({}, dict.fromkeys(self._air.inbound, str(error)))
+        if sound:
+            self._trace.record(node=self._node, event="sounding")
+            self._survey = Survey(self._air.sound(self._random), {})
+        return self._survey
+
+    async def transmit(self, power: Mapping[str, float], until: float, model: int) -> None:
+        self._model = model
+        end = until - self._trace.origin
+        self._trace.record(node=self._node, event="power", power=power, until=end, model=model)
+
+    async def close(self) -> None:
+        await self.transmit(dict.fromkeys(self._modes, 0.0), time.monotonic(), self._model)
+
+    def _read(self) -> Air:
+        return validate(Air, read_document(self._path), self._path)
+
+    def _file_stamp(self) -> tuple[int, int, int] | None:
+        try:
+            status = self._path.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns, status.st_size
