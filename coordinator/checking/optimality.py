@@ -1,0 +1,64 @@
+"""Whether the powers on the air are the central optimum."""
+
+from collections.abc import Mapping, Sequence
+
+from coordinator.central.plan import Plan, evaluate
+from coordinator.central.solver import allocation_on, optimal_route, plan_on_route
+from coordinator.scenario.channels import Channels
+from protocol.link.figures import Powers
+from protocol.link.rules import Rules
+
+CLOSED_FORM_TOLERANCE = 1e-6
+SEARCH_TOLERANCE = 2e-3
+
+
+def held_plan(
+    channels: Channels, route: Sequence[str], on_air: Mapping[str, Powers]
+) -> Plan | None:
+    if not route:
+        return None
+    silence = (0.0,) * len(channels.rules.modes)
+    return evaluate(channels, route, [on_air.get(node, silence) for node in route[:-1]])
+
+
+def shortfall(channels: Channels, route: Sequence[str], on_air: Mapping[str, Powers]) -> str | None:
+    """How the radios fall short of the optimum, or None if they hold it. Routes may tie.
+
+    Where no route exists, the optimum is silence.
+    """
+    rules = channels.rules
+    if strays := sorted(on_air.keys() - set(route[:-1])):
+        return f"{strays[0]!r} transmits but is not on the route"
+    best_route = optimal_route(channels)
+    best = allocation_on(channels, best_route) if best_route else None
+    held = held_plan(channels, route, on_air)
+    if best is None or held is None:
+        if best:
+            return "the agents hold no route, but one exists"
+        return "the agents hold a route that the central solver rules out" if held else None
+    if bad := _outside_limits(rules, on_air):
+        return bad
+    tolerance = CLOSED_FORM_TOLERANCE if rules.closed_form else SEARCH_TOLERANCE
+    achieved, wanted = _merit(held, rules), best.merit
+    if any(mode.power_step_db for mode in rules.modes):
+        # A plan with steps is optimal before rounding, so judge route and rounding apart.
+        own, rounded = allocation_on(channels, route), plan_on_route(channels, route)
+        if own and rounded and own.merit >= wanted * (1 - tolerance):
+            wanted = _merit(rounded, rules)
+    if achieved >= wanted * (1 - tolerance):
+        return None
+    return f"the radios reach {100 * achieved / wanted:.6g}% of the central optimum"
+
+
+def _merit(plan: Plan, rules: Rules) -> float:
+    if rules.objective == "delay":
+        return 1 / plan.delay
+    return plan.rate if rules.model == "tight" else plan.capacity
+
+
+def _outside_limits(rules: Rules, on_air: Mapping[str, Powers]) -> str | None:
+    for node, powers in on_air.items():
+        for mode, power in zip(rules.modes, powers, strict=True):
+            if power and not mode.floor <= power <= mode.cap:
+                return f"{node!r} holds {power:g} W on {mode.name!r}, outside its limits"
+    return None

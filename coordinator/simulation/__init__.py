@@ -1,0 +1,1 @@
+"""The unchanged agent core in virtual time, under seeded faults."""

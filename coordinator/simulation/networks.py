@@ -1,0 +1,46 @@
+"""The networks that a seed draws when no scenario is given."""
+
+import math
+from random import Random
+from typing import Any
+
+from coordinator.scenario.files import parse_scenario, scenario_data
+from coordinator.scenario.generate import PAPER_NODES, generate_scenario
+from coordinator.scenario.model import Scenario
+
+_SMALLEST = 3
+
+
+def draw_scenario(random: Random, nodes: int | None) -> Scenario:
+    """The paper's set-up, varied in size, density, radios, adversaries, model and objective."""
+    # Evenly on a logarithmic scale: most races need few nodes, and small runs are cheap.
+    count = nodes or int(_SMALLEST * ((PAPER_NODES + 1) / _SMALLEST) ** random.random())
+    alpha = random.choice((2, 2, 3, 4))
+    base = generate_scenario(
+        count,
+        seed=random.getrandbits(32),
+        adversaries=random.choice((1, 1, 3)),
+        alpha=alpha,
+        link_range=random.choice((None, 260 / math.sqrt(count))),
+    )
+    data = scenario_data(base) | {"lease": random.choice((0.3, 0.5, 1.0))}
+    if random.random() < 0.2:
+        for relay in data["nodes"][1:-1]:
+            relay["modes"] = random.choice((["awgn"], ["fading"], ["awgn", "fading"]))
+    if random.random() < 0.2:
+        data["adversaries"][0]["csi"] = "statistical"
+    _draw_problem(random, data, usual_watts=5.0 * 40.0 ** (alpha - 2))
+    return parse_scenario(data)
+
+
+def _draw_problem(random: Random, data: dict[str, Any], usual_watts: float) -> None:
+    problem = random.choice(("paper", "paper", "paper", "delay", "tight", "limits", "limits"))
+    if problem == "delay":
+        data["objective"] = "delay"
+    elif problem == "tight":
+        data["model"] = "tight"
+    elif problem == "limits":
+        data["model"] = random.choice(("paper", "tight"))
+        limits = {"max_power": usual_watts, "min_power": usual_watts / 20, "power_step_db": 1.0}
+        for mode in data["modes"]:
+            mode.update({key: value for key, value in limits.items() if random.random() < 0.6})

@@ -1,0 +1,99 @@
+"""One seed: start a network, strike it with faults, stop them, and wait for the optimum."""
+
+from dataclasses import dataclass
+from random import Random
+
+from coordinator.checking.optimality import shortfall
+from coordinator.scenario.channels import resolve
+from coordinator.scenario.model import Scenario
+from coordinator.simulation.faults import Faults
+from coordinator.simulation.networks import draw_scenario
+from coordinator.simulation.transcript import Transcript
+from coordinator.simulation.world import World
+
+#: Virtual seconds during which faults strike, and the most allowed for converging afterwards.
+STORM = 2.5
+PATIENCE = 30.0
+_LOOK_EVERY = 0.05
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Each failure is described, or None."""
+
+    seed: int
+    nodes: int
+    violation: str | None
+    loop: str | None
+    unconverged: str | None
+    peak_budget: float
+    packets: int
+
+    @property
+    def failures(self) -> list[str]:
+        return [text for text in (self.violation, self.loop, self.unconverged) if text]
+
+
+def run_seed(
+    seed: int,
+    scenario: Scenario | None = None,
+    *,
+    nodes: int | None = None,
+    faults: bool = True,
+    transcript: Transcript | None = None,
+) -> Outcome:
+    random = Random(f"simulation {seed}")
+    scenario = scenario or draw_scenario(random, nodes)
+    world = World(resolve(scenario), scenario.lease, random, transcript)
+    world.note("*", _describe(scenario))
+    for name in scenario.node_ids:
+        world.start(name)
+    if faults:
+        storm = Faults(world)
+        # Radios come on after one lease, so most faults find them on and some come before.
+        calm = scenario.lease * random.uniform(0.5, 1.5)
+        if random.random() < 0.3:
+            storm.weather()
+        for _ in range(random.randint(2, 8)):
+            world.after(calm + STORM * random.random(), storm.strike)
+        world.run(calm + STORM)
+        storm.stop()
+    unconverged = converge(world)
+    checks = world.invariants
+    outcome = Outcome(
+        seed=seed,
+        nodes=len(scenario.nodes),
+        violation=checks.violation,
+        loop=checks.loop,
+        unconverged=unconverged,
+        peak_budget=checks.peak_budget,
+        packets=world.packets,
+    )
+    world.note("*", "; ".join(outcome.failures) or "the radios hold the central optimum")
+    return outcome
+
+
+def converge(world: World) -> str | None:
+    """Run until the radios have held the optimum for over a lease, or say how they fall short."""
+    living = world.channels.among({name for name, devices in world.devices.items() if devices})
+    hold = 1.1 * world.lease
+    give_up = world.time + PATIENCE + 3 * hold
+    judged, fault, wrong_at = None, None, world.time
+    while world.time < wrong_at + hold:
+        if world.time > give_up:
+            return f"not converged {PATIENCE:g} s after faults stopped: {fault or 'it flaps'}"
+        world.run(_LOOK_EVERY)
+        state = world.route, world.invariants.on_air(world.time)
+        if state != judged:
+            judged, fault = state, shortfall(living, *state)
+        if fault:
+            wrong_at = world.time
+    return None
+
+
+def _describe(scenario: Scenario) -> str:
+    limited = any(mode.limited for mode in scenario.rules.modes)
+    return (
+        f"{len(scenario.nodes)} nodes, {scenario.model} model{', power limits' * limited}, "
+        f"objective {scenario.objective}, lease {scenario.lease:g} s"
+    )
