@@ -7,11 +7,12 @@ from typing import Annotated
 
 import typer
 
-from coordinator.cli import compare, detect, generate, imports, report, simulate, solve, study
+from coordinator.cli import compare, detect, generate, imports, report, run, simulate, solve, study
 from coordinator.cli.options import say
 from protocol.errors import HetoptError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command()(run.run)
 app.command()(solve.solve)
 app.command()(report.report)
 app.command()(compare.compare)

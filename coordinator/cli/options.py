@@ -12,6 +12,11 @@ ScenarioFile = Annotated[
     Path, typer.Argument(metavar="SCENARIO", help="A TOML or JSON scenario.", show_default=False)
 ]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+OutFolder = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the run folder here.")]
+Timeout = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", min=0, help="How long to wait for each agreement."),
+]
 
 
 def console(*, stderr: bool = False) -> Console:

@@ -1,0 +1,84 @@
+"""Progress on standard error: a live panel on a terminal, and plain lines anywhere else."""
+
+import asyncio
+import contextlib
+from collections import deque
+from collections.abc import AsyncIterator, Callable
+from typing import Any
+
+from rich.console import Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from coordinator.cli.options import console, printable, say
+from coordinator.cli.tables import route_text
+from coordinator.oversight.result import Progress
+
+_EVENTS_SHOWN = 8
+_REDRAW_EVERY = 0.2
+
+
+class LiveView:
+    def __init__(self) -> None:
+        self._console = console(stderr=True)
+        self._events: deque[str] = deque(maxlen=_EVENTS_SHOWN)
+
+    def record(self, record: dict[str, Any]) -> None:
+        if text := _describe(record):
+            line = f"{record['t']:7.2f} s  {text}"
+            self._events.append(printable(line))
+            if not self._console.is_terminal:
+                say(printable(line))
+
+    @contextlib.asynccontextmanager
+    async def showing(self, progress: Callable[[], Progress]) -> AsyncIterator[None]:
+        if not self._console.is_terminal:
+            yield
+            return
+        with Live(console=self._console, auto_refresh=False, redirect_stdout=False) as live:
+
+            async def redraw() -> None:
+                while True:
+                    live.update(self._panel(progress()), refresh=True)
+                    await asyncio.sleep(_REDRAW_EVERY)
+
+            task = asyncio.create_task(redraw(), name="live view")
+            try:
+                yield
+            finally:
+                task.cancel()
+                live.update(self._panel(progress()))
+
+    def _panel(self, progress: Progress) -> Group:
+        up, agents, spent = progress.agents_up, progress.agents, progress.budget_in_use
+        meters = Table.grid(padding=(0, 2))
+        meters.add_row("agents up", _bar(up / agents), f"{up} of {agents}")
+        meters.add_row("budget in use", _bar(min(spent, 1)), f"{100 * spent:.1f}%")
+        route = Text.assemble("route          ", (route_text(progress.route), "bold"))
+        return Group(meters, route, Text(), Text("\n".join(self._events), style="dim"))
+
+
+def _bar(fraction: float) -> ProgressBar:
+    return ProgressBar(1, fraction, width=30, complete_style="blue", finished_style="blue")
+
+
+def event_text(action: str, details: dict[str, Any]) -> str:
+    return " ".join([action, *(f"{key}={value}" for key, value in details.items())])
+
+
+def _describe(record: dict[str, Any]) -> str | None:
+    match record["event"]:
+        case "up":
+            return "waiting for the agents to agree"
+        case "model":
+            return f"adversary model {record['model']} injected"
+        case "route":
+            return f"route: {route_text(record['route'])}"
+        case "action":
+            details = {k: v for k, v in record.items() if k not in ("t", "event", "action")}
+            return event_text(record["action"], details)
+        case "phase" if record["phase"]["verdict"] != "interrupted":
+            return f"after {record['phase']['event']}: {record['phase']['verdict']}"
+    return None

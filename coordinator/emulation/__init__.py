@@ -1,0 +1,1 @@
+"""A network of real agent processes with emulated radios, on one machine."""

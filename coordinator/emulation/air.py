@@ -1,0 +1,36 @@
+"""Each node's channel file: the true gains that reach it, and nothing else."""
+
+import numpy as np
+
+from agents.radios.emulated import Air
+from coordinator.scenario.channels import Array, Channels
+from coordinator.scenario.model import Scenario
+from protocol.units import from_db
+
+#: A transmitter sets its pilot power by this receiver, counting from its best.
+_REFERENCE_RECEIVER = 5
+
+
+def air_by_node(scenario: Scenario, channels: Channels, *, ideal: bool) -> dict[str, Air]:
+    powers = pilot_powers(channels.gains, scenario.pilot_snr_db)
+    airs = {}
+    for receiver, node in enumerate(scenario.nodes):
+        inbound = {}
+        for slot, mode in enumerate(channels.rules.mode_names):
+            if node.has(mode):
+                gains = channels.gains[:, receiver, slot]
+                inbound[mode] = {
+                    channels.ids[u]: (float(gains[u]), float(powers[u, slot]))
+                    for u in np.flatnonzero(gains)
+                }
+        pilots = None if ideal else scenario.pilots
+        airs[node.id] = Air(pilots=pilots, seed=scenario.seed, inbound=inbound)
+    return airs
+
+
+def pilot_powers(gains: Array, snr_db: float) -> Array:
+    """Watts by transmitter and mode, for this SNR at the fifth-best receiver or the worst one."""
+    best = -np.sort(-gains, axis=1)[:, :_REFERENCE_RECEIVER]
+    reference = np.where(best > 0, best, np.inf).min(axis=1)
+    powers: Array = from_db(snr_db) / reference
+    return powers

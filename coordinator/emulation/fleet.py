@@ -1,0 +1,153 @@
+"""The emulated agents' processes, and the world that they live in."""
+
+import signal
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from coordinator.emulation.air import air_by_node
+from coordinator.emulation.impairment import IMPAIRMENT_CHANGED, Impairment
+from coordinator.emulation.launcher import Launcher
+from coordinator.oversight.folder import RunFolder
+from coordinator.scenario.channels import Channels, resolve
+from coordinator.scenario.model import Scenario
+from coordinator.scenario.schema import Event, HealEvent, LossEvent, PartitionEvent, ProcessEvent
+from protocol.files.atomic import write_file
+from protocol.messages.oversight import Status
+from protocol.transport.settings import BrokerSettings, Peer
+from protocol.wire.keys import Authority
+
+
+class Fleet:
+    """The `Site` of an emulation. Keys are made for the one run, and never touch a disk."""
+
+    gains_are_true = True
+
+    def __init__(
+        self, scenario: Scenario, launcher: Launcher, scratch: Path, folder: RunFolder, ideal: bool
+    ) -> None:
+        self._launcher = launcher
+        self._scratch = scratch
+        self._folder = folder
+        self._ideal = ideal
+        self.authority = Authority.generate()
+        self._keys = {name: self.authority.issue(name) for name in scenario.node_ids}
+        self.peers: tuple[Peer, ...] = ()
+        self._broker: BrokerSettings | None = None
+        self._pids: dict[str, int] = {}
+        self._dead: set[str] = set()
+        self._frozen: set[str] = set()
+        self._impairment = Impairment()
+        self._impairment.save(scratch / "impairment.json")
+        self._air: dict[str, str] = {}
+        self.become(scenario, resolve(scenario))
+
+    def up(self) -> Collection[str]:
+        return [name for name in self._keys if name not in self._dead and name not in self._frozen]
+
+    def down(self) -> Collection[str]:
+        return self._dead | self._frozen
+
+    def cut(self, one: str, other: str) -> bool:
+        return self._impairment.cut(one, other)
+
+    def pid(self, name: str) -> int | None:
+        return self._pids.get(name)
+
+    def witness(self, first: Mapping[str, Status], second: Mapping[str, Status]) -> None:
+        """Emulated radios write their own trace, so the agents' word is not needed."""
+
+    async def address(self, broker: BrokerSettings | None) -> None:
+        """Give every agent a place on the control network."""
+        self._broker = broker
+        names = list(self._keys)
+        ports = {} if broker else await self._launcher.request("listen", names=names)
+        self.peers = tuple(
+            Peer(id=name, address=ports.get(name), public_key=keys.public_key)
+            for name, keys in self._keys.items()
+        )
+
+    async def start(self, names: Sequence[str]) -> None:
+        shared = {
+            "rules": self.channels.rules.model_dump(mode="json"),
+            "lease": self.scenario.lease,
+            "trace": str(self._folder.events.absolute()),
+            "broker": self._broker and self._broker.model_dump(mode="json"),
+            "peers": [peer.model_dump() for peer in self.peers],
+        }
+        orders = [self._order(name) for name in names]
+        pids = await self._launcher.request("start", shared=shared, orders=orders)
+        self._pids.update(zip(names, pids, strict=True))
+        self._dead.difference_update(names)
+
+    def exited(self, pid: int, status: int) -> str | None:
+        """Note that a signal from outside has ended a process, and return its node.
+
+        An agent that fails by itself is not excused: it is still expected, and the check fails.
+        """
+        for name, own in self._pids.items():
+            if own == pid and status < 0 and name not in self._dead:
+                self._dead.add(name)
+                return name
+        return None
+
+    def become(self, scenario: Scenario, channels: Channels) -> list[str]:
+        """Change the true channels, and return the nodes that now hear something else."""
+        self.scenario, self.channels = scenario, channels
+        affected = []
+        for name, air in air_by_node(scenario, channels, ideal=self._ideal).items():
+            text = air.model_dump_json()
+            if text != self._air.get(name):
+                self._air[name] = text
+                write_file(self._air_file(name), text)
+                affected.append(name)
+        return affected
+
+    async def strike(self, event: Event) -> None:
+        """Carry out an event on processes or on the control network."""
+        impairment = self._impairment
+        if isinstance(event, ProcessEvent):
+            await self._signal_one(event.action, event.node)
+        elif isinstance(event, PartitionEvent):
+            await self._impair(
+                replace(impairment, partitions=(*impairment.partitions, event.nodes))
+            )
+        elif isinstance(event, HealEvent):
+            await self._impair(replace(impairment, partitions=()))
+        elif isinstance(event, LossEvent):
+            await self._impair(replace(impairment, loss=event.probability))
+
+    async def _signal_one(self, action: str, name: str) -> None:
+        number = {"freeze": signal.SIGSTOP, "resume": signal.SIGCONT}.get(action, signal.SIGKILL)
+        (self._frozen.add if action == "freeze" else self._frozen.discard)(name)
+        if name not in self._dead:
+            if number == signal.SIGKILL:
+                self._dead.add(name)
+            await self._launcher.request("signal", pids=[self._pids[name]], number=number)
+        if action == "restart":
+            await self.start([name])
+
+    async def _impair(self, impairment: Impairment) -> None:
+        self._impairment = impairment
+        impairment.save(self._scratch / "impairment.json")
+        pids = [pid for name, pid in self._pids.items() if name not in self._dead]
+        await self._launcher.request("signal", pids=pids, number=IMPAIRMENT_CHANGED)
+
+    def _order(self, name: str) -> dict[str, Any]:
+        own = {
+            "id": name,
+            "listen": self.peers[self.channels.index[name]].address,
+            "greet": self.channels.neighbours(name),
+            "channels": str(self._air_file(name)),
+            "keys": "(held in memory)",
+        }
+        return {
+            "config": own,
+            "keys": self._keys[name].model_dump(),
+            "impairment": str(self._scratch / "impairment.json"),
+            "origin": self._folder.trace.origin,
+        }
+
+    def _air_file(self, name: str) -> Path:
+        return self._scratch / f"air-{self.channels.index[name]}.json"  # ids may hold any text

@@ -1,0 +1,55 @@
+"""Seeing from the agents' own reports that they have settled, without knowing the right answer.
+
+Every change that matters is acknowledged, so an agent that awaits nobody has nothing in flight.
+If two rounds of statuses, one after the other, show every agent idle at the same revision, then
+there was an instant at which all were idle at once, and nothing is left to wake them.
+"""
+
+from collections.abc import Callable, Mapping
+
+from protocol.link.rules import Rules
+from protocol.messages.oversight import Status
+
+#: Whether two agents are both up, and control messages can pass between them.
+InTouch = Callable[[str, str], bool]
+
+
+def unsettled(
+    name: str, status: Status, model: int, sounding: int, in_touch: InTouch
+) -> str | None:
+    """What one agent has yet to do, if anything."""
+    if status.model != model:
+        return f"{name!r} does not hold the current adversary model"
+    if status.busy or sounding not in (0, status.sounded):
+        return f"{name!r} is still measuring or searching"
+    for peer in status.awaiting:
+        if in_touch(name, peer) or peer == name:
+            return f"{name!r} still waits for {peer!r}"
+    if status.next_hop is not None and not in_touch(name, status.next_hop):
+        return f"{name!r} has not noticed that its next hop {status.next_hop!r} is gone"
+    for peer in status.pinned.route[1:] if status.pinned else ():
+        if not in_touch(name, peer):
+            return f"{name!r} has not noticed that {peer!r}, on its route, is gone"
+    return None
+
+
+def off_plan(statuses: Mapping[str, Status], rules: Rules) -> str | None:
+    """Which agent does not hold exactly what the source plans for it, if any."""
+    source = statuses.get(rules.source)
+    duties = (
+        dict(zip(source.pinned.route, source.plan, strict=False))
+        if source and source.pinned
+        else {}
+    )
+    for name, status in statuses.items():
+        if status.duty != duties.get(name):
+            return f"{name!r} does not yet hold what the source plans for it"
+    return None
+
+
+def changed(first: Mapping[str, Status], second: Mapping[str, Status]) -> str | None:
+    for name in sorted(first.keys() | second.keys()):
+        one, other = first.get(name), second.get(name)
+        if not (one and other and (one.pid, one.revision) == (other.pid, other.revision)):
+            return f"{name!r} keeps changing"
+    return None

@@ -1,0 +1,94 @@
+"""What a run or an attachment found."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from coordinator.central.plan import Plan, finite, plan_data
+
+Verdict = Literal["optimal", "suboptimal", "violation", "no-route", "timeout"]
+
+#: The verdicts that fail a whole run, whichever phase they end, from the worst.
+FAILURES: tuple[Verdict, ...] = ("violation", "suboptimal", "timeout")
+
+
+@dataclass(frozen=True)
+class Phase:
+    """From the start or an event until the agents settle. Times are seconds from its beginning."""
+
+    #: "start", or the event's action.
+    event: str
+    #: The event's other keys.
+    details: dict[str, Any]
+    verdict: Verdict | Literal["interrupted"]
+    route: tuple[str, ...]
+    agreed_s: float | None = None
+    powered_s: float | None = None
+    reason: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"route": list(self.route)}
+
+
+@dataclass(frozen=True)
+class AgentState:
+    id: str
+    pid: int | None
+    up: bool
+    next_hop: str | None
+    cost: float | None
+    neighbours: list[str]
+    #: Inbound, by transmitter and mode.
+    gains: dict[str, dict[str, float]]
+    power: dict[str, float]
+    model: int | None
+    drops: dict[str, int]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Result:
+    verdict: Verdict
+    #: Why the verdict is not "optimal".
+    reason: str | None
+    #: What the radios really hold, and the central optimum, both on the true channels.
+    plan: Plan | None
+    central: Plan | None
+    agents: tuple[AgentState, ...]
+    peak_budget: float
+    peak_budget_true: float
+    phases: tuple[Phase, ...]
+
+    @property
+    def route(self) -> tuple[str, ...]:
+        return self.plan.route if self.plan else ()
+
+    @property
+    def missing(self) -> list[str]:
+        return [agent.id for agent in self.agents if not agent.up]
+
+    @property
+    def exit_status(self) -> int:
+        return {"optimal": 0, "no-route": 3}.get(self.verdict, 1)
+
+    def to_dict(self) -> dict[str, Any]:
+        return plan_data(self.plan) | {
+            "verdict": self.verdict,
+            "reason": self.reason,
+            "central": self.central.to_dict() if self.central else None,
+            "agents": [dict(vars(agent)) for agent in self.agents],
+            "missing": self.missing,
+            "peak_budget": finite(self.peak_budget),
+            "peak_budget_true": finite(self.peak_budget_true),
+            "phases": [phase.to_dict() for phase in self.phases],
+        }
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A network at this moment, settled or not."""
+
+    agents_up: int
+    agents: int
+    route: tuple[str, ...]
+    #: As a fraction of δ.
+    budget_in_use: float
