@@ -1,0 +1,46 @@
+# Every target sets up its own environment in .venv. Only Python 3.11 or later and make are needed.
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: run install test lint check-seeds check-soak check-install check-iw clean
+
+run: install  ## Run the paper's 35-node network; ARGS passes a scenario or flags
+	$(BIN)/hetopt run $(ARGS)
+
+install: $(VENV)/.installed  ## Install hetopt and hetopt-agent in .venv/bin
+
+test: $(VENV)/.developing  ## The tests, in a few minutes; ARGS goes to pytest
+	$(BIN)/pytest $(ARGS)
+
+lint: $(VENV)/.developing  ## ruff, strict mypy and the direction of imports
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+SEEDS ?= 10000
+check-seeds: install  ## The simulator on SEEDS seeds of 3 to 35 nodes
+	$(BIN)/hetopt simulate --seeds $(SEEDS)
+
+check-soak: $(VENV)/.developing  ## Ten minutes of random events on 35 processes
+	$(BIN)/pytest -m slow -s tests/emulation/test_soak.py
+
+check-install: $(VENV)/.developing  ## Install from a wheel and from a git URL, and run
+	$(BIN)/pytest -m slow tests/test_install.py
+
+clean:
+	rm -rf $(VENV) build dist
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "hetopt needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable .
+	@touch $@
+
+$(VENV)/.developing: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable '.[dev]'
+	@touch $@ $(VENV)/.installed
