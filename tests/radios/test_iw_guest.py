@@ -25,7 +25,7 @@ def test_the_iw_radio_against_linux(tmp_path):
     qemu = require_program("qemu-system-x86_64")
     subprocess.run(["sh", GUEST / "build.sh", BUILD], check=True)
     checks = [sys.executable, "-m", "pytest", "-v", "-p", "no:cacheprovider", "--noconftest"]
-    checks += ["-p", "pytest_asyncio.plugin", str(GUEST / "checks.py")]
+    checks += ["--color=no", "--tb=short", "-p", "pytest_asyncio.plugin", str(GUEST / "checks.py")]
     (tmp_path / "run").write_text(
         f"cd {shlex.quote(str(ROOT))}\n"
         "export PATH=/usr/sbin:/usr/bin:/sbin:/bin PYTEST_DISABLE_PLUGIN_AUTOLOAD=1\n"

@@ -1,7 +1,7 @@
 """The `iw` radio against a real kernel. Runs only in the guest, since it takes over the cards.
 
-mac80211_hwsim delivers each frame 50 dB below the card's power, over noise of -92 dBm. Its
-interface hwsim0 shows every frame that any card sends.
+mac80211_hwsim delivers each frame 50 dB below the card's power, and reports noise of -92 dBm
+once the card has scanned. Its interface hwsim0 shows every frame that any card sends.
 """
 
 import asyncio
@@ -37,6 +37,7 @@ CARDS = with_peers(
                 address=f"02:00:00:00:0{number}:00",
                 attenuation_db=ATTENUATION_DB,
                 sounding_power_dbm=10 + 4 * number,
+                noise_dbm=NOISE_DBM,
                 **TIMING,
             )
         }
@@ -75,7 +76,11 @@ async def senders(seconds):
 
 @pytest.fixture
 async def banks(tmp_path):
-    banks = {node: RadioBank(node, radios, tmp_path) for node, radios in CARDS.items()}
+    """C takes its noise floor from the card, and the others from their settings."""
+    run("ip link set wlan2 up")
+    run("iw dev wlan2 scan freq 2412 2417 passive")
+    cards = CARDS | {"C": {"wifi": CARDS["C"]["wifi"].replace(noise_dbm=None)}}
+    banks = {node: RadioBank(node, radios, tmp_path) for node, radios in cards.items()}
     await asyncio.gather(*(bank.open() for bank in banks.values()))
     yield banks
     await asyncio.gather(*(bank.close() for bank in banks.values()))
@@ -107,7 +112,7 @@ async def test_three_cards_measure_each_other_and_the_signal_follows_the_power(b
 
 
 async def test_the_first_frame_is_no_stronger_than_the_lease(tmp_path):
-    """The card last held 20 dBm. B's average would show any frame sent at that power."""
+    """The card last held 20 dBm. A monitor on B's card shows each frame's signal."""
     a, b = (RadioBank(node, CARDS[node], tmp_path) for node in "AB")
     await asyncio.gather(a.open(), b.open())
     await a.transmit({"wifi": from_dbm(0)}, after(300), 1)
@@ -139,12 +144,12 @@ async def test_it_conforms():
     assert list(results.values()) == [None] * 10
 
 
-async def test_a_card_left_on_by_killed_processes_is_silenced(tmp_path):
+async def test_a_card_left_on_is_silenced(tmp_path):
     bank = RadioBank("A", CARDS["A"], tmp_path)
     await bank.open()
     await bank.transmit({"wifi": from_dbm(-10)}, after(300), 1)
-    [_, card] = psutil.Process().children(recursive=True)
-    card.kill()
+    [dead_man] = psutil.Process().children()
+    dead_man.children()[0].kill()
     await eventually(lambda: not is_up("A"))
     await bank.close()
     run("ip link set wlan0 up")
