@@ -30,6 +30,9 @@ check-soak: $(VENV)/.developing  ## Ten minutes of random events on 35 processes
 check-install: $(VENV)/.developing  ## Install from a wheel and from a git URL, and run
 	$(BIN)/pytest -m slow tests/test_install.py
 
+check-iw: $(VENV)/.developing  ## The iw radio against Linux under qemu, with simulated cards
+	$(BIN)/pytest -m slow -s tests/radios/test_iw_guest.py
+
 clean:
 	rm -rf $(VENV) build dist
 
