@@ -1,9 +1,9 @@
 """A whole scenario, with every reference between its tables checked."""
 
 from collections.abc import Collection, Iterable
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from coordinator.scenario.schema import (
     Adversary,
@@ -22,6 +22,7 @@ from coordinator.scenario.schema import (
     ProcessEvent,
     Receiver,
     Seed,
+    Version,
 )
 from protocol.files.documents import Table, suggestion
 from protocol.link.rules import DEFAULT_LEASE, MAX_MODES, Lease, ModelName, Objective, Rules
@@ -37,7 +38,11 @@ MAX_EVENTS = 1_000_000
 class Scenario(Table):
     """A network, its adversaries and what happens to it."""
 
-    version: Literal[1] = Field(1, description="Of this format")
+    model_config = ConfigDict(
+        json_schema_extra={"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    )
+
+    version: Version = Field(1, description="Of this format")
     source: Id
     destination: Id
     epsilon: Positive = Field(0.01, description="The bound on the adversaries' KL divergence")
@@ -136,14 +141,15 @@ class Names:
 
     def check_receiver(self, place: str, receiver: Node | Adversary) -> None:
         table = receiver.noise_table
+        key = "noise_dbm" if receiver.noise is None else "noise"
         for mode in table or ():
-            _known(f"{place}.noise", "mode", mode, self._modes)
+            _known(f"{place}.{key}", "mode", mode, self._modes)
         if isinstance(receiver, Node):
             for mode in receiver.modes or ():
                 _known(f"{place}.modes", "mode", mode, self._modes)
         elif table is not None and (absent := [m for m in self._modes if m not in table]):
             # The default of one watt could make the adversary deaf.
-            raise ValueError(f"{place}.noise: no value for mode {absent[0]!r}")
+            raise ValueError(f"{place}.{key}: no value for mode {absent[0]!r}")
 
     def check_channel(self, place: str, channel: Channel) -> None:
         self.node(f"{place}.from", channel.transmitter)

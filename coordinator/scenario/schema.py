@@ -11,7 +11,9 @@ from protocol.units import from_dbm
 
 
 def _whole(value: Any) -> Any:
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+    """500.0 as 500. A float too large to be exact is left to be refused."""
+    exact = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
+    return int(value) if exact else value
 
 
 def _as_name(value: Any) -> Any:
@@ -40,7 +42,8 @@ Decibels = Annotated[Number, Field(ge=-370, le=400)]
 Exponent = Annotated[Number, Field(gt=0, le=10)]
 Coordinate = Annotated[Number, Field(ge=-1e12, le=1e12)]
 Count = Annotated[int, Field(strict=True, ge=1, le=10**15), BeforeValidator(_whole)]
-Seed = Annotated[int, Field(strict=True, ge=-(2**128), le=2**128), BeforeValidator(_whole)]
+Seed = Annotated[int, Field(strict=True, ge=-(2**64), le=2**64), BeforeValidator(_whole)]
+Version = Annotated[int, Field(strict=True, ge=1, le=1), BeforeValidator(_whole)]
 Position = Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=3)]
 
 # Tagged, so that a bad noise gets one error and not one for each form that it might have had.

@@ -36,6 +36,10 @@ _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}")
 _log = logging.getLogger(__name__)
 
 
+class EncodingError(BadInputError):
+    """The file is in an encoding that it neither marks nor shows."""
+
+
 class Decoded(NamedTuple):
     text: str
     #: What had to be assumed to read it, for the user to see.
@@ -61,10 +65,9 @@ def decode_file(path: Path, encoding: str | None = None) -> Decoded:
         line = data.count(b"\n", 0, error.start) + 1
         western = None if encoding else _as_western(data)
         if western is None:
-            raise BadInputError(
+            raise EncodingError(
                 f"{path}: line {line}: the byte 0x{data[error.start]:02x} is not "
-                f"{(encoding or 'utf-8').upper()} text, and the file's encoding cannot be told; "
-                "save it as UTF-8"
+                f"{(encoding or 'utf-8').upper()} text; save the file as UTF-8"
             ) from None
         text, assumption = western, f"the code page Windows-1252, as line {line} is not UTF-8"
     except (LookupError, ValueError):

@@ -1,0 +1,30 @@
+"""The `hetopt` command inside the test's process, for tables of cases too long to spawn."""
+
+import contextlib
+import io
+import subprocess
+import sys
+from unittest import mock
+
+import pytest
+
+from coordinator.cli.main import main
+
+
+def hetopt_here(*arguments):
+    """As `support.hetopt`. What would have been a traceback fails the test as an exception."""
+    command = ["hetopt", *map(str, arguments)]
+    with (
+        mock.patch.object(sys, "argv", command),
+        contextlib.redirect_stdout(io.StringIO()) as out,
+        contextlib.redirect_stderr(io.StringIO()) as err,
+        pytest.raises(SystemExit) as stop,
+    ):
+        main()
+    return subprocess.CompletedProcess(command, stop.value.code, out.getvalue(), err.getvalue())
+
+
+def assert_refused(done, *phrases):
+    assert (done.returncode, done.stdout) == (2, ""), done.stderr
+    for phrase in phrases:
+        assert phrase in done.stderr
