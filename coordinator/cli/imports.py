@@ -126,6 +126,9 @@ def csv(
             "x, y, z or lat, lon, z.",
         ),
     ] = None,
+    symmetric: Annotated[
+        bool, typer.Option("--symmetric", help="A link listed one way holds both ways.")
+    ] = False,
     tx_power_dbm: TxPower = None,
     noise_dbm: Noise = None,
     alpha: Alpha = None,
@@ -141,7 +144,9 @@ def csv(
     _keep_inputs(out, file, positions)
     setting = Setting(source, destination, adversary, noise_dbm, alpha)
     named = named_columns(column or [])
-    reader = functools.partial(read_csv, named=named, tx_power_dbm=tx_power_dbm)
+    reader = functools.partial(
+        read_csv, named=named, tx_power_dbm=tx_power_dbm, symmetric=symmetric
+    )
     _deliver(
         import_file(file, reader, setting, encoding=encoding, positions=positions), out, as_json
     )

@@ -78,7 +78,8 @@ def _parts(survey: Survey, setting: Setting) -> tuple[str, str, list[str]]:
 
 
 def _find(flag: str, given: str, survey: Survey) -> str:
-    name = as_name(given.strip())
+    # Under an ASCII locale, Python hands over an argument's UTF-8 bytes undecoded.
+    name = as_name(given.encode(errors="surrogateescape").decode(errors="replace").strip())
     for spelling in (name, name.removeprefix("nem:")):
         if spelling in survey.nodes:
             return spelling
@@ -113,6 +114,12 @@ def _unheard(
     if guessed < len(losses):
         survey.assumed.append(
             f"the loss of rows with no mode on {len(losses) - guessed:,} channels to adversaries"
+        )
+    opposite = (survey.start.losses.get((w, u, mode), weakest) for u, w, mode in unheard)
+    if louder := sum(loss < weakest for loss in opposite):
+        survey.assumed.append(
+            f"that links are not reciprocal: {louder:,} of those channels were measured as "
+            "stronger in the opposite direction"
         )
     listening = {receiver for _, receiver, _ in survey.start.losses}
     survey.assumed.extend(

@@ -48,6 +48,8 @@ def unit_of(header: str) -> str | None:
 
 def role_of(header: str) -> str | None:
     words = _words(header)
+    if words in (["tx", "dbm"], ["rx", "dbm"]):
+        return "power" if words[0] == "tx" else "rssi"
     return _ROLES.get("".join(words[:-1] if unit_of(header) else words))
 
 

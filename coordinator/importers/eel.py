@@ -105,9 +105,8 @@ def _both_ways(losses: list[str], entry: str) -> tuple[float, float]:
 
 
 def _fix(arguments: list[str]) -> Position:
-    fields = "".join(arguments[1:]).split(",")
-    datum = fields[3:] and fields[3].lower()
-    known = len(fields) in (3, 4) and datum in ([], "msl", "agl")
-    if not known or arguments[0].lower() != "gps":
+    system, _, place = " ".join(arguments).lower().partition(" ")
+    fields = [field.strip() for field in place.split(",")]
+    if system != "gps" or len(fields) < 3 or fields[3:] not in ([], ["msl"], ["agl"]):
         raise ValueError("expected location gps LATITUDE,LONGITUDE,ALTITUDE[,msl|agl]")
     return as_fix(fields[0], fields[1], as_number(fields[2], "the altitude", MAX_COORDINATE))

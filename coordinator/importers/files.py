@@ -14,7 +14,7 @@ from coordinator.importers.table import Sheet
 from coordinator.scenario.files import parse_scenario
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
-from protocol.files.text import decode_file
+from protocol.files.text import EncodingError, decode_file
 
 #: Makes a survey of a file's text. Its faults are `ValueError`s, with the line where there is one.
 Reader = Callable[[str], Survey]
@@ -58,7 +58,9 @@ def import_file(
     return Imported(parse_scenario(data, f"the scenario made from {path}"), survey)
 
 
-def read_csv(text: str, named: Mapping[str, str], tx_power_dbm: float | None) -> Survey:
+def read_csv(
+    text: str, named: Mapping[str, str], tx_power_dbm: float | None, symmetric: bool = False
+) -> Survey:
     """A table of links or of positions, whichever its header shows."""
     layouts = [*LINK_LAYOUTS, *POSITION_LAYOUTS]
     # A table may fit several layouts. The one with the most columns that the user named wins.
@@ -66,11 +68,17 @@ def read_csv(text: str, named: Mapping[str, str], tx_power_dbm: float | None) ->
     sheet = Sheet(text, layouts, named)
     if sheet.layout in POSITION_LAYOUTS:
         return read_positions(sheet)
-    return LinkTable(sheet, tx_power_dbm).read()
+    survey = LinkTable(sheet, tx_power_dbm).read()
+    if symmetric:
+        survey.mirror()
+    return survey
 
 
 def _survey(path: Path, reader: Reader, encoding: str | None) -> Survey:
-    text, assumption = decode_file(path, encoding)
+    try:
+        text, assumption = decode_file(path, encoding)
+    except EncodingError as error:
+        raise BadInputError(f"{error}, or name its code page with --encoding") from None
     with _blaming(path):
         survey = reader(text)
     if assumption:

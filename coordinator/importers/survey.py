@@ -55,6 +55,14 @@ class Survey:
             raise ValueError(f"more modes than the limit of {MAX_MODES}")
         return name
 
+    def mirror(self) -> None:
+        """Give each direction that was not measured the loss of the opposite one."""
+        measured = self.start.losses
+        self.start.losses = {(v, u, mode): db for (u, v, mode), db in measured.items()} | measured
+        self.modeless = {(v, u): db for (u, v), db in self.modeless.items()} | self.modeless
+        added = len(self.start.losses) - len(measured)
+        self.assumed.append(f"the opposite direction's loss on {added:,} channels (--symmetric)")
+
 
 def check_channel_count(channels: Collection[object]) -> None:
     if len(channels) > MAX_CHANNELS:

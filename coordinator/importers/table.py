@@ -12,6 +12,7 @@ from protocol.files.documents import suggestion
 
 #: The header must lie within this many lines of the top.
 MAX_TITLE_LINES = 200
+MAX_HEADER_LENGTH = 20_000
 
 _PADDING = " \t\n\0\xa0\u200b\u3000\ufeff"
 
@@ -61,7 +62,7 @@ class Sheet:
         self.units = {role: columns.unit_of(self.headers[at]) for role, at in chosen.items()}
         first = True
         for cells in self._cells():
-            row = {role: cells[column] for role, column in chosen.items()}
+            row = {role: cells[at] if at < len(cells) else "" for role, at in chosen.items()}
             # The last role of a layout is a number, so a unit there cannot be data.
             measure = row[self.layout[-1]]
             if cells == self.headers:
@@ -80,8 +81,8 @@ class Sheet:
         return {role: self.headers[column] for role, column in chosen.items()}, others
 
     def _cells(self) -> Iterator[list[str]]:
-        above, width = self.line, len(self.headers)
-        named = width - (self.headers[-1] == "")  # a separator may end each line
+        above = self.line
+        width = len(self.headers) - (self.headers[-1] == "")  # a separator may end each line
         source: Iterator[str] = self._lines
         if self.delimiter == " ":
             source = (line.lstrip(" ") for line in source)
@@ -95,14 +96,13 @@ class Sheet:
                 return
             except csv.Error as error:
                 raise ValueError(f"a quote is misplaced or a cell too long ({error})") from None
-            cells += [""] * (width - len(cells))
-            if any(cells[named:]):
+            if any(cells[width:]):
                 raise ValueError(
-                    f"the row has more cells than the header's {named}; "
+                    f"the row has more cells than the header's {width}; "
                     f"put quotes around any cell that holds {self.delimiter!r}"
                 )
             if any(cells):
-                yield cells[:width]
+                yield cells
 
 
 @contextlib.contextmanager
@@ -116,7 +116,7 @@ def located(sheet: Sheet) -> Iterator[None]:
 
 def split(line: str, delimiter: str) -> list[str]:
     """The cells of one line that may be a header."""
-    line = line[:100_000].lstrip("# ").rstrip(" \n")
+    line = line[:MAX_HEADER_LENGTH].lstrip("# ").rstrip(" \n")
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     return [cell.strip(_PADDING) for cell in cells]
 
