@@ -15,7 +15,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from agents.radios.deadman.keeper import LISTENING
+from agents.radios.deadman.keeper import MEASURE_AT
 from agents.radios.driver import RadioError
 from agents.radios.program import Program
 from agents.radios.settings import RadioSettings
@@ -112,8 +112,9 @@ class Bench:
     async def _sounds(self, radio: Program) -> None:
         length = self._settings.sounding_time
         await radio.ask("sound", until=time.monotonic() + length + self._settings.timeout)
-        await asyncio.sleep(LISTENING * length)
-        await radio.ask("measure")
+        for _ in MEASURE_AT:
+            await asyncio.sleep(length / (len(MEASURE_AT) + 1))
+            await radio.ask("measure")
         await radio.ask("silence", 0.0)
         await self._is_silent(radio)
 

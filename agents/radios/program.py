@@ -12,6 +12,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from agents.radios.base import Reading
 from agents.radios.driver import PROTOCOL_VERSION, RadioError
 from agents.radios.settings import IwSettings, PluginSettings, RadioSettings
 
@@ -40,6 +41,13 @@ class Reply(_Strict):
     gains: dict[str, _Estimate] | None = None
     ends_leases: bool = False
     error: str | None = None
+
+    def readings(self) -> dict[str, Reading]:
+        return {
+            node: Reading(math.sqrt(heard.gain), heard.error / (2 * math.sqrt(heard.gain)))
+            for node, heard in (self.gains or {}).items()
+            if heard.gain > 0
+        }
 
 
 class ExcessPowerError(RadioError):

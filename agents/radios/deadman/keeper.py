@@ -23,8 +23,8 @@ log = logging.getLogger(__name__)
 
 STATUS_INTERVAL = 1.0
 FIRST_RETRY, LAST_RETRY = 1.0, 30.0
-#: The part of a sounding that passes before the gains are read. The rest is for peers that lag.
-LISTENING = 2 / 3
+#: When in a sounding the gains are read: once for peers that began early, once for late ones.
+MEASURE_AT = (1 / 3, 2 / 3)
 
 
 class Lease(NamedTuple):
@@ -46,7 +46,7 @@ class Keeper:
         self._bound = UNKNOWN
         self._ends_leases = self._told_of_short_lease = False
         self._tried = self._sounding_asked = self._sounding = self._closing = False
-        self._heard: dict[str, Reading] | None = None
+        self._heard: dict[str, Reading] = {}
         self._changed = asyncio.Event()
         self.fault: str | None = None
 
@@ -160,7 +160,7 @@ class Keeper:
 
     async def _sound(self, program: Program) -> None:
         """Sounding suspends the lease. It ends in silence, and the lease is then applied anew."""
-        self._sounding_asked, self._sounding, self._heard = False, True, None
+        self._sounding_asked, self._sounding, self._heard = False, True, {}
         self._notify()
         length = self._settings.sounding_time
         log.warning("radio %r sounds for %g s, which is not covert", self._mode, length)
@@ -169,16 +169,13 @@ class Keeper:
         limit = start + length + self._settings.timeout
         self._bound = Lease(math.inf, limit + self._settings.silence_time)
         await program.ask("sound", until=limit)
-        if not await self._wait(lambda: self._closing, start + LISTENING * length):
-            gains = (await program.ask("measure", by=limit)).gains or {}
-            self._heard = {
-                node: Reading(math.sqrt(heard.gain), heard.error / (2 * math.sqrt(heard.gain)))
-                for node, heard in gains.items()
-                if heard.gain > 0 and node != self._node
-            }
-            await self._wait(lambda: self._closing, start + length)
+        for part in MEASURE_AT:
+            if not await self._wait(lambda: self._closing, start + part * length):
+                self._heard |= (await program.ask("measure", by=limit)).readings()
+        self._heard.pop(self._node, None)
+        await self._wait(lambda: self._closing, start + length)
         await self._silence(program)
-        log.info("radio %r has sounded, and heard %r", self._mode, sorted(self._heard or ()))
+        log.info("radio %r has sounded, and heard %r", self._mode, sorted(self._heard))
         self._sounding, self._applied = False, SILENCE
         self._notify()
 
