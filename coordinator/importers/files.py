@@ -66,11 +66,12 @@ def read_csv(
     # A table may fit several layouts. The one with the most columns that the user named wins.
     layouts.sort(key=lambda layout: -sum(role in named for role in layout))
     sheet = Sheet(text, layouts, named)
-    if sheet.layout in POSITION_LAYOUTS:
-        return read_positions(sheet)
-    survey = LinkTable(sheet, tx_power_dbm).read()
+    of_links = sheet.layout in LINK_LAYOUTS
+    survey = LinkTable(sheet, tx_power_dbm).read() if of_links else read_positions(sheet)
     if symmetric:
         survey.mirror()
+    if tx_power_dbm is not None and "rssi" not in sheet.layout:
+        survey.assumed.append("that --tx-power-dbm is not needed, as no RSSI is read")
     return survey
 
 

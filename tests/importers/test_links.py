@@ -106,6 +106,12 @@ def test_an_adversary_s_reading_counts_even_if_its_mode_is_unknown(importer):
     assert importer("csv", TABLE + "Zoë,W,,-40,0").losses["Zoë", "W", "wifi"] == 40
 
 
+def test_a_transmit_power_does_not_shift_losses_and_the_account_says_so(importer):
+    imported = importer("csv", "tx,rx,loss\nS,D,60\nS,W,70", "--tx-power-dbm", 14)
+    assert imported.losses["S", "D", "radio"] == 60
+    assert "--tx-power-dbm is not needed" in imported.assumed
+
+
 def test_an_adversary_that_received_nothing_is_pointed_out(importer):
     assert "may not have listened" in importer("csv", "tx,rx,loss\nS,D,60\nW,D,70").assumed
 
