@@ -101,12 +101,28 @@ def tight_model() -> Iterator[Finding]:
     yield f"Its largest divergence: {divergence:.6f} (at most 0.01)", divergence <= 0.01
 
 
+def mode_use(near: float = 40) -> str:
+    """The paper says that hops near the adversary favour the fading mode. This has no target."""
+    favours: dict[bool, list[bool]] = {True: [], False: []}
+    for seed in range(1000):
+        scenario = generate_scenario(25, seed=seed)
+        places = {node.id: node.position for node in scenario.nodes}
+        for hop in optimal_plan(resolve(scenario)).hops:
+            distance = math.dist(places[hop.transmitter], scenario.adversaries[0].position)
+            favours[distance < near].append(hop.power["fading"] > hop.power["awgn"])
+    return (
+        f"Hops with most power on fading: {statistics.mean(favours[True]):.0%} within {near} "
+        f"of the adversary, {statistics.mean(favours[False]):.0%} beyond"
+    )
+
+
 def main() -> None:
     missed = False
     for measure in (against_networkx, tight_model, whole_study):
         for text, met in measure():
             print("ok    " if met else "MISSED", text, flush=True)
             missed |= not met
+    print("      ", mode_use())
     sys.exit(missed)
 
 

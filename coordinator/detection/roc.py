@@ -16,8 +16,8 @@ def draw_roc(detection: Detection) -> Figure:
     label = f"Allowed by ε = {detection.epsilon:g}"
     axes.fill_between(guess, guess, allowed, color=COLOURS[1], alpha=0.2, linewidth=0, label=label)
     axes.plot(guess, guess, color="0.4", linestyle="--", linewidth=0.8, label="Guessing")
-    axes.plot(*detection.roc(), color=COLOURS[3], clip_on=False, label="Likelihood-ratio test")
-    axes.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
+    axes.plot(*detection.roc(), color=COLOURS[3], label="Likelihood-ratio test")
+    axes.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), aspect="equal")
     axes.set(xlabel="Probability of false alarm", ylabel="Probability of detection")
     low, high = detection.interval
     axes.set_title(f"Error {detection.error:.4f} ({low:.4f} to {high:.4f})", fontsize="medium")

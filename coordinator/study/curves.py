@@ -23,7 +23,7 @@ _AXIS_LABELS = {
 
 def draw_curves(experiment: Experiment, rows: Sequence[Row]) -> Figure:
     panels = _grouped(rows, experiment.panels)
-    figure = new_figure(1.6 + 2.4 * len(panels), 5.4)
+    figure = new_figure(1.8 + 2.4 * len(panels), 5.4)
     grid = figure.subplots(2, len(panels), sharex=True, sharey="row", squeeze=False)
     for (medians, means), (title, panel) in zip(grid.T, panels.items(), strict=True):
         for number, (label, curve) in enumerate(_grouped(panel, [experiment.curves]).items()):
@@ -31,15 +31,15 @@ def draw_curves(experiment: Experiment, rows: Sequence[Row]) -> Figure:
                 [row[key] for row in curve]
                 for key in (experiment.axis, "median", "mean", "median_low", "median_high")
             )
-            style = {"color": COLOURS[number], "marker": _MARKERS[number], "markersize": 3.5}
+            style = _style(number)
             medians.fill_between(x, low, high, color=COLOURS[number], alpha=0.25, linewidth=0)
-            medians.plot(x, median, label=label, linewidth=1.2, **style)
-            means.plot(x, mean, linewidth=1.2, **style)
+            medians.plot(x, median, label=label, **style)
+            means.plot(x, mean, **style)
         medians.set_title(title, fontsize="medium")
         means.set_xlabel(_AXIS_LABELS[experiment.axis])
     for axes in grid.flat:
         _set_scales(axes, experiment.axis)
-    grid[0, 0].set_ylabel("Median capacity, 95% interval")
+    grid[0, 0].set_ylabel("Median capacity (95% band)")
     grid[1, 0].set_ylabel("Mean capacity")
     figure.suptitle(experiment.title, fontsize="medium")
     figure.legend(
@@ -52,14 +52,22 @@ def draw_curves(experiment: Experiment, rows: Sequence[Row]) -> Figure:
     return figure
 
 
+def _style(number: int) -> dict[str, Any]:
+    """The first curve's markers are rings, which show through a curve that lies on top of it."""
+    marker = {"markersize": 3.5} if number else {"markersize": 6.5, "markerfacecolor": "none"}
+    return {"color": COLOURS[number], "marker": _MARKERS[number], "linewidth": 1.2, **marker}
+
+
 def _set_scales(axes: Axes, horizontal: str) -> None:
     axes.set_yscale("log")
     low, high = axes.get_ylim()
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 500 * low else (1,)))
+    steps = (1, 2, 3, 5, 7) if high < 15 * low else (1, 2, 5) if high < 500 * low else (1,)
+    axes.yaxis.set_major_locator(LogLocator(subs=steps))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())
     if horizontal == "rician_factor":  # logarithmic, but with room for zero
         axes.set_xscale("symlog", linthresh=1, linscale=0.7)
+        axes.set_xlim(-0.2, 1.5 * axes.dataLim.xmax)
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.grid(linewidth=0.4, alpha=0.5)
 
@@ -79,6 +87,8 @@ def _label(key: str, value: Any) -> str:
             return "1 adversary" if value == 1 else f"{value} adversaries"
         case "separation":
             return f"At least {value} apart" if value else "Placed at random"
+        case "rician_factor":
+            return "Gains known" if value else "Only statistics known"
         case "line_of_sight":
             return "Known part: line of sight" if value else "Known part: an estimate"
     return str(value)

@@ -1,8 +1,9 @@
 """Which set-ups each experiment measures, and how its figure is laid out."""
 
 import itertools
+import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from coordinator.study.batched import ALGORITHMS
@@ -11,7 +12,6 @@ from coordinator.study.networks import Setup
 _NODES = range(10, 36, 5)
 _SEPARATION = 40
 _RICIAN_FACTORS = (0, 0.3, 1, 3, 10, 30, 100, 300, 1000)
-_ONE_LINK = Setup(nodes=2)
 _MODES_ALONE = ("het-opt", "awgn-only", "fading-only")
 
 #: What the paper leaves open, and what is done here.
@@ -19,7 +19,9 @@ CHOICES = (
     "N counts the source and the destination.",
     "Fading is drawn for each directed pair, and noise for each receiver and mode.",
     "Capacity is sqrt(delta / cost), the paper's figure, which lacks the half of Shannon's rate.",
-    "The adversaries' gains are known, except in the experiments statistical and rician.",
+    "The adversaries' gains are known, unless a table gives a finite rician_factor.",
+    "A random adversary is uniform in the square. Over a batch of networks its places form a "
+    "randomly shifted lattice, which steadies the medians and leaves their intervals a bit wide.",
     "An experiment that does not vary N has 35 nodes.",
     "One link: the source stays at (1, 1). While the destination moves, the adversary is anywhere "
     "in the square. While the adversary moves, the destination stays at (99, 99).",
@@ -52,10 +54,10 @@ class Experiment:
         return tuple(dict.fromkeys([*always, *self.panels, self.axis, self.curves, "algorithm"]))
 
 
-def _vary(base: Setup = Setup(), **values: Iterable[Any]) -> tuple[Setup, ...]:  # noqa: B008
+def _vary(**values: Iterable[Any]) -> tuple[Setup, ...]:
     """Every combination of the values, with the last changing fastest."""
     combinations = itertools.product(*values.values())
-    return tuple(replace(base, **dict(zip(values, one, strict=True))) for one in combinations)
+    return tuple(Setup(**dict(zip(values, one, strict=True))) for one in combinations)
 
 
 _ALPHAS = _vary(alpha=(2, 3, 4), nodes=_NODES)
@@ -65,13 +67,13 @@ _DISTANCES = range(5, 136, 10)
 EXPERIMENTS = {
     "link-destination": Experiment(
         "One link, as the destination moves away",
-        _vary(_ONE_LINK, destination_distance=_DISTANCES),
+        _vary(nodes=[2], destination_distance=_DISTANCES),
         axis="destination_distance",
         algorithms=_MODES_ALONE,
     ),
     "link-adversary": Experiment(
         "One link, as the adversary moves away",
-        _vary(_ONE_LINK, adversary_distance=_DISTANCES),
+        _vary(nodes=[2], adversary_distance=_DISTANCES),
         axis="adversary_distance",
         algorithms=_MODES_ALONE,
     ),
@@ -83,8 +85,9 @@ EXPERIMENTS = {
     ),
     "adversary-distance": Experiment(
         "Capacity against the adversary's distance",
-        _vary(adversary_distance=_DISTANCES),
+        _vary(rician_factor=(math.inf, 0), adversary_distance=_DISTANCES),
         axis="adversary_distance",
+        panels=("rician_factor",),
     ),
     "path-loss": Experiment(
         "Het-Opt for three path-loss exponents",

@@ -24,6 +24,7 @@ MODES = ("awgn", "fading")
 #: δ = ε / n.
 BUDGET = 0.01 / 500
 _FADING = MODES.index("fading")
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def place_adversaries(setup: Setup, count: int, random: Generator) -> Array:
 
     def propose(number: int) -> Array:
         if setup.adversary_distance is None:
-            return random.uniform(0, SIDE, (number, setup.adversaries, 2))
+            return np.stack([_spread(number, random) for _ in range(setup.adversaries)], axis=1)
         angle = random.uniform(0, 2 * math.pi, (number, setup.adversaries))
         offset = setup.adversary_distance * np.stack([np.cos(angle), np.sin(angle)], axis=-1)
         return np.asarray(offset + SOURCE_POSITION)
@@ -87,6 +88,17 @@ def place_adversaries(setup: Setup, count: int, random: Generator) -> Array:
         return kept
 
     return _gather(lambda: allowed(propose(count)), count)
+
+
+def _spread(count: int, random: Generator) -> Array:
+    """Points that are each uniform in the square, and together cover it evenly.
+
+    An adversary's place decides much of a network's capacity, so taking it from a randomly
+    shifted lattice steadies the medians without biasing them.
+    """
+    lattice = random.permutation(count)[:, None] * np.array([1 / count, _GOLDEN_RATIO])
+    points: Array = (lattice + random.random(2)) % 1 * SIDE
+    return points
 
 
 def _gather(draw: Callable[[], Array], count: int) -> Array:
