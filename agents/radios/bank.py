@@ -52,8 +52,9 @@ class RadioBank:
         self._supervisor = asyncio.create_task(self._supervise(), name="radio supervisor")
 
     async def survey(self, *, sound: bool) -> Survey:
+        op, patience = ("sound", self._slowest) if sound else ("status", PATIENCE)
         try:
-            reply = await (self._ask("sound", self._slowest) if sound else self._ask("status"))
+            reply = await self._ask(op, patience)
         except DeadManError as error:
             return Survey({}, dict.fromkeys(self._settings, str(error)))
         for mode, heard in reply["heard"].items():
@@ -103,7 +104,7 @@ class RadioBank:
         self._serving.set()
         return reply
 
-    async def _ask(self, op: str, patience: float = PATIENCE, **arguments: Any) -> dict[str, Any]:
+    async def _ask(self, op: str, patience: float, **arguments: Any) -> dict[str, Any]:
         dead_man = self._dead_man
         if dead_man is None or not self._serving.is_set():
             raise DeadManError("the dead-man process is not running")

@@ -19,6 +19,10 @@ async def faults(bank):
     return (await bank.survey(sound=False)).faults
 
 
+async def is_in_routing(bank, mode, expected=True):
+    return (mode in (await bank.survey(sound=False)).readings) == expected
+
+
 async def has_no_fault(bank):
     return not await faults(bank)
 
@@ -117,7 +121,8 @@ async def test_a_radio_that_cannot_be_silenced_keeps_the_others_silent(air, open
     assert air.powers("y") == []
     assert "'x' may still be on the air" in (await faults(bank))["y"]
     air.script("x")
-    await eventually(lambda: air.power("x") == 0)
+    await eventually(lambda: is_in_routing(bank, "y"))
+    assert air.power("x") == 0
     await bank.transmit({"y": 0.5}, after(30), 1)
     assert air.powers("y") == [0.5]
 
@@ -133,18 +138,15 @@ async def test_hardware_that_ends_its_own_lease_holds_the_others_back_only_that_
     assert set(await faults(bank)) == {"x"}
 
 
-async def test_a_radio_that_fails_while_silent_does_not_hold_the_others_back(air, open_bank):
-    bank = await open_bank(x=air.radio(), y=air.radio())
-    air.script("x", status="exit", open="exit")
-    assert set(await eventually(lambda: faults(bank))) == {"x"}
-    await bank.transmit({"x": 0.5, "y": 0.5}, after(30), 1)
-    assert (air.power("x"), air.power("y")) == (0, 0.5)
-
-
-async def test_a_radio_that_something_else_turns_on_is_silenced(air, open_bank):
-    await open_bank(x=air.radio())
-    air.leave_on("x")
-    await eventually(lambda: air.powers("x") == [1, 0])
+async def test_idle_radios_are_watched_and_do_not_hold_the_others_back(air, open_bank):
+    bank = await open_bank(dead=air.radio(), meddled=air.radio(), good=air.radio())
+    air.script("dead", status="exit", open="exit")
+    air.leave_on("meddled")
+    await eventually(lambda: air.powers("meddled") == [1, 0])
+    await eventually(lambda: is_in_routing(bank, "good"))
+    await eventually(lambda: is_in_routing(bank, "dead", False))
+    await bank.transmit({"dead": 0.5, "good": 0.5}, after(30), 1)
+    assert (air.power("dead"), air.power("good")) == (0, 0.5)
 
 
 async def test_a_missing_program_gets_one_line(air, open_bank, capfd, caplog):

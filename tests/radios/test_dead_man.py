@@ -81,7 +81,10 @@ async def test_sounding_ends_without_the_agent(air, start_holder, blow, length):
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])
-async def test_a_lost_dead_man_process_is_replaced_and_the_gains_are_kept(air, open_bank, blow):
+async def test_a_lost_dead_man_process_is_replaced_and_the_gains_are_kept(
+    air, open_bank, blow, monkeypatch
+):
+    monkeypatch.setattr("agents.radios.bank.PATIENCE", 0.75)
     bank = await open_bank(x=air.radio())
     survey = await bank.survey(sound=True)
     await bank.transmit({"x": 0.5}, after(30), 1)

@@ -6,6 +6,7 @@ once the card has scanned. Its interface hwsim0 shows every frame that any card 
 
 import asyncio
 import contextlib
+import signal
 import socket
 import struct
 import subprocess
@@ -17,10 +18,12 @@ import pytest
 
 from agents.radios.bank import RadioBank, silence
 from agents.radios.conformance import Bench
-from agents.radios.iw.output import station_signals
+from agents.radios.iw.output import station_signals, transmit_power
 from agents.radios.settings import IwSettings, with_peers
 from protocol.errors import HetoptError
+from protocol.link.rules import Mode, Rules
 from protocol.units import from_dbm, to_db
+from tests.radios.network import running_agents, sound_together
 from tests.radios.support import after, eventually
 
 assert Path("/sys/module/mac80211_hwsim").exists(), "run `make check-iw`"
@@ -163,3 +166,26 @@ async def test_a_missing_interface_gets_one_line(tmp_path):
     bank = RadioBank("A", {"wifi": CARDS["A"]["wifi"].replace(interface="wlan9")}, tmp_path)
     with pytest.raises(HetoptError, match=r"^radio 'wifi': there is no interface 'wlan9'$"):
         await bank.open()
+
+
+async def test_real_agents_route_and_a_frozen_or_killed_one_falls_silent(tmp_path):
+    lease = 12.0
+    mode = Mode(name="wifi", min_power=from_dbm(-20), max_power=from_dbm(0), power_step_db=1)
+    rules = Rules(source="A", destination="C", budget=2e-5, modes=[mode])
+    # All links are alike, so the direct one is best. The whole budget buys -12.5 dBm.
+    exposure = dict.fromkeys(CARDS, rules.budget / from_dbm(-12.5) ** 2)
+
+    def only_a_is_on_at_its_share():
+        card_dbm = transmit_power(run("iw dev wlan0 info"))
+        return [*map(is_up, CARDS), card_dbm] == [True, False, False, ATTENUATION_DB - 13]
+
+    with running_agents(tmp_path, rules, CARDS, exposure, lease) as agents:
+        await sound_together(tmp_path, agents, 300)
+        for blow in (signal.SIGSTOP, signal.SIGKILL):
+            await eventually(only_a_is_on_at_its_share, 120)
+            assert "A" in await senders(2)
+            agents["A"].send_signal(blow)
+            await eventually(lambda: not is_up("A"), lease)
+            assert "A" not in await senders(2)
+            if blow == signal.SIGSTOP:
+                agents["A"].resume()
