@@ -72,7 +72,7 @@ class Lan:
     def lose(self, percent):
         """Every host drops this share of its incoming packets. It ends any partition."""
         for host in self._numbers:
-            self.filter(host, f"numgen random mod 100 < {percent} counter drop")
+            self.filter(host, f"numgen random mod 100 <= {percent - 1} counter drop")
 
     def partition(self, group):
         """No packet passes between these hosts and the rest. It ends any loss."""
