@@ -29,7 +29,7 @@ def report(
     as_json: JsonFlag = False,
 ) -> None:
     """Write DIR/report.html, one page that replays the run and works offline."""
-    from coordinator.report.folder import RunFolder
+    from coordinator.report.folder import RunReader
     from coordinator.report.page import page_html
 
     if serve:
@@ -38,7 +38,7 @@ def report(
         raise BadInputError("--port: it goes with --serve")
     else:
         page = folder / "report.html"
-        write_file(page, page_html(RunFolder(folder).page_data()))
+        write_file(page, page_html(RunReader(folder).page_data()))
         _announce("report", str(page), as_json=as_json)
 
 

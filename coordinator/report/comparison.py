@@ -9,6 +9,7 @@ import numpy as np
 from coordinator.central.baselines import HET_OPT, all_plans
 from coordinator.central.plan import Plan, plan_data
 from coordinator.checking.optimality import held_plan
+from coordinator.emulation.impairment import Impairment
 from coordinator.report.history import History
 from coordinator.report.result import PlanSummary, Result
 from coordinator.scenario.channels import Channels, resolve
@@ -58,6 +59,7 @@ class Comparison:
         ]
 
     def _standing(self, result: Result | None) -> Channels:
+        """The channels after every event, among the agents that are in touch with the source."""
         history = self._history
         if self._actions_applied != len(history.actions):
             self._channels = resolve(self._scenario.after(event for _, event in history.actions))
@@ -65,7 +67,9 @@ class Comparison:
         up = {name for name, node in history.nodes.items() if node.state.value == "up"}
         if result:
             up -= {agent.id for agent in result.agents if not agent.up}
-        return with_measurements(self._channels, history).among(up)
+        control, source = Impairment(history.partitions.value, history.loss), self._scenario.source
+        in_reach = {name for name in up if name == source or not control.cut(source, name)}
+        return with_measurements(self._channels, history).among(in_reach)
 
     def _plans(self, channels: Channels) -> Mapping[str, Plan | None]:
         if self._solved is None or not _alike(self._solved[0], channels):

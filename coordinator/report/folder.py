@@ -24,7 +24,7 @@ def missing_file(path: Path) -> str | None:
     return next((name for name in _FIRST_FILES if not os.path.isfile(path / name)), None)
 
 
-class RunFolder:
+class RunReader:
     """Each call of `page_data` reads only what the run has added since the last."""
 
     def __init__(self, path: Path) -> None:
@@ -44,9 +44,11 @@ class RunFolder:
 
     def page_data(self) -> dict[str, Any]:
         """Names are only ever values, never keys, so no id can collide with a JavaScript one."""
-        # The result is written last. Read first, it is never newer than the records.
+        # Read first, the result is never newer than the records.
         result = self._result()
         self._catch_up()
+        if result and len(result.phases) <= len(self._history.actions):
+            result = None  # It judges the network before a later event.
         scenario, history, layout = self._scenario, self._history, self._layout()
         return {
             "name": self._path.resolve().name,

@@ -32,6 +32,7 @@ class History:
         self.route = Track([])
         #: The groups of nodes that are cut off from the rest.
         self.partitions = Track([])
+        self.loss = 0.0
         self.budget = BudgetTracks(scenario.rules)
         self.actions: list[tuple[float, schema.Event]] = []
         self.phases: list[records.PhaseRecord] = []
@@ -113,6 +114,8 @@ class History:
             self.partitions.set(time, [*self.partitions.value, event.nodes])
         elif isinstance(event, schema.HealEvent):
             self.partitions.set(time, [])
+        elif isinstance(event, schema.LossEvent):
+            self.loss = event.probability
 
     def _by_mode(self, values: dict[str, float]) -> list[float]:
         return [_brief(values.get(mode, 0.0)) for mode in self._rules.mode_names]

@@ -72,7 +72,8 @@ class ActionRecord(Record):
 
 
 class Phase(Lenient):
-    event: Any = None
+    event: str
+    details: dict[str, str | Finite | list[str | Finite] | None] = {}
     verdict: str
     route: list[str] = []
     agreed_s: Finite | None = None

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from coordinator.report.records import Finite, Lenient
+from coordinator.report.records import Finite, Lenient, Phase
 
 
 class Versions(Lenient):
@@ -31,3 +31,4 @@ class Result(PlanSummary):
     notes: tuple[str, ...] = ()
     central: PlanSummary | None = None
     agents: tuple[Agent, ...] = ()
+    phases: tuple[Phase, ...] = ()

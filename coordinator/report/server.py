@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
 
-from coordinator.report.folder import RunFolder
+from coordinator.report.folder import RunReader
 from coordinator.report.page import data_json, page_html
 from protocol.errors import BadInputError
 
@@ -23,7 +23,7 @@ class Follower:
         self._path = path
         self._lock = threading.Lock()
         self._run = self._stamp("versions.json")
-        self._folder = RunFolder(path)
+        self._folder = RunReader(path)
         self._progress: object = None
         self._data: dict[str, Any] = {}
 
@@ -32,7 +32,7 @@ class Follower:
             run = self._stamp("versions.json")
             progress = run, self._stamp("events.jsonl"), self._stamp("result.json")
             if run != self._run:
-                self._folder, self._run = RunFolder(self._path), run
+                self._folder, self._run = RunReader(self._path), run
             if progress != self._progress:
                 self._data, self._progress = self._folder.page_data(), progress
             return self._data
@@ -83,8 +83,11 @@ class _Handler(BaseHTTPRequestHandler):
         try:
             data = self.server.follower.latest()
         except BadInputError as error:
-            self._reply(HTTPStatus.SERVICE_UNAVAILABLE, "text/plain", str(error))
-            return
+            if as_page:
+                self._reply(HTTPStatus.SERVICE_UNAVAILABLE, "text/plain", str(error))
+                return
+            # An open page shows this and asks again: a new run may be replacing the files.
+            data = {"problem": str(error)}
         if as_page:
             self._reply(HTTPStatus.OK, "text/html", page_html(data, live=True))
         else:

@@ -41,9 +41,7 @@ function shorten(name, most = 18) {
   return `${letters.slice(0, most / 2 - 1).join("")}…${letters.slice(-most / 2).join("")}`;
 }
 
-/** A scenario event, or what a phase gives in place of one. */
 function eventText(event) {
-  if (!event?.action) return typeof event === "string" ? event : "start";
   if (event.action === "channel") return `channel ${event.from} → ${event.to}`;
   if (event.action === "loss") return `loss ${percent(event.probability)}`;
   return [event.action, event.node ?? event.nodes?.join(", ")].filter(Boolean).join(" ");

@@ -33,7 +33,7 @@ class Labeller {
   }
 
   place(text, [x, y], { gap, major, kind }) {
-    const halfWidth = [...text].length * (major ? 4.3 : 3.4);
+    const halfWidth = [...text].length * (major ? 4.5 : 3.6) + 1;
     const halfHeight = major ? 7 : 5;
     const boxes = DIRECTIONS.map(([dx, dy]) => ({
       x: x + dx * gap + Math.sign(dx) * halfWidth,

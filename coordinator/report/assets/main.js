@@ -45,7 +45,7 @@ function comparePlan(name) {
 
 function seek(time) {
   pause();
-  const following = !replay.run.result && time >= replay.run.end - 1e-9;
+  const following = LIVE && time >= replay.latest - 1e-9;
   view.time = following ? null : time;
   drawMoment();
 }
@@ -84,9 +84,10 @@ function onKey(event) {
 async function follow(shown) {
   try {
     const response = await fetch("run.json");
-    if (!response.ok) throw new Error(await response.text());
     if (response.headers.get("ETag") !== shown) {
-      replay = new Replay(await response.json());
+      const run = await response.json();
+      if (run.problem) throw new Error(run.problem);
+      replay = new Replay(run);
       shown = response.headers.get("ETag");
       drawRun();
     }

@@ -1,6 +1,7 @@
 // The map: nodes, adversaries, next hops, and each hop as one strand for each mode.
 
 const MARGIN = 36;
+const TICK_ROW = 14;
 // Past this many nodes, only those that matter at the moment are named.
 const MOST_NAMED = 60;
 
@@ -43,8 +44,8 @@ function projection(run, width, height) {
 }
 
 function grid({ point, xs, ys }, width, height) {
-  const across = ticks(...xs, width / 100).map((value) => [value, point([value, 0])[0]]);
-  const up = ticks(...ys, height / 100).map((value) => [value, point([0, value])[1]]);
+  const across = ticks(...xs, width / 90).map((value) => [value, point([value, 0])[0]]);
+  const up = ticks(...ys, height / 90).map((value) => [value, point([0, value])[1]]);
   return [
     across.map(([value, x]) => [
       line("grid", [x, 0], [x, height]),
@@ -139,12 +140,18 @@ function drawMap(replay, moment, view, choose) {
       : run.links.map((ends) => line("link", ...ends.map(at))),
     nodes.filter((node) => node.role === "adversary").map((node) => halos(at(node.id))),
     nodes.map((node) => known(node.nextHop?.to) && nextHopArrow(at(node.id), at(node.nextHop.to))),
-    marks((node) => kindOf(node) === "idle"),
     path("pinned", moment.route),
     hops.map((hop) => hopStrands(replay, hop, at(hop.from), at(hop.to))),
     compared && path("compared", compared.route),
+    marks((node) => kindOf(node) === "idle"),
     marks((node) => kindOf(node) !== "idle"),
-    nodeLabels(nodes, hops, at, view, new Labeller(width, height)),
+    nodeLabels(
+      nodes,
+      hops,
+      at,
+      view,
+      new Labeller(width, run.toScale ? height - TICK_ROW : height),
+    ),
   );
 }
 

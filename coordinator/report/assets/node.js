@@ -9,7 +9,7 @@ function nodeFacts(run, node) {
     {},
     isAgent && fact("state", node.cutOff ? `${node.state}, cut off` : node.state),
     run.toScale && fact("position", node.place.map((value) => figure(value, 4)).join(", ")),
-    nextHop && [fact("next hop", nextHop.to), fact("cost", figure(nextHop.cost))],
+    nextHop && [fact("next hop", nextHop.to), fact("cost when chosen", figure(nextHop.cost))],
     power && [fact("budget", percent(power.share)), fact("adversary model", power.model ?? "–")],
     agent?.pid != null && fact("last pid", agent.pid),
     drops.length > 0 && fact("dropped in all", drops.join(", ")),

@@ -114,7 +114,7 @@ function drawPlans(run, view, compare) {
   setChildren(byId("plans"), headRow(["", "of the central optimum", run.figure, "hops"]), rows);
   setChildren(
     byId("plans-note"),
-    `${run.result ? "At the end" : "Latest"}. Click one to see its route.`,
+    `${run.result ? "At the end" : "Latest"}, on the true channels. Click for a route.`,
   );
 }
 
@@ -122,7 +122,7 @@ function drawPhases(run, seek) {
   const rows = run.phases.map(([time, phase]) => {
     const times = [phase.agreed_s, phase.powered_s].map(duration);
     const cells = [
-      eventText(phase.event),
+      eventText({ ...phase.details, action: phase.event }),
       verdictMark(phase.verdict),
       ...times,
       routeText(phase.route),

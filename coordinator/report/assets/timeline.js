@@ -2,7 +2,7 @@
 
 const PLOT = { left: 48, right: 16, top: 20, bottom: 17 };
 // A run far over its budget must not flatten the part of the chart that matters.
-const HIGHEST_SHOWN = 3;
+const HIGHEST_SHOWN = 2;
 
 const peakOf = (track) => largest([0, ...valuesOf(track).map((value) => value ?? Infinity)]);
 
