@@ -26,6 +26,7 @@ _MARKS: dict[Role, dict[str, Any]] = {
 _IDLE_MARK: dict[str, Any] = {"marker": "o", "ms": 5, "mfc": _IDLE, "mec": "white", "mew": 0.5}
 # Past this many nodes, only those on the route are named.
 _MOST_NAMED = 60
+_LONG_ROUTE = 20
 _LONGEST_LABEL = 18
 
 
@@ -72,7 +73,7 @@ def _draw_nodes(axes: Axes, scenario: Scenario, layout: Layout, route: tuple[str
             textcoords="offset points",
             horizontalalignment=("center", "left", "right")[round(side.real)],
             verticalalignment=("center", "bottom", "top")[round(side.imag)],
-            fontsize=7 if idle else 9,
+            fontsize=7 if idle else 9 if len(route) <= _LONG_ROUTE else 7.5,
             color="#6b7585" if idle else _ALARM if role == "adversary" else _INK,
             bbox={"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 0.3},
             zorder=1 if idle else 5,

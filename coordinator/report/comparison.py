@@ -1,14 +1,16 @@
 """The agents' plan beside the central one and the baselines, on the network as it now stands."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from coordinator.central.baselines import HET_OPT, all_plans
 from coordinator.central.plan import Plan, plan_data
+from coordinator.central.solver import plan_on_route
 from coordinator.checking.optimality import held_plan
+from coordinator.checking.verdict import as_measured
 from coordinator.emulation.impairment import Impairment
 from coordinator.report.history import History
 from coordinator.report.result import PlanSummary, Result
@@ -17,15 +19,9 @@ from coordinator.scenario.model import Scenario
 
 
 def with_measurements(channels: Channels, history: History) -> Channels:
-    """Where a scenario describes no link, as on real radios, the measured gains stand in."""
-    if channels.gains.any():
-        return channels
-    gains = np.zeros_like(channels.gains)
-    for receiver, column in channels.index.items():
-        for transmitter, measured in history.nodes[receiver].gains.value or ():
-            if transmitter in channels.index:
-                gains[channels.index[transmitter], column] = measured
-    return replace(channels, gains=gains)
+    """The same exposures, with the gains that the agents last measured."""
+    inbound = {name: dict(history.nodes[name].gains.value or ()) for name in channels.ids}
+    return as_measured(channels, inbound)
 
 
 class Comparison:
@@ -39,6 +35,8 @@ class Comparison:
         rules = scenario.rules
         #: The figure that the scenario optimises.
         self.figure: str = "rate" if rules.model == "tight" else rules.objective
+        #: Whether the last `rows` stood on measured gains, for want of true ones.
+        self.measured = False
 
     def rows(self, result: Result | None) -> list[dict[str, Any]]:
         """The agents first, then the central plan, then the baselines from best to worst."""
@@ -69,7 +67,17 @@ class Comparison:
             up -= {agent.id for agent in result.agents if not agent.up}
         control, source = Impairment(history.partitions.value, history.loss), self._scenario.source
         in_reach = {name for name in up if name == source or not control.cut(source, name)}
-        return with_measurements(self._channels, history).among(in_reach)
+        self.measured = not self._describes_radios(result)
+        channels = with_measurements(self._channels, history) if self.measured else self._channels
+        return channels.among(in_reach)
+
+    def _describes_radios(self, result: Result | None) -> bool:
+        """Real radios hear what they hear: the scenario has no links, or not those judged on."""
+        central = result.central if result else None
+        if not (central and central.route[1:] and set(central.route) <= set(self._channels.ids)):
+            return bool(self._channels.gains.any())
+        again = _summary(plan_on_route(self._channels, central.route))
+        return math.isclose(self._merit(again), self._merit(central), rel_tol=1e-6)
 
     def _plans(self, channels: Channels) -> Mapping[str, Plan | None]:
         if self._solved is None or not _alike(self._solved[0], channels):

@@ -68,6 +68,7 @@ class RunReader:
             "actions": [(time, event.model_dump(by_alias=True)) for time, event in history.actions],
             "phases": [(record.t, record.phase.model_dump()) for record in history.phases],
             "plans": self._comparison.rows(result),
+            "plansAreMeasured": self._comparison.measured,
             "result": result and result.model_dump(include={"verdict", "reason", "notes"}),
         }
 
@@ -84,7 +85,9 @@ class RunReader:
 
     def _layout(self) -> Layout:
         """Nodes keep their places on a live page, unless a new link is measured."""
-        channels = with_measurements(self._channels, self._history)
+        channels = self._channels
+        if not channels.gains.any():
+            channels = with_measurements(channels, self._history)
         links = int(channels.gains.any(axis=2).sum())
         if self._laid_out is None or self._laid_out[0] != links:
             self._laid_out = links, lay_out(self._scenario, channels, self._history.route.value)

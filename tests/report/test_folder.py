@@ -65,6 +65,17 @@ def test_baselines_follow_every_kind_of_event_as_the_central_plan_does(tmp_path)
     assert not any(FIRST in plan["route"] for plan in baselines)
 
 
+def test_radios_that_differ_from_the_scenario_are_compared_as_measured(folder):
+    true = RunReader(folder).page_data()
+    scenario = json.loads((folder / "scenario.json").read_text())
+    scenario["nodes"][-1]["position"] = [60, 0]
+    (folder / "scenario.json").write_text(json.dumps(scenario))
+    measured = RunReader(folder).page_data()
+    assert (true["plansAreMeasured"], measured["plansAreMeasured"]) == (False, True)
+    wanted = [plan["capacity"] for plan in true["plans"]]
+    assert [plan["capacity"] for plan in measured["plans"]] == pytest.approx(wanted, rel=1e-3)
+
+
 def test_unknown_records_and_keys_are_passed_over(folder):
     wanted = RunReader(folder).page_data()
     rewrite(folder, [{"event": "weather"}, *(one | {"new": 1} for one in records_of(folder))])

@@ -99,6 +99,7 @@ function meter(fraction, most) {
 }
 
 function drawPlans(run, view, compare) {
+  const basis = run.plansAreMeasured ? "the measured gains" : "the true channels";
   const most = largest([1, ...run.plans.map((plan) => plan.relative)]);
   const rows = run.plans.map((plan) => {
     const found = plan.route.length > 0;
@@ -114,7 +115,7 @@ function drawPlans(run, view, compare) {
   setChildren(byId("plans"), headRow(["", "of the central optimum", run.figure, "hops"]), rows);
   setChildren(
     byId("plans-note"),
-    `${run.result ? "At the end" : "Latest"}, on the true channels. Click for a route.`,
+    `${run.result ? "At the end" : "Latest"}, on ${basis}. Click for a route.`,
   );
 }
 
