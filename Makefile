@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run install test lint check-seeds check-soak check-install check-iw clean
+.PHONY: run install test lint check-seeds check-soak check-install check-report check-iw bench clean
 
 run: install  ## Run the paper's 35-node network; ARGS passes a scenario or flags
 	$(BIN)/hetopt run $(ARGS)
@@ -30,8 +30,14 @@ check-soak: $(VENV)/.developing  ## Ten minutes of random events on 35 processes
 check-install: $(VENV)/.developing  ## Install from a wheel and from a git URL, and run
 	$(BIN)/pytest -m slow tests/test_install.py
 
+check-report: $(VENV)/.developing  ## The report in Chromium, live and at 35 and 200 nodes
+	$(BIN)/pytest -m slow tests/report
+
 check-iw: $(VENV)/.developing  ## The iw radio against Linux under qemu, with simulated cards
 	$(BIN)/pytest -m slow -s tests/radios/test_iw_guest.py
+
+bench: $(VENV)/.developing  ## Against babeld and BIRD, as root; ARGS passes --runs, --mqtt or --json
+	$(BIN)/python -m benchmarks.peers $(ARGS)
 
 clean:
 	rm -rf $(VENV) build dist

@@ -1,0 +1,1 @@
+"""hetopt against babeld and BIRD: one graph, the same events, one observer."""
