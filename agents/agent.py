@@ -1,8 +1,10 @@
 """The asyncio shell: it moves packets, readings and settings between the core and the world."""
 
 import asyncio
+import os
 from collections.abc import Mapping
 from random import SystemRandom
+from typing import Any
 
 from agents.alarm import Alarm
 from agents.briefing import BriefingStore
@@ -93,6 +95,20 @@ class Agent:
             ),
         ]
 
+    def health(self) -> dict[str, Any]:
+        """The node's state in brief, as JSON can hold it."""
+        node = self._node
+        next_hop = node.neighbourhood.router.next_hop
+        return {
+            "id": node.name,
+            "pid": os.getpid(),
+            "model": node.hop.model or None,
+            "next_hop": next_hop.name if next_hop else None,
+            "power": node.rules.by_mode(node.hop.confirmed_powers(self._now())),
+            "drops": dict(self._endpoint.drops),
+            "warnings": self.warnings(),
+        }
+
     def _now(self) -> float:
         return self._loop.time()
 
@@ -106,6 +122,7 @@ class Agent:
                 self._settings.put_nowait(setting)
             self._endpoint.send(packets)
             self._journal.note_route()
+            self._journal.note_model()
             if self._poll and deadline > now:  # report only once the core is at rest
                 self._report(self._poll, now)
             await self._wake.wait(deadline)
@@ -167,5 +184,7 @@ class Agent:
             drops=self._endpoint.drops,
             warnings=self.warnings(),
         )
+        if status.power != self._node.hop.setting.powers:  # the radio has yet to follow
+            status = status._replace(busy=True)
         self._node.sessions.send(COORDINATOR, status, now)
         self._endpoint.send(self._node.sessions.drain())

@@ -3,52 +3,70 @@
 import argparse
 import asyncio
 import contextlib
+import json
 import logging
-import signal
 import sys
-from pathlib import Path
 
-from agents.agent import Agent
-from agents.config import AgentConfig, load_config
-from agents.radios.base import Radios
-from agents.radios.emulated import EmulatedRadios
-from agents.trace import Trace
-from protocol.errors import HetoptError
-from protocol.transport.address import Address, listen_on
-from protocol.transport.settings import make_transport
+from agents.config import load_config, load_hardware
+from agents.daemon import health
+from agents.daemon.logs import LineFormatter, escaped, start_logging
+from agents.daemon.options import parse_arguments
+from agents.daemon.service import serve, silence, silence_if_possible
+from protocol.errors import BadInputError, HetoptError
+
+log = logging.getLogger(__name__)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(prog="hetopt-agent", description="Run one hetopt node.")
-    parser.add_argument("config", type=Path, metavar="CONFIG", help="a TOML or JSON file")
-    arguments = parser.parse_args()
-    logging.basicConfig(level=logging.INFO, format="%(levelname)s %(message)s")
+    arguments = parse_arguments()
+    formatter = start_logging(arguments.log_format, arguments.log_level)
+    job = _silence if arguments.silence else _check_health if arguments.health else _run
     try:
-        asyncio.run(_serve(load_config(arguments.config)))
+        job(arguments, formatter)
     except HetoptError as error:
-        print(f"hetopt-agent: {error}", file=sys.stderr)
+        for line in str(error).split("\n"):
+            if formatter.as_json:
+                log.error("%s", line, extra={"fields": {"event": "failed"}})
+            else:
+                print(f"hetopt-agent: {escaped(line)}", file=sys.stderr)
         sys.exit(error.exit_status)
+    except KeyboardInterrupt:
+        sys.exit(130)
 
 
-async def _serve(config: AgentConfig) -> None:
-    keys = config.load_keys()
-    listener = listen_on(Address.parse(config.listen)) if config.listen else None
-    transport = make_transport(keys, config.peers, config.broker, listener)
-    trace = Trace(config.trace)
-    agent = Agent(config, keys, transport, _radios(config, trace), trace)
-    running = asyncio.create_task(agent.run(), name="agent")
-    loop = asyncio.get_running_loop()
-    loop.add_signal_handler(signal.SIGHUP, agent.sound)
-    for stop in (signal.SIGTERM, signal.SIGINT):
-        loop.add_signal_handler(stop, running.cancel)
-    with contextlib.suppress(asyncio.CancelledError):
-        await running
+def _run(arguments: argparse.Namespace, formatter: LineFormatter) -> None:
+    try:
+        config = load_config(arguments.config, arguments.overrides)
+    except BadInputError:
+        with contextlib.suppress(BadInputError):
+            hardware = load_hardware(arguments.config, arguments.overrides)
+            formatter.node = hardware.id
+            asyncio.run(silence_if_possible(hardware))
+        raise
+    formatter.node = config.id
+    asyncio.run(serve(config))
 
 
-def _radios(config: AgentConfig, trace: Trace) -> Radios:
-    if config.channels:
-        return EmulatedRadios(config.id, config.rules.mode_names, config.channels, trace)
-    from agents.radios.bank import RadioBank
+def _silence(arguments: argparse.Namespace, formatter: LineFormatter) -> None:
+    hardware = load_hardware(arguments.config, arguments.overrides)
+    formatter.node = hardware.id
+    asyncio.run(silence(hardware))
+    outcome = "the radios are silent" if hardware.radios else "there is no real radio to silence"
+    log.info("%s", outcome, extra={"fields": {"event": "silenced"}})
 
-    assert config.state_dir is not None
-    return RadioBank(config.id, config.radios, config.state_dir)
+
+def _check_health(arguments: argparse.Namespace, formatter: LineFormatter) -> None:
+    hardware = load_hardware(arguments.config, arguments.overrides)
+    formatter.node = hardware.id
+    if hardware.state_dir is None:
+        raise BadInputError(f"{arguments.config}: --health needs a state_dir")
+    try:
+        state = health.ask(hardware.state_dir)
+    except HetoptError as error:
+        if arguments.json:
+            print(json.dumps({"healthy": False, "id": hardware.id, "reason": str(error)}))
+        raise
+    if arguments.json:
+        print(json.dumps({"healthy": True, **state}))
+    else:
+        print(*map(escaped, [f"{state['id']!r} is running", *state["warnings"]]), sep="\n")

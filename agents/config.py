@@ -1,9 +1,10 @@
 """One agent's configuration file. Relative paths in it count from the file's folder."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
-from pydantic import Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from agents.radios.settings import RadioSettings
 from protocol.errors import BadInputError
@@ -13,7 +14,10 @@ from protocol.messages.fields import MAX_PEERS
 from protocol.transport.address import Address
 from protocol.transport.broker import Broker
 from protocol.transport.settings import AddressText, BrokerSettings, Peer
-from protocol.wire.keys import Keys, keyless_keys
+from protocol.wire.keys import HexKey, Keys, keyless_keys
+
+_RADIOS_OR_CHANNELS = "give either radios, or channels for emulated ones"
+_OTHER_TRANSPORT = {"listen": "broker", "broker.url": "listen"}
 
 
 class AgentConfig(Table):
@@ -23,6 +27,8 @@ class AgentConfig(Table):
     lease: Lease = DEFAULT_LEASE
     #: The node's key file. Without one, nothing is protected, and only loopback is allowed.
     keys: Path | None = None
+    #: The public half of that key, by which a key from another deployment is told apart.
+    public_key: HexKey | None = None
     #: Where the adversary model is kept between runs.
     state_dir: Path | None = None
     #: A file of JSON lines for route changes, and for what emulated radios hold.
@@ -44,7 +50,7 @@ class AgentConfig(Table):
         if (self.listen is None) == (self.broker is None):
             raise ValueError("give either listen, for ZeroMQ, or broker, for MQTT")
         if bool(self.radios) == (self.channels is not None):
-            raise ValueError("give either radios, or channels for emulated ones")
+            raise ValueError(_RADIOS_OR_CHANNELS)
         if self.radios and self.state_dir is None:
             raise ValueError("state_dir: real radios need one")
         for mode in self.radios.keys() - set(self.rules.mode_names):
@@ -66,6 +72,8 @@ class AgentConfig(Table):
         if keys.id != self.id:
             owner = repr(keys.id) if keys.id else "the coordinator"
             raise BadInputError(f"{self.keys}: this is the key of {owner}, not of {self.id!r}")
+        if self.public_key not in (None, keys.public_key):
+            raise BadInputError(f"{self.keys}: this key belongs to another deployment")
         return keys
 
     def _check_peers(self) -> None:
@@ -93,11 +101,60 @@ class AgentConfig(Table):
                 )
 
 
-def load_config(path: Path) -> AgentConfig:
+class Hardware(BaseModel):
+    """The keys that silencing needs. A fault elsewhere in the file must not leave a radio on."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    id: Name
+    state_dir: Path | None = None
+    radios: dict[Name, RadioSettings] = Field(default_factory=dict)
+    channels: Path | None = None
+
+    @classmethod
+    def of(cls, config: AgentConfig) -> Self:
+        return cls.model_validate(config, from_attributes=True)
+
+    @model_validator(mode="after")
+    def _names_radios(self) -> Self:
+        if not self.radios and self.channels is None:  # a misspelt table must not read as silence
+            raise ValueError(_RADIOS_OR_CHANNELS)
+        return self
+
+
+class Override(NamedTuple):
+    """A setting from outside the file. A relative path in it counts from the working folder."""
+
+    #: Such as `listen` or `broker.url`.
+    key: str
+    value: str
+    #: The flag or variable, for messages.
+    origin: str
+
+
+def load_config(path: Path, overrides: Sequence[Override] = ()) -> AgentConfig:
+    return validate(AgentConfig, *_read(path, overrides))
+
+
+def load_hardware(path: Path, overrides: Sequence[Override] = ()) -> Hardware:
+    return validate(Hardware, *_read(path, overrides))
+
+
+def _read(path: Path, overrides: Sequence[Override]) -> tuple[dict[str, Any], str]:
+    """The settings, and where they come from."""
     data = read_document(path)
     _anchor(data, ("keys", "state_dir", "trace", "channels"), path.parent)
     _anchor(data.get("broker"), ("password_file", "ca_file"), path.parent)
-    return validate(AgentConfig, data, path)
+    for key, value, _ in overrides:
+        if key in _OTHER_TRANSPORT:
+            data.pop(_OTHER_TRANSPORT[key], None)
+        table, _, inner = key.partition(".")
+        if not inner:
+            data[key] = value
+        elif isinstance(data.setdefault(table, {}), dict):
+            data[table][inner] = value
+    origins = ", ".join(override.origin for override in overrides)
+    return data, f"{path} with {origins}" if origins else str(path)
 
 
 def _anchor(table: Any, keys: tuple[str, ...], folder: Path) -> None:

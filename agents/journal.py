@@ -15,6 +15,7 @@ class Journal:
         self._trace = trace
         self._next_hop: str | None = None
         self._route: tuple[str, ...] = ()
+        self._model = 0
         self._power: Mapping[str, float] = {}
         self._warnings: Sequence[str] = ()
 
@@ -26,19 +27,32 @@ class Journal:
             self._next_hop = next_hop
             cost = advert.cost if advert else None
             self._trace.record(node=node.name, event="next-hop", next_hop=next_hop, cost=cost)
-            log.info("next hop %r, cost %s", next_hop, cost)
+            _tell(f"next hop {next_hop!r}, cost {cost}", "next-hop", next_hop=next_hop, cost=cost)
         if node.source and node.source.pinning.route != self._route:
             self._route = node.source.pinning.route
             self._trace.record(node=node.name, event="route", route=self._route)
-            log.info("pinned the route %r", list(self._route))
+            _tell(f"pinned the route {list(self._route)!r}", "route", route=self._route)
+
+    def note_model(self) -> None:
+        if self._node.hop.model != self._model:
+            self._model = self._node.hop.model
+            _tell(f"holds adversary model {self._model}", "model", model=self._model)
 
     def note_power(self, power: Mapping[str, float]) -> None:
         if power != self._power:
             self._power = power
-            log.info("transmitting %r W" if any(power.values()) else "silent: %r W", power)
+            _tell(
+                f"transmitting {power!r} W" if any(power.values()) else "silent",
+                "power",
+                power=power,
+            )
 
     def note_warnings(self, warnings: Sequence[str]) -> None:
         for warning in warnings:
             if warning not in self._warnings:
                 log.warning("%s", warning)
         self._warnings = warnings
+
+
+def _tell(message: str, event: str, **fields: object) -> None:
+    log.info("%s", message, extra={"fields": {"event": event, **fields}})

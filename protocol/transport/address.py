@@ -58,6 +58,8 @@ def listen_on(address: Address) -> socket.socket:
     """A listening socket. `[::]` takes IPv4 too, and port 0 is any free port."""
     try:
         host, port = address.resolve()
+        if host == "::" and not socket.has_dualstack_ipv6():
+            host = "0.0.0.0"
         return socket.create_server(
             (host, port),
             family=socket.AF_INET6 if ":" in host else socket.AF_INET,

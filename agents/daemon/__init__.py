@@ -1,0 +1,1 @@
+"""What a stand-alone agent needs in order to live under a supervisor."""

@@ -1,0 +1,101 @@
+"""The health check: a Unix socket in the state folder, which the agent's event loop answers.
+
+So an agent that is frozen or stuck fails the check, as a dead one does.
+"""
+
+import asyncio
+import contextlib
+import fcntl
+import json
+import logging
+import os
+import socket
+from collections.abc import AsyncIterator, Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from protocol.errors import BadInputError, HetoptError
+
+log = logging.getLogger(__name__)
+
+PATIENCE = 3.0
+_SOCKET, _LOCK = "health.sock", "agent.lock"
+
+Health = dict[str, Any]
+
+
+@contextlib.contextmanager
+def sole_use(state_dir: Path) -> Iterator[None]:
+    """Two agents in one folder would overwrite each other's adversary model."""
+    with contextlib.ExitStack() as held:
+        try:
+            state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+            lock = held.enter_context((state_dir / _LOCK).open("a"))
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise BadInputError(f"{state_dir}: another agent is using this state_dir") from None
+        except OSError as error:
+            message = f"{state_dir}: cannot use it as the state_dir: {error.strerror}"
+            raise BadInputError(message) from None
+        yield
+
+
+def in_use(state_dir: Path) -> bool:
+    """Whether an agent is running in this folder, frozen or not."""
+    try:
+        with (state_dir / _LOCK).open() as lock:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
+@contextlib.asynccontextmanager
+async def answering(state_dir: Path, health: Callable[[], Health]) -> AsyncIterator[None]:
+    """Enter it under `sole_use`, since it replaces any socket that it finds."""
+
+    def answer(_: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        writer.write(json.dumps(health()).encode())
+        writer.close()
+
+    path = state_dir / _SOCKET
+    with contextlib.ExitStack() as held:
+        listener = held.enter_context(socket.socket(socket.AF_UNIX))
+        try:
+            path.unlink(missing_ok=True)
+            listener.bind(held.enter_context(_short_name(state_dir)))
+        except OSError as error:
+            log.warning("there is no health check: cannot make %s: %s", path, error)
+        else:
+            held.callback(path.unlink, missing_ok=True)
+            held.callback((await asyncio.start_unix_server(answer, sock=listener)).close)
+        yield
+
+
+def ask(state_dir: Path) -> Health:
+    """What the running agent says of itself. Raises `HetoptError` if there is no answer."""
+    try:
+        with socket.socket(socket.AF_UNIX) as client, _short_name(state_dir) as name:
+            client.settimeout(PATIENCE)
+            client.connect(name)
+            with client.makefile("rb") as reply:
+                health: Health = json.load(reply)
+                return health
+    except (FileNotFoundError, ConnectionError, ValueError):
+        cause = "the agent is not running"
+    except (TimeoutError, BlockingIOError):
+        cause = f"the agent has not answered in {PATIENCE:g} s"
+    except OSError as error:
+        cause = error.strerror or str(error)
+    raise HetoptError(f"{state_dir / _SOCKET}: {cause}")
+
+
+@contextlib.contextmanager
+def _short_name(state_dir: Path) -> Iterator[str]:
+    """A socket's path has about 100 bytes at most, so on Linux it goes by way of a descriptor."""
+    descriptor = os.open(state_dir, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        alias = Path(f"/proc/self/fd/{descriptor}")
+        yield str((alias if alias.is_dir() else state_dir) / _SOCKET)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,95 @@
+"""Running one agent until a signal stops it, and silencing its radios afterwards."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+import tempfile
+from pathlib import Path
+
+from agents.agent import Agent
+from agents.config import AgentConfig, Hardware
+from agents.daemon import health
+from agents.radios.base import Radios
+from agents.radios.emulated import EmulatedRadios
+from agents.trace import Trace
+from protocol.errors import HetoptError
+from protocol.transport.address import Address, listen_on
+from protocol.transport.settings import make_transport
+
+log = logging.getLogger(__name__)
+
+
+async def serve(config: AgentConfig) -> None:
+    async with contextlib.AsyncExitStack() as held:
+        try:
+            agent = _prepare(config, held)
+        except HetoptError:
+            await silence_if_possible(Hardware.of(config))
+            raise
+        if config.state_dir:
+            await held.enter_async_context(health.answering(config.state_dir, agent.health))
+        if config.keys is None:
+            log.warning("there are no keys, so any program on this machine can steer the agent")
+        place = config.listen or (config.broker and config.broker.broker())
+        log.info("started at %s", place, extra={"fields": {"event": "started"}})
+        await _until_signalled(agent)
+    log.info("stopped", extra={"fields": {"event": "stopped"}})
+
+
+async def silence(hardware: Hardware) -> None:
+    """Raises `HetoptError` naming the radios that may be on. Emulated ones end their own leases."""
+    if hardware.radios:
+        from agents.radios import bank
+
+        with contextlib.ExitStack() as held:
+            folder = hardware.state_dir or Path(held.enter_context(tempfile.TemporaryDirectory()))
+            await bank.silence(hardware.id, hardware.radios, folder)
+
+
+async def silence_if_possible(hardware: Hardware) -> None:
+    """For an agent that cannot start. Radios that another agent is driving are left to it."""
+    if hardware.state_dir and health.in_use(hardware.state_dir):
+        return
+    try:
+        await silence(hardware)
+    except HetoptError as error:
+        log.error("%s", error)
+
+
+def _prepare(config: AgentConfig, held: contextlib.AsyncExitStack) -> Agent:
+    keys = config.load_keys()
+    listener = listen_on(Address.parse(config.listen)) if config.listen else None
+    transport = make_transport(keys, config.peers, config.broker, listener)
+    trace = Trace(config.trace)
+    held.callback(trace.close)
+    if config.state_dir:
+        held.enter_context(health.sole_use(config.state_dir))
+    return Agent(config, keys, transport, _radios(config, trace), trace)
+
+
+def _radios(config: AgentConfig, trace: Trace) -> Radios:
+    if config.channels:
+        return EmulatedRadios(config.id, config.rules.mode_names, config.channels, trace)
+    from agents.radios.bank import RadioBank
+
+    assert config.state_dir is not None
+    return RadioBank(config.id, config.radios, config.state_dir)
+
+
+async def _until_signalled(agent: Agent) -> None:
+    running = asyncio.create_task(agent.run(), name="agent")
+    stopping = False
+
+    def stop() -> None:
+        nonlocal stopping
+        if not stopping:  # a second signal must not cut the silencing short
+            stopping = True
+            running.cancel()
+
+    loop = asyncio.get_running_loop()
+    loop.add_signal_handler(signal.SIGHUP, agent.sound)
+    for number in (signal.SIGTERM, signal.SIGINT):
+        loop.add_signal_handler(number, stop)
+    with contextlib.suppress(asyncio.CancelledError):
+        await running
