@@ -2,6 +2,7 @@
 
 import csv
 import math
+import os
 import statistics
 import subprocess
 import sys
@@ -72,7 +73,9 @@ def whole_study() -> Iterator[Finding]:
         seconds = time.monotonic() - start
         if study.returncode:
             sys.exit(f"hetopt study failed with status {study.returncode}")
-        yield f"The whole study: {seconds:.0f} s (at most 180)", seconds <= 180
+        # Far less than twice the elapsed time means that other work had the cores.
+        used = os.times().children_user + os.times().children_system
+        yield f"The whole study: {seconds:.0f} s (at most 180), {used:.0f} s of CPU", seconds <= 180
         yield f"Its processes together: {peak / 1e6:.0f} MB (at most 1000)", peak <= 1e9
         worst = max(median_errors(Path(out) / "nodes.csv"))
         yield f"Its worst median: {worst:.1%} from the reference (at most 5%)", worst <= 0.05
