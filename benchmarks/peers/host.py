@@ -1,7 +1,7 @@
 """A network namespace and its processes.
 
-The namespace has no name and the processes die with their parent, so nothing is left on the
-machine however the benchmark ends.
+The namespace has no name and the processes die with their parent, so neither outlives the
+benchmark, however it ends.
 """
 
 import contextlib

@@ -88,10 +88,10 @@ class Results:
             for name, figures in self._samples.items()
             if row.figure in figures
         }
-        if row.target:
-            for name in entry.keys() & self._ours:
-                ratio = _finite(self._ratio(name, row))
-                entry[name] |= {"ratio": ratio, "target": row.target, "met": self._met(name, row)}
+        for name in entry.keys() & self._ours:
+            entry[name]["ratio"] = _finite(self._ratio(name, row))
+            if row.target:
+                entry[name] |= {"target": row.target, "met": self._met(name, row)}
         return entry
 
     def _median(self, name: str, row: Row) -> float:
