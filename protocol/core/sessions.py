@@ -19,6 +19,7 @@ from protocol.messages.packet import Drop, Greeting, Message, Packet
 #: How long an id is shunned after each new proof that two devices use it.
 QUARANTINE = 2.0
 _CHALLENGE_LIFETIME = 30.0
+_GREETING_BURST = 6
 _WINDOW = 128
 _WHOLE_WINDOW = (1 << _WINDOW) - 1
 
@@ -32,7 +33,8 @@ class _Peer:
     sent: int = 0
     challenge: int = 0
     challenged_at: float = -math.inf
-    greeted_at: float = -math.inf
+    #: Each greeting sent pushes this on by one retry interval.
+    greetings_until: float = -math.inf
     echoed: int = 0
     shunned_until: float = -math.inf
     replaced: deque[int] = field(default_factory=lambda: deque(maxlen=8))
@@ -86,13 +88,16 @@ class Sessions:
         current = packet.incarnation == peer.incarnation
         if current and not peer.admit(packet.counter):
             return Drop.REPLAYED
-        if type(packet.message) is Greeting:
-            return self._greeted(peer, packet, packet.message, now)
-        if not current or packet.receiver_incarnation != self.incarnation:
+        greeting = packet.message if type(packet.message) is Greeting else None
+        for_anyone = greeting is not None and not packet.receiver_incarnation
+        if packet.receiver_incarnation != self.incarnation and not for_anyone:
             self._prompt(name, peer, packet.incarnation, now)
-            return (
-                Drop.STALE if packet.receiver_incarnation != self.incarnation else Drop.UNVERIFIED
-            )
+            return Drop.STALE
+        if greeting:
+            return self._greeted(peer, packet, greeting, now)
+        if not current:
+            self._prompt(name, peer, packet.incarnation, now)
+            return Drop.UNVERIFIED
         return Drop.DUPLICATE_ID if now < peer.shunned_until else None
 
     def contested(self, now: float) -> list[str]:
@@ -133,16 +138,19 @@ class Sessions:
         self._met(packet.sender, packet.incarnation)
 
     def _prompt(self, name: str, peer: _Peer, incarnation: int, now: float) -> None:
-        if now >= peer.greeted_at + MIN_RETRY:
+        if now >= peer.greetings_until:
             self._greet(name, peer, incarnation, 0, now)
 
     def _greet(self, name: str, peer: _Peer, incarnation: int, echo: int, now: float) -> None:
+        # Greetings answer greetings, so duplicates could multiply without this limit.
+        if peer.greetings_until > now + _GREETING_BURST * MIN_RETRY:
+            return
+        peer.greetings_until = max(peer.greetings_until, now) + MIN_RETRY
         challenge = 0
         if not incarnation or incarnation != peer.incarnation:
             if not peer.challenge or now > peer.challenged_at + _CHALLENGE_LIFETIME:
                 peer.challenge, peer.challenged_at = self._nonce(), now
             challenge = peer.challenge
-        peer.greeted_at = now
         self._queue(name, peer, incarnation, Greeting(challenge, echo, now < peer.shunned_until))
 
     def _queue(self, name: str, peer: _Peer, incarnation: int, message: Message) -> None:

@@ -17,6 +17,7 @@ HEARTBEAT = 0.25
 PATIENCE = 10
 MIN_RETRY = 0.04
 MAX_RETRY = 2.0
+_FIRST_RETRY = 0.3
 #: Between tries once a peer is given up, which bounds how long a healed link stays unused.
 SLOW_RETRY = 0.5
 
@@ -25,15 +26,18 @@ class RoundTrip:
     """The retry interval, from one node's round trips to all its peers (after RFC 6298)."""
 
     def __init__(self) -> None:
-        self._smoothed = 0.1
-        self._variation = 0.05
-        self.retry = 0.3
+        self._smoothed = self._variation = 0.0
+        self._sampled = False
+        self.retry = _FIRST_RETRY
 
     def sample(self, seconds: float) -> None:
         # One answer from a peer that was frozen says little about the network.
-        error = min(seconds, 3 * self.retry) - self._smoothed
-        self._variation += (abs(error) - self._variation) / 4
-        self._smoothed += error / 8
+        seconds = min(seconds, 3 * self.retry)
+        if self._sampled:
+            self._variation += (abs(seconds - self._smoothed) - self._variation) / 4
+            self._smoothed += (seconds - self._smoothed) / 8
+        else:
+            self._smoothed, self._variation, self._sampled = seconds, seconds / 2, True
         self.retry = min(max(self._smoothed + 4 * self._variation, MIN_RETRY), MAX_RETRY)
 
 
@@ -56,12 +60,17 @@ class Exchange:
             self._first = self._last
         self.tries += 1
 
-    def answered(self, echo: int, now: float) -> bool:
-        """Whether `echo` answers the open question, which it then closes."""
+    def answered(self, echo: int, now: float, *, prompt: bool = True) -> bool:
+        """Whether `echo` answers the open question, which it then closes.
+
+        Only a `prompt` answer is timed. Timing one that rode on a later message would read loss
+        as delay.
+        """
         if self.tries == 0 or echo < self._first[0]:
             return False
-        _, asked_at = self._last if echo >= self._last[0] else self._first
-        self._round_trip.sample(now - asked_at)
+        if prompt:
+            _, asked_at = self._last if echo >= self._last[0] else self._first
+            self._round_trip.sample(now - asked_at)
         self.tries = 0
         self.answered_at = now
         return True

@@ -89,7 +89,7 @@ class Neighbour:
         self._echo, self._holds = update.serial, update.holds
         self._must_reply |= update.asks
         news = False
-        if self._exchange.answered(update.echo, now):
+        if self._exchange.answered(update.echo, now, prompt=not update.asks):
             news = not self.confirmed
             self.confirmed = True
         if update.report is not None and update.report.version != self.heard.version:
