@@ -94,7 +94,8 @@ class MqttTransport:
         self, client: aiomqtt.Client, outbox: asyncio.Queue[tuple[str, bytes]], receiver: Receiver
     ) -> None:
         async def publish() -> None:
-            while True:
+            task = asyncio.current_task()
+            while task and not task.cancelling():  # on Python 3.11, `publish` can swallow it
                 await client.publish(*await outbox.get())
 
         async with asyncio.TaskGroup() as tasks:
