@@ -17,6 +17,7 @@ from coordinator.cli.tables import route_text
 from coordinator.oversight.result import Progress
 
 _EVENTS_SHOWN = 8
+_BURST_SHOWN = 5
 _REDRAW_EVERY = 0.2
 
 
@@ -24,13 +25,26 @@ class LiveView:
     def __init__(self) -> None:
         self._console = console(stderr=True)
         self._events: deque[str] = deque(maxlen=_EVENTS_SHOWN)
+        self._burst = 0
 
     def record(self, record: dict[str, Any]) -> None:
-        if text := _describe(record):
-            line = f"{record['t']:7.2f} s  {text}"
-            self._events.append(printable(line))
-            if not self._console.is_terminal:
-                say(printable(line))
+        text = _describe(record)
+        if text is None:
+            return
+        if record["event"] == "action":
+            self._burst += 1  # a replayed trace has hundreds in one instant
+            if self._burst > _BURST_SHOWN:
+                return
+        else:
+            if self._burst > _BURST_SHOWN:
+                self._show(record["t"], f"and {self._burst - _BURST_SHOWN} more events")
+            self._burst = 0
+        self._show(record["t"], text)
+
+    def _show(self, time: float, text: str) -> None:
+        self._events.append(printable(f"{time:7.2f} s  {text}"))
+        if not self._console.is_terminal:
+            say(self._events[-1])
 
     @contextlib.asynccontextmanager
     async def showing(self, progress: Callable[[], Progress]) -> AsyncIterator[None]:

@@ -1,12 +1,20 @@
 """Arguments and output that the commands share."""
 
 import json
+import math
 import sys
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from rich.console import Console
+
+
+def _seconds(value: float | None) -> float | None:
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter("must be a positive number of seconds")
+    return value
+
 
 ScenarioFile = Annotated[
     Path, typer.Argument(metavar="SCENARIO", help="A TOML or JSON scenario.", show_default=False)
@@ -15,7 +23,7 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object an
 OutFolder = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the run folder here.")]
 Timeout = Annotated[
     float | None,
-    typer.Option(metavar="SECONDS", min=0, help="How long to wait for each agreement."),
+    typer.Option(metavar="SECONDS", callback=_seconds, help="How long to wait for agreement."),
 ]
 
 

@@ -48,6 +48,8 @@ def run(
     from coordinator.scenario.generate import generate_scenario
 
     exports = Exports(plot, csv, netjson)
+    if scenario:
+        exports.spare(scenario)
     chosen = load_scenario(scenario) if scenario else generate_scenario()
     if lease is not None:
         chosen = chosen.replace(lease=lease)

@@ -53,6 +53,8 @@ class Result:
     #: What the radios really hold, and the central optimum, both on the true channels.
     plan: Plan | None
     central: Plan | None
+    #: If not, as with real radios, both plans stand on the gains that the agents measured.
+    gains_are_true: bool
     agents: tuple[AgentState, ...]
     peak_budget: float
     peak_budget_true: float
@@ -75,6 +77,7 @@ class Result:
             "verdict": self.verdict,
             "reason": self.reason,
             "central": self.central.to_dict() if self.central else None,
+            "gains_are_true": self.gains_are_true,
             "agents": [dict(vars(agent)) for agent in self.agents],
             "missing": self.missing,
             "peak_budget": finite(self.peak_budget),

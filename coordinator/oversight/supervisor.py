@@ -190,6 +190,7 @@ class Supervisor:
             reason=reason,
             plan=held_plan(truth, route if set(route) <= truth.index.keys() else (), on_air),
             central=central_plan(truth),
+            gains_are_true=site.gains_are_true,
             agents=agent_states(site, self._roster, on_air),
             peak_budget=meter.peak,
             peak_budget_true=meter.peak_true,

@@ -1,6 +1,5 @@
 """The agents' plan beside the central one and the baselines, on the network as it now stands."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 
 from coordinator.central.baselines import HET_OPT, all_plans
 from coordinator.central.plan import Plan, plan_data
-from coordinator.central.solver import plan_on_route
 from coordinator.checking.optimality import held_plan
 from coordinator.checking.verdict import as_measured
 from coordinator.emulation.impairment import Impairment
@@ -67,17 +65,9 @@ class Comparison:
             up -= {agent.id for agent in result.agents if not agent.up}
         control, source = Impairment(history.partitions.value, history.loss), self._scenario.source
         in_reach = {name for name in up if name == source or not control.cut(source, name)}
-        self.measured = not self._describes_radios(result)
+        self.measured = not (result.gains_are_true if result else self._channels.gains.any())
         channels = with_measurements(self._channels, history) if self.measured else self._channels
         return channels.among(in_reach)
-
-    def _describes_radios(self, result: Result | None) -> bool:
-        """Real radios hear what they hear: the scenario has no links, or not those judged on."""
-        central = result.central if result else None
-        if not (central and central.route[1:] and set(central.route) <= set(self._channels.ids)):
-            return bool(self._channels.gains.any())
-        again = _summary(plan_on_route(self._channels, central.route))
-        return math.isclose(self._merit(again), self._merit(central), rel_tol=1e-6)
 
     def _plans(self, channels: Channels) -> Mapping[str, Plan | None]:
         if self._solved is None or not _alike(self._solved[0], channels):

@@ -29,6 +29,7 @@ class Result(PlanSummary):
     verdict: str
     reason: str | None = None
     notes: tuple[str, ...] = ()
+    gains_are_true: bool = True
     central: PlanSummary | None = None
     agents: tuple[Agent, ...] = ()
     phases: tuple[Phase, ...] = ()
