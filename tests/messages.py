@@ -1,0 +1,50 @@
+"""Hypothesis strategies for messages that the decoder would let through."""
+
+import math
+
+from hypothesis import strategies as st
+
+from protocol.messages.fields import MAX_COUNT, MAX_TRIAL
+from protocol.messages.leasing import Answer, Claim, Grant, Holding, Mandate, Probe, Ticket
+from protocol.messages.oversight import Poll
+from protocol.messages.packet import Greeting
+from protocol.messages.routing import Advert, Epoch, Report, Update
+
+IDS = ["S", "a", "b", "D"]
+
+names = st.sampled_from([*IDS, "", "stranger"])
+counts = st.integers(0, 40) | st.integers(0, MAX_COUNT) | st.just(MAX_COUNT)
+instants = st.floats(-1e12, 1e12) | st.floats(0, 10)
+durations = st.floats(0, 1e9) | st.floats(0, 2)
+
+
+def by_mode(values):
+    return st.tuples(values, values) | st.lists(values, max_size=3).map(tuple)
+
+
+def maybe(strategy):
+    return st.none() | strategy
+
+
+gains = by_mode(st.floats(0, 1e100) | st.floats(0.1, 10))
+exposures = by_mode(st.floats(min_value=0) | st.floats(0.1, 10) | st.just(math.inf))
+epochs = st.builds(Epoch, counts, st.floats(0, MAX_TRIAL, exclude_min=True))
+paths = st.sampled_from([("D",), ("a", "D"), ("b", "D"), ("a", "b", "D"), ("S", "D")]) | st.lists(
+    names, max_size=4
+).map(tuple)
+adverts = st.builds(Advert, epochs, st.floats(min_value=0, allow_infinity=False), paths)
+reports = st.builds(Report, counts, maybe(gains), st.booleans(), maybe(adverts), maybe(epochs))
+tickets = st.builds(Ticket, counts, counts, instants)
+holdings = maybe(st.builds(Holding, names, st.floats(0, 1)))
+grants = st.builds(Grant, tickets, holdings, durations)
+links = st.lists(st.tuples(names, gains), max_size=2).map(tuple)
+
+messages = st.one_of(
+    st.builds(Greeting, counts, counts, st.booleans()),
+    st.builds(Update, counts, counts, st.booleans(), counts, maybe(reports)),
+    st.builds(Probe, counts, st.lists(names, max_size=2).map(tuple), maybe(grants)),
+    st.builds(Answer, counts, tickets, holdings, exposures, links),
+    st.builds(Claim, counts, instants),
+    st.builds(Mandate, counts, instants, durations, durations),
+    st.builds(Poll, counts, maybe(st.binary(max_size=80)), counts, counts),
+)

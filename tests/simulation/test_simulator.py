@@ -1,0 +1,83 @@
+"""The simulator finds no fault in the protocol, and does find one in each weakened copy of it."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+from coordinator.simulation.transcript import Transcript
+from coordinator.simulation.trial import run_seed
+from protocol.core.leasing.ledger import Ledger
+from protocol.core.routing.router import Router
+from tests.support import CASES, hetopt, hetopt_json
+
+TRANSCRIPTS = Path(__file__).parent / "transcripts"
+
+
+def finds(kind):
+    return any(getattr(run_seed(seed, nodes=6), kind) for seed in range(150))
+
+
+def test_seeded_faults_break_no_promise():
+    result = hetopt_json("simulate", "--seeds", 40)
+    counts = [result[key] for key in ("runs", "violations", "loops", "unconverged")]
+    assert (counts, result["failing_seeds"]) == ([40, 0, 0, 0], [])
+    assert result["peak_budget"] == pytest.approx(1)
+
+
+def test_a_given_scenario_is_simulated():
+    result = hetopt_json("simulate", CASES / "tight-power-range.json", "--seeds", 4)
+    assert (result["runs"], result["failing_seeds"]) == (4, [])
+
+
+def test_without_the_wait_for_old_leases_it_reports_violations(monkeypatch):
+    monkeypatch.setattr(Ledger, "room", lambda *_: 1.0)
+    assert finds("violation")
+
+
+def test_without_the_wait_for_a_past_sources_leases_it_reports_violations(monkeypatch):
+    monkeypatch.setattr("protocol.core.leasing.mandate.DRIFT_MARGIN", 0.0)
+    assert finds("violation")
+
+
+def test_without_the_drift_margin_it_reports_violations(monkeypatch):
+    monkeypatch.setattr("protocol.core.leasing.source.DRIFT_MARGIN", 1.0)
+    assert finds("violation")
+
+
+def test_without_the_feasibility_test_it_reports_loops(monkeypatch):
+    monkeypatch.setattr(Router, "feasible", lambda *_: True)
+    assert finds("loop")
+
+
+def test_without_requests_for_a_new_epoch_it_reports_no_convergence(monkeypatch):
+    monkeypatch.setattr("protocol.core.routing.router.MAX_COUNT", 0)
+    assert finds("unconverged")
+
+
+def test_a_seed_replays_exactly_in_any_process():
+    first, second = (
+        hetopt(
+            "simulate",
+            "--seed",
+            11,
+            "--nodes",
+            9,
+            "--packets",
+            env=os.environ | {"PYTHONHASHSEED": salt},
+        )
+        for salt in "12"
+    )
+    assert first.stdout == second.stdout
+    assert first.stdout.count("\n") > 1000
+
+
+@pytest.mark.parametrize("path", sorted(TRANSCRIPTS.glob("*.txt")), ids=lambda path: path.stem)
+def test_kept_transcripts(path):
+    """Each is named NAME-SEED. After a deliberate change, rewrite them with REWRITE=1."""
+    transcript = Transcript()
+    run_seed(int(path.stem.rpartition("-")[2]), nodes=4, transcript=transcript)
+    text = "\n".join(transcript.lines) + "\n"
+    if os.environ.get("REWRITE"):
+        path.write_text(text)
+    assert text == path.read_text()
