@@ -143,8 +143,8 @@ def load_hardware(path: Path, overrides: Sequence[Override] = ()) -> Hardware:
 def _read(path: Path, overrides: Sequence[Override]) -> tuple[dict[str, Any], str]:
     """The settings, and where they come from."""
     data = read_document(path)
-    _anchor(data, ("keys", "state_dir", "trace", "channels"), path.parent)
-    _anchor(data.get("broker"), ("password_file", "ca_file"), path.parent)
+    anchor_paths(data, ("keys", "state_dir", "trace", "channels"), path.parent)
+    anchor_paths(data.get("broker"), ("password_file", "ca_file"), path.parent)
     for key, value, _ in overrides:
         if key in _OTHER_TRANSPORT:
             data.pop(_OTHER_TRANSPORT[key], None)
@@ -157,7 +157,8 @@ def _read(path: Path, overrides: Sequence[Override]) -> tuple[dict[str, Any], st
     return data, f"{path} with {origins}" if origins else str(path)
 
 
-def _anchor(table: Any, keys: tuple[str, ...], folder: Path) -> None:
+def anchor_paths(table: Any, keys: tuple[str, ...], folder: Path) -> None:
+    """Make the relative paths under these keys count from `folder`."""
     for key in keys if isinstance(table, dict) else ():
         if isinstance(table.get(key), str):
             table[key] = str(folder.absolute() / table[key])

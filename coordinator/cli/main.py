@@ -7,7 +7,19 @@ from typing import Annotated
 
 import typer
 
-from coordinator.cli import compare, detect, generate, imports, report, run, simulate, solve, study
+from coordinator.cli import (
+    attach,
+    compare,
+    deploy,
+    detect,
+    generate,
+    imports,
+    report,
+    run,
+    simulate,
+    solve,
+    study,
+)
 from coordinator.cli.options import say
 from protocol.errors import HetoptError
 
@@ -22,6 +34,8 @@ app.command()(generate.generate)
 app.command()(generate.schema)
 app.add_typer(imports.app, name="import")
 app.command()(simulate.simulate)
+app.command()(deploy.deploy)
+app.command()(attach.attach)
 
 
 def _print_version(wanted: bool) -> None:

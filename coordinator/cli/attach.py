@@ -1,0 +1,131 @@
+"""`hetopt attach`."""
+
+from __future__ import annotations
+
+import asyncio
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from coordinator.cli.exports import Exports, HopsCsvFile, NetJsonFile, PlotFile
+from coordinator.cli.options import JsonFlag, OutFolder, Timeout, console, printable, say
+from protocol.errors import BadInputError
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+    from coordinator.oversight.result import AgentState, Result
+    from coordinator.testbed.attachment import Attachment
+
+_STRONGEST_SHOWN = 3
+#: After Ctrl-C, how long agents that are in the middle of a change have to settle.
+_LAST_LOOK = 5.0
+
+
+def attach(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="What `hetopt deploy` wrote.")],
+    scenario: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Take the adversary model from it, now and from now on."),
+    ] = None,
+    sound: Annotated[
+        bool, typer.Option("--sound", help="Measure the gains afresh. This is not covert.")
+    ] = False,
+    watch: Annotated[
+        bool, typer.Option("--watch", help="Check again after each change, until Ctrl-C.")
+    ] = False,
+    wait: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How long to wait for missing agents.")
+    ] = 10,
+    timeout: Timeout = None,
+    out: OutFolder = None,
+    plot: PlotFile = None,
+    csv: HopsCsvFile = None,
+    netjson: NetJsonFile = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Inject the adversary model into running agents, show their state, and check them."""
+    from coordinator.cli.live import LiveView
+    from coordinator.cli.outcome import conclude, run_until_signalled
+    from coordinator.testbed.attachment import Attachment
+
+    if not 0 <= wait < math.inf:
+        raise BadInputError(f"--wait: must be a number of seconds, not {wait}")
+    exports = Exports(plot, csv, netjson)
+    if scenario:
+        exports.spare(scenario)
+    attachment = Attachment(folder, scenario)
+    chosen, view = attachment.scenario, LiveView()
+    patience = timeout or 30 + 0.3 * len(chosen.nodes) + 3 * chosen.lease
+
+    async def check() -> Result:
+        async with attachment.open(out, view.record), view.showing(attachment.supervisor.progress):
+            say(f"Attaching to {len(chosen.nodes)} agents")
+            await attachment.begin(min(wait, patience), sound=sound)
+            result = await attachment.supervisor.settle(patience)
+            return await _watch(attachment, patience) if watch else result
+
+    result = run_until_signalled(check())
+    exports.write(chosen, result.plan)
+    if not as_json:
+        console().print(_nodes_table(result))
+    _advise(attachment, result, sounded=sound)
+    conclude(result, as_json=as_json)
+
+
+async def _watch(attachment: Attachment, patience: float) -> Result:
+    say("Watching for changes; Ctrl-C gives the result")
+    try:
+        while True:
+            result = await attachment.follow(patience)
+            if result.missing:
+                say("not answering: " + ", ".join(map(repr, result.missing)))
+    except asyncio.CancelledError:
+        task = asyncio.current_task()
+        if task is None or attachment.failed:
+            raise
+        task.uncancel()
+    return await attachment.supervisor.settle(min(patience, _LAST_LOOK))
+
+
+def _advise(attachment: Attachment, result: Result, *, sounded: bool) -> None:
+    manifest, missing = attachment.manifest, set(result.missing)
+    for peer in manifest.peers:
+        if peer.id in missing:
+            place = f"at {peer.address}" if peer.address else "through the broker"
+            say(f"{peer.id!r} does not answer {place}: it is down, cut off or has other keys")
+    deaf = [agent.id for agent in result.agents if agent.up and not agent.gains]
+    if deaf and not sounded and manifest.emulated_gains is None:
+        say(f"{deaf[0]!r} hears nobody; radios must sound together, which --sound makes them do")
+
+
+def _nodes_table(result: Result) -> Table:
+    from coordinator.cli.tables import plain_table, power_text
+
+    table = plain_table("node", "neighbours", "best gains in", "next hop", "power", "drops")
+    for agent in result.agents:
+        if not agent.up:
+            table.add_row(printable(agent.id), "missing", "?", "?", "?", "?", style="red")
+            continue
+        powers = [f"{mode} {power_text(watts)}" for mode, watts in agent.power.items() if watts]
+        cells = (
+            [agent.id],
+            [str(len(agent.neighbours))],
+            _best_gains(agent) or ["-"],
+            [agent.next_hop or "-"],
+            powers or ["off"],
+            [f"{count} {reason}" for reason, count in agent.drops.items()] or ["-"],
+        )
+        table.add_row(*("\n".join(map(printable, lines)) for lines in cells))
+    table.caption = "Gains are SNR per watt. --json gives every neighbour and gain."
+    return table
+
+
+def _best_gains(agent: AgentState) -> list[str]:
+    from protocol.units import to_db
+
+    best = [(*max((g, m) for m, g in by_mode.items()), n) for n, by_mode in agent.gains.items()]
+    strongest = sorted(best, reverse=True)[:_STRONGEST_SHOWN]
+    return [f"{name} {mode} {to_db(gain):.1f} dB" for gain, mode, name in strongest]

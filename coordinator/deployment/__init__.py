@@ -1,0 +1,1 @@
+"""Files and keys for agents that the coordinator does not start."""

@@ -1,0 +1,65 @@
+"""The deployment as a Docker Compose file."""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import yaml
+
+from coordinator.deployment import services as container
+from coordinator.deployment.services import File, Service
+
+COMPOSE_FILE = "compose.yaml"
+
+
+def compose_files(services: Sequence[Service], image: str) -> dict[str, File]:
+    described = {service.name: _describe(service, image) for service in services}
+    return {COMPOSE_FILE: File(yaml.safe_dump({"services": described}, sort_keys=False))}
+
+
+def owner() -> tuple[int, int]:
+    """Who the containers run as, and so who must own their private files. It is never root."""
+    return (os.geteuid(), os.getegid()) if os.geteuid() else (container.CONTAINER_USER,) * 2
+
+
+def _describe(service: Service, image: str) -> dict[str, Any]:
+    uid, gid = owner()
+    common: dict[str, Any] = {
+        "user": f"${{HETOPT_USER:-{uid}:{gid}}}",
+        # The addresses are the hosts' own, and a Wi-Fi card lives in its host's network.
+        "network_mode": "host",
+        "restart": "unless-stopped",
+        "read_only": True,
+        "cap_drop": ["ALL"],
+        "security_opt": ["no-new-privileges:true"],
+        "working_dir": container.CONTAINER_CONFIG,
+        "volumes": [_bind(service.folder, container.CONTAINER_CONFIG, read_only=True)],
+    }
+    if service.node is None:
+        return {
+            "image": f"${{HETOPT_BROKER_IMAGE:-{container.BROKER_IMAGE}}}",
+            "entrypoint": ["mosquitto", "-c", container.BROKER_CONFIG_FILE],
+            **common,
+        }
+    state = f"{service.folder}/{container.STATE_FOLDER}"
+    common["volumes"].append(_bind(state, container.CONTAINER_STATE, read_only=False))
+    if service.needs_root:
+        capabilities = ["DAC_OVERRIDE", *(["NET_ADMIN"] if service.net_admin else [])]
+        common |= {"user": "0:0", "cap_add": capabilities}
+    if service.devices:
+        common["devices"] = [f"{device}:{device}" for device in service.devices]
+    return {
+        "image": image,
+        **common,
+        "tmpfs": ["/tmp"],
+        "stop_grace_period": f"{container.STOP_TIMEOUT}s",
+        "healthcheck": {
+            "test": ["CMD", *container.HEALTH_CHECK],
+            "interval": f"{container.HEALTH_EVERY}s",
+            "timeout": f"{container.HEALTH_TIMEOUT}s",
+        },
+    }
+
+
+def _bind(folder: str, target: str, *, read_only: bool) -> dict[str, Any]:
+    return {"type": "bind", "source": f"./{folder}", "target": target, "read_only": read_only}

@@ -1,0 +1,142 @@
+"""A scenario as one folder for each member. A node's holds nothing of the adversaries."""
+
+import json
+from typing import Any
+
+import tomli_w
+
+from agents.radios.settings import IwSettings, with_peers
+from coordinator.deployment import credentials
+from coordinator.deployment.addresses import listening_address, node_addresses
+from coordinator.deployment.broker import broker_service, client_files
+from coordinator.deployment.folder import (
+    KEY_FILE,
+    MANIFEST_FILE,
+    SCENARIO_FILE,
+    Manifest,
+    gains_digest,
+)
+from coordinator.deployment.hosts import Hosts
+from coordinator.deployment.names import COORDINATOR, assign_names
+from coordinator.deployment.services import CONFIG_FILE, STATE_FOLDER, File, Service
+from coordinator.emulation.air import air_by_node
+from coordinator.scenario.channels import resolve
+from coordinator.scenario.files import scenario_text
+from coordinator.scenario.model import Scenario
+from protocol.errors import BadInputError
+from protocol.files.documents import Table
+from protocol.transport.settings import Peer
+from protocol.wire.keys import Authority, Keys
+
+_HEADER = (
+    "# `hetopt deploy` writes this file anew each time. Change the scenario or the hosts file.\n"
+)
+
+
+class Network:
+    """It uses MQTT if `hosts` has a broker. `earlier` is what the folder held before."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        hosts: Hosts,
+        authority: Authority,
+        earlier: Manifest | None,
+        *,
+        ideal: bool,
+    ) -> None:
+        self._scenario, self._hosts, self._authority = scenario, hosts, authority
+        self._channels = resolve(scenario)
+        ids = scenario.node_ids
+        self.names = assign_names(ids, earlier.names if earlier else {})
+        self._radios = with_peers({name: hosts.of(name).radios for name in ids})
+        emulated = not any(self._radios.values())
+        if ideal and not emulated:
+            raise BadInputError("--ideal: only emulated radios can measure without noise")
+        self._air = air_by_node(scenario, self._channels, ideal=ideal) if emulated else {}
+        self._keys = {name: credentials.node_keys(authority, name) for name in ids}
+        self._addresses = (
+            {} if hosts.broker else node_addresses(ids, hosts, earlier, authority.keys.authority)
+        )
+        self._peers = {
+            name: _plain(Peer(id=name, address=self._addresses.get(name), public_key=k.public_key))
+            for name, k in self._keys.items()
+        }
+
+    def services(self) -> list[Service]:
+        agents, broker = list(map(self._agent, self._keys)), self._hosts.broker
+        if broker and broker.serve:
+            logins = COORDINATOR, *(agent.name for agent in agents)
+            return [broker_service(broker, self._authority, logins), *agents]
+        return agents
+
+    def coordinator_files(self) -> dict[str, File]:
+        """The key comes first: every other secret can be made again from it."""
+        files = {KEY_FILE: _key_file(self._authority.keys)}
+        manifest = {
+            "version": 1,
+            "authority": self._authority.keys.authority,
+            "peers": list(self._peers.values()),
+            "names": self.names,
+            "emulated_gains": gains_digest(self._channels) if self._air else None,
+            **self._log_in(COORDINATOR, files),
+        }
+        return files | {
+            MANIFEST_FILE: File(json.dumps(manifest, indent=1) + "\n"),
+            SCENARIO_FILE: File(scenario_text(self._scenario, as_json=True)),
+        }
+
+    def _agent(self, node: str) -> Service:
+        name, host, radios = self.names[node], self._hosts.of(node), self._radios[node]
+        files = {KEY_FILE: _key_file(self._keys[node])}
+        config: dict[str, Any] = {
+            "version": 1,
+            "id": node,
+            "lease": self._scenario.lease,
+            "keys": KEY_FILE,
+            "public_key": self._peers[node]["public_key"],
+            "state_dir": STATE_FOLDER,
+            "rules": _plain(self._channels.rules),
+            **self._log_in(name, files),
+        }
+        if address := self._addresses.get(node):
+            config["listen"] = listening_address(host, address)
+        if radios:
+            config["radios"] = {mode: _plain(radio) for mode, radio in radios.items()}
+        else:
+            config["trace"] = f"{STATE_FOLDER}/trace.jsonl"
+            config["greet"] = self._channels.neighbours(node)
+            config["channels"] = "channels.json"
+            files["channels.json"] = File(self._air[node].model_dump_json() + "\n")
+        config["peers"] = [peer for other, peer in self._peers.items() if other != node]
+        try:
+            files[CONFIG_FILE] = File(_HEADER + tomli_w.dumps(config))
+        except TypeError:
+            raise BadInputError(f"node {node!r}: a radio's options cannot hold null") from None
+        return Service(
+            name,
+            f"nodes/{name}",
+            files,
+            node=node,
+            address=address,
+            machine=host.machine,
+            devices=host.devices,
+            real_radios=bool(radios),
+            net_admin=any(isinstance(radio, IwSettings) for radio in radios.values()),
+        )
+
+    def _log_in(self, login: str, files: dict[str, File]) -> dict[str, Any]:
+        """The `broker` key of a member's settings, if any. What it names is added to `files`."""
+        if self._hosts.broker is None:
+            return {}
+        table, named = client_files(self._hosts.broker, self._authority, login)
+        files.update(named)
+        return {"broker": table}
+
+
+def _plain(table: Table) -> dict[str, Any]:
+    return table.model_dump(mode="json", exclude_none=True)
+
+
+def _key_file(keys: Keys) -> File:
+    return File(json.dumps(_plain(keys), indent=1) + "\n", private=True)

@@ -1,0 +1,45 @@
+"""What a supervisor is to run, in terms that no one supervisor owns."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+CONFIG_FILE = "agent.toml"
+BROKER_CONFIG_FILE = "mosquitto.conf"
+STATE_FOLDER = "state"
+
+# What deploy/Dockerfile sets up.
+CONTAINER_CONFIG = "/etc/hetopt"
+CONTAINER_STATE = "/var/lib/hetopt"
+CONTAINER_USER = 10001
+BROKER_IMAGE = "eclipse-mosquitto:2"
+
+HEALTH_CHECK = ("hetopt-agent", "--health")
+HEALTH_EVERY, HEALTH_TIMEOUT, STOP_TIMEOUT = 30, 20, 60
+
+
+class File(NamedTuple):
+    text: str
+    private: bool = False
+
+
+@dataclass(frozen=True)
+class Service:
+    """An agent, or the broker."""
+
+    name: str
+    #: From the top of the deployment, and what it holds.
+    folder: str
+    files: dict[str, File]
+    #: None for the broker.
+    node: str | None = None
+    address: str | None = None
+    machine: str | None = None
+    devices: tuple[str, ...] = ()
+    real_radios: bool = False
+    #: Whether it drives a Wi-Fi card.
+    net_admin: bool = False
+
+    @property
+    def needs_root(self) -> bool:
+        """In a container, no other user keeps a capability, or is sure to open a device."""
+        return self.net_admin or bool(self.devices)

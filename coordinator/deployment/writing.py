@@ -1,0 +1,155 @@
+"""Writing a deployment. Every file is made in memory first, so bad input changes nothing."""
+
+import contextlib
+import os
+import re
+import tomllib
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal
+
+from coordinator.deployment import compose, kubernetes, systemd
+from coordinator.deployment.addresses import free_addresses
+from coordinator.deployment.folder import (
+    COORDINATOR_FOLDER,
+    KEY_FILE,
+    MANIFEST_FILE,
+    CoordinatorFolder,
+    Manifest,
+)
+from coordinator.deployment.hosts import HostedBroker, Hosts
+from coordinator.deployment.network import Network
+from coordinator.deployment.services import CONFIG_FILE, STATE_FOLDER, File, Service
+from coordinator.scenario.model import Scenario
+from protocol.errors import BadInputError
+from protocol.files.atomic import write_file
+from protocol.transport.address import Address
+from protocol.transport.broker import Broker
+from protocol.wire.keys import Authority
+
+Target = Literal["compose", "systemd", "kubernetes"]
+Change = Literal["new", "kept", "restart"]
+
+
+@dataclass(frozen=True)
+class Request:
+    target: Target
+    out: Path
+    hosts: Hosts | None = None
+    #: Whether to use MQTT even if no broker is named.
+    mqtt: bool = False
+    broker: HostedBroker | None = None
+    ideal: bool = False
+    image: str | None = None
+
+
+@dataclass(frozen=True)
+class Deployed:
+    services: list[Service]
+    #: By service name. "restart" means that a running one does not follow its new files.
+    changes: dict[str, Change]
+    #: The files for the supervisor, from the top of the deployment.
+    files: list[str]
+    broker: str | None
+    #: The names of the nodes that have left the scenario, by id. Their files are left alone.
+    removed: dict[str, str]
+
+
+def deploy(scenario: Scenario, request: Request) -> Deployed:
+    out, folder = request.out, CoordinatorFolder(request.out)
+    earlier = folder.manifest() if os.path.exists(folder.file(MANIFEST_FILE)) else None
+    again = earlier is not None or os.path.exists(folder.file(KEY_FILE))
+    authority = folder.authority(earlier) if again else Authority.generate()
+    broker = _choose_broker(request, earlier, authority)
+    hosts = (request.hosts or Hosts()).model_copy(update={"broker": broker})
+    network = Network(scenario, hosts, authority, earlier, ideal=request.ideal)
+    services = network.services()
+    supervision = _supervision(services, request, broker)
+
+    files = {f"{COORDINATOR_FOLDER}/{n}": file for n, file in network.coordinator_files().items()}
+    files |= {f"{s.folder}/{name}": file for s in services for name, file in s.files.items()}
+    files |= supervision
+    for name in () if again else files:
+        if os.path.lexists(out / name):
+            raise BadInputError(f"{out / name}: it would be replaced; choose another --out")
+    changes = {service.name: _change(service, out / service.folder) for service in services}
+    for name, file in files.items():
+        if _read(out / name) != file.text:  # a running agent sounds if its channel file is touched
+            write_file(out / name, file.text, private=file.private, durable=name.endswith(KEY_FILE))
+    for service in services:
+        _finish(service, out / service.folder, request.target)
+    ids = {peer.id for peer in earlier.peers} - set(scenario.node_ids) if earlier else set()
+    removed = {node: network.names[node] for node in sorted(ids)}
+    return Deployed(services, changes, list(supervision), broker and str(broker.broker()), removed)
+
+
+def _choose_broker(
+    request: Request, earlier: Manifest | None, authority: Authority
+) -> HostedBroker | None:
+    named = request.broker or (request.hosts.broker if request.hosts else None)
+    if named or not request.mqtt:
+        return named
+    if request.hosts:
+        raise BadInputError("--transport mqtt: name a broker, by --broker or in the hosts file")
+    kept = earlier and earlier.broker and Broker.parse(earlier.broker.url).address
+    address = kept if kept and kept.loopback else next(free_addresses(authority.keys.authority))
+    return HostedBroker(url=f"mqtt://{address}", serve=True)
+
+
+def _supervision(
+    services: list[Service], request: Request, broker: HostedBroker | None
+) -> dict[str, File]:
+    if request.target == "systemd":
+        return systemd.systemd_files(services, None if request.hosts else request.out)
+    image = request.image or f"hetopt:{version('hetopt')}"
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._:/@-]*", image):
+        raise BadInputError(f"--image: {image!r} is not a name such as registry.lab/hetopt:1")
+    if request.target == "compose":
+        return compose.compose_files(services, image)
+    meeting_place = broker.broker().address if broker else Address.parse(services[0].address or "")
+    return kubernetes.kubernetes_files(services, image, on_loopback=meeting_place.loopback)
+
+
+def _change(service: Service, folder: Path) -> Change:
+    before = {name: _read(folder / name) for name in service.files}
+    if not any(before.values()):
+        return "new"
+    for name, file in service.files.items():
+        if name == CONFIG_FILE:
+            if _outdated(before[name] or "", file.text):
+                return "restart"
+        elif name != "channels.json" and before[name] != file.text:
+            return "restart"
+    return "kept"
+
+
+def _outdated(old_text: str, new_text: str) -> bool:
+    """A running agent needs no word of a new peer, which introduces itself."""
+    try:
+        old, new = tomllib.loads(old_text), tomllib.loads(new_text)
+        peers: dict[str, Any] = {peer["id"]: peer for peer in new["peers"]}
+        moved = any(peers.get(peer["id"], peer) != peer for peer in old["peers"])
+    except (ValueError, KeyError, TypeError):
+        return True
+    return moved or old | dict.fromkeys(("peers", "greet")) != new | dict.fromkeys(
+        ("peers", "greet")
+    )
+
+
+def _finish(service: Service, folder: Path, target: Target) -> None:
+    paths = [folder, *(folder / name for name in service.files)]
+    try:
+        if service.node is not None:
+            paths.append(folder / STATE_FOLDER)
+            paths[-1].mkdir(mode=0o700, exist_ok=True)
+        for path in paths if target == "compose" and os.geteuid() == 0 else ():
+            os.chown(path, *compose.owner(), follow_symlinks=False)
+    except OSError as error:
+        raise BadInputError(f"{error.filename}: cannot set it up: {error.strerror}") from None
+
+
+def _read(path: Path) -> str | None:
+    with contextlib.suppress(OSError, ValueError):
+        return path.read_bytes().decode()
+    return None

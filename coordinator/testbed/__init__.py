@@ -1,0 +1,1 @@
+"""Coordinating and checking agents that are already running."""

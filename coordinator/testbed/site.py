@@ -1,0 +1,83 @@
+"""A testbed, as far as the agents' own reports show it."""
+
+from collections.abc import Collection, Mapping
+
+from agents.trace import Trace
+from coordinator.oversight.roster import Roster
+from coordinator.scenario.channels import Channels
+from protocol.link.figures import Powers
+from protocol.messages.oversight import Status
+
+#: How long a sighting stands if no other follows. It is longer than the gap between sightings.
+_SIGHTING_LASTS = 5.0
+
+
+class Testbed:
+    """The `Site` of an attachment. Its power records are samples, not a log of every change."""
+
+    def __init__(
+        self, channels: Channels, roster: Roster, trace: Trace, *, gains_are_true: bool
+    ) -> None:
+        self.channels = channels
+        self.gains_are_true = gains_are_true
+        #: The versions of the adversary model in the trace. No other power can be judged.
+        self.issued: set[int] = set()
+        self._roster = roster
+        self._trace = trace
+        self._on_air: dict[str, Status] = {}
+        self._next_hops: dict[str, str | None] = {}
+        self._route: tuple[str, ...] = ()
+
+    def up(self) -> Collection[str]:
+        """The source is never excused: without its word, nothing is known of the route."""
+        return {self.channels.rules.source, *self._roster.answering()}
+
+    def cut(self, one: str, other: str) -> bool:
+        return False
+
+    def pid(self, name: str) -> int | None:
+        status = self._roster.contacts[name].status
+        return status.pid if status else None
+
+    def witness(self, first: Mapping[str, Status], second: Mapping[str, Status]) -> None:
+        """Radios that hold one power through both rounds were on the air together between them.
+
+        Any other may have gone off before another came on, so it is not counted. Those leave the
+        trace first, so that a change of route never looks like two routes at once.
+        """
+        steady = {
+            name: status
+            for name, status in second.items()
+            if name in first and _setting(first[name]) == _setting(status) and self._counts(status)
+        }
+        for name, last in self._on_air.items():
+            if name not in steady or _setting(steady[name]) != _setting(last):
+                self._record_power(name, (0.0,) * len(last.power), last.model)
+        for name, status in steady.items():
+            self._record_power(name, status.power, status.model)
+        self._on_air = steady
+        for name, status in second.items():
+            self._record_routing(name, status)
+
+    def _counts(self, status: Status) -> bool:
+        """A busy agent's radio may still be on its way to the power for a new model."""
+        return any(status.power) and status.model in self.issued and not status.busy
+
+    def _record_power(self, name: str, powers: Powers, model: int) -> None:
+        power, until = self.channels.rules.by_mode(powers), self._trace.now() + _SIGHTING_LASTS
+        self._trace.record(node=name, event="power", power=power, until=until, model=model)
+
+    def _record_routing(self, name: str, status: Status) -> None:
+        """A node that was added since this attachment began is not in the run's scenario."""
+        known, next_hop = self.channels.index, status.next_hop
+        if next_hop != self._next_hops.get(name) and (next_hop is None or next_hop in known):
+            self._next_hops[name] = next_hop
+            self._trace.record(node=name, event="next-hop", next_hop=next_hop, cost=status.cost)
+        route = status.pinned.route if status.pinned else self._route
+        if route != self._route and all(hop in known for hop in route):
+            self._route = route
+            self._trace.record(node=name, event="route", route=route)
+
+
+def _setting(status: Status) -> tuple[int, int, Powers]:
+    return status.pid, status.model, status.power
