@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run install test lint check-seeds check-soak check-install check-report check-iw bench clean
+.PHONY: run install test lint check-seeds check-soak check-install check-report check-iw check-namespaces check-containers bench clean
 
 run: install  ## Run the paper's 35-node network; ARGS passes a scenario or flags
 	$(BIN)/hetopt run $(ARGS)
@@ -38,6 +38,12 @@ check-iw: $(VENV)/.developing  ## The iw radio against Linux under qemu, with si
 
 bench: $(VENV)/.developing  ## Against babeld and BIRD, as root; ARGS passes --runs, --mqtt or --json
 	$(BIN)/python -m benchmarks.peers $(ARGS)
+
+check-namespaces: $(VENV)/.developing  ## Deployed agents on separate hosts, with loss and a partition; needs root
+	$(BIN)/pytest -m slow -s tests/testbed/test_namespaces.py
+
+check-containers: $(VENV)/.developing  ## Build the image and run deploy's Compose files; needs root
+	$(BIN)/pytest -m slow tests/deployment/test_containers.py
 
 clean:
 	rm -rf $(VENV) build dist

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from coordinator.testbed.attachment import Attachment
 
 _STRONGEST_SHOWN = 3
+_USUAL_WAIT = 10.0
 #: After Ctrl-C, how long agents that are in the middle of a change have to settle.
 _LAST_LOOK = 5.0
 
@@ -37,8 +38,9 @@ def attach(
         bool, typer.Option("--watch", help="Check again after each change, until Ctrl-C.")
     ] = False,
     wait: Annotated[
-        float, typer.Option(metavar="SECONDS", help="How long to wait for missing agents.")
-    ] = 10,
+        float | None,
+        typer.Option(metavar="SECONDS", help="How long to wait for missing agents; 10 by default."),
+    ] = None,
     timeout: Timeout = None,
     out: OutFolder = None,
     plot: PlotFile = None,
@@ -51,7 +53,7 @@ def attach(
     from coordinator.cli.outcome import conclude, run_until_signalled
     from coordinator.testbed.attachment import Attachment
 
-    if not 0 <= wait < math.inf:
+    if wait is not None and not 0 <= wait < math.inf:
         raise BadInputError(f"--wait: must be a number of seconds, not {wait}")
     exports = Exports(plot, csv, netjson)
     if scenario:
@@ -63,7 +65,9 @@ def attach(
     async def check() -> Result:
         async with attachment.open(out, view.record), view.showing(attachment.supervisor.progress):
             say(f"Attaching to {len(chosen.nodes)} agents")
-            await attachment.begin(min(wait, patience), sound=sound)
+            await attachment.begin(min(_USUAL_WAIT, patience) if wait is None else wait)
+            if sound:
+                await attachment.sound(patience)
             result = await attachment.supervisor.settle(patience)
             return await _watch(attachment, patience) if watch else result
 
@@ -71,6 +75,7 @@ def attach(
     exports.write(chosen, result.plan)
     if not as_json:
         console().print(_nodes_table(result))
+        say("Powers and their peak are sampled from the agents' reports, about once a second.")
     _advise(attachment, result, sounded=sound)
     conclude(result, as_json=as_json)
 

@@ -18,9 +18,8 @@ def node_addresses(
     """Those of the hosts file, or else a port on loopback, which a node keeps once it has it."""
     if given := {name: host.address for name, host in hosts.nodes.items() if host.address}:
         return given
-    known = {
-        p.id: Address.parse(p.address) for p in (earlier.peers if earlier else ()) if p.address
-    }
+    peers = earlier.peers if earlier else ()
+    known = {peer.id: Address.parse(peer.address) for peer in peers if peer.address}
     kept = {name: address for name, address in known.items() if address.host == _LOOPBACK}
     free = free_addresses(authority, kept.values())
     return {name: str(kept.get(name) or next(free)) for name in ids}

@@ -19,7 +19,7 @@ _ROUNDS, _SALT_BYTES = 101, 12
 def client_files(
     hosted: HostedBroker, authority: Authority, login: str
 ) -> tuple[dict[str, str], dict[str, File]]:
-    """One member's `broker` table, and the files that it names. A password is never in the table."""
+    """One member's `broker` table, and the files that it names. The table holds no password."""
     broker = hosted.broker()
     own = login, broker_password(authority, login)
     username, password = own if hosted.serve else (broker.username, broker.password)

@@ -28,9 +28,7 @@ from protocol.files.documents import Table
 from protocol.transport.settings import Peer
 from protocol.wire.keys import Authority, Keys
 
-_HEADER = (
-    "# `hetopt deploy` writes this file anew each time. Change the scenario or the hosts file.\n"
-)
+_HEADER = "# `hetopt deploy` replaces this file. Change the scenario or the hosts file.\n"
 
 
 class Network:

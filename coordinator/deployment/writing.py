@@ -81,7 +81,8 @@ def deploy(scenario: Scenario, request: Request) -> Deployed:
         _finish(service, out / service.folder, request.target)
     ids = {peer.id for peer in earlier.peers} - set(scenario.node_ids) if earlier else set()
     removed = {node: network.names[node] for node in sorted(ids)}
-    return Deployed(services, changes, list(supervision), broker and str(broker.broker()), removed)
+    url = str(broker.broker()) if broker else None
+    return Deployed(services, changes, list(supervision), url, removed)
 
 
 def _choose_broker(
@@ -132,9 +133,8 @@ def _outdated(old_text: str, new_text: str) -> bool:
         moved = any(peers.get(peer["id"], peer) != peer for peer in old["peers"])
     except (ValueError, KeyError, TypeError):
         return True
-    return moved or old | dict.fromkeys(("peers", "greet")) != new | dict.fromkeys(
-        ("peers", "greet")
-    )
+    ignored = dict.fromkeys(("peers", "greet"))
+    return moved or old | ignored != new | ignored
 
 
 def _finish(service: Service, folder: Path, target: Target) -> None:

@@ -41,11 +41,10 @@ class Attachment:
         self._folder = CoordinatorFolder(top)
         self.manifest = self._folder.manifest()
         self._authority = self._folder.authority(self.manifest)
-        self.scenario = load_scenario(self._folder.file(SCENARIO_FILE))
+        stored = self._folder.file(SCENARIO_FILE)
+        self.scenario = load_scenario(stored)
         if set(self.scenario.node_ids) != {peer.id for peer in self.manifest.peers}:
-            raise BadInputError(
-                f"{self._folder.file(SCENARIO_FILE)}: not these nodes; deploy again"
-            )
+            raise BadInputError(f"{stored}: its nodes are not the deployment's; deploy again")
         self._updated = update is not None
         if update:
             self.scenario = _compatible(load_scenario(update), self.scenario, update)
@@ -79,16 +78,23 @@ class Attachment:
             except ExceptionGroup as errors:
                 raise errors.exceptions[0] from None
 
-    async def begin(self, wait: float, *, sound: bool) -> None:
+    async def begin(self, wait: float) -> None:
         """Inject the model, and give missing agents `wait` seconds more to come up."""
         await self._gather(min(wait, _INJECT_WITHIN))
         self._inject()
         await self._gather(wait)
         self._outbid()
         self.supervisor.begin("start", {})
-        if sound:  # only now, since radios hear only those that sound with them
-            self._roster.request_sounding(self._roster.answering())
         self._observer = self._tasks.create_task(self._observe(), name="observe")
+
+    async def sound(self, timeout: float) -> None:
+        """Radios hear only those that sound with them, so any that is busy is waited for."""
+        roster = self._roster
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(timeout):
+                while any(one.busy for one in (await roster.canvass(roster.contacts)).values()):
+                    await asyncio.sleep(_TICK)
+        roster.request_sounding(roster.answering())
 
     async def follow(self, timeout: float) -> Result:
         """Wait until an agent comes, goes or changes, and then judge the network again."""
@@ -150,9 +156,7 @@ class Attachment:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             os.close(descriptor)
-            raise BadInputError(
-                f"{self._folder.top}: another `hetopt attach` is using it"
-            ) from None
+            raise BadInputError(f"{self._folder.top}: another attach is using it") from None
         return descriptor
 
 
