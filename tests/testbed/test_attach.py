@@ -3,13 +3,14 @@
 import json
 import shutil
 import subprocess
+import sys
 
 import pytest
 
 from coordinator.scenario.files import save_scenario
 from tests.commands import assert_refused, hetopt_here
 from tests.networks import DIAMOND, graph
-from tests.support import HETOPT
+from tests.support import HETOPT, ROOT
 from tests.testbed.support import (
     LINE,
     LINE_LOSS_DB,
@@ -103,6 +104,15 @@ def test_real_radios_that_started_apart_route_once_they_sound_together(tmp_path)
         assert (result["verdict"], result["route"]) == ("optimal", ["S", "R", "D"])
         assert result["agents"][1]["gains"]["S"]["radio"] == pytest.approx(1e5)
         assert register(tmp_path / "air", "R") == pytest.approx(result["hops"][1]["power"]["radio"])
+
+
+def test_an_agent_with_too_much_power_is_a_violation(tmp_path):
+    with Deployment(tmp_path, graph({"S D": 1}, lease=0.5)) as deployment:
+        loud = "import tests.emulation.faulty.loud, agents.cli; agents.cli.main()"
+        deployment.spawn("S", sys.executable, "-c", loud, deployment.path("S"), cwd=ROOT)
+        deployment.start("D")
+        result = deployment.attach("--wait", "60", status=1)
+        assert (result["verdict"], result["peak_budget"]) == ("violation", pytest.approx(1.1**2))
 
 
 def test_with_no_agent_it_times_out_and_names_each_node(diamond):
