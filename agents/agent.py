@@ -25,7 +25,7 @@ from protocol.wire.codec import WireError
 from protocol.wire.keys import Keys
 from protocol.wire.seal import Sealer
 
-SURVEY_EVERY = 1.0
+SURVEY_EVERY = 2.0
 
 
 class Agent:
@@ -184,7 +184,5 @@ class Agent:
             drops=self._endpoint.drops,
             warnings=self.warnings(),
         )
-        if status.power != self._node.hop.setting.powers:  # the radio has yet to follow
-            status = status._replace(busy=True)
         self._node.sessions.send(COORDINATOR, status, now)
         self._endpoint.send(self._node.sessions.drain())

@@ -27,19 +27,21 @@ def status_of(
     awaiting = {one.name for one in neighbours if one.awaited}
     awaiting.update(source.awaiting() if source else ())
     pinned, plan = _plan(node, now)
+    power = hop.confirmed_powers(now)
+    radio_lags = power != hop.setting.powers
     return Status(
         echo=poll.serial,
         pid=os.getpid(),
         model=hop.model,
         sounded=sounded,
         revision=neighbourhood.revision + (source.revision if source else 0),
-        busy=router.horizon.widen_at < math.inf or not tracker.version,
+        busy=router.horizon.widen_at < math.inf or not tracker.version or radio_lags,
         awaiting=tuple(sorted(awaiting)),
         neighbours=tuple(one.name for one in neighbours if one.confirmed and one.heard.gains),
         next_hop=router.next_hop.name if router.next_hop else None,
         cost=router.advert.cost if router.advert else None,
         duty=Duty(*hop.holding, *hop.link(hop.holding.receiver)) if hop.holding else None,
-        power=hop.confirmed_powers(now),
+        power=power,
         pinned=pinned,
         plan=plan,
         gains_version=tracker.version,

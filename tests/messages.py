@@ -37,12 +37,13 @@ reports = st.builds(Report, counts, maybe(gains), st.booleans(), maybe(adverts),
 tickets = st.builds(Ticket, counts, counts, instants)
 holdings = maybe(st.builds(Holding, names, st.floats(0, 1)))
 grants = st.builds(Grant, tickets, holdings, durations)
+receivers = st.lists(names, max_size=2).map(tuple)
 links = st.lists(st.tuples(names, gains), max_size=2).map(tuple)
 
 messages = st.one_of(
     st.builds(Greeting, counts, counts, st.booleans()),
     st.builds(Update, counts, counts, st.booleans(), counts, maybe(reports)),
-    st.builds(Probe, counts, st.lists(names, max_size=2).map(tuple), maybe(grants)),
+    st.builds(Probe, counts, receivers, maybe(grants), receivers),
     st.builds(Answer, counts, tickets, holdings, exposures, links),
     st.builds(Claim, counts, instants),
     st.builds(Mandate, counts, instants, durations, durations),

@@ -34,7 +34,7 @@ class Radios(Protocol):
         """Report the inbound gains, after sending and hearing pilots if `sound` is set.
 
         Sounding is not covert. The agent sounds at start and on the coordinator's request, and
-        surveys without sounding about once a second in between.
+        surveys without sounding every two seconds in between.
         """
 
     async def transmit(self, power: Mapping[str, float], until: float, model: int) -> None:

@@ -10,8 +10,8 @@ from random import SystemRandom
 
 from agents.alarm import Alarm
 from protocol.core.sessions import Sessions
-from protocol.core.timing import Exchange, RoundTrip
-from protocol.link.rules import Rules
+from protocol.core.timing import Exchange, RoundTrip, Timers
+from protocol.link.rules import DEFAULT_LEASE, Rules
 from protocol.messages.fields import MAX_COUNT, Exposure, Gains
 from protocol.messages.oversight import COORDINATOR, Briefing, Poll, Status
 from protocol.messages.packet import Drop, Greeting, Packet
@@ -52,7 +52,7 @@ class Roster:
         self._sessions = Sessions(COORDINATOR, SystemRandom(), self._met)
         sealer = Sealer(authority.keys, public_keys(peers))
         self.endpoint = Endpoint(sealer, transport, self._receive, lambda _: None)
-        self._round_trip = RoundTrip()
+        self._round_trip = RoundTrip(Timers.for_lease(DEFAULT_LEASE))
         self.contacts = {peer.id: Contact(Exchange(self._round_trip)) for peer in peers}
         #: The version of the adversary model that the agents should hold.
         self.model = 0

@@ -15,7 +15,7 @@ from protocol.core.leasing.mandate import Arbiter
 from protocol.core.leasing.source import Source
 from protocol.core.routing.neighbourhood import Neighbourhood
 from protocol.core.sessions import Sessions
-from protocol.core.timing import RoundTrip
+from protocol.core.timing import RoundTrip, Timers
 from protocol.link.rules import Rules
 from protocol.messages.fields import Exposure, Gains
 from protocol.messages.leasing import Answer, Claim, Mandate, Probe
@@ -45,11 +45,11 @@ class Node:
     ) -> None:
         self.name = name
         self.rules = rules
-        round_trip = RoundTrip()
+        round_trip = RoundTrip(Timers.for_lease(lease))
         self.sessions = Sessions(name, random, self._met)
         self.neighbourhood = Neighbourhood(name, rules, round_trip, greet, now)
         self.hop = Hop(rules, lease, self.sessions.incarnation, self.neighbourhood.outbound)
-        self.source = Source(rules, lease, round_trip, now) if name == rules.source else None
+        self.source = Source(rules, round_trip, now) if name == rules.source else None
         self._arbiter = Arbiter(lease, now) if name == rules.destination else None
         self._briefed: Exposure = self.hop.exposure
         self._working: Collection[str] = ()
@@ -115,6 +115,8 @@ class Node:
             self.neighbourhood.receive(sender, message, now)
         elif type(message) is Probe and sender == rules.source:
             self.hop.probed(message, now)
+            for receiver in message.silent:
+                self.neighbourhood.suspect(receiver, now)
         elif type(message) is Answer and self.source:
             lengths = {len(message.exposure), *(len(gains) for _, gains in message.gains)}
             if lengths != {len(rules.modes)}:

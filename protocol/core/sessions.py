@@ -12,14 +12,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from random import Random
 
-from protocol.core.timing import MIN_RETRY
 from protocol.messages.fields import MAX_COUNT, MAX_PEERS
 from protocol.messages.packet import Drop, Greeting, Message, Packet
 
 #: How long an id is shunned after each new proof that two devices use it.
 QUARANTINE = 2.0
 _CHALLENGE_LIFETIME = 30.0
-_GREETING_BURST = 6
+_GREETING_GAP, _GREETING_BURST = 0.04, 6
+#: Between calls to a peer that has never answered. Round trips to others say nothing of one that
+#: may still be starting, and a peer that starts late calls for itself.
+_FIRST_CALL_GAP, _CALL_GAP = 0.4, 1.0
 _WINDOW = 128
 _WHOLE_WINDOW = (1 << _WINDOW) - 1
 
@@ -27,15 +29,19 @@ _WHOLE_WINDOW = (1 << _WINDOW) - 1
 @dataclass(slots=True)
 class _Peer:
     incarnation: int = 0
+    #: The counter of the echo that proved it alive. Nothing before that is known to be fresh.
+    first: int = 0
     highest: int = 0
     #: Bit i is set if counter `highest - i` may not be accepted.
     seen: int = 0
     sent: int = 0
     challenge: int = 0
     challenged_at: float = -math.inf
-    #: Each greeting sent pushes this on by one retry interval.
+    #: Each greeting sent pushes this on by one gap.
     greetings_until: float = -math.inf
+    next_call: float = -math.inf
     echoed: int = 0
+    echoed_at: float = -math.inf
     shunned_until: float = -math.inf
     replaced: deque[int] = field(default_factory=lambda: deque(maxlen=8))
 
@@ -70,8 +76,9 @@ class Sessions:
             return
         if peer.incarnation:
             self._queue(name, peer, peer.incarnation, message)
-        else:
+        elif now >= peer.next_call:
             self._prompt(name, peer, 0, now)
+            peer.next_call = now + min(max(now - peer.challenged_at, _FIRST_CALL_GAP), _CALL_GAP)
 
     def drain(self) -> list[Packet]:
         packets, self._outbox = self._outbox, []
@@ -87,7 +94,7 @@ class Sessions:
             return Drop.TABLE_FULL
         current = packet.incarnation == peer.incarnation
         if current and not peer.admit(packet.counter):
-            return Drop.REPLAYED
+            return Drop.OVERTAKEN if packet.counter < peer.first else Drop.REPLAYED
         greeting = packet.message if type(packet.message) is Greeting else None
         for_anyone = greeting is not None and not packet.receiver_incarnation
         if packet.receiver_incarnation != self.incarnation and not for_anyone:
@@ -114,10 +121,12 @@ class Sessions:
         current = packet.incarnation == peer.incarnation
         if current and greeting.contested:
             self._accused_until = now + QUARANTINE
-        # When greetings cross, our echo is already on its way.
-        if greeting.challenge and not (proved and greeting.challenge == peer.echoed):
-            peer.echoed = greeting.challenge
-            self._greet(packet.sender, peer, packet.incarnation, greeting.challenge, now)
+        if greeting.challenge:
+            # Our echo is on its way already if greetings crossed, or if retries came in a bunch.
+            repeated = greeting.challenge == peer.echoed
+            if not (repeated and (proved or now < peer.echoed_at + _GREETING_GAP)):
+                peer.echoed, peer.echoed_at = greeting.challenge, now
+                self._greet(packet.sender, peer, packet.incarnation, greeting.challenge, now)
         elif not current:
             self._prompt(packet.sender, peer, packet.incarnation, now)
             return Drop.UNVERIFIED
@@ -127,11 +136,8 @@ class Sessions:
         returned = packet.incarnation in peer.replaced
         if peer.incarnation and peer.incarnation not in peer.replaced:
             peer.replaced.append(peer.incarnation)
-        peer.incarnation, peer.highest, peer.seen = (
-            packet.incarnation,
-            packet.counter,
-            _WHOLE_WINDOW,
-        )
+        peer.incarnation, peer.seen = packet.incarnation, _WHOLE_WINDOW
+        peer.first = peer.highest = packet.counter
         if returned:
             peer.shunned_until = now + QUARANTINE
             self._greet(packet.sender, peer, packet.incarnation, 0, now)
@@ -143,9 +149,9 @@ class Sessions:
 
     def _greet(self, name: str, peer: _Peer, incarnation: int, echo: int, now: float) -> None:
         # Greetings answer greetings, so duplicates could multiply without this limit.
-        if peer.greetings_until > now + _GREETING_BURST * MIN_RETRY:
+        if peer.greetings_until > now + _GREETING_BURST * _GREETING_GAP:
             return
-        peer.greetings_until = max(peer.greetings_until, now) + MIN_RETRY
+        peer.greetings_until = max(peer.greetings_until, now) + _GREETING_GAP
         challenge = 0
         if not incarnation or incarnation != peer.incarnation:
             if not peer.challenge or now > peer.challenged_at + _CHALLENGE_LIFETIME:

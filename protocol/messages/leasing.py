@@ -37,6 +37,8 @@ class Probe(NamedTuple):
     serial: Count
     receivers: Annotated[tuple[Name, ...], _RECEIVERS]
     grant: Grant | None
+    #: Those of the receivers that do not answer the source. The hop should check them itself.
+    silent: Annotated[tuple[Name, ...], _RECEIVERS] = ()
 
 
 class Answer(NamedTuple):

@@ -75,7 +75,7 @@ class Status(NamedTuple):
     sounded: Count
     #: Counts every change to what the node knows or has decided.
     revision: Count
-    #: Whether a timer of its own will change that.
+    #: Whether a timer or a radio of its own has yet to act.
     busy: Flag
     #: The peers from which it still needs an answer.
     awaiting: Names

@@ -40,6 +40,8 @@ class Drop(StrEnum):
     WRONG_KEY = "wrong-key"
     MISADDRESSED = "misaddressed"
     REPLAYED = "replayed"
+    #: Sent before the handshake ended, and delivered after it.
+    OVERTAKEN = "overtaken"
     #: Addressed to another incarnation of this node.
     STALE = "stale"
     #: From an incarnation that has not proved itself alive.

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 _INCARNATIONS_KEPT = 4
 _MAX_COMPLAINTS = 32
 #: Restarts and reordering cause these in a healthy network.
-_ROUTINE = {Drop.STALE, Drop.UNVERIFIED, Drop.REPLAYED, Drop.DUPLICATE_ID}
+_ROUTINE = {Drop.STALE, Drop.UNVERIFIED, Drop.REPLAYED, Drop.OVERTAKEN, Drop.DUPLICATE_ID}
 
 
 class Endpoint:
@@ -56,7 +56,7 @@ class Endpoint:
         if drop:
             self.dropped(drop, packet.sender)
         # Whoever replays a frame must not draw the replies to itself.
-        if drop not in (Drop.REPLAYED, Drop.MISADDRESSED, Drop.TABLE_FULL):
+        if drop not in (Drop.REPLAYED, Drop.OVERTAKEN, Drop.MISADDRESSED, Drop.TABLE_FULL):
             routes = self._routes.setdefault(packet.sender, {})
             routes.pop(packet.incarnation, None)
             routes[packet.incarnation] = route

@@ -25,6 +25,7 @@ from protocol.transport.broker import Broker
 log = logging.getLogger(__name__)
 
 _QUEUE = 4096
+_BATCH_GAP = 0.01
 _KEEPALIVE = 5
 _TIMEOUT = 5.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0
@@ -98,6 +99,7 @@ class MqttTransport:
             while task and not task.cancelling():  # on Python 3.11, `publish` can swallow it
                 await client.publish(*await outbox.get())
 
+        batcher = _Batcher(receiver)
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(publish(), name="mqtt publish")
             async for message in client.messages:
@@ -107,7 +109,7 @@ class MqttTransport:
                 if topic.endswith("/gone"):
                     receiver.lost(sender.encode())
                 else:
-                    receiver.frame(bytes(message.payload), sender.encode())
+                    batcher.add(bytes(message.payload), sender.encode())
 
     def _client(self) -> aiomqtt.Client:
         broker = self._broker
@@ -128,6 +130,30 @@ class MqttTransport:
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             logger=quiet,
         )
+
+
+class _Batcher:
+    """Hands over a backlog of frames together, so that the core answers them all at once.
+
+    The client reads one message for each turn of the loop. A frame after a pause is not delayed.
+    """
+
+    def __init__(self, receiver: Receiver) -> None:
+        self._receiver = receiver
+        self._loop = asyncio.get_running_loop()
+        self._frames: list[tuple[bytes, Route]] = []
+        self._next_at = 0.0
+
+    def add(self, data: bytes, route: Route) -> None:
+        self._frames.append((data, route))
+        if len(self._frames) == 1:
+            self._loop.call_at(self._next_at, self._deliver)
+
+    def _deliver(self) -> None:
+        frames, self._frames = self._frames, []
+        self._next_at = self._loop.time() + _BATCH_GAP
+        for data, route in frames:
+            self._receiver.frame(data, route)
 
 
 def _token(name: str) -> str:

@@ -77,6 +77,17 @@ def test_a_packet_for_a_past_life_is_refused_and_its_sender_is_told():
     assert reborn.receive(*packets(one, 1, 1.0), 1.0) is None
 
 
+def test_a_lost_echo_is_repeated_even_while_stale_packets_keep_coming():
+    one, _ = introduced()
+    reborn = member("b", 3)
+    for now in (1.0, 2.0):
+        reborn.receive(*packets(one, 1, now), now)
+        one.receive(*reborn.drain(), now)
+        reborn.receive(*one.drain(), now)
+        (reply,) = reborn.drain()  # and it is lost
+        assert reply.message.echo
+
+
 def test_a_flood_of_unverified_packets_draws_few_replies():
     one, _ = introduced()
     reborn = member("b", 3)

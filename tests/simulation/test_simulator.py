@@ -68,7 +68,7 @@ def test_a_seed_replays_exactly_in_any_process():
         )
         for salt in "12"
     )
-    assert first.stdout == second.stdout
+    assert (first.returncode, first.stdout) == (0, second.stdout)
     assert first.stdout.count("\n") > 1000
 
 

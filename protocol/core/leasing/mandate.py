@@ -29,14 +29,11 @@ class Arbiter:
 class Claimant:
     """The source's side. Its claims also tell it whether the destination is alive."""
 
-    def __init__(
-        self, lease: float, period: float, round_trip: RoundTrip, serials: Iterator[int], now: float
-    ) -> None:
-        self._lease = lease
-        self._period = period
+    def __init__(self, round_trip: RoundTrip, serials: Iterator[int], now: float) -> None:
+        self._lease, self._period = round_trip.timers.lease, round_trip.timers.renewal
         self._round_trip = round_trip
         self._serials = serials
-        self.starts = now + lease * DRIFT_MARGIN
+        self.starts = now + self._lease * DRIFT_MARGIN
         self.ends = -math.inf
         self.restart()
 

@@ -3,6 +3,9 @@
 The source talks to each hop directly, so a renewal takes one round trip however long the route is,
 and one lost message delays one hop. Every probe carries the grant that its hop should hold now:
 its share of the pinned route, or as much of that as the ledger has room for.
+
+The probes are also how a silent hop is found. The source then tells whichever node offers a route
+through it, so that no node has to watch its next hop closely just in case.
 """
 
 import itertools
@@ -13,7 +16,7 @@ from protocol.core.leasing.ledger import Ledger
 from protocol.core.leasing.mandate import Claimant
 from protocol.core.leasing.member import Member
 from protocol.core.leasing.pinning import Pinning
-from protocol.core.timing import DRIFT_MARGIN, HEARTBEAT, RoundTrip
+from protocol.core.timing import DRIFT_MARGIN, RoundTrip
 from protocol.link.figures import Link
 from protocol.link.rules import Rules
 from protocol.messages.leasing import Answer, Claim, Grant, Holding, Mandate, Probe
@@ -21,22 +24,21 @@ from protocol.messages.routing import Advert
 
 Send = Callable[[str, Probe | Claim, float], None]
 
-#: A ticket is one renewal old when it is used, so this leaves over half a lease for retries.
-RENEWALS_PER_LEASE = 5
 _PARTS = 1024
 
 
 class Source:
-    def __init__(self, rules: Rules, lease: float, round_trip: RoundTrip, now: float) -> None:
+    def __init__(self, rules: Rules, round_trip: RoundTrip, now: float) -> None:
         self._destination = rules.destination
-        self._lease = lease
-        self._period = min(lease / RENEWALS_PER_LEASE, HEARTBEAT)
+        self._lease, self._period = round_trip.timers.lease, round_trip.timers.renewal
         self._round_trip = round_trip
         self._serials = itertools.count(1)
         self.pinning = Pinning(rules, now)
         self._ledger = Ledger()
-        self._claimant = Claimant(lease, self._period, round_trip, self._serials, now)
+        self._claimant = Claimant(round_trip, self._serials, now)
         self._members: dict[str, Member] = {}
+        #: Until when each node that has been given up is named to those who route through it.
+        self._silent: dict[str, float] = {}
         self._advert: Advert | None = None
         self._changed = False
         #: Counts the times that the route had to be judged again.
@@ -52,6 +54,7 @@ class Source:
                 member.must_ask = True
 
     def met(self, name: str) -> None:
+        self._silent.pop(name, None)
         if name == self._destination:
             self._claimant.restart()
         elif name in self._members:
@@ -66,11 +69,13 @@ class Source:
             member.must_ask = True
 
     def answered(self, name: str, answer: Answer, now: float) -> None:
+        self._silent.pop(name, None)
         self._ledger.acknowledged(answer.ticket, answer.holding.share if answer.holding else 0.0)
         if member := self._members.get(name):
             self._changed |= member.receive(answer, now)
 
     def mandated(self, mandate: Mandate, now: float) -> None:
+        self._silent.pop(self._destination, None)
         self._changed |= self._claimant.exchange.given_up
         self._claimant.receive(mandate, now)
 
@@ -132,7 +137,9 @@ class Source:
             return math.inf
         if now >= claimant.due_at():
             send(self._destination, claimant.claim(now), now)
-            self._changed |= claimant.exchange.given_up and bool(self.pinning.route)
+            if claimant.exchange.given_up:
+                self._changed |= bool(self.pinning.route)
+                self._give_up(self._destination, now)
         return min(claimant.due_at(), claimant.starts if now < claimant.starts else math.inf)
 
     def _probe(self, name: str, member: Member, send: Send, now: float) -> float:
@@ -152,11 +159,21 @@ class Source:
         exchange.asked(serial, now)
         if exchange.given_up:
             self._changed |= member.forget_links()
+            self._give_up(name, now)
         if grant and grant.holding:
             expires = member.ticket_at + grant.duration * DRIFT_MARGIN
             self._ledger.granted(grant.ticket, grant.holding.share, expires)
-        send(name, Probe(serial, member.receivers, grant), now)
+        silent = tuple(one for one in member.receivers if self._silent.get(one, now) > now)
+        send(name, Probe(serial, member.receivers, grant, silent), now)
         return exchange.retry_at(urgent=True)
+
+    def _give_up(self, name: str, now: float) -> None:
+        if self._silent.get(name, now) <= now:
+            for member in self._members.values():
+                member.must_ask |= name in member.receivers
+            self._changed = True
+        # By then every node has missed its own heartbeats.
+        self._silent[name] = now + 2 * self._round_trip.timers.heartbeat
 
     def _grant_for(self, member: Member, now: float) -> Grant | None:
         """What the member should hold now, or None if nothing can or need be granted."""

@@ -8,7 +8,7 @@ At most one question is open at a time, so changes that come faster than the rou
 import math
 from collections.abc import Iterator
 
-from protocol.core.timing import HEARTBEAT, Exchange, RoundTrip
+from protocol.core.timing import Exchange, RoundTrip
 from protocol.messages.fields import Gains
 from protocol.messages.routing import Advert, Epoch, Report, Update
 
@@ -19,6 +19,7 @@ class Neighbour:
     def __init__(self, name: str, round_trip: RoundTrip, serials: Iterator[int]) -> None:
         self.name = name
         self._round_trip = round_trip
+        self._timers = round_trip.timers
         self._serials = serials
         #: What this node measures of the neighbour's pilots.
         self.inbound: Gains | None = None
@@ -42,7 +43,10 @@ class Neighbour:
 
     def live(self, now: float) -> bool:
         """Unwatched neighbours get no heartbeats, so an old answer from one proves nothing."""
-        return self.confirmed and (self.watched or now < self._exchange.answered_at + HEARTBEAT)
+        return self.confirmed and (self.watched or self.answered_lately(now))
+
+    def answered_lately(self, now: float) -> bool:
+        return now < self._exchange.answered_at + self._timers.renewal + self._round_trip.retry
 
     def watch(self, now: float) -> None:
         if not self.watched and not self.live(now):
@@ -117,4 +121,4 @@ class Neighbour:
             return self._exchange.retry_at(urgent=self.watched and self.confirmed)
         if self._must_ask or self._holds < self._owed:
             return -math.inf
-        return self._exchange.answered_at + HEARTBEAT if self.watched else math.inf
+        return self._exchange.answered_at + self._timers.heartbeat if self.watched else math.inf

@@ -14,7 +14,7 @@ from protocol.messages.routing import Update
 
 #: One neighbour is checked this often, in turn, so that state heals at a cost that is the same
 #: however many there are. Nothing normally waits for this timer.
-REFRESH = 1.0
+REFRESH = 5.0
 
 
 class Neighbourhood:
@@ -61,6 +61,15 @@ class Neighbourhood:
         if neighbour := self.neighbours.get(name):
             neighbour.doubt()
             self._heard(neighbour)
+
+    def suspect(self, name: str, now: float) -> None:
+        """Another node cannot reach it. That counts only if this node has not just heard it."""
+        neighbour = self.neighbours.get(name)
+        if neighbour and neighbour.answered_lately(now):
+            neighbour.check()
+            self._active[neighbour] = None
+        elif neighbour and neighbour.confirmed:
+            self.doubt(name)
 
     def receive(self, name: str, update: Update, now: float) -> None:
         if neighbour := self._neighbour(name):
