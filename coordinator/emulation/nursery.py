@@ -65,7 +65,11 @@ class Nursery:
         return pids
 
     def execute(self, command: list[str]) -> int:
-        return self._fork(lambda argv: os.execv(argv[0], argv), command)
+        def run_quietly(argv: list[str]) -> None:
+            os.dup2(1, 2)
+            os.execv(argv[0], argv)
+
+        return self._fork(run_quietly, command)
 
     def signal(self, pids: list[int], number: int) -> None:
         """Only a child that has not been reaped is signalled, so a pid is never a stranger's."""
