@@ -1,6 +1,5 @@
 """A node's state, as the coordinator is told it."""
 
-import math
 import os
 from collections.abc import Mapping, Sequence
 
@@ -35,7 +34,7 @@ def status_of(
         model=hop.model,
         sounded=sounded,
         revision=neighbourhood.revision + (source.revision if source else 0),
-        busy=router.horizon.widen_at < math.inf or not tracker.version or radio_lags,
+        busy=neighbourhood.searching or not tracker.version or radio_lags,
         awaiting=tuple(sorted(awaiting)),
         neighbours=tuple(one.name for one in neighbours if one.confirmed and one.heard.gains),
         next_hop=router.next_hop.name if router.next_hop else None,

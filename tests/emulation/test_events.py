@@ -58,6 +58,16 @@ async def test_when_the_adversary_moves_each_hop_first_refits_its_share(transpor
     assert peak_spending(tmp_path) <= 1 + 1e-9
 
 
+async def test_a_frozen_neighbours_stale_offer_is_not_mistaken_for_agreement():
+    costs = {"S p": 0.5, "p D": 1, "S n": 1, "n D": 2, "S m": 5, "m D": 1}
+    async with EmulatedNetwork(graph(costs), ideal=True) as network:
+        await network.settle()
+        await route_after(network.channel("n", "S", "radio", loss_db=loss_db(0.8)), network)
+        await network.freeze("n")
+        dearer = network.channel("p", "D", "radio", loss_db=loss_db(100))
+        assert await route_after(dearer, network) == ("S", "m", "D")
+
+
 async def test_a_search_recovers_from_a_kill():
     scenario = load_scenario(CASES / "tight-power-range.json").replace(lease=0.4)
     async with EmulatedNetwork(scenario, ideal=True) as network:

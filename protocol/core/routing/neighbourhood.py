@@ -37,6 +37,14 @@ class Neighbourhood:
         for peer in greet:
             self._neighbour(peer)
 
+    @property
+    def searching(self) -> bool:
+        """Whether it has yet to listen further, or waits for a better route to become feasible."""
+        router = self.router
+        chosen = router.next_hop.name if router.next_hop else None
+        better = (one for one in self.neighbours.values() if one.watched and one.name != chosen)
+        return router.horizon.widen_at < math.inf or any(one.confirmed for one in better)
+
     def measured(self, inbound: Mapping[str, Gains]) -> None:
         for name in inbound:
             self._neighbour(name)
