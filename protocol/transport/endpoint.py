@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterable
 from contextlib import AbstractAsyncContextManager
 
 from protocol.messages.oversight import COORDINATOR
-from protocol.messages.packet import Drop, Packet
+from protocol.messages.packet import Drop, Greeting, Packet
 from protocol.transport.base import Route, Transport
 from protocol.wire.codec import WireError
 from protocol.wire.seal import Sealer
 
 log = logging.getLogger(__name__)
 
-_INCARNATIONS_KEPT = 4
 _MAX_COMPLAINTS = 32
 #: Restarts and reordering cause these in a healthy network.
 _ROUTINE = {Drop.STALE, Drop.UNVERIFIED, Drop.REPLAYED, Drop.OVERTAKEN, Drop.DUPLICATE_ID}
@@ -33,7 +32,10 @@ class Endpoint:
         self._transport = transport
         self._handle = handle
         self._peer_lost = peer_lost
-        self._routes: dict[str, dict[int, Route]] = {}
+        #: For each peer, an incarnation and the way back to it. Anyone can replay a greeting or a
+        #: stale packet, so the way that one came never displaces a proven way or proves a loss.
+        self._proven: dict[str, tuple[int, Route]] = {}
+        self._unproven: dict[str, tuple[int, Route]] = {}
         self._complaints: set[tuple[Drop, str | None]] = set()
         self.drops: Counter[Drop] = Counter()
 
@@ -43,8 +45,7 @@ class Endpoint:
     def send(self, packets: Iterable[Packet]) -> None:
         for packet in packets:
             if frame := self._sealer.seal(packet):
-                route = self._routes.get(packet.receiver, {}).get(packet.receiver_incarnation)
-                self._transport.send(packet.receiver, frame, route)
+                self._transport.send(packet.receiver, frame, self._route_for(packet))
 
     def frame(self, data: bytes, route: Route) -> None:
         try:
@@ -55,19 +56,23 @@ class Endpoint:
         drop = self._handle(packet)
         if drop:
             self.dropped(drop, packet.sender)
-        # Whoever replays a frame must not draw the replies to itself.
-        if drop not in (Drop.REPLAYED, Drop.OVERTAKEN, Drop.MISADDRESSED, Drop.TABLE_FULL):
-            routes = self._routes.setdefault(packet.sender, {})
-            routes.pop(packet.incarnation, None)
-            routes[packet.incarnation] = route
-            if len(routes) > _INCARNATIONS_KEPT:
-                del routes[next(iter(routes))]
+        if drop is None and type(packet.message) is not Greeting:
+            self._proven[packet.sender] = packet.incarnation, route
+        elif drop in (None, Drop.STALE, Drop.UNVERIFIED):
+            self._unproven[packet.sender] = packet.incarnation, route
 
     def lost(self, route: Route) -> None:
-        for peer, routes in self._routes.items():
-            if route in routes.values():
-                self._routes[peer] = {life: way for life, way in routes.items() if way != route}
-                self._peer_lost(peer)
+        for peer in [peer for peer, (_, way) in self._proven.items() if way == route]:
+            del self._proven[peer]
+            self._peer_lost(peer)
+
+    def _route_for(self, packet: Packet) -> Route | None:
+        tables = self._proven, self._unproven
+        for table in reversed(tables) if type(packet.message) is Greeting else tables:
+            incarnation, route = table.get(packet.receiver, (0, None))
+            if incarnation == packet.receiver_incarnation:
+                return route
+        return None
 
     def dropped(self, reason: Drop, sender: str | None) -> None:
         """Count a drop, and log the first few kinds, so that a flood cannot fill the log."""
