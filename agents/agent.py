@@ -145,6 +145,8 @@ class Agent:
                 self._node.measured(self._tracker.gains, self._tracker.working)
                 self._wake.ring()
             last, self._sounded, self._radio_faults = survey, request, survey.faults
+            self._store.retry()
+            self._apply_briefing()
             self._journal.note_warnings(self.warnings())
             await self._survey_due.wait(self._now() + SURVEY_EVERY)
 

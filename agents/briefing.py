@@ -32,6 +32,7 @@ class BriefingStore:
         self._keys = keys
         self._rules = rules
         self._path = state_dir / "adversary-model.json" if state_dir else None
+        self._unstored: bytes | None = None
         self.briefing: Briefing | None = None
         #: Why the node must stay silent, if it must.
         self.problem: str | None = _NONE_YET
@@ -41,7 +42,8 @@ class BriefingStore:
             return
         try:
             stored = validate(_Stored, read_document(self._path), self._path)
-            self._adopt(self._open(bytes.fromhex(stored.signed)))
+            # Stored again, because a folder that cannot be written may have missed a newer one.
+            self.offer(bytes.fromhex(stored.signed))
         except BadInputError as error:
             self.problem = f"silent: the stored adversary model is damaged: {error}"
         except WireError:
@@ -50,18 +52,27 @@ class BriefingStore:
     def offer(self, signed: bytes) -> None:
         """Take a newer model and ignore an older one. Raises `WireError` for a forgery."""
         briefing = self._open(signed)
-        if self.briefing and briefing.version <= self.briefing.version:
+        if self.briefing is None or briefing.version > self.briefing.version:
+            self._unstored = signed
+            self.retry()
+
+    def retry(self) -> None:
+        """Store and adopt the newest model, if that has yet to succeed."""
+        signed = self._unstored
+        if signed is None:
             return
-        if self._path:
-            try:
+        try:
+            if self._path:
                 text = json.dumps(_Stored(signed=signed.hex()).model_dump())
                 write_file(self._path, text, private=True, durable=True)
-            except BadInputError as error:
-                with contextlib.suppress(OSError):
+        except BadInputError as error:
+            with contextlib.suppress(OSError):
+                if self._path:
                     self._path.unlink()
-                self._bar(briefing, f"silent: cannot store the adversary model: {error}")
-                return
-        self._adopt(briefing)
+            self._bar(self._open(signed), f"silent: cannot store the adversary model: {error}")
+        else:
+            self._unstored = None
+            self._adopt(self._open(signed))
 
     def _open(self, signed: bytes) -> Briefing:
         briefing = self._keys.open_briefing(signed)

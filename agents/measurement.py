@@ -67,11 +67,13 @@ class GainTracker:
 def _steadied(held: Reading | None, new: Reading) -> Reading:
     if held is None:
         return new
-    alike = abs(new.amplitude - held.amplitude) <= CLEARLY_DIFFERENT * math.hypot(
-        held.error, new.error
-    )
+    gap = CLEARLY_DIFFERENT * math.hypot(held.error, new.error)
+    alike = abs(new.amplitude - held.amplitude) <= gap
+    # A weak link is never clearly different from nothing, and yet it can vanish.
+    vanished = _gain(held) > 0 and new.amplitude < new.error
     # Pilots can grow stronger, and a far sharper reading is worth having even if it agrees.
-    return held if alike and new.error >= held.error / 2 else new
+    sharper = new.error < held.error / 2
+    return held if alike and not (vanished or sharper) else new
 
 
 def _gain(reading: Reading | None) -> float:

@@ -18,6 +18,8 @@ from protocol.messages.oversight import Status
 from protocol.transport.settings import BrokerSettings, Peer
 from protocol.wire.keys import Authority
 
+_ENDED_FROM_OUTSIDE = signal.SIGKILL, signal.SIGTERM, signal.SIGHUP
+
 
 class Fleet:
     """The `Site` of an emulation. Keys are made for the one run, and never touch a disk."""
@@ -87,7 +89,7 @@ class Fleet:
         An agent that fails by itself is not excused: it is still expected, and the check fails.
         """
         for name, own in self._pids.items():
-            if own == pid and status < 0 and name not in self._dead:
+            if own == pid and -status in _ENDED_FROM_OUTSIDE and name not in self._dead:
                 self._dead.add(name)
                 return name
         return None

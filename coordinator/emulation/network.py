@@ -1,14 +1,12 @@
 """An emulated network as users drive it."""
 
-from __future__ import annotations
-
 import asyncio
 import contextlib
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from coordinator.emulation.fleet import Fleet
 from coordinator.emulation.launcher import Launcher, allow_descriptors, launch
@@ -24,9 +22,6 @@ from coordinator.scenario.schema import ChannelEvent, Event, MoveEvent
 from protocol.errors import BadInputError, HetoptError
 from protocol.files.documents import validate
 from protocol.transport.settings import BrokerSettings, make_transport
-
-if TYPE_CHECKING:
-    pass
 
 
 class EmulatedNetwork:

@@ -62,7 +62,7 @@ class Node:
 
     def briefed(self, version: int, exposure: Exposure) -> None:
         """This node's part of the adversary model. Until it has one, it never transmits."""
-        if version > self.hop.model:
+        if version >= self.hop.model and (version, exposure) != (self.hop.model, self._briefed):
             self.hop.model, self._briefed = version, exposure
             self._expose()
 

@@ -66,6 +66,9 @@ def test_a_model_that_cannot_be_stored_silences_the_node(tmp_path):
     store.offer(signed(1))
     assert store.briefing.exposure == (math.inf,)
     assert "cannot store" in store.problem
+    (tmp_path / "state").unlink()
+    store.retry()
+    assert (store.briefing.exposure, store.problem) == ((1.0,), None)
 
 
 def test_a_damaged_store_leaves_the_node_silent(tmp_path):

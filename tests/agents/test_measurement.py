@@ -52,6 +52,11 @@ def test_only_real_changes_are_reported():
     assert gains == {"u": (80**2 - 1,)}
 
 
+def test_a_weak_link_can_vanish():
+    assert tracked(Reading(6, 1), Reading(4, 1))[0] != {}
+    assert tracked(Reading(6, 1), Reading(0.1, 1))[0] == {}
+
+
 def test_noise_alone_never_changes_what_a_node_reports():
     scenario = generate_scenario(35, seed=5)
     air = air_by_node(scenario, resolve(scenario), ideal=False)["n1"]
@@ -76,4 +81,5 @@ def test_noisy_pilots_keep_98_percent_of_the_capacity(alpha):
         held = evaluate(truth, believed.route, [tuple(h.power.values()) for h in believed.hops])
         assert sum(hop.share for hop in held.hops) <= 1
         ratios.append(held.capacity / optimal_plan(truth).capacity)
+    print(f"α = {alpha}: a median {statistics.median(ratios):.2%} of the optimum")
     assert 0.98 <= statistics.median(ratios) < 1
