@@ -11,7 +11,7 @@ from rich.text import Text
 
 from coordinator.cli.live import event_text
 from coordinator.cli.options import console, print_json, printable, say
-from coordinator.cli.tables import figures_table, hops_table, plain_table, route_text
+from coordinator.cli.tables import figures_table, hops_table, plain_table, route_lines, route_text
 from coordinator.oversight.result import Result
 
 T = TypeVar("T")
@@ -63,7 +63,8 @@ def _print_tables(result: Result) -> None:
     if result.plan:
         screen.print(hops_table(result.plan))
     if result.plan or result.central:
-        screen.print(figures_table({"agents": result.plan, "central": result.central}))
+        plans = {"agents": result.plan, "central": result.central}
+        screen.print(figures_table(plans), route_lines(plans))
     screen.print(_phases_table(result))
     if result.missing:
         screen.print("not answering: " + ", ".join(map(printable, result.missing)))
@@ -76,6 +77,7 @@ def _print_tables(result: Result) -> None:
 
 def _phases_table(result: Result) -> Table:
     table = plain_table("phase", "verdict", "agreed", "powered", "route")
+    table.columns[-1].justify = "left"
     shown = result.phases
     if len(shown) > _PHASES_SHOWN:
         shown = tuple(phase for phase in shown if phase.verdict != "interrupted")[-_PHASES_SHOWN:]

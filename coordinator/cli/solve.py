@@ -28,7 +28,7 @@ def solve(
     """Find the central optimum or a baseline, with no agents."""
     from coordinator.central.baselines import solve_with
     from coordinator.central.plan import plan_data
-    from coordinator.cli.tables import figures_table, hops_table
+    from coordinator.cli.tables import figures_table, hops_table, route_lines
     from coordinator.scenario.channels import resolve
     from coordinator.scenario.files import load_scenario
     from protocol.errors import NoRouteError
@@ -49,4 +49,5 @@ def solve(
     if as_json:
         print_json({"algorithm": algorithm} | plan.to_dict())
     else:
-        console().print(hops_table(plan), figures_table({algorithm: plan}))
+        plans = {algorithm: plan}
+        console().print(hops_table(plan), figures_table(plans), route_lines(plans))

@@ -44,10 +44,17 @@ def hops_table(plan: Plan) -> Table:
 
 
 def figures_table(plans: Mapping[str, Plan | None]) -> Table:
-    """One column for each plan."""
+    """One column for each plan. Routes are too long for a column: see `route_lines`."""
     table = plain_table("", *plans)
-    table.add_row("route", *(route_text(plan.route if plan else ()) for plan in plans.values()))
+    table.add_row("hops", *(str(len(plan.hops)) if plan else "-" for plan in plans.values()))
     for name in FIGURES:
         cells = (f"{getattr(plan, name):.6g}" if plan else "-" for plan in plans.values())
         table.add_row(name, *cells)
     return table
+
+
+def route_lines(plans: Mapping[str, Plan | None]) -> str:
+    routes = {name: route_text(plan.route if plan else ()) for name, plan in plans.items()}
+    if len(distinct := set(routes.values())) == 1:
+        return f" route: {distinct.pop()}"
+    return "\n".join(f" {printable(name)}: {route}" for name, route in routes.items())

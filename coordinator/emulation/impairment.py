@@ -21,7 +21,8 @@ class Impairment:
     loss: float = 0.0
 
     def cut(self, one: str, other: str) -> bool:
-        return self.loss == 1 or any((one in side) != (other in side) for side in self.partitions)
+        apart = any((one in side) != (other in side) for side in self.partitions)
+        return apart or (self.loss == 1 and one != other)
 
     def save(self, path: Path) -> None:
         write_file(path, json.dumps(asdict(self)))

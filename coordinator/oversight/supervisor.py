@@ -3,9 +3,10 @@
 import asyncio
 import contextlib
 import math
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from typing import Any
 
+from coordinator.central.cuts import name_some
 from coordinator.central.plan import finite
 from coordinator.checking.budget import BudgetMeter
 from coordinator.checking.optimality import held_plan
@@ -177,6 +178,8 @@ class Supervisor:
             verdict, reason = "timeout", obstacle
         else:
             verdict, reason = judge(measured, route, on_air)
+            if verdict == "no-route":
+                reason = "; ".join((str(reason), *self._why_cut()))
         pinned_at = self._roster.contacts[self.rules.source].pinned_at - self._trace.origin
         known = self.rules.source in site.up() and math.isfinite(pinned_at)
         self.phases.judge(
@@ -199,10 +202,19 @@ class Supervisor:
         self._folder.save(result)
         return result
 
+    def _why_cut(self) -> Iterator[str]:
+        """The causes of a cut that the measured gains alone do not show."""
+        site, source = self._site, self.rules.source
+        up = set(site.up())
+        if lost := [name for name in site.channels.ids if name not in up or site.cut(source, name)]:
+            yield f"down, or out of touch with the source: {name_some(lost)}"
+        if site.gains_are_true and central_plan(self._in_reach(site.channels)):
+            yield "a route exists on links too weak to measure, so raise pilots or pilot_snr_db"
+
     def _in_reach(self, channels: Channels) -> Channels:
         """Only the agents that are in touch with the source can carry its route."""
         source, site = self.rules.source, self._site
-        return channels.among({n for n in site.up() if n == source or not site.cut(source, n)})
+        return channels.among({name for name in site.up() if not site.cut(source, name)})
 
     def _record_gains(self) -> None:
         for name, contact in self._roster.contacts.items():

@@ -64,7 +64,7 @@ class Comparison:
         if result:
             up -= {agent.id for agent in result.agents if not agent.up}
         control, source = Impairment(history.partitions.value, history.loss), self._scenario.source
-        in_reach = {name for name in up if name == source or not control.cut(source, name)}
+        in_reach = {name for name in up if not control.cut(source, name)}
         self.measured = not (result.gains_are_true if result else self._channels.gains.any())
         channels = with_measurements(self._channels, history) if self.measured else self._channels
         return channels.among(in_reach)

@@ -38,6 +38,13 @@ async def test_with_noisy_pilots_agents_come_close_and_stay_within_budget():
     assert result.peak_budget_true <= 1
 
 
+async def test_links_too_weak_to_measure_are_named_as_the_cause():
+    async with EmulatedNetwork(graph(DIAMOND, lease=QUICK, pilot_snr_db=-80)) as network:
+        result = await network.settle()
+    assert result.verdict == "no-route"
+    assert "raise pilots or pilot_snr_db" in result.reason
+
+
 async def test_powers_land_on_their_steps():
     modes = [{"name": "radio", "power_step_db": 3, "min_power_dbm": -20, "max_power_dbm": 20}]
     scenario = graph(DIAMOND, modes=modes, model="tight", lease=QUICK)

@@ -70,6 +70,7 @@ def test_radios_that_differ_from_the_scenario_are_compared_as_measured(folder):
     scenario = json.loads((folder / "scenario.json").read_text())
     scenario["nodes"][-1]["position"] = [60, 0]
     (folder / "scenario.json").write_text(json.dumps(scenario))
+    (folder / "result.json").write_text(json.dumps(result_of(folder) | {"gains_are_true": False}))
     measured = RunReader(folder).page_data()
     assert (true["plansAreMeasured"], measured["plansAreMeasured"]) == (False, True)
     wanted = [plan["capacity"] for plan in true["plans"]]

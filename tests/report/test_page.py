@@ -130,8 +130,9 @@ def test_a_folder_from_real_radios_needs_no_positions_links_or_next_hops(visit, 
     scenario = json.loads((chain / "scenario.json").read_text())
     scenario["channels"] = [one for one in scenario["channels"] if one["to"] == "W"]
     (tmp_path / "scenario.json").write_text(json.dumps(scenario))
-    for name in ("versions.json", "result.json"):
-        (tmp_path / name).write_bytes((chain / name).read_bytes())
+    (tmp_path / "versions.json").write_bytes((chain / "versions.json").read_bytes())
+    result = json.loads((chain / "result.json").read_text()) | {"gains_are_true": False}
+    (tmp_path / "result.json").write_text(json.dumps(result))
     rewrite(tmp_path, [one for one in records_of(chain) if one["event"] != "next-hop"])
 
     page = visit(page_of(tmp_path))
