@@ -4,7 +4,9 @@ VENV := .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: run install test lint check-seeds check-soak check-install check-report check-iw check-namespaces check-containers bench clean
+.PHONY: run install test lint clean bench bench-scale bench-study bench-imports \
+	check-seeds check-soak check-solver check-report check-install check-namespaces \
+	check-containers check-iw
 
 run: install  ## Run the paper's 35-node network; ARGS passes a scenario or flags
 	$(BIN)/hetopt run $(ARGS)
@@ -12,7 +14,7 @@ run: install  ## Run the paper's 35-node network; ARGS passes a scenario or flag
 install: $(VENV)/.installed  ## Install hetopt and hetopt-agent in .venv/bin
 
 test: $(VENV)/.developing  ## The tests, in a few minutes; ARGS goes to pytest
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest $(or $(ARGS),--numprocesses 2 --dist worksteal)
 
 lint: $(VENV)/.developing  ## ruff, strict mypy and the direction of imports
 	$(BIN)/ruff check .
@@ -26,6 +28,9 @@ check-seeds: install  ## The simulator on SEEDS seeds of 3 to 35 nodes
 
 check-soak: $(VENV)/.developing  ## Ten minutes of random events on 35 processes
 	$(BIN)/pytest -m slow -s tests/emulation/test_soak.py
+
+check-solver: $(VENV)/.developing  ## More networks against brute force, and the study's medians
+	$(BIN)/pytest -m slow tests/central tests/study
 
 check-install: $(VENV)/.developing  ## Install from a wheel and from a git URL, and run
 	$(BIN)/pytest -m slow tests/test_install.py
@@ -44,6 +49,15 @@ check-namespaces: $(VENV)/.developing  ## Deployed agents on separate hosts, wit
 
 check-containers: $(VENV)/.developing  ## Build the image and run deploy's Compose files; needs root
 	$(BIN)/pytest -m slow tests/deployment/test_containers.py
+
+bench-scale: $(VENV)/.developing  ## Time and memory, from 35 agents to 2,000 simulated nodes
+	$(BIN)/python -m benchmarks.scale $(ARGS)
+
+bench-study: $(VENV)/.developing  ## The study, and batched Het-Opt against networkx
+	$(BIN)/python -m benchmarks.study $(ARGS)
+
+bench-imports: $(VENV)/.developing  ## How importing grows with the size of a file
+	$(BIN)/python -m benchmarks.imports
 
 clean:
 	rm -rf $(VENV) build dist

@@ -16,6 +16,7 @@ import networkx
 import numpy as np
 import psutil
 
+from benchmarks.findings import Finding, report
 from coordinator.central.solver import optimal_plan
 from coordinator.scenario.channels import Array, resolve
 from coordinator.scenario.generate import generate_scenario
@@ -25,9 +26,6 @@ from coordinator.study.sampling import BATCH
 
 REFERENCE = Path(__file__).parent.parent / "tests" / "cases" / "study-medians.csv"
 POINT = ("nodes", "alpha", "adversaries")
-
-#: What was measured, and whether it meets its target.
-Finding = tuple[str, bool]
 
 
 def with_networkx(networks: Networks) -> Array:
@@ -104,7 +102,7 @@ def tight_model() -> Iterator[Finding]:
     yield f"Its largest divergence: {divergence:.6f} (at most 0.01)", divergence <= 0.01
 
 
-def mode_use(near: float = 40) -> str:
+def mode_use(near: float = 40) -> Iterator[Finding]:
     """The paper says that hops near the adversary favour the fading mode. This has no target."""
     favours: dict[bool, list[bool]] = {True: [], False: []}
     for seed in range(1000):
@@ -113,21 +111,12 @@ def mode_use(near: float = 40) -> str:
         for hop in optimal_plan(resolve(scenario)).hops:
             distance = math.dist(places[hop.transmitter], scenario.adversaries[0].position)
             favours[distance < near].append(hop.power["fading"] > hop.power["awgn"])
-    return (
+    yield (
         f"Hops with most power on fading: {statistics.mean(favours[True]):.0%} within {near} "
-        f"of the adversary, {statistics.mean(favours[False]):.0%} beyond"
+        f"of the adversary, {statistics.mean(favours[False]):.0%} beyond",
+        None,
     )
 
 
-def main() -> None:
-    missed = False
-    for measure in (against_networkx, tight_model, whole_study):
-        for text, met in measure():
-            print("ok    " if met else "MISSED", text, flush=True)
-            missed |= not met
-    print("      ", mode_use())
-    sys.exit(missed)
-
-
 if __name__ == "__main__":
-    main()
+    report(against_networkx, tight_model, whole_study, mode_use)

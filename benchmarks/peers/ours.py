@@ -34,6 +34,8 @@ _HUB = _NETWORK[-2]
 _PORT, _BROKER_PORT = 7400, 1883
 _MODE = "radio"
 _BUDGET = 0.01 / 500
+#: Our one setting, for all rows: the shortest lease that still quickens the other timers.
+_LEASE = 0.25
 _START_TIMEOUT = 60.0
 _ESTABLISHED = "01"  # in /proc/net/tcp
 
@@ -142,6 +144,7 @@ class Hetopt(Contender):
             config = AgentConfig(
                 id=own.id,
                 rules=self._rules,
+                lease=_LEASE,
                 keys=self.folder / f"{node}.key",
                 trace=trace,
                 listen=None if self.broker else peers[node].address,
