@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import contextlib
+import gc
 import json
 import logging
 import sys
@@ -44,6 +45,7 @@ def _run(arguments: argparse.Namespace, formatter: LineFormatter) -> None:
             asyncio.run(silence_if_possible(hardware))
         raise
     formatter.node = config.id
+    gc.freeze()  # collecting what the imports left would stall the agent in the middle of a repair
     asyncio.run(serve(config))
 
 

@@ -67,7 +67,9 @@ class Hetopt(Contender):
             raise HetoptError(f"the coordinator did not start: {self.hub.log.read_text()}")
 
     def command(self, node: int) -> list[str | Path]:
-        return [Path(sys.executable).with_name("hetopt-agent"), self.folder / f"{node}.json"]
+        program = Path(sys.executable).with_name("hetopt-agent")
+        # The peers do not log changes of route either.
+        return [program, self.folder / f"{node}.json", "--log-level", "warning"]
 
     def lay_links(self) -> None:
         for node, costs in self.topology.costs.items():
