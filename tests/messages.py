@@ -45,7 +45,7 @@ messages = st.one_of(
     st.builds(Update, counts, counts, st.booleans(), counts, maybe(reports)),
     st.builds(Probe, counts, receivers, maybe(grants), receivers),
     st.builds(Answer, counts, tickets, holdings, exposures, links),
-    st.builds(Claim, counts, instants),
+    st.builds(Claim, counts, instants, epochs),
     st.builds(Mandate, counts, instants, durations, durations),
     st.builds(Poll, counts, maybe(st.binary(max_size=80)), counts, counts),
 )

@@ -1,6 +1,7 @@
 """The faults that a seed draws. Victims are chosen as each fault strikes, mostly on the route."""
 
 from dataclasses import replace
+from random import Random
 
 from coordinator.scenario.channels import Leakage
 from coordinator.simulation.device import Device
@@ -11,7 +12,8 @@ from coordinator.simulation.world import World
 class Faults:
     def __init__(self, world: World) -> None:
         self._world = world
-        self._random = world.random
+        # Apart from the medium's draws, so that one packet more does not change a seed's faults.
+        self._random = Random(world.random.getrandbits(64))
         self._calm = False
         # Both ends doubled can be two networks, each with a budget. One at a time is fair game.
         rules = world.channels.rules
@@ -29,7 +31,7 @@ class Faults:
         world = self._world
         world.note("*", "faults stop")
         self._calm = True
-        world.medium, world.lag = Medium(self._random), 0.002
+        world.medium, world.lag = Medium(world.random), 0.002
         for name, devices in world.devices.items():
             while len(devices) > 1:
                 self._crash(self._random.choice(devices))

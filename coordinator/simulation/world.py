@@ -85,7 +85,8 @@ class World:
         device.alive = False
         self.devices[device.name].remove(device)
         self.invariants.crashed(device)
-        for name in device.node.neighbourhood.neighbours if noticed else ():
+        connected = dict.fromkeys((*device.node.neighbourhood.neighbours, device.node.rules.source))
+        for name in connected if noticed else ():
             for peer in self.devices[name]:
                 self._inform(peer, lambda one: one.node.connection_lost(device.name))
 

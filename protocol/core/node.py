@@ -90,8 +90,11 @@ class Node:
         deadline = math.inf
         if source:
             source.routed(neighbourhood.router.advert)
-            source.reconsider(now)
+            broken = source.reconsider(now)
             neighbourhood.want_trial(source.pinning.trial)
+            if broken:  # the best detour is often unfeasible, so do not wait to be told that it is
+                neighbourhood.want_fresh_epoch()
+            source.request(neighbourhood.router.wanted)
             deadline = source.send_due(self._send, now)
         setting = hop.refit(now)
         if answer := hop.answer(now):
@@ -124,6 +127,7 @@ class Node:
             self.source.answered(sender, message, now)
         elif type(message) is Claim and sender == rules.source and self._arbiter:
             self._send(sender, self._arbiter.claimed(incarnation, message, now), now)
+            self.neighbourhood.want_epoch(message.wanted)
         elif type(message) is Mandate and sender == rules.destination and self.source:
             self.source.mandated(message, now)
         else:

@@ -5,6 +5,7 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from protocol.messages.fields import Count, Duration, Exposure, Gains, Instant, Name, Share
+from protocol.messages.routing import Epoch
 
 #: A node can be on the pinned route and on one proposed route.
 _RECEIVERS = Field(max_length=2)
@@ -56,6 +57,8 @@ class Claim(NamedTuple):
 
     serial: Count
     issued: Instant
+    #: A short cut for the source's request for an epoch, which also travels from hop to hop.
+    wanted: Epoch
 
 
 class Mandate(NamedTuple):

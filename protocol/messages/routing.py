@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from protocol.link.shares import FIRST_TRIAL
 from protocol.messages.fields import Cost, Count, Flag, Gains, Path, Trial
 
 
@@ -11,6 +12,9 @@ class Epoch(NamedTuple):
     seqno: Count
     #: The rate at which links are weighed, where there is no closed form.
     trial: Trial
+
+
+FIRST_EPOCH = Epoch(0, FIRST_TRIAL)
 
 
 class Advert(NamedTuple):

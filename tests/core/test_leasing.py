@@ -7,6 +7,7 @@ from protocol.core.leasing.ledger import Ledger
 from protocol.core.leasing.mandate import Arbiter
 from protocol.link.figures import spent
 from protocol.messages.leasing import Claim, Grant, Holding, Probe, Ticket
+from protocol.messages.routing import FIRST_EPOCH
 from tests.networks import DIAMOND, assert_recovers, graph, simulated
 
 RULES = graph(DIAMOND).rules
@@ -92,7 +93,7 @@ def test_the_destination_waits_out_a_lease_and_then_serves_one_source():
     arbiter = Arbiter(lease=1.0, now=0.0)
 
     def granted(incarnation, now):
-        return arbiter.claimed(incarnation, Claim(1, 0.0), now).duration > 0
+        return arbiter.claimed(incarnation, Claim(1, 0.0, FIRST_EPOCH), now).duration > 0
 
     asks = [(1, 1.0), (1, 1.1), (2, 1.2), (1, 2.0), (2, 3.0), (2, 3.1), (1, 3.2)]
     assert [granted(*ask) for ask in asks] == [False, True, False, True, False, True, False]

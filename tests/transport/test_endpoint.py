@@ -1,5 +1,6 @@
 from protocol.messages.leasing import Claim
 from protocol.messages.packet import Drop, Packet
+from protocol.messages.routing import FIRST_EPOCH
 from protocol.transport.endpoint import Endpoint
 from protocol.wire.keys import Authority
 from protocol.wire.seal import Sealer
@@ -20,10 +21,10 @@ def test_a_replayed_frame_neither_draws_replies_nor_reports_its_sender_lost():
     transport, lost = Recorder(), []
     verdicts = iter([None, Drop.REPLAYED, Drop.STALE, Drop.UNVERIFIED])
     endpoint = Endpoint(Sealer(keys["b"], public), transport, lambda _: next(verdicts), lost.append)
-    frame = Sealer(keys["a"], public).seal(Packet("a", 1, "b", 2, 1, Claim(1, 0.0)))
+    frame = Sealer(keys["a"], public).seal(Packet("a", 1, "b", 2, 1, Claim(1, 0.0, FIRST_EPOCH)))
     for route in (b"real", b"replayer", b"replayer", b"replayer"):
         endpoint.frame(frame, route)
-    endpoint.send([Packet("b", 2, "a", 1, 1, Claim(1, 0.0))])
+    endpoint.send([Packet("b", 2, "a", 1, 1, Claim(1, 0.0, FIRST_EPOCH))])
     endpoint.lost(b"replayer")
     assert (transport.routes, lost) == ([b"real"], [])
     endpoint.lost(b"real")

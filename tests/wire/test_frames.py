@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from protocol.messages.leasing import Claim
 from protocol.messages.packet import Drop, Greeting, Packet
-from protocol.messages.routing import Advert, Epoch, Report, Update
+from protocol.messages.routing import FIRST_EPOCH, Advert, Epoch, Report, Update
 from protocol.wire.codec import WireError, decode, encode, pack
 from protocol.wire.keys import Authority
 from protocol.wire.seal import MAX_FRAME_BYTES, Sealer
@@ -23,7 +23,7 @@ def sealer(name, peers=PUBLIC):
 
 
 def packet(message=None, sender="alice"):
-    return Packet(sender, 11, "bob", 22, 3, message or Claim(1, 0.5))
+    return Packet(sender, 11, "bob", 22, 3, message or Claim(1, 0.5, FIRST_EPOCH))
 
 
 def refusal(frame, receiver=None):

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 from protocol.core.timing import DRIFT_MARGIN, Exchange, RoundTrip
 from protocol.messages.leasing import Claim, Mandate
+from protocol.messages.routing import FIRST_EPOCH
 
 
 class Arbiter:
@@ -35,19 +36,28 @@ class Claimant:
         self._serials = serials
         self.starts = now + self._lease * DRIFT_MARGIN
         self.ends = -math.inf
+        self.wanted = self._asked = FIRST_EPOCH
         self.restart()
 
     def restart(self) -> None:
         self.exchange = Exchange(self._round_trip)
         self._renew_at = -math.inf
 
+    @property
+    def has_request(self) -> bool:
+        """Whether an epoch is wanted that no claim has asked for yet."""
+        return self.wanted != self._asked
+
     def due_at(self) -> float:
-        return self.exchange.retry_at(urgent=True) if self.exchange.tries else self._renew_at
+        if self.exchange.tries:
+            return self.exchange.retry_at(urgent=True)
+        return -math.inf if self.has_request else self._renew_at
 
     def claim(self, now: float) -> Claim:
         serial = next(self._serials)
         self.exchange.asked(serial, now)
-        return Claim(serial, now)
+        self._asked = self.wanted
+        return Claim(serial, now, self.wanted)
 
     def receive(self, mandate: Mandate, now: float) -> None:
         if mandate.duration > 0 and mandate.issued <= now:

@@ -20,7 +20,7 @@ from protocol.core.timing import DRIFT_MARGIN, RoundTrip
 from protocol.link.figures import Link
 from protocol.link.rules import Rules
 from protocol.messages.leasing import Answer, Claim, Grant, Holding, Mandate, Probe
-from protocol.messages.routing import Advert
+from protocol.messages.routing import Advert, Epoch
 
 Send = Callable[[str, Probe | Claim, float], None]
 
@@ -90,13 +90,18 @@ class Source:
             or not member.links.keys() >= set(member.receivers)
         ]
 
-    def reconsider(self, now: float) -> None:
-        """Judge the routes again if anything calls for it, and give each hop its target."""
+    def request(self, wanted: Epoch) -> None:
+        """Take the router's request for an epoch straight to the destination."""
+        self._claimant.wanted = wanted
+
+    def reconsider(self, now: float) -> bool:
+        """Judge the routes again if need be, and set each hop's target. True if the route broke."""
         if not self._changed:
-            return
+            return False
         self._changed = False
         self.revision += 1
         pinning = self.pinning
+        broken = not all(itertools.starmap(self._link, itertools.pairwise(pinning.route)))
         pinning.reconsider(self._link, now)
         receivers: dict[str, dict[str, None]] = {name: {} for name in self._members}
         for route in (pinning.route, pinning.proposed):
@@ -110,6 +115,7 @@ class Source:
             self._members[name] = member
             member.receivers, member.target = tuple(wanted), targets.get(name)
             member.must_ask |= not member.links.keys() >= wanted.keys()
+        return broken
 
     def send_due(self, send: Send, now: float) -> float:
         """Send what is due, and return when to be called again."""
@@ -133,7 +139,7 @@ class Source:
 
     def _claim(self, send: Send, now: float) -> float:
         claimant = self._claimant
-        if not (self.pinning.route or self.pinning.proposed):
+        if not (self.pinning.route or self.pinning.proposed or claimant.has_request):
             return math.inf
         if now >= claimant.due_at():
             send(self._destination, claimant.claim(now), now)

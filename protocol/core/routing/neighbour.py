@@ -2,7 +2,8 @@
 
 Each side holds the other's latest `Report`. Every update names the version that its sender holds,
 so a lost message or a forgetful peer shows as a gap, and the report is sent until the gap closes.
-At most one question is open at a time, so changes that come faster than the round trip are merged.
+Changes come in bursts, so the question whether they have arrived is asked once, a little later.
+While a question is open further changes are merged, which keeps a slow peer from being flooded.
 """
 
 import math
@@ -13,6 +14,8 @@ from protocol.messages.fields import Gains
 from protocol.messages.routing import Advert, Epoch, Report, Update
 
 _NOTHING = Report(0, None, False, None, None)
+#: From the first change of a burst to the question. A lost report is this much later.
+_ASK_AFTER = 0.1
 
 
 class Neighbour:
@@ -36,7 +39,10 @@ class Neighbour:
         #: Whether it has answered since it was last in doubt.
         self.confirmed = False
         self._told = _NOTHING
-        self._echo = self._holds = self._owed = 0
+        self._echo = 0
+        #: Versions of this node's report: the one that it holds, was sent, and must get.
+        self._holds = self._sent = self._owed = 0
+        self._burst_ends = -math.inf
         self._exchange = Exchange(self._round_trip)
         self._must_ask = True
         self._must_reply = False
@@ -102,11 +108,14 @@ class Neighbour:
         return news
 
     def due_at(self) -> float:
-        return -math.inf if self._must_reply else self._ask_at()
+        return -math.inf if self._must_reply or self._has_news else self._ask_at()
 
     def next_update(self, now: float) -> Update:
         """What to send once `due_at` has come."""
         serial = next(self._serials)
+        if self._has_news and self._holds >= self._sent:
+            self._burst_ends = now + _ASK_AFTER
+        self._sent = self._told.version
         asks = now >= self._ask_at()
         if asks:
             self._must_ask = False
@@ -116,9 +125,16 @@ class Neighbour:
         report = self._told if self._holds != self._told.version else None
         return Update(serial, self._echo, asks, self.heard.version, report)
 
+    @property
+    def _has_news(self) -> bool:
+        return self._sent < self._owed and not self._exchange.tries
+
     def _ask_at(self) -> float:
         if self._exchange.tries:
             return self._exchange.retry_at(urgent=self.watched and self.confirmed)
-        if self._must_ask or self._holds < self._owed:
+        if self._must_ask:
             return -math.inf
-        return self._exchange.answered_at + self._timers.heartbeat if self.watched else math.inf
+        return min(
+            self._burst_ends if self._holds < self._owed else math.inf,
+            self._exchange.answered_at + self._timers.heartbeat if self.watched else math.inf,
+        )

@@ -10,7 +10,7 @@ from protocol.core.routing.router import Router
 from protocol.core.timing import RoundTrip
 from protocol.link.rules import Rules
 from protocol.messages.fields import MAX_PEERS, Exposure, Gains
-from protocol.messages.routing import Update
+from protocol.messages.routing import Epoch, Update
 
 #: One neighbour is checked this often, in turn, so that state heals at a cost that is the same
 #: however many there are. Nothing normally waits for this timer.
@@ -58,6 +58,12 @@ class Neighbourhood:
 
     def want_trial(self, trial: float) -> None:
         self._changed |= self.router.want_trial(trial)
+
+    def want_epoch(self, epoch: Epoch) -> None:
+        self._changed |= self.router.want(epoch)
+
+    def want_fresh_epoch(self) -> None:
+        self._changed |= self.router.want_newer_than(self.router.newest)
 
     def met(self, name: str, incarnation: int) -> None:
         self._incarnations[name] = incarnation

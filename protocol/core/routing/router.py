@@ -19,9 +19,8 @@ from protocol.core.routing.neighbour import Neighbour
 from protocol.core.routing.weights import Weights
 from protocol.core.timing import RoundTrip
 from protocol.link.rules import Rules
-from protocol.link.shares import FIRST_TRIAL
 from protocol.messages.fields import MAX_COUNT, MAX_HOPS
-from protocol.messages.routing import Advert, Epoch
+from protocol.messages.routing import FIRST_EPOCH, Advert, Epoch
 
 
 class NextHop(NamedTuple):
@@ -51,7 +50,7 @@ class Router:
         self.next_hop: NextHop | None = None
         self.advert: Advert | None = None
         #: The newest epoch advertised to this node, and the newest that anyone has asked for.
-        self._newest = self.wanted = Epoch(0, FIRST_TRIAL)
+        self.newest = self.wanted = FIRST_EPOCH
         self._feasibility: Advert | None = None
         self._next: Neighbour | None = None
 
@@ -60,23 +59,31 @@ class Router:
         report = neighbour.heard
         self.weights.set_gains(neighbour, report.gains)
         if report.advert is not None:
-            self._newest = max(self._newest, report.advert.epoch)
+            self.newest = max(self.newest, report.advert.epoch)
         # A restarted destination learns here the numbers that its peers remember.
-        self.wanted = max(self.wanted, self._newest, report.wanted or self.wanted)
+        self.wanted = max(self.wanted, self.newest, report.wanted or self.wanted)
+
+    def want(self, epoch: Epoch) -> bool:
+        """Ask for this epoch, or start it if this is the destination. True if that is news."""
+        if epoch <= self.wanted or epoch.seqno > MAX_COUNT:
+            return False
+        self.wanted = epoch
+        return True
 
     def want_trial(self, trial: float) -> bool:
-        """Ask for an epoch in which links are weighed at this rate. True if that is news."""
-        if trial == self.wanted.trial or self.wanted.seqno == MAX_COUNT:
-            return False
-        self.wanted = Epoch(self.wanted.seqno + 1, trial)
-        return True
+        """Ask for an epoch in which links are weighed at this rate."""
+        return trial != self.wanted.trial and self.want(Epoch(self.wanted.seqno + 1, trial))
+
+    def want_newer_than(self, epoch: Epoch) -> bool:
+        """One request is enough while it is under way. More would chase each other for ever."""
+        return epoch == self.wanted and self.want(Epoch(epoch.seqno + 1, epoch.trial))
 
     def select(self, neighbours: Iterable[Neighbour], now: float) -> None:
         """Choose the route, and whom to listen to and to watch."""
         if self._name == self._rules.destination:
             self.advert = Advert(self.wanted, 0.0, (self._name,))
             return
-        self.weights.set_trial(self._newest.trial)
+        self.weights.set_trial(self.newest.trial)
         listened = self.horizon.scan(self.weights.ranked(), lambda one: self._bound(one, now), now)
         if self._next is not None and self._next not in listened:
             listened.append(self._next)
@@ -95,7 +102,7 @@ class Router:
         cost = advert.cost + self.weights.of(neighbour)
         if cost == math.inf:
             return None
-        outdated = advert.epoch.trial != self._newest.trial
+        outdated = advert.epoch.trial != self.newest.trial
         return _Offer(outdated, cost, len(advert.path), neighbour.name, neighbour, advert)
 
     def _bound(self, neighbour: Neighbour, now: float) -> float:
@@ -116,9 +123,7 @@ class Router:
                 continue
             if self.next_hop == (offer.name, neighbour.incarnation) or self.feasible(offer.advert):
                 return offer, watched
-            # One request is enough while it is under way. More would chase each other for ever.
-            if offer.advert.epoch == self.wanted and self.wanted.seqno < MAX_COUNT:
-                self.wanted = Epoch(self.wanted.seqno + 1, self.wanted.trial)
+            self.want_newer_than(offer.advert.epoch)
         return None, watched
 
     def feasible(self, advert: Advert) -> bool:
