@@ -16,10 +16,11 @@ DRIFT_MARGIN = (1 + MAX_DRIFT) / (1 - MAX_DRIFT)
 
 #: A peer is given up after this many times the tries that an answer usually takes.
 PATIENCE = 10
-MAX_RETRY = 4.0
+#: Questions that are repeated sooner than a backlog is answered keep that backlog up for ever.
+MAX_RETRY = 30.0
 #: A peer that is given up is tried at this many retry intervals: half a second in a quick network.
-#: It bounds how long a healed link stays unused.
-_MAX_BACKOFF = 12
+#: It bounds how long a healed link stays unused, so a slow network backs off less.
+_MAX_BACKOFF, _MAX_BACKOFF_SECONDS = 12, 4.0
 _FIRST_RETRY = 0.3
 
 
@@ -107,4 +108,4 @@ class Exchange:
         if urgent and self._round_trip.sampled and not self.given_up:
             return self._last[1] + retry
         backoff = min(2.0 ** min(self.tries - 1, PATIENCE), _MAX_BACKOFF)
-        return self._last[1] + min(retry * backoff, MAX_RETRY)
+        return self._last[1] + max(retry, min(retry * backoff, _MAX_BACKOFF_SECONDS))
