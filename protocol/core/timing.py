@@ -22,6 +22,8 @@ MAX_RETRY = 30.0
 #: It bounds how long a healed link stays unused, so a slow network backs off less.
 _MAX_BACKOFF, _MAX_BACKOFF_SECONDS = 12, 4.0
 _FIRST_RETRY = 0.3
+#: No backlog answers this quickly, so one such answer shows that a slow spell is over.
+_IDLE_ROUND_TRIP = 0.01
 
 
 class Timers(NamedTuple):
@@ -58,7 +60,10 @@ class RoundTrip:
     def sample(self, seconds: float) -> None:
         # One answer from a peer that was frozen says little about the network.
         seconds = min(seconds, 3 * self.retry)
-        if self.sampled:
+        if self.retry > _FIRST_RETRY and seconds < _IDLE_ROUND_TRIP:
+            # A node whose next hop has died gets few samples, and averages would fall too slowly.
+            self._smoothed, self._variation = seconds, _FIRST_RETRY / 4
+        elif self.sampled:
             self._variation += (abs(seconds - self._smoothed) - self._variation) / 4
             self._smoothed += (seconds - self._smoothed) / 8
         else:

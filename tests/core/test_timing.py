@@ -22,3 +22,11 @@ def test_backing_off_leaves_a_healed_link_unused_for_at_most_four_seconds():
         exchange.asked(serial, 0)
     assert exchange.given_up
     assert exchange.retry_at(urgent=False) == 4
+
+
+def test_one_quick_answer_ends_a_slow_spell():
+    exchange = answered_after(10)
+    exchange.asked(1, 0)
+    assert exchange.answered(1, 0.002)
+    exchange.asked(2, 1)
+    assert exchange.retry_at(urgent=True) < 1.5
