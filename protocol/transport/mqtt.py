@@ -17,14 +17,16 @@ from collections.abc import AsyncIterator
 from typing import Any
 
 import aiomqtt
+from paho.mqtt.client import MQTTMessage
 
 from protocol.errors import BadInputError
 from protocol.transport.base import Receiver, Route
 from protocol.transport.broker import Broker
+from protocol.transport.mqtt_client import DirectClient
 
 log = logging.getLogger(__name__)
 
-_QUEUE = 4096
+_EARLY_MESSAGES = 4096
 _BATCH_GAP = 0.01
 _KEEPALIVE = 5
 _TIMEOUT = 5.0
@@ -40,7 +42,7 @@ class MqttTransport:
         self._root = f"hetopt/{_token(network)}"
         self._own = _token(name)
         self._patient = patient
-        self._outbox: asyncio.Queue[tuple[str, bytes]] | None = None
+        self._connected: DirectClient | None = None
 
     @contextlib.asynccontextmanager
     async def open(self, receiver: Receiver) -> AsyncIterator[None]:
@@ -60,8 +62,8 @@ class MqttTransport:
                 task.result()
 
     def send(self, peer: str, data: bytes, route: Route | None) -> None:
-        if self._outbox is not None and not self._outbox.full():
-            self._outbox.put_nowait((f"{self._root}/to/{_token(peer)}/{self._own}", data))
+        if self._connected:
+            self._connected.publish_or_drop(f"{self._root}/to/{_token(peer)}/{self._own}", data)
 
     async def _stay_connected(
         self, receiver: Receiver, first_try: asyncio.Future[str | None]
@@ -76,45 +78,40 @@ class MqttTransport:
                     if problem:
                         log.info("connected to the broker at %s", self._broker)
                     pause, problem = _FIRST_PAUSE, None
-                    self._outbox = asyncio.Queue(_QUEUE)
+                    self._connected = client
                     if not first_try.done():
                         first_try.set_result(None)
-                    await self._relay(client, self._outbox, receiver)
-            except* (aiomqtt.MqttError, OSError) as errors:
+                    await self._relay(client, receiver)
+            except (aiomqtt.MqttError, OSError) as error:
                 if problem is None:
-                    problem = f"cannot use the broker at {self._broker}: {errors.exceptions[0]}"
+                    problem = f"cannot use the broker at {self._broker}: {error}"
                     if self._patient or first_try.done():
                         log.warning("%s; retrying", problem)
-            self._outbox = None
+            finally:
+                self._connected = None
             if not first_try.done():
                 first_try.set_result(problem)
             await asyncio.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
 
-    async def _relay(
-        self, client: aiomqtt.Client, outbox: asyncio.Queue[tuple[str, bytes]], receiver: Receiver
-    ) -> None:
-        async def publish() -> None:
-            task = asyncio.current_task()
-            while task and not task.cancelling():  # on Python 3.11, `publish` can swallow it
-                await client.publish(*await outbox.get())
-
+    async def _relay(self, client: DirectClient, receiver: Receiver) -> None:
         batcher = _Batcher(receiver)
-        async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(publish(), name="mqtt publish")
-            async for message in client.messages:
-                topic, _, sender = message.topic.value.rpartition("/")
-                if message.retain:
-                    continue
-                if topic.endswith("/gone"):
-                    receiver.lost(sender.encode())
-                else:
-                    batcher.add(bytes(message.payload), sender.encode())
 
-    def _client(self) -> aiomqtt.Client:
+        def deliver(message: MQTTMessage) -> None:
+            topic, _, sender = message.topic.rpartition("/")
+            if message.retain:
+                return
+            if topic.endswith("/gone"):
+                receiver.lost(sender.encode())
+            else:
+                batcher.add(bytes(message.payload), sender.encode())
+
+        await client.deliver_until_closed(deliver)
+
+    def _client(self) -> DirectClient:
         broker = self._broker
         quiet = logging.Logger("aiomqtt", logging.CRITICAL)  # its errors are reported here, once
-        return aiomqtt.Client(
+        return DirectClient(
             broker.address.host,
             broker.address.port,
             username=broker.username,
@@ -125,7 +122,7 @@ class MqttTransport:
             will=aiomqtt.Will(f"{self._root}/gone/{self._own}", b"gone"),
             keepalive=_KEEPALIVE,
             timeout=_TIMEOUT,
-            max_queued_incoming_messages=_QUEUE,
+            max_queued_incoming_messages=_EARLY_MESSAGES,
             # Without it, each round trip waits for two delayed acknowledgements.
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             logger=quiet,
