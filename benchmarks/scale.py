@@ -184,8 +184,8 @@ if __name__ == "__main__":
         lone_agent,
         repair,
         many_agents,
-        many_agents_over_mqtt,
         central,
         simulator,
         messages,
+        many_agents_over_mqtt,  # last, since a network that does not settle ends the benchmark
     )
