@@ -1,7 +1,7 @@
 """aiomqtt for the connection, and its paho client for the messages.
 
 aiomqtt spends a task and several turns of the event loop on each message, in each direction, which
-is most of what an agent would do. This is the only file that reaches inside it.
+slows the start of a large network. This is the only file that reaches inside it.
 """
 
 from collections.abc import Callable
