@@ -9,7 +9,7 @@ from coordinator.central.cuts import explain_no_route
 from coordinator.central.plan import Plan
 from coordinator.central.solver import optimal_plan
 from coordinator.checking.optimality import shortfall
-from coordinator.oversight.result import Verdict
+from coordinator.checking.outcomes import Verdict
 from coordinator.scenario.channels import Channels
 from protocol.errors import NoRouteError
 from protocol.link.figures import Powers

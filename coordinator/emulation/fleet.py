@@ -6,9 +6,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from coordinator.emulation.air import air_by_node
-from coordinator.emulation.impairment import IMPAIRMENT_CHANGED, Impairment
+from coordinator.emulation.impairment import IMPAIRMENT_CHANGED
 from coordinator.emulation.launcher import Launcher
+from coordinator.environment.air import air_by_node
+from coordinator.environment.control import Impairment
 from coordinator.oversight.folder import RunFolder
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.model import Scenario

@@ -3,29 +3,15 @@
 import json
 import signal
 from contextlib import AbstractAsyncContextManager
-from dataclasses import asdict, dataclass
 from pathlib import Path
 from random import Random
 
-from protocol.files.atomic import write_file
+from coordinator.environment.control import Impairment
 from protocol.messages.oversight import COORDINATOR
 from protocol.transport.base import Receiver, Route, Transport
 
 #: Tells an agent to read the impairment file again.
 IMPAIRMENT_CHANGED = signal.SIGUSR1
-
-
-@dataclass(frozen=True)
-class Impairment:
-    partitions: tuple[tuple[str, ...], ...] = ()
-    loss: float = 0.0
-
-    def cut(self, one: str, other: str) -> bool:
-        apart = any((one in side) != (other in side) for side in self.partitions)
-        return apart or (self.loss == 1 and one != other)
-
-    def save(self, path: Path) -> None:
-        write_file(path, json.dumps(asdict(self)))
 
 
 class ImpairedTransport:

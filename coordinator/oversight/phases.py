@@ -4,7 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from agents.trace import Trace
-from coordinator.oversight.result import FAILURES, Phase, Verdict
+from coordinator.checking.outcomes import FAILURES, Verdict
+from coordinator.oversight.result import Phase
 
 
 class PhaseLog:

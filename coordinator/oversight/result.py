@@ -4,11 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from coordinator.central.plan import Plan, finite, plan_data
-
-Verdict = Literal["optimal", "suboptimal", "violation", "no-route", "timeout"]
-
-#: The verdicts that fail a whole run, whichever phase they end, from the worst.
-FAILURES: tuple[Verdict, ...] = ("violation", "suboptimal", "timeout")
+from coordinator.checking.outcomes import Verdict
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,12 @@ from coordinator.central.cuts import name_some
 from coordinator.central.plan import finite
 from coordinator.checking.budget import BudgetMeter
 from coordinator.checking.optimality import held_plan
+from coordinator.checking.outcomes import Verdict
 from coordinator.checking.verdict import as_measured, central_plan, judge
 from coordinator.oversight.agreement import changed, off_plan, unsettled
 from coordinator.oversight.folder import RunFolder
 from coordinator.oversight.phases import PhaseLog
-from coordinator.oversight.result import Progress, Result, Verdict
+from coordinator.oversight.result import Progress, Result
 from coordinator.oversight.roster import Roster
 from coordinator.oversight.sites import Site
 from coordinator.oversight.states import agent_states, named_gains

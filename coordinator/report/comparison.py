@@ -9,7 +9,7 @@ from coordinator.central.baselines import HET_OPT, all_plans
 from coordinator.central.plan import Plan, plan_data
 from coordinator.checking.optimality import held_plan
 from coordinator.checking.verdict import as_measured
-from coordinator.emulation.impairment import Impairment
+from coordinator.environment.control import Impairment
 from coordinator.report.history import History
 from coordinator.report.result import PlanSummary, Result
 from coordinator.scenario.channels import Channels, resolve

@@ -12,7 +12,7 @@ from agents.radios.emulated import Air
 from coordinator.central.plan import evaluate
 from coordinator.central.solver import optimal_plan
 from coordinator.checking.verdict import as_measured
-from coordinator.emulation.air import air_by_node, pilot_powers
+from coordinator.environment.air import air_by_node, pilot_powers
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.generate import generate_scenario
 

@@ -1,0 +1,8 @@
+"""The verdicts that a check can give."""
+
+from typing import Literal
+
+Verdict = Literal["optimal", "suboptimal", "violation", "no-route", "timeout"]
+
+#: The verdicts that fail a whole run, whichever phase they end, from the worst.
+FAILURES: tuple[Verdict, ...] = ("violation", "suboptimal", "timeout")
