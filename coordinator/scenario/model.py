@@ -1,16 +1,18 @@
 """A whole scenario, with every reference between its tables checked."""
 
 from collections.abc import Collection, Iterable
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
 from coordinator.scenario.schema import (
     Adversary,
+    BlockEvent,
     Channel,
     ChannelEvent,
     Count,
     Decibels,
+    DelayEvent,
     Event,
     Exponent,
     Id,
@@ -54,6 +56,9 @@ class Scenario(Table):
     pilots: Count = Field(1024, description="Samples in one estimate of a gain")
     pilot_snr_db: Decibels = Field(20.0, description="At a transmitter's fifth-best receiver")
     lease: Annotated[Lease, Field(strict=True)] = DEFAULT_LEASE
+    control: Literal["all", "neighbours"] = Field(
+        "all", description="In emulation, which nodes can exchange control messages"
+    )
     modes: tuple[Mode, ...] = Field(min_length=1, max_length=MAX_MODES)
     nodes: tuple[Node, ...] = Field(min_length=2, max_length=MAX_NODES)
     adversaries: tuple[Adversary, ...] = Field((), max_length=MAX_ADVERSARIES)
@@ -164,6 +169,11 @@ class Names:
         elif isinstance(event, PartitionEvent):
             for name in event.nodes:
                 self.node(f"{place}.nodes", name)
+        elif isinstance(event, DelayEvent) and event.node is not None:
+            self.node(f"{place}.node", event.node)
+        elif isinstance(event, BlockEvent):
+            self.node(f"{place}.from", event.sender)
+            self.node(f"{place}.to", event.receiver)
         elif isinstance(event, MoveEvent):
             _known(f"{place}.node", "node or adversary", event.node, self._everyone)
         elif isinstance(event, ChannelEvent):

@@ -189,7 +189,7 @@ class PartitionEvent(_Timed):
 
 
 class HealEvent(_Timed):
-    """End every partition."""
+    """End every partition and every block."""
 
     action: Literal["heal"]
 
@@ -215,7 +215,36 @@ class LossEvent(_Timed):
     probability: Annotated[Number, Field(ge=0, le=1)]
 
 
+class DelayEvent(_Timed):
+    """Hold back control messages, to and from one node or everywhere."""
+
+    action: Literal["delay"]
+    seconds: Annotated[Number, Field(ge=0, le=3600)] = Field(description="One way; 0 ends it")
+    node: Id | None = None
+
+
+class BlockEvent(_Timed):
+    """Let no control message pass from one node to another. The way back stays open."""
+
+    action: Literal["block"]
+    sender: Id = Field(alias="from")
+    receiver: Id = Field(alias="to")
+
+    @model_validator(mode="after")
+    def _two_ends(self) -> Self:
+        if self.sender == self.receiver:
+            raise ValueError(f"from and to are both {self.receiver!r}")
+        return self
+
+
 Event = Annotated[
-    ProcessEvent | PartitionEvent | HealEvent | MoveEvent | ChannelEvent | LossEvent,
+    ProcessEvent
+    | PartitionEvent
+    | HealEvent
+    | MoveEvent
+    | ChannelEvent
+    | LossEvent
+    | DelayEvent
+    | BlockEvent,
     Field(discriminator="action"),
 ]

@@ -92,8 +92,13 @@ class Rules(Table):
 
     @cached_property
     def closed_form(self) -> bool:
-        """Whether link weights are fixed. Otherwise they depend on a trial rate."""
+        """Whether shares and powers follow from Γ alone. Otherwise they are searched for."""
         return self.model == "paper" and not any(mode.limited for mode in self.modes)
+
+    @cached_property
+    def fixed_weights(self) -> bool:
+        """Whether a link has one weight. Otherwise its weight depends on a trial rate."""
+        return self.closed_form
 
     @cached_property
     def mode_names(self) -> tuple[str, ...]:

@@ -70,6 +70,11 @@ FAULTS = [
     (small(events=[event("heal", at=-1)]), "events[0].at: must be greater than or equal to 0"),
     (small(events=[event("loss", probability=2)]), "events[0].probability: must be less than"),
     (small(events=[event("partition", nodes=["X"])]), "events[0].nodes: unknown node 'X'"),
+    (small(events=[event("delay", seconds=-1)]), "events[0].seconds: must be greater than"),
+    (small(events=[event("delay", seconds=1, node="W")]), "events[0].node: 'W' is an adversary"),
+    (small(events=[event("block", **{"from": "S", "to": "X"})]), "events[0].to: unknown node"),
+    (small(events=[event("block", **{"from": "S", "to": "S"})]), "events[0]: from and to are"),
+    (small(control="near"), "control: must be 'all' or 'neighbours'"),
     (
         small(events=[event("move", at=2.5, node="R", position=[20, 0])]),
         "after the events at 2.5 s: nodes[2].position: 'R' and 'D' are in one place",
