@@ -15,6 +15,10 @@ class Receiver(Protocol):
 
 
 class Transport(Protocol):
+    @property
+    def problem(self) -> str | None:
+        """Why nothing at all can be carried at this moment, for the user. Otherwise None."""
+
     def open(self, receiver: Receiver) -> AbstractAsyncContextManager[None]:
         """Deliver frames for as long as the context lasts."""
 

@@ -43,6 +43,11 @@ class MqttTransport:
         self._own = _token(name)
         self._patient = patient
         self._connected: DirectClient | None = None
+        self._problem: str | None = f"not connected to the broker at {broker} yet"
+
+    @property
+    def problem(self) -> str | None:
+        return self._problem
 
     @contextlib.asynccontextmanager
     async def open(self, receiver: Receiver) -> AsyncIterator[None]:
@@ -68,29 +73,31 @@ class MqttTransport:
     async def _stay_connected(
         self, receiver: Receiver, first_try: asyncio.Future[str | None]
     ) -> None:
-        pause, problem = _FIRST_PAUSE, None
+        pause = _FIRST_PAUSE
+        logged: set[str] = set()  # in this outage
         while True:
             try:
                 async with self._client() as client:
                     # A clean session starts with no subscriptions, on every reconnection.
-                    topics = f"{self._root}/to/{self._own}/+", f"{self._root}/gone/+"
-                    await client.subscribe([(topic, 0) for topic in topics])
-                    if problem:
+                    await client.subscribe_to_all(
+                        f"{self._root}/to/{self._own}/+", f"{self._root}/gone/+"
+                    )
+                    if logged:
                         log.info("connected to the broker at %s", self._broker)
-                    pause, problem = _FIRST_PAUSE, None
-                    self._connected = client
+                    pause, logged = _FIRST_PAUSE, set()
+                    self._connected, self._problem = client, None
                     if not first_try.done():
                         first_try.set_result(None)
                     await self._relay(client, receiver)
             except (aiomqtt.MqttError, OSError) as error:
-                if problem is None:
-                    problem = f"cannot use the broker at {self._broker}: {error}"
-                    if self._patient or first_try.done():
-                        log.warning("%s; retrying", problem)
+                self._problem = f"cannot use the broker at {self._broker}: {error}"
+                if self._problem not in logged and (self._patient or first_try.done()):
+                    log.warning("%s; retrying", self._problem)
+                    logged.add(self._problem)
             finally:
                 self._connected = None
             if not first_try.done():
-                first_try.set_result(problem)
+                first_try.set_result(self._problem)
             await asyncio.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
 

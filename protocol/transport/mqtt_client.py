@@ -10,11 +10,20 @@ import aiomqtt
 from paho.mqtt.client import MQTTMessage
 
 _MAX_UNSENT = 4096
+#: MQTT's reason codes from here up are failures.
+_FIRST_REFUSAL = 0x80
 
 
 class DirectClient(aiomqtt.Client):
     #: Published since paho's queue was last seen empty, so at least as many as wait in it.
     _unsent = 0
+
+    async def subscribe_to_all(self, *topics: str) -> None:
+        """Raises `aiomqtt.MqttError` for a refusal, which aiomqtt hands back like a success."""
+        answers = await self.subscribe([(topic, 0) for topic in topics])
+        for topic, answer in zip(topics, answers, strict=False):
+            if (answer if isinstance(answer, int) else answer.value) >= _FIRST_REFUSAL:
+                raise aiomqtt.MqttError(f"it refused the subscription to {topic}")
 
     def publish_or_drop(self, topic: str, payload: bytes) -> None:
         """At QoS 0. A broker that has stopped reading cannot make the queue grow without end."""

@@ -66,6 +66,11 @@ class ZeroMqTransport:
         self._mapped: set[Route] = set()
         self._drain_due = False
 
+    @property
+    def problem(self) -> str | None:
+        """Always None: each peer has a connection of its own, and no one failure ends them all."""
+        return None
+
     @contextlib.asynccontextmanager
     async def open(self, receiver: Receiver) -> AsyncIterator[None]:
         self._receiver, self._loop = receiver, asyncio.get_running_loop()

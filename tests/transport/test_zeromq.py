@@ -8,21 +8,7 @@ from protocol.errors import BadInputError
 from protocol.transport.address import Address, listen_on
 from protocol.transport.zeromq import ZeroMqTransport
 from tests.support import require
-
-
-class Inbox:
-    def __init__(self):
-        self.frames, self.losses = asyncio.Queue(), asyncio.Queue()
-
-    def frame(self, data, route):
-        self.frames.put_nowait((data, route))
-
-    def lost(self, route):
-        self.losses.put_nowait(route)
-
-
-def soon(queue):
-    return asyncio.wait_for(queue.get(), 20)
+from tests.transport.support import Inbox, soon
 
 
 @contextlib.asynccontextmanager
