@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from agents.radios.settings import RadioSettings
+from agents.radios.settings import RadioSettings, lease_problem
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, suggestion, validate
 from protocol.link.rules import DEFAULT_LEASE, Lease, Name, Rules
@@ -64,6 +64,11 @@ class AgentConfig(Table):
     @property
     def first_contacts(self) -> tuple[str, ...]:
         return tuple(peer.id for peer in self.peers) if self.greet is None else self.greet
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What does not stop the agent from starting, but keeps it from doing its job."""
+        return tuple(filter(None, [lease_problem(self.lease, self.radios)]))
 
     def load_keys(self) -> Keys:
         if self.keys is None:

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from agents.radios.base import Reading, Survey
+from agents.radios.base import Reading, Survey, unexpired
 from agents.radios.deadman import lock
 from agents.radios.deadman.handle import DeadMan, DeadManError
 from agents.radios.driver import RadioError
@@ -82,6 +82,10 @@ class RadioBank:
             if reply["in_doubt"]:  # a new dead-man process does not know the old one's leases
                 await asyncio.sleep(max(0.0, self._leased_until - time.monotonic()))
             self._leased_until = until if power else -math.inf
+
+    def held(self) -> Mapping[str, float]:
+        confirmed = self._dead_man.held if self._dead_man else {}
+        return dict.fromkeys(self._settings, 0.0) | unexpired(confirmed, time.monotonic())
 
     async def close(self) -> None:
         self._serving.clear()

@@ -24,6 +24,17 @@ class Survey(NamedTuple):
     faults: Mapping[str, str]
 
 
+class Held(NamedTuple):
+    """The power that one radio has confirmed, and when it will be off at the latest."""
+
+    watts: float
+    until: float
+
+
+def unexpired(held: Mapping[str, Held], now: float) -> dict[str, float]:
+    return {mode: watts for mode, (watts, until) in held.items() if now < until}
+
+
 class Radios(Protocol):
     """All the radios of one node. No method blocks the event loop, or raises for a failed radio."""
 
@@ -42,6 +53,14 @@ class Radios(Protocol):
 
         Returns only once no mode can be above its new power. On the way, the modes together are
         never above both the old powers and the new. `model` is the adversary model's version.
+        """
+
+    def held(self) -> Mapping[str, float]:
+        """Watts by mode at this moment, by the radios' own word. A mode that is left out is off.
+
+        It is below the order on hardware that rounds down, and zero for an order that was too
+        short to carry out, has lapsed or has failed. A failed radio that cannot be silenced
+        counts at the power that it last reported. Pilots do not count.
         """
 
     async def close(self) -> None:

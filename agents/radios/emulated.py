@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from agents.measurement import Pilots, estimate
-from agents.radios.base import Reading, Survey
+from agents.radios.base import Held, Reading, Survey, unexpired
 from agents.trace import Trace
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, validate
@@ -51,6 +51,7 @@ class EmulatedRadios:
         self._trace = trace
         self._survey = Survey({}, {})
         self._model = 0
+        self._held: dict[str, Held] = {}
 
     async def open(self) -> None:
         self._stamp = self._file_stamp()
@@ -74,6 +75,10 @@ class EmulatedRadios:
         self._model = model
         end = until - self._trace.origin
         self._trace.record(node=self._node, event="power", power=power, until=end, model=model)
+        self._held = {mode: Held(watts, until) for mode, watts in power.items()}
+
+    def held(self) -> Mapping[str, float]:
+        return dict.fromkeys(self._modes, 0.0) | unexpired(self._held, time.monotonic())
 
     async def close(self) -> None:
         await self.transmit(dict.fromkeys(self._modes, 0.0), time.monotonic(), self._model)

@@ -46,7 +46,7 @@ class _Host:
                 heard = self._driver.measure().items()
                 return {"gains": {n: {"gain": float(g), "error": float(e)} for n, (g, e) in heard}}
             case "status":
-                pass
+                return {"power": self._read_back(self._driver)}
             case unknown:
                 raise RadioError(f"unknown op {unknown!r}")
         return {"power": float(self._driver.power())}
@@ -63,6 +63,13 @@ class _Host:
             driver.transmit(watts)
             self._setting = watts, float(driver.power())
         return self._setting[1]
+
+    def _read_back(self, driver: Driver) -> float:
+        """Hardware that has lost its setting is set again by the next renewal."""
+        watts = float(driver.power())
+        if self._setting and self._setting[1] != watts:
+            self._setting = None
+        return watts
 
 
 def _find(kind: str, name: str) -> type[Driver]:

@@ -53,6 +53,10 @@ class Reply(_Strict):
 class ExcessPowerError(RadioError):
     """A radio reports more power than it was allowed."""
 
+    def __init__(self, message: str, watts: float) -> None:
+        super().__init__(message)
+        self.watts = watts
+
 
 def python_module(name: str, *arguments: str) -> tuple[str, ...]:
     """A command that runs one of our modules, whatever the working folder holds."""
@@ -115,7 +119,7 @@ class Program:
             raise RadioError(f"{self._name} answered {op!r} without its power")
         if at_most is not None and (reply.power or 0.0) > at_most * (1 + ROUNDING):
             excess = f"{reply.power:.4g} W after {op!r}, where {at_most:.4g} W is allowed"
-            raise ExcessPowerError(f"{self._name} holds {excess}")
+            raise ExcessPowerError(f"{self._name} holds {excess}", reply.power or 0.0)
         return reply
 
     async def close(self) -> bool:

@@ -94,6 +94,26 @@ RadioSettings = Annotated[
     IwSettings | ProgramSettings | PluginSettings, Field(discriminator="kind")
 ]
 
+#: A fresh grant may have only three fifths of a lease left. The radio needs twice its
+#: `silence_time` of that, to come on and to go off, and the rest is for a late renewal.
+_SILENCES_PER_LEASE = 5
+
+
+def shortest_lease(radio: RadioSettings) -> float:
+    """The shortest lease under which this radio stays on the air."""
+    return round(_SILENCES_PER_LEASE * radio.silence_time, 6)
+
+
+def lease_problem(lease: float, radios: Mapping[str, RadioSettings]) -> str | None:
+    """Why the slowest of a node's radios cannot stay on the air under this lease, if it cannot."""
+    mode = max(radios, key=lambda mode: radios[mode].silence_time, default=None)
+    if mode is None or lease >= (needed := shortest_lease(radios[mode])):
+        return None
+    return (
+        f"a lease of {lease:g} s is too short for radio {mode!r}, whose silence_time is "
+        f"{radios[mode].silence_time:g} s; it needs a lease of at least {needed:g} s"
+    )
+
 
 def with_peers(
     radios: Mapping[str, Mapping[str, RadioSettings]],

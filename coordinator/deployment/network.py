@@ -5,7 +5,7 @@ from typing import Any
 
 import tomli_w
 
-from agents.radios.settings import IwSettings, with_peers
+from agents.radios.settings import IwSettings, lease_problem, shortest_lease, with_peers
 from coordinator.deployment import credentials
 from coordinator.deployment.addresses import listening_address, node_addresses
 from coordinator.deployment.broker import broker_service, client_files
@@ -48,6 +48,7 @@ class Network:
         ids = scenario.node_ids
         self.names = assign_names(ids, earlier.names if earlier else {})
         self._radios = with_peers({name: hosts.of(name).radios for name in ids})
+        self._check_lease()
         emulated = not any(self._radios.values())
         if ideal and not emulated:
             raise BadInputError("--ideal: only emulated radios can measure without noise")
@@ -83,6 +84,15 @@ class Network:
             MANIFEST_FILE: File(json.dumps(manifest, indent=1) + "\n"),
             SCENARIO_FILE: File(scenario_text(self._scenario, as_json=True)),
         }
+
+    def _check_lease(self) -> None:
+        """The slowest radio of all is named, so that the lease it asks for suits every node."""
+        needs = {
+            n: max(map(shortest_lease, r.values()), default=0) for n, r in self._radios.items()
+        }
+        node = max(needs, key=needs.__getitem__)
+        if problem := lease_problem(self._scenario.lease, self._radios[node]):
+            raise BadInputError(f"lease: on node {node!r}, {problem}")
 
     def _agent(self, node: str) -> Service:
         name, host, radios = self.names[node], self._hosts.of(node), self._radios[node]

@@ -35,7 +35,7 @@ def answer(request, log, fault):
     if request["op"] in ("open", "silence") or lapsed:
         hold(log, held(log) if fault == "ignore" else 0.0)
     elif request["op"] == "transmit":
-        hold(log, request["power"] * (1.01 if fault == "round up" else 1))
+        hold(log, request["power"] * {"round up": 1.01, "round down": 0.5}.get(fault, 1))
     elif request["op"] == "sound":
         hold(log, PILOT_WATTS)
     return {"power": held(log), "gains": {"B": {"gain": 400.0, "error": 4.0}, "C": {"gain": 0}}}

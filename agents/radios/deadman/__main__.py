@@ -1,6 +1,7 @@
 """Serves the agent in JSON lines on standard input and output, and silences all when it leaves.
 
-Requests carry an `id` and may overlap. Nothing here waits for the agent to read.
+Requests carry an `id` and may overlap. Each change to what the radios hold is sent unasked, ahead
+of the reply to the request that caused it. Nothing here waits for the agent to read.
 """
 
 import asyncio
@@ -72,7 +73,7 @@ async def _serve() -> int:
         agent.send({"id": opening["id"], "error": str(error)})
         return 1
     radios = TypeAdapter(dict[str, RadioSettings]).validate_python(opening["radios"])
-    rack = Rack(opening["node"], radios)
+    rack = Rack(opening["node"], radios, lambda held: agent.send({"held": held}))
     in_service = False  # an agent that leaves after the opening reports the faults itself
     async with asyncio.TaskGroup() as tasks:
         tasks.create_task(rack.run(), name="radios")

@@ -8,6 +8,7 @@ import logging
 import math
 from typing import Any, Self
 
+from agents.radios.base import Held
 from agents.radios.program import python_module
 from protocol.errors import HetoptError
 
@@ -26,6 +27,8 @@ class DeadMan:
         self._process = process
         self._ids = itertools.count()
         self._waiting: dict[int, asyncio.Future[dict[str, Any]]] = {}
+        #: What the radios last confirmed, by mode. The process sends word of each change.
+        self.held: dict[str, Held] = {}
         self._reader = asyncio.create_task(self._read(), name="dead-man process")
 
     @classmethod
@@ -95,6 +98,9 @@ class DeadMan:
             message = json.loads(line)
             if "log" in message:
                 log.log(message["level"], "%s", message["log"])
+            elif "held" in message:
+                self.held = {mode: Held(*one) for mode, one in message["held"].items()}
             elif reply := self._waiting.get(message["id"]):
                 reply.set_result(message)
+        self.held = {}  # the radios' programs fall silent when their input ends
         await self._process.wait()

@@ -14,7 +14,7 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-from agents.radios.base import Reading
+from agents.radios.base import Held, Reading
 from agents.radios.driver import RadioError
 from agents.radios.program import ExcessPowerError, Program
 from agents.radios.settings import RadioSettings
@@ -35,11 +35,17 @@ class Lease(NamedTuple):
 SILENCE = Lease(0.0, math.inf)
 #: Any power, under no lease.
 UNKNOWN = Lease(math.inf, -math.inf)
+OFF = Held(0.0, -math.inf)
 
 
 class Keeper:
-    def __init__(self, node: str, mode: str, settings: RadioSettings) -> None:
+    """`held_changed` is called after each change to `held`."""
+
+    def __init__(
+        self, node: str, mode: str, settings: RadioSettings, held_changed: Callable[[], None]
+    ) -> None:
         self._node, self._mode, self._settings = node, mode, settings
+        self._held_changed = held_changed
         self._wanted = SILENCE
         #: The last lease that was carried out, or None while the next is under way.
         self._applied: Lease | None = SILENCE
@@ -49,6 +55,7 @@ class Keeper:
         self._heard: dict[str, Reading] = {}
         self._changed = asyncio.Event()
         self.fault: str | None = None
+        self.held = OFF
 
     @property
     def granted(self) -> float:
@@ -94,6 +101,7 @@ class Keeper:
             try:
                 program = await Program.open(self._node, self._mode, self._settings)
                 self._bound, self._ends_leases, self._tried = SILENCE, program.ends_leases, True
+                self._confirm(OFF)
                 self._notify()
                 # A radio that keeps failing must not keep drawing routes to itself.
                 if not await self._wait(lambda: self._closing, rest_until):
@@ -132,7 +140,9 @@ class Keeper:
             elif now >= status_due:
                 status_due = now + STATUS_INTERVAL
                 if self._has_time(self._bound):
-                    await program.ask("status", self._bound.power, self._cutoff(self._bound))
+                    bound = self._bound
+                    reply = await program.ask("status", bound.power, self._cutoff(bound))
+                    self._confirm(Held(reply.power or 0.0, bound.until))
             else:
                 await self._next_change(min(status_due, self._cutoff(self._bound)))
 
@@ -150,7 +160,8 @@ class Keeper:
             self._bound = lease
             if old.power > 0:
                 self._bound = Lease(max(old.power, lease.power), max(old.until, lease.until))
-            await program.ask("transmit", lease.power, by, power=lease.power, until=cutoff)
+            reply = await program.ask("transmit", lease.power, by, power=lease.power, until=cutoff)
+            self._confirm(Held(reply.power or 0.0, lease.until))
             self._bound, self._told_of_short_lease = lease, False
         elif not self._told_of_short_lease:
             self._told_of_short_lease = True
@@ -184,6 +195,13 @@ class Keeper:
             by = max(self._cutoff(self._bound), time.monotonic() + self._settings.silence_time)
             await program.ask("silence", 0.0, by)
             self._bound = SILENCE
+            self._confirm(OFF)
+
+    def _confirm(self, held: Held) -> None:
+        held = held if held.watts else OFF
+        if held != self.held:
+            self.held = held
+            self._held_changed()
 
     def _fail(self, error: RadioError) -> None:
         if (
@@ -192,10 +210,14 @@ class Keeper:
             log.error("radio %r failed: %s", self._mode, error)
         if error.silent:
             self._bound = SILENCE
+            self._confirm(OFF)
         elif isinstance(error, ExcessPowerError):
             # It has ignored its lease. Give silencing the time that it should need.
             self._ends_leases = False
             self._bound = Lease(math.inf, min(self._bound.until, time.monotonic() + FIRST_RETRY))
+            self._confirm(Held(error.watts, math.inf))
+        elif not self._ends_leases:
+            self._confirm(Held(self.held.watts, math.inf))
         self.fault, self._tried = str(error), True
         self._wanted = self._applied = SILENCE
         self._sounding_asked = self._sounding = False

@@ -1,16 +1,26 @@
 """All the radios of a node, changed in an order that never overspends."""
 
 import asyncio
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
-from agents.radios.base import Reading
+from agents.radios.base import Held, Reading
 from agents.radios.deadman.keeper import SILENCE, Keeper, Lease
 from agents.radios.settings import RadioSettings
 
 
 class Rack:
-    def __init__(self, node: str, settings: Mapping[str, RadioSettings]) -> None:
-        self._keepers = {mode: Keeper(node, mode, radio) for mode, radio in settings.items()}
+    """`report` is told what all the radios hold, whenever that changes."""
+
+    def __init__(
+        self,
+        node: str,
+        settings: Mapping[str, RadioSettings],
+        report: Callable[[Mapping[str, Held]], None],
+    ) -> None:
+        def changed() -> None:
+            report({mode: keeper.held for mode, keeper in self._keepers.items()})
+
+        self._keepers = {m: Keeper(node, m, radio, changed) for m, radio in settings.items()}
         self._in_order = asyncio.Lock()
 
     async def run(self) -> None:
