@@ -11,10 +11,9 @@ from matplotlib.transforms import ScaledTranslation
 from coordinator.central.plan import Hop, Plan
 from coordinator.export.labels import label_sides
 from coordinator.export.layout import Layout, lay_out
-from coordinator.export.style import STRAND_RANGE_DB, Role, role_of
+from coordinator.export.style import Role, level, role_of
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.model import Scenario
-from protocol.units import to_db
 
 _INK, _IDLE, _ALARM = "#1b2430", "#aab2bd", "#b8400a"
 _MARKS: dict[Role, dict[str, Any]] = {
@@ -46,9 +45,9 @@ def draw_map(axes: Axes, scenario: Scenario, plan: Plan | None, colours: dict[st
     links = [(layout.places[u], layout.places[v]) for u, v in layout.links]
     axes.add_collection(LineCollection(links, colors="#e1e5ea", linewidths=0.8, zorder=0))
     _draw_nodes(axes, scenario, layout, route)
-    strongest = max((watts for hop in hops for watts in hop.power.values()), default=0.0)
+    powers = [watts for hop in hops for watts in hop.power.values() if watts > 0]
     for hop in hops:
-        _draw_hop(axes, hop, layout, colours, strongest)
+        _draw_hop(axes, hop, layout, colours, powers)
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.07)
     if not layout.to_scale:
@@ -81,14 +80,14 @@ def _draw_nodes(axes: Axes, scenario: Scenario, layout: Layout, route: tuple[str
 
 
 def _draw_hop(
-    axes: Axes, hop: Hop, layout: Layout, colours: dict[str, str], strongest: float
+    axes: Axes, hop: Hop, layout: Layout, colours: dict[str, str], powers: list[float]
 ) -> None:
     """Strands lie side by side in the order of the modes, and are wider with more dBm."""
     (x0, y0), (x1, y1) = layout.places[hop.transmitter], layout.places[hop.receiver]
     across = math.atan2(y1 - y0, x1 - x0) + math.pi / 2
     widest = min(5.0, 20 / len(colours))
     widths = {
-        mode: widest * max(0.15, 1 + to_db(watts / strongest) / STRAND_RANGE_DB)
+        mode: widest * level(watts, min(powers), max(powers))
         for mode, watts in hop.power.items()
         if watts > 0
     }

@@ -7,11 +7,14 @@ from typing import Literal
 
 from coordinator.scenario.model import Scenario
 from coordinator.scenario.schema import Adversary, Receiver
+from protocol.units import to_db
 
 Role = Literal["source", "destination", "relay", "adversary"]
 
-#: A strand is thinnest this far below the strongest power shown.
-STRAND_RANGE_DB = 40
+#: The part of a full strand or bar that the weakest power shown still fills.
+LEAST_LEVEL = 0.2
+#: Powers that lie closer together than this are not stretched over the whole scale.
+LEAST_RANGE_DB = 40
 
 # Okabe and Ito's colours, with a dark wine for their pink, which is near blue without red cones.
 _DISTINCT = ("#0072b2", "#e69f00", "#009e73", "#6b1040", "#56b4e9")
@@ -23,6 +26,12 @@ def role_of(scenario: Scenario, one: Receiver) -> Role:
     if one.id == scenario.source:
         return "source"
     return "destination" if one.id == scenario.destination else "relay"
+
+
+def level(watts: float, weakest: float, strongest: float) -> float:
+    """How much of a full strand a power fills. Linear in dBm, so that a weak mode still shows."""
+    span = max(to_db(strongest / weakest), LEAST_RANGE_DB)
+    return 1 + (1 - LEAST_LEVEL) * to_db(watts / strongest) / span
 
 
 def mode_colours(count: int) -> list[str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.export.layout import Layout, lay_out
-from coordinator.export.style import STRAND_RANGE_DB, mode_colours, role_of
+from coordinator.export.style import LEAST_LEVEL, LEAST_RANGE_DB, mode_colours, role_of
 from coordinator.report.comparison import Comparison, with_measurements
 from coordinator.report.history import History
 from coordinator.report.records import EventLog
@@ -100,7 +100,7 @@ class RunReader:
             **scenario.model_dump(include={"source", "destination", "epsilon", "model"}),
             "blockLength": scenario.block_length,
             "figure": self._comparison.figure,
-            "strandRange": STRAND_RANGE_DB,
+            "levels": {"least": LEAST_LEVEL, "leastRange": LEAST_RANGE_DB},
             "modes": [
                 {"name": name, "colour": colour}
                 for name, colour in zip(rules.mode_names, colours, strict=True)

@@ -2,7 +2,10 @@
 
 import json
 
-from tests.support import hetopt, hetopt_json
+from tests.support import ROOT, hetopt, hetopt_json
+
+#: A run of examples/events.toml, as version 0.1.0 wrote it.
+RELEASED = ROOT / "tests" / "report" / "run-0.1.0"
 
 #: The better of two relays, and its stand-in once it is killed.
 FIRST, SECOND = "</script><b>", "__proto__"

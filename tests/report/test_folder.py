@@ -6,7 +6,7 @@ import pytest
 
 from coordinator.report.folder import RunReader
 from protocol.errors import BadInputError
-from tests.report.runs import DETOUR, FIRST, records_of, result_of, rewrite, run
+from tests.report.runs import DETOUR, FIRST, RELEASED, records_of, result_of, rewrite, run
 from tests.support import hetopt, hetopt_json
 
 
@@ -105,6 +105,14 @@ def test_a_damaged_line_is_named(folder, line, cause):
     log.write_text(f"{first}\n{line}\n{rest}")
     with pytest.raises(BadInputError, match=f"events.jsonl: line 2: .*{cause}"):
         RunReader(folder).page_data()
+
+
+def test_a_folder_that_version_0_1_wrote_opens_whole():
+    data = RunReader(RELEASED).page_data()
+    assert data["result"]["verdict"] == "optimal"
+    assert [phase["event"] for _, phase in data["phases"]] == ["start", "kill", "restart", "move"]
+    assert [plan["relative"] for plan in data["plans"][:2]] == pytest.approx([1, 1])
+    assert max(value for _, value in data["spent"]) == pytest.approx(1)
 
 
 def test_a_later_layout_is_refused(folder):

@@ -3,6 +3,7 @@
 import itertools
 import json
 import math
+import shutil
 
 import pytest
 from playwright.sync_api import expect
@@ -92,6 +93,22 @@ def test_hops_show_the_powers_held_and_wider_strands_for_more(visit, detour, det
     by_power = [width for _, width in sorted(zip(powers, widths, strict=True))]
     assert by_power == sorted(widths)
     assert by_power[0] < by_power[-1]
+
+
+def test_a_mode_ninety_decibels_down_still_has_a_bar_and_a_silent_one_has_none(
+    visit, chain, tmp_path
+):
+    folder = shutil.copytree(chain, tmp_path / "copy")
+    spread = {f"ch{11 + slot}": 10.0 ** (-9 - slot) for slot in range(10)}
+    records = records_of(folder)
+    for record in records:
+        if record["event"] == "power" and any(record["power"].values()):
+            record["power"] = spread
+    rewrite(folder, records)
+    bars = visit(page_of(folder)).locator("#hops .spectrum").first.locator("i")
+    heights = bars.evaluate_all("bars => bars.map(bar => bar.getBoundingClientRect().height)")
+    assert all(more > less >= 3 for more, less in itertools.pairwise(heights[:10]))
+    assert heights[10:] == [0] * 6
 
 
 def test_a_click_shows_a_nodes_gains_and_state(visit, detour_page):

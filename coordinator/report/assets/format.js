@@ -25,7 +25,7 @@ function percent(fraction) {
 }
 
 function watts(power) {
-  const units = ["W", "mW", "µW", "nW", "pW"];
+  const units = ["W", "mW", "µW", "nW", "pW", "fW", "aW"];
   const step = Math.min(Math.max(Math.ceil(-Math.log10(power) / 3), 0), units.length - 1);
   return `${figure(power * 1000 ** step)} ${units[step]}`;
 }

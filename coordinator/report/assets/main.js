@@ -17,7 +17,7 @@ const now = () => Math.min(view.time ?? replay.latest, replay.run.end);
 function drawMoment() {
   const moment = replay.at(now());
   drawMap(replay, moment, view, chooseNode);
-  drawHops(replay.run, moment, chooseNode);
+  drawHops(replay, moment, chooseNode);
   drawNode(replay.run, moment.nodes.get(view.node));
   drawPlayhead(replay.run, now());
 }

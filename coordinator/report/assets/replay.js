@@ -29,13 +29,16 @@ class Replay {
     /** Radios fall silent as a run ends, so a finished one opens at its last verdict. */
     this.latest = (run.result && run.phases.at(-1)?.[0]) ?? run.end;
     const held = run.nodes.flatMap((node) => valuesOf(node.power).filter(Boolean));
-    this.strongest = largest(held.flatMap((power) => power.watts));
+    const powers = held.flatMap((power) => power.watts).filter(Boolean);
+    [this.weakest, this.strongest] = [smallest(powers), largest(powers)];
   }
 
-  /** From 0 for a silent mode to 1 for the run's strongest power, linear in dBm. */
+  /** How much of a bar or a strand a power fills. Linear in dBm, and 0 only for a silent mode. */
   level(power) {
     if (!power) return 0;
-    return Math.max(0.15, 1 + decibels(power / this.strongest) / this.run.strandRange);
+    const { least, leastRange } = this.run.levels;
+    const range = Math.max(decibels(this.strongest / this.weakest), leastRange);
+    return 1 + ((1 - least) * decibels(power / this.strongest)) / range;
   }
 
   after(time) {

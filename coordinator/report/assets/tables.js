@@ -1,7 +1,8 @@
 // The header, and the tables of hops, plans and phases.
 
-// With more modes than this, a hop's powers are bars and not columns.
-const MODES_AS_COLUMNS = 2;
+// The most modes that get a column with watts and dBm, and the most that get a column at all.
+const MODES_IN_FULL = 2;
+const MODES_AS_COLUMNS = 4;
 // The same allowance for rounding as in the run's own check.
 const WITHIN_BUDGET = 1 + 1e-9;
 
@@ -50,37 +51,44 @@ function drawHeader(run, live) {
   );
 }
 
-/** Bars in proportion to the watts on each mode of one hop. */
-function spectrum(modes, hop) {
-  const strongest = largest(hop.watts);
-  const bars = modes.map((mode, slot) => {
+/** One upright bar for each mode, on a scale that the whole run shares. */
+function spectrum(replay, hop) {
+  const bars = replay.run.modes.map((mode, slot) => {
     const power = hop.watts[slot];
     const title = `${mode.name}: ${power > 0 ? `${watts(power)}, ${dbm(power)}` : "off"}`;
-    return html("i", {
-      title,
-      style: { background: mode.colour, height: `${(100 * power) / strongest}%` },
-    });
+    const height = `${100 * replay.level(power)}%`;
+    return html("i", { title, style: { background: mode.colour, height } });
   });
   return html("div", { class: "spectrum" }, bars);
 }
 
-function drawHops({ modes }, moment, choose) {
-  const few = modes.length <= MODES_AS_COLUMNS;
+function gauge(replay, mode, power) {
+  if (!power) return "off";
+  const style = { background: mode.colour, width: `${100 * replay.level(power)}%` };
+  return html("div", { class: "gauge", title: watts(power) }, dbm(power), html("i", { style }));
+}
+
+/** The headings of the columns of power, and one hop's cells: as much as there is room for. */
+function powerColumns(replay) {
+  const { modes } = replay.run;
+  if (modes.length <= MODES_IN_FULL) return [modes.map(modeKey), (hop) => hop.watts.map(powerText)];
+  if (modes.length <= MODES_AS_COLUMNS) {
+    const gauges = (hop) => modes.map((mode, slot) => gauge(replay, mode, hop.watts[slot]));
+    return [modes.map(modeKey), gauges];
+  }
+  return [["dBm by mode", "in all"], (hop) => [spectrum(replay, hop), powerText(sum(hop.watts))]];
+}
+
+function drawHops(replay, moment, choose) {
+  const [headings, powers] = powerColumns(replay);
   const rows = moment.hops.map((hop) => {
-    const powers = few
-      ? hop.watts.map(powerText)
-      : [spectrum(modes, hop), powerText(sum(hop.watts))];
     const ends = `${shorten(hop.from)} → ${shorten(hop.to ?? "?")}`;
     return row(
-      [ends, percent(hop.share), ...powers],
+      [ends, percent(hop.share), ...powers(hop)],
       choosable(() => choose(hop.from)),
     );
   });
-  const head = headRow([
-    "hop",
-    "budget",
-    ...(few ? modes.map(modeKey) : ["power by mode", "in all"]),
-  ]);
+  const head = headRow(["hop", "budget", ...headings]);
   setChildren(byId("hops"), rows.length > 0 && head, rows);
   setChildren(
     byId("hops-note"),
