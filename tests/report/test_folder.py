@@ -111,7 +111,7 @@ def test_a_folder_that_version_0_1_wrote_opens_whole():
     data = RunReader(RELEASED).page_data()
     assert data["result"]["verdict"] == "optimal"
     assert [phase["event"] for _, phase in data["phases"]] == ["start", "kill", "restart", "move"]
-    assert [plan["relative"] for plan in data["plans"][:2]] == pytest.approx([1, 1])
+    assert data["plans"][0]["capacity"] == result_of(RELEASED)["capacity"]
     assert max(value for _, value in data["spent"]) == pytest.approx(1)
 
 
