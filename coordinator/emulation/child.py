@@ -36,7 +36,7 @@ async def serve(
     logging.basicConfig(level=logging.ERROR, format=f"agent {prefix}: %(message)s")
 
     real = make_transport(keys, config.peers, config.broker, listener)
-    transport = ImpairedTransport(real, config.id, Path(order["impairment"]))
+    transport = ImpairedTransport(real, Path(order["outlet"]))
     asyncio.get_running_loop().add_signal_handler(IMPAIRMENT_CHANGED, transport.reload)
     transport.reload()
     trace = Trace(config.trace, order["origin"])

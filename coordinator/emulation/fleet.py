@@ -2,18 +2,17 @@
 
 import signal
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from coordinator.emulation.impairment import IMPAIRMENT_CHANGED
+from coordinator.emulation.impairment import IMPAIRMENT_CHANGED, Outlet
 from coordinator.emulation.launcher import Launcher
 from coordinator.environment.air import air_by_node
 from coordinator.environment.control import Impairment
 from coordinator.oversight.folder import RunFolder
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.model import Scenario
-from coordinator.scenario.schema import Event, HealEvent, LossEvent, PartitionEvent, ProcessEvent
+from coordinator.scenario.schema import Event, ProcessEvent
 from protocol.files.atomic import write_file
 from protocol.messages.oversight import Status
 from protocol.transport.settings import BrokerSettings, Peer
@@ -26,6 +25,7 @@ class Fleet:
     """The `Site` of an emulation. Keys are made for the one run, and never touch a disk."""
 
     gains_are_true = True
+    sampled = False
 
     def __init__(
         self, scenario: Scenario, launcher: Launcher, scratch: Path, folder: RunFolder, ideal: bool
@@ -41,9 +41,9 @@ class Fleet:
         self._pids: dict[str, int] = {}
         self._dead: set[str] = set()
         self._frozen: set[str] = set()
-        self._impairment = Impairment()
-        self._impairment.save(scratch / "impairment.json")
-        self._air: dict[str, str] = {}
+        self.control = Impairment()
+        self._imposed: Impairment | None = None
+        self._written: dict[Path, str] = {}
         self.become(scenario, resolve(scenario))
 
     def up(self) -> Collection[str]:
@@ -52,14 +52,14 @@ class Fleet:
     def down(self) -> Collection[str]:
         return self._dead | self._frozen
 
-    def cut(self, one: str, other: str) -> bool:
-        return self._impairment.cut(one, other)
-
     def pid(self, name: str) -> int | None:
         return self._pids.get(name)
 
     def witness(self, first: Mapping[str, Status], second: Mapping[str, Status]) -> None:
         """Emulated radios write their own trace, so the agents' word is not needed."""
+
+    def remarks(self, name: str) -> list[str]:
+        return []
 
     async def address(self, broker: BrokerSettings | None) -> None:
         """Give every agent a place on the control network."""
@@ -79,6 +79,7 @@ class Fleet:
             "broker": self._broker and self._broker.model_dump(mode="json"),
             "peers": [peer.model_dump() for peer in self.peers],
         }
+        await self.impair()
         orders = [self._order(name) for name in names]
         pids = await self._launcher.request("start", shared=shared, orders=orders)
         self._pids.update(zip(names, pids, strict=True))
@@ -98,28 +99,25 @@ class Fleet:
     def become(self, scenario: Scenario, channels: Channels) -> list[str]:
         """Change the true channels, and return the nodes that now hear something else."""
         self.scenario, self.channels = scenario, channels
-        affected = []
-        for name, air in air_by_node(scenario, channels, ideal=self._ideal).items():
-            text = air.model_dump_json()
-            if text != self._air.get(name):
-                self._air[name] = text
-                write_file(self._air_file(name), text)
-                affected.append(name)
-        return affected
+        if scenario.control == "neighbours":
+            self.control = self.control.confined_to(channels)
+        airs = air_by_node(scenario, channels, ideal=self._ideal)
+        return [name for name in airs if self._write("air", name, airs[name].model_dump_json())]
 
     async def strike(self, event: Event) -> None:
-        """Carry out an event on processes or on the control network."""
-        impairment = self._impairment
+        """Carry out an event on a process, or note one on the control network for `impair`."""
+        self.control = self.control.after(event)
         if isinstance(event, ProcessEvent):
             await self._signal_one(event.action, event.node)
-        elif isinstance(event, PartitionEvent):
-            await self._impair(
-                replace(impairment, partitions=(*impairment.partitions, event.nodes))
-            )
-        elif isinstance(event, HealEvent):
-            await self._impair(replace(impairment, partitions=()))
-        elif isinstance(event, LossEvent):
-            await self._impair(replace(impairment, loss=event.probability))
+
+    async def impair(self) -> None:
+        """Make the agents' transports follow `control`."""
+        if self.control == self._imposed:
+            return
+        self._imposed = self.control
+        changed = [name for name in self._keys if self._write("outlet", name, self._outlet(name))]
+        pids = [self._pids[name] for name in changed if name in self._pids.keys() - self._dead]
+        await self._launcher.request("signal", pids=pids, number=IMPAIRMENT_CHANGED)
 
     async def _signal_one(self, action: str, name: str) -> None:
         number = {"freeze": signal.SIGSTOP, "resume": signal.SIGCONT}.get(action, signal.SIGKILL)
@@ -131,26 +129,36 @@ class Fleet:
         if action == "restart":
             await self.start([name])
 
-    async def _impair(self, impairment: Impairment) -> None:
-        self._impairment = impairment
-        impairment.save(self._scratch / "impairment.json")
-        pids = [pid for name, pid in self._pids.items() if name not in self._dead]
-        await self._launcher.request("signal", pids=pids, number=IMPAIRMENT_CHANGED)
+    def _outlet(self, name: str) -> str:
+        control = self.control
+        unreachable = [peer for peer in self._keys if not control.passes(name, peer)]
+        peers = self._keys if control.longest_delay else ()
+        delays = {peer: control.delay_between(name, peer) for peer in peers}
+        return Outlet(unreachable, control.loss, delays).text()
 
     def _order(self, name: str) -> dict[str, Any]:
         own = {
             "id": name,
             "listen": self.peers[self.channels.index[name]].address,
             "greet": self.channels.neighbours(name),
-            "channels": str(self._air_file(name)),
+            "channels": str(self._file("air", name)),
             "keys": "(held in memory)",
         }
         return {
             "config": own,
             "keys": self._keys[name].model_dump(),
-            "impairment": str(self._scratch / "impairment.json"),
+            "outlet": str(self._file("outlet", name)),
             "origin": self._folder.trace.origin,
         }
 
-    def _air_file(self, name: str) -> Path:
-        return self._scratch / f"air-{self.channels.index[name]}.json"  # ids may hold any text
+    def _file(self, kind: str, name: str) -> Path:
+        return self._scratch / f"{kind}-{self.channels.index[name]}.json"  # ids may hold any text
+
+    def _write(self, kind: str, name: str, text: str) -> bool:
+        """Whether the node's file had to change."""
+        path = self._file(kind, name)
+        if self._written.get(path) == text:
+            return False
+        write_file(path, text)
+        self._written[path] = text
+        return True

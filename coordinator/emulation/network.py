@@ -93,11 +93,11 @@ class EmulatedNetwork:
     async def settle(self, timeout: float | None = None) -> Result:
         """Wait until the agents agree, then check them against the central optimum.
 
-        Running out of time is the verdict "timeout". The default grows with the network.
+        Running out of time is the verdict "timeout". The default grows with the network, the
+        lease and the delay.
         """
         self._require_running()
-        usual = 30 + 0.3 * len(self._initial.nodes) + 3 * self._initial.lease
-        return await self._supervisor.settle(usual if timeout is None else timeout)
+        return await self._supervisor.settle(timeout)
 
     async def play(self, timeout: float | None = None) -> Result:
         """Settle, carry out the scenario's events at their times, and settle again."""
@@ -133,7 +133,12 @@ class EmulatedNetwork:
         """Cut the control network between these nodes and the rest, until `heal`."""
         await self._act("partition", nodes=[nodes] if isinstance(nodes, str) else list(nodes))
 
+    async def block(self, sender: str, receiver: str) -> None:
+        """Let no control message pass from the one node to the other, until `heal`."""
+        await self._act("block", **{"from": sender, "to": receiver})
+
     async def heal(self) -> None:
+        """End every partition and every block."""
         await self._act("heal")
 
     async def move(self, node: str, position: Sequence[float]) -> None:
@@ -147,6 +152,10 @@ class EmulatedNetwork:
     async def loss(self, probability: float) -> None:
         """Drop each control message between agents with this probability."""
         await self._act("loss", probability=probability)
+
+    async def delay(self, seconds: float, node: str | None = None) -> None:
+        """Hold back control messages this long one way, to and from `node` or else everywhere."""
+        await self._act("delay", seconds=seconds, node=node)
 
     async def _act(self, action: str, **keys: Any) -> None:
         self._require_running()
@@ -171,6 +180,7 @@ class EmulatedNetwork:
             if (fleet.channels.leakage.exposure != before).any():
                 supervisor.inject(self._roster.model + 1)
             self._roster.request_sounding(affected)
+        await fleet.impair()
         self._roster.remind()
 
     async def _start(self, stack: contextlib.AsyncExitStack) -> None:

@@ -5,13 +5,20 @@ If two rounds of statuses, one after the other, show every agent idle at the sam
 there was an instant at which all were idle at once, and nothing is left to wake them.
 """
 
+import itertools
 from collections.abc import Callable, Mapping
 
+from coordinator.scenario.model import Scenario
 from protocol.link.rules import Rules
 from protocol.messages.oversight import Status
 
-#: Whether two agents are both up, and control messages can pass between them.
+#: Whether two agents are both up, and control messages can pass directly between them.
 InTouch = Callable[[str, str], bool]
+
+
+def usual_patience(scenario: Scenario, delay: float = 0.0) -> float:
+    """Seconds in which agents that can agree will have, given the longest delay one way."""
+    return 30 + 0.3 * len(scenario.nodes) + 6 * scenario.lease + 40 * delay
 
 
 def unsettled(
@@ -22,13 +29,14 @@ def unsettled(
         return f"{name!r} does not hold the current adversary model"
     if status.busy or sounding not in (0, status.sounded):
         return f"{name!r} is still measuring or searching"
+    route = status.pinned.route if status.pinned else ()
     for peer in status.awaiting:
-        if in_touch(name, peer) or peer == name:
+        if in_touch(name, peer) or peer == name or peer in route:
             return f"{name!r} still waits for {peer!r}"
     if status.next_hop is not None and not in_touch(name, status.next_hop):
         return f"{name!r} has not noticed that its next hop {status.next_hop!r} is gone"
-    for peer in status.pinned.route[1:] if status.pinned else ():
-        if not in_touch(name, peer):
+    for before, peer in itertools.pairwise(route):
+        if not in_touch(before, peer):
             return f"{name!r} has not noticed that {peer!r}, on its route, is gone"
     return None
 

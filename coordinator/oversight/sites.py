@@ -3,25 +3,34 @@
 from collections.abc import Collection, Mapping
 from typing import Protocol
 
+from coordinator.environment.control import Impairment
 from coordinator.scenario.channels import Channels
+from coordinator.scenario.model import Scenario
 from protocol.messages.oversight import Status
 
 
 class Site(Protocol):
     """An emulation knows all of this for certain. On a testbed, most of it is inferred."""
 
-    #: The scenario's channels as they now are.
+    #: The scenario and its channels as they now are.
+    scenario: Scenario
     channels: Channels
+    #: What is known to be wrong with the control network.
+    control: Impairment
 
     @property
     def gains_are_true(self) -> bool:
         """Whether those gains are what the radios really hear."""
 
+    @property
+    def sampled(self) -> bool:
+        """Whether powers are known from samples, and not from a log of every change."""
+
     def up(self) -> Collection[str]:
         """The agents that should answer."""
 
-    def cut(self, one: str, other: str) -> bool:
-        """Whether control messages are known not to pass between two agents."""
+    def remarks(self, name: str) -> list[str]:
+        """Warnings about an agent that it cannot give itself."""
 
     def pid(self, name: str) -> int | None: ...
 

@@ -12,7 +12,7 @@ from coordinator.checking.budget import BudgetMeter
 from coordinator.checking.optimality import held_plan
 from coordinator.checking.outcomes import Verdict
 from coordinator.checking.verdict import as_measured, central_plan, judge
-from coordinator.oversight.agreement import changed, off_plan, unsettled
+from coordinator.oversight.agreement import changed, off_plan, unsettled, usual_patience
 from coordinator.oversight.folder import RunFolder
 from coordinator.oversight.phases import PhaseLog
 from coordinator.oversight.result import Progress, Result
@@ -101,8 +101,10 @@ class Supervisor:
                 earlier = statuses
             self.catch_up()
 
-    async def settle(self, timeout: float) -> Result:
+    async def settle(self, timeout: float | None) -> Result:
         """Wait until the agents agree, and judge the present phase."""
+        if timeout is None:
+            timeout = usual_patience(self._site.scenario, self._site.control.longest_delay)
         loop = asyncio.get_running_loop()
         obstacle: str | None = "no agent has answered"
         self._settling += 1
@@ -145,7 +147,7 @@ class Supervisor:
         up, roster = set(self._site.up()), self._roster
 
         def in_touch(one: str, other: str) -> bool:
-            return other in up and not self._site.cut(one, other)
+            return other in up and not self._site.control.cut(one, other)
 
         for name, status in statuses.items():
             sounding = roster.contacts[name].sounding
@@ -206,16 +208,17 @@ class Supervisor:
     def _why_cut(self) -> Iterator[str]:
         """The causes of a cut that the measured gains alone do not show."""
         site, source = self._site, self.rules.source
-        up = set(site.up())
-        if lost := [name for name in site.channels.ids if name not in up or site.cut(source, name)]:
+        reached = site.control.in_touch_with(source, site.up())
+        if lost := [name for name in site.channels.ids if name not in reached]:
             yield f"down, or out of touch with the source: {name_some(lost)}"
+        for sender, receiver in site.control.blocks[:1]:
+            yield f"control is blocked from {sender!r} to {receiver!r}"
         if site.gains_are_true and central_plan(self._in_reach(site.channels)):
             yield "a route exists on links too weak to measure, so raise pilots or pilot_snr_db"
 
     def _in_reach(self, channels: Channels) -> Channels:
         """Only the agents that are in touch with the source can carry its route."""
-        source, site = self.rules.source, self._site
-        return channels.among({name for name in site.up() if not site.cut(source, name)})
+        return self._site.control.usable(channels, self._site.up())
 
     def _record_gains(self) -> None:
         for name, contact in self._roster.contacts.items():

@@ -66,7 +66,7 @@ class Attachment:
             if self._updated:  # first, so that no later attachment can fall back to the old model
                 save_scenario(self.scenario, self._folder.file(SCENARIO_FILE))
             true = manifest.emulated_gains == gains_digest(channels)
-            self._site = Testbed(channels, self._roster, run.trace, gains_are_true=true)
+            self._site = Testbed(self.scenario, self._roster, run.trace, gains_are_true=true)
             self.supervisor = Supervisor(self._site, self._roster, run)
             self.supervisor.listeners.append(on_record)
             try:

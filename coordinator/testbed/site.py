@@ -3,8 +3,10 @@
 from collections.abc import Collection, Mapping
 
 from agents.trace import Trace
+from coordinator.environment.control import Impairment
 from coordinator.oversight.roster import Roster
-from coordinator.scenario.channels import Channels
+from coordinator.scenario.channels import resolve
+from coordinator.scenario.model import Scenario
 from protocol.link.figures import Powers
 from protocol.messages.oversight import Status
 
@@ -15,10 +17,13 @@ _SIGHTING_LASTS = 5.0
 class Testbed:
     """The `Site` of an attachment. Its power records are samples, not a log of every change."""
 
+    sampled = True
+
     def __init__(
-        self, channels: Channels, roster: Roster, trace: Trace, *, gains_are_true: bool
+        self, scenario: Scenario, roster: Roster, trace: Trace, *, gains_are_true: bool
     ) -> None:
-        self.channels = channels
+        self.scenario, self.channels = scenario, resolve(scenario)
+        self.control = Impairment()
         self.gains_are_true = gains_are_true
         #: The versions of the adversary model in the trace. No other power can be judged.
         self.issued: set[int] = set()
@@ -32,8 +37,8 @@ class Testbed:
         """The source is never excused: without its word, nothing is known of the route."""
         return {self.channels.rules.source, *self._roster.answering()}
 
-    def cut(self, one: str, other: str) -> bool:
-        return False
+    def remarks(self, name: str) -> list[str]:
+        return []
 
     def pid(self, name: str) -> int | None:
         status = self._roster.contacts[name].status

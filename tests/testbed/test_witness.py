@@ -25,7 +25,7 @@ def peak(*pairs_of_rounds):
     meter = BudgetMeter(CHANNELS.rules)
     trace = SimpleNamespace(now=lambda: 0.0, record=lambda **keys: meter.feed({"t": 0.0, **keys}))
     trace.record(event="model", model=1, exposure={node: {"radio": 1.0} for node in "SabD"})
-    testbed = site.Testbed(CHANNELS, None, trace, gains_are_true=False)
+    testbed = site.Testbed(graph(DIAMOND), None, trace, gains_are_true=False)
     testbed.issued.add(1)
     for first, second in pairs_of_rounds:
         testbed.witness(first, second)
