@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from coordinator.cli.options import JsonFlag, ScenarioFile, console, print_json, printable, say
-from protocol.errors import BadInputError
 
 if TYPE_CHECKING:
-    from coordinator.deployment.writing import Deployed, Request
+    from coordinator.deployment.writing import Deployed
 
 
 def deploy(
     scenario: ScenarioFile,
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Use the same one again to keep the keys.")
+        Path, typer.Option(metavar="DIR", help="Use the same one again to keep the keys and flags.")
     ],
     target: Annotated[
-        Literal["compose", "systemd", "kubernetes"], typer.Option(help="What starts the agents.")
-    ] = "compose",
+        Literal["compose", "systemd", "kubernetes"] | None,
+        typer.Option(help="What starts the agents; compose by default."),
+    ] = None,
     hosts: Annotated[
         Path | None,
         typer.Option(
@@ -41,54 +41,54 @@ def deploy(
     broker_ca: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The certificates to trust for --broker.")
     ] = None,
-    ideal: Annotated[bool, typer.Option("--ideal", help="Emulate radios without noise.")] = False,
+    ideal: Annotated[
+        bool | None, typer.Option("--ideal/--no-ideal", help="Emulate radios without noise.")
+    ] = None,
     image: Annotated[
         str | None, typer.Option(metavar="NAME", help="The agents' image, in place of hetopt's.")
+    ] = None,
+    reset: Annotated[
+        bool, typer.Option("--reset", help="Forget the flags of the last deployment to DIR.")
+    ] = False,
+    update: Annotated[
+        Literal["keep", "discard"] | None,
+        typer.Option(help="What becomes of an adversary update from `attach --scenario`."),
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Write each node's configuration and keys, and the files that start the agents."""
     from coordinator.deployment import writing
-    from coordinator.deployment.hosts import HostedBroker, load_hosts
+    from coordinator.deployment.choices import Flags
     from coordinator.scenario.files import load_scenario
-    from protocol.files.documents import validate
 
     chosen = load_scenario(scenario)
-    places = load_hosts(hosts, chosen) if hosts else None
-    if broker_ca and not broker:
-        raise BadInputError("--broker-ca: it goes with --broker")
-    if transport == "zeromq" and (broker or (places and places.broker)):
-        raise BadInputError("--transport zeromq: a broker is named, which only MQTT uses")
-    named = {"url": broker, "ca_file": broker_ca}
-    request = writing.Request(
-        target,
-        out,
-        hosts=places,
-        mqtt=transport == "mqtt",
-        broker=validate(HostedBroker, named, "--broker") if broker else None,
-        ideal=ideal,
-        image=image,
-    )
-    deployed = writing.deploy(chosen, request)
+    flags = Flags(target, hosts, transport, broker, broker_ca, ideal, image, reset)
+    deployed = writing.deploy(chosen, out, flags, update)
     if as_json:
-        print_json(_summary(request, deployed))
+        print_json(_summary(deployed, out))
     else:
         _print_table(deployed)
+    if kept := deployed.request.kept:
+        say(f"Kept from the last deployment: {' '.join(kept)}. --reset forgets them.")
+    if deployed.kept_update:
+        say("Kept the adversary update from `attach --scenario`. --update discard drops it.")
+    if deployed.model_outdated:
+        say("The adversaries have changed, and agents go by their old model until you attach.")
     if chosen.events:
         say("The scenario's events are not carried out on a testbed.")
     for node, name in deployed.removed.items():
         say(f"{node!r} has left the scenario: stop the service {name}, and delete its files.")
-    say(_next_steps(request, deployed))
+    say(_next_steps(deployed, out))
 
 
-def _summary(request: Request, deployed: Deployed) -> dict[str, Any]:
+def _summary(deployed: Deployed, out: Path) -> dict[str, Any]:
     from coordinator.deployment.services import CONFIG_FILE
 
     nodes = [
         {
             "id": service.node,
             "name": service.name,
-            "config": str(request.out / service.folder / CONFIG_FILE),
+            "config": str(out / service.folder / CONFIG_FILE),
             "address": service.address,
             "change": deployed.changes[service.name],
         }
@@ -96,13 +96,15 @@ def _summary(request: Request, deployed: Deployed) -> dict[str, Any]:
         if service.node is not None
     ]
     return {
-        "target": request.target,
+        "target": deployed.request.choices.target,
         "transport": "mqtt" if deployed.broker else "zeromq",
         "broker": deployed.broker,
-        "files": [str(request.out / name) for name in deployed.files],
+        "files": [str(out / name) for name in deployed.files],
         "nodes": nodes,
         "restart": [name for name, change in deployed.changes.items() if change == "restart"],
         "removed": list(deployed.removed),
+        "kept": deployed.request.kept,
+        "kept_update": deployed.kept_update,
     }
 
 
@@ -119,15 +121,15 @@ def _print_table(deployed: Deployed) -> None:
     console().print(table)
 
 
-def _next_steps(request: Request, deployed: Deployed) -> str:
-    out, file = (shlex.quote(str(path)) for path in (request.out, request.out / deployed.files[0]))
-    units = shlex.quote(str((request.out / deployed.files[0]).parent.absolute()))
+def _next_steps(deployed: Deployed, top: Path) -> str:
+    first, target = top / deployed.files[0], deployed.request.choices.target
+    out, file, units = (shlex.quote(str(path)) for path in (top, first, first.parent.absolute()))
     start = {
         "compose": f"docker compose -f {file} up -d",
         "systemd": f"sudo systemctl enable --now {units}/*.service",
         "kubernetes": f"kubectl apply -f {file}",
-    }[request.target]
-    if request.hosts and request.target != "kubernetes":
+    }[target]
+    if deployed.request.hosts and target != "kubernetes":
         start = "give each host its own folder, and start its service there (see docs/testbed.md)"
     sound = " --sound" if deployed.services[-1].real_radios else ""
     return f"Start: {start}\nCheck: hetopt attach {out}{sound}"

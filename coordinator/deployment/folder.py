@@ -18,7 +18,10 @@ from protocol.wire.keys import Authority, HexKey
 COORDINATOR_FOLDER = "coordinator"
 KEY_FILE = "key.json"
 MANIFEST_FILE = "deployment.json"
-SCENARIO_FILE = "scenario.json"
+#: The scenario in force, and the one that `deploy` was given. They differ after an update.
+SCENARIO_FILE, GIVEN_FILE = "scenario.json", "as-deployed.json"
+CHOICES_FILE = "choices.json"
+MODEL_FILE = "model-version.json"
 
 
 class Manifest(Table):

@@ -11,16 +11,23 @@ from typing import Any, Literal
 
 from coordinator.deployment import compose, kubernetes, systemd
 from coordinator.deployment.addresses import free_addresses
+from coordinator.deployment.choices import Flags, Request, Target, make_request
 from coordinator.deployment.folder import (
+    CHOICES_FILE,
     COORDINATOR_FOLDER,
+    GIVEN_FILE,
     KEY_FILE,
     MANIFEST_FILE,
+    MODEL_FILE,
+    SCENARIO_FILE,
     CoordinatorFolder,
     Manifest,
 )
 from coordinator.deployment.hosts import HostedBroker, Hosts
 from coordinator.deployment.network import Network
 from coordinator.deployment.services import CONFIG_FILE, STATE_FOLDER, File, Service
+from coordinator.deployment.updates import UpdateChoice, exposed_alike, with_update
+from coordinator.scenario.files import load_scenario, scenario_text
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
 from protocol.files.atomic import write_file
@@ -28,24 +35,12 @@ from protocol.transport.address import Address
 from protocol.transport.broker import Broker
 from protocol.wire.keys import Authority
 
-Target = Literal["compose", "systemd", "kubernetes"]
 Change = Literal["new", "kept", "restart"]
 
 
 @dataclass(frozen=True)
-class Request:
-    target: Target
-    out: Path
-    hosts: Hosts | None = None
-    #: Whether to use MQTT even if no broker is named.
-    mqtt: bool = False
-    broker: HostedBroker | None = None
-    ideal: bool = False
-    image: str | None = None
-
-
-@dataclass(frozen=True)
 class Deployed:
+    request: Request
     services: list[Service]
     #: By service name. "restart" means that a running one does not follow its new files.
     changes: dict[str, Change]
@@ -54,20 +49,30 @@ class Deployed:
     broker: str | None
     #: The names of the nodes that have left the scenario, by id. Their files are left alone.
     removed: dict[str, str]
+    kept_update: bool
+    #: Whether agents may hold an adversary model that the deployed scenario outdates.
+    model_outdated: bool
 
 
-def deploy(scenario: Scenario, request: Request) -> Deployed:
-    out, folder = request.out, CoordinatorFolder(request.out)
+def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None) -> Deployed:
+    folder = CoordinatorFolder(out)
     earlier = folder.manifest() if os.path.exists(folder.file(MANIFEST_FILE)) else None
     again = earlier is not None or os.path.exists(folder.file(KEY_FILE))
     authority = folder.authority(earlier) if again else Authority.generate()
+    scenario = with_update(given, folder, update) if again else given
+    outdated = again and _outdates_model(scenario, folder)
+    request = make_request(flags, scenario, folder, earlier)
     broker = _choose_broker(request, earlier, authority)
     hosts = (request.hosts or Hosts()).model_copy(update={"broker": broker})
-    network = Network(scenario, hosts, authority, earlier, ideal=request.ideal)
+    network = Network(scenario, hosts, authority, earlier, ideal=request.choices.ideal)
     services = network.services()
-    supervision = _supervision(services, request, broker)
+    supervision = _supervision(services, request, broker, out)
 
-    files = {f"{COORDINATOR_FOLDER}/{n}": file for n, file in network.coordinator_files().items()}
+    own = network.coordinator_files() | {
+        GIVEN_FILE: File(scenario_text(given, as_json=True)),
+        CHOICES_FILE: File(request.choices.model_dump_json(indent=1) + "\n"),
+    }
+    files = {f"{COORDINATOR_FOLDER}/{name}": file for name, file in own.items()}
     files |= {f"{s.folder}/{name}": file for s in services for name, file in s.files.items()}
     files |= supervision
     for name in () if again else files:
@@ -78,18 +83,28 @@ def deploy(scenario: Scenario, request: Request) -> Deployed:
         if _read(out / name) != file.text:  # a running agent sounds if its channel file is touched
             write_file(out / name, file.text, private=file.private, durable=name.endswith(KEY_FILE))
     for service in services:
-        _finish(service, out / service.folder, request.target)
+        _finish(service, out / service.folder, request.choices.target)
     ids = {peer.id for peer in earlier.peers} - set(scenario.node_ids) if earlier else set()
     removed = {node: network.names[node] for node in sorted(ids)}
     url = str(broker.broker()) if broker else None
-    return Deployed(services, changes, list(supervision), url, removed)
+    kept = scenario is not given
+    return Deployed(request, services, changes, list(supervision), url, removed, kept, outdated)
+
+
+def _outdates_model(scenario: Scenario, folder: CoordinatorFolder) -> bool:
+    if not folder.file(MODEL_FILE).exists():
+        return False
+    try:
+        return not exposed_alike(scenario, load_scenario(folder.file(SCENARIO_FILE)))
+    except BadInputError:  # deploying is how a damaged one is replaced
+        return True
 
 
 def _choose_broker(
     request: Request, earlier: Manifest | None, authority: Authority
 ) -> HostedBroker | None:
     named = request.broker or (request.hosts.broker if request.hosts else None)
-    if named or not request.mqtt:
+    if named or not request.choices.mqtt:
         return named
     if request.hosts:
         raise BadInputError("--transport mqtt: name a broker, by --broker or in the hosts file")
@@ -99,14 +114,15 @@ def _choose_broker(
 
 
 def _supervision(
-    services: list[Service], request: Request, broker: HostedBroker | None
+    services: list[Service], request: Request, broker: HostedBroker | None, out: Path
 ) -> dict[str, File]:
-    if request.target == "systemd":
-        return systemd.systemd_files(services, None if request.hosts else request.out)
-    image = request.image or f"hetopt:{version('hetopt')}"
+    choices = request.choices
+    if choices.target == "systemd":
+        return systemd.systemd_files(services, None if request.hosts else out)
+    image = choices.image or f"hetopt:{version('hetopt')}"
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._:/@-]*", image):
         raise BadInputError(f"--image: {image!r} is not a name such as registry.lab/hetopt:1")
-    if request.target == "compose":
+    if choices.target == "compose":
         return compose.compose_files(services, image)
     meeting_place = broker.broker().address if broker else Address.parse(services[0].address or "")
     return kubernetes.kubernetes_files(services, image, on_loopback=meeting_place.loopback)

@@ -13,14 +13,10 @@ from coordinator.scenario.files import load_scenario, save_scenario
 from tests.commands import assert_refused, hetopt_here
 from tests.networks import DIAMOND, graph
 from tests.support import ROOT
-from tests.testbed.support import Deployment
+from tests.testbed.support import Deployment, contents
 
 EXAMPLE = ROOT / "deploy" / "example"
 CARD = {"kind": "iw", "interface": "wlan0"}
-
-
-def contents(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def test_a_node_gets_its_own_secrets_and_nothing_of_the_adversary(tmp_path):

@@ -10,10 +10,25 @@ import tomllib
 import tomli_w
 
 from agents.daemon import health
-from coordinator.scenario.files import save_scenario
+from coordinator.scenario.files import load_scenario, save_scenario
 from protocol.errors import HetoptError
 from tests.commands import hetopt_here
 from tests.support import HETOPT_AGENT, ROOT, require_program
+
+#: The route is S, A, B, D.
+FIVE = load_scenario(ROOT / "tests" / "testbed" / "five.toml")
+
+
+def with_adversaries(**places):
+    return FIVE.replace(adversaries=[{"id": name, "position": at} for name, at in places.items()])
+
+
+#: The route must keep away from A and B.
+MOVED = with_adversaries(W=[50, 60])
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def eventually(condition, timeout=60):
