@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coordinator.central.equal_shares import MAX_HOPS, per_link_dep
+from coordinator.central.equal_shares import MAX_HOPS, maximises_rate, per_link_dep
 from coordinator.central.graph import distances_from, gamma_terms, reciprocal
 from coordinator.central.plan import Plan
 from coordinator.central.solver import optimal_plan
@@ -27,7 +27,7 @@ BEST_MODE = "best-mode"
 def algorithms(channels: Channels) -> list[str]:
     """The algorithms that apply to these channels, Het-Opt first."""
     rules = channels.rules
-    equal_shares = [PER_LINK_DEP] if rules.objective == "capacity" else []
+    equal_shares = [PER_LINK_DEP] if maximises_rate(rules) else []
     return [HET_OPT, *(f"{mode}-only" for mode in rules.mode_names), *equal_shares, BEST_MODE]
 
 
@@ -72,7 +72,9 @@ def all_plans(channels: Channels, *, max_hops: int = MAX_HOPS) -> dict[str, Plan
 def _mode_costs(channels: Channels) -> Array:
     """What each link would pay on each mode alone, indexed like the gains."""
     rules = channels.rules
-    if rules.closed_form:
+    if rules.required_rate:
+        return _single_mode_shares(channels, rules.required_rate)
+    if rules.fixed_weights:
         return reciprocal(gamma_terms(channels))
     # Under limits a link's best mode depends on the rate, so find the best rate first.
     source, destination = channels.index[rules.source], channels.index[rules.destination]

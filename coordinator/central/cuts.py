@@ -7,10 +7,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from coordinator.central.graph import distances_from, floor_spending, shortest_route
+from coordinator.central.requirement import explain_unmet_rate
 from coordinator.scenario.channels import Array, Channels
+from coordinator.scenario.premises import name_some as name_some
 from protocol.units import to_db
-
-_NAMES_SHOWN = 8
 
 
 def explain_no_route(channels: Channels) -> str:
@@ -18,13 +18,13 @@ def explain_no_route(channels: Channels) -> str:
     spending = floor_spending(channels) / rules.budget
     least = spending.min(axis=2)
     route = shortest_route(channels, least)
-    reason = _too_loud(channels, route, spending) if route else _cut(channels, least)
+    if adversary := channels.premises.enclosed.get(rules.source):
+        reason = f"the source is inside the region of {adversary!r}, so it can never transmit"
+    elif route:
+        reason = explain_unmet_rate(channels) or _too_loud(channels, route, spending)
+    else:
+        reason = _cut(channels, least)
     return f"no covert route from {rules.source!r} to {rules.destination!r}: {reason}"
-
-
-def name_some(names: Sequence[str]) -> str:
-    shown = ", ".join(map(repr, names[:_NAMES_SHOWN]))
-    return shown if len(names) <= _NAMES_SHOWN else f"{shown} and {len(names) - _NAMES_SHOWN} more"
 
 
 def _cut(channels: Channels, weights: Array) -> str:
@@ -34,9 +34,11 @@ def _cut(channels: Channels, weights: Array) -> str:
         f"the network is cut between {name_some(list(ids[reached]))} "
         f"and {name_some(list(ids[~reached]))}"
     )
-    barred = reached & channels.gains[:, ~reached].any(axis=(1, 2))
-    if barred.any():
-        reason += f"; {name_some(list(ids[barred]))} cannot transmit from on top of an adversary"
+    barred = list(ids[reached & channels.gains[:, ~reached].any(axis=(1, 2))])
+    if inside := [node for node in barred if node in channels.premises.enclosed]:
+        reason += f"; {name_some(inside)} cannot transmit from inside an adversary's region"
+    if on_top := [node for node in barred if node not in channels.premises.enclosed]:
+        reason += f"; {name_some(on_top)} cannot transmit from on top of an adversary"
     return reason
 
 

@@ -16,6 +16,7 @@ from coordinator.scenario.channels import Array, Channels
 from protocol.errors import BadInputError, NoRouteError
 from protocol.link.figures import Powers, carried
 from protocol.link.power import powers_for_share
+from protocol.link.rules import Rules
 
 #: The paper's limit.
 MAX_HOPS = 10
@@ -23,10 +24,17 @@ MAX_HOPS = 10
 _LAZY_ROUNDS = 50
 
 
+def maximises_rate(rules: Rules) -> bool:
+    return rules.objective == "capacity" and rules.required_rate is None
+
+
 def per_link_dep(channels: Channels, max_hops: int = MAX_HOPS) -> Plan:
     rules = channels.rules
-    if rules.objective != "capacity":
-        raise BadInputError('algorithm: per-link-dep is defined for objective "capacity" only')
+    if not maximises_rate(rules):
+        raise BadInputError(
+            'algorithm: per-link-dep is defined for objective "capacity" only, '
+            "with no required rate"
+        )
     if max_hops < 1:
         raise BadInputError(f"max-hops: must be at least 1, not {max_hops}")
     best_width, best = 0.0, None

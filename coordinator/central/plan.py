@@ -6,9 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from coordinator.central.assumptions import Footing
 from coordinator.scenario.channels import Channels
 from protocol.link import figures
 from protocol.link.figures import Powers
+from protocol.link.rules import Rules
 from protocol.units import to_dbm
 
 
@@ -47,29 +51,70 @@ class Plan:
     #: The Shannon rate in nats per symbol.
     rate: float
     delay: float
-    #: The adversaries' KL divergence over one block, to compare with ε.
+    #: The adversaries' KL divergence over one block or one duration, to compare with ε.
     divergence: float
     #: What a reader should know, such as that the plan may not be optimal.
     notes: tuple[str, ...] = ()
+    #: The least error of any detector, where ½ is a guess.
+    error_bound: float = 0.0
+    #: What arrives in one block or one duration, at Shannon's rate.
+    bits: float = 0.0
+    #: None without bandwidths.
+    bits_per_second: float | None = None
+    #: The divergence if all hops sent together on one channel for each mode.
+    divergence_at_once: float = math.inf
+    #: What the plan's covertness rests on, in sentences, and the chief of them in three lines.
+    assumptions: tuple[str, ...] = ()
+    assumptions_in_brief: tuple[str, ...] = ()
+
+    @property
+    def budget_used(self) -> float:
+        """The fraction of δ that all hops spend."""
+        return sum(hop.share for hop in self.hops)
 
     def to_dict(self) -> dict[str, Any]:
         """JSON-ready data, with null for an infinite figure."""
+        optional = {name: getattr(self, name) for name in _OPTIONAL_FIGURES}
         return {
             "route": list(self.route),
             **{name: finite(getattr(self, name)) for name in FIGURES},
+            **{name: finite(value) for name, value in optional.items() if value is not None},
             "hops": [hop.to_dict() for hop in self.hops],
             "notes": list(self.notes),
+            "assumptions": list(self.assumptions),
         }
 
 
-FIGURES = ("cost", "capacity", "rate", "delay", "divergence")
+FIGURES = (
+    *("cost", "capacity", "rate", "delay", "divergence"),
+    *("error_bound", "bits", "budget_used", "divergence_at_once"),
+)
+_OPTIONAL_FIGURES = ("bits_per_second",)
+
+# Searches and measured gains may leave a required rate short by this much.
+_NEARLY = 1 - 2e-3
 
 
 def plan_data(plan: Plan | None) -> dict[str, Any]:
     """A plan's keys, which are there even when there is no plan."""
     if plan is None:
-        return {"route": [], **dict.fromkeys(FIGURES), "hops": [], "notes": []}
+        return {"route": [], **dict.fromkeys(FIGURES), "hops": [], "notes": [], "assumptions": []}
     return plan.to_dict()
+
+
+def merit(plan: Plan, rules: Rules) -> float:
+    """How well held powers serve the objective, on the scale of `Allocation.merit`."""
+    if rules.required_rate:
+        met = plan.rate >= rules.required_rate * _NEARLY
+        return _reciprocal(plan.budget_used) if met else 0.0
+    if rules.objective == "delay":
+        return 1 / plan.delay
+    return plan.rate if rules.model == "tight" else plan.capacity
+
+
+def error_bound(divergence: float) -> float:
+    """Pinsker's bound on the mean of false alarms and misses: ½ − √(D/8)."""
+    return max(0.0, 0.5 - math.sqrt(divergence / 8))
 
 
 def finite(value: float) -> float | None:
@@ -91,15 +136,30 @@ def evaluate(
         capacities.append(figures.capacity(power, link, rules))
         rates.append(figures.rate(power, link, rules))
         divergence += hop_divergence(channels, transmitter, power)
+    rate, symbols, speed = min(rates), channels.block_length, rules.symbols_per_second
+    footing = Footing(
+        channels,
+        route[:-1],
+        powers,
+        bits=symbols * rate / math.log(2),
+        divergence=symbols * divergence,
+        divergence_at_once=symbols * _divergence_at_once(channels, route[:-1], powers),
+    )
     return Plan(
         route=tuple(route),
         hops=tuple(hops),
         cost=sum(_reciprocal(hop.gamma) for hop in hops),
         capacity=min(capacities),
-        rate=min(rates),
+        rate=rate,
         delay=sum(map(_reciprocal, capacities)),
-        divergence=channels.block_length * divergence,
-        notes=tuple(notes),
+        divergence=footing.divergence,
+        notes=(*channels.premises.notices, *notes),
+        error_bound=error_bound(footing.divergence + rules.sounding_epsilon),
+        bits=footing.bits,
+        bits_per_second=speed * rate / math.log(2) if speed else None,
+        divergence_at_once=footing.divergence_at_once,
+        assumptions=footing.in_full(),
+        assumptions_in_brief=footing.in_brief(),
     )
 
 
@@ -115,6 +175,25 @@ def hop_divergence(channels: Channels, transmitter: str, powers: Powers) -> floa
         for mode, snr, power in zip(rules.modes, heard, powers, strict=True)
         if power
     )
+
+
+def _divergence_at_once(
+    channels: Channels, transmitters: Sequence[str], powers: Sequence[Powers]
+) -> float:
+    """Per symbol. The hops' SNRs add on each mode before they are squared."""
+    leakage, rows = channels.leakage, [channels.index[node] for node in transmitters]
+    watts = np.array(powers)
+    means = np.where(watts > 0, leakage.mean[rows], 0) * watts
+    if np.isinf(means).any():
+        return math.inf
+    snrs = means.sum(axis=0)
+    if leakage.uncertain:
+        variances = np.where(watts > 0, leakage.exposure[rows], 0) * watts**2 - means**2
+        by_mode = ((snrs**2 + variances.sum(axis=0)) / 4).tolist()
+    else:
+        by_mode = [figures.symbol_divergence(snr) for snr in snrs.tolist()]
+    modes = zip(channels.rules.modes, by_mode, strict=True)
+    return float(sum(mode.symbol_rate * divergence for mode, divergence in modes))
 
 
 def _reciprocal(value: float) -> float:

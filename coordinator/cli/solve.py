@@ -28,7 +28,7 @@ def solve(
     """Find the central optimum or a baseline, with no agents."""
     from coordinator.central.baselines import solve_with
     from coordinator.central.plan import plan_data
-    from coordinator.cli.tables import figures_table, hops_table, route_lines
+    from coordinator.cli.tables import assumption_lines, figures_table, hops_table, route_lines
     from coordinator.scenario.channels import resolve
     from coordinator.scenario.files import load_scenario
     from protocol.errors import NoRouteError
@@ -51,3 +51,4 @@ def solve(
     else:
         plans = {algorithm: plan}
         console().print(hops_table(plan), figures_table(plans), route_lines(plans))
+        console().print("\n" + assumption_lines(plan))

@@ -1,16 +1,36 @@
 """Plans as tables for a terminal."""
 
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 from rich import box
 from rich.table import Table
 
-from coordinator.central.plan import FIGURES, Plan
+from coordinator.central.plan import Plan
 from coordinator.cli.options import printable
 from protocol.units import to_dbm
 
 # With more modes than this, each hop lists its powers one below the other.
 _MODES_AS_COLUMNS = 3
+
+
+class FigureText(NamedTuple):
+    label: str
+    unit: str
+    scale: float = 1.0
+
+
+FIGURE_TEXTS = {
+    "cost": FigureText("cost", "Σ 1/Γ, a pure number"),
+    "capacity": FigureText("capacity", "nats/symbol"),
+    "rate": FigureText("rate", "nats/symbol"),
+    "delay": FigureText("delay", "symbols/nat"),
+    "bits_per_second": FigureText("rate", "bit/s"),
+    "bits": FigureText("in all", "bits"),
+    "budget_used": FigureText("budget used", "%", 100),
+    "divergence": FigureText("divergence", "nats"),
+    "error_bound": FigureText("adversary's error", "% or more; a guess errs 50%", 100),
+}
 
 
 def plain_table(*headers: str) -> Table:
@@ -45,12 +65,29 @@ def hops_table(plan: Plan) -> Table:
 
 def figures_table(plans: Mapping[str, Plan | None]) -> Table:
     """One column for each plan. Routes are too long for a column: see `route_lines`."""
-    table = plain_table("", *plans)
+    table = plain_table("", *plans, "")
+    table.columns[-1].justify = "left"
     table.add_row("hops", *(str(len(plan.hops)) if plan else "-" for plan in plans.values()))
-    for name in FIGURES:
-        cells = (f"{getattr(plan, name):.6g}" if plan else "-" for plan in plans.values())
-        table.add_row(name, *cells)
+    for name in _figures_of(plans.values()):
+        figure = FIGURE_TEXTS[name]
+        table.add_row(figure.label, *(figure_text(p, name) for p in plans.values()), figure.unit)
     return table
+
+
+def _figures_of(plans: Iterable[Plan | None]) -> list[str]:
+    """Figures for each symbol say little where there are seconds."""
+    timed = any(plan and plan.bits_per_second is not None for plan in plans)
+    carried = ["bits_per_second"] if timed else ["cost", "capacity", "rate", "delay"]
+    return [*carried, "bits", "budget_used", "divergence", "error_bound"]
+
+
+def figure_text(plan: Plan | None, name: str, digits: int = 6) -> str:
+    value = getattr(plan, name, None)
+    return "-" if value is None else f"{value * FIGURE_TEXTS[name].scale:.{digits}g}"
+
+
+def assumption_lines(plan: Plan) -> str:
+    return "\n".join(f" {line}" for line in plan.assumptions_in_brief)
 
 
 def route_lines(plans: Mapping[str, Plan | None]) -> str:

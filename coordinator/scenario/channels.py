@@ -10,6 +10,7 @@ import numpy as np
 from coordinator.scenario.model import Scenario
 from coordinator.scenario.paths import AdversaryPaths, FriendlyPaths, written_channels
 from coordinator.scenario.paths import Array as Array
+from coordinator.scenario.premises import Premises, describe_adversaries, notices
 from protocol.link.figures import Link
 from protocol.link.rules import Rules
 
@@ -23,19 +24,25 @@ class Leakage:
 
     known: Array
     scatter: Array
+    #: If not, each node and mode counts only the adversary that hears it best.
+    collude: bool = True
 
     @cached_property
     def mean(self) -> Array:
-        """E[b], summed over the colluding adversaries, indexed [node, mode]."""
-        total: Array = (self.known + 2 * self.scatter).sum(axis=1)
+        """E[b], indexed [node, mode]."""
+        each = self.known + 2 * self.scatter
+        total: Array = each.sum(axis=1) if self.collude else each.max(axis=1)
         return total
 
     @cached_property
     def exposure(self) -> Array:
         """B = E[b²], indexed [node, mode]. Infinite where a node must not transmit."""
         finite = np.where(np.isfinite(self.known), self.known, 0)
-        variance = (4 * self.scatter * (finite + self.scatter)).sum(axis=1)
-        total: Array = self.mean**2 + variance
+        variance = 4 * self.scatter * (finite + self.scatter)
+        if self.collude:
+            total: Array = self.mean**2 + variance.sum(axis=1)
+        else:
+            total = ((self.known + 2 * self.scatter) ** 2 + variance).max(axis=1)
         return total
 
     @property
@@ -46,11 +53,18 @@ class Leakage:
 @dataclass(frozen=True)
 class Channels:
     rules: Rules
-    block_length: int
+    #: n. A mode sends n times its `symbol_rate` symbols while ε lasts.
+    block_length: float
     ids: tuple[str, ...]
     #: a, indexed [transmitter, receiver, mode]. Zero where there is no link.
     gains: Array
     leakage: Leakage
+    premises: Premises
+
+    @property
+    def epsilon(self) -> float:
+        """All of it, with the part for covert pilots."""
+        return self.rules.epsilon or self.rules.budget * self.block_length
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -92,5 +106,11 @@ def resolve(scenario: Scenario) -> Channels:
     for slot, mode in enumerate(modes):
         gains[..., slot] = friendly.gains(mode, written[mode.name])
         known[..., slot], scatter[..., slot] = hostile.leakage(mode, written[mode.name])
-    leakage = Leakage(known, scatter)
-    return Channels(scenario.rules, scenario.block_length, scenario.node_ids, gains, leakage)
+    premises = Premises(
+        adversaries=tuple(describe_adversaries(scenario)),
+        notices=tuple(notices(scenario)),
+        drawn_fades=np.stack([hostile.drawn_fades(m, written[m.name]) for m in modes], axis=1),
+        enclosed=hostile.enclosing(),
+    )
+    leakage = Leakage(known, scatter, scenario.collude)
+    return Channels(scenario.rules, scenario.symbols, scenario.node_ids, gains, leakage, premises)

@@ -20,7 +20,7 @@ from protocol.files.documents import read_document, validate
 
 def load_scenario(path: str | PathLike[str]) -> Scenario:
     """Read and check a TOML or JSON scenario. Raises `BadInputError`."""
-    return parse_scenario(read_document(Path(path)), str(path))
+    return parse_scenario(read_document(_as_path(path)), str(path))
 
 
 def parse_scenario(data: dict[str, Any], origin: str = "scenario") -> Scenario:
@@ -53,6 +53,9 @@ def scenario_data(scenario: Scenario, *, resolved: bool = False) -> dict[str, An
     data = scenario.model_dump(
         mode="json", by_alias=True, exclude_none=True, exclude_unset=not resolved
     )
+    for mode in data["modes"]:
+        if "bandwidth_hz" in mode:
+            mode.pop("symbol_rate", None)
     return {"version": scenario.version} | data
 
 
@@ -63,5 +66,14 @@ def scenario_text(scenario: Scenario, *, as_json: bool) -> str:
 
 def save_scenario(scenario: Scenario, path: str | PathLike[str]) -> None:
     """Write JSON if the name ends in `.json`, and TOML otherwise."""
-    path = Path(path)
+    if not isinstance(scenario, Scenario):
+        raise BadInputError(f"scenario: must be a Scenario, not {type(scenario).__name__}")
+    path = _as_path(path)
     write_file(path, scenario_text(scenario, as_json=path.suffix.lower() == ".json"))
+
+
+def _as_path(path: str | PathLike[str]) -> Path:
+    try:
+        return Path(path)
+    except TypeError:
+        raise BadInputError(f"path: must be a file's name, not {type(path).__name__}") from None

@@ -1,34 +1,29 @@
 """A whole scenario, with every reference between its tables checked."""
 
-from collections.abc import Collection, Iterable
-from typing import Annotated, Literal, Self
+import math
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
+from coordinator.scenario.names import Names as Names
+from coordinator.scenario.names import check_unique
 from coordinator.scenario.schema import (
     Adversary,
-    BlockEvent,
     Channel,
     ChannelEvent,
-    Count,
-    Decibels,
-    DelayEvent,
     Event,
-    Exponent,
-    Id,
     Mode,
     MoveEvent,
     Node,
-    PartitionEvent,
-    Positive,
-    ProcessEvent,
     Receiver,
-    Seed,
-    Version,
 )
-from protocol.files.documents import Table, suggestion
-from protocol.link.rules import DEFAULT_LEASE, MAX_MODES, Lease, ModelName, Objective, Rules
+from coordinator.scenario.values import Count, Decibels, Exponent, Id, Positive, Seed, Version
+from protocol.files.documents import Table
+from protocol.link.rules import DEFAULT_LEASE, MAX_MODES, Lease, ModelName, Rules
 
+DEFAULT_BLOCK_LENGTH = 500
 MAX_NODES = 5000
 MAX_ADVERSARIES = 500
 #: Bounds the arrays of gains, which hold nodes² × modes numbers.
@@ -48,10 +43,15 @@ class Scenario(Table):
     source: Id
     destination: Id
     epsilon: Positive = Field(0.01, description="The bound on the adversaries' KL divergence")
-    block_length: Count = 500
+    block_length: Count | None = Field(None, description="Symbols; 500 unless there are bandwidths")
+    duration: Positive | None = Field(None, description="Seconds on the air that ε must cover")
+    required_bits_per_second: Positive | None = Field(
+        None, description="Carry this much, as undetectably as possible"
+    )
+    collude: bool = Field(True, strict=True, description="Whether adversaries pool what they hear")
     path_loss_exponent: Exponent = 2.0
     model: ModelName = "paper"
-    objective: Objective = "capacity"
+    objective: Literal["capacity", "delay"] = "capacity"
     seed: Seed = Field(0, description="Draws every fading gain that is not written out")
     pilots: Count = Field(1024, description="Samples in one estimate of a gain")
     pilot_snr_db: Decibels = Field(20.0, description="At a transmitter's fifth-best receiver")
@@ -65,16 +65,56 @@ class Scenario(Table):
     channels: tuple[Channel, ...] = Field((), max_length=MAX_CHANNELS)
     events: tuple[Event, ...] = Field((), max_length=MAX_EVENTS)
 
+    def model_post_init(self, context: Any, /) -> None:
+        """Defaults that depend on other keys. They count as not given, so `replace` redoes them."""
+        if self.block_length is None:
+            self.model_fields_set.discard("block_length")
+            if not (self.has_bandwidths or self.duration):
+                vars(self)["block_length"] = DEFAULT_BLOCK_LENGTH
+
+    @property
+    def has_bandwidths(self) -> bool:
+        return any(mode.bandwidth_hz for mode in self.modes)
+
+    @property
+    def symbols(self) -> float:
+        """n, the symbols that ε covers. With bandwidths they are those of the widest mode."""
+        if self.duration:
+            return 2 * self._widest_hz * self.duration
+        return self.block_length or DEFAULT_BLOCK_LENGTH
+
+    @property
+    def _widest_hz(self) -> float:
+        return max(mode.bandwidth_hz or 0.0 for mode in self.modes)
+
     @property
     def rules(self) -> Rules:
         return Rules(
             source=self.source,
             destination=self.destination,
-            budget=self.epsilon / self.block_length,
+            budget=self.epsilon / self.symbols,
             model=self.model,
             objective=self.objective,
-            modes=tuple(mode.limits() for mode in self.modes),
+            modes=tuple(mode.limits(self._widest_hz) for mode in self.modes),
+            duration=self.duration,
+            required_bits_per_second=self.required_bits_per_second,
+            epsilon=self.epsilon if self.duration else None,
         )
+
+    @cached_property
+    def quietest_stated_noise(self) -> dict[str, float]:
+        """Watts by mode, among the nodes that have it. Infinite if none states a noise."""
+        return {
+            mode.name: min(
+                (
+                    node.stated_noise(mode.name) or mode.stated_noise or math.inf
+                    for node in self.nodes
+                    if node.has(mode.name)
+                ),
+                default=math.inf,
+            )
+            for mode in self.modes
+        }
 
     @property
     def node_ids(self) -> tuple[str, ...]:
@@ -93,8 +133,7 @@ class Scenario(Table):
 
         def moved(receivers: Iterable[Receiver]) -> tuple[Receiver, ...]:
             return tuple(
-                one.replace(position=positions[one.id]) if one.id in positions else one
-                for one in receivers
+                one.moved_to(positions[one.id]) if one.id in positions else one for one in receivers
             )
 
         return self.model_copy(
@@ -104,6 +143,27 @@ class Scenario(Table):
                 "channels": tuple(channels.values()),
             }
         )
+
+    @model_validator(mode="after")
+    def _one_measure_of_time(self) -> Self:
+        if self.duration and self.block_length:
+            raise ValueError("duration: give duration or block_length, not both")
+        if self.has_bandwidths:
+            for index in (i for i, mode in enumerate(self.modes) if not mode.bandwidth_hz):
+                raise ValueError(
+                    f"modes[{index}]: the key 'bandwidth_hz' is missing; "
+                    "give it on every mode or on none"
+                )
+            if self.block_length:
+                raise ValueError("block_length: with bandwidths, give a duration in its place")
+            if not self.duration:
+                raise ValueError(
+                    "the key 'duration' is missing; with bandwidths, say how many seconds "
+                    "on the air ε must cover"
+                )
+        elif self.duration:
+            raise ValueError("duration: needs a bandwidth_hz on every mode, to count its symbols")
+        return self
 
     @model_validator(mode="after")
     def _references_hold(self) -> Self:
@@ -118,75 +178,10 @@ class Scenario(Table):
             names.check_receiver(f"nodes[{index}]", node)
         for index, adversary in enumerate(self.adversaries):
             names.check_receiver(f"adversaries[{index}]", adversary)
-        _unique("channel", ((f"channels[{i}]", c.key) for i, c in enumerate(self.channels)))
+        check_unique("channel", ((f"channels[{i}]", c.key) for i, c in enumerate(self.channels)))
         for index, channel in enumerate(self.channels):
             names.check_channel(f"channels[{index}]", channel)
         for index, event in enumerate(self.events):
             names.check_event(f"events[{index}]", event)
         self.rules  # noqa: B018 - building the rules validates them
         return self
-
-
-class Names:
-    """The names that a scenario defines. Each check raises `ValueError` with the place first."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        nodes = [(f"nodes[{i}].id", node.id) for i, node in enumerate(scenario.nodes)]
-        others = [(f"adversaries[{i}].id", one.id) for i, one in enumerate(scenario.adversaries)]
-        _unique("id", nodes + others)
-        _unique("mode", ((f"modes[{i}].name", m.name) for i, m in enumerate(scenario.modes)))
-        self._nodes = set(scenario.node_ids)
-        self._everyone = {name for _, name in nodes + others}
-        self._modes = [mode.name for mode in scenario.modes]
-
-    def node(self, place: str, name: str) -> None:
-        if name in self._everyone and name not in self._nodes:
-            raise ValueError(f"{place}: {name!r} is an adversary, not a node")
-        _known(place, "node", name, self._nodes)
-
-    def check_receiver(self, place: str, receiver: Node | Adversary) -> None:
-        table = receiver.noise_table
-        key = "noise_dbm" if receiver.noise is None else "noise"
-        for mode in table or ():
-            _known(f"{place}.{key}", "mode", mode, self._modes)
-        if isinstance(receiver, Node):
-            for mode in receiver.modes or ():
-                _known(f"{place}.modes", "mode", mode, self._modes)
-        elif table is not None and (absent := [m for m in self._modes if m not in table]):
-            # The default of one watt could make the adversary deaf.
-            raise ValueError(f"{place}.{key}: no value for mode {absent[0]!r}")
-
-    def check_channel(self, place: str, channel: Channel) -> None:
-        self.node(f"{place}.from", channel.transmitter)
-        _known(f"{place}.to", "node or adversary", channel.receiver, self._everyone)
-        _known(f"{place}.mode", "mode", channel.mode, self._modes)
-        if channel.mean is not None and channel.receiver in self._nodes:
-            raise ValueError(f"{place}: mean and variance describe channels to adversaries only")
-
-    def check_event(self, place: str, event: Event) -> None:
-        if isinstance(event, ProcessEvent):
-            self.node(f"{place}.node", event.node)
-        elif isinstance(event, PartitionEvent):
-            for name in event.nodes:
-                self.node(f"{place}.nodes", name)
-        elif isinstance(event, DelayEvent) and event.node is not None:
-            self.node(f"{place}.node", event.node)
-        elif isinstance(event, BlockEvent):
-            self.node(f"{place}.from", event.sender)
-            self.node(f"{place}.to", event.receiver)
-        elif isinstance(event, MoveEvent):
-            _known(f"{place}.node", "node or adversary", event.node, self._everyone)
-        elif isinstance(event, ChannelEvent):
-            self.check_channel(place, event)
-
-
-def _known(place: str, kind: str, name: str, names: Collection[str]) -> None:
-    if name not in names:
-        raise ValueError(f"{place}: unknown {kind} {name!r}{suggestion(name, sorted(names))}")
-
-
-def _unique(kind: str, entries: Iterable[tuple[str, object]]) -> None:
-    first: dict[object, str] = {}
-    for place, name in entries:
-        if first.setdefault(name, place) != place:
-            raise ValueError(f"{place}: duplicate {kind} {name!r}, first given at {first[name]}")

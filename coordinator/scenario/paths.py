@@ -11,11 +11,13 @@ from numpy.typing import NDArray
 
 from coordinator.scenario.fading import rayleigh_gains
 from coordinator.scenario.model import Scenario
+from coordinator.scenario.propagation import noise_watts, path_gain
+from coordinator.scenario.regions import Array as Array
+from coordinator.scenario.regions import crowded_out, distances_between, least_distances, places_of
 from coordinator.scenario.schema import Adversary, Channel, Mode, Node, Receiver
 from protocol.errors import BadInputError
 from protocol.units import from_db
 
-Array = NDArray[np.float64]
 #: One mode's written channels, by transmitter and receiver.
 Written = Mapping[tuple[str, str], Channel]
 
@@ -39,13 +41,11 @@ class _Paths:
         self._scenario, self._transmitters, self._receivers = scenario, transmitters, receivers
         self._rows = {one.id: number for number, one in enumerate(transmitters)}
         self._columns = {one.id: number for number, one in enumerate(receivers)}
-        axes = zip(_places(transmitters).T, _places(receivers).T, strict=True)
-        self._distance: Array = np.sqrt(sum((u[:, None] - v[None, :]) ** 2 for u, v in axes))
+        self._places = places_of(transmitters)
+        self._distance = distances_between(self._places, places_of(receivers))
 
     def _path_and_fading(self, mode: Mode) -> tuple[Array, Array]:
-        exponent = mode.path_loss_exponent or self._scenario.path_loss_exponent
-        with np.errstate(divide="ignore", over="ignore"):
-            path = self._distance**-exponent
+        path = path_gain(self._scenario, mode, self._distance)
         if mode.fading == "none":
             return path, np.ones_like(path)
         seed = self._scenario.seed
@@ -60,7 +60,7 @@ class _Paths:
     def _over_noise(self, mode: Mode, path: Array, fading: Array) -> Array:
         """Infinite at distance zero whatever the fade, so that no fade makes that safe."""
         with np.errstate(over="ignore", invalid="ignore"):
-            snr = path / [one.noise_watts(mode.name) for one in self._receivers]
+            snr = path / [noise_watts(self._scenario, one, mode) for one in self._receivers]
             return np.where(np.isinf(snr), np.inf, snr * fading)
 
     def _place(self, *nodes: str) -> str:
@@ -104,13 +104,31 @@ class FriendlyPaths(_Paths):
 
 
 class AdversaryPaths(_Paths):
-    """Needs all adversaries, because they collude."""
+    """Needs all adversaries, because a node must be silent if any one of them is too near."""
 
     def __init__(
         self, scenario: Scenario, transmitters: Sequence[Node], adversaries: Sequence[Adversary]
     ) -> None:
         super().__init__(scenario, transmitters, adversaries)
-        self._statistical = np.array([one.csi == "statistical" for one in adversaries])
+        self._statistical = np.array([a.csi == "statistical" or a.has_region for a in adversaries])
+        for column, adversary in enumerate(adversaries):
+            if adversary.has_region:
+                self._refuse_crowding(adversary)
+                self._distance[:, column] = least_distances(adversary, self._places)
+
+    def enclosing(self) -> dict[str, str]:
+        """The nodes that stand inside a region, each with its adversary."""
+        regions = [isinstance(one, Adversary) and one.has_region for one in self._receivers]
+        inside = np.argwhere((self._distance == 0) & regions)
+        return {self._transmitters[u].id: self._receivers[k].id for u, k in inside}
+
+    def drawn_fades(self, mode: Mode, written: Written) -> NDArray[np.bool]:
+        """By node: whether a fade towards an adversary is drawn from the seed, yet held known."""
+        drawn = np.zeros(self._distance.shape, dtype=bool)
+        drawn[:, ~self._statistical] = mode.fading != "none"
+        for u, k, _ in self._within(written):
+            drawn[u, k] = False
+        return np.asarray(drawn.any(axis=1))
 
     def leakage(self, mode: Mode, written: Written) -> tuple[Array, Array]:
         """The known and the scattered part. The first is infinite where a node must be silent."""
@@ -130,6 +148,14 @@ class AdversaryPaths(_Paths):
         barred = ~(equipped & ((known + scatter).sum(axis=1) <= _SNR_RANGE))[:, None]
         return np.where(barred, np.inf, known), np.where(barred, 0.0, scatter)
 
+    def _refuse_crowding(self, adversary: Adversary) -> None:
+        for u in np.flatnonzero(crowded_out(adversary, self._places))[:1]:
+            name = self._transmitters[u].id
+            raise BadInputError(
+                f"{self._place(name)}.position: every place that {adversary.id!r} may be in is "
+                f"nearer to {name!r} than its keep_out of {adversary.keep_out:g}"
+            )
+
     def _refuse_undefined(self, mode: Mode, heard: Array, equipped: NDArray[np.bool]) -> None:
         names = list(self._rows)
         # The destination never transmits, so nothing need be known of its exposure.
@@ -146,10 +172,6 @@ class AdversaryPaths(_Paths):
                     f"{self._place(names[u])}: the exposure of {names[u]!r} on {mode.name!r} is "
                     "zero, which would allow infinite power; give the mode a max_power"
                 )
-
-
-def _places(receivers: Sequence[Receiver]) -> Array:
-    return np.array([(*(one.position or [np.nan] * 3), 0.0)[:3] for one in receivers])
 
 
 def _equipped(nodes: Sequence[Node], mode: Mode) -> NDArray[np.bool]:

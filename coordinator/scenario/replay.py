@@ -34,11 +34,11 @@ class Replay:
         self._check_exposure(self._nodes if watched_anew else self._friends([*moved, *senders]))
 
     def _move(self, move: MoveEvent) -> None:
-        name, update = move.node, {"position": move.position}
+        name = move.node
         if name in self._nodes:
-            self._nodes[name] = self._nodes[name].model_copy(update=update)
+            self._nodes[name] = self._nodes[name].model_copy(update={"position": move.position})
         else:
-            self._adversaries[name] = self._adversaries[name].model_copy(update=update)
+            self._adversaries[name] = self._adversaries[name].moved_to(move.position)
 
     def _friends(self, names: Iterable[str]) -> list[str]:
         return [name for name in dict.fromkeys(names) if name in self._nodes]

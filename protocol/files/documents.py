@@ -25,6 +25,8 @@ _CAUSES = {
     "string_unicode": "must be valid Unicode",
 }
 
+_PLAIN = frozenset({str, int, float, bool, type(None)})
+
 Model = TypeVar("Model", bound=BaseModel)
 
 
@@ -37,19 +39,33 @@ class Table(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, data: Any) -> Any:
+    def _known_keys_and_plain_values(cls, data: Any) -> Any:
         if isinstance(data, dict):
             fields = cls.__pydantic_fields__
             known = _keys(cls)
-            for key in data:
+            for key, value in data.items():
                 if key not in known and key not in fields:
                     raise ValueError(f"unknown key {key!r:.60}{suggestion(str(key), known)}")
+                if type(value) not in _PLAIN:
+                    data = data | {key: _without_numpy(value)}
         return data
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some keys changed."""
         kept = {name: getattr(self, name) for name in self.model_fields_set}
         return validate(type(self), kept | changes, type(self).__name__.lower())
+
+
+def _without_numpy(value: Any, depth: int = 2) -> Any:
+    """NumPy's numbers and arrays as Python's, as deep as a list of corners. Agents lack numpy."""
+    if type(value).__module__ == "numpy" and hasattr(value, "tolist"):
+        return value.tolist()
+    if depth and type(value) in (list, tuple):
+        # A table in a list sees to its own values.
+        return [one if type(one) is dict else _without_numpy(one, depth - 1) for one in value]
+    if depth and type(value) is dict:
+        return {key: _without_numpy(one, 0) for key, one in value.items()}
+    return value
 
 
 @functools.cache

@@ -17,8 +17,11 @@ from protocol.link.rules import Rules
 #: With more floors than this on one link, only likely sets of modes are tried.
 MAX_EXACT_FLOORS = 6
 
+# A search ends a hair below its target, and a required rate must be met in full.
+_IN_FULL = 1 + 2e-9
 
-class _Term(NamedTuple):
+
+class Term(NamedTuple):
     """A mode that is usable on the link."""
 
     slot: int
@@ -32,7 +35,7 @@ class _Term(NamedTuple):
 class _ModeSet:
     """Some modes of a link, all switched on, as functions of the price."""
 
-    def __init__(self, terms: list[_Term], rules: Rules) -> None:
+    def __init__(self, terms: list[Term], rules: Rules) -> None:
         self._terms = terms
         self._rules = rules
         self._tight = rules.model == "tight"
@@ -63,11 +66,11 @@ class _ModeSet:
         guess = limit / math.sqrt(self._factor * self._gamma)
         return self._powers(largest_within(self._root_spent, limit, guess, self._full_price))
 
-    def _price_at_cap(self, term: _Term) -> float:
+    def _price_at_cap(self, term: Term) -> float:
         stretch = 1 + term.gain * term.cap if self._tight else 1
         return term.cap * stretch * term.exposure / term.gain
 
-    def _power(self, term: _Term, price: float) -> float:
+    def _power(self, term: Term, price: float) -> float:
         if term.exposure == 0 or price == math.inf:
             return term.cap
         power = price * term.gain / term.exposure
@@ -104,13 +107,32 @@ class LinkOptimiser:
     def __init__(self, link: Link, rules: Rules) -> None:
         self._link = link
         self._rules = rules
-        self._mode_sets = [_ModeSet(terms, rules) for terms in _choices(_usable(link, rules))]
+        self._mode_sets = [_ModeSet(terms, rules) for terms in _choices(usable_terms(link, rules))]
 
     def least_share(self, target: float) -> float:
         """δ_i(C): the least spending that carries `target`. Infinite if none does."""
         options = (modes.carrying(target) for modes in self._mode_sets)
         costs = (spent(powers, self._link.exposure, self._rules) for powers in options if powers)
         return min(costs, default=math.inf)
+
+    def meeting(self, target: float) -> Powers | None:
+        """The cheapest powers found on the modes' steps that carry at least `target`."""
+        options = (modes.carrying(target * _IN_FULL) for modes in self._mode_sets)
+        return min(
+            (self._onto_steps(powers, target) for powers in options if powers),
+            key=lambda powers: spent(powers, self._link.exposure, self._rules),
+            default=None,
+        )
+
+    def _onto_steps(self, exact: Powers, target: float) -> Powers:
+        """Round every mode up, and then each one down that the others make up for."""
+        modes = self._rules.modes
+        powers = [mode.round_up(power) for mode, power in zip(modes, exact, strict=True)]
+        for slot, mode in enumerate(modes):
+            lower = [*powers[:slot], mode.round_down(exact[slot]), *powers[slot + 1 :]]
+            if carried(lower, self._link, self._rules) >= target:
+                powers = lower
+        return tuple(powers)
 
     def best_powers(self, share: float) -> Powers:
         """The powers that carry the most within `share`, before rounding to steps."""
@@ -123,18 +145,27 @@ class LinkOptimiser:
 
 
 def powers_for_share(link: Link, share: float, rules: Rules) -> Powers:
-    """What a hop sets on its radios. It never spends more than `share`."""
-    best = LinkOptimiser(link, rules).best_powers(share)
+    """What a hop holds on its radios. It never spends more than `share`.
+
+    For a required rate it spends only what that needs. For messages it is silent between bursts.
+    """
+    if rules.objective == "airtime":
+        return (0.0,) * len(rules.modes)
+    optimiser = LinkOptimiser(link, rules)
+    needed = optimiser.meeting(rules.required_rate) if rules.required_rate else None
+    if needed and spent(needed, link.exposure, rules) <= share:
+        return needed
+    best = optimiser.best_powers(share)
     powers = tuple(mode.round_down(power) for mode, power in zip(rules.modes, best, strict=True))
     # Covertness comes first: whatever overflow or underflow did above, this is the last word.
     affordable = spent(powers, link.exposure, rules) <= share * (1 + 1e-14)
     return powers if affordable else (0.0,) * len(powers)
 
 
-def _usable(link: Link, rules: Rules) -> list[_Term]:
+def usable_terms(link: Link, rules: Rules) -> list[Term]:
     modes = enumerate(zip(rules.modes, link.gains, link.exposure, strict=True))
     return [
-        _Term(slot, mode.symbol_rate, gain, exposure, mode.floor, mode.cap)
+        Term(slot, mode.symbol_rate, gain, exposure, mode.floor, mode.cap)
         for slot, (mode, gain, exposure) in modes
         # Without a cap, an exposure of zero would allow infinite power: treat it as unknown.
         if 0 < mode.symbol_rate * quality(gain, exposure) < math.inf
@@ -142,7 +173,7 @@ def _usable(link: Link, rules: Rules) -> list[_Term]:
     ]
 
 
-def _choices(terms: list[_Term]) -> Iterator[list[_Term]]:
+def _choices(terms: list[Term]) -> Iterator[list[Term]]:
     """The sets of modes worth trying. A mode with no floor costs nothing to leave on."""
     always = [term for term in terms if term.floor == 0]
     optional = [term for term in terms if term.floor > 0]

@@ -19,7 +19,7 @@ Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
 Positive = Annotated[float, Field(gt=0)]
 Lease = Annotated[float, Field(ge=0.1, le=600, description="Seconds that a grant of power lasts")]
 ModelName = Literal["paper", "tight"]
-Objective = Literal["capacity", "delay"]
+Objective = Literal["capacity", "delay", "airtime"]
 
 
 class Mode(Table):
@@ -30,6 +30,7 @@ class Mode(Table):
     min_power: Annotated[float, Field(ge=0)] = 0.0
     max_power: Positive | None = None
     power_step_db: Positive | None = None
+    bandwidth_hz: Positive | None = None
 
     @model_validator(mode="after")
     def _leaves_some_power(self) -> Self:
@@ -67,6 +68,13 @@ class Mode(Table):
         on_grid = from_dbm(nearest * step)
         return on_grid if on_grid <= power else from_dbm((nearest - 1) * step)
 
+    def round_up(self, power: float) -> float:
+        """The lowest step that is not below `power`."""
+        below = self.round_down(power)
+        if self.power_step_db is None or below == power:
+            return power
+        return from_dbm((round(to_dbm(below) / self.power_step_db) + 1) * self.power_step_db)
+
 
 # A limit written in dBm must not slip a whole step on its way through watts.
 _GRID_SLACK = 1e-12
@@ -81,6 +89,13 @@ class Rules(Table):
     model: ModelName = "paper"
     objective: Objective = "capacity"
     modes: tuple[Mode, ...] = Field(min_length=1, max_length=MAX_MODES)
+    #: Seconds on the air, for each hop, that ε covers. Without them, ε is for one block.
+    duration: Positive | None = None
+    required_bits_per_second: Positive | None = None
+    #: ε, where it has to last the network's life: with a duration, covert pilots or messages.
+    epsilon: Positive | None = None
+    #: The part of ε for covert pilots, which δ leaves out. Without one, pilots are loud.
+    sounding_share: Annotated[float, Field(gt=0, lt=1)] | None = None
 
     @model_validator(mode="after")
     def _is_solvable(self) -> Self:
@@ -88,17 +103,63 @@ class Rules(Table):
             raise ValueError(f"source and destination are both {self.source!r}")
         if self.objective == "delay" and not self.closed_form:
             raise ValueError('objective "delay" needs model "paper" and no power limits')
+        if self.required_bits_per_second and not (
+            self.symbols_per_second and self.model == "tight" and self.objective == "capacity"
+        ):
+            raise ValueError(
+                'required_bits_per_second: needs model "tight", a bandwidth_hz on every mode, '
+                "and no other objective"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _keeps_to_epsilon(self) -> Self:
+        """Rules can be written by hand, and keys that contradict each other could overspend."""
+        rate = self.symbols_per_second
+        for mode in self.modes:
+            if not math.isclose(2 * (mode.bandwidth_hz or 0), (rate or 0) * mode.symbol_rate):
+                raise ValueError("bandwidth_hz: must be in proportion to symbol_rate on all modes")
+        lifelong = self.duration or self.sounding_share or self.objective == "airtime"
+        if lifelong and self.epsilon is None:
+            raise ValueError('epsilon: needed with duration, sounding_share or objective "airtime"')
+        if self.duration and not math.isclose(
+            self.budget * (rate or 0) * self.duration, self.plan_epsilon
+        ):
+            raise ValueError("budget: must be the plan's ε over the symbols of one duration")
         return self
 
     @cached_property
     def closed_form(self) -> bool:
-        """Whether shares and powers follow from Γ alone. Otherwise they are searched for."""
+        """Whether the best powers follow from Γ alone. Otherwise they are searched for."""
         return self.model == "paper" and not any(mode.limited for mode in self.modes)
 
     @cached_property
     def fixed_weights(self) -> bool:
         """Whether a link has one weight. Otherwise its weight depends on a trial rate."""
-        return self.closed_form
+        return self.closed_form or self.objective == "airtime" or self.required_rate is not None
+
+    @cached_property
+    def symbols_per_second(self) -> float | None:
+        """Of a mode whose `symbol_rate` is one. A bandwidth W holds 2W real symbols a second."""
+        mode = self.modes[0]
+        return 2 * mode.bandwidth_hz / mode.symbol_rate if mode.bandwidth_hz else None
+
+    @cached_property
+    def required_rate(self) -> float | None:
+        """`required_bits_per_second` in nats per symbol."""
+        if self.required_bits_per_second and self.symbols_per_second:
+            return self.required_bits_per_second * math.log(2) / self.symbols_per_second
+        return None
+
+    @property
+    def sounding_epsilon(self) -> float:
+        """What all covert pilots together may spend."""
+        return (self.epsilon or 0.0) * (self.sounding_share or 0.0)
+
+    @property
+    def plan_epsilon(self) -> float:
+        """What held powers and bursts may spend over the network's life. Zero without `epsilon`."""
+        return (self.epsilon or 0.0) - self.sounding_epsilon
 
     @cached_property
     def mode_names(self) -> tuple[str, ...]:

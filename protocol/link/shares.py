@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from protocol.link.figures import Link, gamma
-from protocol.link.power import LinkOptimiser
+from protocol.link.figures import Link, gamma, spent
+from protocol.link.power import LinkOptimiser, usable_terms
 from protocol.link.roots import largest_within
 from protocol.link.rules import Rules
 
@@ -18,21 +18,40 @@ TRIAL_STEP = 1.001
 _WHOLE = 1 - 1e-11
 # A share that pays exactly for a floor or a cap must still do so after rounding.
 _HEADROOM = 1 + 1e-12
+# The weight of a link that no adversary hears. Routing needs weights above zero.
+_UNHEARD = 1e-150
 
 
 class Allocation(NamedTuple):
-    #: Each hop's fraction of δ.
+    #: Each hop's fraction of δ or, for messages, of the plan's ε.
     shares: tuple[float, ...]
-    #: What the objective maximises: capacity, rate or 1/delay, before rounding to steps.
+    #: Larger is better: capacity, rate or 1/delay, before rounding to steps. For a required rate
+    #: it is 1 / Σ shares, and for messages it is in inverse proportion to the airtime.
     merit: float
 
 
 def fixed_weight(link: Link, rules: Rules) -> float:
-    """A link's weight where there is a closed form: 1/Γ, or Γ^(-1/3) for the least delay."""
+    """A link's weight where `rules.fixed_weights` holds. Infinite if the link is of no use.
+
+    It is 1/Γ for the most capacity, Γ^(-1/3) for the least delay, Γ^(-1/2) for the least airtime,
+    and for a required rate the fraction of δ that carries it.
+    """
     quality = gamma(link, rules)
-    if not 0 < quality < math.inf:
+    if not quality > 0:
+        return math.inf
+    if rules.required_rate:
+        return _fraction_needed(link, rules.required_rate, rules)
+    if rules.objective == "airtime":
+        return max(1 / math.sqrt(quality), _UNHEARD) if usable_terms(link, rules) else math.inf
+    if quality == math.inf:
         return math.inf
     return 1 / math.cbrt(quality) if rules.objective == "delay" else 1 / quality
+
+
+def _fraction_needed(link: Link, rate: float, rules: Rules) -> float:
+    powers = LinkOptimiser(link, rules).meeting(rate)
+    fraction = spent(powers, link.exposure, rules) / rules.budget if powers else math.inf
+    return max(fraction * _HEADROOM, _UNHEARD) if fraction <= 1 else math.inf
 
 
 def trial_weight(link: Link, trial: float, rules: Rules) -> float:
@@ -45,16 +64,21 @@ def trial_weight(link: Link, trial: float, rules: Rules) -> float:
 
 def allocate(links: Sequence[Link], rules: Rules) -> Allocation | None:
     """The best shares for a route, or None if it can carry nothing within the budget."""
-    allocation = _in_proportion(links, rules) if rules.closed_form else _by_search(links, rules)
+    allocation = _by_weight(links, rules) if rules.fixed_weights else _by_search(links, rules)
     return allocation if allocation and 0 < allocation.merit < math.inf else None
 
 
-def _in_proportion(links: Sequence[Link], rules: Rules) -> Allocation | None:
+def _by_weight(links: Sequence[Link], rules: Rules) -> Allocation | None:
     weights = [fixed_weight(link, rules) for link in links]
     total = sum(weights)
     if not 0 < total < math.inf:
         return None
-    merit = math.sqrt(rules.budget / total) / (total if rules.objective == "delay" else 1)
+    if rules.required_rate:
+        return Allocation(tuple(weights), 1 / total) if total <= _WHOLE else None
+    if rules.objective == "airtime":
+        merit = 1 / total / total
+    else:
+        merit = math.sqrt(rules.budget / total) / (total if rules.objective == "delay" else 1)
     return Allocation(tuple(weight / total * _WHOLE for weight in weights), merit)
 
 

@@ -140,7 +140,16 @@ def rules_digest(rules: Rules) -> bytes:
     modes = [
         (m.name, m.symbol_rate, m.min_power, m.max_power, m.power_step_db) for m in rules.modes
     ]
-    return hashlib.sha256(pack((terms, modes))).digest()
+    optional = (
+        rules.duration,
+        rules.required_bits_per_second,
+        rules.epsilon,
+        rules.sounding_share,
+        *(mode.bandwidth_hz for mode in rules.modes),
+    )
+    # Stored adversary models hold this digest, so rules with no optional key must keep theirs.
+    named = (terms, modes, optional) if any(optional) else (terms, modes)
+    return hashlib.sha256(pack(named)).digest()
 
 
 def _well_known_key(name: str) -> PrivateKey:

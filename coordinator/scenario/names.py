@@ -1,0 +1,99 @@
+"""Checking the references between a scenario's tables."""
+
+from collections.abc import Collection, Iterable
+from typing import TYPE_CHECKING
+
+from coordinator.scenario.schema import (
+    Adversary,
+    BlockEvent,
+    Channel,
+    ChannelEvent,
+    DelayEvent,
+    Event,
+    MoveEvent,
+    Node,
+    PartitionEvent,
+    ProcessEvent,
+)
+from protocol.files.documents import suggestion
+
+if TYPE_CHECKING:
+    from coordinator.scenario.model import Scenario
+
+
+class Names:
+    """The names that a scenario defines. Each check raises `ValueError` with the place first."""
+
+    def __init__(self, scenario: "Scenario") -> None:
+        nodes = [(f"nodes[{i}].id", node.id) for i, node in enumerate(scenario.nodes)]
+        others = [(f"adversaries[{i}].id", one.id) for i, one in enumerate(scenario.adversaries)]
+        check_unique("id", nodes + others)
+        check_unique("mode", ((f"modes[{i}].name", m.name) for i, m in enumerate(scenario.modes)))
+        self._nodes = set(scenario.node_ids)
+        self._everyone = {name for _, name in nodes + others}
+        self._modes = [mode.name for mode in scenario.modes]
+        self._thermal = scenario.has_bandwidths
+        self._regions = {one.id: one for one in scenario.adversaries if one.has_region}
+
+    def node(self, place: str, name: str) -> None:
+        if name in self._everyone and name not in self._nodes:
+            raise ValueError(f"{place}: {name!r} is an adversary, not a node")
+        _known(place, "node", name, self._nodes)
+
+    def check_receiver(self, place: str, receiver: Node | Adversary) -> None:
+        table = receiver.noise_table
+        key = "noise_dbm" if receiver.noise is None else "noise"
+        for mode in table or ():
+            _known(f"{place}.{key}", "mode", mode, self._modes)
+        if receiver.noise_figure_db is not None and not self._thermal:
+            raise ValueError(f"{place}.noise_figure_db: needs a bandwidth_hz on the modes")
+        if isinstance(receiver, Node):
+            for mode in receiver.modes or ():
+                _known(f"{place}.modes", "mode", mode, self._modes)
+        elif table is not None and not self._thermal:
+            for mode in (mode for mode in self._modes if mode not in table):
+                raise ValueError(f"{place}.{key}: no value for mode {mode!r}")
+
+    def check_channel(self, place: str, channel: Channel) -> None:
+        self.node(f"{place}.from", channel.transmitter)
+        _known(f"{place}.to", "node or adversary", channel.receiver, self._everyone)
+        _known(f"{place}.mode", "mode", channel.mode, self._modes)
+        if channel.mean is not None and channel.receiver in self._nodes:
+            raise ValueError(f"{place}: mean and variance describe channels to adversaries only")
+        if channel.receiver in self._regions:
+            raise ValueError(
+                f"{place}.to: {channel.receiver!r} has a region, and a channel holds for one "
+                "place only; leave out the channel, or the radius, area or keep_out"
+            )
+
+    def check_event(self, place: str, event: Event) -> None:
+        if isinstance(event, ProcessEvent):
+            self.node(f"{place}.node", event.node)
+        elif isinstance(event, PartitionEvent):
+            for name in event.nodes:
+                self.node(f"{place}.nodes", name)
+        elif isinstance(event, DelayEvent) and event.node is not None:
+            self.node(f"{place}.node", event.node)
+        elif isinstance(event, BlockEvent):
+            self.node(f"{place}.from", event.sender)
+            self.node(f"{place}.to", event.receiver)
+        elif isinstance(event, MoveEvent):
+            _known(f"{place}.node", "node or adversary", event.node, self._everyone)
+            if event.node in self._regions and self._regions[event.node].anchor is None:
+                raise ValueError(
+                    f"{place}.node: {event.node!r} has only a keep_out, so it has no place to leave"
+                )
+        elif isinstance(event, ChannelEvent):
+            self.check_channel(place, event)
+
+
+def _known(place: str, kind: str, name: str, names: Collection[str]) -> None:
+    if name not in names:
+        raise ValueError(f"{place}: unknown {kind} {name!r}{suggestion(name, sorted(names))}")
+
+
+def check_unique(kind: str, entries: Iterable[tuple[str, object]]) -> None:
+    first: dict[object, str] = {}
+    for place, name in entries:
+        if first.setdefault(name, place) != place:
+            raise ValueError(f"{place}: duplicate {kind} {name!r}, first given at {first[name]}")

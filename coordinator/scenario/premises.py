@@ -1,0 +1,109 @@
+"""What a scenario takes for granted, in sentences that every plan passes on to its reader."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coordinator.scenario.model import Scenario
+from coordinator.scenario.propagation import adversary_noise
+from coordinator.scenario.radios import Adversary, Mode
+from protocol.units import to_dbm
+
+_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Premises:
+    #: What is supposed of the adversaries.
+    adversaries: tuple[str, ...]
+    #: Values that were left out, and what stands in for them.
+    notices: tuple[str, ...]
+    #: Whether a fade towards an adversary was drawn and taken as known, indexed [node, mode].
+    drawn_fades: NDArray[np.bool]
+    #: The nodes that stand inside a region, each with its adversary.
+    enclosed: Mapping[str, str]
+
+
+def name_some(names: Sequence[str]) -> str:
+    shown = ", ".join(map(repr, names[:_SHOWN]))
+    return shown if len(names) <= _SHOWN else f"{shown} and {len(names) - _SHOWN} more"
+
+
+def describe_adversaries(scenario: Scenario) -> Iterator[str]:
+    adversaries = scenario.adversaries
+    for one in adversaries[:_SHOWN]:
+        gain = f", and its antenna gains {one.antenna_gain_db:g} dB" if one.antenna_gain_db else ""
+        noise = _noise(scenario, one, scenario.modes)
+        yield f"Adversary {one.id!r} {_whereabouts(scenario, one)}. Its noise is {noise}{gain}."
+    if len(adversaries) > _SHOWN:
+        yield f"The other {len(adversaries) - _SHOWN} adversaries are as the scenario states."
+    if any(one.has_region for one in adversaries):
+        yield (
+            "Each transmitter is charged as if an adversary stood at the nearest place that its "
+            "region allows. That is safe anywhere in the region, and not tight."
+        )
+    if len(adversaries) > 1:
+        yield (
+            "The adversaries pool what they hear."
+            if scenario.collude
+            else "The adversaries do not pool what they hear. Each transmitter is charged for the "
+            "one that hears it best, which is safe against any one of them, and not tight."
+        )
+    yield "Nothing is promised against a listener that is unlisted, nearer or quieter."
+
+
+def notices(scenario: Scenario) -> Iterator[str]:
+    yield from _noise_notices(scenario)
+    placed = [node.position for node in scenario.nodes if node.position]
+    if any(len(position) == 3 and position[2] for position in placed):
+        flat = [a.id for a in scenario.adversaries if len(a.position or ()) == 2 and not a.area]
+        if flat:
+            yield (
+                f"Nodes have heights, but none is given for {name_some(flat)}, so it is taken as "
+                "0. An adversary at the nodes' height would hear more."
+            )
+    in_units = any(mode.frequency_hz or mode.bandwidth_hz for mode in scenario.modes)
+    bare = [m.name for m in scenario.modes if not (m.frequency_hz or m.measured_only)]
+    if in_units and placed and bare:
+        yield (
+            f"No frequency_hz is given for {name_some(bare)}, so distances there lack the loss of "
+            "the first metre, which is 40 dB at 2.4 GHz."
+        )
+
+
+def _noise_notices(scenario: Scenario) -> Iterator[str]:
+    """Where nobody states a noise, all are alike, and there is nothing to warn of."""
+    stated = [mode for mode in scenario.modes if scenario.quietest_stated_noise[mode.name] < np.inf]
+    if scenario.has_bandwidths or not stated:
+        return
+    unstated = [one for one in scenario.adversaries if one.stated_noise(stated[0].name) is None]
+    if unstated:
+        yield (
+            f"No noise is given for {name_some([one.id for one in unstated])}, so it is taken as "
+            f"{_noise(scenario, unstated[0], scenario.modes)}: the lesser of 1 W and the quietest "
+            "node's."
+        )
+
+
+def _noise(scenario: Scenario, adversary: Adversary, modes: Sequence[Mode]) -> str:
+    levels = sorted(round(to_dbm(adversary_noise(scenario, adversary, m)), 1) for m in modes)
+    if levels[0] == levels[-1]:
+        return f"{levels[0]:g} dBm"
+    return f"{levels[0]:g} to {levels[-1]:g} dBm, by mode"
+
+
+def _whereabouts(scenario: Scenario, adversary: Adversary) -> str:
+    metres = " m" if any(mode.frequency_hz for mode in scenario.modes) else ""
+    centre = ", ".join(f"{axis:.10g}" for axis in adversary.position or ())
+    clauses = []
+    if adversary.area:
+        clauses.append(f"in its area of {len(set(adversary.area))} corners")
+    elif adversary.radius is not None:
+        clauses.append(f"within {adversary.radius:g}{metres} of [{centre}]")
+    elif centre:
+        clauses.append(f"exactly at [{centre}]")
+    if adversary.keep_out:
+        clauses.append(f"at least {adversary.keep_out:g}{metres} from every node")
+    return f"is {' and '.join(clauses)}" if clauses else "hears just as its channels state"

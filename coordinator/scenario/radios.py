@@ -1,0 +1,187 @@
+"""The tables of modes, nodes and adversaries."""
+
+import statistics
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from coordinator.scenario.polygons import check_polygon, holds
+from coordinator.scenario.values import (
+    Bandwidth,
+    Corner,
+    Decibels,
+    Exponent,
+    Frequency,
+    Id,
+    Noise,
+    NoiseDbm,
+    NoiseFigure,
+    NonNegative,
+    Number,
+    Position,
+    Positive,
+)
+from protocol.files.documents import Table
+from protocol.link import rules
+from protocol.units import from_dbm
+
+MAX_CORNERS = 10_000
+
+
+def _refuse_twins(table: Table, *keys: str) -> None:
+    for key in keys:
+        if getattr(table, key) is not None and getattr(table, f"{key}_dbm") is not None:
+            raise ValueError(f"give {key} or {key}_dbm, not both")
+
+
+class Mode(Table):
+    """One kind of radio."""
+
+    name: Id
+    frequency_hz: Frequency | None = Field(None, description="Adds the loss of the first metre")
+    bandwidth_hz: Bandwidth | None = Field(None, description="On every mode or on none")
+    noise_figure_db: NoiseFigure | None = Field(None, description="Of the nodes; 0 by default")
+    noise: Positive | None = Field(None, description="Watts, at nodes that state none")
+    noise_dbm: Decibels | None = None
+    fading: Literal["none", "rayleigh"] = "none"
+    path_loss_exponent: Exponent | None = None
+    symbol_rate: Positive = Field(1.0, description="Relative to the block length")
+    min_power: NonNegative | None = Field(None, description="Watts")
+    min_power_dbm: Decibels | None = None
+    max_power: Positive | None = Field(None, description="Watts")
+    max_power_dbm: Decibels | None = None
+    power_step_db: Annotated[Number, Field(ge=1e-3, le=100)] | None = None
+    range: Positive | None = Field(None, description="Longer friendly links do not exist")
+    measured_only: bool = Field(
+        False, strict=True, description="Friendly links exist only where a channel has a loss_db"
+    )
+
+    @model_validator(mode="after")
+    def _limits_agree(self) -> Self:
+        _refuse_twins(self, "min_power", "max_power")
+        self.limits()
+        return self
+
+    @model_validator(mode="after")
+    def _units_agree(self) -> Self:
+        _refuse_twins(self, "noise")
+        if self.noise_figure_db is not None and self.stated_noise is not None:
+            raise ValueError("give a noise or a noise_figure_db, not both")
+        if self.bandwidth_hz is None:
+            if self.noise_figure_db is not None:
+                raise ValueError("noise_figure_db needs a bandwidth_hz")
+        elif "symbol_rate" in self.model_fields_set:
+            raise ValueError("give bandwidth_hz or symbol_rate, not both")
+        elif self.frequency_hz and self.bandwidth_hz > 2 * self.frequency_hz:
+            raise ValueError("bandwidth_hz is more than twice frequency_hz; are they swapped?")
+        return self
+
+    @property
+    def stated_noise(self) -> float | None:
+        """In watts."""
+        return self.noise if self.noise_dbm is None else from_dbm(self.noise_dbm)
+
+    def limits(self, widest_hz: float | None = None) -> rules.Mode:
+        """What agents need to know of the mode. With bandwidths, the widest has a rate of one."""
+        width = self.bandwidth_hz
+        floor = self.min_power if self.min_power_dbm is None else from_dbm(self.min_power_dbm)
+        cap = self.max_power if self.max_power_dbm is None else from_dbm(self.max_power_dbm)
+        return rules.Mode(
+            name=self.name,
+            symbol_rate=width / widest_hz if width and widest_hz else self.symbol_rate,
+            min_power=floor or 0.0,
+            max_power=cap,
+            power_step_db=self.power_step_db,
+            bandwidth_hz=width,
+        )
+
+
+class Receiver(Table):
+    """What nodes and adversaries have in common."""
+
+    id: Id
+    position: Position | None = None
+    noise: Noise | None = Field(None, description="Watts")
+    noise_dbm: NoiseDbm | None = None
+    noise_figure_db: NoiseFigure | None = Field(None, description="Its own, on every mode")
+
+    @model_validator(mode="after")
+    def _one_noise(self) -> Self:
+        _refuse_twins(self, "noise")
+        for_all_modes = isinstance(self.noise, float) or isinstance(self.noise_dbm, float)
+        if for_all_modes and self.noise_figure_db is not None:
+            raise ValueError("give a noise or a noise_figure_db, not both")
+        return self
+
+    @property
+    def noise_table(self) -> dict[str, float] | None:
+        """The noise as written, if it is given by mode."""
+        given = self.noise_dbm if self.noise is None else self.noise
+        return given if isinstance(given, dict) else None
+
+    def stated_noise(self, mode: str) -> float | None:
+        """In watts."""
+        given = self.noise_dbm if self.noise is None else self.noise
+        value: float | None = given.get(mode) if isinstance(given, dict) else given
+        if value is None:
+            return None
+        return from_dbm(value) if self.noise is None else value
+
+    def moved_to(self, position: tuple[float, ...]) -> Self:
+        return self.replace(position=position)
+
+
+class Node(Receiver):
+    """A friendly node."""
+
+    modes: tuple[Id, ...] | None = Field(None, description="Its radios; all modes by default")
+
+    def has(self, mode: str) -> bool:
+        return self.modes is None or mode in self.modes
+
+
+class Adversary(Receiver):
+    """A listener. It hears every mode at any distance."""
+
+    csi: Literal["known", "statistical"] = "known"
+    antenna_gain_db: Annotated[Number, Field(ge=-100, le=100)] = 0.0
+    radius: NonNegative | None = Field(None, description="It is anywhere this near its position")
+    area: tuple[Corner, ...] | None = Field(
+        None, max_length=MAX_CORNERS, description="It is anywhere in this polygon, at any height"
+    )
+    keep_out: Positive | None = Field(None, description="It is at least this far from every node")
+
+    @field_validator("area")
+    @classmethod
+    def _is_a_polygon(cls, area: tuple[Corner, ...] | None) -> tuple[Corner, ...] | None:
+        if area is not None:
+            check_polygon(area)
+        return area
+
+    @model_validator(mode="after")
+    def _one_region(self) -> Self:
+        if self.radius is not None and self.area:
+            raise ValueError("give radius or area, not both")
+        if self.radius is not None and self.position is None:
+            raise ValueError("radius needs a position")
+        if self.area and self.position and not holds(self.area, self.position):
+            raise ValueError("position lies outside the area; leave it out, or widen the area")
+        return self
+
+    @property
+    def has_region(self) -> bool:
+        return (self.radius, self.area, self.keep_out) != (None, None, None)
+
+    @property
+    def anchor(self) -> tuple[float, ...] | None:
+        """The point that a move puts in the new place: its position, or its corners' mean."""
+        if self.position or not self.area:
+            return self.position
+        return tuple(map(statistics.fmean, zip(*dict.fromkeys(self.area), strict=True)))
+
+    def moved_to(self, position: tuple[float, ...]) -> Self:
+        if not (self.area and self.anchor):
+            return super().moved_to(position)
+        east, north = position[0] - self.anchor[0], position[1] - self.anchor[1]
+        area = [(x + east, y + north) for x, y in self.area]
+        return self.replace(area=area, position=position if self.position else None)

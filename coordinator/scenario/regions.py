@@ -1,0 +1,41 @@
+"""How far receivers are from some places. An adversary is as near as its region allows."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from coordinator.scenario.polygons import distances_to
+from coordinator.scenario.radios import Adversary, Receiver
+
+Array = NDArray[np.float64]
+
+
+def places_of(receivers: Sequence[Receiver]) -> Array:
+    """Indexed [receiver, axis]. A left-out height is zero, and a left-out position is NaN."""
+    return np.array([(*(one.position or [np.nan] * 3), 0.0)[:3] for one in receivers])
+
+
+def distances_between(these: Array, those: Array) -> Array:
+    axes = zip(these.T, those.T, strict=True)
+    distances: Array = np.sqrt(sum((u[:, None] - v[None, :]) ** 2 for u, v in axes))
+    return distances
+
+
+def least_distances(adversary: Adversary, places: Array) -> Array:
+    """From nodes at these places: zero inside the region, and NaN where nothing is known."""
+    if adversary.area:
+        distances = distances_to(adversary.area, places)
+    else:
+        to_centre = distances_between(places, places_of([adversary]))[:, 0]
+        distances = np.maximum(to_centre - (adversary.radius or 0.0), 0.0)
+    return np.fmax(distances, adversary.keep_out) if adversary.keep_out else distances
+
+
+def crowded_out(adversary: Adversary, places: Array) -> NDArray[np.bool]:
+    """The places whose `keep_out` covers all of the adversary's disc, leaving it nowhere to be."""
+    if adversary.area or not adversary.keep_out:
+        return np.zeros(len(places), dtype=bool)
+    to_centre = distances_between(places, places_of([adversary]))[:, 0]
+    covered: NDArray[np.bool] = to_centre + (adversary.radius or 0.0) < adversary.keep_out
+    return covered
