@@ -17,7 +17,7 @@ class OnAir(NamedTuple):
 
 
 class BudgetMeter:
-    """Takes `power` and `model` records in the order written, and gives fractions of δ.
+    """Takes a run's records in the order written, and gives fractions of δ.
 
     Spending rises only at a record, so the peaks are exact. A power set under a model that was
     never issued counts as infinite: a missing value is never safe.
@@ -42,6 +42,8 @@ class BudgetMeter:
             }
         elif record["event"] == "power":
             self._power(record)
+        elif record["event"] == "unbriefed":
+            self._unbriefed(record["power"])
         else:
             return
         self._time = max(self._time, record["t"])
@@ -62,6 +64,15 @@ class BudgetMeter:
             exposure = (self._truth if true else self._models.get(radio.model, {})).get(node)
             total += spent(radio.powers, exposure, self._rules) if exposure else math.inf
         return total / self._rules.budget
+
+    def _unbriefed(self, power: Mapping[str, Mapping[str, float]]) -> None:
+        """Radios seen on the air together, some under a model from before the run."""
+        total = 0.0
+        for node, by_mode in power.items():
+            powers = tuple(by_mode.get(mode, 0.0) for mode in self._rules.mode_names)
+            exposure = self._truth.get(node)
+            total += spent(powers, exposure, self._rules) if exposure else math.inf
+        self.peak_true = max(self.peak_true, total / self._rules.budget)
 
     def _power(self, record: Mapping[str, Any]) -> None:
         time, node = record["t"], record["node"]

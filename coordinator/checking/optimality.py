@@ -10,6 +10,8 @@ from protocol.link.rules import Rules
 
 CLOSED_FORM_TOLERANCE = 1e-6
 SEARCH_TOLERANCE = 2e-3
+#: A power that a radio reads back in decibels may differ in its last digits.
+_READ_BACK = 1 + 1e-9
 
 
 def held_plan(
@@ -59,6 +61,6 @@ def _merit(plan: Plan, rules: Rules) -> float:
 def _outside_limits(rules: Rules, on_air: Mapping[str, Powers]) -> str | None:
     for node, powers in on_air.items():
         for mode, power in zip(rules.modes, powers, strict=True):
-            if power and not mode.floor <= power <= mode.cap:
+            if power and not mode.floor / _READ_BACK <= power <= mode.cap * _READ_BACK:
                 return f"{node!r} holds {power:g} W on {mode.name!r}, outside its limits"
     return None

@@ -6,3 +6,7 @@ Verdict = Literal["optimal", "suboptimal", "violation", "no-route", "timeout"]
 
 #: The verdicts that fail a whole run, whichever phase they end, from the worst.
 FAILURES: tuple[Verdict, ...] = ("violation", "suboptimal", "timeout")
+
+
+def exit_status(verdict: Verdict) -> int:
+    return {"optimal": 0, "no-route": 3}.get(verdict, 1)

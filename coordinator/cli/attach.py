@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
     from coordinator.oversight.result import AgentState, Result
     from coordinator.testbed.attachment import Attachment
+    from coordinator.testbed.watch import Watch
 
 _STRONGEST_SHOWN = 3
 _USUAL_WAIT = 10.0
@@ -50,8 +51,11 @@ def attach(
 ) -> None:
     """Inject the adversary model into running agents, show their state, and check them."""
     from coordinator.cli.live import LiveView
-    from coordinator.cli.outcome import conclude, run_until_signalled
+    from coordinator.cli.outcome import conclude, conclude_in_brief, run_until_signalled
+    from coordinator.oversight.agreement import usual_patience
     from coordinator.testbed.attachment import Attachment
+    from coordinator.testbed.handover import hand_over, is_watched
+    from coordinator.testbed.watch import Watch
 
     if wait is not None and not 0 <= wait < math.inf:
         raise BadInputError(f"--wait: must be a number of seconds, not {wait}")
@@ -60,39 +64,55 @@ def attach(
         exports.spare(scenario)
     attachment = Attachment(folder, scenario)
     chosen, view = attachment.scenario, LiveView()
-    patience = timeout or 30 + 0.3 * len(chosen.nodes) + 3 * chosen.lease
+    patience = timeout or usual_patience(chosen)
+    plain_update = scenario and not (sound or watch or out or exports != Exports())
+    if plain_update and is_watched(attachment.folder):
+        say("Handing the update to the attach that is watching")
+        # The watch needs a moment to see the update, and may then wait as long as this would.
+        handing = hand_over(attachment.folder, chosen, patience + _LAST_LOOK)
+        conclude_in_brief(run_until_signalled(handing), as_json=as_json)
+    if wait is None:
+        wait = min(_USUAL_WAIT, patience)
 
     async def check() -> Result:
-        async with attachment.open(out, view.record), view.showing(attachment.supervisor.progress):
+        async with (
+            attachment.open(out, view.record, watching=watch),
+            view.showing(attachment.supervisor.progress),
+        ):
             say(f"Attaching to {len(chosen.nodes)} agents")
-            await attachment.begin(min(_USUAL_WAIT, patience) if wait is None else wait)
+            if unanswered := await attachment.begin(wait, patience if watch else wait):
+                return unanswered
+            watcher = Watch(attachment, say) if watch else None
             if sound:
                 await attachment.sound(patience)
-            result = await attachment.supervisor.settle(patience)
-            return await _watch(attachment, patience) if watch else result
+            result = await (watcher or attachment).settle(patience)
+            return await _watch(attachment, watcher, result, patience) if watcher else result
 
     result = run_until_signalled(check())
-    exports.write(chosen, result.plan)
+    exports.write(attachment.scenario, result.plan)
     if not as_json:
         console().print(_nodes_table(result))
-        say("Powers and their peak are sampled from the agents' reports, about once a second.")
     _advise(attachment, result, sounded=sound)
     conclude(result, as_json=as_json)
 
 
-async def _watch(attachment: Attachment, patience: float) -> Result:
+async def _watch(attachment: Attachment, watch: Watch, result: Result, patience: float) -> Result:
+    from coordinator.cli.outcome import agent_warnings
+
     say("Watching for changes; Ctrl-C gives the result")
+    told: set[str] = set()
     try:
         while True:
-            result = await attachment.follow(patience)
-            if result.missing:
-                say("not answering: " + ", ".join(map(repr, result.missing)))
+            warnings = set(agent_warnings(result))
+            for text in sorted(warnings - told):
+                say(text)
+            told, result = warnings, await watch.follow(patience)
     except asyncio.CancelledError:
         task = asyncio.current_task()
         if task is None or attachment.failed:
             raise
         task.uncancel()
-    return await attachment.supervisor.settle(min(patience, _LAST_LOOK))
+    return await watch.settle(min(patience, _LAST_LOOK))
 
 
 def _advise(attachment: Attachment, result: Result, *, sounded: bool) -> None:

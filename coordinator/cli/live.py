@@ -88,11 +88,15 @@ def _describe(record: dict[str, Any]) -> str | None:
             return "waiting for the agents to agree"
         case "model":
             return f"adversary model {record['model']} injected"
+        case "presence":
+            return f"{record['node']!r} {'answers again' if record['up'] else 'does not answer'}"
         case "route":
             return f"route: {route_text(record['route'])}"
         case "action":
             details = {k: v for k, v in record.items() if k not in ("t", "event", "action")}
             return event_text(record["action"], details)
         case "phase" if record["phase"]["verdict"] != "interrupted":
-            return f"after {record['phase']['event']}: {record['phase']['verdict']}"
+            phase = record["phase"]
+            down = ", ".join(map(repr, phase["details"].get("down", ())))
+            return f"after {phase['event']}{down and f' with {down} down'}: {phase['verdict']}"
     return None

@@ -1,6 +1,7 @@
 """How `run` and `attach` end: the closing tables, and the exit status."""
 
 import asyncio
+import math
 import signal
 from collections.abc import Coroutine
 from typing import Any, NoReturn, TypeVar
@@ -9,10 +10,12 @@ import typer
 from rich.table import Table
 from rich.text import Text
 
+from coordinator.checking.outcomes import Verdict, exit_status
 from coordinator.cli.live import event_text
 from coordinator.cli.options import console, print_json, printable, say
 from coordinator.cli.tables import figures_table, hops_table, plain_table, route_lines, route_text
 from coordinator.oversight.result import Result
+from protocol.link.figures import WITHIN_BUDGET
 
 T = TypeVar("T")
 
@@ -43,19 +46,47 @@ def run_until_signalled(work: Coroutine[Any, Any, T]) -> T:
         raise typer.Exit(128 + received[0]) from None
 
 
+def agent_warnings(result: Result) -> list[str]:
+    return [f"{agent.id}: {warning}" for agent in result.agents for warning in agent.warnings]
+
+
 def conclude(result: Result, *, as_json: bool) -> NoReturn:
-    for agent in result.agents:
-        for warning in agent.warnings:
-            say(f"{agent.id}: {warning}")
+    for warning in agent_warnings(result):
+        say(warning)
     for note in result.central.notes if result.central else ():
         say(note)
     if as_json:
         print_json(result.to_dict())
+        if result.peak_budget_true > WITHIN_BUDGET:
+            say(f"Warning: {spending_text(result.peak_budget, result.peak_budget_true)}")
     else:
         _print_tables(result)
     if result.reason:
         say(f"hetopt: {result.reason}")
     raise typer.Exit(result.exit_status)
+
+
+def conclude_in_brief(data: dict[str, Any], *, as_json: bool) -> NoReturn:
+    """For a result that another process found, in JSON's form."""
+    for agent in data["agents"]:
+        for warning in agent["warnings"]:
+            say(f"{agent['id']}: {warning}")
+    if as_json:
+        print_json(data)
+    else:
+        console().print(f"route: {route_text(data['route'])}")
+        _print_missing(data["missing"])
+        peaks = data["peak_budget"], data["peak_budget_true"]
+        peak, peak_true = (math.inf if one is None else one for one in peaks)
+        _print_verdict(data["verdict"], peak, peak_true, data["sampled"])
+    if data["reason"]:
+        say(f"hetopt: {data['reason']}")
+    raise typer.Exit(exit_status(data["verdict"]))
+
+
+def _print_missing(missing: list[str]) -> None:
+    if missing:
+        console().print("not answering: " + ", ".join(map(printable, missing)))
 
 
 def _print_tables(result: Result) -> None:
@@ -66,13 +97,29 @@ def _print_tables(result: Result) -> None:
         plans = {"agents": result.plan, "central": result.central}
         screen.print(figures_table(plans), route_lines(plans))
     screen.print(_phases_table(result))
-    if result.missing:
-        screen.print("not answering: " + ", ".join(map(printable, result.missing)))
-    peak = f"; the radios never spent more than {100 * result.peak_budget:.4g}% of the budget"
-    style = "bold green" if result.verdict == "optimal" else "bold red"
-    screen.print(
-        Text.assemble("verdict: ", (result.verdict, style), peak * (result.peak_budget <= 1))
-    )
+    _print_missing(result.missing)
+    if not result.gains_are_true and result.plan:
+        screen.print("The figures rest on the gains that the agents measured.")
+    _print_verdict(result.verdict, result.peak_budget, result.peak_budget_true, result.sampled)
+
+
+def _print_verdict(verdict: Verdict, peak: float, peak_true: float, sampled: bool) -> None:
+    within = max(peak, peak_true) <= WITHIN_BUDGET
+    style = "bold red" if verdict != "optimal" else "bold green" if within else "bold yellow"
+    spending = spending_text(peak, peak_true, sampled=sampled)
+    console().print(Text.assemble("verdict: ", (verdict, style), f"; {spending}"))
+
+
+def spending_text(peak: float, peak_true: float, *, sampled: bool = False) -> str:
+    """`peak` is under the models that the nodes held, and `peak_true` on the true channels."""
+    worst = max(peak, peak_true)
+    amount = f"{100 * worst:.5g}% of the budget"
+    if not worst <= WITHIN_BUDGET:
+        cause = ", under an outdated adversary model" if peak <= WITHIN_BUDGET else ""
+        return f"the radios overspent, reaching {amount}{cause}"
+    if sampled:
+        return f"the agents that answer reported at most {amount}, in samples about a second apart"
+    return f"the radios never spent more than {amount}"
 
 
 def _phases_table(result: Result) -> Table:

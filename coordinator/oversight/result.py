@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from coordinator.central.plan import Plan, finite, plan_data
-from coordinator.checking.outcomes import Verdict
+from coordinator.checking.outcomes import Verdict, exit_status
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,8 @@ class Result:
     peak_budget: float
     peak_budget_true: float
     phases: tuple[Phase, ...]
+    #: Whether powers and peaks rest on samples of the agents' reports, as on a testbed.
+    sampled: bool = False
 
     @property
     def route(self) -> tuple[str, ...]:
@@ -66,7 +68,7 @@ class Result:
 
     @property
     def exit_status(self) -> int:
-        return {"optimal": 0, "no-route": 3}.get(self.verdict, 1)
+        return exit_status(self.verdict)
 
     def to_dict(self) -> dict[str, Any]:
         return plan_data(self.plan) | {
@@ -78,6 +80,7 @@ class Result:
             "missing": self.missing,
             "peak_budget": finite(self.peak_budget),
             "peak_budget_true": finite(self.peak_budget_true),
+            "sampled": self.sampled,
             "phases": [phase.to_dict() for phase in self.phases],
         }
 
@@ -89,5 +92,5 @@ class Progress:
     agents_up: int
     agents: int
     route: tuple[str, ...]
-    #: As a fraction of δ.
+    #: As a fraction of δ: under the nodes' models or on the true channels, whichever is more.
     budget_in_use: float

@@ -31,7 +31,7 @@ def agent_states(
             power=rules.by_mode(on_air.get(name, (0.0,) * len(rules.modes))),
             model=status.model if status else None,
             drops=dict(status.drops) if status else {},
-            warnings=list(status.warnings) if status else [],
+            warnings=[*site.remarks(name), *(status.warnings if status else ())],
         )
 
     return tuple(state(name, contact) for name, contact in roster.contacts.items())

@@ -3,24 +3,24 @@
 import asyncio
 import contextlib
 import math
-from collections.abc import AsyncIterator, Callable, Iterator, Mapping
+from collections.abc import AsyncIterator, Callable
 from typing import Any
 
-from coordinator.central.cuts import name_some
 from coordinator.central.plan import finite
 from coordinator.checking.budget import BudgetMeter
 from coordinator.checking.optimality import held_plan
 from coordinator.checking.outcomes import Verdict
 from coordinator.checking.verdict import as_measured, central_plan, judge
-from coordinator.oversight.agreement import changed, off_plan, unsettled, usual_patience
+from coordinator.oversight.agreement import usual_patience
+from coordinator.oversight.causes import why_cut, why_short
 from coordinator.oversight.folder import RunFolder
 from coordinator.oversight.phases import PhaseLog
 from coordinator.oversight.result import Progress, Result
 from coordinator.oversight.roster import Roster
+from coordinator.oversight.settling import Settling
 from coordinator.oversight.sites import Site
 from coordinator.oversight.states import agent_states, named_gains
-from coordinator.scenario.channels import Channels
-from protocol.link.figures import WITHIN_BUDGET, Powers
+from protocol.link.figures import WITHIN_BUDGET
 from protocol.messages.oversight import Status
 
 _SHORTEST_PAUSE = 0.02
@@ -41,21 +41,21 @@ class Supervisor:
         #: Each is given every record of the run.
         self.listeners: list[Callable[[Record], None]] = []
         self._recorded_gains: dict[str, object] = {}
-        self._settling = 0
+        self._settling = Settling(site, roster, self.meter, self.catch_up)
+        self._waiters = 0
+        self._answered: set[str] = set()
 
     @property
     def route(self) -> tuple[str, ...]:
-        """What the source last said that it has pinned."""
+        """What the source last said that it has pinned, for as long as it answers."""
         status = self._roster.contacts[self.rules.source].status
-        up = self.rules.source in self._site.up()
+        up = self.rules.source in self._roster.answering()
         return status.pinned.route if up and status and status.pinned else ()
 
     def progress(self) -> Progress:
-        self.catch_up()
-        answering, everyone = self._roster.answering(), self._roster.contacts
-        return Progress(
-            len(answering), len(everyone), self.route, self.meter.spent(self._trace.now())
-        )
+        now, roster = self.catch_up(), self._roster
+        spent = max(self.meter.spent(now), self.meter.spent(now, true=True))
+        return Progress(len(roster.answering()), len(roster.contacts), self.route, spent)
 
     def inject(self, version: int) -> None:
         """Issue the site's present exposures as this version of the adversary model."""
@@ -65,11 +65,13 @@ class Supervisor:
         self._trace.record(event="model", model=version, exposure=written)
         self._roster.inject(version, exposures)
 
-    def catch_up(self) -> None:
+    def catch_up(self) -> float:
+        """Take in the new records, and return the time on their clock."""
         for record in self._folder.new_records():
             self.meter.feed(record)
             for listener in self.listeners:
                 listener(record)
+        return self._trace.now()
 
     def begin(self, event: str, details: dict[str, Any]) -> None:
         """Start the phase that follows "start" or an event."""
@@ -95,7 +97,7 @@ class Supervisor:
         earlier: dict[str, Status] = {}
         while True:
             await asyncio.sleep(_WATCH_EVERY)
-            if not self._settling:
+            if not self._waiters:
                 statuses = await self._roster.canvass(self._roster.contacts)
                 self._site.witness(earlier, statuses)
                 earlier = statuses
@@ -107,72 +109,32 @@ class Supervisor:
             timeout = usual_patience(self._site.scenario, self._site.control.longest_delay)
         loop = asyncio.get_running_loop()
         obstacle: str | None = "no agent has answered"
-        self._settling += 1
+        self._waiters += 1
         try:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(timeout):
                     while obstacle and self.meter.peak <= WITHIN_BUDGET:
                         began = loop.time()
-                        if obstacle := await self._obstacle():
+                        obstacle = await self._settling.obstacle(self.phases.began)
+                        self._record_gains()
+                        if obstacle:
                             # Polling must leave most of a busy machine to the agents.
                             await asyncio.sleep(max(_SHORTEST_PAUSE, loop.time() - began))
                         self.catch_up()
         finally:
-            self._settling -= 1
+            self._waiters -= 1
         return self._conclude(obstacle and f"not settled after {timeout:g} s: {obstacle}")
 
-    async def _obstacle(self) -> str | None:
-        """Why the agents cannot be said to have settled. The source alone is the cheapest test."""
-        roster = self._roster
-        source = await roster.canvass([self.rules.source])
-        if reason := self._unsettled(source):
-            roster.remind()
-            return reason
-        first = await roster.canvass(roster.contacts)
-        self._record_gains()
-        if reason := self._disagreement(first):
-            return reason
-        second = await roster.canvass(first)
-        self._site.witness(first, second)
-        return self._disagreement(second) or changed(first, second) or self._radios_lag(second)
-
-    def _disagreement(self, statuses: Mapping[str, Status]) -> str | None:
-        if twins := self._roster.contested():
-            return f"two devices use the id {twins[0]!r}"
-        if silent := [name for name in self._site.up() if name not in statuses]:
-            return f"{silent[0]!r} does not answer"
-        return self._unsettled(statuses) or off_plan(statuses, self.rules)
-
-    def _unsettled(self, statuses: Mapping[str, Status]) -> str | None:
-        up, roster = set(self._site.up()), self._roster
-
-        def in_touch(one: str, other: str) -> bool:
-            return other in up and not self._site.control.cut(one, other)
-
-        for name, status in statuses.items():
-            sounding = roster.contacts[name].sounding
-            if reason := unsettled(name, status, roster.model, sounding, in_touch):
-                return "; ".join((reason, *status.warnings))
-        return None
-
-    def _radios_lag(self, statuses: Mapping[str, Status]) -> str | None:
-        on_air = self._on_air()
-        for name in on_air.keys() - statuses.keys():
-            return f"the lease of {name!r} has yet to run out"
-        for name, status in statuses.items():
-            if any(status.power) and name not in on_air:
-                return f"the radio of {name!r} does not hold the power that its agent reports"
-        return None
-
-    def _on_air(self) -> dict[str, Powers]:
-        self.catch_up()
-        return {name: radio.powers for name, radio in self.meter.on_air(self._trace.now()).items()}
+    def abandon(self, reason: str) -> Result:
+        """Judge the present phase a timeout, where waiting would be of no use."""
+        return self._conclude(reason)
 
     def _conclude(self, obstacle: str | None) -> Result:
         site, meter, route = self._site, self.meter, self.route
-        now, on_air = self._trace.now(), self._on_air()
+        now = self.catch_up()
+        on_air = {name: radio.powers for name, radio in meter.on_air(now).items()}
         inbound = {name: contact.gains for name, contact in self._roster.contacts.items()}
-        measured = self._in_reach(as_measured(site.channels, inbound))
+        measured = site.control.usable(as_measured(site.channels, inbound), site.up())
         verdict: Verdict
         reason: str | None
         if not meter.peak <= WITHIN_BUDGET:
@@ -182,14 +144,19 @@ class Supervisor:
         else:
             verdict, reason = judge(measured, route, on_air)
             if verdict == "no-route":
-                reason = "; ".join((str(reason), *self._why_cut()))
+                reason = "; ".join((str(reason), *why_cut(site)))
+            elif verdict == "suboptimal":
+                reason = "; ".join(
+                    (str(reason), *why_short(self._roster, self.rules, route, on_air))
+                )
         pinned_at = self._roster.contacts[self.rules.source].pinned_at - self._trace.origin
-        known = self.rules.source in site.up() and math.isfinite(pinned_at)
+        known = self.rules.source in self._roster.answering() and math.isfinite(pinned_at)
+        self._name_arrivals_and_departures()
         self.phases.judge(
             verdict, reason, route, pinned_at if known else None, meter.changed_at(now)
         )
         self.catch_up()
-        truth = self._in_reach(site.channels) if site.gains_are_true else measured
+        truth = site.control.usable(site.channels, site.up()) if site.gains_are_true else measured
         verdict, reason = self.phases.overall()
         result = Result(
             verdict=verdict,
@@ -201,24 +168,15 @@ class Supervisor:
             peak_budget=meter.peak,
             peak_budget_true=meter.peak_true,
             phases=self.phases.closed,
+            sampled=site.sampled,
         )
         self._folder.save(result)
         return result
 
-    def _why_cut(self) -> Iterator[str]:
-        """The causes of a cut that the measured gains alone do not show."""
-        site, source = self._site, self.rules.source
-        reached = site.control.in_touch_with(source, site.up())
-        if lost := [name for name in site.channels.ids if name not in reached]:
-            yield f"down, or out of touch with the source: {name_some(lost)}"
-        for sender, receiver in site.control.blocks[:1]:
-            yield f"control is blocked from {sender!r} to {receiver!r}"
-        if site.gains_are_true and central_plan(self._in_reach(site.channels)):
-            yield "a route exists on links too weak to measure, so raise pilots or pilot_snr_db"
-
-    def _in_reach(self, channels: Channels) -> Channels:
-        """Only the agents that are in touch with the source can carry its route."""
-        return self._site.control.usable(channels, self._site.up())
+    def _name_arrivals_and_departures(self) -> None:
+        """A node's neighbours often miss it before the coordinator does, so this comes last."""
+        before, self._answered = self._answered, set(self._roster.answering())
+        self.phases.name_nodes(down=before - self._answered, up=self._answered - before)
 
     def _record_gains(self) -> None:
         for name, contact in self._roster.contacts.items():

@@ -2,90 +2,113 @@
 
 import asyncio
 import contextlib
-import fcntl
-import os
 import tempfile
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Coroutine
 from pathlib import Path
+from typing import Any
 
-from coordinator.deployment.folder import (
-    COORDINATOR_FOLDER,
-    SCENARIO_FILE,
-    CoordinatorFolder,
-    gains_digest,
-)
+from coordinator.deployment.folder import CoordinatorFolder
 from coordinator.oversight.folder import RunFolder
 from coordinator.oversight.result import Result
 from coordinator.oversight.roster import Roster
 from coordinator.oversight.supervisor import Record, Supervisor
-from coordinator.scenario.channels import resolve
-from coordinator.scenario.files import load_scenario, save_scenario
 from coordinator.scenario.model import Scenario
+from coordinator.testbed.handover import sole_use
 from coordinator.testbed.site import Testbed
-from coordinator.testbed.versions import next_version
+from coordinator.testbed.stored import StoredScenario, load_update
+from coordinator.testbed.versions import ModelLedger
 from protocol.errors import BadInputError
 from protocol.messages.oversight import Status
 from protocol.transport.settings import make_transport
-from protocol.wire.keys import rules_digest
 
+TICK = 0.05
 _OBSERVE_EVERY = 1.0
-_TICK = 0.05
 #: A missing agent delays the others' new adversary model by no more than this.
 _INJECT_WITHIN = 1.0
+#: However short the wait, an agent that is up has this long to give a first answer.
+_FIRST_ANSWER_WITHIN = 2.0
 
 
 class Attachment:
     """`update` is a scenario whose adversaries replace the deployment's, now and from now on."""
 
     def __init__(self, top: Path, update: Path | None = None) -> None:
-        self._folder = CoordinatorFolder(top)
-        self.manifest = self._folder.manifest()
-        self._authority = self._folder.authority(self.manifest)
-        stored = self._folder.file(SCENARIO_FILE)
-        self.scenario = load_scenario(stored)
+        self.folder = CoordinatorFolder(top)
+        self.manifest = self.folder.manifest()
+        self._authority = self.folder.authority(self.manifest)
+        self.stored = StoredScenario(self.folder)
+        self.scenario = self.stored.load()
         if set(self.scenario.node_ids) != {peer.id for peer in self.manifest.peers}:
-            raise BadInputError(f"{stored}: its nodes are not the deployment's; deploy again")
+            raise BadInputError(
+                f"{self.stored.path}: its nodes are not the deployment's; deploy again"
+            )
         self._updated = update is not None
         if update:
-            self.scenario = _compatible(load_scenario(update), self.scenario, update)
+            self.scenario = load_update(update, self.scenario)
+        self._background: list[asyncio.Task[None]] = []
 
     @contextlib.asynccontextmanager
     async def open(
-        self, out: Path | None, on_record: Callable[[Record], None]
+        self, out: Path | None, on_record: Callable[[Record], None], *, watching: bool = False
     ) -> AsyncIterator[None]:
-        manifest, channels = self.manifest, resolve(self.scenario)
+        manifest = self.manifest
         async with contextlib.AsyncExitStack() as stack:
-            stack.callback(os.close, self._lock())
+            stack.enter_context(sole_use(self.folder, watching=watching))
             keys, peers = self._authority.keys, manifest.peers
             transport = make_transport(keys, peers, manifest.broker, patient=False)
-            self._roster = Roster(channels.rules, self._authority, peers, transport)
+            self._roster = Roster(self.scenario.rules, self._authority, peers, transport)
             await stack.enter_async_context(self._roster.endpoint.open())
             out = out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hetopt-")))
             run = RunFolder(out, self.scenario)
             stack.callback(run.close)
             if self._updated:  # first, so that no later attachment can fall back to the old model
-                save_scenario(self.scenario, self._folder.file(SCENARIO_FILE))
-            true = manifest.emulated_gains == gains_digest(channels)
-            self._site = Testbed(self.scenario, self._roster, run.trace, gains_are_true=true)
+                self.stored.save(self.scenario)
+            self._ledger = ModelLedger(self.folder)
+            self._site = Testbed(
+                self.scenario, self._roster, run.trace, self._ledger, manifest.emulated_gains
+            )
             self.supervisor = Supervisor(self._site, self._roster, run)
             self.supervisor.listeners.append(on_record)
             try:
                 async with asyncio.TaskGroup() as self._tasks:
-                    self._observer: asyncio.Task[None] | None = None
                     yield
-                    if self._observer:
-                        self._observer.cancel()
+                    for task in self._background:
+                        task.cancel()
             except ExceptionGroup as errors:
                 raise errors.exceptions[0] from None
 
-    async def begin(self, wait: float) -> None:
-        """Inject the model, and give missing agents `wait` seconds more to come up."""
-        await self._gather(min(wait, _INJECT_WITHIN))
+    async def begin(self, wait: float, wait_for_first: float) -> Result | None:
+        """Inject the model, and wait for missing agents. If none answers, that is the result."""
+        wait_for_first = max(wait, wait_for_first, _FIRST_ANSWER_WITHIN)
+        everyone, start = len(self._roster.contacts), asyncio.get_running_loop().time()
+        await self._gather(1, start + wait_for_first)
+        if not self._roster.answering():
+            self.supervisor.begin("start", {})
+            return self.supervisor.abandon(
+                f"no agent answered in {wait_for_first:g} s, so none was given the adversary model"
+            )
+        await self._gather(everyone, start + min(wait, _INJECT_WITHIN))
+        before = await self._look_quickly()
         self._inject()
-        await self._gather(wait)
+        self._site.witness(*before)
+        await self._gather(everyone, start + wait)
         self._outbid()
         self.supervisor.begin("start", {})
-        self._observer = self._tasks.create_task(self._observe(), name="observe")
+        self.in_background(self._observe(), "observe")
+        return None
+
+    async def settle(self, timeout: float) -> Result:
+        result = await self.supervisor.settle(timeout)
+        self._ledger.note(self._models())
+        return result
+
+    def update(self, scenario: Scenario) -> None:
+        """Begin a phase under this scenario's adversaries."""
+        self.supervisor.phases.begin("update", {}, self.supervisor.route)
+        self._ledger.note(self._models())
+        self._site.update(scenario)
+        self.scenario = scenario
+        self._inject()
 
     async def sound(self, timeout: float) -> None:
         """Radios hear only those that sound with them, so any that is busy is waited for."""
@@ -93,81 +116,60 @@ class Attachment:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(timeout):
                 while any(one.busy for one in (await roster.canvass(roster.contacts)).values()):
-                    await asyncio.sleep(_TICK)
+                    await asyncio.sleep(TICK)
         roster.request_sounding(roster.answering())
 
-    async def follow(self, timeout: float) -> Result:
-        """Wait until an agent comes, goes or changes, and then judge the network again."""
-        before = self._appearance()
-        while (now := self._appearance()) == before:
-            await asyncio.sleep(_TICK)
-        nodes = sorted(name for name in before | now if before.get(name) != now.get(name))
-        self.supervisor.phases.begin("change", {"nodes": nodes}, self.supervisor.route)
-        return await self.supervisor.settle(timeout)
+    def statuses(self) -> dict[str, Status]:
+        """The last word of each agent that answers."""
+        contacts = self._roster.contacts
+        return {name: s for name in self._roster.answering() if (s := contacts[name].status)}
+
+    def in_background(self, work: Coroutine[Any, Any, None], name: str) -> None:
+        """Keep at it until the attachment closes."""
+        self._background.append(self._tasks.create_task(work, name=name))
 
     @property
     def failed(self) -> bool:
         """Whether the work under `open` is being cancelled by an error, and not by the user."""
-        return self._observer is not None and self._observer.done()
+        return any(task.done() for task in self._background)
 
-    async def _gather(self, wait: float) -> None:
+    async def _gather(self, agents: int, deadline: float) -> None:
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(wait):
-                while len(self._roster.answering()) < len(self._roster.contacts):
+            async with asyncio.timeout_at(deadline):
+                while len(self._roster.answering()) < agents:
                     self._roster.remind()
-                    await asyncio.sleep(_TICK)
+                    await asyncio.sleep(TICK)
+
+    async def _look(self, names: list[str]) -> tuple[dict[str, Status], dict[str, Status]]:
+        first = await self._roster.canvass(names)
+        return first, await self._roster.canvass(first)
+
+    async def _look_quickly(self) -> tuple[dict[str, Status], dict[str, Status]]:
+        """What the radios hold before the model arrives, if that can be seen with no delay."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_INJECT_WITHIN / 2):
+                return await self._look(self._roster.answering())
+        return {}, {}
 
     async def _observe(self) -> None:
         """Unlike emulated radios, these keep no trace here, so they are sampled all the time."""
-        roster = self._roster
         while True:
             await asyncio.sleep(_OBSERVE_EVERY)
-            first = await roster.canvass(roster.contacts)
-            self._site.witness(first, await roster.canvass(first))
+            self._site.witness(*await self._look(list(self._roster.contacts)))
+            self._site.note_presence()
             self._outbid()
+            self._ledger.note(self._models())
             self.supervisor.catch_up()
 
     def _inject(self) -> None:
-        version = next_version(self._folder.file("model-version.json"), self._highest_model())
+        version = self._ledger.version_for(self._site.channels, self._models())
         self._site.issued.add(version)
         self.supervisor.inject(version)
 
     def _outbid(self) -> None:
         """An agent that joins late may hold a version from another copy of the folder."""
-        if self._highest_model() > self._roster.model:
+        if max(self._models().values(), default=0) > self._roster.model:
             self._inject()
 
-    def _highest_model(self) -> int:
-        return max((status.model for status in self._statuses().values()), default=0)
-
-    def _statuses(self) -> dict[str, Status]:
-        contacts = self._roster.contacts
-        return {name: s for name in self._roster.answering() if (s := contacts[name].status)}
-
-    def _appearance(self) -> dict[str, object]:
-        return {
-            name: (one.pid, one.model, one.next_hop, one.power, one.gains_version, one.warnings)
-            for name, one in self._statuses().items()
-        }
-
-    def _lock(self) -> int:
-        descriptor = os.open(self._folder.top / COORDINATOR_FOLDER, os.O_RDONLY)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(descriptor)
-            raise BadInputError(f"{self._folder.top}: another attach is using it") from None
-        return descriptor
-
-
-def _compatible(update: Scenario, deployed: Scenario, path: Path) -> Scenario:
-    """Agents fall silent under a model for other rules, so one is refused before it is sent."""
-    if strangers := set(update.node_ids) ^ set(deployed.node_ids):
-        cause = f"node {min(strangers)!r} is not in both it and the deployment"
-    elif rules_digest(update.rules) != rules_digest(deployed.rules):
-        cause = "its ends, budget, model, objective or modes differ from the deployment's"
-    elif update.lease != deployed.lease:
-        cause = "its lease differs from the deployment's"
-    else:
-        return update
-    raise BadInputError(f"{path}: {cause}; run `hetopt deploy` with it first")
+    def _models(self) -> dict[str, int]:
+        return {name: status.model for name, status in self.statuses().items()}

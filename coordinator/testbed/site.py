@@ -3,15 +3,21 @@
 from collections.abc import Collection, Mapping
 
 from agents.trace import Trace
+from coordinator.deployment.folder import gains_digest
 from coordinator.environment.control import Impairment
 from coordinator.oversight.roster import Roster
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.model import Scenario
+from coordinator.testbed.versions import ModelLedger
 from protocol.link.figures import Powers
 from protocol.messages.oversight import Status
 
 #: How long a sighting stands if no other follows. It is longer than the gap between sightings.
 _SIGHTING_LASTS = 5.0
+_OLD_MODEL = (
+    "it is missing, and holds an old model of the adversary or none; it may transmit under "
+    "that until it meets a peer with the new one, so attach again when it is back"
+)
 
 
 class Testbed:
@@ -20,25 +26,53 @@ class Testbed:
     sampled = True
 
     def __init__(
-        self, scenario: Scenario, roster: Roster, trace: Trace, *, gains_are_true: bool
+        self,
+        scenario: Scenario,
+        roster: Roster,
+        trace: Trace,
+        ledger: ModelLedger,
+        emulated_gains: str | None,
     ) -> None:
-        self.scenario, self.channels = scenario, resolve(scenario)
+        self._ledger, self._emulated_gains = ledger, emulated_gains
+        self._become(scenario)
         self.control = Impairment()
-        self.gains_are_true = gains_are_true
         #: The versions of the adversary model in the trace. No other power can be judged.
         self.issued: set[int] = set()
         self._roster = roster
         self._trace = trace
         self._on_air: dict[str, Status] = {}
         self._next_hops: dict[str, str | None] = {}
+        self._missing: set[str] = set()
         self._route: tuple[str, ...] = ()
+
+    def update(self, scenario: Scenario) -> None:
+        """Take another adversary model. What events can express of it is recorded for reports."""
+        old = self.scenario
+        places = {one.id: one.position for one in (*old.nodes, *old.adversaries)}
+        for one in (*scenario.nodes, *scenario.adversaries):
+            if one.position and places.get(one.id) not in (None, one.position):
+                self._trace.record(
+                    event="action", action="move", node=one.id, position=one.position
+                )
+        written = {channel.key: channel for channel in old.channels}
+        for channel in scenario.channels:
+            if channel.receiver in places and channel != written.get(channel.key):
+                keys = channel.model_dump(by_alias=True, exclude_none=True)
+                self._trace.record(event="action", action="channel", **keys)
+        self._become(scenario)
+
+    def _become(self, scenario: Scenario) -> None:
+        self.scenario, self.channels = scenario, resolve(scenario)
+        self.gains_are_true = self._emulated_gains == gains_digest(self.channels)
 
     def up(self) -> Collection[str]:
         """The source is never excused: without its word, nothing is known of the route."""
         return {self.channels.rules.source, *self._roster.answering()}
 
     def remarks(self, name: str) -> list[str]:
-        return []
+        if name in self._roster.answering() or self._ledger.holds_current(name, self.channels):
+            return []
+        return [_OLD_MODEL]
 
     def pid(self, name: str) -> int | None:
         status = self._roster.contacts[name].status
@@ -50,11 +84,16 @@ class Testbed:
         Any other may have gone off before another came on, so it is not counted. Those leave the
         trace first, so that a change of route never looks like two routes at once.
         """
-        steady = {
+        held = {
             name: status
             for name, status in second.items()
-            if name in first and _setting(first[name]) == _setting(status) and self._counts(status)
+            if name in first and _setting(first[name]) == _setting(status) and any(status.power)
         }
+        if any(status.model not in self.issued for status in held.values()):
+            by_mode = self.channels.rules.by_mode
+            power = {name: by_mode(status.power) for name, status in held.items()}
+            self._trace.record(event="unbriefed", power=power)
+        steady = {name: status for name, status in held.items() if self._counts(status)}
         for name, last in self._on_air.items():
             if name not in steady or _setting(steady[name]) != _setting(last):
                 self._record_power(name, (0.0,) * len(last.power), last.model)
@@ -64,9 +103,19 @@ class Testbed:
         for name, status in second.items():
             self._record_routing(name, status)
 
+    def note_presence(self) -> None:
+        """Record each agent that has stopped answering, or has come back."""
+        missing = self._roster.contacts.keys() - self._roster.answering()
+        for name in sorted(missing ^ self._missing):
+            self._trace.record(node=name, event="presence", up=name not in missing)
+        self._missing = missing
+        if (source := self.channels.rules.source) in missing and self._route:
+            self._route = ()
+            self._trace.record(node=source, event="route", route=())
+
     def _counts(self, status: Status) -> bool:
         """A busy agent's radio may still be on its way to the power for a new model."""
-        return any(status.power) and status.model in self.issued and not status.busy
+        return status.model in self.issued and not status.busy
 
     def _record_power(self, name: str, powers: Powers, model: int) -> None:
         power, until = self.channels.rules.by_mode(powers), self._trace.now() + _SIGHTING_LASTS

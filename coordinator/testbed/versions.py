@@ -1,16 +1,22 @@
 """Versions of the adversary model. An agent ignores one that is not above the one it holds."""
 
+import contextlib
+import hashlib
 import json
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import Field
 
-from protocol.errors import HetoptError
+from coordinator.deployment.folder import HOLDERS_FILE, MODEL_FILE, CoordinatorFolder
+from coordinator.scenario.channels import Channels
+from protocol.errors import BadInputError, HetoptError
 from protocol.files.atomic import write_file
 from protocol.files.documents import Table, read_document, validate
 from protocol.messages.fields import MAX_COUNT
+from protocol.wire.keys import rules_digest
 
 
 class _Stored(Table):
@@ -24,9 +30,63 @@ def next_version(path: Path, reported: int) -> int:
     The file covers the agents that are missing. The clock covers them too if the file is an old
     copy. Neither has to be right if the other is.
     """
-    stored = validate(_Stored, read_document(path), path).last_model if path.exists() else 0
-    version = max(reported + 1, stored + 1, int(time.time()))
+    version = max(reported + 1, _last_version(path) + 1, int(time.time()))
     if version > MAX_COUNT:
         raise HetoptError(f"{path}: no version of the adversary model is left above {version - 1}")
     write_file(path, json.dumps(_Stored(last_model=version).model_dump()) + "\n", durable=True)
     return version
+
+
+class _Holders(Table):
+    version: Literal[1] = 1
+    model: int = 0
+    digest: str = ""
+    nodes: tuple[str, ...] = ()
+
+
+class ModelLedger:
+    """Which adversary model a deployment was last given, and which nodes were seen to hold it."""
+
+    def __init__(self, folder: CoordinatorFolder) -> None:
+        self._versions, self._path = folder.file(MODEL_FILE), folder.file(HOLDERS_FILE)
+        self._last = _Holders()
+        with contextlib.suppress(BadInputError):  # without it, no node is known to hold anything
+            self._last = validate(_Holders, read_document(self._path), self._path)
+
+    def version_for(self, channels: Channels, reported: Mapping[str, int]) -> int:
+        """The version to issue, given the one that each answering agent holds.
+
+        An unchanged model keeps its version. A new one would put every missing node off the air
+        when it came back, though its model is right.
+        """
+        last, digest = self._last, _digest(channels)
+        foreign = any(
+            held > last.model or (held == last.model and name not in last.nodes)
+            for name, held in reported.items()
+        )
+        if foreign or digest != last.digest or last.model != _last_version(self._versions):
+            version = next_version(self._versions, max(reported.values(), default=0))
+            self._store(_Holders(model=version, digest=digest))
+        return self._last.model
+
+    def note(self, reported: Mapping[str, int]) -> None:
+        last = self._last
+        nodes = {*last.nodes, *(name for name, held in reported.items() if held == last.model)}
+        if len(nodes) > len(last.nodes):
+            self._store(last.replace(nodes=sorted(nodes)))
+
+    def holds_current(self, node: str, channels: Channels) -> bool:
+        return node in self._last.nodes and self._last.digest == _digest(channels)
+
+    def _store(self, holders: _Holders) -> None:
+        write_file(self._path, holders.model_dump_json() + "\n")
+        self._last = holders
+
+
+def _last_version(path: Path) -> int:
+    return validate(_Stored, read_document(path), path).last_model if path.exists() else 0
+
+
+def _digest(channels: Channels) -> str:
+    parts = rules_digest(channels.rules), repr(channels.ids).encode()
+    return hashlib.sha256(b"".join(parts) + channels.leakage.exposure.tobytes()).hexdigest()

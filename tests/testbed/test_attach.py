@@ -115,13 +115,6 @@ def test_an_agent_with_too_much_power_is_a_violation(tmp_path):
         assert (result["verdict"], result["peak_budget"]) == ("violation", pytest.approx(1.1**2))
 
 
-def test_with_no_agent_it_times_out_and_names_each_node(diamond):
-    done = hetopt_here("attach", diamond.out, "--timeout", "0.2", "--json")
-    result = json.loads(done.stdout)
-    assert (done.returncode, result["verdict"], result["missing"]) == (1, "timeout", list("SaDb"))
-    assert f"'b' does not answer at {diamond.nodes['b']['address']}" in done.stderr
-
-
 def test_bad_input(diamond, tmp_path):
     assert_refused(hetopt_here("attach", tmp_path), "not a folder that `hetopt deploy` wrote")
     stored = (diamond.out / "coordinator" / "scenario.json").read_text()

@@ -21,15 +21,15 @@ def statuses(shares, model=1, busy=False):
     return {node: SimpleNamespace(power=(power,), **rest) for node, power in powers.items()}
 
 
-def peak(*pairs_of_rounds):
+def peak(*pairs_of_rounds, figure="peak"):
     meter = BudgetMeter(CHANNELS.rules)
     trace = SimpleNamespace(now=lambda: 0.0, record=lambda **keys: meter.feed({"t": 0.0, **keys}))
     trace.record(event="model", model=1, exposure={node: {"radio": 1.0} for node in "SabD"})
-    testbed = site.Testbed(graph(DIAMOND), None, trace, gains_are_true=False)
+    testbed = site.Testbed(graph(DIAMOND), None, trace, None, None)
     testbed.issued.add(1)
     for first, second in pairs_of_rounds:
         testbed.witness(first, second)
-    return meter.peak
+    return getattr(meter, figure)
 
 
 OLD, NEW = statuses({"S": 0.2, "b": 0.8}), statuses({"S": 0.7, "a": 0.3})
@@ -52,6 +52,11 @@ def test_nor_is_one_round_that_straddles_a_change():
 def test_a_power_under_an_unknown_or_half_applied_model_is_not_judged(state):
     unjudged = statuses({"S": 2}, **state)
     assert peak((unjudged, unjudged)) == 0
+
+
+def test_a_power_under_an_earlier_model_counts_on_the_true_channels():
+    stale = statuses({"S": 0.5}) | {"a": statuses({"a": 20}, model=7)["a"]}
+    assert peak((stale, stale), figure="peak_true") == pytest.approx(20.5)
 
 
 def test_versions_rise_when_the_clock_is_in_the_past(tmp_path, monkeypatch):
