@@ -1,8 +1,9 @@
 """Whether the powers on the air are the central optimum."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-from coordinator.central.plan import Plan, evaluate
+from coordinator.central.plan import Plan, evaluate, merit
 from coordinator.central.solver import allocation_on, optimal_route, plan_on_route
 from coordinator.scenario.channels import Channels
 from protocol.link.figures import Powers
@@ -20,7 +21,11 @@ def held_plan(
     if not route:
         return None
     silence = (0.0,) * len(channels.rules.modes)
-    return evaluate(channels, route, [on_air.get(node, silence) for node in route[:-1]])
+    plan = evaluate(channels, route, [on_air.get(node, silence) for node in route[:-1]])
+    if channels.rules.required_rate and not merit(plan, channels.rules):
+        short = f"the radios carry {100 * plan.rate / channels.rules.required_rate:.4g}%"
+        return replace(plan, notes=(*plan.notes, f"{short} of the required rate"))
+    return plan
 
 
 def shortfall(channels: Channels, route: Sequence[str], on_air: Mapping[str, Powers]) -> str | None:
@@ -41,21 +46,15 @@ def shortfall(channels: Channels, route: Sequence[str], on_air: Mapping[str, Pow
     if bad := _outside_limits(rules, on_air):
         return bad
     tolerance = CLOSED_FORM_TOLERANCE if rules.closed_form else SEARCH_TOLERANCE
-    achieved, wanted = _merit(held, rules), best.merit
+    achieved, wanted = merit(held, rules), best.merit
     if any(mode.power_step_db for mode in rules.modes):
         # A plan with steps is optimal before rounding, so judge route and rounding apart.
         own, rounded = allocation_on(channels, route), plan_on_route(channels, route)
         if own and rounded and own.merit >= wanted * (1 - tolerance):
-            wanted = _merit(rounded, rules)
+            wanted = merit(rounded, rules)
     if achieved >= wanted * (1 - tolerance):
         return None
     return f"the radios reach {100 * achieved / wanted:.6g}% of the central optimum"
-
-
-def _merit(plan: Plan, rules: Rules) -> float:
-    if rules.objective == "delay":
-        return 1 / plan.delay
-    return plan.rate if rules.model == "tight" else plan.capacity
 
 
 def _outside_limits(rules: Rules, on_air: Mapping[str, Powers]) -> str | None:

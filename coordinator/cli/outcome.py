@@ -13,7 +13,14 @@ from rich.text import Text
 from coordinator.checking.outcomes import Verdict, exit_status
 from coordinator.cli.live import event_text
 from coordinator.cli.options import console, print_json, printable, say
-from coordinator.cli.tables import figures_table, hops_table, plain_table, route_lines, route_text
+from coordinator.cli.tables import (
+    assumption_lines,
+    figures_table,
+    hops_table,
+    plain_table,
+    route_lines,
+    route_text,
+)
 from coordinator.oversight.result import Result
 from protocol.link.figures import WITHIN_BUDGET
 
@@ -53,7 +60,8 @@ def agent_warnings(result: Result) -> list[str]:
 def conclude(result: Result, *, as_json: bool) -> NoReturn:
     for warning in agent_warnings(result):
         say(warning)
-    for note in result.central.notes if result.central else ():
+    plans = filter(None, (result.plan, result.central))
+    for note in dict.fromkeys(note for plan in plans for note in plan.notes):
         say(note)
     if as_json:
         print_json(result.to_dict())
@@ -96,6 +104,8 @@ def _print_tables(result: Result) -> None:
     if result.plan or result.central:
         plans = {"agents": result.plan, "central": result.central}
         screen.print(figures_table(plans), route_lines(plans))
+    if result.plan:
+        screen.print(assumption_lines(result.plan))
     screen.print(_phases_table(result))
     _print_missing(result.missing)
     if not result.gains_are_true and result.plan:

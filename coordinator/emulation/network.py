@@ -6,7 +6,9 @@ import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field
 
 from coordinator.emulation.fleet import Fleet
 from coordinator.emulation.launcher import Launcher, allow_descriptors, launch
@@ -20,8 +22,17 @@ from coordinator.scenario.files import moments
 from coordinator.scenario.model import Scenario
 from coordinator.scenario.schema import ChannelEvent, Event, MoveEvent
 from protocol.errors import BadInputError, HetoptError
-from protocol.files.documents import validate
+from protocol.files.documents import Table, validate
 from protocol.transport.settings import BrokerSettings, make_transport
+
+
+class _Patience(Table):
+    timeout: Annotated[float, Field(strict=True, ge=0, allow_inf_nan=True)] | None
+
+
+def _listed(values: Any) -> Any:
+    """Anything but an iterable is left as it is, for the event's check to refuse."""
+    return list(values) if isinstance(values, Iterable) else values
 
 
 class EmulatedNetwork:
@@ -97,7 +108,8 @@ class EmulatedNetwork:
         lease and the delay.
         """
         self._require_running()
-        return await self._supervisor.settle(timeout)
+        checked = validate(_Patience, {"timeout": timeout}, "settle")
+        return await self._supervisor.settle(checked.timeout)
 
     async def play(self, timeout: float | None = None) -> Result:
         """Settle, carry out the scenario's events at their times, and settle again."""
@@ -131,7 +143,7 @@ class EmulatedNetwork:
 
     async def partition(self, nodes: Iterable[str]) -> None:
         """Cut the control network between these nodes and the rest, until `heal`."""
-        await self._act("partition", nodes=[nodes] if isinstance(nodes, str) else list(nodes))
+        await self._act("partition", nodes=[nodes] if isinstance(nodes, str) else _listed(nodes))
 
     async def block(self, sender: str, receiver: str) -> None:
         """Let no control message pass from the one node to the other, until `heal`."""
@@ -143,7 +155,7 @@ class EmulatedNetwork:
 
     async def move(self, node: str, position: Sequence[float]) -> None:
         """Move a node or an adversary."""
-        await self._act("move", node=node, position=list(position))
+        await self._act("move", node=node, position=_listed(position))
 
     async def channel(self, transmitter: str, receiver: str, mode: str, **value: float) -> None:
         """Set one channel by `gain`, by `loss_db`, or by `mean` and `variance`."""

@@ -1,15 +1,18 @@
 """Faults on real processes, with real signals, over both transports."""
 
 import asyncio
+import json
 import os
 import signal
 
 import pytest
 
-from hetopt import EmulatedNetwork, load_scenario
+from hetopt import EmulatedNetwork, load_scenario, save_scenario
+from tests.commands import hetopt_here
 from tests.emulation.audit import peak_spending, records
 from tests.networks import DIAMOND, graph, loss_db
 from tests.support import CASES, require_program
+from tests.testbed.support import FIVE
 
 VIA_A, VIA_B = ("S", "a", "D"), ("S", "b", "D")
 QUICK = graph(DIAMOND, lease=0.4)
@@ -56,6 +59,16 @@ async def test_when_the_adversary_moves_each_hop_first_refits_its_share(transpor
     assert after.plan.capacity < before.plan.capacity / 10
     assert {agent.model for agent in after.agents} == {2}
     assert peak_spending(tmp_path) <= 1 + 1e-9
+
+
+def test_the_terminal_gives_the_peak_on_the_true_channels(tmp_path):
+    move = {"at": 0, "action": "move", "node": "W", "position": [50, 60]}
+    save_scenario(FIVE.replace(lease=0.4, events=[move]), tmp_path / "moving.toml")
+    done = hetopt_here("run", tmp_path / "moving.toml", "--ideal", "--out", tmp_path)
+    peak = json.loads((tmp_path / "result.json").read_text())["peak_budget_true"]
+    assert (done.returncode, peak > 2) == (0, True)
+    assert f"overspent, reaching {100 * peak:.5g}%" in done.stdout
+    assert "never spent" not in done.stdout
 
 
 async def test_a_frozen_neighbours_stale_offer_is_not_mistaken_for_agreement():
