@@ -25,6 +25,9 @@ class AgentConfig(Table):
     id: Name
     rules: Rules
     lease: Lease = DEFAULT_LEASE
+    #: The longest lease that the network has had, if that is longer. An end with no record of its
+    #: own last lease waits this out as it starts.
+    former_lease: Lease | None = None
     #: The node's key file. Without one, nothing is protected, and only loopback is allowed.
     keys: Path | None = None
     #: The public half of that key, by which a key from another deployment is told apart.

@@ -11,7 +11,7 @@ from agents.config import anchor_paths
 from coordinator.scenario.channels import Channels
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, validate
-from protocol.link.rules import Name
+from protocol.link.rules import Lease, Name
 from protocol.transport.settings import BrokerSettings, Peer
 from protocol.wire.keys import Authority, HexKey
 
@@ -34,6 +34,8 @@ class Manifest(Table):
     names: dict[Name, Annotated[str, Field(pattern="^[a-z0-9][a-z0-9-]*$")]]
     #: With emulated radios, a digest of the gains in their channel files.
     emulated_gains: str | None = None
+    #: The longest lease that was ever deployed, if it is longer than the present one.
+    former_lease: Lease | None = None
 
 
 @dataclass(frozen=True)

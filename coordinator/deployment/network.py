@@ -32,7 +32,7 @@ _HEADER = "# `hetopt deploy` replaces this file. Change the scenario or the host
 
 
 class Network:
-    """It uses MQTT if `hosts` has a broker. `earlier` is what the folder held before."""
+    """It uses MQTT if `hosts` has a broker. `earlier` and `last_lease` are from the folder."""
 
     def __init__(
         self,
@@ -42,9 +42,13 @@ class Network:
         earlier: Manifest | None,
         *,
         ideal: bool,
+        last_lease: float,
     ) -> None:
         self._scenario, self._hosts, self._authority = scenario, hosts, authority
         self._channels = resolve(scenario)
+        longest = max(last_lease, (earlier and earlier.former_lease) or 0.0)
+        self._former_lease = {"former_lease": longest} if longest > scenario.lease else {}
+        self._ends = scenario.source, scenario.destination
         ids = scenario.node_ids
         self.names = assign_names(ids, earlier.names if earlier else {})
         self._radios = with_peers({name: hosts.of(name).radios for name in ids})
@@ -78,6 +82,7 @@ class Network:
             "peers": list(self._peers.values()),
             "names": self.names,
             "emulated_gains": gains_digest(self._channels) if self._air else None,
+            **self._former_lease,
             **self._log_in(COORDINATOR, files),
         }
         return files | {
@@ -101,6 +106,7 @@ class Network:
             "version": 1,
             "id": node,
             "lease": self._scenario.lease,
+            **(self._former_lease if node in self._ends else {}),
             "keys": KEY_FILE,
             "public_key": self._peers[node]["public_key"],
             "state_dir": STATE_FOLDER,

@@ -60,11 +60,19 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
     again = earlier is not None or os.path.exists(folder.file(KEY_FILE))
     authority = folder.authority(earlier) if again else Authority.generate()
     scenario = with_update(given, folder, update) if again else given
-    outdated = again and _outdates_model(scenario, folder)
+    last = _last_scenario(folder)
+    outdated = folder.file(MODEL_FILE).exists() and not (last and exposed_alike(scenario, last))
     request = make_request(flags, scenario, folder, earlier)
     broker = _choose_broker(request, earlier, authority)
     hosts = (request.hosts or Hosts()).model_copy(update={"broker": broker})
-    network = Network(scenario, hosts, authority, earlier, ideal=request.choices.ideal)
+    network = Network(
+        scenario,
+        hosts,
+        authority,
+        earlier,
+        ideal=request.choices.ideal,
+        last_lease=last.lease if last else 0.0,
+    )
     services = network.services()
     supervision = _supervision(services, request, broker, out)
 
@@ -91,13 +99,10 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
     return Deployed(request, services, changes, list(supervision), url, removed, kept, outdated)
 
 
-def _outdates_model(scenario: Scenario, folder: CoordinatorFolder) -> bool:
-    if not folder.file(MODEL_FILE).exists():
-        return False
-    try:
-        return not exposed_alike(scenario, load_scenario(folder.file(SCENARIO_FILE)))
-    except BadInputError:  # deploying is how a damaged one is replaced
-        return True
+def _last_scenario(folder: CoordinatorFolder) -> Scenario | None:
+    with contextlib.suppress(BadInputError):  # deploying is how a damaged one is replaced
+        return load_scenario(folder.file(SCENARIO_FILE))
+    return None
 
 
 def _choose_broker(

@@ -40,13 +40,16 @@ class RunFolder:
             raise BadInputError(f"{path}: cannot use it as a folder: {error.strerror}") from None
         self.trace = Trace(self.events, origin=time.monotonic())
         self._unfinished = b""
-        self._write("scenario.json", scenario_data(scenario, resolved=True))
+        self.describe(scenario)
         self._write("versions.json", _versions())
 
     def new_records(self) -> Iterator[dict[str, Any]]:
         """What any process has appended since the last call."""
         *lines, self._unfinished = (self._unfinished + self._reader.read()).split(b"\n")
         return map(json.loads, lines)
+
+    def describe(self, scenario: Scenario) -> None:
+        self._write("scenario.json", scenario_data(scenario, resolved=True))
 
     def save(self, result: Result) -> None:
         self._write("result.json", result.to_dict())

@@ -59,7 +59,7 @@ class Attachment:
             self._roster = Roster(self.scenario.rules, self._authority, peers, transport)
             await stack.enter_async_context(self._roster.endpoint.open())
             out = out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hetopt-")))
-            run = RunFolder(out, self.scenario)
+            self._run = run = RunFolder(out, self.scenario)
             stack.callback(run.close)
             if self._updated:  # first, so that no later attachment can fall back to the old model
                 self.stored.save(self.scenario)
@@ -109,6 +109,7 @@ class Attachment:
         self._site.update(scenario)
         self.scenario = scenario
         self._inject()
+        self._run.describe(scenario)
 
     async def sound(self, timeout: float) -> None:
         """Radios hear only those that sound with them, so any that is busy is waited for."""

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+from agents.config import load_config
 from coordinator.scenario.files import load_scenario, save_scenario
 from tests.commands import assert_refused, hetopt_here
 from tests.support import ROOT
@@ -90,6 +91,13 @@ def test_a_lease_too_short_for_the_radios_is_refused_with_the_one_they_need(depl
     assert_refused(deploy(ON_CARDS.replace(lease=0.4), *HOSTS), "'wifi'", "at least 1 s")
     assert not out.exists()
     assert deploy(ON_CARDS.replace(lease=1.0), *HOSTS).returncode == 0
+
+
+def test_the_ends_are_told_of_the_longest_lease_that_there_has_been(deploy, out):
+    for lease, former in (5.0, None), (2.0, 5), (3.0, 5), (3.0, 5), (8.0, None):
+        deploy(FIVE.replace(lease=lease))
+        told = [load_config(out / "nodes" / name / "agent.toml").former_lease for name in "sad"]
+        assert told == [former, None, former]
 
 
 def test_an_adversary_update_outlasts_other_changes(deploy, out):

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from coordinator.scenario.files import save_scenario
+from coordinator.scenario.files import load_scenario, save_scenario
 from tests.commands import assert_refused, hetopt_here
 from tests.support import HETOPT
 from tests.testbed.support import FIVE, MOVED, Deployment, eventually, json_lines
@@ -63,6 +63,7 @@ def test_a_watch_takes_an_update_and_names_the_nodes_that_go(five, tmp_path):
     assert (result["verdict"], result["route"]) == ("optimal", ["S", "C", "D"])
     assert result["peak_budget"] <= 1 + 1e-9 < result["peak_budget_true"]
     assert five.on_air() == {hop["from"]: hop["power"] for hop in result["hops"]}
+    assert load_scenario(run / "scenario.json").adversaries[0].position == (50, 60)
 
     five.kill("C")
     assert "C" not in eventually(lambda: phase_without("C"))["route"]
