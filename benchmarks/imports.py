@@ -20,6 +20,7 @@ MAX_GROWTH = 13
 MAX_REFUSAL_SECONDS = 3
 REPEATS = 3
 NODES = 50
+MOVERS = 35
 
 
 class Cost(NamedTuple):
@@ -51,10 +52,34 @@ def moving_log(rows: int) -> Iterator[str]:
         yield f"{number // NODES} nem:{u} pathloss nem:{v},{random.uniform(40, 120):.2f}\n"
 
 
+def _waypoints(count: int) -> Iterator[tuple[int, float, float]]:
+    """One every ten seconds."""
+    return ((10 * n, random.uniform(0, 1000), random.uniform(0, 1000)) for n in range(count))
+
+
+def ns2_movement(legs: int) -> Iterator[str]:
+    """The nodes never rest, so a step each second makes ten events of every leg."""
+    for node in range(MOVERS):
+        yield f"$node_({node}) set X_ {node}\n$node_({node}) set Y_ 0\n"
+        for time, x, y in _waypoints(legs // MOVERS):
+            # The last leg is quick, so that the movement ends when the file does.
+            speed = 1e3 if time + 10 == 10 * (legs // MOVERS) else 5
+            yield f'$ns_ at {time} "$node_({node}) setdest {x:.2f} {y:.2f} {speed}"\n'
+
+
+def bonnmotion_movement(legs: int) -> Iterator[str]:
+    for _ in range(MOVERS):
+        waypoints = _waypoints(legs // MOVERS + 1)
+        yield " ".join(f"{time} {x:.2f} {y:.2f}" for time, x, y in waypoints) + "\n"
+
+
 SHAPES: dict[str, tuple[list[str], Callable[[int], Iterator[str]], int]] = {
     "k7, repeated links": (["k7"], long_trace, 100_000),
     "csv, distinct links": (["csv"], wide_table, 15_000),
     "eel, with --events": (["eel", "--events"], moving_log, 8_000),
+    # Ten minutes, and then a hundred.
+    "ns2, 35 nodes": (["ns2", "--every", "1"], ns2_movement, 60 * MOVERS),
+    "bonnmotion, 35 nodes": (["bonnmotion", "--every", "1"], bonnmotion_movement, 60 * MOVERS),
 }
 
 

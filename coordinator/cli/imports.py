@@ -1,155 +1,167 @@
-"""`hetopt import k7`, `eel` and `csv`."""
+"""`hetopt import k7`, `eel`, `csv`, `ns2` and `bonnmotion`."""
 
 import functools
+import inspect
 import os
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
 import typer
 
+from coordinator.cli import import_options as flags
 from coordinator.cli.options import JsonFlag, print_json, printable
 from protocol.errors import BadInputError
 
 if TYPE_CHECKING:
-    from coordinator.importers.files import Imported
+    from coordinator.importers.files import Imported, Importer
+    from coordinator.importers.window import Window
 
-app = typer.Typer(no_args_is_help=True, help="Turn measurements into a scenario.")
-
-
-def _number(low: float, high: float, description: str, metavar: str) -> Any:
-    def check(value: float | None) -> float | None:
-        if value is not None and not low <= value <= high:  # also refuses NaN
-            raise typer.BadParameter(f"must lie between {low:g} and {high:g}, not {value:g}")
-        return value
-
-    return typer.Option(callback=check, help=description, metavar=metavar)
+app = typer.Typer(no_args_is_help=True, help="Turn measurements or movement into a scenario.")
 
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="Plain or gzip.", show_default=False)]
-Source = Annotated[str, typer.Option(metavar="ID", help="Where the route starts.")]
-Destination = Annotated[str, typer.Option(metavar="ID", help="Where the route ends.")]
-Adversaries = Annotated[
-    list[str], typer.Option(metavar="ID", help="A node of the file that listens in. Repeatable.")
-]
-Out = Annotated[Path, typer.Option(metavar="FILE", help="The .toml or .json scenario to write.")]
-Noise = Annotated[float | None, _number(-300, 300, "At every receiver; -100 by default.", "DBM")]
-TxPower = Annotated[
-    float | None, _number(-300, 300, "Where the file gives none; 0 by default.", "DBM")
-]
-Alpha = Annotated[
-    float | None, _number(0.1, 10, "Path-loss exponent for positions; 2 by default.", "NUMBER")
-]
-Positions = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="A table that places the nodes on the map.")
-]
-Encoding = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The file's code page, such as cp1251.")
-]
-
-
-@app.command()
-def k7(
-    file: File,
-    source: Source,
-    destination: Destination,
-    adversary: Adversaries,
-    out: Out,
-    tx_power_dbm: TxPower = None,
-    noise_dbm: Noise = None,
-    positions: Positions = None,
-    encoding: Encoding = None,
+def _import(
+    importer: "Importer",
+    /,
+    file: flags.File,
+    source: flags.Source,
+    destination: flags.Destination,
+    adversary: flags.Adversaries,
+    out: flags.Out,
+    frequency_hz: flags.Frequency = None,
+    bandwidth_hz: flags.Bandwidth = None,
+    duration: flags.Duration = None,
+    noise_dbm: flags.Noise = None,
+    noise_figure_db: flags.NoiseFigure = None,
+    alpha: flags.Alpha = None,
+    adversary_noise_dbm: flags.AdversaryNoise = None,
+    adversary_noise_figure_db: flags.AdversaryNoiseFigure = None,
+    antenna_gain_db: flags.AntennaGain = None,
+    radius: flags.Radius = None,
+    encoding: flags.Encoding = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """A K7 connectivity trace. Each channel becomes a mode."""
-    from coordinator.importers.build import Setting
     from coordinator.importers.files import import_file
+    from coordinator.importers.setting import Setting, hertz_by_mode
+
+    _keep_inputs(out, file, importer.positions)
+    setting = Setting(
+        source,
+        destination,
+        adversary,
+        alpha=alpha,
+        frequency_hz=hertz_by_mode("frequency_hz", frequency_hz or []),
+        bandwidth_hz=hertz_by_mode("bandwidth_hz", bandwidth_hz or []),
+        duration=duration,
+        noise_dbm=noise_dbm,
+        noise_figure_db=noise_figure_db,
+        adversary_noise_dbm=adversary_noise_dbm,
+        adversary_noise_figure_db=adversary_noise_figure_db,
+        antenna_gain_db=antenna_gain_db,
+        radius=radius,
+    )
+    _deliver(import_file(file, importer, setting, encoding), out, as_json)
+
+
+def _command(make_importer: Callable[..., "Importer"]) -> None:
+    """Add a command that takes the flags of `_import`, and those of `make_importer` after them."""
+    _, *shared = inspect.signature(_import).parameters.values()
+    own = inspect.signature(make_importer).parameters
+
+    def run(**given: Any) -> None:
+        importer = make_importer(**{name: given.pop(name) for name in own})
+        _import(importer, **given)
+
+    parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*shared, *own.values())]
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {one.name: one.annotation for one in parameters}
+    app.command(make_importer.__name__, help=make_importer.__doc__)(run)
+
+
+@_command
+def k7(
+    tx_power_dbm: flags.TxPower = None,
+    positions: flags.Positions = None,
+    column: flags.Columns = None,
+) -> "Importer":
+    """A K7 connectivity trace. Each channel becomes a mode."""
+    from coordinator.importers.columns import named_columns
+    from coordinator.importers.files import Importer
     from coordinator.importers.k7 import read_k7
 
-    _keep_inputs(out, file, positions)
-    setting = Setting(source, destination, adversary, noise_dbm)
-    reader = functools.partial(read_k7, tx_power_dbm=tx_power_dbm)
-    _deliver(
-        import_file(file, reader, setting, encoding=encoding, positions=positions), out, as_json
-    )
+    named, of_positions = named_columns(column or [], with_positions=positions is not None)
+    read = functools.partial(read_k7, named=named, tx_power_dbm=tx_power_dbm)
+    return Importer("k7", read, positions, of_positions)
 
 
-@app.command()
+@_command
 def eel(
-    file: File,
-    source: Source,
-    destination: Destination,
-    adversary: Adversaries,
-    out: Out,
-    start: Annotated[
-        float | None, _number(-1e12, 1e12, "Take the network at this time of the log.", "SECONDS")
-    ] = None,
-    events: Annotated[bool, typer.Option("--events", help="Replay later lines as events.")] = False,
-    until: Annotated[
-        float | None, _number(-1e12, 1e12, "Replay up to this time of the log.", "SECONDS")
-    ] = None,
-    every: Annotated[
-        float | None, _number(1e-6, 1e12, "Replay in steps of this much of the log.", "SECONDS")
-    ] = None,
-    speed: Annotated[float | None, _number(1e-6, 1e6, "Replay this much faster.", "FACTOR")] = None,
-    noise_dbm: Noise = None,
-    alpha: Alpha = None,
-    encoding: Encoding = None,
-    as_json: JsonFlag = False,
-) -> None:
+    start: flags.Start = None,
+    events: flags.Events = False,
+    until: flags.Until = None,
+    every: flags.Every = None,
+    speed: flags.Speed = None,
+) -> "Importer":
     """An EMANE event log. --until, --every and --speed each imply --events."""
-    from coordinator.importers.build import Setting
-    from coordinator.importers.files import import_file
-    from coordinator.importers.timeline import Window, read_eel
+    from coordinator.importers.files import Importer
+    from coordinator.importers.timeline import read_eel
 
-    _keep_inputs(out, file)
-    bounds = {"until": until, "every": every, "speed": speed}
-    given = {name: value for name, value in bounds.items() if value is not None}
-    window = Window(**given) if events or given else None
-    setting = Setting(source, destination, adversary, noise_dbm, alpha)
-    reader = functools.partial(read_eel, start=start, window=window)
-    _deliver(import_file(file, reader, setting, encoding=encoding), out, as_json)
+    replayed = events or (until, every, speed) != (None, None, None)
+    window = _window(until, every, speed) if replayed else None
+    return Importer("eel", functools.partial(read_eel, start=start, window=window))
 
 
-@app.command()
+@_command
 def csv(
-    file: File,
-    source: Source,
-    destination: Destination,
-    adversary: Adversaries,
-    out: Out,
-    column: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="ROLE=HEADER",
-            help="Name a column, or ignore a role with ROLE= alone. Repeatable. For links: from, "
-            "to, mode, and rssi with power (dBm), loss (dB) or gain (dB). For positions: id, and "
-            "x, y, z or lat, lon, z.",
-        ),
-    ] = None,
-    symmetric: Annotated[
-        bool, typer.Option("--symmetric", help="A link listed one way holds both ways.")
-    ] = False,
-    tx_power_dbm: TxPower = None,
-    noise_dbm: Noise = None,
-    alpha: Alpha = None,
-    positions: Positions = None,
-    encoding: Encoding = None,
-    as_json: JsonFlag = False,
-) -> None:
+    column: flags.Columns = None,
+    symmetric: flags.Symmetric = False,
+    tx_power_dbm: flags.TxPower = None,
+    positions: flags.Positions = None,
+) -> "Importer":
     """A table of links or of node positions. Common headers are recognised."""
-    from coordinator.importers.build import Setting
     from coordinator.importers.columns import named_columns
-    from coordinator.importers.files import import_file, read_csv
+    from coordinator.importers.files import Importer, read_csv
 
-    _keep_inputs(out, file, positions)
-    setting = Setting(source, destination, adversary, noise_dbm, alpha)
-    named = named_columns(column or [])
-    reader = functools.partial(
-        read_csv, named=named, tx_power_dbm=tx_power_dbm, symmetric=symmetric
-    )
-    _deliver(
-        import_file(file, reader, setting, encoding=encoding, positions=positions), out, as_json
-    )
+    named, of_positions = named_columns(column or [], with_positions=positions is not None)
+    read = functools.partial(read_csv, named=named, tx_power_dbm=tx_power_dbm, symmetric=symmetric)
+    return Importer("csv", read, positions, of_positions)
+
+
+@_command
+def ns2(
+    every: flags.Every,
+    start: flags.Start = None,
+    until: flags.Until = None,
+    speed: flags.Speed = None,
+) -> "Importer":
+    """An ns-2 movement file, as ns-3 and CORE read it. $node_(6) is the id 6."""
+    from coordinator.importers.files import Importer
+    from coordinator.importers.ns2 import read_ns2
+
+    window = _window(until, every, speed)
+    return Importer("ns2", functools.partial(read_ns2, start=start, window=window))
+
+
+@_command
+def bonnmotion(
+    every: flags.Every,
+    start: flags.Start = None,
+    until: flags.Until = None,
+    speed: flags.Speed = None,
+) -> "Importer":
+    """BonnMotion's own .movements file. Its first line is the node 0."""
+    from coordinator.importers.bonnmotion import read_bonnmotion
+    from coordinator.importers.files import Importer
+
+    window = _window(until, every, speed)
+    return Importer("bonnmotion", functools.partial(read_bonnmotion, start=start, window=window))
+
+
+def _window(until: float | None, every: float | None, speed: float | None) -> "Window":
+    from coordinator.importers.setting import given
+    from coordinator.importers.window import Window
+
+    return Window(**given(until=until, every=every, speed=speed))
 
 
 def _keep_inputs(out: Path, *inputs: Path | None) -> None:

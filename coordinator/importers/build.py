@@ -1,69 +1,112 @@
 """A survey as a scenario, once its nodes have their parts."""
 
-import itertools
+import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
 
 from coordinator.importers.cells import as_name, folded, natural_order
-from coordinator.importers.survey import LinkKey, Survey
-from coordinator.scenario.model import MAX_CHANNELS
+from coordinator.importers.exposure import complete_exposure
+from coordinator.importers.placement import LEAST_DISTANCE, meetings, region, settle_heights
+from coordinator.importers.setting import DEFAULT_ALPHA, Keys, Setting, given
+from coordinator.importers.survey import DEFAULT_MODE, LinkKey, Survey
+from coordinator.scenario.model import MAX_ADVERSARIES, MAX_LINKS, MAX_NODES
+from coordinator.scenario.propagation import SPEED_OF_LIGHT
 from protocol.files.documents import suggestion
-
-DEFAULT_NOISE_DBM = -100.0
-DEFAULT_ALPHA = 2.0
+from protocol.units import to_db
 
 _IDS_SHOWN = 12
 
 
-@dataclass(frozen=True)
-class Setting:
-    """What a scenario needs and measurements do not say."""
-
-    source: str
-    destination: str
-    adversaries: Sequence[str]
-    noise_dbm: float | None = None
-    alpha: float | None = None
-
-
-def scenario_from(survey: Survey, setting: Setting) -> dict[str, Any]:
+def scenario_from(survey: Survey, setting: Setting) -> Keys:
     """A scenario's plain data. Adds to `survey.assumed`; faults are `ValueError`s."""
     source, destination, adversaries = _parts(survey, setting)
     nodes = sorted(survey.nodes - {*adversaries}, key=natural_order)
-    modes = sorted(survey.modes, key=natural_order)
-    positions = survey.start.positions
-    noise = DEFAULT_NOISE_DBM if setting.noise_dbm is None else setting.noise_dbm
-    if setting.noise_dbm is None:
-        survey.assumed.append(f"noise of {noise:g} dBm at every receiver (--noise-dbm)")
-    _note_lookalikes(survey)
-
-    def receiver(name: str) -> dict[str, Any]:
-        placed = {"position": positions[name]} if name in positions else {}
-        return {"id": name, **placed, "noise_dbm": noise}
-
-    # In a measured network, positions are for the map: they must not add links.
-    only = {"measured_only": True} if positions and survey.unheard_loss is not None else {}
-    data: dict[str, Any] = {
+    if len(nodes) > MAX_NODES or len(nodes) ** 2 * len(survey.modes) > MAX_LINKS:
+        raise ValueError(
+            f"{len(nodes):,} nodes on {len(survey.modes)} modes pass the limit of "
+            f"{MAX_NODES:,} nodes, or that of {MAX_LINKS:,} for nodes² × modes"
+        )
+    data: Keys = {
         "source": source,
         "destination": destination,
-        "modes": [{"name": mode, **only} for mode in modes],
-        "nodes": [receiver(name) for name in nodes],
-        "adversaries": [receiver(name) for name in adversaries],
+        **given(duration=setting.duration),
+        "modes": setting.mode_keys(sorted(survey.modes, key=natural_order)),
+        "nodes": [{"id": name, **setting.node_keys()} for name in nodes],
+        "adversaries": [{"id": name, **setting.adversary_keys()} for name in adversaries],
     }
-    if survey.unheard_loss is None:
-        alpha = data["path_loss_exponent"] = (
-            DEFAULT_ALPHA if setting.alpha is None else setting.alpha
+    setting.explain_noise(survey)
+    _note_lookalikes(survey)
+    add_links = _link_by_losses if survey.measured else _link_by_distance
+    add_links(data, survey, setting, nodes, adversaries)
+    for receiver in (*data["nodes"], *data["adversaries"]):
+        receiver |= given(position=survey.start.positions.get(receiver["id"]))
+    events = [*_events(survey, adversaries), *data.pop("events", ())]
+    return data | ({"events": sorted(events, key=lambda one: one["at"])} if events else {})
+
+
+def _link_by_losses(
+    data: Keys, survey: Survey, setting: Setting, nodes: list[str], adversaries: list[str]
+) -> None:
+    for flag, value in (("--alpha", setting.alpha), ("--radius", setting.radius)):
+        if value is not None:
+            raise ValueError(f"{flag} applies to positions alone, and this file has losses")
+    if setting.frequency_hz:
+        survey.assumed.append("the file's losses as they stand, whatever --frequency-hz says")
+    if survey.start.positions:
+        # In a measured network, positions are for the map: they must not add links.
+        for mode in data["modes"]:
+            mode["measured_only"] = True
+    complete_exposure(survey, nodes, adversaries)
+    linked = {key: loss for key, loss in survey.start.losses.items() if loss < math.inf}
+    if cut := sum(u not in adversaries for u, _, _ in survey.start.losses.keys() - linked.keys()):
+        survey.skipped["loss so great that it is no link"] = cut
+    data["channels"] = list(_channels(linked, adversaries))
+
+
+def _link_by_distance(
+    data: Keys, survey: Survey, setting: Setting, nodes: list[str], adversaries: list[str]
+) -> None:
+    alpha = data["path_loss_exponent"] = DEFAULT_ALPHA if setting.alpha is None else setting.alpha
+    frequency = data["modes"][0].get("frequency_hz")
+    first_metre = "" if frequency else " and no loss in the first metre (--frequency-hz)"
+    survey.assumed.append(
+        f"a path loss of distance^{alpha:g} (--alpha), with no fading{first_metre}"
+    )
+    at_any_height = settle_heights(survey, nodes, adversaries)
+    for one in data["adversaries"]:
+        place = survey.start.positions[one["id"]]
+        one |= region(place, setting.radius, any_height=one["id"] in at_any_height)
+    stride = max(survey.strides.get(name, 0.0) for name in adversaries)
+    if stride > (setting.radius or 0.0) + 1e-6:
+        survey.assumed.append(
+            f"that adversaries rest between steps, though one gets {stride:.4g} m from its last "
+            f"place; --radius {math.ceil(round(stride, 6))} would cover that"
         )
-        survey.assumed.append(f"a path loss of distance^{alpha:g} (--alpha), with no fading")
-    elif setting.alpha is not None:
-        raise ValueError("--alpha applies to positions alone, and this file has losses")
-    else:
-        unheard = _unheard(survey, survey.unheard_loss, nodes, adversaries)
-        data["channels"] = list(_channels(survey.start.losses | unheard, adversaries))
-    if events := list(_events(survey, adversaries)):
-        data["events"] = events
-    return data
+    loss = alpha * to_db(LEAST_DISTANCE)
+    if frequency:
+        loss += 2 * to_db(4 * math.pi * frequency / SPEED_OF_LIGHT)
+    _keep_apart(data, survey, nodes, loss)
+
+
+def _keep_apart(data: Keys, survey: Survey, nodes: list[str], least_loss: float) -> None:
+    """Writes the channels of nodes in one place. Moving them would change their exposure."""
+    pairs = set()
+    for at, (u, v), together in meetings(survey, {*nodes}):
+        pairs.add((min(u, v), max(u, v)))
+        # A gain of one leaves the path to the distance again.
+        path = {"loss_db": least_loss} if together else {"gain": 1.0}
+        channel = {"from": u, "to": v, "mode": DEFAULT_MODE, **path}
+        if at is None:
+            data.setdefault("channels", []).append(channel)
+        else:
+            data.setdefault("events", []).append({"at": at, "action": "channel", **channel})
+    if pairs:
+        first, second = min(pairs)
+        others = f", as are {len(pairs) - 1:,} more pairs" if len(pairs) > 1 else ""
+        survey.assumed.append(
+            f"a least distance of {LEAST_DISTANCE:g} m between nodes: "
+            f"{first!r} and {second!r} are in one place{others}"
+        )
 
 
 def _parts(survey: Survey, setting: Setting) -> tuple[str, str, list[str]]:
@@ -74,15 +117,20 @@ def _parts(survey: Survey, setting: Setting) -> tuple[str, str, list[str]]:
         raise ValueError(f"--source and --destination are both {source!r}")
     for name in adversaries & {source, destination}:
         raise ValueError(f"--adversary: {name!r} cannot also be the source or the destination")
+    if len(adversaries) > MAX_ADVERSARIES:
+        raise ValueError(f"more adversaries than the limit of {MAX_ADVERSARIES}")
     return source, destination, sorted(adversaries, key=natural_order)
 
 
 def _find(flag: str, given: str, survey: Survey) -> str:
     # Under an ASCII locale, Python hands over an argument's UTF-8 bytes undecoded.
     name = as_name(given.encode(errors="surrogateescape").decode(errors="replace").strip())
-    for spelling in (name, name.removeprefix("nem:")):
+    for spelling in (name, re.sub(r"^nem:|^\$?node_\((\w+)\)$", r"\1", name)):
         if spelling in survey.nodes:
             return spelling
+        if spelling in survey.unplaced:
+            line = survey.unplaced[spelling]
+            raise ValueError(f"line {line}: {flag} {spelling!r} has no true position")
     ids = sorted(survey.nodes, key=natural_order)
     listed = ", ".join(map(repr, ids[:_IDS_SHOWN])) + (", ..." if ids[_IDS_SHOWN:] else "")
     hint = "" if name.isdigit() else suggestion(name, ids)
@@ -96,51 +144,16 @@ def _note_lookalikes(survey: Survey) -> None:
             survey.assumed.append(f"that {other!r} and {name!r} are different nodes")
 
 
-def _unheard(
-    survey: Survey, weakest: float, nodes: Sequence[str], adversaries: Sequence[str]
-) -> dict[LinkKey, float]:
-    """What an adversary never heard was below its sensitivity, which is not silence."""
-    count = len(nodes) * len(adversaries) * len(survey.modes)
-    if count > MAX_CHANNELS:
-        raise ValueError(f"more channels to adversaries than the limit of {MAX_CHANNELS:,}")
-    keys = itertools.product(nodes, adversaries, survey.modes)
-    unheard = [key for key in keys if key not in survey.start.losses]
-    losses = {key: min(weakest, survey.modeless.get(key[:2], weakest)) for key in unheard}
-    if guessed := sum(loss == weakest for loss in losses.values()):
-        survey.assumed.append(
-            f"a loss of {weakest:g} dB, from the file's weakest signal, on {guessed:,} of the "
-            f"{count:,} channels to adversaries, which have no measurement"
-        )
-    if guessed < len(losses):
-        survey.assumed.append(
-            f"the loss of rows with no mode on {len(losses) - guessed:,} channels to adversaries"
-        )
-    opposite = (survey.start.losses.get((w, u, mode), weakest) for u, w, mode in unheard)
-    if louder := sum(loss < weakest for loss in opposite):
-        survey.assumed.append(
-            f"that links are not reciprocal: {louder:,} of those channels were measured as "
-            "stronger in the opposite direction"
-        )
-    listening = {receiver for _, receiver, _ in survey.start.losses}
-    survey.assumed.extend(
-        f"that {name!r} can barely hear, though it received nothing and may not have listened"
-        for name in adversaries
-        if name not in listening
-    )
-    return losses
-
-
-def _channels(
-    losses: Mapping[LinkKey, float], adversaries: Sequence[str]
-) -> Iterator[dict[str, Any]]:
+def _channels(losses: Mapping[LinkKey, float], adversaries: Sequence[str]) -> Iterator[Keys]:
     """Adversaries only listen, so what they sent in the file is left out."""
     for (transmitter, receiver, mode), loss in sorted(losses.items()):
         if transmitter not in adversaries:
             # Rounding drops the binary dust of a subtraction.
-            yield {"from": transmitter, "to": receiver, "mode": mode, "loss_db": round(loss, 10)}
+            path = {"loss_db": round(loss, 10)} if loss < math.inf else {"gain": 0.0}
+            yield {"from": transmitter, "to": receiver, "mode": mode, **path}
 
 
-def _events(survey: Survey, adversaries: Sequence[str]) -> Iterator[dict[str, Any]]:
+def _events(survey: Survey, adversaries: Sequence[str]) -> Iterator[Keys]:
     for at, change in survey.changes.items():
         for name, position in sorted(change.positions.items()):
             yield {"at": at, "action": "move", "node": name, "position": position}

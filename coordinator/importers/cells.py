@@ -6,10 +6,25 @@ import unicodedata
 
 from protocol.link.rules import MAX_NAME_LENGTH
 
-#: Far beyond any radio. Below it, no comma can be one between thousands.
-MAX_DECIBELS = 1000.0
+#: What loggers write in a numeric field that has no value: a run of nines, or an integer's limit.
+FILLERS = frozenset(
+    sign * number
+    for sign in (1, -1)
+    for number in (
+        *(999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999),
+        *(2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1),
+    )
+)
 
-_MISSING = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"})
+_MISSING = frozenset(
+    {"", "-", "--", "---", "–", "—", ".", "?", "na", "n/a", "n.a.", "<na>", "\\n", "nan", "-nan"}
+    | {"null", "(null)", "none", "nil", "undefined", "unknown", "missing", "invalid", "timeout"}
+    | {"no signal", "no fix", "no data", "inf", "+inf", "-inf", "infinity", "-infinity"}
+    | {"#n/a", "#div/0!", "#value!", "#num!"}
+)
+_NO = frozenset({"0", "0.0", "false", "f", "no", "n", "bad", "fail", "failed", "error", "crc_bad"})
+_YES = frozenset({"1", "1.0", "true", "t", "yes", "y"})
+_SCALES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _WHOLE_WITH_POINT = re.compile(r"(-?\d+)[.,]0+", re.ASCII)
 _SCIENTIFIC = re.compile(r"\d\.\d+e\+0\d", re.ASCII | re.IGNORECASE)
@@ -18,6 +33,14 @@ _MINUS_SIGNS = str.maketrans("−–", "--")
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
+
+
+def says_no(cell: str) -> bool:
+    return cell.lower() in _NO
+
+
+def says_yes(cell: str) -> bool:
+    return cell.lower() in _YES
 
 
 def as_name(cell: str) -> str:
@@ -43,7 +66,20 @@ def as_number(cell: str, what: str, limit: float = math.inf) -> float:
 
 
 def as_decibels(cell: str, what: str) -> float:
-    return as_number(cell, what, MAX_DECIBELS)
+    """A level, with or without its unit. Whether a radio could give it is the caller's to judge."""
+    if cell[-1:] in "Bbm":
+        cell = re.sub(r"(?<=\d) ?d[Bb]m?$", "", cell)
+    return as_number(cell, what)
+
+
+def as_hertz(word: str, what: str) -> float:
+    """A frequency such as `2412000000`, `2.412G` or `125 kHz`."""
+    number = re.sub(r"(?i)hz$", "", word)
+    scale = _SCALES.get(number[-1:])
+    hertz = as_number(number[:-1].rstrip() if scale else number.rstrip(), what, 1e15) * (scale or 1)
+    if hertz < 0:
+        raise ValueError(f"{what} {word!r} is negative")
+    return round(hertz, 3)
 
 
 def folded(name: str) -> str:

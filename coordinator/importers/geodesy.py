@@ -1,6 +1,7 @@
 """Latitude, longitude and altitude as metres on a local map."""
 
 import math
+import re
 
 from coordinator.importers.cells import as_number
 from coordinator.importers.survey import Position
@@ -11,12 +12,34 @@ MAX_COORDINATE = 1e12
 _EQUATORIAL_RADIUS = 6_378_137.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 
+_PART = r"\d+(?:[.,]\d+)?"
+_ANGLE = re.compile(
+    rf"(?P<before>[NSEW]?) ?(?P<minus>[-−]?)(?P<degrees>{_PART})"
+    rf"(?: ?[°º] ?(?:(?P<minutes>{_PART}) ?['′’] ?(?:(?P<seconds>{_PART}) ?(?:[\"″”]|''))?)?)?"
+    r" ?(?P<after>[NSEW]?)",
+    re.IGNORECASE,
+)
 
-def as_fix(latitude: str, longitude: str, altitude: float) -> Position:
-    fix = as_number(latitude, "the latitude"), as_number(longitude, "the longitude"), altitude
-    if abs(fix[0]) > 90 or abs(fix[1]) > 360:
-        raise ValueError(f"latitude {latitude} and longitude {longitude} are not on Earth")
-    return fix
+
+def as_degrees(cell: str, what: str, compass: str, sign: int = 1) -> float:
+    """`-10.81`, `10.81 W` or `10°48'36"W`. `compass` is "NS" or "EW"; `sign` serves without one."""
+    angle = _ANGLE.fullmatch(cell) if len(cell) < 100 else None
+    letter = (angle["before"] + angle["after"]).upper() if angle else ""
+    if not angle or letter not in ("", *compass) or (letter and angle["minus"]):
+        return sign * as_number(cell, what)
+    parts = (angle[part] or "0" for part in ("degrees", "minutes", "seconds"))
+    degrees: float = sum(as_number(part, what) / 60**place for place, part in enumerate(parts))
+    if letter:
+        return degrees if letter == compass[0] else -degrees
+    return sign * (-degrees if angle["minus"] else degrees)
+
+
+def check_on_earth(latitude: float, longitude: float) -> None:
+    if abs(latitude) > 90 or abs(longitude) > 360:
+        raise ValueError(
+            f"latitude {latitude:.10g} and longitude {longitude:.10g} are not on Earth; "
+            "write them in degrees"
+        )
 
 
 def east_north_up(fix: Position, origin: Position) -> Position:

@@ -1,10 +1,10 @@
 """K7 connectivity traces: one line of JSON, then a table of links by IEEE 802.15.4 channel."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from coordinator.importers.cells import as_decibels, as_name, is_missing
-from coordinator.importers.links import LinkTable
+from coordinator.importers.cells import is_missing
+from coordinator.importers.links import LinkTable, as_power
 from coordinator.importers.survey import Survey
 from coordinator.importers.table import Sheet, split
 
@@ -14,14 +14,14 @@ class _Trace(LinkTable):
         return is_missing(cell)
 
     def mode_name(self, cell: str) -> str:
-        number = as_name(cell)
+        number = super().mode_name(cell)
         if not (number.isascii() and number.isdigit()):
             raise ValueError(f"the channel is {cell!r:.60}, not one whole number")
         return f"ch{int(number)}"
 
 
-def read_k7(text: str, tx_power_dbm: float | None) -> Survey:
-    sheet = Sheet(text, [("from", "to", "rssi")], {})
+def read_k7(text: str, named: Mapping[str, str], tx_power_dbm: float | None) -> Survey:
+    sheet = Sheet(text, [("from", "to", "rssi")], named)
     stated = _stated_power(sheet.title, sheet.delimiter)
     survey = _Trace(sheet, tx_power_dbm if stated is None else stated).read()
     if stated is not None and tx_power_dbm not in (None, stated):
@@ -38,8 +38,7 @@ def _stated_power(title: Iterable[str], delimiter: str) -> float | None:
             line = ",".join(cell for cell in split(line, delimiter) if cell)
         try:
             header = {key.lower().replace("_", ""): one for key, one in json.loads(line).items()}
-            power = str(header.get("txpower"))
-            return None if is_missing(power) else as_decibels(power, "txpower")
+            return as_power(str(header.get("txpower")), "txpower")
         except (ValueError, RecursionError) as error:
             raise ValueError(f"line {number}: the JSON header is damaged: {error}") from None
     return None

@@ -9,6 +9,10 @@ from protocol.link.rules import MAX_MODES
 
 #: The name of the only mode of a file that names none.
 DEFAULT_MODE = "radio"
+#: In a `LinkKey`, stands for a mode that the file does not give.
+NO_MODE = ""
+#: Emulators' scripts write this loss, or a greater one, to cut a link.
+CUT_DB = 200.0
 
 Position = tuple[float, ...]
 #: Transmitter, receiver and mode.
@@ -19,6 +23,7 @@ LinkKey = tuple[str, str, str]
 class State:
     """The network at one instant, or what changes at one."""
 
+    #: Infinite where there is no link.
     losses: dict[LinkKey, float] = field(default_factory=dict)
     positions: dict[str, Position] = field(default_factory=dict)
 
@@ -30,16 +35,32 @@ class Survey:
     start: State = field(default_factory=State)
     #: By seconds after the start.
     changes: dict[float, State] = field(default_factory=dict)
-    #: The loss of a pair that an adversary never heard. None if the file has only positions.
-    unheard_loss: float | None = None
-    #: Losses by transmitter and receiver whose mode is unknown. They count only as exposure.
-    modeless: dict[tuple[str, str], float] = field(default_factory=dict)
+    #: By mode, the loss of the weakest link that was heard. Empty if the file has only positions.
+    weakest: dict[str, float] = field(default_factory=dict)
+    #: Losses that are too doubtful for a link, but that an adversary may well have.
+    feared: dict[LinkKey, float] = field(default_factory=dict)
+    #: The weakest link's received power in dBm, if the file gives received powers.
+    faintest_dbm: float | None = None
+    #: Nodes whose height is unknown. Their positions hold a stand-in for it.
+    heightless: set[str] = field(default_factory=set)
+    #: The line of each node that is listed with no position.
+    unplaced: dict[str, int] = field(default_factory=dict)
+    #: The furthest that each node gets, between two changes, from where the first one put it.
+    strides: dict[str, float] = field(default_factory=dict)
 
     rows: int = 0
     columns: dict[str, str] = field(default_factory=dict)
     ignored_columns: list[str] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
     assumed: list[str] = field(default_factory=list)
+
+    @property
+    def measured(self) -> bool:
+        """Whether links come from the file's losses, and not from distances."""
+        return bool(self.weakest)
+
+    def fear(self, key: LinkKey, loss: float) -> None:
+        self.feared[key] = min(loss, self.feared.get(key, loss))
 
     def add_node(self, name: str) -> str:
         self.nodes.add(name)
@@ -59,7 +80,9 @@ class Survey:
         """Give each direction that was not measured the loss of the opposite one."""
         measured = self.start.losses
         self.start.losses = {(v, u, mode): db for (u, v, mode), db in measured.items()} | measured
-        self.modeless = {(v, u): db for (u, v), db in self.modeless.items()} | self.modeless
+        for (u, v, mode), db in list(self.feared.items()):
+            if (v, u, mode) not in measured:
+                self.fear((v, u, mode), db)
         added = len(self.start.losses) - len(measured)
         self.assumed.append(f"the opposite direction's loss on {added:,} channels (--symmetric)")
 

@@ -5,7 +5,7 @@ import csv
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from coordinator.importers import columns
 from protocol.files.documents import suggestion
@@ -22,6 +22,21 @@ def lines(text: str) -> Iterator[str]:
     return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
 
 
+def read_lines(text: str, read: Callable[[int, str], None]) -> int:
+    """Hand `read` each line's number and its text less any comment. Returns how many had text."""
+    count = 0
+    for number, line in enumerate(lines(text), start=1):
+        # A spreadsheet pads short lines with its separator.
+        content = line.partition("#")[0].strip(_PADDING + ",;")
+        if content.strip('"'):
+            count += 1
+            try:
+                read(number, content)
+            except ValueError as error:
+                raise ValueError(f"line {number}: {error}") from None
+    return count
+
+
 class Sheet:
     """The first table in `text` whose header has every role of one of the `layouts`.
 
@@ -36,17 +51,32 @@ class Sheet:
         for number, delimiter, headers in _possible_headers(top):
             found = columns.candidates(headers, named)
             if fitting := [layout for layout in layouts if found.keys() >= {*layout}]:
-                self.layout, self.delimiter, self.headers = fitting[0], delimiter, headers
+                self.delimiter, self.headers = delimiter, headers
                 self.line, self.title = number, top[: number - 1]
                 self._found, self._lines = found, itertools.chain(top[number:], rest)
                 break
         else:
             raise ValueError(_no_header(top, layouts, named))
+        self._named = named
+        rivals = [layout for layout in fitting if layout[0] == fitting[0][0]]
+        self.layout = min(rivals, key=self._unlikeliness)
         self.units: dict[str, str | None] = {}
         _check_named(self.line, self.headers, named)
 
-    def select(self, *roles: str) -> dict[str, int]:
-        """The column of each of these roles that the table has."""
+    def is_named(self, role: str) -> bool:
+        return role in self._named
+
+    def doubt(self, role: str) -> columns.Doubt:
+        """A column that the user named is beyond doubt."""
+        if self.is_named(role):
+            return columns.Doubt.NONE
+        return columns.doubt_of(self.headers[self._found[role][0]])
+
+    def _unlikeliness(self, layout: Sequence[str]) -> tuple[int, int]:
+        return -sum(map(self.is_named, layout)), max(map(self.doubt, layout[1:]))
+
+    def select(self, *roles: str, hints: Sequence[str] = ()) -> dict[str, int]:
+        """The column of each of these roles that the table has. For `hints`, the first will do."""
         chosen = {role: self._found[role] for role in roles if role in self._found}
         for role, fitting in chosen.items():
             if len(fitting) > 1:
@@ -55,7 +85,8 @@ class Sheet:
                     f"the columns {first!r} and {second!r} could both be the {role}; "
                     f"choose with --column {role}=HEADER"
                 )
-        return {role: column for role, (column,) in chosen.items()}
+        chosen |= {role: self._found[role] for role in hints if role in self._found}
+        return {role: fitting[0] for role, fitting in chosen.items()}
 
     def rows(self, chosen: Mapping[str, int], skipped: Counter[str]) -> Iterator[dict[str, str]]:
         """Each row's cells by role. From the first row on, `units` has the roles' units."""
@@ -149,8 +180,7 @@ def _no_header(top: list[str], layouts: Sequence[Sequence[str]], named: Mapping[
     _check_named(number, headers, named)
     lacking = min(([role for role in layout if role not in roles] for layout in layouts), key=len)
     needs = " or ".join(f"({', '.join(layout)})" for layout in layouts)
-    advice = "; name a column with --column ROLE=HEADER" if len(layouts) > 2 else ""
     return (
         f"line {number}: found no column for {lacking[0]!r} among {headers!r:.300}. "
-        f"The header must have {needs}{advice}"
+        f"The header must have {needs}; name a column with --column ROLE=HEADER"
     )

@@ -46,6 +46,7 @@ def test_incomplete_rows_are_counted_and_change_nothing(importer):
     [
         (HEADER, ["--tx-power-dbm", 3]),
         ('{"txpower": null}\n', ["--tx-power-dbm", 3]),
+        ('{"txpower": 127}\n', ["--tx-power-dbm", 3]),
         (POWERED, []),
         (POWERED, ["--tx-power-dbm", 20]),
         ('"{""txpower"": 3"," ""channels"": [11", 12]},,,,\n', []),  # through a spreadsheet
@@ -62,7 +63,7 @@ def test_the_file_s_transmit_power_stands_over_the_flag(importer, header, flags)
     [
         (POWERED[:20] + "\n" + TABLE, "line 1: the JSON header is damaged"),
         ('{"txpower": "high"}\n' + TABLE, "txpower is 'high'"),
-        (HEADER + TABLE + "t,0,1,[11;12],-60,1,1", "line 7: the channel is '[11;12]'"),
+        (HEADER + TABLE + "t,0,1,ten,-60,1,1", "line 7: the channel is 'ten'"),
         (HEADER + TABLE.replace("mean_rssi", "level"), "line 2: found no column for 'rssi'"),
         (HEADER + TABLE.replace(",2,", ",5,"), "the file has no node '2'; it has '0', '1', '5'"),
     ],

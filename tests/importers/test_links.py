@@ -35,6 +35,7 @@ FORMS = {
     "totals": TABLE + "Total,,,-291.25,20\n",
     "whole ids as floats": TABLE + "S,1.0,wifi,-70,0\nS,1.000000e+00,wifi,-7e1,0\n",
     "accents stored apart": TABLE.replace("ë", "e\u0308", 1),
+    "units in cells": TABLE.replace("-60.5,10", "-60.5 dBm,10dBm"),
     "typographic minus": TABLE.replace("-", "−"),
     "rows in another order": HEADER + "\n".join(ROWS.split()[::-1]),
 }
@@ -84,10 +85,8 @@ def test_the_account_says_what_was_read_skipped_and_assumed(importer):
         "Assumed  one mode, 'radio', as the file names none",
         "Assumed  a transmit power of 0 dBm (--tx-power-dbm)",
         "Assumed  noise of -100 dBm at every receiver (--noise-dbm)",
-        "Assumed  a loss of 80 dB, from the file's weakest signal, on 1 of the 2 channels to "
-        "adversaries, which have no measurement",
-        "Assumed  that links are not reciprocal: 1 of those channels were measured as stronger "
-        "in the opposite direction",
+        "Assumed  the opposite direction's loss on 1 of the 2 channels to adversaries, which "
+        "were measured only that way",
         f"Wrote    {importer.out}: nodes 2, adversaries 1, modes 1, channels 3, events 0",
     ]
 

@@ -3,6 +3,7 @@
 import csv
 import functools
 import json
+import math
 import statistics
 
 import pytest
@@ -15,6 +16,7 @@ FILES = {
     "grenoble": ("k7", "mercator-grenoble/grenoble.k7.gz", 4, 38, 25),
     "flocklab": ("csv", "flocklab-lora/MeasureFlockLabLinks_receptions.csv", 1, 33, 8),
     "floor plan": ("csv", "flocklab-lora/positions_px.csv", 1, 33, 8),
+    "core": ("ns2", "core/sample1.scen", 6, 9, 8),
     "emane 6": ("eel", "emane/emane-tutorial-6.eel", 1, 4, 3),
     "emane scenario": ("eel", "emane/emane-tutorial-scenario.eel", 1, 6, 9),
 }
@@ -65,6 +67,16 @@ def test_a_plain_table_of_positions_needs_no_options(imported):
     assert (summary["nodes"], summary["channels"]) == (17, 0)
     assert load_scenario(summary["out"]).nodes[0].position == (110, -149)
     assert result_of("solve", summary["out"])["capacity"] > 0
+
+
+def test_core_s_movers_come_home(imported):
+    scenario = load_scenario(imported("core", "--every", 1)["out"])
+    moves = {(move.node, move.at): move.position for move in scenario.events}
+    # Node 6 leaves (780, 228) at 1 s for (500, 178), at 25 m/s.
+    part = 4 * 25 / math.hypot(280, 50)
+    assert moves["6", 5] == pytest.approx((780 - 280 * part, 228 - 50 * part, 0))
+    end = scenario.after(scenario.events)
+    assert (end.nodes, end.adversaries) == (scenario.nodes, scenario.adversaries)
 
 
 def test_agent_processes_match_the_grenoble_reference(imported):
