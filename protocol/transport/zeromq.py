@@ -7,21 +7,16 @@ event loop's reader callback: an awaited `recv` can lose a message when it is ca
 
 import asyncio
 import contextlib
-import logging
-import math
-import secrets
 import socket
 from collections.abc import AsyncIterator, Mapping
-from dataclasses import dataclass
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from protocol.transport.address import Address
 from protocol.transport.base import Receiver, Route
+from protocol.transport.zeromq_dialler import Dialler
 from protocol.wire.seal import MAX_FRAME_BYTES
-
-log = logging.getLogger(__name__)
 
 _OPTIONS = {
     zmq.LINGER: 0,
@@ -32,26 +27,16 @@ _OPTIONS = {
     zmq.MAXMSGSIZE: 4 * MAX_FRAME_BYTES,
     zmq.RECONNECT_IVL: 100,
     zmq.RECONNECT_IVL_MAX: 1000,
-    # After a partition, a new connection beats waiting for TCP's doubled timers.
+    # After a partition, a new connection beats waiting for TCP's doubled timers. libzmq has no
+    # way to set this on macOS, where it does nothing.
     zmq.TCP_MAXRT: 3000,
     zmq.CONNECT_TIMEOUT: 2000,
 }
 _BATCH = 256
-_LOOKUP_EVERY = 2.0
+_EVENTS = zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
 # Plain ints: arithmetic on pyzmq's enums costs as much as sending.
 _NOW = int(zmq.DONTWAIT)
 _NOW_AND_MORE = int(zmq.DONTWAIT | zmq.SNDMORE)
-
-
-@dataclass
-class _Dialled:
-    wanted: Address
-    #: What `wanted` resolved to.
-    address: Address | None = None
-    route: Route | None = None
-    looked_up_at: float = -math.inf
-    lookup: asyncio.Task[None] | None = None
-    failed: bool = False
 
 
 class ZeroMqTransport:
@@ -60,7 +45,6 @@ class ZeroMqTransport:
     def __init__(self, listener: socket.socket | None, addresses: Mapping[str, str]) -> None:
         self._listener = listener
         self._addresses = addresses
-        self._dialled: dict[str, _Dialled] = {}
         #: The monitor names a closed connection by its descriptor.
         self._route_of: dict[int, Route] = {}
         self._mapped: set[Route] = set()
@@ -79,24 +63,23 @@ class ZeroMqTransport:
             self._socket = context.socket(zmq.ROUTER)
             for option, value in _OPTIONS.items():
                 self._socket.set(option, value)
-            self._monitor = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+            self._monitor = self._socket.get_monitor_socket(_EVENTS)
             if self._listener is not None:
                 self._bind(self._listener)
-            with contextlib.ExitStack() as readers:
-                for source, handler in (self._socket, self._drain), (self._monitor, self._closed):
+            self._dialler = Dialler(self._socket, self._addresses, self._drain_soon)
+            with contextlib.ExitStack() as held:
+                held.callback(self._dialler.close)
+                for source, handler in (self._socket, self._drain), (self._monitor, self._watch):
                     self._loop.add_reader(source.fileno(), handler)
-                    readers.callback(self._loop.remove_reader, source.fileno())
-                self._closed()  # a descriptor signals only after its socket has been found empty
+                    held.callback(self._loop.remove_reader, source.fileno())
+                self._watch()  # a descriptor signals only after its socket has been found empty
                 yield
         finally:
-            for dialled in self._dialled.values():
-                if dialled.lookup:
-                    dialled.lookup.cancel()
             self._socket.disable_monitor()
             context.destroy(linger=0)
 
     def send(self, peer: str, data: bytes, route: Route | None) -> None:
-        if not (route and self._send(route, data)) and (dialled := self._dial(peer)):
+        if not (route and self._send(route, data)) and (dialled := self._dialler.route_to(peer)):
             self._send(dialled, data)
         # Sending can swallow the edge that signals input.
         self._drain_soon()
@@ -119,43 +102,6 @@ class ZeroMqTransport:
         self._socket.set(zmq.USE_FD, listener.detach())
         self._socket.bind(f"tcp://{address}")
         self._socket.set(zmq.USE_FD, -1)
-
-    def _dial(self, peer: str) -> Route | None:
-        dialled = self._dialled.get(peer)
-        if dialled is None:
-            if peer not in self._addresses:
-                return None
-            dialled = self._dialled[peer] = _Dialled(Address.parse(self._addresses[peer]))
-            if dialled.wanted.numeric:
-                dialled.looked_up_at = math.inf
-                self._connect(dialled, dialled.wanted)
-        if self._loop.time() > dialled.looked_up_at + _LOOKUP_EVERY:
-            # libzmq would look the name up in its one I/O thread, and stall every connection.
-            dialled.looked_up_at = math.inf
-            dialled.lookup = self._loop.create_task(self._look_up(peer, dialled), name="look-up")
-        return dialled.route
-
-    async def _look_up(self, peer: str, dialled: _Dialled) -> None:
-        address = dialled.wanted
-        try:
-            self._connect(dialled, await asyncio.to_thread(address.resolve))
-        except OSError as error:
-            if not dialled.failed:
-                log.warning("cannot find %r at %s: %s; retrying", peer, address, error.strerror)
-            dialled.failed = True
-        dialled.looked_up_at = self._loop.time()
-
-    def _connect(self, dialled: _Dialled, address: Address) -> None:
-        if address == dialled.address:
-            return
-        if dialled.address:
-            with contextlib.suppress(zmq.ZMQError):
-                self._socket.disconnect(f"tcp://{dialled.address}")
-        # Random, because libzmq aborts if a stranger has already taken the name.
-        dialled.address, dialled.route = address, b"d" + secrets.token_bytes(12)
-        self._socket.set(zmq.IPV6, ":" in address.host)
-        self._socket.set(zmq.CONNECT_ROUTING_ID, dialled.route)
-        self._socket.connect(f"tcp://{address}")
 
     def _drain_soon(self) -> None:
         if not self._drain_due:
@@ -187,11 +133,15 @@ class ZeroMqTransport:
             self._route_of[descriptor] = route
             self._mapped.add(route)
 
-    def _closed(self) -> None:
+    def _watch(self) -> None:
         self._drain()  # first what the connection delivered before it closed
         with contextlib.suppress(zmq.Again):
             while True:
                 event = recv_monitor_message(self._monitor, _NOW)
+                if event["event"] == zmq.EVENT_CONNECT_RETRIED:
+                    self._dialler.retrying(event["endpoint"])
+                    continue
+                self._dialler.disconnected(event["endpoint"])
                 if route := self._route_of.pop(int(event["value"]), None):
                     self._mapped.discard(route)
                     self._receiver.lost(route)

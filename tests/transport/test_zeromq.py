@@ -8,7 +8,7 @@ from protocol.errors import BadInputError
 from protocol.transport.address import Address, listen_on
 from protocol.transport.zeromq import ZeroMqTransport
 from tests.support import require
-from tests.transport.support import Inbox, soon
+from tests.transport.support import Inbox, soon, until
 
 
 @contextlib.asynccontextmanager
@@ -45,12 +45,48 @@ async def test_a_message_in_several_parts_is_one_bad_frame():
             assert [(await soon(inbox.frames))[0] for _ in range(2)] == [b"", b"whole"]
 
 
-@pytest.mark.parametrize("text", ["", "host", "host:0", "::1:80", "udp://a:1", "a:99999", "a:1/b"])
-def test_bad_addresses_are_refused(text):
-    with pytest.raises(ValueError, match="not an address"):
-        Address.parse(text)
+@contextlib.asynccontextmanager
+async def binary_protocol(address, visits):
+    async def answer(_, writer):
+        writer.write(bytes(100))
+        await asyncio.sleep(0.05)
+        writer.close()
+        visits.append(writer)
+
+    async with await asyncio.start_server(answer, sock=listen_on(address)):
+        yield
 
 
-def test_only_loopback_counts_as_loopback():
-    hosts = ["127.0.0.9", "::1", "localhost", "0.0.0.0", "::", "192.0.2.1", "localhost.example"]
-    assert [Address(host, 1).loopback for host in hosts] == [True] * 3 + [False] * 4
+@contextlib.asynccontextmanager
+async def another_kind_of_socket(address, visits):
+    with zmq.Context() as context, context.socket(zmq.PUB) as publisher:
+        monitor = publisher.get_monitor_socket(zmq.EVENT_DISCONNECTED)
+        publisher.set(zmq.IPV6, ":" in address.host)
+        publisher.bind(f"tcp://{address.resolve()}")
+        watching = asyncio.create_task(until(lambda: monitor.poll(0)))
+        watching.add_done_callback(visits.append)
+        yield
+        publisher.disable_monitor()
+        monitor.close()
+
+
+@pytest.mark.parametrize("squatter", [binary_protocol, another_kind_of_socket])
+@pytest.mark.parametrize("host", ["127.0.0.1", "0:0::1", "localhost"])
+async def test_a_peer_is_dialled_again_after_another_program_has_held_its_port(host, squatter):
+    async def recovers():
+        async with server(host) as (_, _, port):
+            address = Address(host, port)
+        dialling, inbox, visits = ZeroMqTransport(None, {"peer": str(address)}), Inbox(), []
+
+        async def ask_until(condition):
+            await until(lambda: dialling.send("peer", b"question", None) or condition())
+
+        async with dialling.open(Inbox()):
+            async with squatter(address, visits):
+                await ask_until(lambda: visits)
+            async with ZeroMqTransport(listen_on(address), {}).open(inbox):
+                await ask_until(inbox.frames.qsize)
+        return inbox.frames.get_nowait()[0]
+
+    # What libzmq leaves of the route depends on a race, so several run it.
+    assert await asyncio.gather(*(recovers() for _ in range(4))) == [b"question"] * 4
