@@ -1,5 +1,6 @@
 """The hosts file: where each node is, and which radios it has."""
 
+import ipaddress
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -26,6 +27,8 @@ def _with_port(text: str) -> str:
             continue
         if address.host in ("0.0.0.0", "::"):
             raise ValueError(f"other nodes cannot dial {address.host}; it belongs in listen")
+        if address.numeric and ipaddress.ip_address(address.host).is_multicast:
+            raise ValueError(f"{address.host} is a multicast group, and not one host")
         if address.numeric or all(char.isalnum() or char in "-._" for char in address.host):
             return str(address)
     raise ValueError(
@@ -33,13 +36,18 @@ def _with_port(text: str) -> str:
     )
 
 
+def _with_zone(text: str) -> str:
+    Address.parse(text).require_zone()
+    return text
+
+
 Machine = Annotated[str, Field(pattern="^[A-Za-z0-9]([A-Za-z0-9._-]{0,61}[A-Za-z0-9])?$")]
 
 
 class Host(Table):
     #: Where the others reach it over ZeroMQ, and where it listens if that is not the same.
-    address: Annotated[str, AfterValidator(_with_port)] | None = None
-    listen: AddressText | None = None
+    address: Annotated[str, AfterValidator(_with_port), AfterValidator(_with_zone)] | None = None
+    listen: Annotated[AddressText, AfterValidator(_with_zone)] | None = None
     #: The Kubernetes node to run on.
     machine: Machine | None = None
     #: What its container must be given.

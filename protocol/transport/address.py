@@ -1,6 +1,7 @@
 """Network addresses as users write them."""
 
 import ipaddress
+import re
 import socket
 from typing import NamedTuple, Self
 from urllib.parse import urlsplit
@@ -8,6 +9,8 @@ from urllib.parse import urlsplit
 from protocol.errors import BadInputError
 
 _BACKLOG = 1024
+#: What follows % is a zone: the name or number of an interface. ZeroMQ takes no other characters.
+_HOST = re.compile("[^%]+(%[A-Za-z0-9._-]+)?")
 
 
 class Address(NamedTuple):
@@ -20,8 +23,8 @@ class Address(NamedTuple):
         try:
             parts = urlsplit(text if "://" in text else f"tcp://{text}")
             host, port = parts.hostname, parts.port
-            plain = parts.scheme == "tcp" and not (parts.path or parts.query or parts.username)
-            if plain and host and port and host.encode("idna"):
+            plain = parts.scheme == "tcp" and not (parts.path or re.search("[?#@]", text))
+            if plain and host and port and host.encode("idna") and _HOST.fullmatch(host):
                 return cls(host, port)
         except ValueError:
             pass
@@ -45,24 +48,39 @@ class Address(NamedTuple):
             return ipaddress.ip_address(self.host).is_loopback
         return self.host == "localhost"
 
+    def require_zone(self) -> None:
+        """Raises `ValueError` for a link-local IPv6 address that does not name its interface."""
+        if self.numeric and ":" in self.host:
+            ip = ipaddress.IPv6Address(self.host)
+            if ip.is_link_local and not ip.scope_id:
+                raise ValueError(
+                    f"{self.host} is link-local, so it needs an interface, as in "
+                    f"[{self.host}%eth0]:{self.port}, which has that name on every host"
+                )
+
     def resolve(self) -> Self:
         """A numeric address, IPv4 if the name has one. It blocks, and raises `OSError`."""
         if self.numeric:
             return self
         found = socket.getaddrinfo(self.host, self.port, type=socket.SOCK_STREAM)
         best = min(found, key=lambda entry: entry[0] != socket.AF_INET)
-        return type(self)(str(best[4][0]), self.port)
+        host, _, *ipv6 = best[4]
+        zone = f"%{ipv6[1]}" if ipv6 and ipv6[1] else ""  # a .local name is often link-local
+        return type(self)(f"{host}{zone}", self.port)
 
 
 def listen_on(address: Address) -> socket.socket:
     """A listening socket. `[::]` takes IPv4 too, and port 0 is any free port."""
     try:
+        address.require_zone()
         host, port = address.resolve()
         if host == "::" and not socket.has_dualstack_ipv6():
             host = "0.0.0.0"
+        # A plain (host, port) would lose the zone of a link-local address.
+        family, *_, place = socket.getaddrinfo(host, port, flags=socket.AI_NUMERICHOST)[0]
         return socket.create_server(
-            (host, port),
-            family=socket.AF_INET6 if ":" in host else socket.AF_INET,
+            place,
+            family=family,
             backlog=_BACKLOG,
             dualstack_ipv6=host == "::",
         )
