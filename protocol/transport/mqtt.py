@@ -1,7 +1,8 @@
 """MQTT through a broker.
 
     hetopt/NETWORK/to/RECEIVER/SENDER    frames
-    hetopt/NETWORK/gone/SENDER           last wills
+    hetopt/NETWORK/to/SENDER/SENDER      an empty message, to see that the broker delivers
+    hetopt/NETWORK/gone/SENDER           last wills and goodbyes
 
 Each part is a hash, because ids may hold `+`, `#` or `/`. Frames go at QoS 0 and are never
 retained: the protocol repeats what matters, and whatever a broker kept would be a replay.
@@ -27,6 +28,7 @@ from protocol.transport.mqtt_client import DirectClient
 log = logging.getLogger(__name__)
 
 _EARLY_MESSAGES = 4096
+_GONE = b"gone"
 _BATCH_GAP = 0.01
 _KEEPALIVE = 5
 _TIMEOUT = 5.0
@@ -41,6 +43,7 @@ class MqttTransport:
         self._tls = broker.tls_context()
         self._root = f"hetopt/{_token(network)}"
         self._own = _token(name)
+        self._gone = f"{self._root}/gone/{self._own}"
         self._patient = patient
         self._connected: DirectClient | None = None
         self._problem: str | None = f"not connected to the broker at {broker} yet"
@@ -78,10 +81,7 @@ class MqttTransport:
         while True:
             try:
                 async with self._client() as client:
-                    # A clean session starts with no subscriptions, on every reconnection.
-                    await client.subscribe_to_all(
-                        f"{self._root}/to/{self._own}/+", f"{self._root}/gone/+"
-                    )
+                    await self._subscribe(client)
                     if logged:
                         log.info("connected to the broker at %s", self._broker)
                     pause, logged = _FIRST_PAUSE, set()
@@ -90,7 +90,7 @@ class MqttTransport:
                         first_try.set_result(None)
                     await self._relay(client, receiver)
             except (aiomqtt.MqttError, OSError) as error:
-                self._problem = f"cannot use the broker at {self._broker}: {error}"
+                self._problem = self._broker.explain(error)
                 if self._problem not in logged and (self._patient or first_try.done()):
                     log.warning("%s; retrying", self._problem)
                     logged.add(self._problem)
@@ -101,6 +101,12 @@ class MqttTransport:
             await asyncio.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
 
+    async def _subscribe(self, client: DirectClient) -> None:
+        """A clean session starts with no subscriptions, on every reconnection."""
+        inbox = f"{self._root}/to/{self._own}"
+        await client.subscribe_to_all(f"{inbox}/+", f"{self._root}/gone/+")
+        await client.echo(f"{inbox}/{self._own}")
+
     async def _relay(self, client: DirectClient, receiver: Receiver) -> None:
         batcher = _Batcher(receiver)
 
@@ -109,11 +115,17 @@ class MqttTransport:
             if message.retain:
                 return
             if topic.endswith("/gone"):
+                batcher.flush()  # or the sender's last frames would bring it back to life
                 receiver.lost(sender.encode())
             else:
                 batcher.add(bytes(message.payload), sender.encode())
 
-        await client.deliver_until_closed(deliver)
+        try:
+            await client.deliver_until_closed(deliver)
+        except asyncio.CancelledError:
+            # The broker discards the will of a client that leaves in good order.
+            client.publish_or_drop(self._gone, _GONE)
+            raise
 
     def _client(self) -> DirectClient:
         broker = self._broker
@@ -126,7 +138,7 @@ class MqttTransport:
             tls_context=self._tls,
             # Random, or two devices with one id would throw each other off the broker unnoticed.
             identifier=f"hetopt{secrets.token_hex(8)}",
-            will=aiomqtt.Will(f"{self._root}/gone/{self._own}", b"gone"),
+            will=aiomqtt.Will(self._gone, _GONE),
             keepalive=_KEEPALIVE,
             timeout=_TIMEOUT,
             max_queued_incoming_messages=_EARLY_MESSAGES,
@@ -151,9 +163,9 @@ class _Batcher:
     def add(self, data: bytes, route: Route) -> None:
         self._frames.append((data, route))
         if len(self._frames) == 1:
-            self._loop.call_at(self._next_at, self._deliver)
+            self._loop.call_at(self._next_at, self.flush)
 
-    def _deliver(self) -> None:
+    def flush(self) -> None:
         frames, self._frames = self._frames, []
         self._next_at = self._loop.time() + _BATCH_GAP
         for data, route in frames:
