@@ -43,6 +43,10 @@ def says_yes(cell: str) -> bool:
     return cell.lower() in _YES
 
 
+def says_total(cell: str) -> bool:
+    return cell.lower().rstrip(":.") in ("total", "totals", "sum", "grand total")
+
+
 def as_name(cell: str) -> str:
     """An id or a mode. `1.0` is `1`, since a column with gaps turns integers into floats."""
     if whole := _WHOLE_WITH_POINT.fullmatch(cell):

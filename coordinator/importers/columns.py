@@ -109,10 +109,11 @@ def names_channels(header: str) -> bool:
     return _stem(header) in ("channel", "chan", "ch")
 
 
-def names_altitudes(header: str) -> bool:
+def names_altitudes(header: str, *, beside_degrees: bool) -> bool:
     """Whether heights are above the sea, and not above the ground or a floor."""
     words = _words(header)
-    return "agl" not in words and any(word.startswith(("alt", "ele")) for word in words)
+    altitude = beside_degrees or any(word.startswith(("alt", "ele")) for word in words)
+    return altitude and "agl" not in words
 
 
 def named_columns(

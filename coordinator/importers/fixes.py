@@ -19,8 +19,12 @@ _REACH_DEGREES = 1.0
 _REACH_METRES = 100_000.0
 #: An altitude of 0 is a fix without one if the others are all above this, and are the most.
 _INLAND_METRES = 30.0
-#: Above this, the others need not be the most.
+#: Above this, the others need only be as many.
 _UPLAND_METRES = 500.0
+#: No land lies lower.
+_DEEPEST_METRES = -500.0
+#: Possible coordinates that receivers also write for "no value".
+_BLANKS = frozenset({0.0, -1.0})
 
 
 class Sighting(NamedTuple):
@@ -60,9 +64,8 @@ def on_map(
         if place in slips:
             raise ValueError(f"line {line}: {node!r} is far from the others, and {slips[place]}")
 
-    heights = [one.place[2] for one in kept if one.place[2:]]
-    false = _false_heights(heights, above_sea=above_sea)
-    true = [height for height in heights if height not in false]
+    false = _false_heights(kept, above_sea=above_sea)
+    true = [height for one in kept for height in one.place[2:] if height not in false]
     stand_in = (statistics.median_low(true),) if true else (0.0,) if degrees else ()
     origin = min(kept, key=lambda one: natural_order(one.node)).place if kept else ()
 
@@ -79,7 +82,7 @@ def on_map(
 
 def _strays(places: Collection[Position], *, degrees: bool) -> set[Position]:
     """The places with a coordinate of zero, or a filler, that lie far from all the others."""
-    blanks = {0, -1} if degrees else {0, *FILLERS}
+    blanks = _BLANKS if degrees else FILLERS | {0.0}
     suspects = {place for place in places if not blanks.isdisjoint(place[:2])}
     rest = {place[:2] for place in places if place not in suspects}
     if len(rest) < len({place[:2] for place in suspects}):  # the nodes lie along an axis
@@ -121,18 +124,22 @@ def _slips(fixes: Collection[Position]) -> dict[Position, str]:
     return found
 
 
-def _false_heights(heights: Collection[float], *, above_sea: bool) -> set[float]:
-    """Which of these heights, one for each fix, stand for "no height"."""
-    ordinary = [height for height in heights if height not in FILLERS and height != 0]
-    false = {
+def _false_heights(sightings: Sequence[Sighting], *, above_sea: bool) -> set[float]:
+    """The heights that stand for "no height"."""
+    given = {(one.node, one.place[2]) for one in sightings if one.place[2:]}
+    heights = {height for _, height in given}
+    false = {height for height in heights if above_sea and height < _DEEPEST_METRES}
+    ordinary = heights - false - FILLERS - _BLANKS
+    false |= {
         height
-        for height in FILLERS.intersection(heights)
+        for height in heights & FILLERS
         if height < 0 or not any(abs(height - other) < height / 10 for other in ordinary)
     }
     if above_sea and ordinary:
-        most = 2 * len(ordinary) > len(heights)
-        if min(ordinary) > (_INLAND_METRES if most else _UPLAND_METRES):
-            false.add(0)
+        high, blank = ({n for n, at in given if at in some} for some in (ordinary, _BLANKS))
+        least = _INLAND_METRES if len(high) > len(blank) else _UPLAND_METRES
+        if len(high) >= len(blank) and min(ordinary) > least:
+            false |= _BLANKS
     return false
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from coordinator.importers.cells import as_name, as_number, folded, is_missing, says_no
+from coordinator.importers.cells import as_name, as_number, is_missing, says_no, says_total
 from coordinator.importers.columns import METRES, counts_backwards, names_altitudes
 from coordinator.importers.fixes import Sighting, is_filler, on_map
 from coordinator.importers.geodesy import MAX_COORDINATE, as_degrees, check_on_earth
@@ -12,7 +12,6 @@ from coordinator.importers.table import Sheet, located
 
 POSITION_LAYOUTS = [("id", "x", "y"), ("id", "lat", "lon")]
 
-_SUMMARY_ROWS = ("total", "totals", "sum", "grand total")
 _MAY_BE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -28,7 +27,7 @@ def read_positions(sheet: Sheet) -> Survey:
     if not degrees and sheet.units["x"] not in METRES:
         _refuse_degrees([one.place for one in sightings], sheet)
         survey.assumed.append("that the positions are in metres")
-    above_sea = degrees or names_altitudes(survey.columns.get("z", ""))
+    above_sea = names_altitudes(survey.columns.get("z", ""), beside_degrees=degrees)
     metre = _metres_in("z", sheet) if "z" in chosen else 1.0
     scales = (1.0, 1.0) if degrees else (_metres_in("x", sheet), _metres_in("y", sheet))
     places = survey.start.positions
@@ -48,7 +47,7 @@ def _sightings(sheet: Sheet, chosen: Mapping[str, int], survey: Survey) -> list[
     with located(sheet):
         for row in sheet.rows(chosen, survey.skipped):
             survey.rows += 1
-            if folded(row["id"]).rstrip(":") in _SUMMARY_ROWS:
+            if says_total(row["id"]):
                 survey.skipped["row of totals"] += 1
             elif not row["id"] or (place := _place(row, sheet, survey.columns)) is None:
                 survey.skipped["no id or no position"] += 1

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from coordinator.importers import columns
+from coordinator.importers.cells import says_total
 from protocol.files.documents import suggestion
 
 #: The header must lie within this many lines of the top.
@@ -98,6 +99,8 @@ class Sheet:
             measure = row[self.layout[-1]]
             if cells == self.headers:
                 skipped["repeated header"] += 1
+            elif 0 not in chosen.values() and says_total(cells[0]):
+                skipped["row of totals"] += 1
             elif first and not re.search(r"\d", measure) and columns.unit_of(measure):
                 stated = {role: columns.unit_of(cell) for role, cell in row.items()}
                 self.units |= {role: unit for role, unit in stated.items() if unit}

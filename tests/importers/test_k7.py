@@ -35,6 +35,12 @@ def test_channels_become_modes(importer, trace):
     assert "a transmit power of 0 dBm" in imported.assumed
 
 
+def test_a_row_of_totals_adds_no_node(importer):
+    assert (
+        importer("k7", HEADER + TABLE + "Total,0,5,45,-291.5,3.1,400", parts="012").losses == LOSSES
+    )
+
+
 def test_incomplete_rows_are_counted_and_change_nothing(importer):
     imported = importer("k7", HEADER + TABLE + QUIRKS, parts="012")
     assert imported.losses == LOSSES

@@ -78,7 +78,7 @@ def test_a_network_may_lie_where_the_equator_meets_the_meridian(importer):
     assert math.dist(places["S"], places["D"]) == pytest.approx(111.32, abs=0.01)
 
 
-@pytest.mark.parametrize("altitude", ["", "n/a", "0", "-9999", "-32768", "65535"])
+@pytest.mark.parametrize("altitude", ["", "n/a", "0", "-1", "-1000", "-9999", "-32768", "65535"])
 def test_an_adversary_with_no_altitude_hears_each_node_as_if_level_with_it(importer, altitude):
     def exposure(altitude):
         imported = importer("csv", GPS + f"W,44.801,10.8,{altitude}")
@@ -101,6 +101,11 @@ def test_a_node_with_no_height_is_level_with_every_adversary(importer):
 
 def test_an_adversary_on_the_ground_stays_there(importer):
     assert importer("csv", "id,x,y,z\nS,0,0,90\nD,9,0,90\nW,0,9,0").places["W"] == (0, 9, 0)
+
+
+def test_an_adversary_may_fly_over_nodes_at_sea_level(importer):
+    places = importer("csv", "id,lat,lon,alt\nS,45,7,0\nD,45,7.001,0\nW,45,7,1000").places
+    assert math.dist(places["S"], places["W"]) == pytest.approx(1000, abs=0.01)
 
 
 def test_nodes_in_one_place_are_linked_as_if_a_metre_apart(importer):
