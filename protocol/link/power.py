@@ -13,6 +13,7 @@ from typing import NamedTuple
 from protocol.link.figures import Link, Powers, carried, quality, spending_factor, spent
 from protocol.link.roots import largest_within
 from protocol.link.rules import Rules
+from protocol.link.steps import onto_steps
 
 #: With more floors than this on one link, only likely sets of modes are tried.
 MAX_EXACT_FLOORS = 6
@@ -119,20 +120,10 @@ class LinkOptimiser:
         """The cheapest powers found on the modes' steps that carry at least `target`."""
         options = (modes.carrying(target * _IN_FULL) for modes in self._mode_sets)
         return min(
-            (self._onto_steps(powers, target) for powers in options if powers),
+            (onto_steps(powers, target, self._link, self._rules) for powers in options if powers),
             key=lambda powers: spent(powers, self._link.exposure, self._rules),
             default=None,
         )
-
-    def _onto_steps(self, exact: Powers, target: float) -> Powers:
-        """Round every mode up, and then each one down that the others make up for."""
-        modes = self._rules.modes
-        powers = [mode.round_up(power) for mode, power in zip(modes, exact, strict=True)]
-        for slot, mode in enumerate(modes):
-            lower = [*powers[:slot], mode.round_down(exact[slot]), *powers[slot + 1 :]]
-            if carried(lower, self._link, self._rules) >= target:
-                powers = lower
-        return tuple(powers)
 
     def best_powers(self, share: float) -> Powers:
         """The powers that carry the most within `share`, before rounding to steps."""

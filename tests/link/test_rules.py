@@ -1,0 +1,79 @@
+"""What rules refuse, and what follows from them."""
+
+import math
+
+import pytest
+
+from protocol.errors import BadInputError
+from protocol.link.rules import Mode, Rules
+from protocol.units import from_dbm
+
+PLAIN = Rules(source="S", destination="D", budget=1e-6, modes=[Mode(name="m")])
+#: 2,000 symbols a second at a symbol rate of one, so 10,000 in a duration.
+NARROW = Mode(name="narrow", bandwidth_hz=250, symbol_rate=0.25)
+TIMED = PLAIN.replace(
+    modes=[NARROW, Mode(name="wide", bandwidth_hz=1000)], duration=5, epsilon=0.01, model="tight"
+)
+
+
+def test_a_bandwidth_holds_two_symbols_a_second_for_each_hertz():
+    assert (PLAIN.symbols_per_second, TIMED.symbols_per_second) == (None, 2000)
+
+
+def test_a_required_rate_is_converted_to_nats_per_symbol():
+    assert TIMED.required_rate is None
+    assert TIMED.replace(required_bits_per_second=500).required_rate == math.log(2) / 4
+
+
+def test_covert_pilots_take_their_part_of_epsilon():
+    shared = TIMED.replace(sounding_share=0.25, budget=0.75e-6)
+    assert (shared.sounding_epsilon, shared.plan_epsilon) == pytest.approx((0.0025, 0.0075))
+    assert (TIMED.sounding_epsilon, TIMED.plan_epsilon) == (0, 0.01)
+    assert (PLAIN.sounding_epsilon, PLAIN.plan_epsilon) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("rules", "closed_form", "fixed_weights"),
+    [
+        (PLAIN, True, True),
+        (PLAIN.replace(modes=[Mode(name="m", max_power=1)]), False, False),
+        (TIMED, False, False),
+        (TIMED.replace(required_bits_per_second=1), False, True),
+        (TIMED.replace(objective="airtime"), False, True),
+    ],
+)
+def test_only_a_search_for_the_best_rate_needs_trials(rules, closed_form, fixed_weights):
+    assert (rules.closed_form, rules.fixed_weights) == (closed_form, fixed_weights)
+
+
+@pytest.mark.parametrize(
+    ("rules", "change", "place"),
+    [
+        (PLAIN, {"required_bits_per_second": 1, "model": "tight"}, "required_bits_per_second"),
+        (TIMED, {"required_bits_per_second": 1, "model": "paper"}, "required_bits_per_second"),
+        (TIMED, {"required_bits_per_second": 1, "objective": "airtime"}, "required_bits"),
+        (TIMED, {"modes": [NARROW, Mode(name="none")]}, "bandwidth_hz"),
+        (PLAIN, {"modes": [Mode(name="none"), NARROW]}, "bandwidth_hz"),
+        (TIMED, {"modes": [NARROW, Mode(name="wide", bandwidth_hz=2000)]}, "bandwidth_hz"),
+        (TIMED, {"epsilon": None}, "epsilon"),
+        (PLAIN, {"sounding_share": 0.5}, "epsilon"),
+        (PLAIN, {"objective": "airtime"}, "epsilon"),
+        (TIMED, {"duration": 6}, "budget"),
+        (TIMED, {"sounding_share": 0.5}, "budget"),
+        (PLAIN, {"duration": 1, "epsilon": 1e-6}, "budget"),
+        (PLAIN, {"sounding_share": 1, "epsilon": 1}, "sounding_share"),
+    ],
+)
+def test_keys_that_contradict_each_other_are_refused(rules, change, place):
+    with pytest.raises(BadInputError, match=f"^rules: {place}"):
+        rules.replace(**change)
+
+
+@pytest.mark.parametrize(("dbm", "step_above"), [(0.01, 3), (2.99, 3), (3, 3), (-4, -3), (-3, -3)])
+def test_rounding_up_gives_the_lowest_step_that_is_not_below(dbm, step_above):
+    assert Mode(name="m", power_step_db=3).round_up(from_dbm(dbm)) == from_dbm(step_above)
+
+
+def test_rounding_up_leaves_silence_and_modes_without_steps_alone():
+    assert Mode(name="m", power_step_db=3).round_up(0.0) == 0
+    assert Mode(name="m").round_up(0.123) == 0.123
