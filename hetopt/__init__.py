@@ -4,14 +4,14 @@ The names here are the public API, and later releases keep them working. The pac
 `agents` and `coordinator` are its insides.
 """
 
-from coordinator.central.baselines import solve_with
+from coordinator.central.custom import Link
 from coordinator.central.plan import Hop, Plan
 from coordinator.emulation.network import EmulatedNetwork
 from coordinator.oversight.result import AgentState, Phase, Progress, Result
-from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import load_scenario, parse_scenario, save_scenario
 from coordinator.scenario.generate import generate_scenario
 from coordinator.scenario.model import Scenario
+from hetopt.planning import compare, evaluate, solve
 from protocol.errors import BadInputError, HetoptError, NoRouteError
 
 __all__ = [
@@ -20,20 +20,18 @@ __all__ = [
     "EmulatedNetwork",
     "HetoptError",
     "Hop",
+    "Link",
     "NoRouteError",
     "Phase",
     "Plan",
     "Progress",
     "Result",
     "Scenario",
+    "compare",
+    "evaluate",
     "generate_scenario",
     "load_scenario",
     "parse_scenario",
     "save_scenario",
     "solve",
 ]
-
-
-def solve(scenario: Scenario, algorithm: str = "het-opt") -> Plan:
-    """The central optimum, or a baseline's plan. Raises `NoRouteError` if there is none."""
-    return solve_with(resolve(scenario), algorithm)

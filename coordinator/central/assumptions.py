@@ -25,9 +25,9 @@ class Footing(NamedTuple):
             else "Pilots are loud, and outside ε"
         )
         fades = (
-            "It takes a random fade to the adversary as known"
+            "The plan counts on randomly drawn fades"
             if self._counts_on_drawn_fades()
-            else "It counts on no randomly drawn fade"
+            else "The plan counts on no drawn fade"
         )
         return self._lasting(), f"{pilots}. {fades}.", self._at_once()
 

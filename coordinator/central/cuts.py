@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,6 +23,8 @@ def explain_no_route(channels: Channels) -> str:
         reason = f"the source is inside the region of {adversary!r}, so it can never transmit"
     elif route:
         reason = explain_unmet_rate(channels) or _too_loud(channels, route, spending)
+    elif channels.max_hops and shortest_route(replace(channels, max_hops=None), least):
+        reason = f"every route has more hops than the max_hops of {channels.max_hops}"
     else:
         reason = _cut(channels, least)
     return f"no covert route from {rules.source!r} to {rules.destination!r}: {reason}"

@@ -38,13 +38,34 @@ def shortest_route(channels: Channels, weights: Array) -> Route | None:
     """The lightest route from source to destination. An infinite weight is no link."""
     source = channels.index[channels.rules.source]
     node = channels.index[channels.rules.destination]
+    path = _shortest_path(weights, source, node)
+    if channels.max_hops and len(path) - 1 > channels.max_hops:
+        path = _shortest_within(weights, source, node, channels.max_hops)
+    return tuple(channels.ids[number] for number in path) or None
+
+
+def _shortest_path(weights: Array, source: int, destination: int) -> list[int]:
     distance, previous = dijkstra(_sparse(weights), indices=source, return_predecessors=True)
-    if not np.isfinite(distance[node]):
-        return None
-    route = [node]
-    while route[-1] != source:
-        route.append(previous[route[-1]])
-    return tuple(channels.ids[number] for number in reversed(route))
+    if not np.isfinite(distance[destination]):
+        return []
+    path = [destination]
+    while path[-1] != source:
+        path.append(previous[path[-1]])
+    return path[::-1]
+
+
+def _shortest_within(weights: Array, source: int, destination: int, hops: int) -> list[int]:
+    """Bellman and Ford's algorithm, stopped after so many rounds."""
+    distance = np.full(len(weights), np.inf)
+    distance[source] = 0
+    paths = {source: [source]}
+    for _ in range(hops):
+        through = distance[:, None] + weights
+        nearest = through.min(axis=0)
+        improved = np.flatnonzero(nearest < distance).tolist()
+        paths |= {node: [*paths[int(through[:, node].argmin())], node] for node in improved}
+        distance = np.minimum(distance, nearest)
+    return paths.get(destination, [])
 
 
 def distances_from(node: int, weights: Array) -> Array:

@@ -27,8 +27,11 @@ class Hop:
     share: float
     #: Watts by mode name.
     power: dict[str, float]
+    #: In the plan for a message, the length of the hop's burst.
+    airtime_symbols: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
+        burst = {"airtime_symbols": self.airtime_symbols} if self.airtime_symbols else {}
         return {
             "from": self.transmitter,
             "to": self.receiver,
@@ -37,6 +40,7 @@ class Hop:
             "share": finite(self.share),
             "power": self.power,
             "power_dbm": {mode: finite(to_dbm(watts)) for mode, watts in self.power.items()},
+            **burst,
         }
 
 
@@ -61,6 +65,8 @@ class Plan:
     bits: float = 0.0
     #: None without bandwidths.
     bits_per_second: float | None = None
+    #: In the plan for a message, the lengths of all bursts together.
+    airtime_symbols: float | None = None
     #: The divergence if all hops sent together on one channel for each mode.
     divergence_at_once: float = math.inf
     #: What the plan's covertness rests on, in sentences, and the chief of them in three lines.
@@ -89,7 +95,7 @@ FIGURES = (
     *("cost", "capacity", "rate", "delay", "divergence"),
     *("error_bound", "bits", "budget_used", "divergence_at_once"),
 )
-_OPTIONAL_FIGURES = ("bits_per_second",)
+_OPTIONAL_FIGURES = ("bits_per_second", "airtime_symbols")
 
 # Searches and measured gains may leave a required rate short by this much.
 _NEARLY = 1 - 2e-3
@@ -107,6 +113,8 @@ def merit(plan: Plan, rules: Rules) -> float:
     if rules.required_rate:
         met = plan.rate >= rules.required_rate * _NEARLY
         return _reciprocal(plan.budget_used) if met else 0.0
+    if rules.objective == "airtime":
+        return _reciprocal(sum(math.sqrt(_reciprocal(hop.gamma)) for hop in plan.hops)) ** 2
     if rules.objective == "delay":
         return 1 / plan.delay
     return plan.rate if rules.model == "tight" else plan.capacity
@@ -143,7 +151,7 @@ def evaluate(
         powers,
         bits=symbols * rate / math.log(2),
         divergence=symbols * divergence,
-        divergence_at_once=symbols * _divergence_at_once(channels, route[:-1], powers),
+        divergence_at_once=symbols * divergence_at_once(channels, route[:-1], powers),
     )
     return Plan(
         route=tuple(route),
@@ -177,7 +185,7 @@ def hop_divergence(channels: Channels, transmitter: str, powers: Powers) -> floa
     )
 
 
-def _divergence_at_once(
+def divergence_at_once(
     channels: Channels, transmitters: Sequence[str], powers: Sequence[Powers]
 ) -> float:
     """Per symbol. The hops' SNRs add on each mode before they are squared."""

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 
+from coordinator.central.bursts import message_plan
 from coordinator.central.cuts import explain_no_route
 from coordinator.central.plan import Plan, evaluate
 from coordinator.central.search import allocation_on as allocation_on
@@ -10,23 +11,31 @@ from coordinator.central.search import optimal_route as optimal_route
 from coordinator.scenario.channels import Channels
 from protocol.errors import NoRouteError
 from protocol.link.power import MAX_EXACT_FLOORS, powers_for_share
+from protocol.link.shares import Allocation
 
 
 def optimal_plan(channels: Channels) -> Plan:
     """Het-Opt. Raises `NoRouteError`, saying where the network is cut."""
     route = optimal_route(channels)
-    plan = plan_on_route(channels, route) if route else None
-    if plan is None:
+    allocation = allocation_on(channels, route) if route else None
+    if route is None or allocation is None:
         raise NoRouteError(explain_no_route(channels))
-    return plan
+    return _plan(channels, route, allocation)
 
 
 def plan_on_route(channels: Channels, route: Sequence[str]) -> Plan | None:
     """The best powers on a given route, or None if it can carry nothing."""
-    rules = channels.rules
     allocation = allocation_on(channels, route)
-    if allocation is None:
+    try:
+        return _plan(channels, route, allocation) if allocation else None
+    except NoRouteError:
         return None
+
+
+def _plan(channels: Channels, route: Sequence[str], allocation: Allocation) -> Plan:
+    rules = channels.rules
+    if rules.objective == "airtime":
+        return message_plan(channels, route, allocation)
     powers = [
         powers_for_share(channels.link(*hop), share * rules.budget, rules)
         for hop, share in zip(itertools.pairwise(route), allocation.shares, strict=True)
@@ -48,7 +57,7 @@ def caveats(channels: Channels) -> list[str]:
             )
     if any(mode.power_step_db for mode in modes):
         notes.append(
-            "Powers are put on their steps one mode at a time, so another plan may spend less."
+            "Not every choice of steps is tried, so another plan may spend less."
             if channels.rules.required_rate
             else "The plan is optimised before its powers are rounded down to steps."
         )

@@ -1,6 +1,8 @@
 """`hetopt compare`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from coordinator.cli.options import JsonFlag, ScenarioFile, console, print_json, printable, say
 from coordinator.cli.solve import MaxHops
@@ -8,48 +10,72 @@ from coordinator.cli.solve import MaxHops
 if TYPE_CHECKING:
     from rich.table import Table
 
-_FIGURES = ("capacity", "rate", "delay", "divergence")
+    from coordinator.central.plan import Plan
 
 
-def compare(scenario: ScenarioFile, max_hops: MaxHops = 10, as_json: JsonFlag = False) -> None:
-    """Set Het-Opt beside every baseline on one scenario."""
-    from coordinator.central.baselines import HET_OPT, all_plans
-    from coordinator.central.cuts import explain_no_route
-    from coordinator.central.plan import Plan, plan_data
+def compare(
+    scenario: ScenarioFile,
+    max_hops: MaxHops = 10,
+    route: Annotated[
+        list[str] | None,
+        typer.Option(metavar="S,A,D", help="Add a route of your own; may be repeated."),
+    ] = None,
+    weight: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE.py:NAME",
+            help="Run this file, and add the route that its function of a link weighs least; "
+            "may be repeated.",
+        ),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Set Het-Opt beside every baseline, and your own ideas, on one scenario."""
+    from coordinator.central.baselines import HET_OPT
+    from coordinator.central.comparison import compared, deciding_figure
+    from coordinator.central.plan import finite, plan_data
+    from coordinator.central.solver import optimal_plan
+    from coordinator.cli.ideas import ideas_from
+    from coordinator.cli.tables import assumption_lines, route_lines
     from coordinator.scenario.channels import resolve
     from coordinator.scenario.files import load_scenario
-    from protocol.errors import NoRouteError
 
-    channels = resolve(load_scenario(scenario))
-    rules = channels.rules
-    figure = "rate" if rules.model == "tight" else rules.objective
-    plans = all_plans(channels, max_hops=max_hops)
-    optimum = plans[HET_OPT]
-
-    def relative(plan: Plan | None) -> float | None:
-        if plan is None or optimum is None:
-            return None
-        ratio: float = getattr(plan, figure) / getattr(optimum, figure)
-        return ratio
-
-    results = {name: plan_data(plan) | {"relative": relative(plan)} for name, plan in plans.items()}
+    network = load_scenario(scenario)
+    channels = resolve(network)
+    figure = deciding_figure(channels.rules)
+    ideas = ideas_from(network, route or [], weight or [])
+    plans = compared(network, channels, ideas, max_hops=max_hops)
+    best = getattr(plans[HET_OPT], figure, None)
+    ratios = {
+        name: finite(getattr(plan, figure) / best) if plan and best else None
+        for name, plan in plans.items()
+    }
     if as_json:
+        results = {name: plan_data(p) | {"relative": ratios[name]} for name, p in plans.items()}
         print_json({"figure": figure, "algorithms": results})
-    if optimum is None:
-        raise NoRouteError(explain_no_route(channels))
+    optimum = plans[HET_OPT] or optimal_plan(channels)  # which says why there is none
     for note in optimum.notes:
         say(note)
     if not as_json:
-        console().print(_table(figure, results))
+        console().print(_table(figure, plans, ratios), route_lines(plans))
+        console().print(f"\n Of {HET_OPT}'s plan:\n{assumption_lines(optimum)}")
 
 
-def _table(figure: str, results: dict[str, dict[str, Any]]) -> "Table":
-    from coordinator.cli.tables import plain_table, route_text
+def _table(
+    figure: str, plans: "dict[str, Plan | None]", ratios: dict[str, float | None]
+) -> "Table":
+    from coordinator.cli.tables import FIGURE_TEXTS, figure_text, plain_table
 
-    table = plain_table("algorithm", f"{figure} / het-opt", *_FIGURES, "route")
-    table.columns[-1].justify = "left"
-    for name, result in results.items():
-        numbers = (result[key] for key in ("relative", *_FIGURES))
-        cells = ("-" if number is None else f"{number:.4g}" for number in numbers)
-        table.add_row(printable(name), *cells, route_text(result["route"]))
+    timed = any(plan and plan.bits_per_second is not None for plan in plans.values())
+    names = ["bits_per_second"] if timed else ["capacity", "rate", "delay"]
+    if figure == "airtime_symbols":
+        names = [figure]
+    names += ["bits", "budget_used", "divergence"] if timed else ["divergence"]
+    headers = (f"{FIGURE_TEXTS[name].label}\n{FIGURE_TEXTS[name].unit}" for name in names)
+    table = plain_table("algorithm")
+    for header in (f"{FIGURE_TEXTS[figure].label}\n/ het-opt", *headers):
+        table.add_column(header, justify="right", no_wrap=True)
+    for name, plan in plans.items():
+        ratio = "-" if ratios[name] is None else f"{ratios[name]:.4g}"
+        table.add_row(printable(name), ratio, *(figure_text(plan, one, 4) for one in names))
     return table

@@ -1,17 +1,21 @@
 """Plans as tables for a terminal."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
-from rich import box
 from rich.table import Table
 
-from coordinator.central.plan import Plan
+from coordinator.central.plan import Hop, Plan
+from coordinator.cli.layout import FittedTable
 from coordinator.cli.options import printable
 from protocol.units import to_dbm
 
-# With more modes than this, each hop lists its powers one below the other.
-_MODES_AS_COLUMNS = 3
+# Beside short names, so many modes fit in 80 columns with watts and dBm, and with dBm alone.
+_MODES_IN_WATTS = 2
+_MODES_AS_COLUMNS = 4
+_SHORT_NAME = 5
+# With more, each hop lists its strongest.
+_MODES_LISTED = 3
 
 
 class FigureText(NamedTuple):
@@ -26,6 +30,7 @@ FIGURE_TEXTS = {
     "rate": FigureText("rate", "nats/symbol"),
     "delay": FigureText("delay", "symbols/nat"),
     "bits_per_second": FigureText("rate", "bit/s"),
+    "airtime_symbols": FigureText("airtime", "symbols"),
     "bits": FigureText("in all", "bits"),
     "budget_used": FigureText("budget used", "%", 100),
     "divergence": FigureText("divergence", "nats"),
@@ -34,7 +39,7 @@ FIGURE_TEXTS = {
 
 
 def plain_table(*headers: str) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    table = FittedTable()
     for number, header in enumerate(headers):
         table.add_column(printable(header), justify="right" if number else "left", overflow="fold")
     return table
@@ -48,19 +53,34 @@ def power_text(watts: float) -> str:
     return f"{watts:.3g} W ({to_dbm(watts):.1f} dBm)" if watts > 0 else "off"
 
 
+def _dbm_text(watts: float) -> str:
+    return f"{to_dbm(watts):.1f} dBm" if watts > 0 else "off"
+
+
 def hops_table(plan: Plan) -> Table:
     modes = list(plan.hops[0].power)
     wide = len(modes) <= _MODES_AS_COLUMNS
-    table = plain_table("hop", "Γ", "share", *(modes if wide else ["power"]))
+    table = plain_table("hop", "Γ", "share", *(modes if wide else ["strongest modes"]))
+    roomy = len(modes) <= _MODES_IN_WATTS and max(map(len, plan.route)) <= _SHORT_NAME
+    text = power_text if roomy else _dbm_text
+    for column in table.columns[1:]:
+        column.no_wrap = True
     for hop in plan.hops:
-        if wide:
-            powers = [power_text(watts) for watts in hop.power.values()]
-        else:
-            lines = (f"{printable(mode)} {power_text(w)}" for mode, w in hop.power.items() if w)
-            powers = ["\n".join(lines) or "off"]
+        powers = map(text, hop.power.values()) if wide else [_strongest_modes(hop)]
         ends = route_text([hop.transmitter, hop.receiver])
         table.add_row(ends, f"{hop.gamma:.4g}", f"{100 * hop.share:.3g}%", *powers)
+    if not wide:
+        table.caption = "--csv and --json give every power."
     return table
+
+
+def _strongest_modes(hop: Hop) -> str:
+    on = sorted(((w, mode) for mode, w in hop.power.items() if w), key=lambda one: -one[0])
+    shown = on if len(on) <= _MODES_LISTED + 1 else on[:_MODES_LISTED]
+    lines = [f"{printable(mode)} {_dbm_text(watts):>10}" for watts, mode in shown]
+    if len(on) > len(shown):
+        lines.append(f"{len(on) - len(shown)} more, down to {_dbm_text(on[-1][0]):>10}")
+    return "\n".join(lines) or "off"
 
 
 def figures_table(plans: Mapping[str, Plan | None]) -> Table:
@@ -74,10 +94,11 @@ def figures_table(plans: Mapping[str, Plan | None]) -> Table:
     return table
 
 
-def _figures_of(plans: Iterable[Plan | None]) -> list[str]:
-    """Figures for each symbol say little where there are seconds."""
-    timed = any(plan and plan.bits_per_second is not None for plan in plans)
-    carried = ["bits_per_second"] if timed else ["cost", "capacity", "rate", "delay"]
+def _figures_of(plans: Collection[Plan | None]) -> list[str]:
+    """Figures for each symbol say little where there are seconds, or one message."""
+    real = ("airtime_symbols", "bits_per_second")
+    carried = [name for name in real if any(getattr(p, name, None) is not None for p in plans)]
+    carried = carried or ["cost", "capacity", "rate", "delay"]
     return [*carried, "bits", "budget_used", "divergence", "error_bound"]
 
 

@@ -60,6 +60,8 @@ class Channels:
     gains: Array
     leakage: Leakage
     premises: Premises
+    #: Central algorithms consider no longer route.
+    max_hops: int | None = None
 
     @property
     def epsilon(self) -> float:

@@ -5,13 +5,21 @@ from typing import Any
 
 from coordinator.scenario.files import parse_scenario
 from coordinator.scenario.model import MAX_ADVERSARIES, MAX_NODES, Scenario
+from coordinator.scenario.values import Seed, Whole
 from protocol.errors import BadInputError
+from protocol.files.documents import Table, validate
 
 SIDE = 100.0
 SOURCE_POSITION = (1.0, 1.0)
 DESTINATION_POSITION = (99.0, 99.0)
 NOISE_RANGE = (1.0, 4.0)
 PAPER_NODES = 35
+
+
+class _Counts(Table):
+    nodes: Whole
+    adversaries: Whole
+    seed: Seed
 
 
 def generate_scenario(
@@ -23,6 +31,9 @@ def generate_scenario(
     link_range: float | None = None,
 ) -> Scenario:
     """`nodes` counts the source and the destination, which stand in opposite corners."""
+    given = {"nodes": nodes, "adversaries": adversaries, "seed": seed}
+    counts = validate(_Counts, given, "generated scenario")
+    nodes, adversaries = counts.nodes, counts.adversaries
     if not 2 <= nodes <= MAX_NODES:
         raise BadInputError(f"nodes: must lie between 2 and {MAX_NODES}, not {nodes}")
     if not 1 <= adversaries <= MAX_ADVERSARIES:

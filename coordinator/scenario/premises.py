@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coordinator.scenario.model import Scenario
-from coordinator.scenario.propagation import adversary_noise
-from coordinator.scenario.radios import Adversary, Mode
+from coordinator.scenario.propagation import DEFAULT_NOISE, adversary_noise
+from coordinator.scenario.radios import Adversary
 from protocol.units import to_dbm
 
 _SHOWN = 8
@@ -35,7 +35,7 @@ def describe_adversaries(scenario: Scenario) -> Iterator[str]:
     adversaries = scenario.adversaries
     for one in adversaries[:_SHOWN]:
         gain = f", and its antenna gains {one.antenna_gain_db:g} dB" if one.antenna_gain_db else ""
-        noise = _noise(scenario, one, scenario.modes)
+        noise = _noise(scenario, one)
         yield f"Adversary {one.id!r} {_whereabouts(scenario, one)}. Its noise is {noise}{gain}."
     if len(adversaries) > _SHOWN:
         yield f"The other {len(adversaries) - _SHOWN} adversaries are as the scenario states."
@@ -51,6 +51,10 @@ def describe_adversaries(scenario: Scenario) -> Iterator[str]:
             else "The adversaries do not pool what they hear. Each transmitter is charged for the "
             "one that hears it best, which is safe against any one of them, and not tight."
         )
+    yield (
+        "Towards an adversary, a channel is as the scenario writes it out, or else falls with "
+        "distance as it does between nodes. A clearer path, as from a hilltop, would give more."
+    )
     yield "Nothing is promised against a listener that is unlisted, nearer or quieter."
 
 
@@ -74,21 +78,20 @@ def notices(scenario: Scenario) -> Iterator[str]:
 
 
 def _noise_notices(scenario: Scenario) -> Iterator[str]:
-    """Where nobody states a noise, all are alike, and there is nothing to warn of."""
-    stated = [mode for mode in scenario.modes if scenario.quietest_stated_noise[mode.name] < np.inf]
-    if scenario.has_bandwidths or not stated:
+    quiet = [name for name, w in scenario.quietest_stated_noise.items() if w < DEFAULT_NOISE]
+    if scenario.has_bandwidths or not quiet:
         return
-    unstated = [one for one in scenario.adversaries if one.stated_noise(stated[0].name) is None]
+    unstated = [one for one in scenario.adversaries if one.stated_noise(quiet[0]) is None]
     if unstated:
         yield (
             f"No noise is given for {name_some([one.id for one in unstated])}, so it is taken as "
-            f"{_noise(scenario, unstated[0], scenario.modes)}: the lesser of 1 W and the quietest "
-            "node's."
+            f"the quietest node's: {_noise(scenario, unstated[0])}."
         )
 
 
-def _noise(scenario: Scenario, adversary: Adversary, modes: Sequence[Mode]) -> str:
-    levels = sorted(round(to_dbm(adversary_noise(scenario, adversary, m)), 1) for m in modes)
+def _noise(scenario: Scenario, adversary: Adversary) -> str:
+    watts = (adversary_noise(scenario, adversary, mode) for mode in scenario.modes)
+    levels = sorted(round(to_dbm(one), 1) for one in watts)
     if levels[0] == levels[-1]:
         return f"{levels[0]:g} dBm"
     return f"{levels[0]:g} to {levels[-1]:g} dBm, by mode"

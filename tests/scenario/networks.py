@@ -19,6 +19,10 @@ def small(**changes):
         ],
         "adversaries": [{"id": "W", "position": [10, -30]}],
     }
+    return _changed(data, changes)
+
+
+def _changed(data, changes):
     for path, value in changes.items():
         *steps, last = (int(step) if step.isdigit() else step for step in path.split("__"))
         table = functools.reduce(operator.getitem, steps, data)
@@ -27,6 +31,15 @@ def small(**changes):
         else:
             table[last] = value
     return data
+
+
+def in_units(**changes):
+    """`small`, with frequencies, bandwidths and a duration."""
+    modes = [
+        {"name": "vhf", "frequency_hz": 150e6, "bandwidth_hz": 25e3},
+        {"name": "wifi", "frequency_hz": 2.4e9, "bandwidth_hz": 20e6, "fading": "rayleigh"},
+    ]
+    return _changed(small(modes=modes, duration=60, model="tight"), changes)
 
 
 def channel(transmitter="S", receiver="D", mode="vhf", **keys):

@@ -7,8 +7,15 @@ import pytest
 import tomli_w
 
 from tests.commands import assert_refused, hetopt_here
-from tests.scenario.networks import ABSENT, channel, event, small
+from tests.scenario.networks import ABSENT, channel, event, in_units, small
 from tests.support import hetopt
+
+SQUARE = [[0, -40], [20, -40], [20, -20], [0, -20]]
+
+
+def roughly(**keys):
+    return [{"id": "W", **keys}]
+
 
 FAULTS = [
     # Keys
@@ -63,6 +70,60 @@ FAULTS = [
     (small(adversaries__0__position=ABSENT), "nodes[0]: the exposure of 'S' to 'W' on 'vhf' is"),
     (small(adversaries__0__noise={"vhf": 1}), "adversaries[0].noise: no value for mode 'wifi'"),
     (small(channels=[channel("R", "W", gain=0)]), "nodes[1]: the exposure of 'R' on 'vhf' is zero"),
+    # Units
+    (in_units(modes__1__bandwidth_hz=ABSENT), "modes[1]: the key 'bandwidth_hz' is missing"),
+    (in_units(block_length=500), "duration: give duration or block_length, not both"),
+    (in_units(duration=ABSENT), "the key 'duration' is missing"),
+    (in_units(duration=ABSENT, block_length=9), "block_length: with bandwidths, give a duration"),
+    (small(duration=60), "duration: needs a bandwidth_hz on every mode"),
+    (in_units(modes__0__symbol_rate=1), "modes[0]: give bandwidth_hz or symbol_rate"),
+    *(
+        (
+            in_units(modes__0__frequency_hz=given),
+            f"modes[0].frequency_hz: must be in hertz, and at least 1e6; for {meant}",
+        )
+        for given, meant in [(868, "868 MHz, write 868e6"), (2.4, "2.4 GHz"), (868e3, "868000 kHz")]
+    ),
+    (in_units(modes__0__bandwidth_hz=2e9), "modes[0]: bandwidth_hz is more than twice"),
+    (small(modes__0__noise_figure_db=6), "modes[0]: noise_figure_db needs a bandwidth_hz"),
+    (small(adversaries__0__noise_figure_db=6), "adversaries[0].noise_figure_db: needs a bandwidth"),
+    (in_units(nodes__1__noise_figure_db=-1), "nodes[1].noise_figure_db: must be greater than"),
+    (in_units(nodes__1__noise_figure_db=1, nodes__1__noise=1), "nodes[1]: give a noise or a"),
+    (in_units(modes__0__noise_figure_db=1, modes__0__noise=1), "modes[0]: give a noise or a"),
+    (in_units(required_bits_per_second=1, model="paper"), "required_bits_per_second: needs model"),
+    (small(required_bits_per_second=1, model="tight"), "required_bits_per_second: needs"),
+    # Regions
+    (small(adversaries=roughly(area=SQUARE[:2])), "adversaries[0].area: a polygon needs at least"),
+    (small(adversaries=roughly(area=[])), "adversaries[0].area: a polygon needs at least three"),
+    (
+        small(adversaries=roughly(area=[[0, 0], [2, 2], [2, 0], [0, 2]])),
+        "adversaries[0].area: the polygon crosses itself at [1, 1]",
+    ),
+    (
+        small(adversaries=roughly(area=[[0, 0], [1, 1], [2, 2]])),
+        "adversaries[0].area: the polygon's corners lie on one line",
+    ),
+    (small(adversaries=roughly(area=[[0, 0, 0]] * 3)), "adversaries[0].area[0]: must have at most"),
+    (small(adversaries=roughly(area=SQUARE, radius=1)), "adversaries[0]: give radius or area"),
+    (small(adversaries=roughly(radius=1)), "adversaries[0]: radius needs a position"),
+    (small(adversaries=roughly(area=SQUARE, position=[9, 9])), "adversaries[0]: position lies"),
+    (small(adversaries__0__keep_out=40), "nodes[0].position: every place that 'W' may be in is"),
+    (
+        small(adversaries__0__radius=1, channels=[channel("S", "W", loss_db=90)]),
+        "channels[0].to: 'W' has a region",
+    ),
+    (
+        small(adversaries__0__radius=1, events=[event("channel", **channel("S", "W", gain=1))]),
+        "events[0].to: 'W' has a region",
+    ),
+    (
+        small(adversaries=roughly(keep_out=5), events=[event("move", node="W", position=[0, 90])]),
+        "events[0].node: 'W' has only a keep_out",
+    ),
+    (
+        small(adversaries=roughly(area=SQUARE), nodes__1__position=ABSENT),
+        "nodes[1]: the exposure of 'R' to 'W' on 'vhf' is unknown",
+    ),
     # Events
     (small(events=[event("explode")]), "events[0]: 'action' must be one of"),
     (small(events=[event("kill")]), "events[0]: the key 'node' is missing"),

@@ -1,0 +1,80 @@
+"""The plan for a message: one burst on each hop, in turn, at Shannon's limit."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+from coordinator.central.assumptions import Footing
+from coordinator.central.plan import Plan, divergence_at_once, error_bound, evaluate
+from coordinator.scenario.channels import Channels
+from protocol.errors import NoRouteError
+from protocol.link.charges import Burst, airtime, charge, energy_needed, size_burst
+from protocol.link.shares import Allocation
+
+#: A scenario has no message, so its plan is for one of 32 bytes.
+REFERENCE_BITS = 256
+
+
+def message_plan(channels: Channels, route: Sequence[str], allocation: Allocation) -> Plan:
+    """Raises `NoRouteError` if a floor rules a hop's burst out."""
+    rules, transmitters = channels.rules, route[:-1]
+    hops = zip(itertools.pairwise(route), allocation.shares, strict=True)
+    bursts = [_burst(channels, *ends, share) for ends, share in hops]
+    powers, lengths = [one.powers for one in bursts], [airtime(one, rules) for one in bursts]
+    charges = [
+        charge(*burst, channels.exposure(node))
+        for node, burst in zip(transmitters, bursts, strict=True)
+    ]
+    shares = [one / rules.plan_epsilon for one in charges]
+    at_once = _divergence_if_begun_together(channels, transmitters, bursts)
+    footing = Footing(channels, transmitters, powers, REFERENCE_BITS, sum(charges), at_once)
+    held, speed = evaluate(channels, route, powers, _notes(channels)), rules.symbols_per_second
+    return replace(
+        held,
+        hops=tuple(
+            replace(hop, share=share, delta=share * rules.budget, airtime_symbols=length)
+            for hop, share, length in zip(held.hops, shares, lengths, strict=True)
+        ),
+        airtime_symbols=sum(lengths),
+        divergence=footing.divergence,
+        error_bound=error_bound(footing.divergence + rules.sounding_epsilon),
+        bits=REFERENCE_BITS,
+        bits_per_second=REFERENCE_BITS * speed / sum(lengths) if speed else None,
+        divergence_at_once=at_once,
+        assumptions=footing.in_full(),
+        assumptions_in_brief=footing.in_brief(),
+    )
+
+
+def _burst(channels: Channels, transmitter: str, receiver: str, share: float) -> Burst:
+    rules, link = channels.rules, channels.link(transmitter, receiver)
+    part = share * rules.plan_epsilon
+    try:
+        return size_burst(link, energy_needed(REFERENCE_BITS), part, REFERENCE_BITS, rules)
+    except NoRouteError as error:
+        raise NoRouteError(
+            f"no covert burst of {REFERENCE_BITS} bits from {transmitter!r} to {receiver!r}: "
+            f"{error}"
+        ) from None
+
+
+def _divergence_if_begun_together(
+    channels: Channels, transmitters: Sequence[str], bursts: Sequence[Burst]
+) -> float:
+    lengths = [airtime(burst, channels.rules) for burst in bursts]
+    total = 0.0
+    for start, end in itertools.pairwise([0.0, *sorted(lengths)]):
+        on = [hop for hop, length in enumerate(lengths) if length >= end]
+        nodes, powers = [transmitters[hop] for hop in on], [bursts[hop].powers for hop in on]
+        total += (end - start) * divergence_at_once(channels, nodes, powers)
+    return total
+
+
+def _notes(channels: Channels) -> list[str]:
+    notes = [
+        f"The figures are for a message of {REFERENCE_BITS} bits at Shannon's limit. "
+        "Twice the bits take four times as long."
+    ]
+    if any(mode.limited for mode in channels.rules.modes):
+        notes.append("The route is chosen as if powers had no limits. The bursts keep to them.")
+    return notes
