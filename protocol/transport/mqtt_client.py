@@ -10,10 +10,9 @@ from typing import Any
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
+from paho.mqtt.reasoncodes import ReasonCode
 
 _MAX_UNSENT = 4096
-#: MQTT's reason codes from here up are failures.
-_FIRST_REFUSAL = 0x80
 _LOST = "the connection was lost"
 
 
@@ -25,7 +24,7 @@ class DirectClient(aiomqtt.Client):
         """Raises `aiomqtt.MqttError` for a refusal, which aiomqtt hands back like a success."""
         answers = await self.subscribe([(topic, 0) for topic in topics])
         for topic, answer in zip(topics, answers, strict=False):
-            if (answer if isinstance(answer, int) else answer.value) >= _FIRST_REFUSAL:
+            if isinstance(answer, ReasonCode) and answer.is_failure:
                 raise aiomqtt.MqttError(f"it refused the subscription to {topic}")
 
     async def echo(self, topic: str) -> None:
@@ -34,7 +33,12 @@ class DirectClient(aiomqtt.Client):
         Under an ACL file, mosquitto grants every subscription and then drops messages unseen.
         """
         heard: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        self._client.message_callback_add(topic, lambda *_: heard.done() or heard.set_result(None))
+
+        def hear(*_: object) -> None:
+            if not heard.done():
+                heard.set_result(None)
+
+        self._client.message_callback_add(topic, hear)
         self._client.publish(topic)
         either: list[asyncio.Future[Any]] = [heard, self._disconnected]
         await asyncio.wait(either, timeout=self.timeout, return_when=asyncio.FIRST_COMPLETED)

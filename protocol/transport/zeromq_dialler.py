@@ -69,8 +69,9 @@ class Dialler:
         """
         for dialled in self._at(endpoint):
             if dialled.address and not dialled.redial:
-                again = self._connect, dialled, dialled.address
-                dialled.redial = self._loop.call_later(_REDIAL_AFTER, *again)
+                dialled.redial = self._loop.call_later(
+                    _REDIAL_AFTER, self._connect, dialled, dialled.address
+                )
 
     def retrying(self, endpoint: bytes) -> None:
         for dialled in self._at(endpoint):
