@@ -4,17 +4,19 @@ import os
 from collections.abc import Sequence
 from typing import Any
 
-import yaml
-
 from coordinator.deployment import services as container
 from coordinator.deployment.services import File, Service
+from coordinator.deployment.yaml_text import yaml_text
 
 COMPOSE_FILE = "compose.yaml"
+DOCKER_DESKTOP = (
+    "Docker Desktop needs host networking turned on, under Settings, Resources, Network."
+)
 
 
 def compose_files(services: Sequence[Service], image: str) -> dict[str, File]:
     described = {service.name: _describe(service, image) for service in services}
-    return {COMPOSE_FILE: File(yaml.safe_dump({"services": described}, sort_keys=False))}
+    return {COMPOSE_FILE: File(f"# {DOCKER_DESKTOP}\n" + yaml_text({"services": described}))}
 
 
 def owner() -> tuple[int, int]:

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-import yaml
-
 from coordinator.deployment import services as container
 from coordinator.deployment.services import File, Service
+from coordinator.deployment.yaml_text import yaml_text
 from protocol.errors import BadInputError
 from protocol.transport.address import Address
 
@@ -25,7 +24,7 @@ def kubernetes_files(
         for service in services
         for one in (_secret(service), _deployment(service, image, on_loopback))
     ]
-    return {KUBERNETES_FILE: File(yaml.safe_dump_all(objects, sort_keys=False), private=True)}
+    return {KUBERNETES_FILE: File(yaml_text(*objects), private=True)}
 
 
 def _labels(service: Service | None = None) -> dict[str, str]:
@@ -57,9 +56,10 @@ def _deployment(service: Service, image: str, on_loopback: bool) -> Object:
     }
     for number, device in enumerate(service.devices):
         volumes[device] = {"name": f"device-{number}", "hostPath": {"path": device}}
-    mounts = [{"name": volume["name"], "mountPath": path} for path, volume in volumes.items()]
+    mounts = [one for path, volume in volumes.items() for one in _mounts(service, path, volume)]
     pod = {
         "hostNetwork": True,
+        "dnsPolicy": "ClusterFirstWithHostNet",  # or no Service's name would resolve
         "automountServiceAccountToken": False,
         "enableServiceLinks": False,  # a Service named hetopt-broker would set HETOPT_ variables
         "terminationGracePeriodSeconds": container.STOP_TIMEOUT,
@@ -83,6 +83,19 @@ def _deployment(service: Service, image: str, on_loopback: bool) -> Object:
             "template": {"metadata": {"labels": _labels(service)}, "spec": pod},
         },
     }
+
+
+def _mounts(service: Service, path: str, volume: Object) -> list[Object]:
+    """A Secret's files are symbolic links, and mosquitto 2.1 reads no passwords through one.
+
+    Mounted singly they are plain files, but miss any change of the Secret, so agents keep links.
+    """
+    if service.node is None and "secret" in volume:
+        return [
+            {"name": volume["name"], "mountPath": f"{path}/{name}", "subPath": name}
+            for name in service.files
+        ]
+    return [{"name": volume["name"], "mountPath": path}]
 
 
 def _container(service: Service, image: str) -> Object:
