@@ -46,7 +46,8 @@ class Kernel:
 
     def __init__(self):
         self.up, self.dbm, self.cap, self.on_air_at = True, 20, 20, []
-        self.stations = self.survey = self.refusal = ""
+        self.stations = self.survey = self.refusal = self.warning = ""
+        self.max_peers = 32
 
     def run(self, command, **_):
         printed = ""
@@ -57,13 +58,16 @@ class Kernel:
                 printed = f"3: wlan0: <BROADCAST{',UP' * self.up}> mtu 1500"
             case ["dev", _, "set", "txpower", "fixed", mbm]:
                 assert int(mbm) >= 0 and int(mbm) % 100 == 0
-                self.dbm = min(int(mbm) // 100, self.cap)
+                self.dbm = min(int(mbm) // 100, self.cap) or self.dbm  # as ath11k skips 0
+            case ["dev", _, "mesh", "join", *_, last] if last.startswith("mesh_max_peer_links="):
+                self.max_peers = int(last.partition("=")[2])
             case ["dev", _, "info"]:
                 printed = f"\taddr 02:00:00:00:00:0a\n\ttxpower {self.dbm}.00 dBm\n"
             case ["dev", _, table, "dump"]:
                 printed = self.stations if table == "station" else self.survey
         self.on_air_at += [self.dbm] * self.up
-        return subprocess.CompletedProcess(command, bool(self.refusal), printed, self.refusal)
+        errors = self.refusal or self.warning
+        return subprocess.CompletedProcess(command, bool(self.refusal), printed, errors)
 
 
 @pytest.fixture
@@ -87,16 +91,48 @@ def test_the_card_never_passes_its_power_even_as_it_comes_up(plug_in, dbm, atten
     radio.transmit(from_dbm(dbm))
     assert radio.power() <= from_dbm(dbm) * (1 + 1e-11)
     assert set(kernel.on_air_at) <= {kernel.dbm}
-    assert kernel.up == (dbm + attenuation > -1e-11)
+    assert kernel.up == (dbm + attenuation > 1 - 1e-11)
     if kernel.up:
         assert kernel.dbm >= min(math.floor(dbm + attenuation), 20)
 
 
 def test_powers_on_the_scenarios_grid_lose_no_step(plug_in):
     kernel, radio = plug_in(attenuation_db=47)
-    for dbm in range(21):
+    for dbm in range(1, 21):
         radio.transmit(Mode(name="wifi", power_step_db=1).round_down(from_dbm(dbm - 46.5)))
         assert (kernel.up, kernel.dbm) == (True, dbm)
+
+
+def test_a_card_that_skips_0_dbm_is_not_left_at_the_power_of_its_sounding(plug_in):
+    kernel, radio = plug_in(attenuation_db=40)
+    radio.sound()
+    radio.transmit(from_dbm(-39.5))
+    assert (kernel.up, radio.power()) == (False, 0)
+
+
+def test_a_sounding_power_of_0_dbm_is_raised_to_one_that_cards_obey(plug_in, capsys):
+    kernel, radio = plug_in(sounding_power_dbm=0)
+    radio.sound()
+    assert set(kernel.on_air_at) == {1}
+    assert "sounds at 1 dBm" in capsys.readouterr().err
+
+
+def test_a_card_links_with_as_many_peers_as_the_kernel_allows(plug_in):
+    kernel, radio = plug_in()
+    radio.sound()
+    assert kernel.max_peers == 255
+
+
+def test_what_iw_says_is_passed_on_whole_and_once(plug_in, capsys):
+    kernel, radio = plug_in(noise_dbm=-90)
+    kernel.warning = "failed to parse nested attributes!\n"
+    assert radio.measure() == radio.measure() == {}
+    assert capsys.readouterr().err == (
+        "'wlan0': `iw dev wlan0 station dump` said: failed to parse nested attributes!\n"
+    )
+    kernel.refusal = "kernel reports: no mesh\ncommand failed: Operation not permitted (-1)\n"
+    with pytest.raises(RadioError, match=r"no mesh; command failed: .*needs CAP_NET_ADMIN"):
+        radio.measure()
 
 
 def test_gains_come_from_signal_noise_and_announced_power(plug_in):

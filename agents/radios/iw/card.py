@@ -1,6 +1,6 @@
 """A Wi-Fi card as a mesh point.
 
-A mesh point sends beacons for as long as it is up, and the kernel's lowest power is 0 dBm. So
+A mesh point sends beacons for as long as it is up, and no card has a power of zero watts. So
 silence means that the interface is down, and the power is set before it comes up.
 """
 
@@ -20,10 +20,16 @@ from protocol.units import from_db, from_dbm, to_dbm
 GAIN_ERROR = from_db(0.5) - 1
 #: In units of 1.024 ms. The usual 1000 would leave a sounding only two or three pilots.
 BEACON_INTERVAL = 100
+#: The kernel also takes 0, but ath11k and ath12k skip it and keep whatever power they had.
+MIN_CARD_DBM = 1
 #: No card is stronger. Asking for more than a card has gives the most that it has.
 MAX_CARD_DBM = 40
+#: The most that the kernel allows. By default, a card would link with only 32 of its neighbours.
+MAX_MESH_PEERS = 255
 # A power on the grid must not slip a whole step on its way through watts.
 _GRID_SLACK_DB = 1e-11
+_WARNINGS_KEPT = 1000
+_LONGEST_COMPLAINT = 500
 
 
 class Card:
@@ -33,6 +39,7 @@ class Card:
         self._options = options
         self._interface: str = options["interface"]
         self._joined = False
+        self._warned: set[str] = set()
         self.silence()  # first, so that no later complaint leaves the card on the air
         try:
             self._prepare()
@@ -45,7 +52,7 @@ class Card:
 
     def transmit(self, watts: float) -> None:
         card_dbm = to_dbm(watts) + self._options["attenuation_db"] + _GRID_SLACK_DB
-        if card_dbm < 0:
+        if card_dbm < MIN_CARD_DBM:
             self.silence()
         else:
             self._go_on_air(min(math.floor(card_dbm), MAX_CARD_DBM))
@@ -60,6 +67,9 @@ class Card:
     def sound(self) -> None:
         self.silence()  # forgets the stations, so that none is left from before
         announced = self._options["sounding_power_dbm"]
+        if announced < MIN_CARD_DBM:
+            self._warn(f"sounds at {MIN_CARD_DBM} dBm, since some cards ignore {announced} dBm")
+            announced = MIN_CARD_DBM
         self._go_on_air(announced)
         if (held := self._card_dbm()) != announced:
             cause = f"holds {held:g} dBm, not the sounding_power_dbm of {announced}"
@@ -74,7 +84,7 @@ class Card:
                 continue
             signal = signals[peer["address"]]
             if signal is None or signal > peer["power_dbm"]:
-                print(f"{self._interface!r}: impossible signal from {node!r}", file=sys.stderr)
+                self._warn(f"impossible signal from {node!r}")
                 continue
             gain = from_db(signal - noise) / from_dbm(peer["power_dbm"])
             gains[node] = Gain(gain, gain * GAIN_ERROR)
@@ -94,7 +104,8 @@ class Card:
             self._run("ip", "link", "set", "dev", self._interface, "up")
             channel = "freq", str(self._options["frequency_mhz"])
             beacons = "beacon-interval", str(BEACON_INTERVAL)
-            self._iw("mesh", "join", self._options["mesh_id"], *channel, *beacons)
+            peers = f"mesh_max_peer_links={MAX_MESH_PEERS}"
+            self._iw("mesh", "join", self._options["mesh_id"], *channel, *beacons, peers)
             self._joined = True
 
     def _is_up(self) -> bool:
@@ -118,6 +129,14 @@ class Card:
             raise RadioError(f"{self._interface!r} reports no possible noise floor; set noise_dbm")
         return noise
 
+    def _warn(self, warning: str) -> None:
+        """Once each, since the same commands run every second."""
+        if warning not in self._warned:
+            if len(self._warned) == _WARNINGS_KEPT:
+                self._warned.clear()
+            self._warned.add(warning)
+            print(f"{self._interface!r}: {warning}", file=sys.stderr)
+
     def _iw(self, *words: str) -> str:
         return self._run("iw", "dev", self._interface, *words)
 
@@ -134,11 +153,17 @@ class Card:
             errors="replace",
             env=os.environ | {"LC_ALL": "C"},
         )
+        command = " ".join([program, *words])
+        # The kernel's own reason comes on one line, and iw's error number on another.
+        lines = filter(None, map(str.strip, done.stderr.splitlines()))
+        complaint = "; ".join(lines)[:_LONGEST_COMPLAINT]
         if done.returncode == 0:
+            if complaint:
+                self._warn(f"`{command}` said: {complaint}")
             return done.stdout
-        cause = done.stderr.strip().partition("\n")[0] or f"status {done.returncode}"
+        cause = complaint or f"status {done.returncode}"
         if program == "ip" and ("Cannot find device" in cause or "does not exist" in cause):
             raise RadioError(f"there is no interface {self._interface!r}", silent=True)
         if "not permitted" in cause:
             cause += "; the agent needs CAP_NET_ADMIN"
-        raise RadioError(f"`{program} {' '.join(words)}` failed: {cause}")
+        raise RadioError(f"`{command}` failed: {cause}")

@@ -101,11 +101,12 @@ async def test_three_cards_measure_each_other_and_the_signal_follows_the_power(b
     assert await senders(1) == set()
 
     await banks["B"].transmit({"wifi": from_dbm(-10)}, after(300), 1)
-    for asked_dbm, card_dbm in [(-15, 5), (-4.01, 15), (-20, 0), (30, 20)]:
+    for asked_dbm, card_dbm in [(-15, 5), (-4.01, 15), (-19, 1), (30, 20)]:
         await banks["A"].transmit({"wifi": from_dbm(asked_dbm)}, after(300), 1)
         await eventually(lambda card_dbm=card_dbm: signal_of_a_at_b() == card_dbm - LOSS_DB)
     assert await senders(1) == {"A", "B"}
-    await banks["A"].transmit({"wifi": from_dbm(-20.01)}, after(300), 1)
+    assert run("iw dev wlan0 get mesh_param mesh_max_peer_links").split() == ["255"]
+    await banks["A"].transmit({"wifi": from_dbm(-19.01)}, after(300), 1)
     assert await senders(1) == {"B"}
 
     await banks["A"].transmit({"wifi": from_dbm(-10)}, until := after(8), 1)
@@ -170,7 +171,7 @@ async def test_a_missing_interface_gets_one_line(tmp_path):
 
 async def test_real_agents_route_and_a_frozen_or_killed_one_falls_silent(tmp_path):
     lease = 12.0
-    mode = Mode(name="wifi", min_power=from_dbm(-20), max_power=from_dbm(0), power_step_db=1)
+    mode = Mode(name="wifi", min_power=from_dbm(-19), max_power=from_dbm(0), power_step_db=1)
     rules = Rules(source="A", destination="C", budget=2e-5, modes=[mode])
     # All links are alike, so the direct one is best. The whole budget buys -12.5 dBm.
     exposure = dict.fromkeys(CARDS, rules.budget / from_dbm(-12.5) ** 2)
