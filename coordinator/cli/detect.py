@@ -1,11 +1,18 @@
 """`hetopt detect`."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from coordinator.cli.options import JsonFlag, console, print_json, say
+from coordinator.cli.exports import check_figure_name
+from coordinator.cli.options import JsonFlag, console, print_json, printable, say
+from protocol.errors import BadInputError, HetoptError, NoRouteError
+
+if TYPE_CHECKING:
+    from coordinator.detection.transmission import Transmission
 
 _TRIALS = 200_000
 _TRIALS_OF_EVERY_SAMPLE = 10_000
@@ -13,15 +20,21 @@ _TRIALS_OF_EVERY_SAMPLE = 10_000
 
 def detect(
     target: Annotated[
-        Path, typer.Argument(metavar="SCENARIO", help="A scenario, or the folder of a run.")
+        Path, typer.Argument(metavar="PLAN", help="A scenario, or the folder of a run.")
     ],
+    against: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="SCENARIO", help="Test the same powers against the adversaries in this file."
+        ),
+    ] = None,
     scale: Annotated[float, typer.Option(help="Multiply every power by this.")] = 1.0,
     trials: Annotated[
         int | None,
         typer.Option(
             min=1,
             max=10_000_000,
-            help="Blocks with the transmission, and as many without. "
+            help="Trials with the transmission, and as many without. "
             f"By default {_TRIALS:,}, or {_TRIALS_OF_EVERY_SAMPLE:,} with --every-sample.",
         ),
     ] = None,
@@ -33,19 +46,36 @@ def detect(
     roc: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draw the ROC curve: .png, .pdf or .svg.")
     ] = None,
+    map_file: Annotated[
+        Path | None,
+        typer.Option(
+            "--map",
+            metavar="FILE",
+            help="Draw the budget that the powers would spend with the adversary at each place.",
+        ),
+    ] = None,
+    adversary: Annotated[
+        str | None,
+        typer.Option(metavar="ID", help="Whom --map moves; the first by default."),
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Play the best adversary against a plan, and measure how often it errs."""
+    from coordinator.central.plan import finite
     from coordinator.detection.detector import run_detector
-    from coordinator.detection.transmission import load_transmission
-    from protocol.errors import HetoptError, NoRouteError
 
+    check_figure_name("--roc", roc)
+    check_figure_name("--map", map_file)
+    if adversary is not None and map_file is None:
+        raise BadInputError("--adversary: it goes with --map")
     try:
-        transmission = load_transmission(target).scaled(scale)
+        transmission, notes = _under_test(target, against, scale)
     except NoRouteError as error:
         if as_json:
             print_json({"verdict": "no-route", "reason": str(error)})
         raise
+    if map_file is not None:
+        _draw_map(transmission, adversary, map_file)
     trials = trials or (_TRIALS_OF_EVERY_SAMPLE if every_sample else _TRIALS)
     detection = run_detector(transmission, trials, seed, every_sample=every_sample)
     if roc is not None:
@@ -54,26 +84,78 @@ def detect(
 
         save_figure(draw_roc(detection), roc)
         say(f"Wrote {roc}")
-    result = detection.to_dict() | {"scale": scale, "transmitters": list(transmission.powers)}
-    (print_json if as_json else _print_table)(result)
+    result = detection.to_dict() | {
+        "scale": scale,
+        "transmitters": list(transmission.powers),
+        "budget_used": finite(transmission.budget_used),
+        "notes": notes,
+    }
+    for note in notes:
+        say(note)
+    if as_json:
+        print_json(result)
+    else:
+        _print_result(result, transmission)
     if detection.caught:
         raise HetoptError("detected: the adversaries err less often than epsilon allows")
 
 
-def _print_table(result: dict[str, Any]) -> None:
+def _under_test(target: Path, against: Path | None, scale: float) -> tuple[Transmission, list[str]]:
+    from coordinator.detection.against import heard_by
+    from coordinator.detection.remarks import remarks
+    from coordinator.detection.sources import load_transmission
+
+    planned = load_transmission(target).scaled(scale)
+    transmission, notes = (planned, []) if against is None else heard_by(planned, against)
+    return transmission, [*notes, *remarks(transmission)]
+
+
+def _draw_map(transmission: Transmission, adversary: str | None, path: Path) -> None:
+    from coordinator.export.plot_budget import save_budget_map
+
+    try:
+        save_budget_map(transmission, adversary, path)
+    except BadInputError as error:
+        raise BadInputError(f"--map: {error}") from None
+    say(f"Wrote {path}")
+
+
+def _print_result(result: dict[str, Any], transmission: Transmission) -> None:
     from coordinator.cli.tables import plain_table
 
+    scenario = transmission.scenario
     low, high = result["interval"]
-    divergence = "infinite" if result["divergence"] is None else f"{result['divergence']:.4g}"
+    divergence = "infinite" if result["divergence"] is None else f"{result['divergence']:.4g} nats"
+    span = f"trials of {scenario.duration:g} s" if scenario.duration else "blocks"
+    trials = f"in {result['trials']:,} {span}"
     table = plain_table("", "probability", "")
     table.columns[-1].justify = "left"
     for label, key, remark in (
         ("measured error", "error", f"{result['confidence']:.0%} interval {low:.4f} to {high:.4f}"),
-        ("  false alarm", "false_alarm", f"in {result['trials']:,} blocks of noise alone"),
-        ("  missed", "missed", f"in {result['trials']:,} blocks with the transmission"),
+        ("  false alarm", "false_alarm", f"{trials} with noise alone"),
+        ("  missed", "missed", f"{trials} with the transmission"),
         ("Pinsker's bound", "pinsker_bound", f"for these powers, with divergence {divergence}"),
         ("promised", "epsilon_bound", f"Pinsker's bound at ε = {result['epsilon']:g}"),
     ):
         table.add_row(label, f"{result[key]:.4f}", remark)
     console().print(table)
-    print(f"verdict: {result['verdict']}")
+    if len(result["adversaries"]) < len(scenario.adversaries):
+        print(f"listener: {printable(result['adversaries'][0])}, which does best alone")
+    print(f"budget used: {_budget_text(transmission.budget_used)}")
+    print(f"verdict: {result['verdict']}{_reservation(result['verdict'], transmission)}")
+
+
+def _budget_text(used: float) -> str:
+    if used < 10:
+        return f"{100 * used:.4g}%"
+    return f"{used:.3g} times the budget" if used < float("inf") else "infinite"
+
+
+def _reservation(verdict: str, transmission: Transmission) -> str:
+    """Pinsker's bound is loose, so powers can pass ε well before a test shows it."""
+    from protocol.link.figures import WITHIN_BUDGET
+
+    times = transmission.divergence / transmission.epsilon
+    if verdict == "covert" and times > WITHIN_BUDGET:
+        return f" in this test only: the divergence is {times:.4g} times ε, so nothing is promised"
+    return ""

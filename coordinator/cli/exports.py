@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -16,6 +17,7 @@ from protocol.files.atomic import write_file
 if TYPE_CHECKING:
     from coordinator.central.plan import Plan
     from coordinator.scenario.model import Scenario
+    from coordinator.scenario.schema import Event
 
 PlotFile = Annotated[
     Path | None,
@@ -40,7 +42,7 @@ class Exports:
     netjson: Path | None = None
 
     def __post_init__(self) -> None:
-        _check_name("--plot", self.plot, (".png", ".svg", ".pdf"))
+        check_figure_name("--plot", self.plot)
         _check_name("--csv", self.csv, (".csv", ".txt"))
         _check_name("--netjson", self.netjson, (".json", ".netjson"))
 
@@ -49,12 +51,24 @@ class Exports:
         if self.netjson and os.path.realpath(self.netjson) == os.path.realpath(scenario_file):
             raise BadInputError(f"--netjson {self.netjson}: it would replace the scenario")
 
-    def write(self, scenario: Scenario, plan: Plan | None) -> None:
-        """`scenario` is the state that the plan belongs to: after a run, after its events."""
+    def write(
+        self,
+        scenario: Scenario,
+        plan: Plan | None,
+        *,
+        played: Sequence[Event] = (),
+        down: Collection[str] = (),
+    ) -> None:
+        """After a run, `played` are the events that it carried out on `scenario`, in order."""
+        if not (self.plot or self.csv or self.netjson):
+            return
+        from coordinator.export.scene import Scene
+
+        scene = Scene.of(scenario, plan, played, down)
         if self.plot:
             from coordinator.export.plot import save_plot
 
-            save_plot(scenario, plan, self.plot)
+            save_plot(scene, plan, self.plot)
             say(f"Wrote {self.plot}")
         if self.csv:
             from coordinator.export.hops import hops_csv
@@ -63,7 +77,11 @@ class Exports:
         if self.netjson:
             from coordinator.export.netjson import network_graph
 
-            _save(self.netjson, network_graph(scenario, plan))
+            _save(self.netjson, network_graph(scene, plan))
+
+
+def check_figure_name(flag: str, path: Path | None) -> None:
+    _check_name(flag, path, (".png", ".svg", ".pdf"))
 
 
 def _check_name(flag: str, path: Path | None, suffixes: tuple[str, ...]) -> None:

@@ -70,5 +70,6 @@ def run(
 
     say(f"Starting {len(chosen.nodes)} agents")
     result = run_until_signalled(play())
-    exports.write(chosen.after(sorted(chosen.events, key=lambda event: event.at)), result.plan)
+    played = sorted(chosen.events, key=lambda event: event.at)
+    exports.write(chosen, result.plan, played=played, down=result.missing)
     conclude(result, as_json=as_json)

@@ -1,23 +1,17 @@
 """The likelihood-ratio test's measured error, beside the bound that covertness promises."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import betaincinv
 
-from coordinator.central.plan import finite
+from coordinator.central.plan import error_bound, finite
 from coordinator.detection.likelihood import log_ratios
-from coordinator.detection.transmission import Transmission
+from coordinator.detection.transmission import Listener, Transmission
 from coordinator.scenario.channels import Array
 
 CONFIDENCE = 0.95
-
-
-def pinsker_bound(divergence: float) -> float:
-    """No detector errs less often, if silence and transmission are equally likely."""
-    return max(0.0, 0.5 - math.sqrt(divergence / 8))
 
 
 @dataclass(frozen=True)
@@ -27,6 +21,8 @@ class Detection:
     on_air: Array
     divergence: float
     epsilon: float
+    #: Whose test this is.
+    adversaries: tuple[str, ...] = ()
 
     @property
     def false_alarm(self) -> float:
@@ -53,7 +49,7 @@ class Detection:
     @property
     def caught(self) -> bool:
         """Whether the adversaries clearly do better than ε should let them."""
-        return self.interval[1] < pinsker_bound(self.epsilon)
+        return self.interval[1] < error_bound(self.epsilon)
 
     def roc(self, points: int = 201) -> tuple[Array, Array]:
         """The rates of false alarm and of detection, as the threshold falls."""
@@ -77,19 +73,31 @@ class Detection:
             "missed": self.missed,
             "trials": len(self.silent),
             "divergence": finite(self.divergence),
-            "pinsker_bound": pinsker_bound(self.divergence),
+            "pinsker_bound": error_bound(self.divergence),
             "epsilon": self.epsilon,
-            "epsilon_bound": pinsker_bound(self.epsilon),
+            "epsilon_bound": error_bound(self.epsilon),
+            "adversaries": list(self.adversaries),
         }
 
 
 def run_detector(
     transmission: Transmission, trials: int, seed: int = 0, *, every_sample: bool = False
 ) -> Detection:
-    """`trials` blocks of noise alone, and as many with the transmission."""
-    random = np.random.default_rng(seed)
-    silent, on_air = (
-        log_ratios(transmission, trials, random, on_air=state, every_sample=every_sample)
-        for state in (False, True)
-    )
-    return Detection(silent, on_air, transmission.divergence, transmission.epsilon)
+    """The best listener's test, on `trials` blocks of noise alone and as many on the air."""
+    loudest, *others = sorted(transmission.listeners(), key=lambda one: -one.divergence)
+
+    def test(listener: Listener) -> Detection:
+        random = np.random.default_rng(seed)
+        silent, on_air = (
+            log_ratios(listener.signals, trials, random, on_air=state, every_sample=every_sample)
+            for state in (False, True)
+        )
+        epsilon = transmission.epsilon
+        return Detection(silent, on_air, loudest.divergence, epsilon, listener.adversaries)
+
+    best = test(loudest)
+    for listener in others:
+        # The most divergence need not give the least error, but too little rules a listener out.
+        if error_bound(listener.divergence) < best.error:
+            best = min(best, test(listener), key=lambda detection: detection.error)
+    return best

@@ -1,4 +1,4 @@
-"""The log-likelihood ratio that the colluding adversaries compute from one block.
+"""The log-likelihood ratio that adversaries who pool their samples compute from one block.
 
 On one hop and mode, adversary k receives √x_k·s + noise, in units of its own noise, where the
 symbols s are Gaussian and secret. Weighting the samples by √x_k loses nothing, and leaves n
@@ -6,13 +6,12 @@ samples of variance 1 in silence, or 1 + x with x = Σ x_k. With E their energy,
 logarithm is ½ (E·x/(1+x) − n·ln(1+x)). Hops and modes are independent, so their terms add.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
-from coordinator.detection.transmission import Transmission
 from coordinator.scenario.channels import Array
 from protocol.errors import BadInputError
 
@@ -24,7 +23,7 @@ _WORKING_SET = 2_000_000
 _MAX_SAMPLES = 1e10
 
 
-class _Signal(NamedTuple):
+class Signal(NamedTuple):
     """One hop on one mode. The arrays are as in `Leakage`, by adversary and times the power."""
 
     symbols: float
@@ -33,23 +32,31 @@ class _Signal(NamedTuple):
 
     def snrs(self, trials: int, random: Generator) -> Array:
         """Indexed [trial, adversary]. Each trial has its own fade, which the adversaries know."""
+        known = np.minimum(self.known, _DEAFENING)
         if not self.scatter.any():
-            return self.known[None, :]
-        real, imaginary = np.sqrt(self.scatter) * random.normal(size=(2, trials, len(self.known)))
-        snrs: Array = (np.sqrt(self.known) + real) ** 2 + imaginary**2
+            return known[None, :]
+        real, imaginary = np.sqrt(self.scatter) * random.normal(size=(2, trials, len(known)))
+        snrs: Array = (np.sqrt(known) + real) ** 2 + imaginary**2
         return snrs
 
 
+def log_ratio(energy: Array, symbols: float, snr: Array) -> Array:
+    """Of one signal. `energy` is that of the combined samples, in units of their noise."""
+    ratio: Array = (energy * (snr / (1 + snr)) - symbols * np.log1p(snr)) / 2
+    return ratio
+
+
 def log_ratios(
-    transmission: Transmission, trials: int, random: Generator, *, on_air: bool, every_sample: bool
+    signals: Sequence[Signal], trials: int, random: Generator, *, on_air: bool, every_sample: bool
 ) -> Array:
-    """One ratio for each trial, with the transmission on the air or with noise alone."""
-    signals = list(_signals(transmission))
+    """One ratio for each trial, with the signals on the air or with noise alone."""
     samples = trials * sum(signal.symbols * len(signal.known) for signal in signals)
     if every_sample and samples > _MAX_SAMPLES:
+        most = int(_MAX_SAMPLES * trials / samples)
         raise BadInputError(
             f"every-sample: {samples:.2g} samples is above the limit of {_MAX_SAMPLES:.0g}; "
-            "ask for fewer trials"
+            + (f"ask for at most {most:,} trials, or " if most else "")
+            + "leave the flag out, which gives the same distribution"
         )
     energy_of = _energy_of_samples if every_sample else _energy_at_once
     ratios = np.zeros(trials)
@@ -58,20 +65,8 @@ def log_ratios(
             snrs = signal.snrs(len(part), random)
             symbols = max(1, round(signal.symbols)) if every_sample else signal.symbols
             energy = energy_of(snrs, symbols, len(part), on_air, random)
-            snr = snrs.sum(axis=1)
-            part += (energy * (snr / (1 + snr)) - symbols * np.log1p(snr)) / 2
+            part += log_ratio(energy, symbols, snrs.sum(axis=1))
     return ratios
-
-
-def _signals(transmission: Transmission) -> Iterator[_Signal]:
-    channels = transmission.channels
-    for node, powers in transmission.powers.items():
-        for slot, (mode, power) in enumerate(zip(channels.rules.modes, powers, strict=True)):
-            at = (channels.index[node], slice(None), slot)
-            known, scatter = channels.leakage.known[at], channels.leakage.scatter[at]
-            if power and (known + scatter).any():
-                symbols = channels.block_length * mode.symbol_rate
-                yield _Signal(symbols, np.minimum(known * power, _DEAFENING), scatter * power)
 
 
 def _energy_at_once(

@@ -3,7 +3,8 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from coordinator.detection.detector import Detection, pinsker_bound
+from coordinator.central.plan import error_bound
+from coordinator.detection.detector import Detection
 from coordinator.figures import COLOURS, new_figure
 
 
@@ -12,7 +13,7 @@ def draw_roc(detection: Detection) -> Figure:
     axes = figure.subplots()
     guess = np.linspace(0, 1, 201)
     # Detections exceed false alarms by at most the total variation, which Pinsker bounds.
-    allowed = np.minimum(1, guess + 1 - 2 * pinsker_bound(detection.epsilon))
+    allowed = np.minimum(1, guess + 1 - 2 * error_bound(detection.epsilon))
     label = f"Allowed by ε = {detection.epsilon:g}"
     axes.fill_between(guess, guess, allowed, color=COLOURS[1], alpha=0.2, linewidth=0, label=label)
     axes.plot(guess, guess, color="0.4", linestyle="--", linewidth=0.8, label="Guessing")

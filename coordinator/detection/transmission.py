@@ -1,38 +1,69 @@
-"""What the adversaries listen for: the powers of a scenario's plan, or those that a run held."""
+"""Powers on the air, and what each party of adversaries hears of them."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Annotated, Self
-
-from pydantic import BaseModel, Field
+from typing import NamedTuple, Self
 
 from coordinator.central.plan import hop_divergence
-from coordinator.central.solver import optimal_plan
-from coordinator.scenario.channels import Channels, resolve
-from coordinator.scenario.files import load_scenario, moments
-from protocol.errors import BadInputError, NoRouteError
-from protocol.files.documents import read_document, validate
-from protocol.link.figures import Powers
+from coordinator.detection.likelihood import Signal
+from coordinator.scenario.channels import Channels
+from coordinator.scenario.model import Scenario
+from protocol.errors import BadInputError
+from protocol.link.figures import Powers, spent
 
 _MAX_SCALE = 1e12
 
-_Watts = dict[str, Annotated[float, Field(ge=0, le=1e100, strict=True)]]
+
+class Listener(NamedTuple):
+    """Adversaries that pool their samples, and so run one test."""
+
+    adversaries: tuple[str, ...]
+    signals: tuple[Signal, ...]
+    divergence: float
 
 
 @dataclass(frozen=True)
 class Transmission:
+    #: The network and its adversaries while the powers are held, and the channels of that.
+    scenario: Scenario
     channels: Channels
-    #: By transmitter.
-    powers: dict[str, Powers]
+    route: tuple[str, ...]
+    #: By transmitter. A radio can be on without being part of the route.
+    powers: Mapping[str, Powers]
 
     @property
     def epsilon(self) -> float:
-        return self.channels.rules.budget * self.channels.block_length
+        return self.scenario.epsilon
 
     @property
     def divergence(self) -> float:
-        hops = (hop_divergence(self.channels, *hop) for hop in self.powers.items())
-        return self.channels.block_length * sum(hops)
+        """The most that any listener gets."""
+        return max(listener.divergence for listener in self.listeners())
+
+    @property
+    def budget_used(self) -> float:
+        """The fraction of δ that a plan is charged for these powers."""
+        channels, rules = self.channels, self.channels.rules
+        hops = (spent(watts, channels.exposure(node), rules) for node, watts in self.powers.items())
+        return sum(hops) / rules.budget
+
+    def listeners(self) -> Iterator[Listener]:
+        """All adversaries together if they collude, and otherwise each alone."""
+        everyone = list(range(len(self.scenario.adversaries)))
+        for party in [everyone] if self.scenario.collude else [[one] for one in everyone]:
+            channels = self.channels_to(party)
+            hops = (hop_divergence(channels, *hop) for hop in self.powers.items())
+            yield Listener(
+                tuple(self.scenario.adversaries[one].id for one in party),
+                tuple(self._signals(channels)),
+                channels.block_length * sum(hops),
+            )
+
+    def channels_to(self, party: list[int]) -> Channels:
+        """As if only the adversaries with these indices listened."""
+        heard = self.channels.leakage
+        leakage = replace(heard, known=heard.known[:, party], scatter=heard.scatter[:, party])
+        return replace(self.channels, leakage=leakage)
 
     def scaled(self, factor: float) -> Self:
         if not 1 / _MAX_SCALE <= factor <= _MAX_SCALE:
@@ -42,51 +73,11 @@ class Transmission:
         louder = {node: tuple(factor * p for p in powers) for node, powers in self.powers.items()}
         return replace(self, powers=louder)
 
-
-class _Hop(BaseModel):
-    transmitter: str = Field(alias="from")
-    power: _Watts
-
-
-class _Agent(BaseModel):
-    id: str
-    power: _Watts | None = None
-
-
-class _Result(BaseModel):
-    """The part of a run's result that says who transmits."""
-
-    hops: list[_Hop]
-    agents: list[_Agent] = []
-
-
-def load_transmission(path: Path) -> Transmission:
-    """From a scenario file or a run folder. Raises `NoRouteError` if nothing transmits."""
-    if path.is_dir():
-        return _held_in_run(path)
-    channels = resolve(load_scenario(path))
-    hops = optimal_plan(channels).hops
-    return Transmission(channels, {hop.transmitter: tuple(hop.power.values()) for hop in hops})
-
-
-def _held_in_run(folder: Path) -> Transmission:
-    scenario = load_scenario(folder / "scenario.json")
-    events = (event for moment in moments(scenario.events) for event in moment)
-    channels = resolve(scenario.after(events))
-    origin = folder / "result.json"
-    result = validate(_Result, read_document(origin), origin)
-
-    # An adversary also hears a radio that is on when it is no part of the route.
-    held = {one.id: (f"agents[{i}]", one.power or {}) for i, one in enumerate(result.agents)}
-    held |= {hop.transmitter: (f"hops[{i}]", hop.power) for i, hop in enumerate(result.hops)}
-    modes, powers = channels.rules.mode_names, {}
-    for node, (place, watts) in held.items():
-        if node not in channels.index:
-            raise BadInputError(f"{origin}: {place}: the scenario has no node {node!r}")
-        if unknown := sorted(watts.keys() - modes):
-            raise BadInputError(f"{origin}: {place}.power: the scenario has no mode {unknown[0]!r}")
-        if any(watts.values()):
-            powers[node] = tuple(watts.get(mode, 0.0) for mode in modes)
-    if not powers:
-        raise NoRouteError(f"{origin}: the run ended with every radio silent: nothing to detect")
-    return Transmission(channels, powers)
+    def _signals(self, channels: Channels) -> Iterator[Signal]:
+        for node, powers in self.powers.items():
+            for slot, (mode, power) in enumerate(zip(channels.rules.modes, powers, strict=True)):
+                at = (channels.index[node], slice(None), slot)
+                known, scatter = channels.leakage.known[at], channels.leakage.scatter[at]
+                if power and (known + scatter).any():
+                    symbols = channels.block_length * mode.symbol_rate
+                    yield Signal(symbols, known * power, scatter * power)

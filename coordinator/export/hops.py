@@ -2,11 +2,14 @@
 
 import csv
 import io
+from collections.abc import Iterator
 
 from coordinator.central.plan import Plan, finite
 from protocol.units import to_dbm
 
 _COLUMNS = ("hop", "from", "to", "mode", "power_w", "power_dbm", "gamma", "delta", "share")
+#: Of the whole plan. They repeat on every row, so that a row cut from the table keeps them.
+_PLAN_COLUMNS = ("bits_per_second", "error_bound", "assumptions")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -14,15 +17,22 @@ def hops_csv(plan: Plan | None) -> str:
     """With no plan there is only the header. An infinite figure is an empty cell."""
     file = io.StringIO()
     table = csv.writer(file)
-    table.writerow(_COLUMNS)
-    for number, hop in enumerate(plan.hops if plan else (), start=1):
-        for mode, watts in hop.power.items():
-            names = map(_as_text, (hop.transmitter, hop.receiver, mode))
-            figures = map(finite, (watts, to_dbm(watts), hop.gamma, hop.delta, hop.share))
-            table.writerow([number, *names, *figures])
+    table.writerow((*_COLUMNS, *_PLAN_COLUMNS))
+    table.writerows(_rows(plan) if plan else ())
     text = file.getvalue()
     # Excel reads UTF-8 only after a byte-order mark, which scripts would rather not meet.
     return text if text.isascii() else "\ufeff" + text
+
+
+def _rows(plan: Plan) -> Iterator[list[object]]:
+    # Spelled out, ε alone does not bring a byte-order mark to every file.
+    assumptions = " ".join(plan.assumptions_in_brief).replace("ε", "epsilon")
+    whole = plan.bits_per_second, plan.error_bound, assumptions
+    for number, hop in enumerate(plan.hops, start=1):
+        for mode, watts in hop.power.items():
+            names = map(_as_text, (hop.transmitter, hop.receiver, mode))
+            figures = map(finite, (watts, to_dbm(watts), hop.gamma, hop.delta, hop.share))
+            yield [number, *names, *figures, *whole]
 
 
 def _as_text(name: str) -> str:

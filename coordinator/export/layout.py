@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree, shortest_path
 
+from coordinator.export.regions import mark_place
 from coordinator.scenario.channels import Array, Channels
 from coordinator.scenario.model import Scenario
 
@@ -28,8 +29,13 @@ class Layout(NamedTuple):
 def lay_out(scenario: Scenario, channels: Channels, route: Sequence[str] = ()) -> Layout:
     """A map if everyone has a position. A guessed place among true ones would pass for true."""
     everyone = (*scenario.nodes, *scenario.adversaries)
-    known = {one.id: (one.position[0], one.position[1]) for one in everyone if one.position}
-    if len(known) == len(everyone):
+    marks = {one.id: one.position and one.position[:2] for one in scenario.nodes}
+    # An adversary that is only known to keep its distance has no place, and needs none.
+    marks |= {
+        one.id: mark_place(one) for one in scenario.adversaries if one.anchor or not one.keep_out
+    }
+    known = {name: (place[0], place[1]) for name, place in marks.items() if place}
+    if len(known) == len(marks):
         return Layout(known, to_scale=True, links=[])
 
     names = [one.id for one in everyone]

@@ -8,40 +8,46 @@ from typing import Any
 import numpy as np
 
 from coordinator.central.graph import gamma_terms, reciprocal
-from coordinator.central.plan import Plan, finite
+from coordinator.central.plan import Plan, finite, plan_data
+from coordinator.export.scene import Scene
 from coordinator.export.style import role_of
 from coordinator.scenario.channels import resolve
-from coordinator.scenario.model import Scenario
-from coordinator.scenario.schema import Receiver
+from coordinator.scenario.schema import Adversary, Receiver
+
+_REGION = {"radius", "area", "keep_out"}
 
 
-def network_graph(scenario: Scenario, plan: Plan | None) -> str:
-    """Links are directed, and cost 1/Γ. Adversaries are nodes with no links."""
-    route = plan.route if plan else ()
+def network_graph(scene: Scene, plan: Plan | None) -> str:
+    """Links are directed, and cost 1/Γ. Adversaries and nodes that are down have none."""
+    scenario = scene.scenario
+    figures = {key: value for key, value in plan_data(plan).items() if key != "hops"}
     graph = {
         "type": "NetworkGraph",
         "protocol": "hetopt",
         "version": version("hetopt"),
         "metric": "1/gamma",
         "label": f"{scenario.source} to {scenario.destination}",
-        "nodes": [
-            _node(scenario, one, on_route=one.id in route)
-            for one in (*scenario.nodes, *scenario.adversaries)
-        ],
-        "links": list(_links(scenario, plan)),
+        "properties": {"epsilon": scenario.epsilon, "duration": scenario.duration, **figures},
+        "nodes": [_node(scene, one) for one in (*scenario.nodes, *scenario.adversaries)],
+        "links": list(_links(scene, plan)),
     }
     return json.dumps(graph, allow_nan=False) + "\n"
 
 
-def _node(scenario: Scenario, one: Receiver, *, on_route: bool) -> dict[str, Any]:
-    properties: dict[str, Any] = {"role": role_of(scenario, one), "on_route": on_route}
+def _node(scene: Scene, one: Receiver) -> dict[str, Any]:
+    role = role_of(scene.scenario, one)
+    properties: dict[str, Any] = {"role": role, "on_route": one.id in scene.route}
     if one.position:
         properties["position"] = one.position
+    if isinstance(one, Adversary):
+        properties |= one.model_dump(include=_REGION, exclude_none=True)
+    else:
+        properties["up"] = one.id not in scene.down
     return {"id": one.id, "label": one.id, "properties": properties}
 
 
-def _links(scenario: Scenario, plan: Plan | None) -> Iterator[dict[str, Any]]:
-    channels = resolve(scenario)
+def _links(scene: Scene, plan: Plan | None) -> Iterator[dict[str, Any]]:
+    channels = resolve(scene.scenario).among(set(scene.scenario.node_ids) - scene.down)
     gamma = gamma_terms(channels).sum(axis=2)
     usable = np.argwhere(np.isfinite(reciprocal(gamma)))
     quality = {(channels.ids[u], channels.ids[v]): float(gamma[u, v]) for u, v in usable}
@@ -53,6 +59,10 @@ def _links(scenario: Scenario, plan: Plan | None) -> Iterator[dict[str, Any]]:
         if ends in hops:
             hop = hops[ends].to_dict()
             properties |= {key: hop[key] for key in ("delta", "share", "power", "power_dbm")}
+        if not scene.control.passes(*ends):
+            properties["control_blocked"] = True
+        if delay := scene.control.delay_between(*ends):
+            properties["control_delay_s"] = delay
         yield {
             "source": ends[0],
             "target": ends[1],

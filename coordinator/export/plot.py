@@ -1,60 +1,49 @@
 """A plan as a figure: the map, and beside it each hop's powers."""
 
-import warnings
+import math
 from pathlib import Path
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from coordinator.central.assumptions import amount
 from coordinator.central.plan import Plan
-from coordinator.export.plot_map import draw_map, label, role_handles
-from coordinator.export.style import mode_colours
-from coordinator.figures import new_figure, save_figure
+from coordinator.export.canvas import add_legend, captioned, drawing
+from coordinator.export.plot_map import draw_map
+from coordinator.export.scene import Scene
+from coordinator.export.style import label, mode_colours
+from coordinator.figures import save_figure
 from coordinator.scenario.model import Scenario
+from protocol.link.figures import WITHIN_BUDGET
 from protocol.units import to_dbm
 
-_SETTINGS = {
-    # Names are text, whatever dollars or backslashes they hold.
-    "text.parse_math": False,
-    "text.usetex": False,
-    "font.size": 10,
-    "axes.edgecolor": "#aab2bd",
-    "xtick.color": "#566070",
-    "ytick.color": "#566070",
-    # Text in an SVG should stay editable.
-    "svg.fonttype": "none",
-}
 _MARKERS = "osD^v"
 
 
-def save_plot(scenario: Scenario, plan: Plan | None, path: Path) -> None:
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        save_figure(_figure(scenario, plan), path)
+def save_plot(scene: Scene, plan: Plan | None, path: Path) -> None:
+    with drawing():
+        save_figure(_figure(scene, plan), path)
 
 
-def _figure(scenario: Scenario, plan: Plan | None) -> Figure:
-    names = scenario.rules.mode_names
+def _figure(scene: Scene, plan: Plan | None) -> Figure:
+    title = _title(scene.scenario, plan)
+    if plan is None:
+        figure, body = captioned(7.5, 6.8, title, ())
+        add_legend(body, draw_map(body.subplots(), scene), 4)
+        return figure
+    names = scene.scenario.rules.mode_names
     colours = dict(zip(names, mode_colours(len(names)), strict=True))
     markers = {mode: _MARKERS[slot % len(_MARKERS)] for slot, mode in enumerate(names)}
-    figure = new_figure(11.5 if plan else 7.5, 6.8)
-    figure.suptitle(_title(scenario, plan), fontsize=13)
-    handles = role_handles()
-    if plan:
-        left, right = figure.subplots(ncols=2, width_ratios=(7, 4))
-        draw_map(left, scenario, plan, colours)
-        _draw_powers(right, plan, colours, markers)
-        handles += [
-            Line2D([], [], color=colour, marker=markers[mode], linewidth=2.5, label=label(mode))
-            for mode, colour in colours.items()
-        ]
-    else:
-        draw_map(figure.subplots(), scenario, None, colours)
-    # Labels are passed apart, or one that starts with an underscore would be left out.
-    labels = [str(handle.get_label()) for handle in handles]
-    figure.legend(handles, labels, loc="outside lower center", ncols=8, frameon=False)
+    figure, body = captioned(11.5, 6.8, title, plan.assumptions_in_brief)
+    left, right = body.subplots(ncols=2, width_ratios=(7, 4))
+    entries = draw_map(left, scene)
+    _draw_powers(right, plan, colours, markers)
+    entries += [
+        Line2D([], [], color=colour, marker=markers[mode], linewidth=2.5, label=label(mode))
+        for mode, colour in colours.items()
+    ]
+    add_legend(body, entries, 9)
     return figure
 
 
@@ -62,9 +51,17 @@ def _title(scenario: Scenario, plan: Plan | None) -> str:
     ends = f"from {label(scenario.source)} to {label(scenario.destination)}"
     if plan is None:
         return f"No covert route {ends} at ε = {scenario.epsilon:g}"
+    if plan.bits_per_second is None:
+        carried = f"capacity {plan.capacity:.3g}, rate {plan.rate:.3g} nats per symbol"
+    else:
+        carried = f"{amount(plan.bits_per_second)} bit/s"
+    # What a run's radios hold can be over the budget.
+    kind = "Route" if plan.budget_used > WITHIN_BUDGET else "Covert route"
+    error = math.floor(1000 * plan.error_bound) / 10
     return (
-        f"Covert route {ends} at ε = {scenario.epsilon:g}: "
-        f"capacity {plan.capacity:.3g}, rate {plan.rate:.3g} nats per symbol"
+        f"{kind} {ends} at ε = {scenario.epsilon:g}: {carried}\n"
+        f"It spends {_percent(plan.budget_used)} of the budget, "
+        f"and the adversary described errs at least {error:g}% of the time"
     )
 
 

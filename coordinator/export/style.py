@@ -11,6 +11,10 @@ from protocol.units import to_db
 
 Role = Literal["source", "destination", "relay", "adversary"]
 
+INK, IDLE, ALARM = "#1b2430", "#8f99a8", "#b8400a"
+#: For what ails the control network.
+FAULT = "#6a3d9a"
+
 #: The part of a full strand or bar that the weakest power shown still fills.
 LEAST_LEVEL = 0.2
 #: Powers that lie closer together than this are not stretched over the whole scale.
@@ -18,6 +22,22 @@ LEAST_RANGE_DB = 40
 
 # Okabe and Ito's colours, with a dark wine for their pink, which is near blue without red cones.
 _DISTINCT = ("#0072b2", "#e69f00", "#009e73", "#6b1040", "#56b4e9")
+_LONGEST_LABEL = 18
+
+
+def label(name: str) -> str:
+    """A user's name, short enough to draw and with nothing that an SVG file cannot hold."""
+    text = "".join(char if char.isprintable() else "\ufffd" for char in name)
+    return text if len(text) <= _LONGEST_LABEL else f"{text[:8]}…{text[-9:]}"
+
+
+def length_unit(scenario: Scenario) -> str:
+    """With its leading space. Lengths have no unit until a mode is given in real ones."""
+    return " m" if any(mode.frequency_hz or mode.bandwidth_hz for mode in scenario.modes) else ""
+
+
+def seconds_text(seconds: float) -> str:
+    return f"{1000 * seconds:.3g} ms" if seconds < 1 else f"{seconds:g} s"
 
 
 def role_of(scenario: Scenario, one: Receiver) -> Role:

@@ -1,22 +1,42 @@
 """A run folder, finished or live, as the data of the page."""
 
+import itertools
 import os
 from pathlib import Path
 from typing import Any
 
+from coordinator.central.plan import finite
+from coordinator.checking.optimality import held_plan
+from coordinator.detection.transmission import Transmission
+from coordinator.export.bands import BANDS, landmarks
 from coordinator.export.layout import Layout, lay_out
-from coordinator.export.style import LEAST_LEVEL, LEAST_RANGE_DB, mode_colours, role_of
-from coordinator.report.comparison import Comparison, with_measurements
+from coordinator.export.regions import outline
+from coordinator.export.style import (
+    LEAST_LEVEL,
+    LEAST_RANGE_DB,
+    length_unit,
+    mode_colours,
+    role_of,
+)
+from coordinator.records import EventLog
+from coordinator.report.comparison import Comparison
 from coordinator.report.history import History
-from coordinator.report.records import EventLog
+from coordinator.report.promise import promise
 from coordinator.report.result import Result, Versions
+from coordinator.report.shading import Shading
+from coordinator.report.standing import Standing, with_measurements
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import load_scenario
-from coordinator.scenario.schema import Receiver
+from coordinator.scenario.schema import Adversary, Receiver
 from protocol.errors import BadInputError
 from protocol.files.documents import read_document, validate
 
 _FIRST_FILES = ("scenario.json", "versions.json", "events.jsonl")
+_SCENARIO_SHOWN = {
+    *("source", "destination", "epsilon", "model"),
+    *("duration", "collude", "required_bits_per_second"),
+}
+_RESULT_SHOWN = {"verdict", "reason", "notes", "sampled"}
 
 
 def missing_file(path: Path) -> str | None:
@@ -39,7 +59,9 @@ class RunReader:
         self._channels = resolve(self._scenario)
         self._log = EventLog(path / "events.jsonl")
         self._history = History(self._scenario)
-        self._comparison = Comparison(self._scenario, self._history)
+        self._standing = Standing(self._scenario, self._history)
+        self._comparison = Comparison(self._channels.rules)
+        self._shading = Shading()
         self._laid_out: tuple[int, Layout] | None = None
 
     def page_data(self) -> dict[str, Any]:
@@ -50,6 +72,12 @@ class RunReader:
         if result and len(result.phases) <= len(self._history.actions):
             result = None  # It judges the network before a later event.
         scenario, history, layout = self._scenario, self._history, self._layout()
+        start, end = (history.start, history.end) if history.start <= history.end else (0, 0)
+        # Radios fall silent as a run ends, so a finished one is shown at its last verdict.
+        latest = history.phases[-1].t if result and history.phases else end
+        on_air = self._standing.held(latest, result)
+        usable = self._standing.usable(on_air.channels, result)
+        held = held_plan(usable, on_air.route, on_air.powers)
         return {
             "name": self._path.resolve().name,
             "version": self._versions.hetopt,
@@ -59,18 +87,28 @@ class RunReader:
             "nodes": [
                 self._node(one, layout, result) for one in (*scenario.nodes, *scenario.adversaries)
             ],
-            "start": history.start if history.start <= history.end else 0,
-            "end": history.end if history.start <= history.end else 0,
+            "start": start,
+            "end": end,
+            "latest": latest,
             "route": history.route.steps,
-            "partitions": history.partitions.steps,
+            "control": history.control.steps,
             "spent": history.budget.held.steps,
             "spentTrue": history.budget.true.steps,
             "actions": [(time, event.model_dump(by_alias=True)) for time, event in history.actions],
             "phases": [(record.t, record.phase.model_dump()) for record in history.phases],
-            "plans": self._comparison.rows(result),
-            "plansAreMeasured": self._comparison.measured,
-            "result": result and result.model_dump(include={"verdict", "reason", "notes"}),
+            "plans": self._comparison.rows(usable, held, result),
+            "plansAreMeasured": self._standing.is_measured(result),
+            "promise": promise(on_air, held, result),
+            "shading": self._budget_maps(on_air, latest, layout),
+            "result": result and result.model_dump(include=_RESULT_SHOWN),
         }
+
+    def _budget_maps(self, on_air: Transmission, time: float, layout: Layout) -> dict[str, Any]:
+        if not (layout.to_scale and on_air.powers):
+            return {"maps": []}
+        since, until = self._history.steady_span(time)
+        shown = itertools.chain(landmarks(self._scenario), landmarks(on_air.scenario))
+        return {"maps": self._shading.maps(on_air, shown), "from": since, "until": finite(until)}
 
     def _result(self) -> Result | None:
         path = self._path / "result.json"
@@ -97,8 +135,11 @@ class RunReader:
         scenario, rules = self._scenario, self._scenario.rules
         colours = mode_colours(len(rules.modes))
         return {
-            **scenario.model_dump(include={"source", "destination", "epsilon", "model"}),
+            **scenario.model_dump(include=_SCENARIO_SHOWN),
             "blockLength": scenario.block_length,
+            "budget": rules.budget,
+            "lengthUnit": length_unit(scenario),
+            "bands": [band._asdict() for band in BANDS],
             "figure": self._comparison.figure,
             "levels": {"least": LEAST_LEVEL, "leastRange": LEAST_RANGE_DB},
             "modes": [
@@ -115,7 +156,8 @@ class RunReader:
         return {
             "id": one.id,
             "role": role_of(self._scenario, one),
-            "place": layout.places[one.id],
+            "place": layout.places.get(one.id),
+            **(_region(one, layout) if isinstance(one, Adversary) else {}),
             "moves": past.position.steps if layout.to_scale else [],
             "state": past.state.steps,
             "nextHop": past.next_hop.steps,
@@ -124,3 +166,13 @@ class RunReader:
             "power": past.power.steps,
             "agent": agent and agent.model_dump(),
         }
+
+
+def _region(adversary: Adversary, layout: Layout) -> dict[str, Any]:
+    shape = outline(adversary) if layout.to_scale else None
+    return {
+        "hasRegion": adversary.has_region,
+        "radius": adversary.radius,
+        "keepOut": adversary.keep_out,
+        "outline": None if shape is None else (shape - layout.places[adversary.id]).tolist(),
+    }

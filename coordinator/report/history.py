@@ -2,15 +2,19 @@
 
 import itertools
 import math
+from typing import Any
 
+from coordinator import records
 from coordinator.central.plan import finite
-from coordinator.report import records
+from coordinator.environment.control import Impairment
+from coordinator.export.regions import mark_offset
 from coordinator.report.tracks import BudgetTracks, Track
 from coordinator.scenario import schema
 from coordinator.scenario.model import Names, Scenario
 from protocol.link.figures import Powers, spent
 
 _STATE_AFTER = {"kill": "killed", "restart": "up", "freeze": "frozen", "resume": "up"}
+_ALTER_CHANNELS = (schema.MoveEvent, schema.ChannelEvent)
 
 
 class NodeHistory:
@@ -30,15 +34,16 @@ class History:
         self._rules = scenario.rules
         self.nodes = {one.id: NodeHistory() for one in (*scenario.nodes, *scenario.adversaries)}
         self.route = Track([])
-        #: The groups of nodes that are cut off from the rest.
-        self.partitions = Track([])
-        self.loss = 0.0
+        #: What ails the control network after the latest event, and the same over time.
+        self.impairment = Impairment()
+        self.control = Track()
         self.budget = BudgetTracks(scenario.rules)
         self.actions: list[tuple[float, schema.Event]] = []
         self.phases: list[records.PhaseRecord] = []
         self.start, self.end = math.inf, -math.inf
         # A hop of an old route can hold power after the source has pinned a new one.
         self._receivers: dict[str, str] = {}
+        self._mark_offsets = {one.id: mark_offset(one) for one in scenario.adversaries}
         self._exposures: dict[tuple[int, str], list[float]] = {}
 
     def add(self, record: records.Record) -> None:
@@ -57,8 +62,18 @@ class History:
         elif isinstance(record, records.PhaseRecord):
             self.phases.append(record)
 
-    def on_air(self) -> dict[str, Powers]:
-        return {node: radio.powers for node, radio in self.budget.meter.on_air(self.end).items()}
+    def on_air(self, time: float) -> dict[str, Powers]:
+        held = ((name, node.power.at(time)) for name, node in self.nodes.items())
+        return {name: power["watts"] for name, power in held if power}
+
+    def steady_span(self, time: float) -> tuple[float, float]:
+        """From the last change of powers or channels up to `time`, until the next."""
+        changes = [t for node in self.nodes.values() for t, _ in node.power.steps]
+        changes += [t for t, event in self.actions if isinstance(event, _ALTER_CHANNELS)]
+        return (
+            max((t for t in changes if t <= time), default=self.start),
+            min((t for t in changes if t > time), default=math.inf),
+        )
 
     def _report(self, record: records.NodeRecord, node: NodeHistory) -> None:
         if isinstance(record, records.PowerRecord):
@@ -69,6 +84,8 @@ class History:
         elif isinstance(record, records.GainsRecord):
             gains = [(sender, self._by_mode(gain)) for sender, gain in record.gains.items()]
             node.gains.set(record.t, gains)
+        elif isinstance(record, records.PresenceRecord):
+            node.state.set(record.t, "up" if record.up else "down")
         elif isinstance(record, records.RouteRecord):
             for name in record.route:
                 self._names.node("route", name)
@@ -109,16 +126,25 @@ class History:
             if event.action in ("kill", "restart"):
                 node.next_hop.set(time, None)
         elif isinstance(event, schema.MoveEvent):
-            self.nodes[event.node].position.set(time, event.position[:2])
-        elif isinstance(event, schema.PartitionEvent):
-            self.partitions.set(time, [*self.partitions.value, event.nodes])
-        elif isinstance(event, schema.HealEvent):
-            self.partitions.set(time, [])
-        elif isinstance(event, schema.LossEvent):
-            self.loss = event.probability
+            east, north = self._mark_offsets.get(event.node, (0, 0))
+            mark = event.position[0] + east, event.position[1] + north
+            self.nodes[event.node].position.set(time, mark)
+        elif (impairment := self.impairment.after(event)) != self.impairment:
+            self.impairment = impairment
+            self.control.set(time, _control_data(impairment))
 
     def _by_mode(self, values: dict[str, float]) -> list[float]:
         return [_brief(values.get(mode, 0.0)) for mode in self._rules.mode_names]
+
+
+def _control_data(impairment: Impairment) -> dict[str, Any]:
+    return {
+        "cutOff": [name for side in impairment.partitions for name in side],
+        "blocks": impairment.blocks,
+        "loss": impairment.loss,
+        "delay": impairment.delay,
+        "nodeDelays": list(impairment.node_delays.items()),
+    }
 
 
 def _brief(value: float) -> float:

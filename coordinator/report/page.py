@@ -8,7 +8,10 @@ from string import Template
 from typing import Any
 
 # They share one scope, and each may use those before it.
-_SCRIPTS = ("elements", "format", "replay", "labels", "map", "timeline", "tables", "node", "main")
+_SCRIPTS = (
+    *("elements", "format", "replay", "labels", "overlays", "map", "legend"),
+    *("timeline", "header", "tables", "node", "main"),
+)
 
 
 def page_html(data: dict[str, Any], *, live: bool = False) -> str:

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from coordinator.report.records import Finite, Lenient, Phase
+from coordinator.records import Finite, Lenient, Phase
 
 
 class Versions(Lenient):
@@ -15,6 +15,8 @@ class PlanSummary(Lenient):
     capacity: Finite | None = None
     rate: Finite | None = None
     delay: Finite | None = None
+    bits_per_second: Finite | None = None
+    budget_used: Finite | None = None
 
 
 class Agent(Lenient):
@@ -29,6 +31,8 @@ class Result(PlanSummary):
     verdict: str
     reason: str | None = None
     notes: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
+    sampled: bool = False
     gains_are_true: bool = True
     central: PlanSummary | None = None
     agents: tuple[Agent, ...] = ()

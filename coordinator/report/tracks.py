@@ -1,11 +1,12 @@
 """Values that change in steps, which is all that the page needs to replay a run."""
 
+import bisect
 import math
 from typing import Any
 
 from coordinator.central.plan import finite
 from coordinator.checking.budget import BudgetMeter
-from coordinator.report.records import ModelRecord, PowerRecord
+from coordinator.records import ModelRecord, PowerRecord
 from protocol.link.rules import Rules
 
 
@@ -14,12 +15,16 @@ class Track:
 
     def __init__(self, initial: Any = None) -> None:
         self.steps: list[tuple[float, Any]] = []
-        self.value = initial
+        self._initial = self.value = initial
 
     def set(self, time: float, value: Any) -> None:
         if value != self.value:
             self.steps.append((max(time, self.steps[-1][0]) if self.steps else time, value))
             self.value = value
+
+    def at(self, time: float) -> Any:
+        reached = bisect.bisect_right(self.steps, time, key=lambda step: step[0])
+        return self.steps[reached - 1][1] if reached else self._initial
 
 
 class BudgetTracks:

@@ -5,42 +5,14 @@ import math
 
 import numpy as np
 import pytest
-from scipy.stats import chi2, expon
+from scipy.stats import expon, norm
 
-from coordinator.detection.detector import Detection, pinsker_bound, run_detector
-from coordinator.detection.transmission import load_transmission
+from coordinator.central.plan import error_bound
+from coordinator.detection.detector import Detection, run_detector
+from coordinator.detection.sources import load_transmission
 from protocol.errors import BadInputError, NoRouteError
+from tests.detection.hop import FULL_POWER, FULL_SNR, ONE_HOP, assert_measures, exact_error
 from tests.support import CASES, hetopt_json
-
-ONE_HOP = {
-    "source": "S",
-    "destination": "D",
-    "modes": [{"name": "m"}],
-    "nodes": [{"id": "S", "position": [0, 0]}, {"id": "D", "position": [10, 0]}],
-    "adversaries": [{"id": "W", "position": [0, 10]}],
-}
-#: The SNR at the adversary when one hop and mode spends all of δ, and the power that gives it.
-FULL_SNR = math.sqrt(0.01 / 500)
-FULL_POWER = 100 * FULL_SNR
-
-
-def exact_error(snr, symbols=500):
-    threshold = symbols * (1 + snr) * np.log1p(snr) / snr
-    return (chi2.sf(threshold, symbols) + chi2.cdf(threshold / (1 + snr), symbols)) / 2
-
-
-def assert_measures(detection, error):
-    low, high = detection.interval
-    assert abs(detection.error - error) < high - low  # four standard deviations
-
-
-@pytest.fixture
-def one_hop(tmp_path):
-    def load(**changes):
-        (tmp_path / "hop.json").write_text(json.dumps(ONE_HOP | changes))
-        return load_transmission(tmp_path / "hop.json")
-
-    return load
 
 
 @pytest.fixture
@@ -59,9 +31,9 @@ def run_folder(tmp_path):
 def test_one_hop_and_mode_at_the_papers_settings_gives_0_486(one_hop):
     detection = run_detector(one_hop(), 200_000)
     low, high = detection.interval
-    assert pinsker_bound(detection.divergence) < low <= 0.486 <= high < low + 0.004
+    assert error_bound(detection.divergence) < low <= 0.486 <= high < low + 0.004
     assert exact_error(FULL_SNR) == pytest.approx(0.486, abs=5e-4)
-    assert pinsker_bound(detection.epsilon) == pytest.approx(0.4646, abs=1e-4)
+    assert error_bound(detection.epsilon) == pytest.approx(0.4646, abs=1e-4)
     assert not detection.caught
 
 
@@ -72,6 +44,45 @@ def test_colluding_adversaries_add_their_snrs(one_hop, every_sample):
     transmission = one_hop(adversaries=adversaries, modes=modes).scaled(30)
     detection = run_detector(transmission, 20_000, every_sample=every_sample)
     assert_measures(detection, exact_error(30 * FULL_SNR / math.sqrt(0.04), symbols=20))
+
+
+def test_adversaries_that_do_not_collude_are_as_good_as_the_best_of_them(one_hop):
+    places = {"far": [0, 30], "near": [0, 10], "nearly": [0, -10.5]}
+    adversaries = [{"id": name, "position": place} for name, place in places.items()]
+    transmission = one_hop(adversaries=adversaries, collude=False).scaled(30)
+    detection = run_detector(transmission, 20_000)
+    assert detection.adversaries == ("near",)
+    assert_measures(detection, exact_error(30 * FULL_SNR))
+    assert detection.divergence == pytest.approx(one_hop().scaled(30).divergence)
+
+
+def test_the_best_listener_is_the_one_that_errs_least_and_not_the_most_divergent(one_hop):
+    # The mean square of a fade is twice that of a steady channel, but most fades are weak.
+    modes = [{"name": "m", "fading": "rayleigh"}]
+    adversaries = [
+        {"id": "fading", "position": [0, 10], "csi": "statistical"},
+        {"id": "steady", "position": [0, 10]},
+    ]
+    channels = [{"from": "S", "to": "steady", "mode": "m", "gain": 1}]
+    transmission = one_hop(modes=modes, adversaries=adversaries, channels=channels, collude=False)
+    loudest = max(transmission.listeners(), key=lambda listener: listener.divergence)
+    assert loudest.adversaries == ("fading",)
+    assert run_detector(transmission.scaled(60), 5000).adversaries == ("steady",)
+
+
+@pytest.mark.parametrize("duration", [1e-3, 10, 1e7])
+@pytest.mark.parametrize("region", [{}, {"radius": 4}, {"keep_out": 12}])
+def test_a_full_plan_in_real_units_errs_as_the_normal_limit_says(one_hop, duration, region):
+    transmission = one_hop(
+        model="tight",
+        epsilon=0.5,
+        duration=duration,
+        modes=[{"name": "m", "frequency_hz": 2.4e9, "bandwidth_hz": 20e6}],
+        adversaries=[{"id": "W", "position": [0, 15], "antenna_gain_db": 9, **region}],
+    )
+    assert_measures(run_detector(transmission, 20_000), norm.sf(math.sqrt(0.5 / 2)))
+    with pytest.raises(BadInputError, match="leave the flag out"):
+        run_detector(transmission, 10**6, every_sample=True)
 
 
 def test_an_uncertain_channel_fades_anew_in_each_trial(one_hop):
@@ -87,7 +98,7 @@ def test_an_uncertain_channel_fades_anew_in_each_trial(one_hop):
 @pytest.mark.parametrize("case", ["paper-35", "three-adversaries", "mixed-radios", "tight"])
 def test_the_ratio_averages_to_the_plans_divergence_over_all_hops_and_modes(case):
     transmission = load_transmission(CASES / f"{case}.json")
-    assert run_detector(transmission, 20_000).error > pinsker_bound(transmission.epsilon)
+    assert run_detector(transmission, 20_000).error > error_bound(transmission.epsilon)
     loud = run_detector(transmission.scaled(100), 20_000)
     assert -loud.silent.mean() == pytest.approx(loud.divergence, rel=0.02)
     assert loud.caught
@@ -111,6 +122,21 @@ def test_a_run_is_heard_where_its_events_left_the_adversary(run_folder):
     ]
     transmission = load_transmission(run_folder({"m": FULL_POWER}, events=moves))
     assert_measures(run_detector(transmission, 20_000), exact_error(25 * FULL_SNR))
+
+
+def test_only_the_events_that_a_run_carried_out_before_its_verdict_count(run_folder):
+    def move(y):
+        return {"action": "move", "node": "W", "position": [0, y]}
+
+    folder = run_folder({"m": FULL_POWER}, events=[move(900) | {"at": 60}])
+    records = [
+        {"event": "action", **move(5)},
+        {"event": "phase", "phase": {"event": "move", "verdict": "optimal"}},
+        {"event": "action", **move(700)},
+    ]
+    lines = (json.dumps(record | {"t": time}) + "\n" for time, record in enumerate(records))
+    (folder / "events.jsonl").write_text("".join(lines))
+    assert load_transmission(folder).budget_used == pytest.approx(2**4)
 
 
 def test_a_radio_that_is_on_outside_the_route_is_heard(run_folder):

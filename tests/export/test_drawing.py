@@ -6,10 +6,12 @@ import pytest
 from matplotlib.colors import to_rgb
 
 from coordinator.export.layout import lay_out
+from coordinator.export.regions import keep_out_edges
 from coordinator.export.style import mode_colours
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import parse_scenario
 from coordinator.scenario.generate import generate_scenario
+from coordinator.scenario.polygons import holds
 
 
 def layout_of(names, links):
@@ -32,6 +34,25 @@ def test_positions_are_kept():
     layout = lay_out(scenario, resolve(scenario))
     assert layout.to_scale
     assert all(layout.places[node.id] == node.position for node in scenario.nodes)
+
+
+def test_an_adversary_with_only_a_region_leaves_the_map_to_scale():
+    horseshoe = [[0, 200], [30, 200], [30, 230], [25, 230], [25, 205], [5, 205], [5, 230], [0, 230]]
+    adversaries = [{"id": "hill", "area": horseshoe}, {"id": "patrol", "keep_out": 9}]
+    scenario = generate_scenario(6).replace(adversaries=adversaries, channels=())
+    layout = lay_out(scenario, resolve(scenario))
+    assert layout.to_scale
+    assert "patrol" not in layout.places
+    assert not holds(horseshoe, scenario.adversaries[0].anchor)
+    assert holds(horseshoe, layout.places["hill"])
+
+
+def test_a_keep_out_edge_is_just_that_far_from_the_nearest_node():
+    places = [(0, 0), (8, 0), (40, 0)]
+    edges = keep_out_edges(places, 5)
+    nearest = [min(math.dist(point, place) for place in places) for point in np.vstack(edges)]
+    assert len(edges) == 2
+    assert nearest == pytest.approx([5] * len(nearest), rel=1e-3)
 
 
 def test_without_positions_linked_nodes_lie_closer_than_others():

@@ -12,9 +12,10 @@ from coordinator.central.solver import optimal_plan
 from coordinator.cli.exports import Exports
 from coordinator.export.hops import hops_csv
 from coordinator.export.netjson import network_graph
+from coordinator.export.scene import Scene
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import load_scenario, parse_scenario
-from tests.support import CASES, expected, hetopt, hetopt_json
+from tests.support import CASES, ROOT, expected, hetopt, hetopt_json
 
 
 def line_of(*ids, mode="wifi", **keys):
@@ -59,7 +60,8 @@ def test_solve_writes_all_three_and_keeps_its_json_alone(tmp_path):
 @pytest.mark.parametrize("case", ["paper-35", "mixed-radios"])
 def test_the_shortest_path_in_the_netjson_is_the_optimum(case):
     scenario = load_scenario(CASES / f"{case}.json")
-    graph = json.loads(network_graph(scenario, optimal_plan(resolve(scenario))))
+    plan = optimal_plan(resolve(scenario))
+    graph = json.loads(network_graph(Scene.of(scenario, plan), plan))
     assert all(isinstance(graph[key], str) for key in ("protocol", "version", "metric"))
     links = networkx.DiGraph((link["source"], link["target"], link) for link in graph["links"])
     assert set(links) <= {node["id"] for node in graph["nodes"]}
@@ -68,6 +70,61 @@ def test_the_shortest_path_in_the_netjson_is_the_optimum(case):
     assert (cost, route) == (pytest.approx(expected(case)["cost"]), expected(case)["route"])
     marked = {ends for ends, link in links.edges.items() if link["properties"]["on_route"]}
     assert marked == {(hop["from"], hop["to"]) for hop in expected(case)["hops"]}
+
+
+def test_what_a_run_left_down_blocked_or_slow_is_shown_so(tmp_path):
+    events = [
+        {"action": "block", "from": "a", "to": "S"},
+        {"action": "delay", "seconds": 2},
+        {"action": "delay", "seconds": 0.2, "node": "D"},
+        {"action": "partition", "nodes": ["b"]},
+    ]
+    data = line_of("S", "a", "b", "D", events=[event | {"at": 0} for event in events])
+    scenario = parse_scenario(data | {"modes": [{"name": "wifi"}]})
+    exports = Exports(plot=tmp_path / "a.svg", netjson=tmp_path / "a.json")
+    exports.write(scenario, None)
+    faults = {"down", "cut off", "control blocked", "delay 200 ms"}
+    assert not faults & svg_texts(exports.plot)
+
+    exports.write(scenario, None, played=scenario.events, down=["b"])
+    assert svg_texts(exports.plot) >= {*faults, "Control messages: delayed by 2 s"}
+    graph = json.loads(exports.netjson.read_text())
+    assert [node["properties"].get("up") for node in graph["nodes"]] == [1, 1, 0, 1, None]
+    links = {(link["source"], link["target"]): link["properties"] for link in graph["links"]}
+    assert {ends: link["control_delay_s"] for ends, link in links.items()} == {
+        **dict.fromkeys([("S", "a"), ("a", "S")], 2),
+        **dict.fromkeys([("S", "D"), ("a", "D")], 0.2),
+    }
+    assert [ends for ends, link in links.items() if link.get("control_blocked")] == [("a", "S")]
+
+
+def test_run_does_not_export_a_killed_node_as_an_idle_relay(tmp_path):
+    kill = {"at": 0, "action": "kill", "node": "a"}
+    data = line_of("S", "a", "D", modes=[{"name": "wifi"}], lease=0.5, events=[kill])
+    (tmp_path / "line.json").write_text(json.dumps(data))
+    hetopt_json("run", tmp_path / "line.json", "--ideal", "--netjson", tmp_path / "a.json")
+    graph = json.loads((tmp_path / "a.json").read_text())
+    assert [node["id"] for node in graph["nodes"] if node["properties"].get("up")] == ["S", "D"]
+    assert [(link["source"], link["target"]) for link in graph["links"]] == [("S", "D")]
+
+
+def test_every_export_has_the_rate_the_error_and_the_assumptions(tmp_path):
+    scenario = load_scenario(ROOT / "examples" / "outdoors.toml")
+    plan = optimal_plan(resolve(scenario))
+    exports = Exports(*(tmp_path / name for name in ("a.svg", "a.csv", "a.json")))
+    exports.write(scenario, plan)
+
+    drawn = " ".join(text.text for text in ElementTree.parse(exports.plot).iterfind(".//{*}text"))
+    for words in (f"{plan.bits_per_second:.3g} bit/s", "at least 46.4%", "x (m)"):
+        assert words in drawn
+    assert " ".join(plan.assumptions_in_brief) in drawn
+    row = next(csv.DictReader(exports.csv.open(newline="")))
+    graph = json.loads(exports.netjson.read_text())
+    for key in ("bits_per_second", "error_bound"):
+        assert float(row[key]) == graph["properties"][key] == getattr(plan, key)
+    assert "epsilon covers 60 s" in row["assumptions"]
+    assert tuple(graph["properties"]["assumptions"]) == plan.assumptions
+    assert graph["nodes"][-1]["properties"]["radius"] == 150
 
 
 def test_names_are_not_formulas_in_a_spreadsheet():

@@ -58,7 +58,7 @@ def test_a_run_folder_is_reported_whole(released, folder):
     assert "south" in (run / "report.html").read_text()
 
 
-@pytest.mark.parametrize("folder", ["run"])
+@pytest.mark.parametrize("folder", ["run", "attached"])
 def test_a_run_folder_gives_the_detector_its_powers(released, folder):
     result = stored(released / folder / "result.json")
     found = json_of(hetopt_here("detect", released / folder, "--trials", 2000, "--json"))

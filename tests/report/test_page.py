@@ -8,8 +8,7 @@ import shutil
 import pytest
 from playwright.sync_api import expect
 
-from coordinator.report.folder import RunReader
-from coordinator.report.page import page_html
+from tests.report.pages import cells, page_of, slide
 from tests.report.runs import FIRST, MODE, SECOND, records_of, report, result_of, rewrite, run
 from tests.support import hetopt_json
 
@@ -17,22 +16,6 @@ from tests.support import hetopt_json
 @pytest.fixture(scope="module")
 def detour_page(detour):
     return report(detour)
-
-
-def page_of(folder):
-    (folder / "report.html").write_text(page_html(RunReader(folder).page_data()))
-    return (folder / "report.html").as_uri()
-
-
-def slide(page, time):
-    page.locator("#slider").evaluate(
-        "(slider, time) => { slider.value = time; slider.dispatchEvent(new Event('input')); }", time
-    )
-
-
-def cells(page, table):
-    rows = page.locator(f"{table} tr:has(td)").all()
-    return [row.locator("td").all_text_contents() for row in rows]
 
 
 def strands(page):

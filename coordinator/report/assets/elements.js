@@ -49,6 +49,16 @@ const choosable = (choose) => ({
   onkeydown: (event) => event.key === "Enter" && choose(),
 });
 
+/** Fills a list of choices. Rebuilding it on a live page would close it under the pointer. */
+function offer(picker, choices) {
+  const listed = [...picker.options].map((option) => [option.value, option.textContent]);
+  if (JSON.stringify(listed) === JSON.stringify(choices.map((one) => one.map(String)))) return;
+  setChildren(
+    picker,
+    choices.map(([value, text]) => html("option", { value }, text)),
+  );
+}
+
 const fact = (term, value) => html("div", {}, html("dt", {}, term), html("dd", {}, value));
 
 const modeKey = (mode) => [

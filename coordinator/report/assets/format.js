@@ -30,9 +30,16 @@ function watts(power) {
   return `${figure(power * 1000 ** step)} ${units[step]}`;
 }
 
+/** With a prefix from a thousand up. */
+function prefixed(value, unit) {
+  if (value == null) return "–";
+  const step = Math.min(Math.max(Math.floor(Math.log10(value) / 3), 0), 4);
+  return `${figure(value / 1000 ** step)} ${["", "k", "M", "G", "T"][step]}${unit}`;
+}
+
 function duration(seconds) {
   if (seconds == null) return "–";
-  return seconds < 1 ? `${figure(1000 * seconds)} ms` : `${figure(seconds)} s`;
+  return seconds < 1 ? `${figure(1000 * seconds)} ms` : `${figure(seconds, seconds < 1000 ? 3 : 5)} s`;
 }
 
 function shorten(name, most = 18) {
@@ -42,7 +49,15 @@ function shorten(name, most = 18) {
 }
 
 function eventText(event) {
-  if (event.action === "channel") return `channel ${event.from} → ${event.to}`;
+  if (event.from != null) return `${event.action} ${event.from} → ${event.to}`;
+  if (event.action === "delay") {
+    return `delay ${duration(event.seconds)}${event.node == null ? "" : ` at ${event.node}`}`;
+  }
+  if (event.action === "change") {
+    const named = ["down", "up"].filter((state) => event[state]?.length);
+    const parts = named.map((state) => `${[event[state]].flat().join(", ")} ${state}`);
+    return parts.join("; ") || "change";
+  }
   if (event.action === "loss") return `loss ${percent(event.probability)}`;
   return [event.action, event.node ?? event.nodes?.join(", ")].filter(Boolean).join(" ");
 }

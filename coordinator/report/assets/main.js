@@ -10,13 +10,14 @@ const LONGEST_PLAY_S = 20;
 
 let replay = new Replay(JSON.parse(byId("run").textContent));
 /** With `time` null the page stays at the latest state. */
-const view = { time: null, node: null, plan: null, player: null };
+const view = { time: null, node: null, plan: null, shading: 0, player: null };
 
 const now = () => Math.min(view.time ?? replay.latest, replay.run.end);
 
 function drawMoment() {
   const moment = replay.at(now());
   drawMap(replay, moment, view, chooseNode);
+  drawShadingKey(replay.run, view, moment.time);
   drawHops(replay, moment, chooseNode);
   drawNode(replay.run, moment.nodes.get(view.node));
   drawPlayhead(replay.run, now());
@@ -25,7 +26,9 @@ function drawMoment() {
 function drawRun() {
   const { run } = replay;
   drawHeader(run, LIVE);
+  drawAssumptions(run);
   drawLegend(run);
+  drawShadingPicker(run, view);
   drawPicker(run);
   drawPlans(run, view, comparePlan);
   drawPhases(run, seek);
@@ -41,6 +44,11 @@ function chooseNode(id) {
 function comparePlan(name) {
   view.plan = name === view.plan ? null : name;
   drawRun();
+}
+
+function chooseShading(slot) {
+  view.shading = slot;
+  drawMoment();
 }
 
 function seek(time) {
@@ -104,6 +112,7 @@ byId("forward").addEventListener("click", () => seek(replay.after(now())));
 byId("play").addEventListener("click", () => (view.player ? pause() : play()));
 byId("node-close").addEventListener("click", () => chooseNode(null));
 byId("node-picker").addEventListener("change", (event) => chooseNode(event.target.value));
+byId("shading-picker").addEventListener("change", (event) => chooseShading(+event.target.value));
 document.addEventListener("keydown", onKey);
 
 drawRun();

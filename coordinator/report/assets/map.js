@@ -12,6 +12,8 @@ const SHAPES = {
   relay: circle(6),
   idle: circle(4),
   adversary: "M0,-12L11,8H-11z",
+  roaming: "M0,-10L9,7H-9z",
+  down: "M-6,-6L6,6M6,-6L-6,6",
   killed: "M-6,-6L6,6M6,-6L-6,6",
   frozen: "M-3,-7V7M3,-7V7",
 };
@@ -19,12 +21,26 @@ const mark = (kind) => svg("path", { class: `mark ${kind}`, d: SHAPES[kind] });
 
 function kindOf(node) {
   if (node.state !== "up") return node.state;
+  if (node.hasRegion) return "roaming";
   return node.role === "relay" && !node.onRoute && !node.power ? "idle" : node.role;
+}
+
+/** Every place that the map has to take in at some time of the run. */
+function landmarks(run) {
+  const keepOut = run.toScale ? largest([0, ...run.nodes.map((node) => node.keepOut ?? 0)]) : 0;
+  const corner = (points, end) => [0, 1].map((axis) => end(points.map((point) => point[axis])));
+  return run.nodes.flatMap((node) => {
+    const reach = node.role === "adversary" ? 0 : keepOut;
+    const shape = node.outline ?? [-reach, reach].map((offset) => [offset, offset]);
+    const around = [smallest, largest].map((end) => corner(shape, end));
+    const places = [node.place, ...valuesOf(node.moves)].filter(Boolean);
+    return places.flatMap((place) => regionCorners(around, place));
+  });
 }
 
 /** One scale for the whole run, so that the map holds still while nodes move. */
 function projection(run, width, height) {
-  const places = run.nodes.flatMap((node) => [node.place, ...valuesOf(node.moves)]);
+  const places = landmarks(run);
   const [across, up] = [width, height].map((pixels, axis) => {
     const values = places.map((place) => place[axis]);
     const [low, high] = [smallest(values), largest(values)];
@@ -38,22 +54,23 @@ function projection(run, width, height) {
   );
   return {
     point: ([x, y]) => [width / 2 + (x - across.middle) * sx, height / 2 - (y - up.middle) * sy],
+    scale: sx,
     xs: [across.middle - width / 2 / sx, across.middle + width / 2 / sx],
     ys: [up.middle - height / 2 / sy, up.middle + height / 2 / sy],
   };
 }
 
-function grid({ point, xs, ys }, width, height) {
+function grid({ point, xs, ys }, width, height, unit) {
   const across = ticks(...xs, width / 90).map((value) => [value, point([value, 0])[0]]);
   const up = ticks(...ys, height / 90).map((value) => [value, point([0, value])[1]]);
   return [
     across.map(([value, x]) => [
       line("grid", [x, 0], [x, height]),
-      x > 30 && x < width - 30 && svg("text", { x: x + 3, y: height - 4 }, value),
+      x > 30 && x < width - 30 && svg("text", { x: x + 3, y: height - 4 }, value + unit),
     ]),
     up.map(([value, y]) => [
       line("grid", [0, y], [width, y]),
-      y > 16 && y < height - 16 && svg("text", { x: 0, y: y - 3 }, value),
+      y > 16 && y < height - 16 && svg("text", { x: 0, y: y - 3 }, value + unit),
     ]),
   ];
 }
@@ -105,15 +122,18 @@ function nodeMark(node, [x, y], view, choose) {
 }
 
 function nodeLabels(nodes, hops, at, view, labeller) {
-  const major = (node) => kindOf(node) !== "idle" || node.id === view.node;
+  const major = (node) => kindOf(node) !== "idle" || node.id === view.node || node.delay != null;
+  const text = (node) =>
+    shorten(node.id) + (node.delay == null ? "" : ` (delay ${duration(node.delay)})`);
+  const alarming = (node) => node.role === "adversary" || node.state !== "up";
   for (const node of nodes) labeller.avoid(at(node.id), major(node) ? 9 : 4, major(node) ? 3 : 1);
   for (const hop of hops) labeller.avoidLine(at(hop.from), at(hop.to), 5);
   const minor = nodes.length > MOST_NAMED ? [] : nodes.filter((node) => !major(node));
   return [...nodes.filter(major), ...minor].map((node) =>
-    labeller.place(shorten(node.id), at(node.id), {
+    labeller.place(text(node), at(node.id), {
       gap: major(node) ? 13 : 6,
       major: major(node),
-      kind: node.role === "adversary" || node.state !== "up" ? "alarm" : "",
+      kind: alarming(node) ? "alarm" : node.delay == null ? "" : "fault",
     }),
   );
 }
@@ -126,23 +146,28 @@ function drawMap(replay, moment, view, choose) {
   const at = (id) => frame.point(moment.nodes.get(id).place);
   const path = (kind, route) =>
     svg("polyline", { class: kind, points: route.filter(known).map(at) });
-  const nodes = [...moment.nodes.values()];
+  const everyone = [...moment.nodes.values()];
+  const nodes = everyone.filter((node) => node.place);
   const hops = moment.hops.filter((hop) => known(hop.to));
   const marks = (wanted) =>
     nodes.filter(wanted).map((node) => nodeMark(node, at(node.id), view, choose));
-  const halos = ([cx, cy]) => [24, 42, 62].map((r) => svg("circle", { class: "halo", cx, cy, r }));
+  const shading = shadingAt(run, view, moment.time);
   const compared = run.plans.find((plan) => plan.name === view.plan);
 
   setChildren(
     byId("map"),
+    shading && bandShapes(run, shading, frame.point),
     run.toScale
-      ? grid(frame, width, height)
+      ? [grid(frame, width, height, run.lengthUnit), regionShapes(everyone, frame)]
       : run.links.map((ends) => line("link", ...ends.map(at))),
-    nodes.filter((node) => node.role === "adversary").map((node) => halos(at(node.id))),
     nodes.map((node) => known(node.nextHop?.to) && nextHopArrow(at(node.id), at(node.nextHop.to))),
     path("pinned", moment.route),
     hops.map((hop) => hopStrands(replay, hop, at(hop.from), at(hop.to))),
     compared && path("compared", compared.route),
+    moment.control.blocks.map(([from, to]) =>
+      blockMark(at(from), at(to), `No control message passes from ${from} to ${to}`),
+    ),
+    controlCaption(moment.control),
     marks((node) => kindOf(node) === "idle"),
     marks((node) => kindOf(node) !== "idle"),
     nodeLabels(
@@ -152,23 +177,5 @@ function drawMap(replay, moment, view, choose) {
       view,
       new Labeller(width, run.toScale ? height - TICK_ROW : height),
     ),
-  );
-}
-
-function drawLegend(run) {
-  const item = (...children) => html("li", {}, children);
-  const icon = (shape) => svg("svg", { viewBox: "-14 -14 28 28" }, shape);
-  const states = new Set(run.nodes.flatMap((node) => valuesOf(node.state)));
-  const kinds = ["source", "destination", "adversary"];
-  kinds.push(...["killed", "frozen"].filter((state) => states.has(state)));
-  setChildren(
-    byId("legend"),
-    kinds.map((kind) => item(icon(mark(kind)), kind)),
-    run.partitions.length > 0 && item(icon(svg("circle", { class: "cut-off", r: 11 })), "cut off"),
-    run.nodes.some((node) => node.nextHop.length) &&
-      item(icon(nextHopArrow([-16, 0], [16, 0])), "next hop"),
-    run.modes.map((mode) => item(modeKey(mode))),
-    item("(wider is more dBm)"),
-    !run.toScale && item("Not to scale: drawn from the strongest links"),
   );
 }

@@ -1,5 +1,16 @@
 // One node's state, powers and measured gains at the chosen instant.
 
+function placeFacts(run, { place, outline, radius, keepOut }) {
+  const length = (value) => figure(value, 5) + run.lengthUnit;
+  const inArea = outline && !radius;
+  return [
+    inArea && fact("position", "anywhere in its area"),
+    run.toScale && place && !inArea && fact("position", place.map(length).join(", ")),
+    radius > 0 && fact("anywhere within", length(radius)),
+    keepOut > 0 && fact("from every node", `at least ${length(keepOut)}`),
+  ];
+}
+
 function nodeFacts(run, node) {
   const { agent, nextHop, power } = node;
   const drops = Object.entries(agent?.drops ?? {}).map(([reason, times]) => `${times} ${reason}`);
@@ -8,7 +19,8 @@ function nodeFacts(run, node) {
     "dl",
     {},
     isAgent && fact("state", node.cutOff ? `${node.state}, cut off` : node.state),
-    run.toScale && fact("position", node.place.map((value) => figure(value, 4)).join(", ")),
+    placeFacts(run, node),
+    node.delay != null && fact("control delay", duration(node.delay)),
     nextHop && [fact("next hop", nextHop.to), fact("cost when chosen", figure(nextHop.cost))],
     power && [fact("budget", percent(power.share)), fact("adversary model", power.model ?? "–")],
     agent?.pid != null && fact("last pid", agent.pid),
@@ -55,10 +67,6 @@ function drawNode(run, node) {
 }
 
 function drawPicker(run) {
-  const options = run.nodes.map((node) => html("option", { value: node.id }, shorten(node.id, 40)));
-  const picker = byId("node-picker");
-  // Rebuilding the list on a live page would close it under the reader's pointer.
-  const listed = [...picker.options].slice(1).map((option) => option.value);
-  if (JSON.stringify(listed) === JSON.stringify(run.nodes.map((node) => node.id))) return;
-  setChildren(picker, html("option", { value: "" }, "Find a node"), options);
+  const nodes = run.nodes.map((node) => [node.id, shorten(node.id, 40)]);
+  offer(byId("node-picker"), [["", "Find a node"], ...nodes]);
 }

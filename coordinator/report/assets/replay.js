@@ -18,6 +18,8 @@ function valueAt(track, time, initial = null) {
 
 const valuesOf = (track) => track.map((step) => step[1]);
 
+const SOUND_CONTROL = { cutOff: [], blocks: [], loss: 0, delay: 0, nodeDelays: [] };
+
 class Replay {
   constructor(run) {
     this.run = run;
@@ -26,8 +28,7 @@ class Replay {
     /** Every time at which the picture changes. */
     this.changes = [...new Set([run.start, run.end, ...steps.map((step) => step[0])])];
     this.changes.sort((a, b) => a - b);
-    /** Radios fall silent as a run ends, so a finished one opens at its last verdict. */
-    this.latest = (run.result && run.phases.at(-1)?.[0]) ?? run.end;
+    this.latest = run.latest;
     const held = run.nodes.flatMap((node) => valuesOf(node.power).filter(Boolean));
     const powers = held.flatMap((power) => power.watts).filter(Boolean);
     [this.weakest, this.strongest] = [smallest(powers), largest(powers)];
@@ -52,7 +53,8 @@ class Replay {
   at(time) {
     const { run } = this;
     const route = valueAt(run.route, time, []);
-    const cutOff = new Set(valueAt(run.partitions, time, []).flat());
+    const control = valueAt(run.control, time, SOUND_CONTROL);
+    const cutOff = new Set(control.cutOff);
     const nodes = new Map(
       run.nodes.map((node) => [
         node.id,
@@ -65,12 +67,19 @@ class Replay {
           exposure: valueAt(node.exposure, time),
           power: valueAt(node.power, time),
           cutOff: cutOff.has(node.id),
+          delay: ownDelay(control, node.id),
           onRoute: route.includes(node.id),
         },
       ]),
     );
-    return { route, nodes, hops: hopsOf(nodes, route) };
+    return { time, route, control, nodes, hops: hopsOf(nodes, route) };
   }
+}
+
+/** The delay of a node that has one of its own. */
+function ownDelay(control, id) {
+  const seconds = control.nodeDelays.find(([name]) => name === id)?.[1];
+  return seconds === control.delay ? null : (seconds ?? null);
 }
 
 /** Every radio that is on, in the order of the route, with any left from an older route last. */

@@ -1,55 +1,11 @@
-// The header, and the tables of hops, plans and phases.
+// The tables of hops, plans and phases.
 
 // The most modes that get a column with watts and dBm, and the most that get a column at all.
 const MODES_IN_FULL = 2;
 const MODES_AS_COLUMNS = 4;
-// The same allowance for rounding as in the run's own check.
-const WITHIN_BUDGET = 1 + 1e-9;
 
 const powerText = (power) =>
   power > 0 ? [watts(power), " ", html("small", {}, dbm(power))] : "off";
-
-function peakMark(track) {
-  const peak = peakOf(track);
-  const text = percent(Number.isFinite(peak) ? peak : null);
-  if (peak <= WITHIN_BUDGET) return text;
-  // Rounding must not hide a small excess.
-  return html("span", { class: "bad" }, text === "100%" ? ">100%" : text);
-}
-
-function drawHeader(run, live) {
-  const adversaries = run.nodes.filter((node) => node.role === "adversary").length;
-  const [agents] = run.plans;
-  const facts = [
-    count(run.nodes.length - adversaries, "agent"),
-    count(run.modes.length, "mode"),
-    count(adversaries, "adversary", "adversaries"),
-    `ε = ${figure(run.epsilon)}`,
-    `n = ${run.blockLength}`,
-    `${run.model} model`,
-  ];
-  const unjudged = live ? "running" : "unfinished";
-  document.title = `${run.name} · hetopt report`;
-  setChildren(
-    byId("title"),
-    `Covert route from ${shorten(run.source, 40)} to ${shorten(run.destination, 40)}`,
-  );
-  setChildren(byId("facts"), facts.join(" · "));
-  setChildren(byId("version"), `Run with hetopt ${run.version}.`);
-  setChildren(
-    byId("notice"),
-    [run.result?.reason, ...(run.result?.notes ?? [])].join(" ").trim() || null,
-  );
-  setChildren(
-    byId("headline"),
-    run.figure !== "rate" && fact(run.figure, figure(agents[run.figure])),
-    fact("rate, nats/symbol", figure(agents.rate)),
-    fact("peak budget", peakMark(run.spent)),
-    peakOf(run.spentTrue) > Math.max(peakOf(run.spent), 1) * WITHIN_BUDGET &&
-      fact("on true channels", peakMark(run.spentTrue)),
-    fact("verdict", run.result ? verdictMark(run.result.verdict) : unjudged),
-  );
-}
 
 /** One upright bar for each mode, on a scale that the whole run shares. */
 function spectrum(replay, hop) {
@@ -106,21 +62,29 @@ function meter(fraction, most) {
   return html("div", { class: "meter" }, bar, percent(fraction));
 }
 
+/** The heading and the wording of each figure that has a unit. */
+const FIGURES = {
+  rate: ["nats/symbol", figure],
+  bits_per_second: ["rate", (value) => prefixed(value, "bit/s")],
+  budget_used: ["budget", (value) => (value == null ? "–" : `${figure(100 * value)}%`)],
+};
+
 function drawPlans(run, view, compare) {
   const basis = run.plansAreMeasured ? "the measured gains" : "the true channels";
+  const [heading, figureText] = FIGURES[run.figure] ?? [run.figure, figure];
   const most = largest([1, ...run.plans.map((plan) => plan.relative)]);
   const rows = run.plans.map((plan) => {
     const found = plan.route.length > 0;
     const cells = [
       plan.name,
       found ? meter(plan.relative, most) : "no route",
-      figure(plan[run.figure]),
+      figureText(plan[run.figure]),
       found ? plan.route.length - 1 : "–",
     ];
     const looks = { class: plan.name === view.plan ? "chosen" : "", title: routeText(plan.route) };
     return row(cells, { ...looks, ...choosable(() => compare(plan.name)) });
   });
-  setChildren(byId("plans"), headRow(["", "of the central optimum", run.figure, "hops"]), rows);
+  setChildren(byId("plans"), headRow(["", "of the central optimum", heading, "hops"]), rows);
   setChildren(
     byId("plans-note"),
     `${run.result ? "At the end" : "Latest"}, on ${basis}. Click for a route.`,

@@ -33,7 +33,12 @@ function actionMarks(run, x, floor, right) {
     const fits = left >= free;
     if (fits) free = left + room;
     return [
-      line("action", [x(time), 3], [x(time), floor]),
+      svg(
+        "g",
+        {},
+        svg("title", {}, eventText(event)),
+        line("action", [x(time), 3], [x(time), floor]),
+      ),
       fits && svg("text", { class: "label", x: left, y: 12 }, text),
     ];
   });
@@ -71,12 +76,16 @@ function drawBudget(run) {
 function drawPlayhead(run, time) {
   const [held, truth] = [run.spent, run.spentTrue].map((track) => valueAt(track, time, 0));
   const differ = percent(held) !== percent(truth);
+  const budget =
+    run.duration == null
+      ? `δ = ${figure(run.budget)} nats a symbol`
+      : `what ε allows for ${duration(run.duration)} on the air`;
   byId("playhead").setAttribute("transform", `translate(${timeScale(run)(time)})`);
   byId("slider").value = time;
   setChildren(byId("clock"), `${time.toFixed(3)} s`);
   setChildren(
     byId("spent"),
-    `${percent(held)} of δ = ε / n = ${figure(run.epsilon / run.blockLength)}`,
+    `${percent(held)} of ${budget}`,
     differ && html("span", { class: "bad" }, ` · ${percent(truth)} on the true channels`),
   );
 }

@@ -1,4 +1,4 @@
-"""The lines of `events.jsonl` that the report shows, read as the file grows."""
+"""The lines of `events.jsonl` that the report and the detector use, read as the file grows."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -51,6 +51,10 @@ class RouteRecord(NodeRecord):
     route: list[str]
 
 
+class PresenceRecord(NodeRecord):
+    up: bool
+
+
 class GainsRecord(NodeRecord):
     gains: dict[str, ByMode]
 
@@ -95,6 +99,7 @@ _KINDS: dict[str, type[Record]] = {
     "next-hop": NextHopRecord,
     "route": RouteRecord,
     "gains": GainsRecord,
+    "presence": PresenceRecord,
     "model": ModelRecord,
     "up": Record,
     "action": ActionRecord,

@@ -1,0 +1,96 @@
+"""Where the powers under test come from: a scenario's plan, or the end of a run."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import BaseModel, Field
+
+from coordinator.central.plan import Plan
+from coordinator.central.solver import optimal_plan
+from coordinator.detection.transmission import Transmission
+from coordinator.records import ActionRecord, EventLog, PhaseRecord
+from coordinator.scenario.channels import resolve
+from coordinator.scenario.files import load_scenario, moments
+from coordinator.scenario.model import Names, Scenario
+from coordinator.scenario.schema import Event
+from protocol.errors import BadInputError, NoRouteError
+from protocol.files.documents import read_document, validate
+from protocol.link.figures import Powers
+
+_Watts = dict[str, Annotated[float, Field(ge=0, le=1e100, strict=True)]]
+
+
+class _Hop(BaseModel):
+    transmitter: str = Field(alias="from")
+    power: _Watts
+
+
+class _Agent(BaseModel):
+    id: str
+    power: _Watts | None = None
+
+
+class _Result(BaseModel):
+    """The part of a run's result that says who transmits."""
+
+    route: tuple[str, ...] = ()
+    hops: list[_Hop]
+    agents: list[_Agent] = []
+
+
+def load_transmission(path: Path) -> Transmission:
+    """From a scenario file or a run folder. Raises `NoRouteError` if nothing transmits."""
+    if path.is_dir():
+        return _held_in_run(path)
+    scenario = load_scenario(path)
+    channels = resolve(scenario)
+    plan = optimal_plan(channels)
+    return Transmission(scenario, channels, plan.route, powers_of(plan))
+
+
+def powers_of(plan: Plan) -> dict[str, Powers]:
+    return {hop.transmitter: tuple(hop.power.values()) for hop in plan.hops}
+
+
+def _held_in_run(folder: Path) -> Transmission:
+    scenario = load_scenario(folder / "scenario.json")
+    scenario = scenario.after(_carried_out(scenario, folder / "events.jsonl"))
+    channels = resolve(scenario)
+    origin = folder / "result.json"
+    result = validate(_Result, read_document(origin), origin)
+    for node in result.route:
+        if node not in channels.index:
+            raise BadInputError(f"{origin}: route: the scenario has no node {node!r}")
+
+    # An adversary also hears a radio that is on when it is no part of the route.
+    held = {one.id: (f"agents[{i}]", one.power or {}) for i, one in enumerate(result.agents)}
+    held |= {hop.transmitter: (f"hops[{i}]", hop.power) for i, hop in enumerate(result.hops)}
+    modes, powers = channels.rules.mode_names, {}
+    for node, (place, watts) in held.items():
+        if node not in channels.index:
+            raise BadInputError(f"{origin}: {place}: the scenario has no node {node!r}")
+        if unknown := sorted(watts.keys() - modes):
+            raise BadInputError(f"{origin}: {place}.power: the scenario has no mode {unknown[0]!r}")
+        if any(watts.values()):
+            powers[node] = tuple(watts.get(mode, 0.0) for mode in modes)
+    if not powers:
+        raise NoRouteError(f"{origin}: the run ended with every radio silent: nothing to detect")
+    return Transmission(scenario, channels, result.route, powers)
+
+
+def _carried_out(scenario: Scenario, path: Path) -> list[Event]:
+    """The events before the last verdict. A run can stop short of its scenario's, or add some."""
+    if not path.exists():
+        return [event for moment in moments(scenario.events) for event in moment]
+    log, names, judged = EventLog(path), Names(scenario), None
+    events: list[Event] = []
+    for record in log.new_records():
+        if isinstance(record, ActionRecord):
+            try:
+                names.check_event("action", record.action)
+            except ValueError as error:
+                raise BadInputError(f"{log.place}: {error}") from None
+            events.append(record.action)
+        elif isinstance(record, PhaseRecord) and record.phase.verdict != "interrupted":
+            judged = len(events)
+    return events[:judged]

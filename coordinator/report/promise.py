@@ -1,0 +1,23 @@
+"""What the powers on the air promise, and what that rests on."""
+
+from typing import Any
+
+from coordinator.central.plan import Plan, error_bound, finite
+from coordinator.detection.transmission import Transmission
+from coordinator.report.result import Result
+
+
+def promise(
+    on_air: Transmission, plan: Plan | None, result: Result | None
+) -> dict[str, Any] | None:
+    """Worked out from the radios' records, so that a folder whose result lacks it has it too."""
+    if plan is None:
+        return None
+    # A radio that is on outside the route is no part of the plan, but the adversary hears it.
+    heard = on_air.divergence + on_air.channels.rules.sounding_epsilon
+    return {
+        "errorBound": min(plan.error_bound, error_bound(heard)),
+        "bits": finite(plan.bits),
+        "brief": plan.assumptions_in_brief,
+        "assumptions": (result and result.assumptions) or plan.assumptions,
+    }

@@ -1,0 +1,48 @@
+"""The network as a run's events have left it, and the powers that its radios hold."""
+
+from coordinator.checking.verdict import as_measured
+from coordinator.detection.transmission import Transmission
+from coordinator.report.history import History
+from coordinator.report.result import Result
+from coordinator.scenario.channels import Channels, resolve
+from coordinator.scenario.model import Scenario
+
+
+def with_measurements(channels: Channels, history: History) -> Channels:
+    """The same exposures, with the gains that the agents last measured."""
+    inbound = {name: dict(history.nodes[name].gains.value or ()) for name in channels.ids}
+    return as_measured(channels, inbound)
+
+
+class Standing:
+    """Works out the channels again only after an event."""
+
+    def __init__(self, scenario: Scenario, history: History) -> None:
+        self._initial, self._history = scenario, history
+        self._scenario, self._channels = scenario, resolve(scenario)
+        self._actions_applied = 0
+
+    def is_measured(self, result: Result | None) -> bool:
+        """Whether gains come from the agents' measurements, for want of true ones."""
+        return not (result.gains_are_true if result else self._channels.gains.any())
+
+    def held(self, time: float, result: Result | None) -> Transmission:
+        """What is on the air at a time after the last event."""
+        history = self._history
+        if self._actions_applied != len(history.actions):
+            self._scenario = self._initial.after(event for _, event in history.actions)
+            self._channels = resolve(self._scenario)
+            self._actions_applied = len(history.actions)
+        channels = self._channels
+        if self.is_measured(result):
+            channels = with_measurements(channels, history)
+        route = tuple(history.route.at(time))
+        return Transmission(self._scenario, channels, route, history.on_air(time))
+
+    def usable(self, channels: Channels, result: Result | None) -> Channels:
+        """The links between agents that are up and in touch with the source."""
+        history = self._history
+        up = {name for name in channels.ids if history.nodes[name].state.value == "up"}
+        if result:
+            up -= {agent.id for agent in result.agents if not agent.up}
+        return history.impairment.usable(channels, up)
