@@ -41,7 +41,8 @@ def captioned(
     below = _LINE_INCHES * (len(caption) + 0.6)
     figure = new_figure(width, height + below)
     figure.suptitle(title, fontsize=13)
-    body, foot = figure.subfigures(2, height_ratios=(height, below))
+    rows = figure.add_gridspec(2, height_ratios=(height, below))
+    body, foot = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
     foot.text(0.5, 0.95, "\n".join(caption), ha="center", va="top", fontsize=8.5, color="#566070")
     return figure, body
 
