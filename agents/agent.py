@@ -1,4 +1,4 @@
-"""The asyncio shell: it moves packets, readings and settings between the core and the world."""
+"""The asyncio shell: it moves packets, readings and orders between the core and the world."""
 
 import asyncio
 import os
@@ -10,19 +10,25 @@ from agents.alarm import Alarm
 from agents.briefing import BriefingStore
 from agents.config import AgentConfig
 from agents.journal import Journal
+from agents.latest import Latest
 from agents.measurement import GainTracker
+from agents.memory import MemoryStore
 from agents.radios.base import Radios, Survey
 from agents.status import status_of
 from agents.trace import Trace
-from protocol.core.leasing.hop import Setting
+from agents.warnings import core_warnings, wire_warnings
+from protocol.core.leasing.embargo import Memory
+from protocol.core.leasing.orders import Order
 from protocol.core.node import Node
-from protocol.messages.oversight import COORDINATOR, Poll
+from protocol.link.figures import Powers
+from protocol.messages.fields import Terms
+from protocol.messages.oversight import Poll
 from protocol.messages.packet import Drop, Packet
 from protocol.transport.base import Transport
 from protocol.transport.endpoint import Endpoint
 from protocol.transport.settings import public_keys
 from protocol.wire.codec import WireError
-from protocol.wire.keys import Keys
+from protocol.wire.keys import Keys, rules_digest
 from protocol.wire.seal import Sealer
 
 SURVEY_EVERY = 2.0
@@ -35,25 +41,31 @@ class Agent:
         self, config: AgentConfig, keys: Keys, transport: Transport, radios: Radios, trace: Trace
     ) -> None:
         self._loop = asyncio.get_running_loop()
+        self._config = config
         self._radios = radios
+        self._transport = transport
+        self._disk = MemoryStore(config.state_dir, config.former_lease)
         self._node = Node(
             config.id,
             config.rules,
-            config.lease,
+            Terms(rules_digest(config.rules), config.lease),
             config.first_contacts,
+            self._disk.load(),
             SystemRandom(),
             self._now(),
         )
+        self._view = self._node.view
         sealer = Sealer(keys, public_keys(config.peers))
         self._endpoint = Endpoint(sealer, transport, self._receive, self._peer_lost)
         self._store = BriefingStore(keys, config.rules, config.state_dir)
         self._tracker = GainTracker(config.rules.mode_names)
-        self._journal = Journal(self._node, trace)
+        self._journal = Journal(self._view, trace)
         self._radio_faults: Mapping[str, str] = {}
 
         self._wake = Alarm(self._loop)
         self._survey_due = Alarm(self._loop)
-        self._settings: asyncio.Queue[Setting] = asyncio.Queue(maxsize=1)
+        self._orders: Latest[Order] = Latest()
+        self._memories: Latest[Memory] = Latest()
         self._poll: Poll | None = None
         self._must_sound = True
         self._sounding = self._sounded = 0
@@ -67,6 +79,7 @@ class Agent:
             async with self._endpoint.open(), asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._measure(), name="measure")
                 tasks.create_task(self._transmit(), name="transmit")
+                tasks.create_task(self._remember(), name="remember")
                 tasks.create_task(self._think(), name="think")
         except ExceptionGroup as errors:
             raise errors.exceptions[0] from None
@@ -80,31 +93,25 @@ class Agent:
 
     def warnings(self) -> list[str]:
         """What keeps this node from doing its whole job."""
-        twins = self._node.sessions.contested(self._now())
+        problems = self._store.problem, self._disk.problem, self._transport.problem
+        faults = self._radio_faults.items()
         return [
-            *filter(None, [self._store.problem]),
-            *(
-                f"mode {mode!r} is out of routing: {why}"
-                for mode, why in self._radio_faults.items()
-            ),
-            *(
-                f"two devices use the id {name!r}; both are shunned until one stops"
-                if name != COORDINATOR
-                else "two coordinators are attached; both are shunned until one stops"
-                for name in twins
-            ),
+            *filter(None, problems),
+            *self._config.warnings,
+            *(f"mode {mode!r} is out of routing: {why}" for mode, why in faults),
+            *core_warnings(self._view, self._now()),
+            *wire_warnings(self._endpoint.outdated),
         ]
 
     def health(self) -> dict[str, Any]:
         """The node's state in brief, as JSON can hold it."""
-        node = self._node
-        next_hop = node.neighbourhood.router.next_hop
+        view = self._view
         return {
-            "id": node.name,
+            "id": view.name,
             "pid": os.getpid(),
-            "model": node.hop.model or None,
-            "next_hop": next_hop.name if next_hop else None,
-            "power": node.rules.by_mode(node.hop.confirmed_powers(self._now())),
+            "model": view.model or None,
+            "next_hop": view.next_hop.name if view.next_hop else None,
+            "power": view.rules.by_mode(self._held()),
             "drops": dict(self._endpoint.drops),
             "warnings": self.warnings(),
         }
@@ -112,14 +119,18 @@ class Agent:
     def _now(self) -> float:
         return self._loop.time()
 
+    def _held(self) -> Powers:
+        held = self._radios.held()
+        return tuple(held.get(mode, 0.0) for mode in self._view.rules.mode_names)
+
     async def _think(self) -> None:
         while True:
             now = self._now()
-            packets, setting, deadline = self._node.poll(now)
-            if setting:
-                if self._settings.full():
-                    self._settings.get_nowait()
-                self._settings.put_nowait(setting)
+            packets, order, memory, deadline = self._node.poll(now)
+            if order:
+                self._orders.put(order)
+            if memory:
+                self._memories.put(memory)
             self._endpoint.send(packets)
             self._journal.note_route()
             self._journal.note_model()
@@ -128,13 +139,24 @@ class Agent:
             await self._wake.wait(deadline)
 
     async def _transmit(self) -> None:
+        by_mode = self._view.rules.by_mode
         while True:
-            setting = await self._settings.get()
-            power = self._node.rules.by_mode(setting.powers)
-            await self._radios.transmit(power, setting.until, setting.model)
-            self._node.radio_confirmed(setting)
-            self._journal.note_power(power)
+            order = await self._orders.get()
+            await self._radios.transmit(by_mode(order.powers), order.until, order.model)
+            self._node.radio_confirmed(order, self._now())
+            self._journal.note_power(by_mode(self._held()))
             self._wake.ring()
+
+    async def _remember(self) -> None:
+        while True:
+            memory = await self._memories.get()
+            if await asyncio.to_thread(self._disk.save, memory):
+                self._node.stored(memory)
+                self._wake.ring()
+                continue
+            await asyncio.sleep(SURVEY_EVERY)
+            if not self._memories.waiting:
+                self._memories.put(memory)
 
     async def _measure(self) -> None:
         last: Survey | None = None
@@ -178,13 +200,13 @@ class Agent:
     def _report(self, poll: Poll, now: float) -> None:
         self._poll = None
         status = status_of(
-            self._node,
+            self._view,
             poll,
             now,
+            power=self._held(),
             tracker=self._tracker,
             sounded=self._sounded,
             drops=self._endpoint.drops,
             warnings=self.warnings(),
         )
-        self._node.sessions.send(COORDINATOR, status, now)
-        self._endpoint.send(self._node.sessions.drain())
+        self._endpoint.send(self._node.report(status, now))

@@ -4,14 +4,14 @@ import logging
 from collections.abc import Mapping, Sequence
 
 from agents.trace import Trace
-from protocol.core.node import Node
+from protocol.core.view import View
 
 log = logging.getLogger(__name__)
 
 
 class Journal:
-    def __init__(self, node: Node, trace: Trace) -> None:
-        self._node = node
+    def __init__(self, view: View, trace: Trace) -> None:
+        self._view = view
         self._trace = trace
         self._next_hop: str | None = None
         self._route: tuple[str, ...] = ()
@@ -20,22 +20,22 @@ class Journal:
         self._warnings: Sequence[str] = ()
 
     def note_route(self) -> None:
-        node = self._node
-        advert = node.neighbourhood.router.advert
+        view = self._view
+        advert = view.advert
         next_hop = advert.path[1] if advert and len(advert.path) > 1 else None
         if next_hop != self._next_hop:
             self._next_hop = next_hop
             cost = advert.cost if advert else None
-            self._trace.record(node=node.name, event="next-hop", next_hop=next_hop, cost=cost)
+            self._trace.record(node=view.name, event="next-hop", next_hop=next_hop, cost=cost)
             _tell(f"next hop {next_hop!r}, cost {cost}", "next-hop", next_hop=next_hop, cost=cost)
-        if node.source and node.source.pinning.route != self._route:
-            self._route = node.source.pinning.route
-            self._trace.record(node=node.name, event="route", route=self._route)
+        if view.route != self._route:
+            self._route = view.route
+            self._trace.record(node=view.name, event="route", route=self._route)
             _tell(f"pinned the route {list(self._route)!r}", "route", route=self._route)
 
     def note_model(self) -> None:
-        if self._node.hop.model != self._model:
-            self._model = self._node.hop.model
+        if self._view.model != self._model:
+            self._model = self._view.model
             _tell(f"holds adversary model {self._model}", "model", model=self._model)
 
     def note_power(self, power: Mapping[str, float]) -> None:

@@ -4,8 +4,8 @@ import math
 
 from hypothesis import strategies as st
 
-from protocol.messages.fields import MAX_COUNT, MAX_TRIAL
-from protocol.messages.leasing import Answer, Claim, Grant, Holding, Mandate, Probe, Ticket
+from protocol.messages.fields import MAX_COUNT, MAX_TRIAL, Terms
+from protocol.messages.leasing import Answer, Claim, Duty, Grant, Mandate, Probe, Ticket
 from protocol.messages.oversight import Poll
 from protocol.messages.packet import Greeting
 from protocol.messages.routing import Advert, Epoch, Report, Update
@@ -35,16 +35,18 @@ paths = st.sampled_from([("D",), ("a", "D"), ("b", "D"), ("a", "b", "D"), ("S", 
 adverts = st.builds(Advert, epochs, st.floats(min_value=0, allow_infinity=False), paths)
 reports = st.builds(Report, counts, maybe(gains), st.booleans(), maybe(adverts), maybe(epochs))
 tickets = st.builds(Ticket, counts, counts, instants)
-holdings = maybe(st.builds(Holding, names, st.floats(0, 1)))
-grants = st.builds(Grant, tickets, holdings, durations)
+duties = maybe(st.builds(Duty, names, st.floats(0, 1)))
+grants = st.builds(Grant, tickets, duties, durations)
 receivers = st.lists(names, max_size=2).map(tuple)
 links = st.lists(st.tuples(names, gains), max_size=2).map(tuple)
 
+terms = st.builds(Terms, st.binary(max_size=32), durations)
+
 messages = st.one_of(
-    st.builds(Greeting, counts, counts, st.booleans()),
+    st.builds(Greeting, counts, counts, st.booleans(), terms),
     st.builds(Update, counts, counts, st.booleans(), counts, maybe(reports)),
     st.builds(Probe, counts, receivers, maybe(grants), receivers),
-    st.builds(Answer, counts, tickets, holdings, exposures, links),
+    st.builds(Answer, counts, counts, tickets, duties, st.booleans(), durations, exposures, links),
     st.builds(Claim, counts, instants, epochs),
     st.builds(Mandate, counts, instants, durations, durations),
     st.builds(Poll, counts, maybe(st.binary(max_size=80)), counts, counts),

@@ -2,10 +2,8 @@
 
 from random import Random
 
-from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import parse_scenario
-from coordinator.simulation.trial import converge
-from coordinator.simulation.world import World
+from coordinator.simulation.trial import converge, start_world
 from protocol.units import to_db
 
 #: S-a-D costs 2, S-b-D costs 4 and S-D costs 100.
@@ -45,9 +43,7 @@ def graph(costs, **keys):
 
 def simulated(scenario, seed=0, transcript=None):
     """The scenario in virtual time, already at its optimum."""
-    world = World(resolve(scenario), scenario.lease, Random(seed), transcript)
-    for name in scenario.node_ids:
-        world.start(name)
+    world = start_world(scenario, Random(seed), transcript)
     assert_recovers(world)
     return world
 
@@ -56,3 +52,40 @@ def assert_recovers(world):
     assert converge(world) is None
     assert world.invariants.violation is None
     assert world.invariants.loop is None
+
+
+def view(world, name):
+    return world.devices[name][0].node.view
+
+
+def local_time(world, name):
+    return world.devices[name][0].clock.local(world.time)
+
+
+def crash(world, name, noticed=False):
+    world.crash(world.devices[name][0], noticed=noticed)
+
+
+def restart(world, name):
+    crash(world, name, noticed=True)
+    return world.start(name)
+
+
+def on_air(world):
+    return set(world.invariants.on_air(world.time))
+
+
+def packets_in(world, seconds):
+    before = world.packets
+    world.run(seconds)
+    return world.packets - before
+
+
+def holds_steady(world, seconds):
+    """Whether the route and every power stay as they are, without a gap."""
+    held = world.route, world.invariants.on_air(world.time)
+    for _ in range(500):
+        world.run(seconds / 500)
+        if (world.route, world.invariants.on_air(world.time)) != held:
+            return False
+    return True

@@ -1,13 +1,17 @@
-"""One simulated process: the real core, with a clock and a radio of its own."""
+"""One simulated process: the real core, with a clock, a disk and a radio of its own."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from protocol.core.leasing.hop import Setting
+from protocol.core.leasing.embargo import Memory
+from protocol.core.leasing.orders import Order
 from protocol.core.node import Node
 from protocol.core.routing.router import NextHop
 from protocol.link.figures import Powers
+from protocol.link.rules import Rules
+from protocol.messages.packet import Packet
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,20 +28,46 @@ class Clock:
         return (reading - self.offset) / self.rate
 
 
+class Configuration(NamedTuple):
+    rules: Rules
+    lease: float
+
+
+@dataclass(eq=False, slots=True)
+class Disk:
+    """What outlives a process."""
+
+    memory: Memory
+    #: The version of the stored adversary model.
+    model: int = 0
+
+
 @dataclass(eq=False, slots=True)
 class Device:
     name: str
     #: How a transcript names it: the id, with a mark for each earlier life.
     label: str
+    configuration: Configuration
     node: Node
     clock: Clock
+    disk: Disk
+    #: The modes whose radios work.
+    working: Collection[str]
     alive: bool = True
     frozen: bool = False
     #: What arrived while it was frozen.
     backlog: list[Callable[[], None]] = field(default_factory=list)
     wake_at: float = math.inf
-    #: The latest order that the radio has yet to carry out.
-    setting: Setting | None = None
+    #: Called with the packets of each step, by a fault that waits for one of them.
+    tap: Callable[[list[Packet]], None] | None = None
+
+    #: The radio takes one order at a time, and then the newest of those that came meanwhile.
+    radio_busy: bool = False
+    waiting_order: Order | None = None
+    waiting_memory: Memory | None = None
     powers: Powers = ()
+
+    #: The newest adversary model that it has been handed.
+    model: int = 0
     next_hop: NextHop | None = None
     route: tuple[str, ...] = ()

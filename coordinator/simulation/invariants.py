@@ -1,10 +1,21 @@
 """What must hold after every step. Each is checked at every step that could break it."""
 
 import math
+from typing import NamedTuple
 
 from coordinator.simulation.device import Device
+from protocol.core.leasing.orders import Order
 from protocol.core.routing.router import NextHop
+from protocol.core.timing import DRIFT_MARGIN
 from protocol.link.figures import WITHIN_BUDGET, Powers
+
+
+class _Radio(NamedTuple):
+    """A radio that is on. It outlives its process until its order ends."""
+
+    receiver: str
+    spent: float
+    until: float
 
 
 class Invariants:
@@ -12,28 +23,52 @@ class Invariants:
         self.violation: str | None = None
         self.loop: str | None = None
         self.peak_budget = 0.0
-        #: A radio outlives its process until its lease ends: fraction of δ, and that end.
-        self._radios: dict[Device, tuple[float, float]] = {}
+        self._radios: dict[Device, _Radio] = {}
         self._living: dict[NextHop, Device] = {}
+        #: Until when each life of the source can have a say in the budget.
+        self._sources: dict[Device, float] = {}
+        #: When each device first got a packet from one that held each newer model.
+        self._warned: dict[Device, dict[int, float]] = {}
 
     def started(self, device: Device) -> None:
-        self._living[NextHop(device.name, device.node.sessions.incarnation)] = device
+        self._living[NextHop(device.name, device.node.view.incarnation)] = device
+        if device.name == device.configuration.rules.source:
+            self._sources[device] = math.inf
 
-    def crashed(self, device: Device) -> None:
-        del self._living[NextHop(device.name, device.node.sessions.incarnation)]
+    def crashed(self, device: Device, time: float) -> None:
+        del self._living[NextHop(device.name, device.node.view.incarnation)]
+        if device in self._sources:
+            self._sources[device] = time + device.configuration.lease * DRIFT_MARGIN
+
+    def warned(self, device: Device, model: int, time: float) -> None:
+        self._warned.setdefault(device, {}).setdefault(model, time)
 
     def on_air(self, time: float) -> dict[str, Powers]:
-        radios = self._radios.items()
-        return {one.name: one.powers for one, (_, end) in radios if end > time and any(one.powers)}
+        return {one.name: one.powers for one, radio in self._radios.items() if radio.until > time}
 
-    def transmitted(self, device: Device, fraction: float, until: float, time: float) -> None:
-        self._radios[device] = fraction, until
-        self._radios = {one: held for one, held in self._radios.items() if held[1] > time}
-        total = math.fsum(held[0] for held in self._radios.values())
-        self.peak_budget = max(self.peak_budget, total)
-        if not total <= WITHIN_BUDGET and self.violation is None:
-            spenders = ", ".join(f"{one.label} {held[0]:.3g}" for one, held in self._radios.items())
-            self.violation = f"at {time:.3f} s the radios spend {total:.4g} of δ: {spenders}"
+    def ordered(self, device: Device, order: Order, time: float) -> None:
+        """No power is ordered by an outdated model, or on a mode that is known to have failed."""
+        if not any(order.powers):
+            return
+        if order.model < device.model:
+            self._violate(time, f"{device.label} goes back to adversary model {order.model}")
+        for model, since in self._warned.get(device, {}).items():
+            limit = since + device.configuration.lease * DRIFT_MARGIN
+            if order.model < model and device.clock.true(order.until) > limit:
+                self._violate(time, f"{device.label} stays on though a peer holds model {model}")
+        for mode, power in device.configuration.rules.by_mode(order.powers).items():
+            if power and mode not in device.working:
+                self._violate(time, f"{device.label} spends its share on {mode}, which has failed")
+
+    def transmitted(self, device: Device, order: Order, spent: float, time: float) -> None:
+        self._radios.pop(device, None)
+        until = device.clock.true(order.until)
+        if order.duty is None or not any(order.powers) or until <= time:
+            return
+        self._radios = {one: radio for one, radio in self._radios.items() if radio.until > time}
+        self._radios[device] = _Radio(order.duty.receiver, spent, until)
+        self._check_budget(time)
+        self._check_radio_loop(device, time)
 
     def rerouted(self, device: Device, time: float) -> None:
         """A new loop must pass through the one pointer that has changed."""
@@ -45,3 +80,28 @@ class Invariants:
         if here is not None and self.loop is None:
             names = " → ".join(one.label for one in (*trail, here))
             self.loop = f"at {time:.3f} s next hops form a loop: {names}"
+
+    def _check_budget(self, time: float) -> None:
+        """While the rules change, δ is the largest of any source that may have grants out."""
+        sources = (one for one, until in self._sources.items() if until > time)
+        budget = max((one.configuration.rules.budget for one in sources), default=math.ulp(0))
+        total = math.fsum(radio.spent for radio in self._radios.values()) / budget
+        self.peak_budget = max(self.peak_budget, total)
+        if not total <= WITHIN_BUDGET:
+            parts = (f"{one.label} {on.spent / budget:.3g}" for one, on in self._radios.items())
+            self._violate(time, f"the radios spend {total:.4g} of δ: {', '.join(parts)}")
+
+    def _check_radio_loop(self, device: Device, time: float) -> None:
+        onward: dict[str, list[str]] = {}
+        for one, radio in self._radios.items():
+            onward.setdefault(one.name, []).append(radio.receiver)
+        trails: list[tuple[str, ...]] = [(device.name, self._radios[device].receiver)]
+        while trails and self.loop is None:
+            *trail, last = trails.pop()
+            if last == device.name:
+                names = " → ".join((*trail, last))
+                self.loop = f"at {time:.3f} s radios are powered in a loop: {names}"
+            trails += [(*trail, last, after) for after in onward.pop(last, ())]
+
+    def _violate(self, time: float, text: str) -> None:
+        self.violation = self.violation or f"at {time:.3f} s {text}"

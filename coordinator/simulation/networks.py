@@ -16,14 +16,17 @@ def draw_scenario(random: Random, nodes: int | None) -> Scenario:
     # Evenly on a logarithmic scale: most races need few nodes, and small runs are cheap.
     count = nodes or int(_SMALLEST * ((PAPER_NODES + 1) / _SMALLEST) ** random.random())
     alpha = random.choice((2, 2, 3, 4))
+    link_range = random.choice((None, 260 / math.sqrt(count), 130 / math.sqrt(count) + 15))
     base = generate_scenario(
         count,
         seed=random.getrandbits(32),
         adversaries=random.choice((1, 1, 3)),
         alpha=alpha,
-        link_range=random.choice((None, 260 / math.sqrt(count))),
+        link_range=link_range,
     )
     data = scenario_data(base) | {"lease": random.choice((0.3, 0.5, 1.0))}
+    if link_range and random.random() < 0.5:
+        data["control"] = "neighbours"
     if random.random() < 0.2:
         for relay in data["nodes"][1:-1]:
             relay["modes"] = random.choice((["awgn"], ["fading"], ["awgn", "fading"]))

@@ -1,6 +1,6 @@
 """A run as lines that a person can read, and that a seed reproduces exactly."""
 
-from protocol.link.figures import Powers
+from protocol.core.leasing.orders import Order
 from protocol.link.shares import FIRST_TRIAL
 from protocol.messages.packet import Drop, Packet
 from protocol.messages.routing import Advert
@@ -24,10 +24,13 @@ class Transcript:
         text = f"routes through {advert.path[1]}, cost {advert.cost:.4g}, seqno {seqno}"
         self.note(time, label, text if trial == FIRST_TRIAL else f"{text}, trial {trial:.4g}")
 
-    def power(self, time: float, label: str, powers: Powers, fraction: float) -> None:
-        watts = " + ".join(f"{power:.3g}" for power in powers)
-        text = f"transmits {watts} W, {100 * fraction:.3g}% of the budget"
-        self.note(time, label, text if any(powers) else "falls silent")
+    def power(self, time: float, label: str, order: Order, fraction: float) -> None:
+        if order.duty is None or not any(order.powers):
+            self.note(time, label, "falls silent")
+            return
+        watts = " + ".join(f"{power:.3g}" for power in order.powers)
+        text = f"transmits {watts} W to {order.duty.receiver}, {100 * fraction:.3g}% of the budget"
+        self.note(time, label, text)
 
     def packet(self, time: float, label: str, packet: Packet, drop: Drop | None) -> None:
         if self._packets:

@@ -6,8 +6,9 @@ from random import Random
 from coordinator.checking.optimality import shortfall
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.model import Scenario
-from coordinator.simulation.faults import Faults
+from coordinator.simulation.faults.storm import Storm
 from coordinator.simulation.networks import draw_scenario
+from coordinator.simulation.remains import usable_channels
 from coordinator.simulation.transcript import Transcript
 from coordinator.simulation.world import World
 
@@ -44,16 +45,13 @@ def run_seed(
 ) -> Outcome:
     random = Random(f"simulation {seed}")
     scenario = scenario or draw_scenario(random, nodes)
-    world = World(resolve(scenario), scenario.lease, random, transcript)
-    world.note("*", _describe(scenario))
-    for name in scenario.node_ids:
-        world.start(name)
+    world = start_world(scenario, random, transcript)
     if faults:
-        storm = Faults(world)
+        storm = Storm(world)
         # Radios come on after one lease, so most faults find them on and some come before.
         calm = scenario.lease * random.uniform(0.5, 1.5)
         if random.random() < 0.3:
-            storm.weather()
+            storm.control.weather()
         for _ in range(random.randint(2, 8)):
             world.after(calm + STORM * random.random(), storm.strike)
         world.run(calm + STORM)
@@ -73,9 +71,20 @@ def run_seed(
     return outcome
 
 
+def start_world(scenario: Scenario, random: Random, transcript: Transcript | None = None) -> World:
+    world = World(resolve(scenario), scenario.lease, random, transcript)
+    if scenario.control == "neighbours":
+        world.medium.joined = world.linked
+    world.note("*", _describe(scenario))
+    for name in scenario.node_ids:
+        world.start(name)
+    return world
+
+
 def converge(world: World) -> str | None:
     """Run until the radios have held the optimum for over a lease, or say how they fall short."""
-    living = world.channels.among({name for name, devices in world.devices.items() if devices})
+    world.run(_LOOK_EVERY)  # what was on its way to a device when the faults stopped
+    living = usable_channels(world)
     hold = 1.1 * world.lease
     give_up = world.time + PATIENCE + 3 * hold
     judged, fault, wrong_at = None, None, world.time
@@ -95,5 +104,5 @@ def _describe(scenario: Scenario) -> str:
     limited = any(mode.limited for mode in scenario.rules.modes)
     return (
         f"{len(scenario.nodes)} nodes, {scenario.model} model{', power limits' * limited}, "
-        f"objective {scenario.objective}, lease {scenario.lease:g} s"
+        f"objective {scenario.objective}, lease {scenario.lease:g} s, control {scenario.control}"
     )

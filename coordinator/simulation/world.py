@@ -4,20 +4,24 @@ import heapq
 import itertools
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 from random import Random
 from typing import Any
 
 from coordinator.scenario.channels import Channels
-from coordinator.simulation.device import Clock, Device
+from coordinator.simulation.device import Clock, Configuration, Device, Disk
 from coordinator.simulation.invariants import Invariants
 from coordinator.simulation.medium import Medium
 from coordinator.simulation.transcript import Transcript
+from protocol.core.leasing.embargo import Memory
+from protocol.core.leasing.orders import Order
 from protocol.core.node import Node
 from protocol.core.timing import MAX_DRIFT
 from protocol.link.figures import spent
+from protocol.messages.fields import Terms
 from protocol.messages.packet import Drop, Packet
+from protocol.wire.keys import rules_digest
 
 #: A process takes this long to react, and so handles what arrives meanwhile in one go.
 _REACTION = 0.001
@@ -28,20 +32,28 @@ class World:
         self, channels: Channels, lease: float, random: Random, transcript: Transcript | None = None
     ) -> None:
         self.channels = channels
+        #: With the channels' rules, what a device is given when it starts.
         self.lease = lease
         self.random = random
         self.transcript = transcript
         self.time = 0.0
         self.medium = Medium(random)
-        #: The longest that a radio, a measurement or a new adversary model takes.
+        #: The longest that a radio, a disk, a measurement or a new adversary model takes.
         self.lag = 0.002
+        #: By id, what a slow radio takes over every order besides.
+        self.order_times: dict[str, float] = {}
+        #: The ids that the coordinator does not reach, which keep the model that they have.
+        self.unbriefed: set[str] = set()
         self.invariants = Invariants()
         #: The living devices by id. Two under one id are a fault.
         self.devices: dict[str, list[Device]] = {name: [] for name in channels.ids}
         self.packets = 0
         self.drops: Counter[Drop] = Counter()
         self._models = [channels.leakage]
+        self._neighbours: dict[str, frozenset[str]] = {}
         self._lives: Counter[str] = Counter()
+        self._spare_disks: dict[str, Disk] = {}
+        self._former_lease = 0.0
         self._queue: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._order = itertools.count()
 
@@ -65,29 +77,50 @@ class World:
         sources = self.devices[self.channels.rules.source]
         return sources[0].route if sources else ()
 
+    @property
+    def configuration(self) -> Configuration:
+        return Configuration(self.channels.rules, self.lease)
+
+    @property
+    def model(self) -> int:
+        """The version of the newest adversary model."""
+        return len(self._models)
+
+    def linked(self, one: str, other: str) -> bool:
+        """Whether two nodes have a radio link, in either direction."""
+        if one not in self._neighbours:
+            self._neighbours[one] = frozenset(self.channels.neighbours(one))
+        return other in self._neighbours[one]
+
     def start(self, name: str) -> Device:
+        """On the disk of its last life, or on a new one if that is in use."""
         # Drift is at its limits as often as not, since that is where margins fail.
         drift = max(-MAX_DRIFT, min(MAX_DRIFT, self.random.uniform(-2, 2) * MAX_DRIFT))
         clock = Clock(self.random.uniform(-1000, 1000), 1 + drift)
         rules, greet = self.channels.rules, self.channels.neighbours(name)
-        own = Random(self.random.getrandbits(64))
-        node = Node(name, rules, self.lease, greet, own, clock.local(self.time))
-        device = Device(name, name + "'" * self._lives[name], node, clock)
+        disk = self._spare_disks.pop(name, None) or Disk(Memory(self._former_lease))
+        terms, own = Terms(rules_digest(rules), self.lease), Random(self.random.getrandbits(64))
+        node = Node(name, rules, terms, greet, disk.memory, own, clock.local(self.time))
+        label = name + "'" * self._lives[name]
+        device = Device(name, label, self.configuration, node, clock, disk, rules.mode_names)
         self._lives[name] += 1
         self.devices[name].append(device)
         self.invariants.started(device)
+        if disk.model:
+            self._brief(disk.model, device)
         self._inform(device, self._measure)
-        self._inform(device, self._brief)
+        self._offer_model(device)
         return device
 
     def crash(self, device: Device, *, noticed: bool) -> None:
         """`noticed` is whether the peers' transports report it, as TCP does for a kill."""
         device.alive = False
         self.devices[device.name].remove(device)
-        self.invariants.crashed(device)
-        connected = dict.fromkeys((*device.node.neighbourhood.neighbours, device.node.rules.source))
-        for name in connected if noticed else ():
-            for peer in self.devices[name]:
+        self._spare_disks[device.name] = device.disk
+        self.invariants.crashed(device, self.time)
+        connected = *self.channels.neighbours(device.name), self.channels.rules.source
+        for name in dict.fromkeys(connected) if noticed else ():
+            for peer in self.devices[name] if name != device.name else ():
                 self._inform(peer, lambda one: one.node.connection_lost(device.name))
 
     def resume(self, device: Device) -> None:
@@ -96,11 +129,16 @@ class World:
         for action in backlog:
             action()
 
+    def redeploy(self, channels: Channels, lease: float) -> None:
+        """Other rules or another lease, for each device from its next start."""
+        self._former_lease = max(self._former_lease, self.lease)
+        self.channels, self.lease = channels, lease
+
     def change(self, channels: Channels) -> None:
         """New true channels. Nodes learn of them one by one."""
         moved = (channels.gains != self.channels.gains).any(axis=(0, 2))
         exposed = (channels.leakage.exposure != self.channels.leakage.exposure).any()
-        self.channels = channels
+        self.channels, self._neighbours = channels, {}
         if exposed:
             self._models.append(channels.leakage)
         for name, remeasure in zip(channels.ids, moved, strict=True):
@@ -108,7 +146,24 @@ class World:
                 if remeasure:
                     self._inform(device, self._measure)
                 if exposed:
-                    self._inform(device, self._brief)
+                    self._offer_model(device)
+
+    def brief(self, device: Device, version: int) -> None:
+        """Hand it a model, which may be an old one."""
+        self._inform(device, partial(self._brief, version))
+
+    def set_working(self, device: Device, modes: Collection[str]) -> None:
+        """Only these modes' radios work, as the device is about to find."""
+
+        def survey(one: Device) -> None:
+            one.working = modes
+            self._measure(one)
+
+        self._step(device, survey)
+
+    def _offer_model(self, device: Device) -> None:
+        if device.name not in self.unbriefed:
+            self.brief(device, self.model)
 
     def _inform(self, device: Device, step: Callable[[Device], None]) -> None:
         self.after(self.lag * self.random.random(), self._step, device, step)
@@ -121,17 +176,29 @@ class World:
             self._wake_at(device, self.time + _REACTION)
 
     def _measure(self, device: Device) -> None:
-        device.node.measured(self.channels.inbound(device.name), self.channels.rules.mode_names)
+        inbound, modes = self.channels.inbound(device.name), self.channels.rules.mode_names
+        if len(device.working) < len(modes):
+            works = [mode in device.working for mode in modes]
+            inbound = {
+                name: tuple(gain * on for gain, on in zip(gains, works, strict=True))
+                for name, gains in inbound.items()
+            }
+        device.node.measured(inbound, device.working)
 
-    def _brief(self, device: Device) -> None:
-        device.node.briefed(len(self._models), self.channels.exposure(device.name))
+    def _brief(self, version: int, device: Device) -> None:
+        device.model = device.disk.model = max(device.model, version)
+        device.node.briefed(version, self._exposure(version, device))
 
-    def _deliver(self, device: Device, packet: Packet) -> None:
+    def _exposure(self, version: int, device: Device) -> tuple[float, ...]:
+        return tuple(self._models[version - 1].exposure[self.channels.index[device.name]].tolist())
+
+    def _deliver(self, device: Device, packet: Packet, senders_model: int) -> None:
         if device.frozen:
-            device.backlog.append(partial(self._deliver, device, packet))
+            device.backlog.append(partial(self._deliver, device, packet, senders_model))
         elif device.alive:
-            drop = device.node.receive(packet, device.clock.local(self.time))
-            if drop:
+            if senders_model > device.model:
+                self.invariants.warned(device, senders_model, self.time)
+            if drop := device.node.receive(packet, device.clock.local(self.time)):
                 self.drops[drop] += 1
             if self.transcript:
                 self.transcript.packet(self.time, device.label, packet, drop)
@@ -149,41 +216,59 @@ class World:
         if device.frozen:
             device.backlog.append(lambda: self._wake_at(device, self.time))
             return
-        packets, setting, deadline = device.node.poll(device.clock.local(self.time))
+        packets, order, memory, deadline = device.node.poll(device.clock.local(time))
         self.packets += len(packets)
         for packet in packets:
-            for delay in self.medium.delays(packet.sender, packet.receiver):
-                for receiver in self.devices[packet.receiver]:
-                    self.after(delay, self._deliver, receiver, packet)
-        if setting:
-            device.setting = setting
-            self._inform(device, self._set_radio)
+            for receiver in self.devices.get(packet.receiver, ()):
+                for delay in self.medium.delays(device, receiver):
+                    self.after(delay, self._deliver, receiver, packet, device.model)
+        if order:
+            self.invariants.ordered(device, order, time)
+            device.waiting_order = order
+            self._next_order(device)
+        if memory:
+            device.waiting_memory = memory
+            self._inform(device, self._store)
         self._observe(device)
-        self._wake_at(device, max(device.clock.true(deadline), self.time) + 1e-6)
+        self._wake_at(device, max(device.clock.true(deadline), time) + 1e-6)
+        if device.tap:
+            device.tap(packets)
 
-    def _set_radio(self, device: Device) -> None:
-        setting, device.setting = device.setting, None
-        if setting is None:
-            return
-        rules, fraction = self.channels.rules, 0.0
-        if any(setting.powers):
-            model = self._models[setting.model - 1]
-            exposure = model.exposure[self.channels.index[device.name]].tolist()
-            fraction = spent(setting.powers, exposure, rules) / rules.budget
-        if self.transcript and setting.powers != device.powers:
-            self.transcript.power(self.time, device.label, setting.powers, fraction)
-        device.powers = setting.powers
-        self.invariants.transmitted(device, fraction, device.clock.true(setting.until), self.time)
-        device.node.radio_confirmed(setting)
+    def _store(self, device: Device) -> None:
+        memory, device.waiting_memory = device.waiting_memory, None
+        if memory:
+            device.disk.memory = memory
+            device.node.stored(memory)
+
+    def _next_order(self, device: Device) -> None:
+        if not device.radio_busy and (order := device.waiting_order):
+            device.radio_busy, device.waiting_order = True, None
+            taken = self.order_times.get(device.name, 0.0) + self.lag * self.random.random()
+            self.after(taken, self._carry_out, device, order)
+
+    def _carry_out(self, device: Device, order: Order) -> None:
+        """A radio finishes an order that it has begun, even if its agent has frozen or died."""
+        rules, spending = device.configuration.rules, 0.0
+        if any(order.powers):
+            spending = spent(order.powers, self._exposure(order.model, device), rules)
+        if self.transcript and order.powers != device.powers:
+            self.transcript.power(self.time, device.label, order, spending / rules.budget)
+        device.powers = order.powers
+        self.invariants.transmitted(device, order, spending, self.time)
+        self._step(device, partial(self._confirm, order))
+
+    def _confirm(self, order: Order, device: Device) -> None:
+        device.radio_busy = False
+        device.node.radio_confirmed(order, device.clock.local(self.time))
+        self._next_order(device)
 
     def _observe(self, device: Device) -> None:
-        node = device.node
-        next_hop = node.neighbourhood.router.next_hop
-        if next_hop != device.next_hop:
-            device.next_hop = next_hop
+        view = device.node.view
+        if view.next_hop != device.next_hop:
+            device.next_hop = view.next_hop
             self.invariants.rerouted(device, self.time)
             if self.transcript:
-                self.transcript.advert(self.time, device.label, node.neighbourhood.router.advert)
-        if node.source and node.source.pinning.route != device.route:
-            device.route = node.source.pinning.route
+                self.transcript.advert(self.time, device.label, view.advert)
+        if view.route != device.route:
+            device.route = view.route
             self.note(device.label, f"pins {' → '.join(device.route) or 'no route'}")

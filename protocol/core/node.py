@@ -1,135 +1,198 @@
 """One node's whole logic, with no I/O and no clock.
 
-A driver hands it packets, measurements and the adversary model, and then calls `poll`, which
-returns what to send, what to set on the radio and when to call again. ZeroMQ, MQTT and the
-simulator all drive this same class.
+A driver hands it packets, measurements and the adversary model, and then calls `poll`, which says
+what to send, to order and to store, and when to call again. All else that a driver may know is in
+`view`. ZeroMQ, MQTT and the simulator all drive this same class.
 """
 
-import math
 from collections.abc import Collection, Iterable, Mapping
 from random import Random
 from typing import NamedTuple
 
-from protocol.core.leasing.hop import Hop, Setting
+from protocol.core.held_model import HeldModel
+from protocol.core.leasing.embargo import Embargo, Memory
+from protocol.core.leasing.hop import Hop
 from protocol.core.leasing.mandate import Arbiter
+from protocol.core.leasing.orders import Order
 from protocol.core.leasing.source import Source
+from protocol.core.liveness import Peers
+from protocol.core.parcels import Courier
 from protocol.core.routing.neighbourhood import Neighbourhood
-from protocol.core.sessions import Sessions
+from protocol.core.sessions import DIRECT, Sessions
 from protocol.core.timing import RoundTrip, Timers
+from protocol.core.view import View
 from protocol.link.rules import Rules
-from protocol.messages.fields import Exposure, Gains
+from protocol.messages.fields import Exposure, Gains, Path, Terms
 from protocol.messages.leasing import Answer, Claim, Mandate, Probe
-from protocol.messages.oversight import COORDINATOR, Poll
-from protocol.messages.packet import Drop, Greeting, Message, Packet
+from protocol.messages.oversight import COORDINATOR, Poll, Status
+from protocol.messages.packet import Drop, Greeting, Message, Packet, Parcel
 from protocol.messages.routing import Update
 
 
-class Output(NamedTuple):
+class Ready(NamedTuple):
     packets: list[Packet]
     #: To be confirmed with `Node.radio_confirmed`. A newer one replaces one that is still waiting.
-    setting: Setting | None
+    order: Order | None
+    #: To be confirmed with `Node.stored` once it is on disk, and likewise replaced.
+    memory: Memory | None
     deadline: float
 
 
 class Node:
-    """`greet` names the peers to contact at once, beside those that the node hears."""
+    """`greet` names peers to contact beside those that it hears. `memory` is from its last life."""
 
     def __init__(
         self,
         name: str,
         rules: Rules,
-        lease: float,
+        terms: Terms,
         greet: Iterable[str],
+        memory: Memory,
         random: Random,
         now: float,
     ) -> None:
-        self.name = name
-        self.rules = rules
-        round_trip = RoundTrip(Timers.for_lease(lease))
-        self.sessions = Sessions(name, random, self._met)
-        self.neighbourhood = Neighbourhood(name, rules, round_trip, greet, now)
-        self.hop = Hop(rules, lease, self.sessions.incarnation, self.neighbourhood.outbound)
-        self.source = Source(rules, round_trip, now) if name == rules.source else None
-        self._arbiter = Arbiter(lease, now) if name == rules.destination else None
-        self._briefed: Exposure = self.hop.exposure
-        self._working: Collection[str] = ()
+        self._name = name
+        self._rules = rules
+        timers = Timers.for_lease(terms.lease)
+        self._sessions = sessions = Sessions(name, random, self._met, terms)
+        self._courier = Courier(sessions)
+        self._peers = peers = Peers(name, RoundTrip(timers), self._liveness_changed)
+        self._model = HeldModel(rules, timers.grace)
+        self._announced = 0
+        self._neighbourhood = neighbourhood = Neighbourhood(name, rules, peers, greet, now)
+        self._hop = Hop(
+            rules, terms.lease, sessions.incarnation, self._model, neighbourhood.outbound
+        )
+        self._embargo = embargo = Embargo(terms.lease, memory.lease, now)
+        self._memory = memory
+        is_source, is_destination = name == rules.source, name == rules.destination
+        self._source = Source(rules, peers, embargo, self._ask, now) if is_source else None
+        self._arbiter = Arbiter(terms.lease, embargo) if is_destination else None
+        self.view = View(rules, sessions, self._model, neighbourhood, self._hop, self._source)
 
     def measured(self, inbound: Mapping[str, Gains], working: Collection[str]) -> None:
         """The gains from each transmitter that the node hears, and the modes whose radios work."""
-        self.neighbourhood.measured(inbound)
-        self._working = working
-        self._expose()
+        self._neighbourhood.measured(inbound)
+        self._model.surveyed(working)
 
     def briefed(self, version: int, exposure: Exposure) -> None:
         """This node's part of the adversary model. Until it has one, it never transmits."""
-        if version >= self.hop.model and (version, exposure) != (self.hop.model, self._briefed):
-            self.hop.model, self._briefed = version, exposure
-            self._expose()
+        self._model.briefed(version, exposure)
+        self._sessions.state_model(self._model.newest)
 
     def connection_lost(self, peer: str) -> None:
         """A hint from the transport. The peer is not used again until it answers."""
-        self.neighbourhood.doubt(peer)
-        if self.source:
-            self.source.doubt(peer)
+        self._peers[peer].doubt()
 
-    def radio_confirmed(self, setting: Setting) -> None:
-        self.hop.radio_confirmed(setting)
+    def radio_confirmed(self, order: Order, now: float) -> None:
+        self._hop.orders.confirm(order, now)
 
-    def receive(self, packet: Packet, now: float) -> Drop | None:
+    def stored(self, memory: Memory) -> None:
+        self._embargo.stored(memory.lease)
+
+    def report(self, status: Status, now: float) -> list[Packet]:
+        """The packets that answer the coordinator."""
+        self._sessions.send(COORDINATOR, status, now)
+        return self._sessions.drain()
+
+    def receive(self, packet: Packet, now: float, way_back: Path = DIRECT) -> Drop | None:
         """Why the packet was ignored, if it was. An accepted `Poll` is the driver's to answer."""
-        drop = self.sessions.receive(packet, now)
-        if drop or type(packet.message) is Greeting:
+        if packet.model > self._model.newest:  # true even on a packet that is refused or replayed
+            self._model.heard_of(packet.model, now, on_duty=self._hop.duty is not None)
+            self._sessions.state_model(packet.model)
+        sender, message = packet.sender, packet.message
+        drop = self._sessions.receive(packet, now, way_back)
+        if drop or type(message) is Greeting:
             return drop
-        if packet.sender == COORDINATOR:
-            return None if type(packet.message) is Poll else Drop.UNAUTHORISED
-        return self._handle(packet.sender, packet.incarnation, packet.message, now)
-
-    def poll(self, now: float) -> Output:
-        neighbourhood, source, hop = self.neighbourhood, self.source, self.hop
-        neighbourhood.reselect(now)
-        deadline = math.inf
-        if source:
-            source.routed(neighbourhood.router.advert)
-            broken = source.reconsider(now)
-            neighbourhood.want_trial(source.pinning.trial)
-            if broken:  # the best detour is often unfeasible, so do not wait to be told that it is
-                neighbourhood.want_fresh_epoch()
-            source.request(neighbourhood.router.wanted)
-            deadline = source.send_due(self._send, now)
-        setting = hop.refit(now)
-        if answer := hop.answer(now):
-            self._send(self.rules.source, answer, now)
-            if source:
-                deadline = now
-        deadline = min(deadline, hop.until, neighbourhood.send_due(self.sessions.send, now))
-        return Output(self.sessions.drain(), setting, deadline)
-
-    def _send(self, peer: str, message: Message, now: float) -> None:
-        if peer == self.name:  # the source is a hop of its own route
-            self._handle(peer, self.sessions.incarnation, message, now)
-        else:
-            self.sessions.send(peer, message, now)
-
-    def _handle(self, sender: str, incarnation: int, message: Message, now: float) -> Drop | None:
-        rules = self.rules
+        if sender == COORDINATOR:
+            return None if type(message) is Poll else Drop.UNAUTHORISED
         if type(message) is Update:
             if not self._well_formed(sender, message):
                 return Drop.MALFORMED
-            self.neighbourhood.receive(sender, message, now)
-        elif type(message) is Probe and sender == rules.source:
-            self.hop.probed(message, now)
-            for receiver in message.silent:
-                self.neighbourhood.suspect(receiver, now)
-        elif type(message) is Answer and self.source:
+            self._neighbourhood.receive(sender, message, packet.model, now)
+            return None
+        if type(message) is Parcel:
+            taken = self._courier.take(sender, message, now)
+            if isinstance(taken, Packet):
+                return self.receive(taken, now, message.path[::-1])
+            return taken
+        if sender == self._rules.source:
+            return self._from_source(message, packet.incarnation, way_back, now)
+        return self._to_source(sender, message, now, relayed=way_back != DIRECT)
+
+    def poll(self, now: float) -> Ready:
+        """Each step reads only those before it. One with news for them asks for another call."""
+        deadline = self._heed_model(now)
+        self._neighbourhood.reselect(now)
+        if self._source:
+            deadline = min(deadline, self._lead(self._source, now))
+        order = self._hop.next_order(now)
+        if answer := self._hop.next_answer(now):
+            if self._source:  # it is a hop of its own route
+                self._source.answered(self._name, answer, now, relayed=False)
+                deadline = now
+            else:
+                self._courier.reply(self._rules.source, answer, now)
+        deadline = min(deadline, self._neighbourhood.send_due(self._sessions.send, now))
+        deadline = min(deadline, self._hop.until)
+        return Ready(self._sessions.drain(), order, self._to_store(now), deadline)
+
+    def _heed_model(self, now: float) -> float:
+        model = self._model
+        model.tick(now)
+        self._neighbourhood.exposed(model.exposure)
+        if model.newest != self._announced:
+            self._announced = model.newest
+            self._neighbourhood.announce(model.newest, now)
+        return model.curfew
+
+    def _lead(self, source: Source, now: float) -> float:
+        router = self._neighbourhood.router
+        broke = source.judge(router.advert, now)
+        self._neighbourhood.want(router.epoch_for(source.pinning.trial, afresh=broke))
+        return source.send_due(router.wanted, now)
+
+    def _to_store(self, now: float) -> Memory | None:
+        if not (self._source or self._arbiter):
+            return None
+        memory = Memory(self._embargo.to_store(now))
+        if memory == self._memory:
+            return None
+        self._memory = memory
+        return memory
+
+    def _ask(self, name: str, question: Probe | Claim, now: float, way: Path) -> None:
+        if name == self._name:
+            self._from_source(question, self._sessions.incarnation, DIRECT, now)
+        else:
+            self._sessions.send(name, question, now, way)
+
+    def _from_source(
+        self, message: Message, incarnation: int, way_back: Path, now: float
+    ) -> Drop | None:
+        if type(message) is Probe:
+            self._courier.asked(way_back)
+            self._hop.probed(message, now)
+            for receiver in message.lost:
+                self._neighbourhood.lost_by_source(receiver, now)
+        elif type(message) is Claim and self._arbiter:
+            mandate = self._arbiter.claimed(incarnation, message, now)
+            self._sessions.send(self._rules.source, mandate, now, way_back)
+            self._neighbourhood.want(message.wanted)
+        else:
+            return Drop.UNAUTHORISED
+        return None
+
+    def _to_source(
+        self, sender: str, message: Message, now: float, *, relayed: bool
+    ) -> Drop | None:
+        if self._source and type(message) is Answer:
             lengths = {len(message.exposure), *(len(gains) for _, gains in message.gains)}
-            if lengths != {len(rules.modes)}:
+            if lengths != {len(self._rules.modes)}:
                 return Drop.MALFORMED
-            self.source.answered(sender, message, now)
-        elif type(message) is Claim and sender == rules.source and self._arbiter:
-            self._send(sender, self._arbiter.claimed(incarnation, message, now), now)
-            self.neighbourhood.want_epoch(message.wanted)
-        elif type(message) is Mandate and sender == rules.destination and self.source:
-            self.source.mandated(message, now)
+            self._source.answered(sender, message, now, relayed=relayed)
+        elif self._source and type(message) is Mandate and sender == self._rules.destination:
+            self._source.mandated(message, now, relayed=relayed)
         else:
             return Drop.UNAUTHORISED
         return None
@@ -138,22 +201,23 @@ class Node:
         if update.report is None:
             return True
         gains, advert = update.report.gains, update.report.advert
-        if gains is not None and len(gains) != len(self.rules.modes):
+        if gains is not None and len(gains) != len(self._rules.modes):
             return False
         return advert is None or (
-            advert.path[:1] + advert.path[-1:] == (sender, self.rules.destination)
+            advert.path[:1] + advert.path[-1:] == (sender, self._rules.destination)
             and len(set(advert.path)) == len(advert.path)
         )
 
-    def _met(self, peer: str, incarnation: int) -> None:
-        self.neighbourhood.met(peer, incarnation)
-        if peer == self.rules.source:
-            self.hop.met_source()
-        if self.source:
-            self.source.met(peer)
+    def _met(self, name: str, incarnation: int) -> None:
+        self._embargo.heard_of(self._sessions.terms_of(name).lease)
+        self._peers[name].meet(incarnation)
+        self._neighbourhood.met(name)
+        if name == self._rules.source:
+            self._hop.met_source()
+        if self._source:
+            self._source.met(name)
 
-    def _expose(self) -> None:
-        modes = zip(self.rules.mode_names, self._briefed, strict=True)
-        exposure = tuple(value if mode in self._working else math.inf for mode, value in modes)
-        self.hop.exposure = exposure
-        self.neighbourhood.exposed(exposure)
+    def _liveness_changed(self, name: str) -> None:
+        self._neighbourhood.liveness_changed(name)
+        if self._source:
+            self._source.liveness_changed(name)

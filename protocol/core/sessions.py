@@ -4,6 +4,9 @@ A packet is accepted if it is addressed to this incarnation, comes from the inca
 sender that last echoed a challenge, and has a counter not seen since that echo. A dead incarnation
 cannot echo a new challenge, so one that comes back after being replaced is a second living device
 with the same id. That id is shunned until one of the two has gone.
+
+A greeting states its sender's terms. A share means something else under other rules or another
+lease, so nothing but greetings is accepted from an agent whose terms differ.
 """
 
 import math
@@ -12,8 +15,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from random import Random
 
-from protocol.messages.fields import MAX_COUNT, MAX_PEERS
-from protocol.messages.packet import Drop, Greeting, Message, Packet
+from protocol.messages.fields import MAX_COUNT, MAX_PEERS, NO_TERMS, Path, Terms
+from protocol.messages.oversight import COORDINATOR
+from protocol.messages.packet import Drop, Greeting, Message, Packet, Parcel
+
+#: The way to a peer is a path of nodes that pass parcels on, or else this.
+DIRECT: Path = ()
 
 #: How long an id is shunned after each new proof that two devices use it.
 QUARANTINE = 2.0
@@ -22,13 +29,30 @@ _GREETING_GAP, _GREETING_BURST = 0.04, 6
 #: Between calls to a peer that has never answered. Round trips to others say nothing of one that
 #: may still be starting, and a peer that starts late calls for itself.
 _FIRST_CALL_GAP, _CALL_GAP = 0.4, 1.0
+#: A peer on other terms is named until it has been quiet for this long, or for three leases.
+_MISMATCH_MEMORY = 15.0
 _WINDOW = 128
 _WHOLE_WINDOW = (1 << _WINDOW) - 1
 
 
 @dataclass(slots=True)
-class _Peer:
+class _Pace:
+    """Greetings by one kind of way. Those by a broken way must not hold up those by the other."""
+
+    #: Each greeting sent pushes this on by one gap.
+    greetings_until: float = -math.inf
+    next_call: float = -math.inf
+    echoed: int = 0
+    echoed_at: float = -math.inf
+
+
+@dataclass(slots=True)
+class _Session:
+    name: str
     incarnation: int = 0
+    #: The peer's terms, if they differ from this node's.
+    other_terms: Terms | None = None
+    refused_at: float = -math.inf
     #: The counter of the echo that proved it alive. Nothing before that is known to be fresh.
     first: int = 0
     highest: int = 0
@@ -37,13 +61,13 @@ class _Peer:
     sent: int = 0
     challenge: int = 0
     challenged_at: float = -math.inf
-    #: Each greeting sent pushes this on by one gap.
-    greetings_until: float = -math.inf
-    next_call: float = -math.inf
-    echoed: int = 0
-    echoed_at: float = -math.inf
+    direct: _Pace = field(default_factory=_Pace)
+    relayed: _Pace = field(default_factory=_Pace)
     shunned_until: float = -math.inf
     replaced: deque[int] = field(default_factory=lambda: deque(maxlen=8))
+
+    def pace(self, way: Path) -> _Pace:
+        return self.relayed if way else self.direct
 
     def admit(self, counter: int) -> bool:
         if counter > self.highest:
@@ -60,36 +84,44 @@ class _Peer:
 class Sessions:
     """`met` is told a peer and its incarnation whenever a different one is accepted."""
 
-    def __init__(self, name: str, random: Random, met: Callable[[str, int], None]) -> None:
+    def __init__(
+        self, name: str, random: Random, met: Callable[[str, int], None], terms: Terms = NO_TERMS
+    ) -> None:
         self.name = name
+        self.terms = terms
         self._random = random
         self._met = met
         self.incarnation = self._nonce()
-        self._peers: dict[str, _Peer] = {}
+        self._model = 0
+        self._sessions: dict[str, _Session] = {}
         self._accused_until = -math.inf
         self._outbox: list[Packet] = []
 
-    def send(self, name: str, message: Message, now: float) -> None:
+    def state_model(self, version: int) -> None:
+        """Put this version of the adversary model on every packet from now on."""
+        self._model = version
+
+    def send(self, name: str, message: Message, now: float, way: Path = DIRECT) -> None:
         """Queue a message. To a stranger a greeting goes instead, and `met` says when to resend."""
-        peer = self._peer(name)
+        peer = self._session(name)
         if peer is None or now < peer.shunned_until:
             return
         if peer.incarnation:
-            self._queue(name, peer, peer.incarnation, message)
-        elif now >= peer.next_call:
-            self._prompt(name, peer, 0, now)
-            peer.next_call = now + min(max(now - peer.challenged_at, _FIRST_CALL_GAP), _CALL_GAP)
+            self._queue(peer, peer.incarnation, message, way, now)
+        elif now >= (pace := peer.pace(way)).next_call:
+            self._prompt(peer, 0, way, now)
+            pace.next_call = now + min(max(now - peer.challenged_at, _FIRST_CALL_GAP), _CALL_GAP)
 
     def drain(self) -> list[Packet]:
         packets, self._outbox = self._outbox, []
         return packets
 
-    def receive(self, packet: Packet, now: float) -> Drop | None:
+    def receive(self, packet: Packet, now: float, way_back: Path = DIRECT) -> Drop | None:
         """Why the packet must be ignored, or None if it is fresh."""
         name = packet.sender
         if packet.receiver != self.name or name == self.name or not packet.incarnation:
             return Drop.MISADDRESSED
-        peer = self._peer(name)
+        peer = self._session(name)
         if peer is None:
             return Drop.TABLE_FULL
         current = packet.incarnation == peer.incarnation
@@ -98,77 +130,106 @@ class Sessions:
         greeting = packet.message if type(packet.message) is Greeting else None
         for_anyone = greeting is not None and not packet.receiver_incarnation
         if packet.receiver_incarnation != self.incarnation and not for_anyone:
-            self._prompt(name, peer, packet.incarnation, now)
+            self._prompt(peer, packet.incarnation, way_back, now)
             return Drop.STALE
         if greeting:
-            return self._greeted(peer, packet, greeting, now)
+            return self._greeted(peer, packet, greeting, way_back, now)
         if not current:
-            self._prompt(name, peer, packet.incarnation, now)
+            self._prompt(peer, packet.incarnation, way_back, now)
             return Drop.UNVERIFIED
+        if peer.other_terms:
+            peer.refused_at = now
+            return Drop.OTHER_TERMS
         return Drop.DUPLICATE_ID if now < peer.shunned_until else None
 
     def contested(self, now: float) -> list[str]:
         """The ids, perhaps this node's own among them, that two living devices are known to use."""
         own = [self.name] if now < self._accused_until else []
-        return own + [name for name, peer in self._peers.items() if now < peer.shunned_until]
+        return own + [name for name, peer in self._sessions.items() if now < peer.shunned_until]
 
-    def _greeted(self, peer: _Peer, packet: Packet, greeting: Greeting, now: float) -> Drop | None:
+    def terms_of(self, name: str) -> Terms:
+        """The terms of a peer that has been met."""
+        return self._sessions[name].other_terms or self.terms
+
+    def mismatched(self, now: float) -> dict[str, Terms]:
+        """The peers on other terms that are still being heard."""
+        return {
+            name: terms
+            for name, peer in self._sessions.items()
+            if (terms := peer.other_terms)
+            and now < peer.refused_at + max(_MISMATCH_MEMORY, 3 * terms.lease)
+        }
+
+    def _greeted(
+        self, peer: _Session, packet: Packet, greeting: Greeting, way: Path, now: float
+    ) -> Drop | None:
         proved = greeting.echo == peer.challenge != 0
         if proved:
             peer.challenge = 0
             if packet.incarnation != peer.incarnation:
-                self._accept(peer, packet, now)
+                self._accept(peer, packet, greeting.terms, way, now)
         current = packet.incarnation == peer.incarnation
         if current and greeting.contested:
             self._accused_until = now + QUARANTINE
         if greeting.challenge:
             # Our echo is on its way already if greetings crossed, or if retries came in a bunch.
-            repeated = greeting.challenge == peer.echoed
-            if not (repeated and (proved or now < peer.echoed_at + _GREETING_GAP)):
-                peer.echoed, peer.echoed_at = greeting.challenge, now
-                self._greet(packet.sender, peer, packet.incarnation, greeting.challenge, now)
+            pace = peer.pace(way)
+            repeated = greeting.challenge == pace.echoed
+            if not (repeated and (proved or now < pace.echoed_at + _GREETING_GAP)):
+                pace.echoed, pace.echoed_at = greeting.challenge, now
+                self._greet(peer, packet.incarnation, greeting.challenge, way, now)
         elif not current:
-            self._prompt(packet.sender, peer, packet.incarnation, now)
+            self._prompt(peer, packet.incarnation, way, now)
             return Drop.UNVERIFIED
         return None
 
-    def _accept(self, peer: _Peer, packet: Packet, now: float) -> None:
+    def _accept(self, peer: _Session, packet: Packet, terms: Terms, way: Path, now: float) -> None:
         returned = packet.incarnation in peer.replaced
         if peer.incarnation and peer.incarnation not in peer.replaced:
             peer.replaced.append(peer.incarnation)
         peer.incarnation, peer.seen = packet.incarnation, _WHOLE_WINDOW
         peer.first = peer.highest = packet.counter
+        agreed = terms == self.terms or COORDINATOR in (self.name, peer.name)
+        peer.other_terms, peer.refused_at = None if agreed else terms, now
         if returned:
             peer.shunned_until = now + QUARANTINE
-            self._greet(packet.sender, peer, packet.incarnation, 0, now)
-        self._met(packet.sender, packet.incarnation)
+            self._greet(peer, packet.incarnation, 0, way, now)
+        self._met(peer.name, packet.incarnation)
 
-    def _prompt(self, name: str, peer: _Peer, incarnation: int, now: float) -> None:
-        if now >= peer.greetings_until:
-            self._greet(name, peer, incarnation, 0, now)
+    def _prompt(self, peer: _Session, incarnation: int, way: Path, now: float) -> None:
+        if now >= peer.pace(way).greetings_until:
+            self._greet(peer, incarnation, 0, way, now)
 
-    def _greet(self, name: str, peer: _Peer, incarnation: int, echo: int, now: float) -> None:
+    def _greet(self, peer: _Session, incarnation: int, echo: int, way: Path, now: float) -> None:
+        pace = peer.pace(way)
         # Greetings answer greetings, so duplicates could multiply without this limit.
-        if peer.greetings_until > now + _GREETING_BURST * _GREETING_GAP:
+        if pace.greetings_until > now + _GREETING_BURST * _GREETING_GAP:
             return
-        peer.greetings_until = max(peer.greetings_until, now) + _GREETING_GAP
+        pace.greetings_until = max(pace.greetings_until, now) + _GREETING_GAP
         challenge = 0
         if not incarnation or incarnation != peer.incarnation:
             if not peer.challenge or now > peer.challenged_at + _CHALLENGE_LIFETIME:
                 peer.challenge, peer.challenged_at = self._nonce(), now
             challenge = peer.challenge
-        self._queue(name, peer, incarnation, Greeting(challenge, echo, now < peer.shunned_until))
+        greeting = Greeting(challenge, echo, now < peer.shunned_until, self.terms)
+        self._queue(peer, incarnation, greeting, way, now)
 
-    def _queue(self, name: str, peer: _Peer, incarnation: int, message: Message) -> None:
+    def _queue(
+        self, peer: _Session, incarnation: int, message: Message, way: Path, now: float
+    ) -> None:
         peer.sent += 1
-        self._outbox.append(
-            Packet(self.name, self.incarnation, name, incarnation, peer.sent, message)
+        packet = Packet(
+            self.name, self.incarnation, peer.name, incarnation, peer.sent, message, self._model
         )
+        if way:
+            self.send(way[1], Parcel(way, packet), now)
+        else:
+            self._outbox.append(packet)
 
-    def _peer(self, name: str) -> _Peer | None:
-        peer = self._peers.get(name)
-        if peer is None and len(self._peers) < MAX_PEERS:
-            peer = self._peers[name] = _Peer()
+    def _session(self, name: str) -> _Session | None:
+        peer = self._sessions.get(name)
+        if peer is None and len(self._sessions) < MAX_PEERS:
+            peer = self._sessions[name] = _Session(name)
         return peer
 
     def _nonce(self) -> int:

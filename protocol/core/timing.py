@@ -26,51 +26,126 @@ _FIRST_RETRY = 0.3
 _IDLE_ROUND_TRIP = 0.01
 
 
+def lease_needed(round_trip: float, order_time: float) -> float:
+    """The shortest lease under which radios stay on without a gap.
+
+    A grant must outlast two renewals, two round trips and two orders to a radio. Renewals take
+    half of the lease, and a tenth is left for drift.
+    """
+    return 5 * (round_trip + order_time)
+
+
 class Timers(NamedTuple):
-    """The lease sets the pace of everything else, up to that of a one-second lease."""
+    """The lease sets the pace of all regular traffic."""
 
     lease: float
-    #: Between the source's probes of a hop. A ticket is this old when it is used, which leaves
-    #: over half a lease for retries.
+    #: Between the source's probes of a hop, and between its claims.
     renewal: float
     #: Between a node's checks on its next hop. The probes watch the route in use more closely.
     heartbeat: float
+    #: Between checks on what is not in use: one other neighbour, or a direct way that has failed.
+    refresh: float
+    #: How long a hop stays on the air after it hears of a newer adversary model than its own.
+    grace: float
     shortest_retry: float
 
     @classmethod
     def for_lease(cls, lease: float) -> Self:
-        pace = min(lease, 1.0)
-        return cls(lease, renewal=pace / 5, heartbeat=pace, shortest_retry=max(pace / 25, 0.01))
+        return cls(
+            lease,
+            renewal=lease / 4,
+            heartbeat=lease,
+            refresh=5 * max(lease, 1.0),
+            grace=min(lease / 2, 2.0),
+            shortest_retry=max(min(lease, 1.0) / 25, 0.01),
+        )
+
+
+class Typical:
+    """The median of the last few timings, which one stall does not move."""
+
+    def __init__(self) -> None:
+        self._timings = (0.0,) * 5
+
+    def add(self, seconds: float) -> None:
+        self._timings = (*self._timings[1:], seconds)
+
+    @property
+    def seconds(self) -> float:
+        return sorted(self._timings)[2]
 
 
 class RoundTrip:
-    """How long answers take (after RFC 6298) and how many tries, over all peers of one node."""
+    """How long answers take (after RFC 6298), and how many tries."""
 
     def __init__(self, timers: Timers) -> None:
         self.timers = timers
         self._smoothed = self._variation = 0.0
-        self.sampled = False
-        self.retry = _FIRST_RETRY
-        self.usual_tries = 1.0
+        self.timed = False
+        self._retry = _FIRST_RETRY
+        self._usual_tries = 1.0
+
+    @property
+    def retry(self) -> float:
+        """How long to wait for an answer."""
+        return self._retry
+
+    @property
+    def usual_tries(self) -> float:
+        return self._usual_tries
 
     def count(self, tries: int) -> None:
         # An outage is not loss, so one exchange can move the average only so far.
-        self.usual_tries += (min(tries, 4 * self.usual_tries) - self.usual_tries) / 8
+        self._usual_tries += (min(tries, 4 * self._usual_tries) - self._usual_tries) / 8
 
     def sample(self, seconds: float) -> None:
         # One answer from a peer that was frozen says little about the network.
         seconds = min(seconds, 3 * self.retry)
-        if self.retry > _FIRST_RETRY and seconds < _IDLE_ROUND_TRIP:
+        if self._retry > _FIRST_RETRY and seconds < _IDLE_ROUND_TRIP:
             # A node whose next hop has died gets few samples, and averages would fall too slowly.
             self._smoothed, self._variation = seconds, _FIRST_RETRY / 4
-        elif self.sampled:
+        elif self.timed:
             self._variation += (abs(seconds - self._smoothed) - self._variation) / 4
             self._smoothed += (seconds - self._smoothed) / 8
         else:
-            self._smoothed, self._variation, self.sampled = seconds, seconds / 2, True
-        self.retry = min(
-            max(self._smoothed + 4 * self._variation, self.timers.shortest_retry), MAX_RETRY
-        )
+            self._smoothed, self._variation = seconds, seconds / 2
+        self.timed = True
+        # A steady delay has no variation, and a retry must still not race the answer.
+        margin = max(4 * self._variation, self._smoothed / 4)
+        self._retry = min(max(self._smoothed + margin, self.timers.shortest_retry), MAX_RETRY)
+
+
+class PeerRoundTrip(RoundTrip):
+    """One peer's own figures, so that a slow one is waited for.
+
+    They never fall below the `common` ones of all peers, which show sooner that the node itself or
+    its network is overloaded. Only those of a peer that is reached directly count towards them.
+    """
+
+    def __init__(self, common: RoundTrip, *, direct: bool) -> None:
+        super().__init__(common.timers)
+        self._common = common
+        self._direct = direct
+        self.typical = Typical()
+
+    @property
+    def retry(self) -> float:
+        return max(self._retry, self._common.retry) if self.timed else self._common.retry
+
+    @property
+    def usual_tries(self) -> float:
+        return max(self._usual_tries, self._common.usual_tries)
+
+    def count(self, tries: int) -> None:
+        super().count(tries)
+        if self._direct:
+            self._common.count(tries)
+
+    def sample(self, seconds: float) -> None:
+        self.typical.add(seconds)
+        super().sample(seconds)
+        if self._direct:
+            self._common.sample(seconds)
 
 
 class Exchange:
@@ -80,8 +155,12 @@ class Exchange:
         self._round_trip = round_trip
         self.tries = 0
         self.given_up = False
-        self.answered_at = -math.inf
-        self._first = self._last = (0, 0.0)
+        self._first = self._last = (0, -math.inf)
+
+    @property
+    def opened_at(self) -> float:
+        """When the latest question was first asked."""
+        return self._first[1]
 
     def asked(self, serial: int, now: float) -> None:
         self._last = serial, now
@@ -93,24 +172,23 @@ class Exchange:
     def answered(self, echo: int, now: float, *, prompt: bool = True) -> bool:
         """Whether `echo` answers the open question, which it then closes.
 
-        Only a `prompt` answer is timed. Timing one that rode on a later message would read loss
-        as delay.
+        Only a `prompt` answer to a try is timed. Timing one that rode on a later message, or that
+        answers one, would read loss as delay.
         """
         if self.tries == 0 or echo < self._first[0]:
             return False
-        if prompt:
-            _, asked_at = self._last if echo >= self._last[0] else self._first
+        if prompt and echo <= self._last[0]:
+            _, asked_at = self._last if echo == self._last[0] else self._first
             self._round_trip.sample(now - asked_at)
         self._round_trip.count(self.tries)
         self.tries, self.given_up = 0, False
-        self.answered_at = now
         return True
 
     def retry_at(self, *, urgent: bool) -> float:
         """When to repeat the open question. Only an urgent one is repeated without backing off."""
         retry = self._round_trip.retry
-        # Until something has been timed, silence may be a whole network starting at once.
-        if urgent and self._round_trip.sampled and not self.given_up:
+        if urgent and not self.given_up:
             return self._last[1] + retry
-        backoff = min(2.0 ** min(self.tries - 1, PATIENCE), _MAX_BACKOFF)
-        return self._last[1] + max(retry, min(retry * backoff, _MAX_BACKOFF_SECONDS))
+        quick = min(retry * _MAX_BACKOFF, _MAX_BACKOFF_SECONDS)
+        longest = max(retry, quick, self._round_trip.timers.lease / 2)
+        return self._last[1] + min(retry * 2.0 ** min(self.tries - 1, 2 * PATIENCE), longest)

@@ -1,6 +1,6 @@
 """The bounded values that messages are made of. No float here admits NaN."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
@@ -32,3 +32,15 @@ Gains = Annotated[tuple[Annotated[float, Field(strict=True, ge=0, le=1e100)], ..
 Watts = Annotated[tuple[Cost, ...], _BY_MODE]
 #: Infinite on a mode where the node must not transmit.
 Exposure = Annotated[tuple[Annotated[float, Field(strict=True, ge=0)], ...], _BY_MODE]
+
+
+class Terms(NamedTuple):
+    """What two agents must have in common to share a route."""
+
+    #: A digest of the rules.
+    rules: Annotated[bytes, Field(strict=True, max_length=64)]
+    lease: Duration
+
+
+#: The coordinator's, which talks to agents on any terms.
+NO_TERMS = Terms(b"", 0.0)

@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from protocol.messages.fields import Count, Duration, Exposure, Gains, Instant, Name, Share
+from protocol.messages.fields import Count, Duration, Exposure, Flag, Gains, Instant, Name, Share
 from protocol.messages.routing import Epoch
 
 #: A node can be on the pinned route and on one proposed route.
@@ -19,15 +19,19 @@ class Ticket(NamedTuple):
     issued: Instant
 
 
-class Holding(NamedTuple):
+class Duty(NamedTuple):
+    """To transmit to this receiver, on this share of the budget."""
+
     receiver: Name
     share: Share
 
 
 class Grant(NamedTuple):
+    """A duty for a time."""
+
     ticket: Ticket
-    #: None releases what the hop holds.
-    holding: Holding | None
+    #: None releases the hop.
+    duty: Duty | None
     #: Counted from when the ticket was issued, so that delay cannot lengthen it.
     duration: Duration
 
@@ -38,16 +42,21 @@ class Probe(NamedTuple):
     serial: Count
     receivers: Annotated[tuple[Name, ...], _RECEIVERS]
     grant: Grant | None
-    #: Those of the receivers that do not answer the source. The hop should check them itself.
-    silent: Annotated[tuple[Name, ...], _RECEIVERS] = ()
+    #: Those of the receivers that the source has lost. The hop should check them itself.
+    lost: Annotated[tuple[Name, ...], _RECEIVERS] = ()
 
 
 class Answer(NamedTuple):
-    """Hop to source, sent only when the radio is confirmed to be within `holding`."""
+    """Hop to source: at once for each probe, and again when its radio or its links change."""
 
+    serial: Count
     echo: Count
     ticket: Ticket
-    holding: Holding | None
+    duty: Duty | None
+    #: Whether the radio is confirmed to be within `duty`, so that all earlier grants are over.
+    within: Flag
+    #: How long the radio typically takes over an order.
+    order_time: Duration
     exposure: Exposure
     gains: Annotated[tuple[tuple[Name, Gains], ...], _RECEIVERS]
 

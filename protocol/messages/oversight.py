@@ -7,6 +7,7 @@ from pydantic import Field
 from protocol.messages.fields import (
     MAX_HOPS,
     MAX_PEERS,
+    NO_TERMS,
     Blob,
     Cost,
     Count,
@@ -19,6 +20,7 @@ from protocol.messages.fields import (
     Names,
     Path,
     Share,
+    Terms,
     Text,
     Watts,
 )
@@ -49,8 +51,8 @@ class Poll(NamedTuple):
     holds: Count
 
 
-class Duty(NamedTuple):
-    """One hop's share and the link that it is for, as the source plans it or the hop holds it."""
+class LinkDuty(NamedTuple):
+    """A duty and the link that it is for, as the source plans it or the hop holds it."""
 
     receiver: Name
     share: Share
@@ -82,13 +84,17 @@ class Status(NamedTuple):
     neighbours: Names
     next_hop: Name | None
     cost: Cost | None
-    duty: Duty | None
+    duty: LinkDuty | None
+    #: What the radios hold, by their own word.
     power: Watts
     #: From the source only: its route, and a duty for each hop.
     pinned: Pinned | None
-    plan: Annotated[tuple[Duty, ...], Field(max_length=MAX_HOPS)]
+    plan: Annotated[tuple[LinkDuty, ...], Field(max_length=MAX_HOPS)]
     gains_version: Count
     #: Inbound gains by transmitter, left out if the coordinator holds this version.
     gains: Annotated[tuple[tuple[Name, Gains], ...], Field(max_length=MAX_PEERS)] | None
     drops: Annotated[tuple[tuple[Name, Count], ...], Field(max_length=64)]
     warnings: Annotated[tuple[Text, ...], Field(max_length=100)]
+    terms: Terms = NO_TERMS
+    #: The newest version of the adversary model that it has heard of. Above `model`, it is stale.
+    newest_model: Count = 0

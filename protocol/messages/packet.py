@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-from protocol.messages.fields import Count, Flag
+from protocol.messages.fields import NO_TERMS, Count, Flag, Path, Terms
 from protocol.messages.leasing import Answer, Claim, Mandate, Probe
 from protocol.messages.oversight import Poll, Status
 from protocol.messages.routing import Update
@@ -16,9 +16,19 @@ class Greeting(NamedTuple):
     echo: Count
     #: Tells the receiver that another living device uses its id.
     contested: Flag
+    terms: Terms = NO_TERMS
 
 
-Message = Greeting | Update | Probe | Answer | Claim | Mandate | Poll | Status
+class Parcel(NamedTuple):
+    """A packet between the source and another node, on its way from neighbour to neighbour."""
+
+    #: From the packet's sender to its receiver, both included.
+    path: Path
+    #: The nodes between see only the sealed frame.
+    contents: "Packet | bytes"
+
+
+Message = Greeting | Update | Probe | Answer | Claim | Mandate | Poll | Status | Parcel
 
 
 class Packet(NamedTuple):
@@ -31,6 +41,8 @@ class Packet(NamedTuple):
     #: Rises with each packet from this incarnation to this receiver.
     counter: int
     message: Message
+    #: The newest version of the adversary model that the sender has heard of.
+    model: int = 0
 
 
 class Drop(StrEnum):
@@ -47,6 +59,8 @@ class Drop(StrEnum):
     #: From an incarnation that has not proved itself alive.
     UNVERIFIED = "unverified"
     DUPLICATE_ID = "duplicate-id"
+    #: The sender runs under other rules, or another lease.
+    OTHER_TERMS = "other-terms"
     #: The sender's role does not allow this message.
     UNAUTHORISED = "unauthorised"
     TABLE_FULL = "table-full"

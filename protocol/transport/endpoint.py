@@ -9,7 +9,7 @@ from protocol.messages.oversight import COORDINATOR
 from protocol.messages.packet import Drop, Greeting, Packet
 from protocol.transport.base import Route, Transport
 from protocol.wire.codec import WireError
-from protocol.wire.seal import Sealer
+from protocol.wire.seal import OtherVersionError, Sealer
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +38,8 @@ class Endpoint:
         self._unproven: dict[str, tuple[int, Route]] = {}
         self._complaints: set[tuple[Drop, str | None]] = set()
         self.drops: Counter[Drop] = Counter()
+        #: The members last heard on another version of the wire, and that version.
+        self.outdated: dict[str, int] = {}
 
     def open(self) -> AbstractAsyncContextManager[None]:
         return self._transport.open(self)
@@ -47,12 +49,20 @@ class Endpoint:
             if frame := self._sealer.seal(packet):
                 self._transport.send(packet.receiver, frame, self._route_for(packet))
 
+    def call_outdated(self, name: str) -> None:
+        """Find out whether a member that does not answer is on version 1 of the wire."""
+        if frame := self._sealer.call_on_version_1(name):
+            self._transport.send(name, frame, None)
+
     def frame(self, data: bytes, route: Route) -> None:
         try:
             packet = self._sealer.open(data)
         except WireError as error:
+            if isinstance(error, OtherVersionError) and error.sender is not None:
+                self.outdated[error.sender] = error.version
             self.dropped(error.reason, error.sender)
             return
+        self.outdated.pop(packet.sender, None)
         drop = self._handle(packet)
         if drop:
             self.dropped(drop, packet.sender)

@@ -3,24 +3,30 @@
 A message's number is its place in `_KINDS`. Within a wire version, kinds are only ever appended.
 """
 
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import msgpack
-from pydantic import TypeAdapter
+from pydantic import AfterValidator, Field, TypeAdapter
 
-from protocol.messages.fields import Count, Name
+from protocol.messages.fields import Count, Name, Path
 from protocol.messages.leasing import Answer, Claim, Mandate, Probe
 from protocol.messages.oversight import Poll, Status
-from protocol.messages.packet import Drop, Greeting, Packet
+from protocol.messages.packet import Drop, Greeting, Packet, Parcel
 from protocol.messages.routing import Update
 
 T = TypeVar("T")
 
-_KINDS = (Greeting, Update, Probe, Answer, Claim, Mandate, Poll, Status)
+_KINDS = (Greeting, Update, Probe, Answer, Claim, Mandate, Poll, Status, Parcel)
 _NUMBERS: dict[type, int] = {kind: number for number, kind in enumerate(_KINDS)}
-_BODIES: list[TypeAdapter[Any]] = [TypeAdapter(kind) for kind in _KINDS]
-_ENVELOPE: TypeAdapter[tuple[str, int, str, int, int, int, Any]] = TypeAdapter(
-    tuple[Name, Count, Name, Count, Count, Count, Any]
+#: On the wire, a parcel holds a sealed frame and never a packet.
+_SEALED_PARCEL = Annotated[
+    tuple[Path, Annotated[bytes, Field(strict=True)]], AfterValidator(Parcel._make)
+]
+_BODIES: list[TypeAdapter[Any]] = [
+    TypeAdapter(_SEALED_PARCEL if kind is Parcel else kind) for kind in _KINDS
+]
+_ENVELOPE: TypeAdapter[tuple[str, int, str, int, int, int, int, Any]] = TypeAdapter(
+    tuple[Name, Count, Name, Count, Count, Count, Count, Any]
 )
 
 
@@ -47,13 +53,13 @@ def unpack(data: bytes, shape: TypeAdapter[T]) -> T:
 
 
 def encode(packet: Packet) -> bytes:
-    return pack((*packet[:-1], _NUMBERS[type(packet.message)], packet.message))
+    return pack((*packet[:5], packet.model, _NUMBERS[type(packet.message)], packet.message))
 
 
 def decode(data: bytes) -> Packet:
-    sender, incarnation, receiver, addressee, counter, kind, body = unpack(data, _ENVELOPE)
+    sender, incarnation, receiver, addressee, counter, model, kind, body = unpack(data, _ENVELOPE)
     try:
         message = _BODIES[kind].validate_python(body)
     except (ValueError, IndexError):
         raise WireError(Drop.MALFORMED, sender) from None
-    return Packet(sender, incarnation, receiver, addressee, counter, message)
+    return Packet(sender, incarnation, receiver, addressee, counter, message, model)

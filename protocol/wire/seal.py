@@ -4,7 +4,10 @@
     "H" | version | 1 | msgpack [sender's id, key, certificate, box]
 
 The box holds a random nonce and the whole packet, with both ids, so a frame cannot be redirected
-or reflected. The long form introduces the sender to a receiver that may not know its key.
+or reflected. The long form introduces the sender to a receiver that may not know its key. The
+packet inside a parcel is a frame of its own, between the two ends of the parcel's path.
+
+Every version of the wire has this framing, so a member on another version can be named.
 """
 
 from collections import Counter
@@ -17,23 +20,34 @@ from pydantic import Field, TypeAdapter
 
 from protocol.messages.fields import MAX_PEERS, Name
 from protocol.messages.oversight import COORDINATOR
-from protocol.messages.packet import Drop, Greeting, Packet
+from protocol.messages.packet import Drop, Greeting, Packet, Parcel
 from protocol.wire.codec import WireError, decode, encode, pack, unpack
 from protocol.wire.keys import Keys
 
-WIRE_VERSION = 1
+WIRE_VERSION = 2
 MAX_FRAME_BYTES = 2**20
 
 _MAGIC = b"H"
-_SHORT, _LONG = (_MAGIC + bytes([WIRE_VERSION, form]) for form in (0, 1))
+_SHORT, _LONG = b"\0", b"\1"
 _HINT_BYTES = 8
 #: After this many frames without a reply, the receiver may have restarted and lost our key.
 _UNANSWERED = 3
+
+#: The incarnation in a call on version 1, by which members on later versions know to ignore it.
+_CALLING = 1
 
 _Bytes = Annotated[bytes, Field(strict=True)]
 _INTRODUCTION: TypeAdapter[tuple[str, bytes, bytes, bytes]] = TypeAdapter(
     tuple[Name, Annotated[_Bytes, Field(min_length=32, max_length=32)], _Bytes, _Bytes]
 )
+
+
+class OtherVersionError(WireError):
+    """An authentic frame from a member on another version of the wire."""
+
+    def __init__(self, sender: str, version: int) -> None:
+        super().__init__(Drop.UNKNOWN_VERSION, sender)
+        self.version = version
 
 
 class Sealer:
@@ -51,24 +65,48 @@ class Sealer:
 
     def seal(self, packet: Packet) -> bytes | None:
         """None if the receiver's key is not known."""
-        try:
-            box = self._box(self._key_of[packet.receiver])
-        except (KeyError, CryptoError):
-            return None
-        sealed = bytes(box.encrypt(encode(packet)))
+        message = packet.message
+        if type(message) is Parcel and type(message.contents) is Packet:
+            if (inner := self.seal(message.contents)) is None:
+                return None
+            packet = packet._replace(message=Parcel(message.path, inner))
         self._unanswered[packet.receiver] += 1
-        if type(packet.message) is Greeting or self._unanswered[packet.receiver] > _UNANSWERED:
-            certificate = bytes.fromhex(self._keys.certificate)
-            return _LONG + pack((self._keys.id, self._public_key, certificate, sealed))
-        return _SHORT + self._public_key[:_HINT_BYTES] + sealed
+        introduce = type(message) is Greeting or self._unanswered[packet.receiver] > _UNANSWERED
+        form = _LONG if introduce else _SHORT
+        return self._frame(packet.receiver, encode(packet), WIRE_VERSION, form)
+
+    def call_on_version_1(self, receiver: str) -> bytes | None:
+        """A greeting that only an agent on version 1 answers, and so shows itself."""
+        return self._frame(receiver, self._call(self._keys.id, receiver), 1, _LONG)
 
     def open(self, frame: bytes) -> Packet:
         """Raises `WireError` for anything but a valid packet from the member that it names."""
-        name, key, sealed = self._sender_of(frame)
+        packet = self._open(frame)
+        parcel = packet.message
+        if type(parcel) is Parcel and parcel.path[-1:] == (self._keys.id,):
+            assert isinstance(parcel.contents, bytes)
+            return packet._replace(message=Parcel(parcel.path, self._open(parcel.contents)))
+        return packet
+
+    def _frame(self, receiver: str, plain: bytes, version: int, form: bytes) -> bytes | None:
         try:
-            plain = self._box(key).decrypt(sealed)
-        except (CryptoError, ValueError):
-            raise WireError(Drop.WRONG_KEY, name) from None
+            sealed = bytes(self._box(self._key_of[receiver]).encrypt(plain))
+        except (KeyError, CryptoError):
+            return None
+        header = _MAGIC + bytes([version]) + form
+        if form == _SHORT:
+            return header + self._public_key[:_HINT_BYTES] + sealed
+        certificate = bytes.fromhex(self._keys.certificate)
+        return header + pack((self._keys.id, self._public_key, certificate, sealed))
+
+    def _open(self, frame: bytes) -> Packet:
+        if len(frame) > MAX_FRAME_BYTES:
+            raise WireError(Drop.OVERSIZED)
+        if len(frame) < 2 or not frame.startswith(_MAGIC):
+            raise WireError(Drop.MALFORMED)
+        if frame[1] != WIRE_VERSION:
+            raise self._other_version(frame)
+        name, key, plain = self._decrypt(frame)
         packet = decode(plain)
         if packet.sender != name:
             raise WireError(Drop.UNAUTHORISED, name)
@@ -76,21 +114,37 @@ class Sealer:
         self._unanswered[name] = 0
         return packet
 
-    def _sender_of(self, frame: bytes) -> tuple[str, bytes, bytes]:
-        if len(frame) > MAX_FRAME_BYTES:
-            raise WireError(Drop.OVERSIZED)
-        header, body = frame[: len(_SHORT)], frame[len(_SHORT) :]
-        if header == _SHORT:
+    def _other_version(self, frame: bytes) -> WireError:
+        try:
+            name, _, plain = self._decrypt(frame)
+        except WireError:
+            return WireError(Drop.UNKNOWN_VERSION)
+        if plain == self._call(name, self._keys.id):
+            return WireError(Drop.STALE, name)
+        return OtherVersionError(name, frame[1])
+
+    @staticmethod
+    def _call(sender: str, receiver: str) -> bytes:
+        challenge = (1, 0, False)
+        return pack((sender, _CALLING, receiver, 0, 1, 0, challenge))
+
+    def _decrypt(self, frame: bytes) -> tuple[str, bytes, bytes]:
+        """The sender's id and key, and what it sealed."""
+        form, body = frame[2:3], frame[3:]
+        if form == _SHORT:
             sender = self._by_hint.get(body[:_HINT_BYTES])
             if sender is None:
                 raise WireError(Drop.WRONG_KEY)
-            return *sender, body[_HINT_BYTES:]
-        if header == _LONG:
+            (name, key), sealed = sender, body[_HINT_BYTES:]
+        elif form == _LONG:
             name, key, certificate, sealed = unpack(body, _INTRODUCTION)
             self._learn(name, key, certificate)
-            return name, key, sealed
-        versioned = len(frame) > 1 and frame.startswith(_MAGIC) and frame[1] != WIRE_VERSION
-        raise WireError(Drop.UNKNOWN_VERSION if versioned else Drop.MALFORMED)
+        else:
+            raise WireError(Drop.MALFORMED)
+        try:
+            return name, key, self._box(key).decrypt(sealed)
+        except (CryptoError, ValueError):
+            raise WireError(Drop.WRONG_KEY, name) from None
 
     def _learn(self, name: str, key: bytes, certificate: bytes) -> None:
         if self._by_hint.get(key[:_HINT_BYTES]) == (name, key):

@@ -7,6 +7,7 @@ from coordinator.simulation.transcript import Transcript
 from protocol.link.figures import Link, spent
 from protocol.link.power import powers_for_share
 from protocol.link.shares import allocate, trial_weight
+from protocol.messages.packet import Parcel
 from protocol.wire.codec import decode, encode
 from tests.messages import IDS, exposures, gains, messages
 from tests.networks import DIAMOND, graph, simulated
@@ -23,6 +24,8 @@ class WireCheck(Transcript):
     """Whatever it has been told, a node sends only what the decoder accepts."""
 
     def packet(self, time, label, packet, drop):
+        while type(packet.message) is Parcel:
+            packet = packet.message.contents
         assert decode(encode(packet)) == packet
 
 
@@ -36,7 +39,7 @@ def test_the_core_survives_any_valid_messages_from_its_peers(scenario, script):
     world.transcript = WireCheck()
     for (sender, receiver, *_), message in script:
         device = world.devices[sender][0]
-        device.node.sessions.send(receiver, message, device.clock.local(world.time))
+        device.node._sessions.send(receiver, message, device.clock.local(world.time))
         world.run(0.06)
     before = world.packets
     world.run(0.3)

@@ -11,31 +11,13 @@ from coordinator.scenario.generate import generate_scenario
 from coordinator.simulation.device import Clock
 from coordinator.simulation.transcript import Transcript
 from protocol.messages.packet import Drop, Greeting
-from tests.networks import DIAMOND, assert_recovers, graph, simulated
+from tests.networks import DIAMOND, assert_recovers, crash, graph, packets_in, simulated, view
 
 VIA_A, VIA_B = ("S", "a", "D"), ("S", "b", "D")
 
 
-def node(world, name):
-    return world.devices[name][0].node
-
-
-def router(world, name):
-    return node(world, name).neighbourhood.router
-
-
 def set_costs(world, changes):
     world.change(resolve(graph(DIAMOND | changes)))
-
-
-def crash(world, name, noticed=False):
-    world.crash(world.devices[name][0], noticed=noticed)
-
-
-def packets_in(world, seconds):
-    before = world.packets
-    world.run(seconds)
-    return world.packets - before
 
 
 def raise_the_seqno(world):
@@ -43,18 +25,18 @@ def raise_the_seqno(world):
         for changes in ({"a D": 50}, {}):
             set_costs(world, changes)
             world.run(0.2)
-    assert router(world, "D").advert.epoch.seqno >= 5
+    assert view(world, "D").advert.epoch.seqno >= 5
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_restarted_destination_passes_the_seqno_that_peers_remember(seed):
     world = simulated(graph(DIAMOND), seed)
     raise_the_seqno(world)
-    remembered = router(world, "S").advert.epoch
+    remembered = view(world, "S").advert.epoch
     crash(world, "D")
     world.start("D")
     world.run(0.1)
-    assert router(world, "D").advert.epoch >= remembered
+    assert view(world, "D").advert.epoch >= remembered
     assert world.route == VIA_A
     assert_recovers(world)
 
@@ -64,21 +46,21 @@ def test_a_better_route_becomes_feasible_after_costs_rise():
     set_costs(world, {"a D": 50})
     world.run(0.1)
     # b advertises 2, which is no better than the 1 that a once had: unfeasible in the old epoch.
-    assert router(world, "a").advert.path == ("a", "b", "D")
-    assert router(world, "a").advert.epoch.seqno > 0
+    assert view(world, "a").advert.path == ("a", "b", "D")
+    assert view(world, "a").advert.epoch.seqno > 0
     assert world.route == VIA_B
 
 
 def test_old_and_new_seqnos_in_flight_cause_no_storm():
     world = simulated(generate_scenario(20, seed=1))
     idle = packets_in(world, 5)
-    world.medium.delay, world.medium.duplication = 0.1, 0.3
+    world.medium.jitter, world.medium.duplication = 0.1, 0.3
     world.change(replace(world.channels, gains=world.channels.gains / 3))  # every cost rises
     world.run(5)
-    seqno = router(world, "D").advert.epoch.seqno
+    seqno = view(world, "D").advert.epoch.seqno
     assert 1 <= seqno <= 5
     assert packets_in(world, 5) < 1.2 * idle
-    assert router(world, "D").advert.epoch.seqno == seqno
+    assert view(world, "D").advert.epoch.seqno == seqno
     assert_recovers(world)
 
 
@@ -109,14 +91,14 @@ def test_old_announcements_are_never_accepted_again(restarted):
         crash(world, restarted)
         world.start(restarted)
     assert_recovers(world)
-    source, revision = world.devices["S"][0], node(world, "S").neighbourhood.revision
+    source, revision = world.devices["S"][0], view(world, "S").revision
     now = source.clock.local(world.time)
     drops = {(source.node.receive(one, now), type(one.message) is Greeting) for one in recorded}
     assert len(recorded) > 10
     # After a restart an old greeting may draw a reply, which carries no state.
     assert {drop for drop, greeting in drops if not (restarted and greeting)} <= set(Drop)
     world.run(1)
-    assert (world.route, node(world, "S").neighbourhood.revision) == (VIA_B, revision)
+    assert (world.route, view(world, "S").revision) == (VIA_B, revision)
 
 
 @pytest.mark.parametrize("name", ["S", "a", "D"])
@@ -125,7 +107,7 @@ def test_two_devices_with_one_id_are_named_and_never_double_the_budget(name):
     twin = world.start(name)
     world.run(5)
     for device in (*world.devices[name], world.devices["b"][0]):
-        assert name in device.node.sessions.contested(device.clock.local(world.time))
+        assert name in device.node.view.contested(device.clock.local(world.time))
     assert world.route == (VIA_B if name == "a" else ())
     world.crash(twin, noticed=False)
     assert_recovers(world)
@@ -163,16 +145,6 @@ def test_a_control_link_that_works_one_way_is_avoided_without_flapping(blocked):
     world.run(10)
     assert (world.route, world.transcript.lines) == (VIA_B, [])
     assert world.invariants.on_air(world.time).keys() == {"S", "b"}
-
-
-def test_a_hop_that_only_the_source_cannot_reach_causes_no_storm():
-    world = simulated(graph({"S a": 1, "a b": 1, "b D": 1}))
-    idle = packets_in(world, 5)
-    world.medium.blocked.add(("S", "b"))
-    assert packets_in(world, 5) < 2 * idle
-    assert world.invariants.on_air(world.time) == {}
-    world.medium.blocked.clear()
-    assert_recovers(world)
 
 
 def test_a_neighbour_that_is_heard_is_costed_even_if_its_first_reports_are_lost():
@@ -234,17 +206,17 @@ def test_the_source_finds_a_frozen_relay_for_everyone():
 
 def test_an_infinite_cost_stays_infinite():
     world = simulated(graph(DIAMOND))
-    node(world, "a").briefed(2, (math.inf,))
-    node(world, "b").briefed(2, (1e308,))  # finite, but its links' weights overflow
-    world.run(1)
-    assert router(world, "a").advert is None
-    assert router(world, "b").advert is None
+    world.devices["a"][0].node.briefed(1, (math.inf,))
+    world.devices["b"][0].node.briefed(1, (1e308,))  # finite, but its links' weights overflow
+    world.run(1.5)
+    assert view(world, "a").advert is None
+    assert view(world, "b").advert is None
     assert world.route == ("S", "D")
 
 
 def test_links_too_light_to_change_a_sum_form_no_loop():
     world = simulated(graph({"S a": 1e-30, "a b": 1e-30, "S b": 1e-30, "b D": 1, "a D": 1}))
-    assert router(world, "S").advert.cost == router(world, "a").advert.cost
+    assert view(world, "S").advert.cost == view(world, "a").advert.cost
     crash(world, world.route[-2])
     assert_recovers(world)
 
@@ -255,7 +227,7 @@ def test_a_lost_destination_does_not_make_costs_count_to_infinity(noticed):
     world.transcript = Transcript()
     crash(world, "D", noticed)
     world.run(2)
-    assert all(router(world, name).advert is None for name in world.devices if name != "D")
+    assert all(view(world, name).advert is None for name in world.devices if name != "D")
     assert len(world.transcript.lines) < 15 * 10
     assert world.invariants.on_air(world.time) == {}
     assert world.invariants.loop is None

@@ -3,6 +3,7 @@
 import itertools
 import math
 
+from protocol.core.liveness import Peer
 from protocol.core.routing.neighbour import Neighbour
 from protocol.core.timing import RoundTrip, Timers
 from protocol.messages.routing import Epoch
@@ -15,18 +16,19 @@ def exchange(one, other, now):
     while min(one.due_at(), other.due_at()) <= now:
         sender, receiver = (one, other) if one.due_at() <= now else (other, one)
         updates.append(sender.next_update(now))
-        receiver.receive(updates[-1], now)
+        receiver.receive(updates[-1], 0, now)
     return updates
 
 
 def acquainted():
-    pair = [Neighbour(name, RoundTrip(Timers.for_lease(1)), itertools.count(1)) for name in "ab"]
+    peers = [Peer(name, RoundTrip(Timers.for_lease(1)), lambda _: None) for name in "ab"]
+    pair = [Neighbour(peer, itertools.count(1)) for peer in peers]
     exchange(*pair, 0)
     return pair
 
 
 def report(neighbour, gain):
-    neighbour.inbound = (gain,)
+    neighbour.measured((gain,))
     neighbour.tell(None, Epoch(0, 1.0))
 
 
@@ -64,7 +66,7 @@ def test_a_peer_that_does_not_answer_is_not_flooded_with_changes():
 def test_a_broken_route_asks_the_destination_for_one_epoch():
     # No path is left for a request to travel from hop to hop.
     world = simulated(graph({"S a": 1, "a b": 1, "b D": 1}))
-    destination = world.devices["D"][0].node.neighbourhood.router
+    destination = world.devices["D"][0].node.view
     before = destination.advert.epoch.seqno
     world.crash(world.devices["b"][0], noticed=True)
     world.run(0.02)

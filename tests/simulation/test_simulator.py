@@ -36,12 +36,12 @@ def test_without_the_wait_for_old_leases_it_reports_violations(monkeypatch):
 
 
 def test_without_the_wait_for_a_past_sources_leases_it_reports_violations(monkeypatch):
-    monkeypatch.setattr("protocol.core.leasing.mandate.DRIFT_MARGIN", 0.0)
+    monkeypatch.setattr("protocol.core.leasing.embargo.DRIFT_MARGIN", 0.0)
     assert finds("violation")
 
 
 def test_without_the_drift_margin_it_reports_violations(monkeypatch):
-    monkeypatch.setattr("protocol.core.leasing.source.DRIFT_MARGIN", 1.0)
+    monkeypatch.setattr("protocol.core.leasing.grantor.DRIFT_MARGIN", 1.0)
     assert finds("violation")
 
 

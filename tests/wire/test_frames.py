@@ -5,11 +5,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from protocol.messages.leasing import Claim
-from protocol.messages.packet import Drop, Greeting, Packet
+from protocol.messages.packet import Drop, Greeting, Packet, Parcel
 from protocol.messages.routing import FIRST_EPOCH, Advert, Epoch, Report, Update
 from protocol.wire.codec import WireError, decode, encode, pack
 from protocol.wire.keys import Authority
-from protocol.wire.seal import MAX_FRAME_BYTES, Sealer
+from protocol.wire.seal import MAX_FRAME_BYTES, OtherVersionError, Sealer
 from tests.messages import messages
 
 AUTHORITY = Authority.generate()
@@ -38,18 +38,18 @@ def test_every_message_survives_the_wire(message):
     assert (opened, type(opened.message)) == (packet(message), type(message))
 
 
-def test_the_encoding_of_version_one_is_fixed():
+def test_the_encoding_of_version_two_is_fixed():
     update = Update(
         5, 4, True, 2, Report(3, (0.5,), True, Advert(Epoch(1, 1.0), 2.0, ("a",)), None)
     )
-    assert encode(Packet("a", 7, "b", 8, 9, update)).hex() == (
-        "97a16107a162080901950504c302950391cb3fe00000000000"
+    assert encode(Packet("a", 7, "b", 8, 9, update, 6)).hex() == (
+        "98a16107a16208090601950504c302950391cb3fe00000000000"
         "00c3939201cb3ff0000000000000cb400000000000000091a161c0"
     )
 
 
 @settings(max_examples=300)
-@given(st.sampled_from([b"", b"H\x01\x00", b"H\x01\x01"]), st.binary(max_size=200))
+@given(st.sampled_from([b"", b"H\x01\x00", b"H\x02\x00", b"H\x02\x01"]), st.binary(max_size=200))
 def test_arbitrary_bytes_are_refused(header, body):
     assert refusal(header + body) in set(Drop)
 
@@ -64,7 +64,7 @@ VALUES = st.recursive(
 @settings(max_examples=300)
 @given(
     st.binary(max_size=60)
-    | st.builds(lambda *t: pack(("a", 1, "b", 2, 3, *t)), st.integers(0, 9), VALUES)
+    | st.builds(lambda *t: pack(("a", 1, "b", 2, 3, 4, *t)), st.integers(0, 9), VALUES)
 )
 def test_whatever_a_member_encrypts_is_a_packet_or_malformed(plain):
     try:
@@ -99,7 +99,7 @@ def test_a_frame_hides_its_content():
 
 def test_each_refusal_has_its_reason():
     frame = sealer("alice").seal(packet())
-    assert refusal(b"H\x02" + frame[2:]) == Drop.UNKNOWN_VERSION
+    assert refusal(b"H\x03" + frame[2:]) == Drop.UNKNOWN_VERSION
     assert refusal(frame + bytes(MAX_FRAME_BYTES)) == Drop.OVERSIZED
     assert refusal(b"GET / HTTP/1.1") == Drop.MALFORMED
     assert refusal(frame, sealer("carol")) == Drop.WRONG_KEY
@@ -125,3 +125,32 @@ def test_a_sender_that_gets_no_reply_introduces_itself_again():
     alice = sealer("alice")
     *_, last = (alice.seal(packet()) for _ in range(5))
     assert sealer("bob", {}).open(last) == packet()
+
+
+def test_a_parcel_is_opened_only_at_the_end_of_its_path():
+    path = ("alice", "carol", "bob")
+    frame = sealer("alice").seal(Packet("alice", 11, "carol", 33, 1, Parcel(path, packet())))
+    parcel = sealer("carol").open(frame).message
+    assert refusal(parcel.contents, sealer("carol")) == Drop.WRONG_KEY
+    passed_on = sealer("carol").seal(Packet("carol", 33, "bob", 22, 1, parcel))
+    assert sealer("bob").open(passed_on).message == Parcel(path, packet())
+
+
+def test_a_relay_cannot_put_words_in_a_parcel():
+    forged = Parcel(("alice", "carol", "bob"), packet(sender="alice"))
+    assert refusal(sealer("carol").seal(packet(forged, sender="carol"))) == Drop.UNAUTHORISED
+
+
+@pytest.mark.parametrize("message", [None, HELLO])
+def test_a_member_on_another_version_is_named_and_a_stranger_is_not(message):
+    frame = b"H\x01" + sealer("alice").seal(packet(message))[2:]
+    with pytest.raises(OtherVersionError) as caught:
+        sealer("bob").open(frame)
+    assert (caught.value.sender, caught.value.version) == ("alice", 1)
+    with pytest.raises(WireError) as caught:
+        sealer("bob").open(frame[:-1])
+    assert (caught.value.reason, caught.value.sender) == (Drop.UNKNOWN_VERSION, None)
+
+
+def test_a_call_on_version_one_does_not_make_the_caller_look_outdated():
+    assert refusal(sealer("alice").call_on_version_1("bob")) == Drop.STALE

@@ -1,104 +1,99 @@
-"""Holding a leased share of the budget, and turning it into powers.
+"""Holding a duty for as long as it is granted, and turning it into orders to the radio.
 
 A grant counts from when this hop issued its ticket, on this hop's clock. Applying one voids all
-earlier tickets, so a late and larger grant cannot follow a smaller one. The hop answers only while
-its radio has confirmed the latest setting, so an answer is proof of what is on the air.
+earlier tickets, so a late and larger grant cannot follow a smaller one. Answers never wait for the
+radio, or a slow one would pass for a lost node. Each says whether the radio has caught up.
 """
 
+import itertools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
-from protocol.link.figures import Link, Powers
+from protocol.core.held_model import HeldModel
+from protocol.core.leasing.orders import Order, Orders
+from protocol.link.figures import Link
 from protocol.link.power import powers_for_share
 from protocol.link.rules import Rules
-from protocol.messages.fields import Exposure, Gains
-from protocol.messages.leasing import Answer, Grant, Holding, Probe, Ticket
-
-
-class Setting(NamedTuple):
-    """An order to the radio, which must fall silent by itself at `until`."""
-
-    powers: Powers
-    until: float
-    #: The version of the adversary model behind the powers.
-    model: int
+from protocol.messages.fields import Gains
+from protocol.messages.leasing import Answer, Duty, Grant, Probe, Ticket
 
 
 class Hop:
     def __init__(
-        self, rules: Rules, lease: float, incarnation: int, outbound: Callable[[str], Gains | None]
+        self,
+        rules: Rules,
+        lease: float,
+        incarnation: int,
+        model: HeldModel,
+        outbound: Callable[[str], Gains | None],
     ) -> None:
         self._rules = rules
         self._lease = lease
         self._incarnation = incarnation
+        self._model = model
         self._outbound = outbound
         self._silence = (0.0,) * len(rules.modes)
-        self.exposure: Exposure = (math.inf,) * len(rules.modes)
-        self.model = 0
-        self.holding: Holding | None = None
-        #: When the holding ends.
+        self.duty: Duty | None = None
+        #: When the duty ends.
         self.until = math.inf
-        self.setting = Setting(self._silence, -math.inf, 0)
+        self.orders = Orders(self._silence)
+        self._fitted: Link | None = None
         self._generation = 0
-        self._on_air = self.setting
+        self._serials = itertools.count(1)
+        #: The latest probe, and until when its sender is told of changes.
         self._probe: Probe | None = None
-        self._fitted: tuple[Link, float] | None = None
-
-    def confirmed_powers(self, now: float) -> Powers:
-        """What the radio holds, by its own word."""
-        return self._on_air.powers if now < self._on_air.until else self._silence
+        self._followed_until = -math.inf
+        #: What the last answer said, or None if one is owed.
+        self._said: object = None
 
     def link(self, receiver: str) -> Link:
-        return Link(self._outbound(receiver) or self._silence, self.exposure)
+        return Link(self._outbound(receiver) or self._silence, self._model.exposure)
 
     def probed(self, probe: Probe, now: float) -> None:
         if probe.grant is not None:
             self._apply(probe.grant, now)
         if self._probe is None or probe.serial > self._probe.serial:
             self._probe = probe
+        self._followed_until, self._said = now + self._lease, None
 
     def met_source(self) -> None:
         """Another incarnation must not get the answer to its predecessor's probe."""
         self._probe = None
 
-    def radio_confirmed(self, setting: Setting) -> None:
-        self._on_air = setting
-
-    def refit(self, now: float) -> Setting | None:
-        """A new setting, if the holding, the link or the adversary model calls for one."""
+    def next_order(self, now: float) -> Order | None:
+        """A new order, if the duty, the link or the adversary model calls for one."""
         if now >= self.until:
-            self.holding, self.until = None, math.inf
-        last = self.setting
-        if self.holding is None:
-            if self._fitted is None:
+            self.duty, self.until = None, math.inf
+        duty, last, model = self.duty, self.orders.latest, self._model
+        if duty is None:
+            if last.duty is None:
                 return None
-            self._fitted = None
-            self.setting = Setting(self._silence, now, self.model)
-            return self.setting
-        wanted = link, share = self.link(self.holding.receiver), self.holding.share
-        if wanted != self._fitted:
-            powers = powers_for_share(link, share * self._rules.budget, self._rules)
-        elif (self.until, self.model) != (last.until, last.model):
-            powers = last.powers
-        else:
-            return None
-        self._fitted = wanted
-        self.setting = Setting(powers, self.until, self.model)
-        return self.setting
+            return self.orders.issue(Order(None, self._silence, now, model.version), now)
+        link, powers = self.link(duty.receiver), last.powers
+        if (duty, link) != (last.duty, self._fitted):
+            self._fitted = link
+            powers = powers_for_share(link, duty.share * self._rules.budget, self._rules)
+        order = Order(duty, powers, min(self.until, model.curfew), model.version)
+        return None if order == last else self.orders.issue(order, now)
 
-    def answer(self, now: float) -> Answer | None:
-        """The answer to the latest probe, once it can be given. Call `refit` first."""
-        if self._probe is None or self._on_air is not self.setting:
+    def next_answer(self, now: float) -> Answer | None:
+        """An answer, if one is owed or there is news since the last."""
+        probe = self._probe
+        if probe is None or now > self._followed_until:
             return None
-        probe, self._probe = self._probe, None
+        within = self.orders.within(self.duty, now)
+        exposure = self._model.exposure
+        gains = tuple((name, self._outbound(name) or self._silence) for name in probe.receivers)
+        if self._said == (within, exposure, gains):
+            return None
+        self._said = within, exposure, gains
         ticket = Ticket(self._incarnation, self._generation, now)
-        gains = tuple((receiver, self.link(receiver).gains) for receiver in probe.receivers)
-        return Answer(probe.serial, ticket, self.holding, self.exposure, gains)
+        serial, order_time = next(self._serials), self.orders.time_taken.seconds
+        return Answer(serial, probe.serial, ticket, self.duty, within, order_time, exposure, gains)
 
     def _apply(self, grant: Grant, now: float) -> None:
         incarnation, generation, issued = grant.ticket
         if (incarnation, generation) == (self._incarnation, self._generation) and issued <= now:
             self._generation += 1
-            self.holding = grant.holding
-            self.until = issued + min(grant.duration, self._lease) if grant.holding else math.inf
+            self.duty = grant.duty
+            self.until = issued + min(grant.duration, self._lease) if grant.duty else math.inf

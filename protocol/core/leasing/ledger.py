@@ -1,19 +1,20 @@
-"""The source's account of what every hop may be holding.
+"""The source's record of every duty that a hop may be holding.
 
 Invariant: the charges add up to at most one, and no incarnation holds more than its charge. A
-charge is the largest grant that may still be in force. It falls only when the hop answers from a
-later generation, which voids the grant, or when the grant's lease has run out on any clock.
+charge is the largest share that may still be in force. A grant leaves the record only when the hop
+answers from a later generation with its radio caught up, or when it has run out on any clock.
 """
 
 import math
 from typing import NamedTuple
 
-from protocol.messages.leasing import Ticket
+from protocol.messages.leasing import Duty, Ticket
 
 
 class _Entry(NamedTuple):
+    transmitter: str
     generation: int
-    share: float
+    duty: Duty
     expires: float
 
 
@@ -22,33 +23,46 @@ class Ledger:
         self._entries: dict[int, list[_Entry]] = {}
         self._charges: dict[int, float] = {}
         self._total = 0.0
-        #: No charge falls by itself before this.
+        #: Nothing leaves the record by itself before this.
         self.next_expiry = math.inf
 
-    def charge(self, incarnation: int) -> float:
-        return self._charges.get(incarnation, 0.0)
+    def __contains__(self, incarnation: int) -> bool:
+        return incarnation in self._entries
 
     def room(self, incarnation: int) -> float:
         """The most that this incarnation may be granted now."""
-        return 1 - (self._total - self.charge(incarnation))
+        return 1 - (self._total - self._charges.get(incarnation, 0.0))
 
-    def granted(self, ticket: Ticket, share: float, expires: float) -> None:
+    def would_loop(self, transmitter: str, incarnation: int, receiver: str) -> bool:
+        """Whether powering this link could close a loop of radios."""
+        if any(entry.duty.receiver == receiver for entry in self._entries.get(incarnation, ())):
+            return False
+        onward: dict[str, list[str]] = {}
+        for entries in self._entries.values():
+            for entry in entries:
+                onward.setdefault(entry.transmitter, []).append(entry.duty.receiver)
+        reached = [receiver]
+        while reached and transmitter not in reached:
+            reached = [after for name in reached for after in onward.pop(name, ())]
+        return bool(reached)
+
+    def granted(self, transmitter: str, ticket: Ticket, duty: Duty, expires: float) -> None:
         """Record a grant before it is sent."""
         entries = self._entries.get(ticket.incarnation, [])
-        new = _Entry(ticket.generation, share, expires)
+        new = _Entry(transmitter, ticket.generation, duty, expires)
         if new not in entries:
             self._book(ticket.incarnation, [*entries, new])
             self.next_expiry = min(self.next_expiry, expires)
 
-    def acknowledged(self, ticket: Ticket, share: float) -> None:
-        """The hop holds `share`, and will apply no grant of an earlier generation."""
+    def acknowledged(self, ticket: Ticket, duty: Duty | None) -> None:
+        """The hop's radio is within `duty`, and it will apply no grant of an earlier generation."""
         entries = self._entries.get(ticket.incarnation, [])
-        void = [entry for entry in entries if entry.generation < ticket.generation]
-        if void:
-            kept = [entry for entry in entries if entry.generation >= ticket.generation]
-            held = min(share, max(entry.share for entry in void))
-            if held > 0:
-                kept.append(_Entry(ticket.generation - 1, held, max(e.expires for e in void)))
+        kept = [entry for entry in entries if entry.generation >= ticket.generation]
+        # Whichever of these the hop applied last, it ends no later than the last of them.
+        held = [one for one in entries if one.generation < ticket.generation and one.duty == duty]
+        if held:
+            kept.append(max(held, key=lambda entry: entry.expires))
+        if entries:
             self._book(ticket.incarnation, kept)
 
     def expire(self, now: float) -> None:
@@ -60,11 +74,11 @@ class Ledger:
         self.next_expiry = min(remaining, default=math.inf)
 
     def _book(self, incarnation: int, entries: list[_Entry]) -> None:
-        before = self.charge(incarnation)
+        before = self._charges.get(incarnation)
         if entries:
             self._entries[incarnation] = entries
-            self._charges[incarnation] = max(entry.share for entry in entries)
+            self._charges[incarnation] = max(entry.duty.share for entry in entries)
         else:
             del self._entries[incarnation], self._charges[incarnation]
-        if self.charge(incarnation) != before:
+        if self._charges.get(incarnation) != before:
             self._total = math.fsum(self._charges.values())

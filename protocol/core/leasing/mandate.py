@@ -1,66 +1,70 @@
 """Making sure that only one incarnation of the source spends the budget.
 
-The destination leases a mandate to one incarnation at a time, and every grant ends within it. Each
-end waits out one lease after starting, since it cannot know what its past life promised.
+The destination gives a mandate to one incarnation at a time, and every grant ends within it.
 """
 
 import math
 from collections.abc import Iterator
 
-from protocol.core.timing import DRIFT_MARGIN, Exchange, RoundTrip
+from protocol.core.leasing.embargo import Embargo
+from protocol.core.leasing.line import Line
+from protocol.core.timing import DRIFT_MARGIN, Timers
 from protocol.messages.leasing import Claim, Mandate
-from protocol.messages.routing import FIRST_EPOCH
+from protocol.messages.routing import FIRST_EPOCH, Epoch
 
 
 class Arbiter:
     """The destination's side."""
 
-    def __init__(self, lease: float, now: float) -> None:
+    def __init__(self, lease: float, embargo: Embargo) -> None:
         self._lease = lease
+        self._embargo = embargo
         self._holder = 0
-        self._held_until = now + lease * DRIFT_MARGIN
+        self._held_until = -math.inf
 
     def claimed(self, incarnation: int, claim: Claim, now: float) -> Mandate:
-        if incarnation != self._holder and now < self._held_until:
-            return Mandate(claim.serial, claim.issued, 0.0, self._held_until - now)
+        free_at = self._embargo.ends
+        if incarnation != self._holder:
+            free_at = max(free_at, self._held_until)
+        if now < free_at:
+            return Mandate(claim.serial, claim.issued, 0.0, min(free_at - now, self._lease))
         self._holder, self._held_until = incarnation, now + self._lease * DRIFT_MARGIN
         return Mandate(claim.serial, claim.issued, self._lease, 0.0)
 
 
 class Claimant:
-    """The source's side. Its claims also tell it whether the destination is alive."""
+    """The source's side. Its claims also show whether the destination is alive."""
 
-    def __init__(self, round_trip: RoundTrip, serials: Iterator[int], now: float) -> None:
-        self._lease, self._period = round_trip.timers.lease, round_trip.timers.renewal
-        self._round_trip = round_trip
+    def __init__(self, line: Line, timers: Timers, serials: Iterator[int]) -> None:
+        self.line = line
+        self._timers = timers
         self._serials = serials
-        self.starts = now + self._lease * DRIFT_MARGIN
+        #: When the mandate ends. It counts from the claim, so delay cannot lengthen it.
         self.ends = -math.inf
-        self.wanted = self._asked = FIRST_EPOCH
-        self.restart()
-
-    def restart(self) -> None:
-        self.exchange = Exchange(self._round_trip)
+        self._wanted = self._requested = FIRST_EPOCH
         self._renew_at = -math.inf
 
     @property
     def has_request(self) -> bool:
         """Whether an epoch is wanted that no claim has asked for yet."""
-        return self.wanted != self._asked
+        return self._wanted != self._requested
+
+    def request(self, epoch: Epoch) -> None:
+        self._wanted = epoch
+
+    def met_destination(self) -> None:
+        self.line.start_afresh()
+        self._renew_at = -math.inf
 
     def due_at(self) -> float:
-        if self.exchange.tries:
-            return self.exchange.retry_at(urgent=True)
-        return -math.inf if self.has_request else self._renew_at
+        return self.line.due_at(-math.inf if self.has_request else self._renew_at)
 
-    def claim(self, now: float) -> Claim:
-        serial = next(self._serials)
-        self.exchange.asked(serial, now)
-        self._asked = self.wanted
-        return Claim(serial, now, self.wanted)
+    def next_claim(self, now: float) -> Claim:
+        self._requested, self._renew_at = self._wanted, now + self._timers.renewal
+        return Claim(next(self._serials), now, self._wanted)
 
     def receive(self, mandate: Mandate, now: float) -> None:
-        if mandate.duration > 0 and mandate.issued <= now:
-            self.ends = max(self.ends, mandate.issued + min(mandate.duration, self._lease))
-        if self.exchange.answered(mandate.echo, now):
-            self._renew_at = now + min(mandate.wait or self._period, self._period)
+        if mandate.duration == 0:
+            self._renew_at = min(self._renew_at, now + mandate.wait)
+        elif mandate.issued <= now:
+            self.ends = max(self.ends, mandate.issued + min(mandate.duration, self._timers.lease))

@@ -2,7 +2,7 @@
 
 The router proposes routes, and the source judges them on the links that their hops report. It
 keeps its pinned route until that breaks or a strictly better one is proposed, so a passing
-retraction or a tie never switches a radio. Where there is no closed form, it asks the router for a
+retraction or a tie never switches a radio. Where weights depend on a rate, it asks the router for a
 route that carries a little more than the pinned one, and finding none is the steady state.
 """
 
@@ -13,6 +13,7 @@ from protocol.link.figures import Link
 from protocol.link.rules import Rules
 from protocol.link.shares import FIRST_TRIAL, TRIAL_STEP, Allocation, allocate
 from protocol.messages.fields import MAX_TRIAL, Path
+from protocol.messages.leasing import Duty
 from protocol.messages.routing import Advert
 
 
@@ -28,21 +29,33 @@ class Pinning:
 
     @property
     def trial(self) -> float:
-        if self._rules.closed_form or self.allocation is None:
+        if self._rules.fixed_weights or self.allocation is None:
             return FIRST_TRIAL
         return min(self.allocation.merit * TRIAL_STEP, MAX_TRIAL)
 
+    @property
+    def duties(self) -> dict[str, Duty]:
+        """By transmitter, in the order of the route."""
+        shares = self.allocation.shares if self.allocation else ()
+        hops = zip(itertools.pairwise(self.route), shares, strict=True)
+        return {transmitter: Duty(receiver, share) for (transmitter, receiver), share in hops}
+
     def propose(self, advert: Advert | None) -> None:
-        fits = advert is not None and (self._rules.closed_form or advert.cost <= 1)
+        fits = advert is not None and (self._rules.fixed_weights or advert.cost <= 1)
         self.proposed = advert.path if advert and fits else ()
 
-    def reconsider(self, link: Callable[[str, str], Link | None], now: float) -> None:
-        """Pin the better of the two routes, or none. `link` gives None for one that is unknown."""
+    def reconsider(self, link: Callable[[str, str], Link | None], now: float) -> bool:
+        """Pin the better of the two routes, or none. True if the pinned one has broken.
+
+        `link` gives None for one that is unknown.
+        """
         earlier, self._solved = self._solved, {}
         best: tuple[Path, tuple[Link, ...], Allocation | None] = (), (), None
-        for route in dict.fromkeys((self.route, self.proposed)):
+        broke = False
+        for route in filter(None, dict.fromkeys((self.route, self.proposed))):
             links = tuple(filter(None, itertools.starmap(link, itertools.pairwise(route))))
             if len(links) != len(route) - 1:
+                broke |= route == self.route
                 continue
             allocation = earlier[links] if links in earlier else allocate(links, self._rules)
             self._solved[links] = allocation
@@ -51,3 +64,4 @@ class Pinning:
         if best[0] != self.route:
             self.pinned_at = now
         self.route, self.links, self.allocation = best
+        return broke

@@ -11,11 +11,10 @@ Babel asks only when it has no route at all, and so can settle on a worse one fo
 """
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from protocol.core.routing.listening import Horizon
-from protocol.core.routing.neighbour import Neighbour
+from protocol.core.routing.neighbour import Neighbour, Role
 from protocol.core.routing.weights import Weights
 from protocol.core.timing import RoundTrip
 from protocol.link.rules import Rules
@@ -70,30 +69,30 @@ class Router:
         self.wanted = epoch
         return True
 
-    def want_trial(self, trial: float) -> bool:
-        """Ask for an epoch in which links are weighed at this rate."""
-        return trial != self.wanted.trial and self.want(Epoch(self.wanted.seqno + 1, trial))
+    def epoch_for(self, trial: float, *, afresh: bool) -> Epoch:
+        """The epoch to ask for, so that links are weighed at this rate.
 
-    def want_newer_than(self, epoch: Epoch) -> bool:
-        """One request is enough while it is under way. More would chase each other for ever."""
-        return epoch == self.wanted and self.want(Epoch(epoch.seqno + 1, epoch.trial))
+        After a route breaks, the best detour is often unfeasible. Asking `afresh` saves waiting to
+        be told so, unless a request is under way already.
+        """
+        wanted = self.wanted
+        if trial != wanted.trial or (afresh and wanted == self.newest):
+            return Epoch(wanted.seqno + 1, trial)
+        return wanted
 
-    def select(self, neighbours: Iterable[Neighbour], now: float) -> None:
-        """Choose the route, and whom to listen to and to watch."""
+    def select(self, now: float) -> dict[Neighbour, Role]:
+        """Choose the route, and return the role of each neighbour that is not to be ignored."""
         if self._name == self._rules.destination:
             self.advert = Advert(self.wanted, 0.0, (self._name,))
-            return
+            return {}
         self.weights.set_trial(self.newest.trial)
         listened = self.horizon.scan(self.weights.ranked(), lambda one: self._bound(one, now), now)
         if self._next is not None and self._next not in listened:
             listened.append(self._next)
         offers = sorted(filter(None, map(self._offer, listened)))
-        chosen, watched = self._choose(offers, now)
+        chosen, contenders = self._choose(offers, now)
         self._adopt(chosen)
-        wanted = set(listened)
-        for neighbour in neighbours:
-            neighbour.listening = neighbour in wanted
-            neighbour.watched = neighbour in watched
+        return dict.fromkeys(listened, Role.LISTENED_TO) | contenders
 
     def _offer(self, neighbour: Neighbour) -> _Offer | None:
         advert = neighbour.heard.advert
@@ -107,24 +106,30 @@ class Router:
 
     def _bound(self, neighbour: Neighbour, now: float) -> float:
         """No link dearer than this matters, given the neighbour's offer."""
-        offer = self._offer(neighbour) if neighbour.live(now) else None
+        offer = self._offer(neighbour) if neighbour.usable(now) else None
         if offer is None:
             return math.inf
-        return offer.cost if self._rules.closed_form else min(offer.cost, 1.0)
+        return offer.cost if self._rules.fixed_weights else min(offer.cost, 1.0)
 
-    def _choose(self, offers: list[_Offer], now: float) -> tuple[_Offer | None, set[Neighbour]]:
-        """The best offer that is live and safe, and the neighbours with one at least as good."""
-        watched = set()
+    def _choose(
+        self, offers: list[_Offer], now: float
+    ) -> tuple[_Offer | None, dict[Neighbour, Role]]:
+        """The best offer that is usable and safe, and the neighbours with one at least as good."""
+        contenders = {}
         for offer in offers:
             neighbour = offer.neighbour
-            neighbour.watch(now)
-            watched.add(neighbour)
-            if not neighbour.confirmed:
+            if not neighbour.usable(now):
+                contenders[neighbour] = Role.CANDIDATE
                 continue
-            if self.next_hop == (offer.name, neighbour.incarnation) or self.feasible(offer.advert):
-                return offer, watched
-            self.want_newer_than(offer.advert.epoch)
-        return None, watched
+            contenders[neighbour] = Role.WATCHED
+            if self.next_hop == (offer.name, neighbour.peer.incarnation) or self.feasible(
+                offer.advert
+            ):
+                return offer, contenders
+            # One request is enough while it is under way. More would chase each other for ever.
+            if offer.advert.epoch == self.wanted:
+                self.want(Epoch(self.wanted.seqno + 1, self.wanted.trial))
+        return None, contenders
 
     def feasible(self, advert: Advert) -> bool:
         return self._feasibility is None or _closer(advert, self._feasibility)
@@ -134,7 +139,7 @@ class Router:
             self._next = self.next_hop = self.advert = None
             return
         self._next = offer.neighbour
-        self.next_hop = NextHop(offer.name, offer.neighbour.incarnation)
+        self.next_hop = NextHop(offer.name, offer.neighbour.peer.incarnation)
         self.advert = Advert(offer.advert.epoch, offer.cost, (self._name, *offer.advert.path))
         if self._feasibility is None or _closer(self.advert, self._feasibility):
             self._feasibility = self.advert

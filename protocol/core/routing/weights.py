@@ -16,16 +16,19 @@ OVER_BUDGET = 2.0
 class Weights:
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
-        self.exposure: Exposure = (math.inf,) * len(rules.modes)
+        self._exposure: Exposure = (math.inf,) * len(rules.modes)
         self._trial = FIRST_TRIAL
         self._gains: dict[Neighbour, Gains] = {}
         self._weights: dict[Neighbour, tuple[float, float]] = {}
         self._ranked: list[tuple[float, Neighbour]] | None = None
 
-    def set_exposure(self, exposure: Exposure) -> None:
-        if exposure != self.exposure:
-            self.exposure = exposure
-            self._forget()
+    def set_exposure(self, exposure: Exposure) -> bool:
+        """True if it is a change."""
+        if exposure == self._exposure:
+            return False
+        self._exposure = exposure
+        self._forget()
+        return True
 
     def set_trial(self, trial: float) -> None:
         if trial != self._trial:
@@ -58,9 +61,9 @@ class Weights:
     def _weigh(self, neighbour: Neighbour) -> tuple[float, float]:
         """The weight, and −Γ to order equal ones."""
         if neighbour not in self._weights:
-            link = Link(self._gains[neighbour], self.exposure)
+            link = Link(self._gains[neighbour], self._exposure)
             quality = gamma(link, self._rules)
-            if self._rules.closed_form or not quality > 0:
+            if self._rules.fixed_weights or not quality > 0:
                 weight = fixed_weight(link, self._rules)
             else:
                 weight = min(trial_weight(link, self._trial, self._rules), OVER_BUDGET)

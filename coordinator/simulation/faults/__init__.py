@@ -1,0 +1,1 @@
+"""The faults that a seed draws. Victims are chosen as each fault strikes."""

@@ -1,0 +1,31 @@
+"""All faults together, and how often each is drawn."""
+
+from coordinator.simulation.faults.control import ControlFaults
+from coordinator.simulation.faults.process import ProcessFaults
+from coordinator.simulation.faults.radio import RadioFaults
+from coordinator.simulation.faults.targets import Targets
+from coordinator.simulation.world import World
+
+
+class Storm:
+    def __init__(self, world: World) -> None:
+        self._targets = targets = Targets(world)
+        self.process = process = ProcessFaults(targets)
+        self.control = control = ControlFaults(targets)
+        self.radio = radio = RadioFaults(targets)
+        self._faults = (
+            *(process.crash, process.restart, process.freeze, radio.fade, control.weather) * 2,
+            *(process.twin, process.parted_twin, process.spare_source, process.redeploy),
+            *(control.partition, control.block, control.cut_off_source, control.slow_radio),
+            *(radio.swap, radio.fail_mode, radio.expose, radio.miss_model, radio.late_model),
+        )
+
+    def strike(self) -> None:
+        self._targets.random.choice(self._faults)()
+
+    def stop(self) -> None:
+        """Nothing more changes, but clocks go on drifting, and what each part names may last."""
+        self._targets.world.note("*", "faults stop")
+        self.control.stop()
+        self.process.stop()
+        self.radio.stop()

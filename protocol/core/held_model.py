@@ -1,0 +1,75 @@
+"""The adversary model that a node holds, and whether it may still transmit by it.
+
+Every packet states the newest version that its sender has heard of. A node that holds an older one
+counts itself infinitely exposed, so it falls silent and the route goes round it. A new model takes
+a moment to reach everyone, so a hop that is on the air gets a short grace in which to be briefed.
+"""
+
+import math
+from collections.abc import Collection
+from enum import Enum, auto
+
+from protocol.link.rules import Rules
+from protocol.messages.fields import Exposure
+
+
+class Standing(Enum):
+    """
+    any                   -- briefed with the newest --------> CURRENT
+    CURRENT, with a duty  -- hears of a newer model ---------> IN_GRACE
+    CURRENT, without one  -- hears of a newer model ---------> STALE
+    IN_GRACE              -- the grace ends -----------------> STALE
+    """
+
+    #: It has no model, or knows that there is a newer one.
+    STALE = auto()
+    CURRENT = auto()
+    IN_GRACE = auto()
+
+
+class HeldModel:
+    def __init__(self, rules: Rules, grace: float) -> None:
+        self._modes = rules.mode_names
+        self._grace = grace
+        self.standing = Standing.STALE
+        #: The version that is held, and the newest that has been heard of. Zero is none.
+        self.version = self.newest = 0
+        #: When the grace ends, while there is one.
+        self.curfew = math.inf
+        self._briefed: Exposure = (math.inf,) * len(self._modes)
+        self._working: Collection[str] = ()
+        #: What the node must reckon with: infinite on a failed mode, and on all while it is stale.
+        self.exposure = self._briefed
+
+    def briefed(self, version: int, exposure: Exposure) -> None:
+        if version < self.version:
+            return
+        self.version, self._briefed = version, exposure
+        if version >= self.newest:
+            self.newest = version
+            self._enter(Standing.CURRENT)
+        else:
+            self._enter(self.standing, self.curfew)
+
+    def heard_of(self, version: int, now: float, *, on_duty: bool) -> None:
+        if version <= self.newest:
+            return
+        self.newest = version
+        if self.standing is Standing.CURRENT and on_duty:
+            self._enter(Standing.IN_GRACE, now + self._grace)
+        elif self.standing is Standing.CURRENT:
+            self._enter(Standing.STALE)
+
+    def surveyed(self, working: Collection[str]) -> None:
+        self._working = working
+        self._enter(self.standing, self.curfew)
+
+    def tick(self, now: float) -> None:
+        if now >= self.curfew:
+            self._enter(Standing.STALE)
+
+    def _enter(self, standing: Standing, curfew: float = math.inf) -> None:
+        self.standing, self.curfew = standing, curfew
+        usable = () if standing is Standing.STALE else self._working
+        modes = zip(self._modes, self._briefed, strict=True)
+        self.exposure = tuple(value if mode in usable else math.inf for mode, value in modes)

@@ -1,0 +1,61 @@
+"""Deciding what each hop may hold now, and entering it in the ledger.
+
+A hop gets its duty on the pinned route, or as much of the share as the ledger has room for. A hop
+whose new link would close a loop with a duty that may still be in force is released instead, until
+that duty is over. Every grant ends within the mandate.
+"""
+
+import math
+
+from protocol.core.leasing.embargo import Embargo
+from protocol.core.leasing.ledger import Ledger
+from protocol.core.leasing.member import Member
+from protocol.core.timing import DRIFT_MARGIN, Timers
+from protocol.messages.leasing import Answer, Duty, Grant
+
+#: A part of a share is granted in whole steps, or rounding would change it with every answer.
+_STEPS = 1024
+
+
+class Grantor:
+    def __init__(self, timers: Timers, embargo: Embargo) -> None:
+        self._timers = timers
+        self._embargo = embargo
+        self._ledger = Ledger()
+
+    def expire(self, now: float) -> float:
+        """Forget the grants that have run out, and return when time alone next makes room."""
+        self._ledger.expire(now)
+        opens = self._embargo.ends
+        return min(self._ledger.next_expiry, opens if now < opens else math.inf)
+
+    def answered(self, answer: Answer) -> None:
+        if answer.within:
+            self._ledger.acknowledged(answer.ticket, answer.duty)
+
+    def may_hold_something(self, member: Member) -> bool:
+        return member.ticket is not None and member.ticket.incarnation in self._ledger
+
+    def offer(self, member: Member, mandate_ends: float, now: float) -> Grant | None:
+        """What the member should hold now, or None if nothing can or need be granted."""
+        ticket, target, ledger = member.ticket, member.target, self._ledger
+        if ticket is None:
+            return None
+        release = Grant(ticket, None, 0.0) if ticket.incarnation in ledger else None
+        if target is None or ledger.would_loop(member.name, ticket.incarnation, target.receiver):
+            return release
+        # The longest lease on this ticket that ends within the mandate, whatever the drift.
+        duration = min(self._timers.lease, (mandate_ends - member.ticket_at) / DRIFT_MARGIN)
+        if now < self._embargo.ends or member.ticket_at + duration < now + self._timers.renewal / 2:
+            return None
+        room = ledger.room(ticket.incarnation)
+        if room >= target.share:
+            return Grant(ticket, target, duration)
+        part = math.floor(room * _STEPS) / _STEPS
+        return Grant(ticket, Duty(target.receiver, part), duration) if part > 0 else release
+
+    def record(self, member: Member, grant: Grant) -> None:
+        """Call it before the grant is sent."""
+        if grant.duty:
+            expires = member.ticket_at + grant.duration * DRIFT_MARGIN
+            self._ledger.granted(member.name, grant.ticket, grant.duty, expires)

@@ -1,0 +1,60 @@
+"""What a hop has told its radio to do, and so what the radio may be doing."""
+
+import math
+from typing import NamedTuple
+
+from protocol.core.timing import Typical
+from protocol.link.figures import Powers
+from protocol.messages.leasing import Duty
+
+
+class Order(NamedTuple):
+    """Powers for the radio, which must fall silent by itself at `until`."""
+
+    duty: Duty | None
+    powers: Powers
+    until: float
+    #: The version of the adversary model behind the powers.
+    model: int
+
+
+class Orders:
+    def __init__(self, silence: Powers) -> None:
+        self.latest = self._confirmed = Order(None, silence, -math.inf, 0)
+        #: Those since the confirmed one, with when each was issued. The radio may skip some.
+        self._pending: list[tuple[Order, float]] = []
+        self._confirmed_at = -math.inf
+        self.time_taken = Typical()
+
+    @property
+    def caught_up(self) -> bool:
+        """Whether the radio has confirmed the latest powers, if not yet their latest end."""
+        return self._confirmed.powers == self.latest.powers
+
+    def issue(self, order: Order, now: float) -> Order:
+        # A radio that confirms nothing must not make the list grow for ever.
+        self._pending = [entry for entry in self._pending if entry[0].until > now]
+        self._pending.append((order, now))
+        self.latest = order
+        return order
+
+    def confirm(self, order: Order, now: float) -> None:
+        """The radio has carried out this order, and will carry out no earlier one."""
+        began = self._confirmed_at
+        for place, (pending, issued) in enumerate(self._pending):
+            if pending is order:
+                began = max(began, issued)
+                del self._pending[: place + 1]
+                break
+        if began > -math.inf:
+            self.time_taken.add(now - began)
+        self._confirmed, self._confirmed_at = order, now
+
+    def within(self, duty: Duty | None, now: float) -> bool:
+        """Whether nothing that the radio may hold goes to another receiver, or costs more."""
+        possible = self._confirmed, *(order for order, _ in self._pending)
+        return all(
+            duty is not None and held.receiver == duty.receiver and held.share <= duty.share
+            for order in possible
+            if (held := order.duty) and order.until > now
+        )

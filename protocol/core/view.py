@@ -1,0 +1,114 @@
+"""All that a driver may know of a node. Reading it changes nothing."""
+
+from protocol.core.held_model import HeldModel, Standing
+from protocol.core.leasing.hop import Hop
+from protocol.core.leasing.source import Source
+from protocol.core.routing.neighbourhood import Neighbourhood
+from protocol.core.routing.router import NextHop
+from protocol.core.sessions import Sessions
+from protocol.link.rules import Rules
+from protocol.messages.fields import Path, Terms
+from protocol.messages.oversight import LinkDuty, Pinned
+from protocol.messages.routing import Advert
+
+
+class View:
+    def __init__(
+        self,
+        rules: Rules,
+        sessions: Sessions,
+        model: HeldModel,
+        neighbourhood: Neighbourhood,
+        hop: Hop,
+        source: Source | None,
+    ) -> None:
+        self.rules = rules
+        self.name = sessions.name
+        self.incarnation = sessions.incarnation
+        self.terms = sessions.terms
+        self._sessions = sessions
+        self._model = model
+        self._neighbourhood = neighbourhood
+        self._router = neighbourhood.router
+        self._hop = hop
+        self._source = source
+
+    @property
+    def model(self) -> int:
+        """The version of the adversary model that it holds, or zero."""
+        return self._model.version
+
+    @property
+    def newest_model(self) -> int:
+        return self._model.newest
+
+    @property
+    def standing(self) -> Standing:
+        return self._model.standing
+
+    @property
+    def next_hop(self) -> NextHop | None:
+        return self._router.next_hop
+
+    @property
+    def advert(self) -> Advert | None:
+        return self._router.advert
+
+    @property
+    def neighbours(self) -> tuple[str, ...]:
+        """Those that hear this node's radios, and answer."""
+        everyone = self._neighbourhood.neighbours.values()
+        return tuple(one.name for one in everyone if one.peer.direct.alive and one.heard.gains)
+
+    @property
+    def route(self) -> Path:
+        """What it has pinned, if it is the source."""
+        return self._source.pinning.route if self._source else ()
+
+    @property
+    def plan(self) -> tuple[LinkDuty, ...]:
+        """A duty for each hop of that route."""
+        if self._source is None:
+            return ()
+        pinning = self._source.pinning
+        hops = zip(pinning.duties.values(), pinning.links, strict=True)
+        return tuple(LinkDuty(*duty, *link) for duty, link in hops)
+
+    @property
+    def duty(self) -> LinkDuty | None:
+        duty = self._hop.duty
+        return LinkDuty(*duty, *self._hop.link(duty.receiver)) if duty else None
+
+    @property
+    def revision(self) -> int:
+        """Counts every change to what the node knows or has decided."""
+        return self._neighbourhood.revision + (self._source.revision if self._source else 0)
+
+    @property
+    def busy(self) -> bool:
+        """Whether a timer or a radio of its own has yet to act."""
+        waiting = self._model.standing is Standing.IN_GRACE or not self._hop.orders.caught_up
+        return waiting or self._neighbourhood.searching
+
+    @property
+    def lease_needed(self) -> float:
+        """The shortest lease that would keep the route's radios on, if it is the source."""
+        return self._source.lease_needed() if self._source else 0.0
+
+    def pinned(self, now: float) -> Pinned | None:
+        if self._source is None:
+            return None
+        pinning = self._source.pinning
+        return Pinned(pinning.route, pinning.pinned_at, now - pinning.pinned_at)
+
+    def awaiting(self, now: float) -> tuple[str, ...]:
+        """The peers from which it still needs an answer, of those that could give one."""
+        names = {one.name for one in self._neighbourhood.neighbours.values() if one.awaited}
+        names.update(self._source.awaiting() if self._source else ())
+        return tuple(sorted(names - self.mismatched(now).keys()))
+
+    def contested(self, now: float) -> list[str]:
+        return self._sessions.contested(now)
+
+    def mismatched(self, now: float) -> dict[str, Terms]:
+        return self._sessions.mismatched(now)
