@@ -82,14 +82,18 @@ def _pilots_on(mode: Mode, exposure: float, part: float, pilots: int) -> tuple[f
 def size_burst(link: Link, needed: float, part: float, least_symbols: int, rules: Rules) -> Burst:
     """A short burst whose `energy` is at least `needed` and whose `charge` is at most `part`.
 
-    It has at least `least_symbols` in all, and whole complex samples on each mode. Without limits
-    on power none is shorter. Raises `NoRouteError` with the reason if there is none.
+    Each mode that is on carries the whole code, so it has at least `least_symbols`, in whole
+    complex samples. Without limits on power, no burst is shorter but for that rounding.
+    Raises `NoRouteError` with the reason if there is none.
     """
     terms = usable_terms(link, rules)
     if not terms:
         raise NoRouteError("no mode of the link can carry a burst")
-    # The modes go together. If one's floor spoils that, another may still do alone.
-    for choices in ([terms], [[term] for term in terms]):
+    # The modes go together, less any that are too slow for the code. If a floor spoils that,
+    # one of them may still do alone.
+    speeds = sorted({term.symbol_rate for term in terms})
+    together = [[term for term in terms if term.symbol_rate >= speed] for speed in speeds]
+    for choices in (together, [[term] for term in terms]):
         sized = (_Sizing(one, link, needed, least_symbols, rules).within(part) for one in choices)
         if bursts := [burst for burst in sized if burst]:
             return min(bursts, key=lambda burst: airtime(burst, rules))
@@ -126,7 +130,7 @@ class _Sizing:
         return on
 
     def _shortest(self, on: list[tuple[Term, float]]) -> float:
-        return self._least_symbols / sum(term.symbol_rate for term, _ in on)
+        return self._least_symbols / min(term.symbol_rate for term, _ in on)
 
     def _energy_of_shortest(self, price: float) -> float:
         on = self._on(price)

@@ -113,7 +113,7 @@ def test_a_burst_does_its_job_within_its_part(link, rules, needed, part, least):
         return
     assert charge(*burst, link.exposure) <= part
     assert energy(burst, link) >= needed * (1 - 1e-12)
-    assert sum(burst.symbols) >= least
+    assert min(filter(None, burst.symbols)) >= least
     assert all(symbols % 2 == 0 for symbols in burst.symbols)
     assert_within_limits(burst, rules)
 
@@ -136,9 +136,14 @@ def test_a_burst_is_lengthened_by_its_code_and_its_limits(limits, least, power, 
     assert burst == ((pytest.approx(power, rel=1e-3),), (pytest.approx(symbols, abs=2),))
 
 
-def test_the_code_s_symbols_are_spread_over_the_modes_by_their_rates():
-    burst = size_burst(PAIR, 1, 25, 4000, with_modes({}, {"symbol_rate": 3}))
-    assert burst.symbols == (1000, 3000)
+def test_every_mode_that_is_on_has_the_code_s_symbols():
+    burst = size_burst(Link((1, 1e-9), (1, 1)), 1, 25, 4000, with_modes({}, {"symbol_rate": 3}))
+    assert burst.symbols == (4000, 12_000)
+
+
+def test_a_mode_that_is_too_slow_for_the_code_is_left_out():
+    burst = size_burst(PAIR, 1000, 25, 4000, with_modes({"symbol_rate": 0.01}, {}))
+    assert burst.symbols == (0, pytest.approx(10_000, abs=2))
 
 
 def test_what_a_capped_mode_cannot_spend_goes_to_the_others():
