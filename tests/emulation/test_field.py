@@ -1,0 +1,16 @@
+"""Real agent processes reach the reference optima in real units."""
+
+import pytest
+
+from hetopt import EmulatedNetwork, parse_scenario
+from tests.field import FIELD_CASES, assert_solves_field, field_data
+
+
+@pytest.mark.parametrize("case", FIELD_CASES[:-1])
+async def test_agents_hold_the_reference_optimum(case):
+    async with EmulatedNetwork(parse_scenario(field_data(case, lease=0.5)), ideal=True) as network:
+        result = await network.settle()
+    assert (result.verdict, result.reason) == ("optimal", None)
+    assert result.peak_budget <= 1 + 1e-9
+    assert_solves_field(result.to_dict(), case)
+    assert result.to_dict()["assumptions"]
