@@ -64,18 +64,22 @@ def _import(
 
 
 def _command(make_importer: Callable[..., "Importer"]) -> None:
+    _add_command(make_importer.__name__, make_importer.__doc__, make_importer)
+
+
+def _add_command(name: str, summary: str | None, make_importer: Callable[..., "Importer"]) -> None:
     """Add a command that takes the flags of `_import`, and those of `make_importer` after them."""
     _, *shared = inspect.signature(_import).parameters.values()
     own = inspect.signature(make_importer).parameters
 
     def run(**given: Any) -> None:
-        importer = make_importer(**{name: given.pop(name) for name in own})
+        importer = make_importer(**{flag: given.pop(flag) for flag in own})
         _import(importer, **given)
 
     parameters = [one.replace(kind=one.KEYWORD_ONLY) for one in (*shared, *own.values())]
     vars(run)["__signature__"] = inspect.Signature(parameters)
     run.__annotations__ = {one.name: one.annotation for one in parameters}
-    app.command(make_importer.__name__, help=make_importer.__doc__)(run)
+    app.command(name, help=summary)(run)
 
 
 @_command
@@ -127,34 +131,27 @@ def csv(
     return Importer("csv", read, positions, of_positions)
 
 
-@_command
-def ns2(
+def _movement(
+    command: str,
     every: flags.Every,
     start: flags.Start = None,
     until: flags.Until = None,
     speed: flags.Speed = None,
 ) -> "Importer":
-    """An ns-2 movement file, as ns-3 and CORE read it. $node_(6) is the id 6."""
+    from coordinator.importers.bonnmotion import read_bonnmotion
     from coordinator.importers.files import Importer
     from coordinator.importers.ns2 import read_ns2
 
+    read = read_ns2 if command == "ns2" else read_bonnmotion
     window = _window(until, every, speed)
-    return Importer("ns2", functools.partial(read_ns2, start=start, window=window))
+    return Importer(command, functools.partial(read, start=start, window=window))
 
 
-@_command
-def bonnmotion(
-    every: flags.Every,
-    start: flags.Start = None,
-    until: flags.Until = None,
-    speed: flags.Speed = None,
-) -> "Importer":
-    """BonnMotion's own .movements file. Its first line is the node 0."""
-    from coordinator.importers.bonnmotion import read_bonnmotion
-    from coordinator.importers.files import Importer
-
-    window = _window(until, every, speed)
-    return Importer("bonnmotion", functools.partial(read_bonnmotion, start=start, window=window))
+for _name, _help in {
+    "ns2": "An ns-2 movement file, as ns-3 and CORE read it. $node_(6) is the id 6.",
+    "bonnmotion": "BonnMotion's own .movements file. Its first line is the node 0.",
+}.items():
+    _add_command(_name, _help, functools.partial(_movement, _name))
 
 
 def _window(until: float | None, every: float | None, speed: float | None) -> "Window":

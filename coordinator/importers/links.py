@@ -21,6 +21,8 @@ _POWERS_DBM = (-100.0, 70.0)
 _BEACON_DBM = -45.0
 #: Radio links lose more than this. Percentages of lost packets are mostly less.
 _LEAST_USUAL_LOSS_DB = 20.0
+#: Enough for every hundredth of a decibel that a radio reports.
+_LEVELS_CACHED = 2**14
 _BROADCAST = re.compile(r"broadcast|\^all|0xffff(ffff)?|!f{8}|ff([:-]ff){5,7}", re.IGNORECASE)
 _NOT_ONE_CHANNEL = re.compile(
     r"[\[({]?\d+(\s*([-–,;:/| ]|\.\.|to)\s*\d+)+[\])}]?|\[\]|-1|all|any|\*", re.IGNORECASE
@@ -54,6 +56,7 @@ class LinkTable:
         self._is_nobody = functools.cache(
             lambda cell: self.is_blank(cell) or bool(_BROADCAST.fullmatch(cell))
         )
+        self._level_in = functools.lru_cache(_LEVELS_CACHED)(self._new_level)
 
     def read(self) -> Survey:
         sheet, survey = self._sheet, self._survey
@@ -99,24 +102,25 @@ class LinkTable:
         return self._survey.add_mode(name)
 
     def _add(self, row: Row) -> None:
-        skipped, ends = self._survey.skipped, (row["from"], row["to"])
+        skipped, u, v = self._survey.skipped, row["from"], row["to"]
         unmeasured = is_missing(row[self._level])
-        if any(map(self._is_nobody, ends)) or (unmeasured and any(map(is_missing, ends))):
+        nameless = unmeasured and (is_missing(u) or is_missing(v))
+        if nameless or self._is_nobody(u) or self._is_nobody(v):
             skipped["no transmitter or no receiver"] += 1
             return
-        transmitter, receiver = map(self._node, ends)
+        transmitter, receiver = self._node(u), self._node(v)
         if unmeasured:
             skipped[f"no {self._level}"] += 1
         elif transmitter == receiver:
             skipped["from a node to itself"] += 1
-        elif (level := self._level_of(row)) >= -1 and says_no(row.get("received", "")):
+        elif (level := self._level_in(row[self._level])) >= -1 and says_no(row.get("received", "")):
             skipped["nothing received"] += 1
         else:
             key = transmitter, receiver, self._mode(row.get("mode", ""))
             self._readings.add(key, level, self._power(row.get("power")))
 
-    def _level_of(self, row: Row) -> float:
-        level = as_decibels(row[self._level], f"the {self._level}")
+    def _new_level(self, cell: str) -> float:
+        level = as_decibels(cell, f"the {self._level}")
         return -level if self._level == "loss" else level
 
     def _new_power(self, cell: str | None) -> float:
@@ -150,7 +154,7 @@ class LinkTable:
             survey.skipped["corrupt frame"] += 1
             with contextlib.suppress(ValueError):
                 u, v = as_name(row["from"]), as_name(row["to"])
-                loss = self._power(row.get("power")) - self._level_of(row)
+                loss = self._power(row.get("power")) - self._level_in(row[self._level])
                 if loss > 1:
                     survey.fear((u, v, NO_MODE), loss)
 
