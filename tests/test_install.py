@@ -1,8 +1,11 @@
 """The project, installed as users install it, runs outside the checkout."""
 
 import json
+import os
+import re
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -10,7 +13,9 @@ from tests.support import ROOT, require, require_program
 
 
 def run(*command, folder):
-    done = subprocess.run(list(map(str, command)), cwd=folder, capture_output=True, text=True)
+    alone = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    words = list(map(str, command))
+    done = subprocess.run(words, cwd=folder, env=alone, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -37,3 +42,50 @@ def test_an_installed_copy_runs(origin, tmp_path):
     run(tools / "hetopt", "report", "run", folder=tmp_path)
     assert "<script" in (tmp_path / "run" / "report.html").read_text()
     assert "CONFIG" in run(tools / "hetopt-agent", "--help", folder=tmp_path)
+
+
+def lowest_versions():
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    floors = [re.match(r"([\w-]+)>=([\d.]+)", requirement) for requirement in declared]
+    assert all(floors), "every dependency needs a lowest version"
+    return [f"{floor[1]}=={floor[2]}" for floor in floors]
+
+
+@pytest.mark.slow
+def test_the_lowest_declared_versions_run(tmp_path):
+    require(sys.version_info < (3, 13), "Python 3.11 or 3.12, for the lowest versions' wheels")
+    require_program("mosquitto")
+    run(sys.executable, "-m", "venv", "env", folder=tmp_path)
+    tools = tmp_path / "env" / "bin"
+    run(tools / "pip", "install", "--prefer-binary", *lowest_versions(), ROOT, folder=tmp_path)
+
+    def hetopt(*arguments):
+        return run(tools / "hetopt", *arguments, folder=tmp_path)
+
+    commands = re.findall(r"^│ ([a-z]+)  ", hetopt("--help"), re.MULTILINE)
+    assert {"run", "attach"} <= set(commands)
+    for command in commands:
+        assert f"hetopt {command}" in hetopt(command, "--help")
+    assert "properties" in json.loads(hetopt("schema"))
+    for example in (ROOT / "examples").glob("*.toml"):
+        assert json.loads(hetopt("solve", example, "--json"))["route"]
+    hetopt("generate", "--nodes", 6, "--out", "net.toml")
+    hetopt("solve", "net.toml", "--plot", "plan.png", "--csv", "hops.csv", "--netjson", "net.json")
+    hetopt("compare", "net.toml")
+    hetopt("study", "--experiment", "nodes", "--networks", 10, "--jobs", 1, "--out", "study")
+    hetopt("simulate", "--seeds", 2)
+    for transport in ("zeromq", "mqtt"):
+        result = hetopt("run", "net.toml", "--transport", transport, "--out", transport, "--json")
+        assert json.loads(result)["verdict"] == "optimal"
+    hetopt("report", "mqtt")
+    hetopt("detect", "mqtt", "--trials", 2000, "--roc", "roc.png")
+    example = ROOT / "deploy" / "example"
+    for target in ("compose", "systemd", "kubernetes"):
+        hosts = "--hosts", example / "hosts.toml"
+        hetopt("deploy", example / "scenario.toml", *hosts, "--target", target, "--out", target)
+
+    # These read files, and start hetopt-agent and attach.
+    tests = "pytest", "pytest-asyncio", "pytest-timeout", "hypothesis"
+    run(tools / "pip", "install", "-c", ROOT / "constraints.txt", *tests, folder=tmp_path)
+    folders = "tests/released", "tests/transport", "tests/importers"
+    run(tools / "pytest", "-q", "-p", "no:cacheprovider", *folders, folder=ROOT)
