@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from protocol.units import to_dbm
 from tests.support import CASES, expected
 
 FIELD_CASES = [
@@ -14,6 +15,16 @@ FIELD_CASES = [
     "not-colluding",
     "required-rate",
 ]
+#: The example in docs/model.md.
+ONE_LINK = {
+    "source": "S",
+    "destination": "D",
+    "duration": 10,
+    "model": "tight",
+    "modes": [{"name": "lora", "frequency_hz": 868e6, "bandwidth_hz": 125e3, "noise_figure_db": 6}],
+    "nodes": [{"id": "S", "position": [0, 0]}, {"id": "D", "position": [100, 0]}],
+    "adversaries": [{"id": "W", "position": [0, 1000]}],
+}
 
 
 def field_path(case):
@@ -33,3 +44,11 @@ def assert_solves_field(plan, case):
     for hop, wanted in zip(plan["hops"], reference["hops"], strict=True):
         assert hop["power"] == pytest.approx(wanted["power"], rel=2e-3, abs=0)
     assert plan["budget_used"] <= 1 + 1e-9
+
+
+def assert_as_in_the_manual(plan):
+    assert to_dbm(plan.hops[0].power["lora"]) == pytest.approx(-70.77, abs=0.005)
+    assert plan.bits_per_second == pytest.approx(572.1, abs=0.05)
+    assert plan.bits == pytest.approx(5721, abs=0.5)
+    assert plan.divergence == pytest.approx(0.01, rel=1e-3)
+    assert plan.error_bound == pytest.approx(0.4646, abs=1e-4)

@@ -3,10 +3,16 @@
 import pytest
 
 from hetopt import EmulatedNetwork, parse_scenario
-from tests.field import FIELD_CASES, assert_solves_field, field_data
+from tests.field import (
+    FIELD_CASES,
+    ONE_LINK,
+    assert_as_in_the_manual,
+    assert_solves_field,
+    field_data,
+)
 
 
-@pytest.mark.parametrize("case", FIELD_CASES[:-1])
+@pytest.mark.parametrize("case", FIELD_CASES)
 async def test_agents_hold_the_reference_optimum(case):
     async with EmulatedNetwork(parse_scenario(field_data(case, lease=0.5)), ideal=True) as network:
         result = await network.settle()
@@ -14,3 +20,8 @@ async def test_agents_hold_the_reference_optimum(case):
     assert result.peak_budget <= 1 + 1e-9
     assert_solves_field(result.to_dict(), case)
     assert result.to_dict()["assumptions"]
+
+
+async def test_agents_hold_the_manual_s_link():
+    async with EmulatedNetwork(parse_scenario(ONE_LINK | {"lease": 0.5}), ideal=True) as network:
+        assert_as_in_the_manual((await network.settle()).plan)
