@@ -161,7 +161,7 @@ def evaluate(
         rate=rate,
         delay=sum(map(_reciprocal, capacities)),
         divergence=footing.divergence,
-        notes=(*channels.premises.notices, *notes),
+        notes=(*channels.premises.notices, *notes, *_short_of_required(rate, rules)),
         error_bound=error_bound(footing.divergence + rules.sounding_epsilon),
         bits=footing.bits,
         bits_per_second=speed * rate / math.log(2) if speed else None,
@@ -169,6 +169,14 @@ def evaluate(
         assumptions=footing.in_full(),
         assumptions_in_brief=footing.in_brief(),
     )
+
+
+def _short_of_required(rate: float, rules: Rules) -> list[str]:
+    """Powers of one's own can fall short, and so can those that agents fit to noisy gains."""
+    if rules.required_rate and rate < rules.required_rate * (1 - 1e-6):
+        percent = 100 * rate / rules.required_rate
+        return [f"These powers carry only {percent:.6g}% of the required rate."]
+    return []
 
 
 def hop_divergence(channels: Channels, transmitter: str, powers: Powers) -> float:

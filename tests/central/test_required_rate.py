@@ -58,3 +58,9 @@ def test_equal_shares_do_not_apply():
     assert "per-link-dep" not in compare(requiring(0.5))
     with pytest.raises(BadInputError, match="with no required rate"):
         solve(requiring(0.5), "per-link-dep")
+
+
+def test_powers_that_fall_short_of_the_rate_are_noted():
+    plan = solve(requiring(0.5))
+    short = evaluate(requiring(2), plan.route, [hop.power for hop in plan.hops])
+    assert (plan.notes, short.notes) == ((), ("These powers carry only 25% of the required rate.",))
