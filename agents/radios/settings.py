@@ -5,6 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, JsonValue, model_validator
 
+from agents.radios.iw.card import MIN_CARD_DBM
+from protocol.core.timing import lease_needed
 from protocol.errors import BadInputError
 from protocol.files.documents import Table
 from protocol.link.rules import Name
@@ -94,14 +96,13 @@ RadioSettings = Annotated[
     IwSettings | ProgramSettings | PluginSettings, Field(discriminator="kind")
 ]
 
-#: A fresh grant may have only three fifths of a lease left. The radio needs twice its
-#: `silence_time` of that, to come on and to go off, and the rest is for a late renewal.
-_SILENCES_PER_LEASE = 5
-
 
 def shortest_lease(radio: RadioSettings) -> float:
-    """The shortest lease under which this radio stays on the air."""
-    return round(_SILENCES_PER_LEASE * radio.silence_time, 6)
+    """The shortest lease under which this radio stays on the air, on a quick control network.
+
+    `silence_time` stands for the time of an order, since it is all that is known of the radio.
+    """
+    return round(lease_needed(0.0, radio.silence_time), 6)
 
 
 def lease_problem(lease: float, radios: Mapping[str, RadioSettings]) -> str | None:
@@ -147,4 +148,5 @@ def _announce(card: IwSettings, others: Mapping[str, IwPeer], place: str) -> IwP
     for other, peer in others.items():
         if peer.address == card.address:
             raise BadInputError(f"{place}: node {other!r} has the address {card.address} too")
-    return IwPeer(address=card.address, power_dbm=card.sounding_power_dbm - card.attenuation_db)
+    at_card = max(card.sounding_power_dbm, MIN_CARD_DBM)
+    return IwPeer(address=card.address, power_dbm=at_card - card.attenuation_db)

@@ -68,6 +68,8 @@ def deploy(
         print_json(_summary(deployed, out))
     else:
         _print_table(deployed)
+    for warning in deployed.warnings:
+        say(warning)
     if kept := deployed.request.kept:
         say(f"Kept from the last deployment: {' '.join(kept)}. --reset forgets them.")
     if deployed.kept_update:
@@ -122,6 +124,8 @@ def _print_table(deployed: Deployed) -> None:
 
 
 def _next_steps(deployed: Deployed, top: Path) -> str:
+    from coordinator.deployment.by_hand import start_caveats, start_commands
+
     first, target = top / deployed.files[0], deployed.request.choices.target
     out, file, units = (shlex.quote(str(path)) for path in (top, first, first.parent.absolute()))
     start = {
@@ -132,4 +136,12 @@ def _next_steps(deployed: Deployed, top: Path) -> str:
     if deployed.request.hosts and target != "kubernetes":
         start = "give each host its own folder, and start its service there (see docs/testbed.md)"
     sound = " --sound" if deployed.services[-1].real_radios else ""
-    return f"Start: {start}\nCheck: hetopt attach {out}{sound}"
+    where = ", each on its own host" if deployed.request.hosts else ""
+    lines = (
+        f"Start: {start}",
+        f"Or, with no supervisor{where}:",
+        *start_commands(deployed.services, top),
+        *start_caveats(deployed.services, top, compose=target == "compose"),
+        f"Check: hetopt attach {out}{sound}",
+    )
+    return "\n".join(lines)

@@ -1,10 +1,12 @@
 """A scenario as one folder for each member. A node's holds nothing of the adversaries."""
 
 import json
+import math
 from typing import Any
 
 import tomli_w
 
+from agents.radios.iw.card import MIN_CARD_DBM
 from agents.radios.settings import IwSettings, lease_problem, shortest_lease, with_peers
 from coordinator.deployment import credentials
 from coordinator.deployment.addresses import listening_address, node_addresses
@@ -26,6 +28,7 @@ from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
 from protocol.files.documents import Table
 from protocol.transport.settings import Peer
+from protocol.units import from_dbm
 from protocol.wire.keys import Authority, Keys
 
 _HEADER = "# `hetopt deploy` replaces this file. Change the scenario or the hosts file.\n"
@@ -89,6 +92,22 @@ class Network:
             MANIFEST_FILE: File(json.dumps(manifest, indent=1) + "\n"),
             SCENARIO_FILE: File(scenario_text(self._scenario, as_json=True)),
         }
+
+    def warnings(self) -> list[str]:
+        """A card stays off below its lowest step, so a plan that goes lower is not carried out."""
+        floors = {mode.name: mode.floor for mode in self._channels.rules.modes}
+        lowest = {
+            (mode, MIN_CARD_DBM - radio.attenuation_db): node
+            for node, radios in self._radios.items()
+            for mode, radio in radios.items()
+            if isinstance(radio, IwSettings)
+        }
+        return [
+            f"The card of {node!r} is off below {dbm:g} dBm, but a plan may ask for less: "
+            f"give the mode {mode!r} min_power_dbm = {dbm:g}."
+            for (mode, dbm), node in lowest.items()
+            if floors[mode] < from_dbm(dbm) and not math.isclose(floors[mode], from_dbm(dbm))
+        ]
 
     def _check_lease(self) -> None:
         """The slowest radio of all is named, so that the lease it asks for suits every node."""

@@ -52,6 +52,7 @@ class Deployed:
     kept_update: bool
     #: Whether agents may hold an adversary model that the deployed scenario outdates.
     model_outdated: bool
+    warnings: list[str]
 
 
 def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None) -> Deployed:
@@ -96,7 +97,17 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
     removed = {node: network.names[node] for node in sorted(ids)}
     url = str(broker.broker()) if broker else None
     kept = scenario is not given
-    return Deployed(request, services, changes, list(supervision), url, removed, kept, outdated)
+    return Deployed(
+        request,
+        services,
+        changes,
+        list(supervision),
+        url,
+        removed,
+        kept,
+        outdated,
+        network.warnings(),
+    )
 
 
 def _last_scenario(folder: CoordinatorFolder) -> Scenario | None:

@@ -93,6 +93,12 @@ def test_a_lease_too_short_for_the_radios_is_refused_with_the_one_they_need(depl
     assert deploy(ON_CARDS.replace(lease=1.0), *HOSTS).returncode == 0
 
 
+def test_a_mode_that_goes_below_a_cards_lowest_step_is_warned_of(deploy):
+    assert "min_power_dbm" not in deploy(ON_CARDS, *HOSTS).stderr
+    lower = ON_CARDS.replace(modes=[ON_CARDS.modes[0].replace(min_power_dbm=-40.0)])
+    assert "min_power_dbm = -39" in deploy(lower).stderr
+
+
 def test_the_ends_are_told_of_the_longest_lease_that_there_has_been(deploy, out):
     for lease, former in (5.0, None), (2.0, 5), (3.0, 5), (3.0, 5), (8.0, None):
         deploy(FIVE.replace(lease=lease))
