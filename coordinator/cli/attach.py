@@ -89,7 +89,7 @@ def attach(
             return await _watch(attachment, watcher, result, patience) if watcher else result
 
     result = run_until_signalled(check())
-    exports.write(attachment.scenario, result.plan)
+    exports.write(attachment.scenario, result.plan, down=[*result.missing, *attachment.misfits()])
     if not as_json:
         console().print(_nodes_table(result))
     _advise(attachment, result, sounded=sound)
@@ -116,7 +116,7 @@ async def _watch(attachment: Attachment, watch: Watch, result: Result, patience:
 
 
 def _advise(attachment: Attachment, result: Result, *, sounded: bool) -> None:
-    manifest, missing = attachment.manifest, set(result.missing)
+    manifest, missing = attachment.manifest, set(result.missing).difference(attachment.misfits())
     for peer in manifest.peers:
         if peer.id in missing:
             place = f"at {peer.address}" if peer.address else "through the broker"

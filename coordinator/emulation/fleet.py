@@ -58,6 +58,9 @@ class Fleet:
     def witness(self, first: Mapping[str, Status], second: Mapping[str, Status]) -> None:
         """Emulated radios write their own trace, so the agents' word is not needed."""
 
+    def misfits(self) -> Mapping[str, str]:
+        return {}
+
     def remarks(self, name: str) -> list[str]:
         return []
 

@@ -24,20 +24,29 @@ def usual_patience(scenario: Scenario, delay: float = 0.0) -> float:
 def unsettled(
     name: str, status: Status, model: int, sounding: int, in_touch: InTouch
 ) -> str | None:
-    """What one agent has yet to do, if anything."""
+    """What one agent has yet to do, if anything, apart from `waiting`."""
     if status.model != model:
         return f"{name!r} does not hold the current adversary model"
     if status.busy or sounding not in (0, status.sounded):
         return f"{name!r} is still measuring or searching"
     route = status.pinned.route if status.pinned else ()
     for peer in status.awaiting:
-        if in_touch(name, peer) or peer == name or peer in route:
+        if peer in (name, status.next_hop):
             return f"{name!r} still waits for {peer!r}"
     if status.next_hop is not None and not in_touch(name, status.next_hop):
         return f"{name!r} has not noticed that its next hop {status.next_hop!r} is gone"
     for before, peer in itertools.pairwise(route):
         if not in_touch(before, peer):
             return f"{name!r} has not noticed that {peer!r}, on its route, is gone"
+    return None
+
+
+def waiting(statuses: Mapping[str, Status], in_touch: InTouch) -> str | None:
+    """Which agent waits for an answer that it should be able to get, if any."""
+    for name, status in statuses.items():
+        for peer in status.awaiting:
+            if in_touch(name, peer):
+                return "; ".join((f"{name!r} still waits for {peer!r}", *status.warnings))
     return None
 
 

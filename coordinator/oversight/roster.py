@@ -37,7 +37,10 @@ class Contact:
 
 
 class Roster:
-    """Use it inside `async with roster.endpoint.open()`."""
+    """Use it inside `async with roster.endpoint.open()`.
+
+    With `mixed_releases`, an agent that does not answer is also called on the first wire.
+    """
 
     def __init__(
         self,
@@ -45,8 +48,11 @@ class Roster:
         authority: Authority,
         peers: Sequence[Peer],
         transport: Transport,
+        *,
+        mixed_releases: bool = False,
     ) -> None:
         self._rules = rules
+        self._mixed_releases = mixed_releases
         self._authority = authority
         self._loop = asyncio.get_running_loop()
         self._sessions = Sessions(COORDINATOR, SystemRandom(), self._met)
@@ -99,8 +105,14 @@ class Roster:
         return [
             name
             for name, contact in self.contacts.items()
-            if contact.status and not contact.exchange.given_up and name not in self._excused
+            if contact.status and self._hopeful(name) and name not in self.endpoint.outdated
         ]
+
+    def outdated(self) -> dict[str, int]:
+        """The agents that speak another version of the wire, and that version."""
+        return {
+            name: wire for name, wire in self.endpoint.outdated.items() if name in self.contacts
+        }
 
     def contested(self) -> list[str]:
         return self._sessions.contested(self._loop.time())
@@ -144,6 +156,9 @@ class Roster:
         poll = Poll(serial, briefing, contact.sounding, contact.gains_version)
         self._sessions.send(name, poll, now)
         self.endpoint.send(self._sessions.drain())
+        unheard = contact.status is None or contact.exchange.given_up
+        if self._mixed_releases and unheard and contact.exchange.tries > 1:
+            self.endpoint.call_outdated(name)
 
     def _met(self, name: str, incarnation: int) -> None:
         if old := self.contacts.get(name):

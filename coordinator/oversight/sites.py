@@ -29,6 +29,9 @@ class Site(Protocol):
     def up(self) -> Collection[str]:
         """The agents that should answer."""
 
+    def misfits(self) -> Mapping[str, str]:
+        """The agents that are running but cannot take part, each with the reason. None is `up`."""
+
     def remarks(self, name: str) -> list[str]:
         """Warnings about an agent that it cannot give itself."""
 

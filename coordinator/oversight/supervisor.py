@@ -10,7 +10,7 @@ from coordinator.central.plan import finite
 from coordinator.checking.budget import BudgetMeter
 from coordinator.checking.optimality import held_plan
 from coordinator.checking.outcomes import Verdict
-from coordinator.checking.verdict import as_measured, central_plan, judge
+from coordinator.checking.verdict import central_plan, judge
 from coordinator.oversight.agreement import usual_patience
 from coordinator.oversight.causes import why_cut, why_short
 from coordinator.oversight.folder import RunFolder
@@ -47,9 +47,9 @@ class Supervisor:
 
     @property
     def route(self) -> tuple[str, ...]:
-        """What the source last said that it has pinned, for as long as it answers."""
+        """What the source last said that it has pinned, while it answers and takes part."""
         status = self._roster.contacts[self.rules.source].status
-        up = self.rules.source in self._roster.answering()
+        up = self.rules.source in self._roster.answering() and self.rules.source in self._site.up()
         return status.pinned.route if up and status and status.pinned else ()
 
     def progress(self) -> Progress:
@@ -133,8 +133,7 @@ class Supervisor:
         site, meter, route = self._site, self.meter, self.route
         now = self.catch_up()
         on_air = {name: radio.powers for name, radio in meter.on_air(now).items()}
-        inbound = {name: contact.gains for name, contact in self._roster.contacts.items()}
-        measured = site.control.usable(as_measured(site.channels, inbound), site.up())
+        measured = self._settling.measured()
         verdict: Verdict
         reason: str | None
         if not meter.peak <= WITHIN_BUDGET:

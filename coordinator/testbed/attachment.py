@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import tempfile
-from collections.abc import AsyncIterator, Callable, Coroutine
+from collections.abc import AsyncIterator, Callable, Collection, Coroutine
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from coordinator.scenario.model import Scenario
 from coordinator.testbed.handover import sole_use
 from coordinator.testbed.site import Testbed
 from coordinator.testbed.stored import StoredScenario, load_update
-from coordinator.testbed.versions import ModelLedger
+from coordinator.testbed.versions import ModelLedger, newest_known
 from protocol.errors import BadInputError
 from protocol.messages.oversight import Status
 from protocol.transport.settings import make_transport
@@ -56,7 +56,9 @@ class Attachment:
             stack.enter_context(sole_use(self.folder, watching=watching))
             keys, peers = self._authority.keys, manifest.peers
             transport = make_transport(keys, peers, manifest.broker, patient=False)
-            self._roster = Roster(self.scenario.rules, self._authority, peers, transport)
+            self._roster = Roster(
+                self.scenario.rules, self._authority, peers, transport, mixed_releases=True
+            )
             await stack.enter_async_context(self._roster.endpoint.open())
             out = out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hetopt-")))
             self._run = run = RunFolder(out, self.scenario)
@@ -80,18 +82,20 @@ class Attachment:
     async def begin(self, wait: float, wait_for_first: float) -> Result | None:
         """Inject the model, and wait for missing agents. If none answers, that is the result."""
         wait_for_first = max(wait, wait_for_first, _FIRST_ANSWER_WITHIN)
-        everyone, start = len(self._roster.contacts), asyncio.get_running_loop().time()
-        await self._gather(1, start + wait_for_first)
+        start = asyncio.get_running_loop().time()
+        self._ledger.version_for(self._site.channels, {})  # an update outdates the missing too
+        await self._gather(start + wait_for_first, for_all=False)
+        await self._gather(start + _INJECT_WITHIN)
         if not self._roster.answering():
             self.supervisor.begin("start", {})
+            old = "; some need an upgrade" if self._roster.outdated() else ""
             return self.supervisor.abandon(
-                f"no agent answered in {wait_for_first:g} s, so none was given the adversary model"
+                f"no agent answered in {wait_for_first:g} s, so none was given the model{old}"
             )
-        await self._gather(everyone, start + min(wait, _INJECT_WITHIN))
         before = await self._look_quickly()
         self._inject()
         self._site.witness(*before)
-        await self._gather(everyone, start + wait)
+        await self._gather(start + wait)
         self._outbid()
         self.supervisor.begin("start", {})
         self.in_background(self._observe(), "observe")
@@ -99,14 +103,14 @@ class Attachment:
 
     async def settle(self, timeout: float) -> Result:
         result = await self.supervisor.settle(timeout)
-        self._ledger.note(self._models())
+        self._ledger.note(self.statuses())
         return result
 
     def update(self, scenario: Scenario) -> None:
         """Begin a phase under this scenario's adversaries."""
         self.supervisor.phases.begin("update", {}, self.supervisor.route)
-        self._ledger.note(self._models())
-        self._site.update(scenario)
+        self._ledger.note(self.statuses())
+        self._site.become(scenario)
         self.scenario = scenario
         self._inject()
         self._run.describe(scenario)
@@ -116,7 +120,7 @@ class Attachment:
         roster = self._roster
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(timeout):
-                while any(one.busy for one in (await roster.canvass(roster.contacts)).values()):
+                while any(one.busy for one in (await roster.canvass(self._site.up())).values()):
                     await asyncio.sleep(TICK)
         roster.request_sounding(roster.answering())
 
@@ -124,6 +128,9 @@ class Attachment:
         """The last word of each agent that answers."""
         contacts = self._roster.contacts
         return {name: s for name in self._roster.answering() if (s := contacts[name].status)}
+
+    def misfits(self) -> Collection[str]:
+        return self._site.misfits().keys()
 
     def in_background(self, work: Coroutine[Any, Any, None], name: str) -> None:
         """Keep at it until the attachment closes."""
@@ -134,43 +141,45 @@ class Attachment:
         """Whether the work under `open` is being cancelled by an error, and not by the user."""
         return any(task.done() for task in self._background)
 
-    async def _gather(self, agents: int, deadline: float) -> None:
+    async def _gather(self, deadline: float, *, for_all: bool = True) -> None:
+        """Wait until every agent is accounted for, or else until one answers."""
+        roster = self._roster
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout_at(deadline):
-                while len(self._roster.answering()) < agents:
-                    self._roster.remind()
+                while roster.contacts.keys() - {*roster.answering(), *roster.outdated()}:
+                    if roster.answering() and not for_all:
+                        return
+                    roster.remind()
                     await asyncio.sleep(TICK)
 
-    async def _look(self, names: list[str]) -> tuple[dict[str, Status], dict[str, Status]]:
-        first = await self._roster.canvass(names)
+    async def _look(self) -> tuple[dict[str, Status], dict[str, Status]]:
+        first = await self._roster.canvass(self._roster.answering())
         return first, await self._roster.canvass(first)
 
     async def _look_quickly(self) -> tuple[dict[str, Status], dict[str, Status]]:
         """What the radios hold before the model arrives, if that can be seen with no delay."""
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_INJECT_WITHIN / 2):
-                return await self._look(self._roster.answering())
+                return await self._look()
         return {}, {}
 
     async def _observe(self) -> None:
         """Unlike emulated radios, these keep no trace here, so they are sampled all the time."""
         while True:
             await asyncio.sleep(_OBSERVE_EVERY)
-            self._site.witness(*await self._look(list(self._roster.contacts)))
+            self._roster.remind()
+            self._site.witness(*await self._look())
             self._site.note_presence()
             self._outbid()
-            self._ledger.note(self._models())
+            self._ledger.note(self.statuses())
             self.supervisor.catch_up()
 
     def _inject(self) -> None:
-        version = self._ledger.version_for(self._site.channels, self._models())
+        version = self._ledger.version_for(self._site.channels, self.statuses())
         self._site.issued.add(version)
         self.supervisor.inject(version)
 
     def _outbid(self) -> None:
         """An agent that joins late may hold a version from another copy of the folder."""
-        if max(self._models().values(), default=0) > self._roster.model:
+        if newest_known(self.statuses()) > self._roster.model:
             self._inject()
-
-    def _models(self) -> dict[str, int]:
-        return {name: status.model for name, status in self.statuses().items()}

@@ -10,7 +10,10 @@ from coordinator.scenario.channels import resolve
 from coordinator.scenario.model import Scenario
 from coordinator.testbed.versions import ModelLedger
 from protocol.link.figures import Powers
+from protocol.messages.fields import Terms
 from protocol.messages.oversight import Status
+from protocol.wire.keys import rules_digest
+from protocol.wire.seal import WIRE_VERSION
 
 #: How long a sighting stands if no other follows. It is longer than the gap between sightings.
 _SIGHTING_LASTS = 5.0
@@ -34,7 +37,7 @@ class Testbed:
         emulated_gains: str | None,
     ) -> None:
         self._ledger, self._emulated_gains = ledger, emulated_gains
-        self._become(scenario)
+        self.become(scenario)
         self.control = Impairment()
         #: The versions of the adversary model in the trace. No other power can be judged.
         self.issued: set[int] = set()
@@ -45,31 +48,30 @@ class Testbed:
         self._missing: set[str] = set()
         self._route: tuple[str, ...] = ()
 
-    def update(self, scenario: Scenario) -> None:
-        """Take another adversary model. What events can express of it is recorded for reports."""
-        old = self.scenario
-        places = {one.id: one.position for one in (*old.nodes, *old.adversaries)}
-        for one in (*scenario.nodes, *scenario.adversaries):
-            if one.position and places.get(one.id) not in (None, one.position):
-                self._trace.record(
-                    event="action", action="move", node=one.id, position=one.position
-                )
-        written = {channel.key: channel for channel in old.channels}
-        for channel in scenario.channels:
-            if channel.receiver in places and channel != written.get(channel.key):
-                keys = channel.model_dump(by_alias=True, exclude_none=True)
-                self._trace.record(event="action", action="channel", **keys)
-        self._become(scenario)
-
-    def _become(self, scenario: Scenario) -> None:
+    def become(self, scenario: Scenario) -> None:
         self.scenario, self.channels = scenario, resolve(scenario)
+        self._terms = Terms(rules_digest(scenario.rules), scenario.lease)
         self.gains_are_true = self._emulated_gains == gains_digest(self.channels)
 
     def up(self) -> Collection[str]:
         """The source is never excused: without its word, nothing is known of the route."""
-        return {self.channels.rules.source, *self._roster.answering()}
+        return {self.channels.rules.source, *self._roster.answering()} - self.misfits().keys()
+
+    def misfits(self) -> Mapping[str, str]:
+        causes = {
+            name: f"it speaks version {wire} of the wire and this coordinator version "
+            f"{WIRE_VERSION}, so the older one needs an upgrade"
+            for name, wire in self._roster.outdated().items()
+        }
+        for name in self._roster.answering():
+            status = self._roster.contacts[name].status
+            if status and status.terms != self._terms:
+                causes[name] = _difference(status.terms, self._terms)
+        return causes
 
     def remarks(self, name: str) -> list[str]:
+        if cause := self.misfits().get(name):
+            return [f"it is left out: {cause}"]
         if name in self._roster.answering() or self._ledger.holds_current(name, self.channels):
             return []
         return [_OLD_MODEL]
@@ -93,7 +95,7 @@ class Testbed:
             by_mode = self.channels.rules.by_mode
             power = {name: by_mode(status.power) for name, status in held.items()}
             self._trace.record(event="unbriefed", power=power)
-        steady = {name: status for name, status in held.items() if self._counts(status)}
+        steady = {name: status for name, status in held.items() if self._counts(name, status)}
         for name, last in self._on_air.items():
             if name not in steady or _setting(steady[name]) != _setting(last):
                 self._record_power(name, (0.0,) * len(last.power), last.model)
@@ -113,9 +115,10 @@ class Testbed:
             self._route = ()
             self._trace.record(node=source, event="route", route=())
 
-    def _counts(self, status: Status) -> bool:
+    def _counts(self, name: str, status: Status) -> bool:
         """A busy agent's radio may still be on its way to the power for a new model."""
-        return status.model in self.issued and not status.busy
+        renewing = name in self._on_air and _setting(self._on_air[name]) == _setting(status)
+        return status.model in self.issued and (renewing or not status.busy)
 
     def _record_power(self, name: str, powers: Powers, model: int) -> None:
         power, until = self.channels.rules.by_mode(powers), self._trace.now() + _SIGHTING_LASTS
@@ -131,6 +134,15 @@ class Testbed:
         if route != self._route and all(hop in known for hop in route):
             self._route = route
             self._trace.record(node=name, event="route", route=route)
+
+
+def _difference(theirs: Terms, deployed: Terms) -> str:
+    causes = []
+    if theirs.rules != deployed.rules:
+        causes.append("other rules (ends, budget, model or modes) than the deployment's")
+    if theirs.lease != deployed.lease:
+        causes.append(f"a lease of {theirs.lease:g} s, and not the deployed {deployed.lease:g} s")
+    return f"it runs with {' and '.join(causes)}; restart it with its present configuration"
 
 
 def _setting(status: Status) -> tuple[int, int, Powers]:

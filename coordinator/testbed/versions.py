@@ -16,6 +16,7 @@ from protocol.errors import BadInputError, HetoptError
 from protocol.files.atomic import write_file
 from protocol.files.documents import Table, read_document, validate
 from protocol.messages.fields import MAX_COUNT
+from protocol.messages.oversight import Status
 from protocol.wire.keys import rules_digest
 
 
@@ -53,34 +54,40 @@ class ModelLedger:
         with contextlib.suppress(BadInputError):  # without it, no node is known to hold anything
             self._last = validate(_Holders, read_document(self._path), self._path)
 
-    def version_for(self, channels: Channels, reported: Mapping[str, int]) -> int:
-        """The version to issue, given the one that each answering agent holds.
+    def version_for(self, channels: Channels, statuses: Mapping[str, Status]) -> int:
+        """The version to issue, given the last word of each agent that answers.
 
         An unchanged model keeps its version. A new one would put every missing node off the air
         when it came back, though its model is right.
         """
         last, digest = self._last, _digest(channels)
-        foreign = any(
-            held > last.model or (held == last.model and name not in last.nodes)
-            for name, held in reported.items()
-        )
+        newest = newest_known(statuses)
+        foreign = newest > last.model or not self._holders(statuses) <= set(last.nodes)
         if foreign or digest != last.digest or last.model != _last_version(self._versions):
-            version = next_version(self._versions, max(reported.values(), default=0))
+            version = next_version(self._versions, newest)
             self._store(_Holders(model=version, digest=digest))
         return self._last.model
 
-    def note(self, reported: Mapping[str, int]) -> None:
+    def note(self, statuses: Mapping[str, Status]) -> None:
         last = self._last
-        nodes = {*last.nodes, *(name for name, held in reported.items() if held == last.model)}
+        nodes = self._holders(statuses).union(last.nodes)
         if len(nodes) > len(last.nodes):
             self._store(last.replace(nodes=sorted(nodes)))
 
     def holds_current(self, node: str, channels: Channels) -> bool:
         return node in self._last.nodes and self._last.digest == _digest(channels)
 
+    def _holders(self, statuses: Mapping[str, Status]) -> set[str]:
+        return {name for name, status in statuses.items() if status.model == self._last.model}
+
     def _store(self, holders: _Holders) -> None:
         write_file(self._path, holders.model_dump_json() + "\n")
         self._last = holders
+
+
+def newest_known(statuses: Mapping[str, Status]) -> int:
+    """The highest version that any agent holds or has heard of."""
+    return max((max(one.model, one.newest_model) for one in statuses.values()), default=0)
 
 
 def _last_version(path: Path) -> int:

@@ -87,6 +87,11 @@ class Deployment(contextlib.ExitStack):
                 self.agents[node] = self.spawn(node, *command, stderr=log)
         eventually(lambda: all(map(self.health, nodes or self.nodes)))
 
+    def restart(self, *nodes):
+        for node in nodes:
+            self.kill(node)
+        self.start(*nodes)
+
     def start_broker(self):
         log = self.out / "broker" / "log"
         with log.open("w") as file:
@@ -103,6 +108,9 @@ class Deployment(contextlib.ExitStack):
         with contextlib.suppress(HetoptError):
             return health.ask(self.path(node, "state"))
         return None
+
+    def warnings(self, node):
+        return " ".join((self.health(node) or {}).get("warnings", ()))
 
     def log(self, node):
         return json_lines(self.path(node, "log"))
@@ -125,11 +133,13 @@ class Deployment(contextlib.ExitStack):
         held = (one for one in latest if one["until"] > now and any(one["power"].values()))
         return {one["node"]: one["power"] for one in held}
 
-    def peak_budget(self, channels, *other_traces):
-        """Over every change that the radios ever made, for the paper's model."""
+    def peak_budget(self, channels, *other_traces, since=0.0):
+        """Over every change that the radios made, for the paper's model."""
         latest, peak = {}, 0.0
         for device, record in self.power_records(*other_traces):
             latest[device] = record
+            if record["t"] < since:
+                continue
             spending = sum(
                 exposure * held["power"][mode] ** 2
                 for held in latest.values()

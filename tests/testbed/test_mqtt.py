@@ -34,9 +34,11 @@ def test_agents_wait_for_a_broker_with_tls_and_logins(tmp_path):
         deployment.start()
         assert_one_line("Connection refused")
         eventually(lambda: deployment.said("S", f"cannot use the broker at {url}"))
+        assert url in deployment.warnings("S")
         deployment.start_broker()
         result = deployment.attach()
         assert (result["verdict"], result["route"]) == ("optimal", ["S", "R", "D"])
+        assert deployment.warnings("S") == ""
         assert deployment.path("S", "log").read_text().count("Connection refused") == 1
 
         own = deployment.out / "coordinator"
