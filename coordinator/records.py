@@ -59,6 +59,10 @@ class GainsRecord(NodeRecord):
     gains: dict[str, ByMode]
 
 
+class UnbriefedRecord(Record):
+    power: dict[str, ByMode]
+
+
 class ModelRecord(Record):
     model: int
     exposure: dict[str, dict[str, Annotated[float, Field(ge=0)] | None]]
@@ -100,6 +104,7 @@ _KINDS: dict[str, type[Record]] = {
     "route": RouteRecord,
     "gains": GainsRecord,
     "presence": PresenceRecord,
+    "unbriefed": UnbriefedRecord,
     "model": ModelRecord,
     "up": Record,
     "action": ActionRecord,

@@ -1,6 +1,6 @@
 """What fixed powers would spend of the budget, if one adversary stood somewhere else."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,7 +15,8 @@ from protocol.link.figures import spending_factor
 
 #: E|g|⁴ of a Rayleigh fade with E|g|² = 1.
 _FADE_MOMENT = 2.0
-_WIDENINGS = 12
+# Few enough that the network still fills a third of the frame.
+_WIDENINGS = 9
 _WIDENING = 0.1
 _EDGE_POINTS = 100
 # Somewhat within the budget, so that the line at 100% does not touch the frame.
@@ -35,6 +36,10 @@ class Frame(NamedTuple):
         low, high = points.min(axis=0), points.max(axis=0)
         margin = _WIDENING * float((high - low).max()) or 1.0
         return cls(low[0] - margin, high[0] + margin, low[1] - margin, high[1] + margin)
+
+    @property
+    def extent(self) -> float:
+        return max(self.right - self.left, self.top - self.bottom)
 
     def axes(self, points: int) -> tuple[Array, Array]:
         return (
@@ -76,16 +81,33 @@ class BudgetMap:
                 distances = np.sqrt(squares)
                 for slot, (mode, watts) in enumerate(zip(rules.modes, powers, strict=True)):
                     if watts:
-                        total += mode.symbol_rate * watts**2 * self._exposure(node, slot, distances)
+                        exposure = self._exposure(node, slot, distances)
+                        total += exposure * mode.symbol_rate * watts * watts
             return total * (spending_factor(rules) / rules.budget)
 
+    def caveats(self) -> Iterator[str]:
+        """What the map supposes, which explains why it can differ from the plan's own figure."""
+        scenario, adversary = self.transmission.scenario, self.adversary
+        if any(channel.receiver == adversary.id for channel in scenario.channels):
+            yield "The channels written for its stated place do not count here."
+        if any(mode.fading != "none" for mode in scenario.modes):
+            yield "Fades count on average."
+            if adversary.csi == "known" and not adversary.has_region:
+                yield "Those that the plan takes as known are lost with one step."
+        if len(scenario.adversaries) > 1:
+            yield (
+                "The other adversaries stay as described, and add what they hear."
+                if scenario.collude
+                else "The other adversaries do not collude with it, and are left out."
+            )
+
     def widen(self, frame: Frame) -> Frame:
-        """Out to where the plan is within budget, unless that is very far or nowhere."""
+        """Out to where the plan is within budget, unless that is far."""
+        step = _WIDENING * frame.extent
         for _ in range(_WIDENINGS):
             xs, ys = frame.axes(_EDGE_POINTS)
             edges = (xs[:1], ys), (xs[-1:], ys), (xs, ys[:1]), (xs, ys[-1:])
             over = np.array([self.spent(*edge).max() > _CLEAR for edge in edges])
-            step = _WIDENING * max(np.ptp(xs), np.ptp(ys))
             frame = Frame(*(np.array(frame) + over * step * np.array([-1, 1, -1, 1])))
         return frame
 

@@ -17,11 +17,12 @@ def label_sides(
     route: Sequence[str],
     major: Sequence[str],
     minor: Sequence[str],
+    least_extent: float = 0.0,
 ) -> dict[str, complex]:
     """The clearest direction for each name. A minor name with no room is left out."""
     points = {name: complex(*place) for name, place in places.items()}
     marks = np.array(list(points.values()))
-    extent = max(np.ptp(marks.real), np.ptp(marks.imag))
+    extent = max(np.ptp(marks.real), np.ptp(marks.imag), least_extent)
     hops = [np.linspace(points[u], points[v], 40) for u, v in itertools.pairwise(route)]
     # A major name may cover an idle node, so those are obstacles only to minor names.
     taken = np.concatenate([[points[name] for name in major], *hops])

@@ -31,18 +31,10 @@ def _figure(budget: BudgetMap) -> Figure:
     frame = budget.widen(Frame.around(landmarks(scenario)))
     shape = (frame.top - frame.bottom) / (frame.right - frame.left)
     title = f"The budget that these powers would spend with {name} at each place"
-    notes = [f"In the red bands, {name} would take the plan over its budget."]
-    if any(mode.fading != "none" for mode in scenario.modes):
-        notes.append("Fades towards a new place are unknown, and count on average.")
-    if len(scenario.adversaries) > 1:
-        notes.append(
-            "The other adversaries stay as they are described, and add what they hear."
-            if scenario.collude
-            else "The other adversaries do not collude with it, and are left out."
-        )
+    notes = [f"In the red bands, {name} would take the plan over its budget.", *budget.caveats()]
     figure, body = captioned(_WIDTH, 1.7 + min(max(7.4 * shape, 3), 7), title, notes)
     axes = body.subplots()
-    entries = draw_map(axes, Scene(scenario, transmission.route, transmission.powers))
+    entries = draw_map(axes, Scene(scenario, transmission.route, transmission.powers), frame.extent)
     _draw_bands(body, axes, budget, frame)
     entries += [
         Line2D([], [], color=colour, linewidth=2.5, label=label(mode.name))

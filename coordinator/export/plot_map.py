@@ -44,15 +44,15 @@ _MOST_NAMED = 60
 _LONG_ROUTE = 20
 
 
-def draw_map(axes: Axes, scene: Scene) -> list[Artist]:
-    """Gives the legend's entries for what was drawn, apart from the modes."""
+def draw_map(axes: Axes, scene: Scene, extent: float = 0.0) -> list[Artist]:
+    """Gives the legend's entries, but for the modes. `extent` is that of a wider frame to come."""
     scenario = scene.scenario
     layout = lay_out(scenario, resolve(scenario), scene.route)
     links = [(layout.places[u], layout.places[v]) for u, v in layout.links]
     axes.add_collection(LineCollection(links, colors="#e1e5ea", linewidths=0.8, zorder=0))
     everyone = (*scenario.adversaries, *scenario.nodes)
     kinds = {one.id: _kind(scene, one) for one in everyone if one.id in layout.places}
-    _draw_nodes(axes, scene, layout, kinds)
+    _draw_nodes(axes, scene, layout, kinds, extent)
     _draw_hops(axes, scene, layout)
     entries: list[Artist] = [
         Line2D([], [], linestyle="", label=kind, **mark)
@@ -80,13 +80,15 @@ def _kind(scene: Scene, one: Receiver) -> str:
     return "idle" if role == "relay" and not busy else role
 
 
-def _draw_nodes(axes: Axes, scene: Scene, layout: Layout, kinds: dict[str, str]) -> None:
+def _draw_nodes(
+    axes: Axes, scene: Scene, layout: Layout, kinds: dict[str, str], extent: float
+) -> None:
     route, control = scene.route, scene.control
     delays = {name: s for name, s in control.node_delays.items() if s != control.delay}
     troubled = delays.keys() | scene.cut_off
     major = [name for name, kind in kinds.items() if kind != "idle" or name in troubled]
     minor = [name for name in kinds if name not in major and len(kinds) <= _MOST_NAMED]
-    sides = label_sides(layout.places, route, major, minor)
+    sides = label_sides(layout.places, route, major, minor, extent)
     for name, kind in kinds.items():
         place, small = layout.places[name], name not in major
         axes.plot(*place, zorder=1 if small else 4, **_MARKS[kind])

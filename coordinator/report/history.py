@@ -56,6 +56,8 @@ class History:
             self._report(record, self.nodes[record.node])
         elif isinstance(record, records.ModelRecord):
             self._model(record)
+        elif isinstance(record, records.UnbriefedRecord):
+            self.budget.feed(record)
         elif isinstance(record, records.ActionRecord):
             self._names.check_event("action", record.action)
             self._act(record.t, record.action)

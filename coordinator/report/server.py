@@ -22,20 +22,24 @@ class Follower:
     def __init__(self, path: Path) -> None:
         self._path = path
         self._lock = threading.Lock()
-        self._run = self._stamp("versions.json")
+        self._run = self._identity()
         self._folder = RunReader(path)
         self._progress: object = None
         self._data: dict[str, Any] = {}
 
     def latest(self) -> dict[str, Any]:
         with self._lock:
-            run = self._stamp("versions.json")
+            run = self._identity()
             progress = run, self._stamp("events.jsonl"), self._stamp("result.json")
             if run != self._run:
                 self._folder, self._run = RunReader(self._path), run
             if progress != self._progress:
                 self._data, self._progress = self._folder.page_data(), progress
             return self._data
+
+    def _identity(self) -> object:
+        """A watch writes the scenario again when the adversaries are updated."""
+        return self._stamp("versions.json"), self._stamp("scenario.json")
 
     def _stamp(self, name: str) -> tuple[int, int] | None:
         try:

@@ -55,4 +55,4 @@ def _map(budget: BudgetMap, xs: Array, ys: Array) -> dict[str, Any]:
             for ring in np.split(points, ends[1:-1])
         )
         bands.append([ring.round(digits).tolist() for ring in rings])
-    return {"adversary": budget.adversary.id, "bands": bands}
+    return {"adversary": budget.adversary.id, "bands": bands, "caveats": list(budget.caveats())}

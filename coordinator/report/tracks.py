@@ -6,7 +6,7 @@ from typing import Any
 
 from coordinator.central.plan import finite
 from coordinator.checking.budget import BudgetMeter
-from coordinator.records import ModelRecord, PowerRecord
+from coordinator.records import ModelRecord, PowerRecord, UnbriefedRecord
 from protocol.link.rules import Rules
 
 
@@ -47,9 +47,13 @@ class BudgetTracks:
         self._time = max(self._time, time)
         return lapsed
 
-    def feed(self, record: PowerRecord | ModelRecord) -> None:
+    def feed(self, record: PowerRecord | ModelRecord | UnbriefedRecord) -> None:
+        peak = self.meter.peak_true
         self.meter.feed(record.model_dump())
         self._read(self._time)
+        # Such a sample has no lease, so the meter keeps nothing of it but a new peak.
+        if isinstance(record, UnbriefedRecord) and self.meter.peak_true > peak:
+            self.true.set(self._time, finite(self.meter.peak_true))
 
     def _read(self, time: float) -> None:
         self.held.set(time, finite(round(self.meter.spent(time), 10)))

@@ -5,6 +5,7 @@ import json
 import pytest
 
 from coordinator.report.folder import RunReader
+from coordinator.report.server import Follower
 from protocol.errors import BadInputError
 from tests.report.runs import DETOUR, FIRST, RELEASED, records_of, result_of, rewrite, run
 from tests.support import hetopt, hetopt_json
@@ -81,6 +82,28 @@ def test_unknown_records_and_keys_are_passed_over(folder):
     wanted = RunReader(folder).page_data()
     rewrite(folder, [{"event": "weather"}, *(one | {"new": 1} for one in records_of(folder))])
     assert RunReader(folder).page_data() == wanted
+
+
+def test_what_attach_saw_of_stale_and_silent_nodes_is_shown(folder):
+    records = records_of(folder)
+    held = next(one for one in records if one["event"] == "power" and any(one["power"].values()))
+    loud = {held["node"]: {mode: 1000 * watts for mode, watts in held["power"].items()}}
+    late = {"t": records[-1]["t"]}
+    records.append(late | {"event": "unbriefed", "power": loud})
+    records.append(late | {"event": "presence", "node": "D", "up": False})
+    rewrite(folder, records)
+    data = RunReader(folder).page_data()
+    assert max(value for _, value in data["spentTrue"]) > 1000
+    assert node_of(data, "D")["state"] == [(late["t"], "down")]
+
+
+def test_a_live_page_follows_an_update_of_the_adversaries(folder):
+    follower = Follower(folder)
+    follower.latest()
+    scenario = json.loads((folder / "scenario.json").read_text())
+    scenario["adversaries"][0]["radius"] = 30
+    (folder / "scenario.json").write_text(json.dumps(scenario))
+    assert node_of(follower.latest(), "W")["radius"] == 30
 
 
 def test_a_power_under_an_unknown_model_is_not_read_as_safe(folder):

@@ -58,5 +58,7 @@ function drawShadingKey(run, view, time) {
   const swatch = ({ name, colour, decade }) =>
     html("span", { class: decade === 0 ? "over" : "", style: { background: colour } }, name);
   const elsewhen = view.shading >= 0 && "It is drawn for the latest powers only.";
-  setChildren(byId("shading-key"), shadingAt(run, view, time) ? run.bands.map(swatch) : elsewhen);
+  const map = shadingAt(run, view, time);
+  setChildren(byId("shading-key"), map ? run.bands.map(swatch) : elsewhen);
+  setChildren(byId("shading-caveats"), run.shading.maps[view.shading]?.caveats.join(" "));
 }
