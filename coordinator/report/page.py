@@ -16,7 +16,7 @@ _SCRIPTS = (
 
 def page_html(data: dict[str, Any], *, live: bool = False) -> str:
     """The policy lets only this page's own script and style run, and nothing be fetched."""
-    style = _asset("page.css") + _asset("drawing.css")
+    style = "".join(_asset(f"{name}.css") for name in ("page", "tables", "drawing"))
     script = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
     policy = (
         f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; "

@@ -7,6 +7,7 @@ import pytest
 from coordinator.detection.against import heard_by
 from coordinator.detection.detector import run_detector
 from coordinator.detection.sources import load_transmission
+from coordinator.scenario.files import scenario_data
 from tests.commands import assert_refused, hetopt_here
 from tests.detection.hop import FULL_SNR, ONE_HOP, assert_measures, exact_error
 from tests.report.runs import RELEASED
@@ -71,8 +72,9 @@ def test_a_longer_time_on_the_air_counts(one_hop, other):
 
 def test_a_runs_powers_are_tested_too(other):
     planned = load_transmission(RELEASED)
-    there = {"id": "V", "position": [40, 70], "antenna_gain_db": 10}
-    heard, _ = heard_by(planned, other({"adversaries": [there]}))
+    sharper = [one.replace(antenna_gain_db=10) for one in planned.scenario.adversaries]
+    edited = planned.scenario.replace(adversaries=sharper, events=())
+    heard, _ = heard_by(planned, other(scenario_data(edited)))
     assert heard.budget_used == pytest.approx(100)
 
 

@@ -4,8 +4,8 @@ import json
 
 from tests.support import ROOT, hetopt, hetopt_json
 
-#: A run of examples/events.toml, as version 0.1.0 wrote it.
-RELEASED = ROOT / "tests" / "report" / "run-0.1.0"
+#: A run folder that version 0.1.0 wrote.
+RELEASED = ROOT / "tests" / "released" / "data" / "run"
 
 #: The better of two relays, and its stand-in once it is killed.
 FIRST, SECOND = "</script><b>", "__proto__"

@@ -39,7 +39,8 @@ function prefixed(value, unit) {
 
 function duration(seconds) {
   if (seconds == null) return "–";
-  return seconds < 1 ? `${figure(1000 * seconds)} ms` : `${figure(seconds, seconds < 1000 ? 3 : 5)} s`;
+  if (seconds < 1) return `${figure(1000 * seconds)} ms`;
+  return `${figure(seconds, seconds < 1000 ? 3 : 5)} s`;
 }
 
 function shorten(name, most = 18) {
