@@ -21,7 +21,7 @@ from coordinator.scenario.schema import (
 )
 from coordinator.scenario.values import Count, Decibels, Exponent, Id, Positive, Seed, Version
 from protocol.files.documents import Table
-from protocol.link.rules import DEFAULT_LEASE, MAX_MODES, Lease, ModelName, Rules
+from protocol.link.rules import DEFAULT_LEASE, MAX_MODES, Lease, ModelName, Objective, Rules
 
 DEFAULT_BLOCK_LENGTH = 500
 MAX_NODES = 5000
@@ -51,7 +51,7 @@ class Scenario(Table):
     collude: bool = Field(True, strict=True, description="Whether adversaries pool what they hear")
     path_loss_exponent: Exponent = 2.0
     model: ModelName = "paper"
-    objective: Literal["capacity", "delay"] = "capacity"
+    objective: Objective = "capacity"
     seed: Seed = Field(0, description="Draws every fading gain that is not written out")
     pilots: Count = Field(1024, description="Samples in one estimate of a gain")
     pilot_snr_db: Decibels = Field(20.0, description="At a transmitter's fifth-best receiver")
@@ -89,6 +89,7 @@ class Scenario(Table):
 
     @property
     def rules(self) -> Rules:
+        lifelong = self.duration or self.objective == "airtime"
         return Rules(
             source=self.source,
             destination=self.destination,
@@ -98,7 +99,7 @@ class Scenario(Table):
             modes=tuple(mode.limits(self._widest_hz) for mode in self.modes),
             duration=self.duration,
             required_bits_per_second=self.required_bits_per_second,
-            epsilon=self.epsilon if self.duration else None,
+            epsilon=self.epsilon if lifelong else None,
         )
 
     @cached_property
@@ -156,7 +157,7 @@ class Scenario(Table):
                 )
             if self.block_length:
                 raise ValueError("block_length: with bandwidths, give a duration in its place")
-            if not self.duration:
+            if not self.duration and self.objective != "airtime":
                 raise ValueError(
                     "the key 'duration' is missing; with bandwidths, say how many seconds "
                     "on the air ε must cover"
