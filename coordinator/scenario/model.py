@@ -19,11 +19,21 @@ from coordinator.scenario.schema import (
     Node,
     Receiver,
 )
-from coordinator.scenario.values import Count, Decibels, Exponent, Id, Positive, Seed, Version
+from coordinator.scenario.values import (
+    Count,
+    Decibels,
+    Exponent,
+    Id,
+    Number,
+    Positive,
+    Seed,
+    Version,
+)
 from protocol.files.documents import Table
 from protocol.link.rules import DEFAULT_LEASE, MAX_MODES, Lease, ModelName, Objective, Rules
 
 DEFAULT_BLOCK_LENGTH = 500
+DEFAULT_COVERT_PILOTS = 10**8
 MAX_NODES = 5000
 MAX_ADVERSARIES = 500
 #: Bounds the arrays of gains, which hold nodes² × modes numbers.
@@ -53,7 +63,10 @@ class Scenario(Table):
     model: ModelName = "paper"
     objective: Objective = "capacity"
     seed: Seed = Field(0, description="Draws every fading gain that is not written out")
-    pilots: Count = Field(1024, description="Samples in one estimate of a gain")
+    sounding_share: Annotated[Number, Field(ge=0, le=0.999)] = Field(
+        0.0, description="The part of ε for covert pilots. With 0, pilots are loud"
+    )
+    pilots: Count = Field(1024, description="Samples in one estimate of a gain; 1e8 if covert")
     pilot_snr_db: Decibels = Field(20.0, description="At a transmitter's fifth-best receiver")
     lease: Annotated[Lease, Field(strict=True)] = DEFAULT_LEASE
     control: Literal["all", "neighbours"] = Field(
@@ -71,6 +84,8 @@ class Scenario(Table):
             self.model_fields_set.discard("block_length")
             if not (self.has_bandwidths or self.duration):
                 vars(self)["block_length"] = DEFAULT_BLOCK_LENGTH
+        if self.sounding_share and "pilots" not in self.model_fields_set:
+            vars(self)["pilots"] = DEFAULT_COVERT_PILOTS
 
     @property
     def has_bandwidths(self) -> bool:
@@ -89,17 +104,18 @@ class Scenario(Table):
 
     @property
     def rules(self) -> Rules:
-        lifelong = self.duration or self.objective == "airtime"
+        lifelong = self.duration or self.sounding_share or self.objective == "airtime"
         return Rules(
             source=self.source,
             destination=self.destination,
-            budget=self.epsilon / self.symbols,
+            budget=self.epsilon * (1 - self.sounding_share) / self.symbols,
             model=self.model,
             objective=self.objective,
             modes=tuple(mode.limits(self._widest_hz) for mode in self.modes),
             duration=self.duration,
             required_bits_per_second=self.required_bits_per_second,
             epsilon=self.epsilon if lifelong else None,
+            sounding_share=self.sounding_share or None,
         )
 
     @cached_property

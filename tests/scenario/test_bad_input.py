@@ -92,6 +92,8 @@ FAULTS = [
     (in_units(modes__0__noise_figure_db=1, modes__0__noise=1), "modes[0]: give a noise or a"),
     (in_units(required_bits_per_second=1, model="paper"), "required_bits_per_second: needs model"),
     (small(required_bits_per_second=1, model="tight"), "required_bits_per_second: needs"),
+    (small(sounding_share=1), "sounding_share: must be less than"),
+    (small(sounding_share=-0.1), "sounding_share: must be greater than or equal to 0"),
     # Regions
     (small(adversaries=roughly(area=SQUARE[:2])), "adversaries[0].area: a polygon needs at least"),
     (small(adversaries=roughly(area=[])), "adversaries[0].area: a polygon needs at least three"),
