@@ -1,0 +1,82 @@
+"""A receiver's wait for one burst."""
+
+import asyncio
+import contextlib
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from agents.air.stream import STALL, Connection, Heading
+from agents.modem.burst import Burst
+
+if TYPE_CHECKING:
+    from agents.air.antenna import Antenna
+
+_Arrival = tuple[Connection, Heading, Mapping[str, float]]
+
+
+class Reception:
+    """It listens until its burst is over, or until `decoded` loses patience, or until `close`."""
+
+    def __init__(self, burst: Burst, after: "Reception | None") -> None:
+        if after and (after.burst.key, after.burst.length) != (burst.key, burst.length):
+            raise ValueError("a repeat has the key and the length of the burst that it follows")
+        self.burst = burst
+        #: None once the receiver has stopped waiting for a transmitter.
+        self._arrival: asyncio.Future[_Arrival | None] = asyncio.get_running_loop().create_future()
+        self._outcome: asyncio.Task[tuple[Antenna, bytes | None]] = asyncio.create_task(
+            self._receive(after), name="reception"
+        )
+
+    @property
+    def waiting(self) -> bool:
+        """Whether the burst has yet to start."""
+        return not self._arrival.done()
+
+    @property
+    def over(self) -> bool:
+        return self._outcome.done()
+
+    async def decoded(self, patience: float = 2 * STALL) -> bytes | None:
+        """The message, from this burst and those that it follows, or None.
+
+        It waits for the burst to end. One that has not started in `patience` seconds is noise.
+        """
+        await asyncio.wait([self._arrival], timeout=patience)
+        self._stop_waiting()
+        await asyncio.wait([self._outcome])
+        return None if self._outcome.cancelled() else self._outcome.result()[1]
+
+    def close(self) -> None:
+        """Give the burst up. `decoded` then gives None, unless it had a message already."""
+        self._stop_waiting()
+        self._outcome.cancel()
+        if arrival := self._arrival.result():
+            arrival[0].close()
+
+    def arrive(self, connection: Connection, heading: Heading, snrs: Mapping[str, float]) -> None:
+        """For the air, which hands over a transmitter's connection."""
+        self._arrival.set_result((connection, heading, snrs))
+
+    def _stop_waiting(self) -> None:
+        if self.waiting:
+            self._arrival.set_result(None)
+
+    async def _receive(self, after: "Reception | None") -> "tuple[Antenna, bytes | None]":
+        earlier = None
+        if after:
+            await after.decoded(patience=0)
+            earlier = None if after._outcome.cancelled() else after._outcome.result()[0]
+        antenna = await asyncio.to_thread(_antenna, self.burst, earlier)
+        if arrival := await asyncio.shield(self._arrival):
+            connection, heading, snrs = arrival
+            antenna.tune(snrs)
+            with contextlib.closing(connection):
+                async for chunk, packed in connection.chunks(heading):
+                    antenna.hear(chunk, packed)
+        return antenna, await asyncio.to_thread(antenna.decode)
+
+
+def _antenna(burst: Burst, earlier: "Antenna | None") -> "Antenna":
+    from agents.air.antenna import Antenna  # it brings numpy, which an idle agent does without
+
+    return Antenna(burst, earlier)

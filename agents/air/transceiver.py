@@ -1,0 +1,183 @@
+"""One node's place on the emulated air: it sends bursts, and listens for them."""
+
+import asyncio
+import contextlib
+import hmac
+import logging
+import socket
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import Field, TypeAdapter
+
+from agents.air.addresses import AddressBook
+from agents.air.reception import Reception
+from agents.air.stream import BROKEN, STALL, Connection, Heading, TapRequest, label_of, tap_password
+from agents.modem.burst import Burst, Chunk
+from agents.trace import Trace
+from protocol.errors import BadInputError
+from protocol.transport.address import Address
+from protocol.wire.keys import Keys, keyless_keys
+
+log = logging.getLogger("agents.air")
+
+#: Past these, the oldest connection is dropped.
+MAX_CALLERS = 32
+MAX_TAPS = 4
+
+_FIRST_LINE: TypeAdapter[Heading | TapRequest] = TypeAdapter(
+    Annotated[Heading | TapRequest, Field(discriminator="kind")]
+)
+
+
+class EmulatedTransceiver:
+    """`gain(transmitter, mode)` is the true a towards this node, or 0. The modem never sees it."""
+
+    def __init__(
+        self, keys: Keys, addresses: Path, gain: Callable[[str, str], float], trace: Trace
+    ) -> None:
+        self._node, self._addresses, self._gain, self._trace = keys.id, addresses, gain, trace
+        self._password = tap_password(keys.private_key, keys.coordinator)
+        self._keyless = keys.private_key == keyless_keys(keys.id).private_key
+        self._receptions: list[Reception] = []
+        #: Connections that have yet to say what they want.
+        self._callers: dict[Connection, asyncio.Task[None]] = {}
+        self._taps: list[Connection] = []
+        self._sending = asyncio.Lock()
+
+    @contextlib.asynccontextmanager
+    async def open(self, listener: socket.socket) -> AsyncIterator[Self]:
+        """Serve on a listening socket, which is closed at the end."""
+        server = await asyncio.start_server(self._accept, sock=listener)
+        try:
+            yield self
+        finally:
+            server.close()
+            for one in (*self._callers, *self._taps):
+                one.close()
+            for reception in self._receptions:
+                reception.close()
+
+    def listen(self, burst: Burst, *, after: Reception | None = None) -> Reception:
+        """Wait for a burst, which must not start before this. A repeat comes `after` the last."""
+        reception = Reception(burst, after)
+        self._receptions = [reception, *(one for one in self._receptions if not one.over)]
+        return reception
+
+    async def transmit(
+        self,
+        burst: Burst,
+        message: bytes,
+        *,
+        model: int,
+        progress: Callable[[float], None] | None = None,
+    ) -> None:
+        """Record the burst and send it, whether or not anyone hears. Cancel it to fall silent.
+
+        `progress` is told the part that has gone. Whatever is raised for a bad burst or a missing
+        address is raised before anything is recorded or sent.
+        """
+        if burst.transmitter != self._node:
+            raise ValueError(f"{self._node!r} cannot send a burst of {burst.transmitter!r}")
+        address = self._address_of(burst.receiver)
+        chunks = await asyncio.to_thread(_modulate, burst, message)
+        async with self._sending:
+            with contextlib.ExitStack() as cleanup:
+                hearers = []
+                try:
+                    hearers.append(await Connection.dial(address))
+                    cleanup.callback(hearers[0].close)
+                except BROKEN as error:
+                    log.warning("%r at %s does not hear: %r", burst.receiver, address, error)
+                self._trace.record(
+                    node=self._node,
+                    event="burst",
+                    to=burst.receiver,
+                    power=dict(burst.power),
+                    symbols=dict(burst.symbols),
+                    model=model,
+                )
+                await _stream(Heading.of(burst), chunks, hearers + self._taps, progress)
+
+    def _address_of(self, node: str) -> Address:
+        written = AddressBook.load(self._addresses).nodes.get(node)
+        if written is None:
+            raise BadInputError(f"{self._addresses}: nodes: there is no address for {node!r}")
+        address = Address.parse(written)
+        if self._keyless and not address.loopback:
+            cause = f"{address} is not loopback, which an agent with no keys refuses"
+            raise BadInputError(f"{self._addresses}: nodes.{node}: {cause}")
+        return address
+
+    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        if len(self._callers) >= MAX_CALLERS:
+            oldest = next(iter(self._callers))
+            oldest.close()
+            del self._callers[oldest]
+        caller = Connection(reader, writer)
+        self._callers[caller] = asyncio.create_task(self._greet(caller), name="air caller")
+
+    async def _greet(self, caller: Connection) -> None:
+        welcome = False
+        try:
+            async with asyncio.timeout(STALL):
+                line = _FIRST_LINE.validate_json(await caller.line())
+            if isinstance(line, Heading):
+                welcome = self._hand_over(caller, line)
+            else:
+                welcome = self._add_tap(caller, line)
+        except BROKEN:
+            log.debug("dropped a stranger on the air's port")
+        finally:
+            self._callers.pop(caller, None)
+            if not welcome:
+                caller.close()
+
+    def _hand_over(self, caller: Connection, heading: Heading) -> bool:
+        for reception in self._receptions:
+            expected = reception.burst.transmitter, label_of(reception.burst)
+            if reception.waiting and expected == (heading.transmitter, heading.label):
+                snrs = {m: self._gain(heading.transmitter, m) * p for m, p in heading.power.items()}
+                reception.arrive(caller, heading, snrs)
+                return True
+        return False
+
+    def _add_tap(self, caller: Connection, request: TapRequest) -> bool:
+        if not hmac.compare_digest(request.password, self._password):
+            return False
+        self._taps.append(caller)
+        if len(self._taps) > MAX_TAPS:
+            self._taps.pop(0).close()
+        caller.answer()
+        return True
+
+
+def _modulate(burst: Burst, message: bytes) -> Iterator[tuple[Chunk, bytes]]:
+    from agents.modem.transmitter import Transmitter  # it brings numpy
+
+    return Transmitter(burst, message).chunks()
+
+
+async def _stream(
+    heading: Heading,
+    chunks: Iterator[tuple[Chunk, bytes]],
+    hearers: Sequence[Connection],
+    progress: Callable[[float], None] | None,
+) -> None:
+    sent, total = 0, sum(heading.samples.values())
+    try:
+        for hearer in hearers:
+            hearer.say(heading)
+        for chunk, packed in chunks:
+            for hearer in hearers:
+                hearer.send(packed)
+            await asyncio.gather(*(hearer.keep_pace() for hearer in hearers), asyncio.sleep(0))
+            sent += chunk.samples
+            if progress:
+                progress(sent / total)
+        await asyncio.gather(*(hearer.keep_pace(ahead=0) for hearer in hearers))
+    except BaseException:
+        for hearer in hearers:  # or a tap would take the next burst for the rest of this one
+            hearer.close()
+        raise

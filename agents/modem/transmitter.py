@@ -1,0 +1,28 @@
+"""From a message to the samples of a burst, a chunk at a time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from agents.modem.blocks import BlockCode
+from agents.modem.burst import CHUNK, Burst, Chunk, chunks_of
+from agents.modem.chips import Chips
+
+
+class Transmitter:
+    def __init__(self, burst: Burst, message: bytes) -> None:
+        self._burst = burst
+        self._bits = BlockCode(burst.key, burst.length).encode(message)
+
+    def chunks(self) -> Iterator[tuple[Chunk, bytes]]:
+        """Each chunk with its packed chips, mode after mode. `unpack` makes samples of them."""
+        for mode, samples in self._burst.samples.items():
+            chips = Chips(self._burst, mode)
+            # A slot's bit goes on both I and Q. Slots come in fours, so a round is whole bytes.
+            one_round = np.packbits(self._bits[chips.order(len(self._bits))].repeat(2))
+            rounds = np.resize(one_round, len(one_round) + CHUNK // 4)
+            for chunk in chunks_of({mode: samples}):
+                size = chunk.packed_size
+                secret = np.frombuffer(chips.chunk(chunk.start // CHUNK), np.uint8, size)
+                offset = chunk.start // 4 % len(one_round)
+                yield chunk, (secret ^ rounds[offset : offset + size]).tobytes()
