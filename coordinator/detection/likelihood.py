@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from coordinator.scenario.channels import Array
+from coordinator.scenario.channels import Array, Channels
 from protocol.errors import BadInputError
 
 #: Stands for the infinite SNR of a radio that is on top of an adversary.
@@ -40,7 +40,12 @@ class Signal(NamedTuple):
         return snrs
 
 
-def log_ratio(energy: Array, symbols: float, snr: Array) -> Array:
+def signal_of(channels: Channels, node: str, mode: str, power: float, symbols: float) -> Signal:
+    at = (channels.index[node], slice(None), channels.rules.mode_names.index(mode))
+    return Signal(symbols, channels.leakage.known[at] * power, channels.leakage.scatter[at] * power)
+
+
+def log_ratio(energy: Array | float, symbols: float, snr: Array | float) -> Array:
     """Of one signal. `energy` is that of the combined samples, in units of their noise."""
     ratio: Array = (energy * (snr / (1 + snr)) - symbols * np.log1p(snr)) / 2
     return ratio

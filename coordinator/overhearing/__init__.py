@@ -1,0 +1,1 @@
+"""The adversaries of a run: they hear its bursts sample by sample, and its covert pilots."""

@@ -1,0 +1,44 @@
+"""What the best test makes of all that it has heard, in memory that does not grow."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from coordinator.detection.likelihood import log_ratio
+
+
+@dataclass
+class Evidence:
+    """Sums over all that a group of colluding adversaries has heard."""
+
+    #: The log-likelihood ratio of what was heard. Above 0, the test says "on the air".
+    log_ratio: float = 0.0
+    #: The same test on as much noise alone.
+    silent_log_ratio: float = 0.0
+    #: The ratio's mean and variance in silence.
+    silent_mean: float = 0.0
+    silent_variance: float = 0.0
+    #: The ratio's mean on the air, which is the divergence for the channels as they were.
+    divergence: float = 0.0
+
+    def add(self, snr: float, symbols: float, energy: float, silent_energy: float) -> None:
+        """So many real symbols had this energy, in units of the noise."""
+        self.log_ratio += float(log_ratio(energy, symbols, snr))
+        self.silent_log_ratio += float(log_ratio(silent_energy, symbols, snr))
+        self.silent_mean += float(log_ratio(symbols, symbols, snr))
+        self.silent_variance += symbols * (snr / (1 + snr)) ** 2 / 2
+        self.divergence += float(log_ratio(symbols * (1 + snr), symbols, snr))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "log_ratio": self.log_ratio,
+            "deviations": self._deviations(self.log_ratio),
+            "silent_log_ratio": self.silent_log_ratio,
+            "silent_deviations": self._deviations(self.silent_log_ratio),
+            "divergence": self.divergence,
+        }
+
+    def _deviations(self, ratio: float) -> float:
+        """How far a ratio is above that of silence, in standard deviations of silence."""
+        spread = math.sqrt(self.silent_variance)
+        return (ratio - self.silent_mean) / spread if spread else 0.0
