@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
+from agents.air.addresses import AirSettings
 from agents.radios.settings import RadioSettings, lease_problem
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, suggestion, validate
@@ -47,6 +48,8 @@ class AgentConfig(Table):
     #: Real radios by mode, or else a channel file for emulated ones.
     radios: dict[Name, RadioSettings] = Field(default_factory=dict)
     channels: Path | None = None
+    #: Where emulated radios send and hear bursts.
+    air: AirSettings | None = None
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
@@ -54,6 +57,8 @@ class AgentConfig(Table):
             raise ValueError("give either listen, for ZeroMQ, or broker, for MQTT")
         if bool(self.radios) == (self.channels is not None):
             raise ValueError(_RADIOS_OR_CHANNELS)
+        if self.radios and self.air:
+            raise ValueError("air: it is for emulated radios, and goes with channels")
         if self.radios and self.state_dir is None:
             raise ValueError("state_dir: real radios need one")
         for mode in self.radios.keys() - set(self.rules.mode_names):
@@ -98,6 +103,7 @@ class AgentConfig(Table):
     def _check_loopback(self) -> None:
         written = {f"peers[{i}].address": peer.address for i, peer in enumerate(self.peers)}
         written["listen"] = self.listen
+        written["air.listen"] = self.air.listen if self.air else None
         addresses = {place: Address.parse(text) for place, text in written.items() if text}
         if self.broker:
             addresses["broker.url"] = Broker.parse(self.broker.url).address
@@ -153,6 +159,7 @@ def _read(path: Path, overrides: Sequence[Override]) -> tuple[dict[str, Any], st
     data = read_document(path)
     anchor_paths(data, ("keys", "state_dir", "trace", "channels"), path.parent)
     anchor_paths(data.get("broker"), ("password_file", "ca_file"), path.parent)
+    anchor_paths(data.get("air"), ("addresses",), path.parent)
     for key, value, _ in overrides:
         if key in _OTHER_TRANSPORT:
             data.pop(_OTHER_TRANSPORT[key], None)

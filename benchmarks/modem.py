@@ -4,6 +4,7 @@ import asyncio
 import math
 import multiprocessing
 import resource
+import socket
 import tempfile
 import time
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from agents.air.addresses import AddressBook
+from agents.air.addresses import AddressBook, AirPort
 from agents.air.channel import draw_burst
 from agents.air.transceiver import EmulatedTransceiver
 from agents.modem.burst import Burst
@@ -49,8 +50,9 @@ def burst_of(key: bytes, length: int, energy: float, samples: int, attempt: int 
     )
 
 
-def radio_of(node: str, book: Path) -> EmulatedTransceiver:
-    return EmulatedTransceiver(keyless_keys(node), book, lambda _, mode: GAINS[mode], Trace(None))
+def radio_of(node: str, listener: socket.socket, book: Path) -> EmulatedTransceiver:
+    port = AirPort(keyless_keys(node), listener, book)
+    return EmulatedTransceiver(port, lambda _, mode: GAINS[mode], Trace(None))
 
 
 def megabytes() -> float:
@@ -62,7 +64,7 @@ def receive(burst: Burst, pipe: Connection) -> None:
 
     async def listen() -> None:
         listener, pause = listen_on(Address("127.0.0.1", 0)), 0.0
-        async with radio_of("D", Path()).open(listener) as radio:
+        async with radio_of("D", listener, Path()).open() as radio:
             decoding = asyncio.create_task(radio.listen(burst).decoded(patience=60))
             pipe.send(str(Address(*listener.getsockname())))
             while not decoding.done():
@@ -80,7 +82,7 @@ async def send(burst: Burst, pipe: Connection, folder: Path) -> float:
     (folder / "air.json").write_text(book.model_dump_json())
     ear = Overhearing(scenario, resolve(scenario))
     async with (
-        radio_of("S", folder / "air.json").open(listener) as radio,
+        radio_of("S", listener, folder / "air.json").open() as radio,
         tapping(ear, book, Authority.keyless().keys, [Peer(id="S")]),
     ):
         start = time.monotonic()

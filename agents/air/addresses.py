@@ -1,11 +1,15 @@
 """Where emulated radios meet. The air has ports of its own, apart from the control network."""
 
+import socket
 from pathlib import Path
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 from protocol.files.documents import Table, read_document, validate
 from protocol.link.rules import Name
 from protocol.transport.settings import AddressText
+from protocol.wire.keys import Keys
+
+BOOK_FILE = "air.json"
 
 
 class AirSettings(Table):
@@ -25,3 +29,11 @@ class AddressBook(Table):
     @classmethod
     def load(cls, path: Path) -> Self:
         return validate(cls, read_document(path), path)
+
+
+class AirPort(NamedTuple):
+    """All that an emulated radio needs to go on the air."""
+
+    keys: Keys
+    listener: socket.socket
+    addresses: Path

@@ -20,7 +20,7 @@ class Reception:
     def __init__(self, burst: Burst, after: "Reception | None") -> None:
         if after and (after.burst.key, after.burst.length) != (burst.key, burst.length):
             raise ValueError("a repeat has the key and the length of the burst that it follows")
-        self.burst = burst
+        self.burst: Burst = burst
         #: None once the receiver has stopped waiting for a transmitter.
         self._arrival: asyncio.Future[_Arrival | None] = asyncio.get_running_loop().create_future()
         self._outcome: asyncio.Task[tuple[Antenna, bytes | None]] = asyncio.create_task(

@@ -4,21 +4,19 @@ import asyncio
 import contextlib
 import hmac
 import logging
-import socket
 from collections.abc import AsyncIterator, Callable, Iterator, Sequence
-from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import Field, TypeAdapter
 
-from agents.air.addresses import AddressBook
+from agents.air.addresses import AddressBook, AirPort
 from agents.air.reception import Reception
 from agents.air.stream import BROKEN, STALL, Connection, Heading, TapRequest, label_of, tap_password
 from agents.modem.burst import Burst, Chunk
 from agents.trace import Trace
 from protocol.errors import BadInputError
 from protocol.transport.address import Address
-from protocol.wire.keys import Keys, keyless_keys
+from protocol.wire.keys import keyless_keys
 
 log = logging.getLogger("agents.air")
 
@@ -34,10 +32,9 @@ _FIRST_LINE: TypeAdapter[Heading | TapRequest] = TypeAdapter(
 class EmulatedTransceiver:
     """`gain(transmitter, mode)` is the true a towards this node, or 0. The modem never sees it."""
 
-    def __init__(
-        self, keys: Keys, addresses: Path, gain: Callable[[str, str], float], trace: Trace
-    ) -> None:
-        self._node, self._addresses, self._gain, self._trace = keys.id, addresses, gain, trace
+    def __init__(self, port: AirPort, gain: Callable[[str, str], float], trace: Trace) -> None:
+        keys, self._listener, self._addresses = port
+        self._node, self._gain, self._trace = keys.id, gain, trace
         self._password = tap_password(keys.private_key, keys.coordinator)
         self._keyless = keys.private_key == keyless_keys(keys.id).private_key
         self._receptions: list[Reception] = []
@@ -47,9 +44,9 @@ class EmulatedTransceiver:
         self._sending = asyncio.Lock()
 
     @contextlib.asynccontextmanager
-    async def open(self, listener: socket.socket) -> AsyncIterator[Self]:
-        """Serve on a listening socket, which is closed at the end."""
-        server = await asyncio.start_server(self._accept, sock=listener)
+    async def open(self) -> AsyncIterator[Self]:
+        """Serve on the port, which is closed at the end."""
+        server = await asyncio.start_server(self._accept, sock=self._listener)
         try:
             yield self
         finally:

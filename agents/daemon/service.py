@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 from agents.agent import Agent
+from agents.air.addresses import AirPort
 from agents.config import AgentConfig, Hardware
 from agents.daemon import health
 from agents.radios.base import Radios
@@ -16,6 +17,7 @@ from agents.trace import Trace
 from protocol.errors import HetoptError
 from protocol.transport.address import Address, listen_on
 from protocol.transport.settings import make_transport
+from protocol.wire.keys import Keys
 
 log = logging.getLogger(__name__)
 
@@ -65,12 +67,14 @@ def _prepare(config: AgentConfig, held: contextlib.AsyncExitStack) -> Agent:
     held.callback(trace.close)
     if config.state_dir:
         held.enter_context(health.sole_use(config.state_dir))
-    return Agent(config, keys, transport, _radios(config, trace), trace)
+    return Agent(config, keys, transport, _radios(config, keys, trace), trace)
 
 
-def _radios(config: AgentConfig, trace: Trace) -> Radios:
+def _radios(config: AgentConfig, keys: Keys, trace: Trace) -> Radios:
     if config.channels:
-        return EmulatedRadios(config.id, config.rules.mode_names, config.channels, trace)
+        air = config.air
+        port = AirPort(keys, listen_on(Address.parse(air.listen)), air.addresses) if air else None
+        return EmulatedRadios(config.id, config.rules.mode_names, config.channels, trace, port)
     from agents.radios.bank import RadioBank
 
     assert config.state_dir is not None

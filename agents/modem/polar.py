@@ -96,4 +96,5 @@ def _most_reliable(length: int, bits: int) -> NDArray[np.bool_]:
     weights = np.zeros(length)
     for level in range(length.bit_length() - 1):
         weights += ((positions >> level) & 1) * 2 ** (level / 4)
-    return weights >= np.sort(weights)[-bits]
+    best: NDArray[np.bool_] = weights >= np.sort(weights)[-bits]
+    return best

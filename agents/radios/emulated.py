@@ -1,5 +1,6 @@
 """Radios that exist only in software: the one part of an agent that knows true channels."""
 
+import contextlib
 import math
 import time
 from collections.abc import Mapping, Sequence
@@ -9,6 +10,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from agents.air.addresses import AirPort
+from agents.air.transceiver import EmulatedTransceiver
 from agents.measurement import Pilots, estimate
 from agents.radios.base import Held, Reading, Survey, unexpired
 from agents.trace import Trace
@@ -44,7 +47,17 @@ class Air(Table):
 class EmulatedRadios:
     """They sound on request and when the channel file changes. Their trace is what they hold."""
 
-    def __init__(self, node: str, modes: Sequence[str], channels: Path, trace: Trace) -> None:
+    def __init__(
+        self,
+        node: str,
+        modes: Sequence[str],
+        channels: Path,
+        trace: Trace,
+        port: AirPort | None = None,
+    ) -> None:
+        #: For bursts, while the radios are open.
+        self.transceiver = EmulatedTransceiver(port, self._true_gain, trace) if port else None
+        self._on_air = contextlib.AsyncExitStack()
         self._node = node
         self._modes = modes
         self._path = channels
@@ -58,6 +71,8 @@ class EmulatedRadios:
         self._air = self._read()
         self._random = Random(f"pilots {self._air.seed} {self._node}")
         await self.close()
+        if self.transceiver:
+            await self._on_air.enter_async_context(self.transceiver.open())
 
     async def survey(self, *, sound: bool) -> Survey:
         stamp = self._file_stamp()
@@ -81,7 +96,15 @@ class EmulatedRadios:
         return dict.fromkeys(self._modes, 0.0) | unexpired(self._held, time.monotonic())
 
     async def close(self) -> None:
+        await self._on_air.aclose()
         await self.transmit(dict.fromkeys(self._modes, 0.0), time.monotonic(), self._model)
+
+    def _true_gain(self, transmitter: str, mode: str) -> float:
+        """The channel as it is, which the last survey may not have seen."""
+        air = self._air if self._file_stamp() == self._stamp else None
+        with contextlib.suppress(BadInputError, KeyError):
+            return (air or self._read()).inbound[mode][transmitter][0]
+        return 0.0
 
     def _read(self) -> Air:
         return validate(Air, read_document(self._path), self._path)

@@ -21,7 +21,8 @@ def node_addresses(
     peers = earlier.peers if earlier else ()
     known = {peer.id: Address.parse(peer.address) for peer in peers if peer.address}
     kept = {name: address for name, address in known.items() if address.host == _LOOPBACK}
-    free = free_addresses(authority, kept.values())
+    on_air = earlier.air.nodes.values() if earlier and earlier.air else ()
+    free = free_addresses(authority, [*kept.values(), *map(Address.parse, on_air)])
     return {name: str(kept.get(name) or next(free)) for name in ids}
 
 

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from agents.air.addresses import AddressBook
 from agents.config import anchor_paths
 from coordinator.scenario.channels import Channels
 from protocol.errors import BadInputError
@@ -34,6 +35,8 @@ class Manifest(Table):
     names: dict[Name, Annotated[str, Field(pattern="^[a-z0-9][a-z0-9-]*$")]]
     #: With emulated radios, a digest of the gains in their channel files.
     emulated_gains: str | None = None
+    #: Where emulated radios that carry messages are reached.
+    air: AddressBook | None = None
     #: The longest lease that was ever deployed, if it is longer than the present one.
     former_lease: Lease | None = None
 

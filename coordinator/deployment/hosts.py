@@ -48,6 +48,10 @@ class Host(Table):
     #: Where the others reach it over ZeroMQ, and where it listens if that is not the same.
     address: Annotated[str, AfterValidator(_with_port), AfterValidator(_with_zone)] | None = None
     listen: Annotated[AddressText, AfterValidator(_with_zone)] | None = None
+    #: Where the others reach its emulated radio, if not at the port 1,000 above `address`.
+    air: Annotated[AddressText, AfterValidator(_with_port), AfterValidator(_with_zone)] | None = (
+        None
+    )
     #: The Kubernetes node to run on.
     machine: Machine | None = None
     #: What its container must be given.

@@ -6,10 +6,12 @@ from typing import Any
 
 import tomli_w
 
+from agents.air.addresses import BOOK_FILE
 from agents.radios.iw.card import MIN_CARD_DBM
 from agents.radios.settings import IwSettings, lease_problem, shortest_lease, with_peers
 from coordinator.deployment import credentials
 from coordinator.deployment.addresses import listening_address, node_addresses
+from coordinator.deployment.air import air_addresses, air_settings
 from coordinator.deployment.broker import broker_service, client_files
 from coordinator.deployment.folder import (
     KEY_FILE,
@@ -64,6 +66,11 @@ class Network:
         self._addresses = (
             {} if hosts.broker else node_addresses(ids, hosts, earlier, authority.keys.authority)
         )
+        self._book = (
+            air_addresses(ids, hosts, self._addresses, earlier, authority.keys.authority)
+            if emulated and scenario.objective == "airtime"
+            else None
+        )
         self._peers = {
             name: _plain(Peer(id=name, address=self._addresses.get(name), public_key=k.public_key))
             for name, k in self._keys.items()
@@ -85,6 +92,7 @@ class Network:
             "peers": list(self._peers.values()),
             "names": self.names,
             "emulated_gains": gains_digest(self._channels) if self._air else None,
+            **({"air": _plain(self._book)} if self._book else {}),
             **self._former_lease,
             **self._log_in(COORDINATOR, files),
         }
@@ -141,6 +149,9 @@ class Network:
             config["greet"] = self._channels.neighbours(node)
             config["channels"] = "channels.json"
             files["channels.json"] = File(self._air[node].model_dump_json() + "\n")
+        if self._book:
+            config["air"] = air_settings(host, self._book.nodes[node])
+            files[BOOK_FILE] = File(self._book.model_dump_json(indent=1) + "\n")
         config["peers"] = [peer for other, peer in self._peers.items() if other != node]
         try:
             files[CONFIG_FILE] = File(_HEADER + tomli_w.dumps(config))

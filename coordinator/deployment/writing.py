@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
+from agents.air.addresses import BOOK_FILE
 from coordinator.deployment import compose, kubernetes, systemd
 from coordinator.deployment.addresses import free_addresses
 from coordinator.deployment.choices import Flags, Request, Target, make_request
@@ -152,7 +153,7 @@ def _change(service: Service, folder: Path) -> Change:
         if name == CONFIG_FILE:
             if _outdated(before[name] or "", file.text):
                 return "restart"
-        elif name != "channels.json" and before[name] != file.text:
+        elif name not in ("channels.json", BOOK_FILE) and before[name] != file.text:
             return "restart"
     return "kept"
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.agent import Agent
+from agents.air.addresses import AirPort
 from agents.config import AgentConfig
 from agents.radios.emulated import Air, EmulatedRadios
 from agents.trace import Trace
@@ -27,18 +28,20 @@ def parse_shared(shared: dict[str, Any]) -> dict[str, Any]:
 
 
 async def serve(
-    shared: dict[str, Any], order: dict[str, Any], listener: socket.socket | None
+    shared: dict[str, Any], order: dict[str, Any], listeners: dict[str, socket.socket]
 ) -> None:
+    """`listeners` are by network: "control" with ZeroMQ, and "air" for messages."""
     keys = Keys.model_validate(order["keys"])
     config = AgentConfig.model_validate(shared | order["config"])
     assert config.channels is not None
     prefix = repr(config.id).replace("%", "%%")
     logging.basicConfig(level=logging.ERROR, format=f"agent {prefix}: %(message)s")
 
-    real = make_transport(keys, config.peers, config.broker, listener)
+    real = make_transport(keys, config.peers, config.broker, listeners.get("control"))
     transport = ImpairedTransport(real, Path(order["outlet"]))
     asyncio.get_running_loop().add_signal_handler(IMPAIRMENT_CHANGED, transport.reload)
     transport.reload()
     trace = Trace(config.trace, order["origin"])
-    radios = EmulatedRadios(config.id, config.rules.mode_names, config.channels, trace)
+    port = AirPort(keys, listeners["air"], config.air.addresses) if config.air else None
+    radios = EmulatedRadios(config.id, config.rules.mode_names, config.channels, trace, port)
     await Agent(config, keys, transport, radios, trace).run()

@@ -1,10 +1,12 @@
 """The emulated agents' processes, and the world that they live in."""
 
+import functools
 import signal
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from agents.air.addresses import BOOK_FILE, AddressBook
 from coordinator.emulation.impairment import IMPAIRMENT_CHANGED, Outlet
 from coordinator.emulation.launcher import Launcher
 from coordinator.environment.air import air_by_node
@@ -37,6 +39,8 @@ class Fleet:
         self.authority = Authority.generate()
         self._keys = {name: self.authority.issue(name) for name in scenario.node_ids}
         self.peers: tuple[Peer, ...] = ()
+        #: Empty unless the agents route for messages.
+        self.air = AddressBook(nodes={})
         self._broker: BrokerSettings | None = None
         self._pids: dict[str, int] = {}
         self._dead: set[str] = set()
@@ -65,10 +69,14 @@ class Fleet:
         return []
 
     async def address(self, broker: BrokerSettings | None) -> None:
-        """Give every agent a place on the control network."""
+        """Give every agent a place on the control network and, for messages, on the air."""
         self._broker = broker
         names = list(self._keys)
-        ports = {} if broker else await self._launcher.request("listen", names=names)
+        listen = functools.partial(self._launcher.request, "listen", names=names)
+        ports = {} if broker else await listen(network="control")
+        if self.scenario.objective == "airtime":
+            self.air = AddressBook(nodes=await listen(network="air"))
+            write_file(self._scratch / BOOK_FILE, self.air.model_dump_json())
         self.peers = tuple(
             Peer(id=name, address=ports.get(name), public_key=keys.public_key)
             for name, keys in self._keys.items()
@@ -140,13 +148,15 @@ class Fleet:
         return Outlet(unreachable, control.loss, delays).text()
 
     def _order(self, name: str) -> dict[str, Any]:
-        own = {
+        own: dict[str, Any] = {
             "id": name,
             "listen": self.peers[self.channels.index[name]].address,
             "greet": self.channels.neighbours(name),
             "channels": str(self._file("air", name)),
             "keys": "(held in memory)",
         }
+        if address := self.air.nodes.get(name):
+            own["air"] = {"listen": address, "addresses": str(self._scratch / BOOK_FILE)}
         return {
             "config": own,
             "keys": self._keys[name].model_dump(),

@@ -79,9 +79,9 @@ async def launch(
             reading.cancel()
 
 
-def allow_descriptors(agents: int) -> None:
+def allow_descriptors(agents: int, *, tapped: bool = False) -> None:
     """Raise the limit on open files, which children inherit, or say what to set."""
-    needed = 3 * agents + 100  # the coordinator dials every agent, and each may dial back
+    needed = (3 + tapped) * agents + 100  # the coordinator dials each agent, which may dial back
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if soft == resource.RLIM_INFINITY or soft >= needed:
         return

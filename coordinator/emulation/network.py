@@ -197,7 +197,7 @@ class EmulatedNetwork:
 
     async def _start(self, stack: contextlib.AsyncExitStack) -> None:
         scenario = self._initial
-        allow_descriptors(len(scenario.nodes))
+        allow_descriptors(len(scenario.nodes), tapped=scenario.objective == "airtime")
         if self._transport == "mqtt" and self._broker is None:
             find_mosquitto()
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hetopt-")))

@@ -36,13 +36,15 @@ _REAP_EVERY = 0.1
 class Nursery:
     def __init__(self) -> None:
         #: Held for the whole run, so that a restarted agent has its port and no other run takes it.
-        self._listeners: dict[str, socket.socket] = {}
+        self._listeners: dict[str, dict[str, socket.socket]] = {}
         self._children: set[int] = set()
         self._libc = ctypes.CDLL(None) if sys.platform == "linux" else None
 
-    def listen(self, names: list[str]) -> dict[str, str]:
-        self._listeners = {name: listen_on(Address("127.0.0.1", 0)) for name in names}
-        return {name: str(Address(*one.getsockname())) for name, one in self._listeners.items()}
+    def listen(self, names: list[str], network: str) -> dict[str, str]:
+        listeners = {name: listen_on(Address("127.0.0.1", 0)) for name in names}
+        for name, listener in listeners.items():
+            self._listeners.setdefault(name, {})[network] = listener
+        return {name: str(Address(*one.getsockname())) for name, one in listeners.items()}
 
     def start(self, shared: dict[str, Any], orders: list[dict[str, Any]]) -> list[int]:
         """All are forked before any runs, or the first would slow the making of the rest."""
@@ -50,13 +52,14 @@ class Nursery:
         gate, latch = os.pipe()
 
         def run_agent(order: dict[str, Any]) -> None:
-            listener = self._listeners.pop(order["config"]["id"], None)
-            for other in self._listeners.values():
-                other.close()
+            own = self._listeners.pop(order["config"]["id"], {})
+            for others in self._listeners.values():
+                for other in others.values():
+                    other.close()
             os.close(latch)
             os.read(gate, 1)
             os.close(gate)
-            asyncio.run(child.serve(shared, order, listener))
+            asyncio.run(child.serve(shared, order, own))
 
         gc.freeze()  # or each child's collector would copy every page that it shares
         pids = [self._fork(run_agent, order) for order in orders]

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from agents.air.addresses import AddressBook
+from agents.air.addresses import AddressBook, AirPort
 from agents.air.transceiver import EmulatedTransceiver
 from agents.trace import Trace
 from protocol.transport.address import Address, listen_on
@@ -30,8 +30,8 @@ class Pair:
         self.book_file.write_text(self.book.model_dump_json())
 
     def open(self, name):
-        radio = EmulatedTransceiver(self.keys[name], self.book_file, self._gain, self.trace)
-        return radio.open(self.listeners[name].dup())
+        port = AirPort(self.keys[name], self.listeners[name].dup(), self.book_file)
+        return EmulatedTransceiver(port, self._gain, self.trace).open()
 
     def records(self):
         return [json.loads(line) for line in self._trace_file.read_text().splitlines()]

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from agents.air import stream, transceiver
+from agents.air.addresses import AirPort
 from agents.air.stream import Connection, Heading, TapRequest
 from agents.air.transceiver import EmulatedTransceiver
 from protocol.errors import BadInputError
@@ -176,6 +177,7 @@ async def test_nothing_is_recorded_for_a_burst_that_cannot_be_sent(pair):
 async def test_an_agent_with_no_keys_stays_on_loopback(closed_pair, monkeypatch):
     monkeypatch.delattr(Connection, "dial")
     closed_pair.publish({"D": "192.0.2.7:8400"})
-    parts = closed_pair.book_file, lambda *_: 1.0, closed_pair.trace
+    port = AirPort(keyless_keys("S"), closed_pair.listeners["S"], closed_pair.book_file)
+    radio = EmulatedTransceiver(port, lambda *_: 1.0, closed_pair.trace)
     with pytest.raises(BadInputError, match="not loopback"):
-        await EmulatedTransceiver(keyless_keys("S"), *parts).transmit(burst_of(), MESSAGE, model=1)
+        await radio.transmit(burst_of(), MESSAGE, model=1)
