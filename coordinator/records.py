@@ -42,6 +42,21 @@ class PowerRecord(NodeRecord):
         return self
 
 
+class SentRecord(NodeRecord):
+    """A burst or a sounding. Only a loud or an ideal sounding has no power and no symbols."""
+
+    to: str | None = None
+    power: ByMode | None = None
+    symbols: ByMode | None = None
+
+    @model_validator(mode="after")
+    def _has_a_length(self) -> Self:
+        stated = self.event == "burst" or self.power is not None or self.symbols is not None
+        if stated and (self.power is None or self.power.keys() != (self.symbols or {}).keys()):
+            raise ValueError("it needs a power and symbols, for the same modes")
+        return self
+
+
 class NextHopRecord(NodeRecord):
     next_hop: str | None
     cost: float | None = None
@@ -99,7 +114,8 @@ _EVENT_KEYS = {
 }
 _KINDS: dict[str, type[Record]] = {
     "power": PowerRecord,
-    "sounding": NodeRecord,
+    "sounding": SentRecord,
+    "burst": SentRecord,
     "next-hop": NextHopRecord,
     "route": RouteRecord,
     "gains": GainsRecord,

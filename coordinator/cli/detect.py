@@ -75,7 +75,7 @@ def detect(
             print_json({"verdict": "no-route", "reason": str(error)})
         raise
     if map_file is not None:
-        _draw_map(transmission, adversary, map_file)
+        _draw_map(transmission.as_held(), adversary, map_file)
     trials = trials or (_TRIALS_OF_EVERY_SAMPLE if every_sample else _TRIALS)
     detection = run_detector(transmission, trials, seed, every_sample=every_sample)
     if roc is not None:
@@ -86,7 +86,7 @@ def detect(
         say(f"Wrote {roc}")
     result = detection.to_dict() | {
         "scale": scale,
-        "transmitters": list(transmission.powers),
+        "transmitters": list(transmission.as_held().powers),
         "budget_used": finite(transmission.budget_used),
         "notes": notes,
     }
@@ -127,6 +127,7 @@ def _print_result(result: dict[str, Any], transmission: Transmission) -> None:
     low, high = result["interval"]
     divergence = "infinite" if result["divergence"] is None else f"{result['divergence']:.4g} nats"
     span = f"trials of {scenario.duration:g} s" if scenario.duration else "blocks"
+    span = "trials of the whole run" if transmission.sent else span
     trials = f"in {result['trials']:,} {span}"
     table = plain_table("", "probability", "")
     table.columns[-1].justify = "left"

@@ -1,9 +1,10 @@
 """One plan's powers, heard by adversaries that it was not made for."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from coordinator.detection.transmission import Transmission
+from coordinator.detection.transmission import Sent, Transmission
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import parse_scenario, scenario_data
 from coordinator.scenario.model import Scenario
@@ -23,16 +24,22 @@ def heard_by(planned: Transmission, path: Path) -> tuple[Transmission, list[str]
         document = _on_network(planned.scenario, document)
     other = parse_scenario(document, str(path))
     try:
-        _check_same_radios(planned, other)
+        _check_same_radios(planned.as_held(), other)
         scenario, notes = _joined(planned.scenario, other)
         channels = resolve(scenario)
     except BadInputError as error:
         raise BadInputError(f"{path}: {error}") from None
-    rules, powers = planned.channels.rules, {}
-    for node, watts in planned.powers.items():
-        by_mode = rules.by_mode(watts)
-        powers[node] = tuple(by_mode.get(mode, 0.0) for mode in channels.rules.mode_names)
-    return Transmission(scenario, channels, planned.route, powers), notes
+
+    def reordered(values: tuple[float, ...]) -> tuple[float, ...]:
+        by_mode = planned.channels.rules.by_mode(values)
+        return tuple(by_mode.get(mode, 0.0) for mode in channels.rules.mode_names)
+
+    powers = {node: reordered(watts) for node, watts in planned.powers.items()}
+    sent = tuple(
+        Sent(one.node, reordered(one.powers), reordered(one.symbols), channels)
+        for one in planned.sent
+    )
+    return replace(planned, scenario=scenario, channels=channels, powers=powers, sent=sent), notes
 
 
 def _on_network(scenario: Scenario, document: dict[str, Any]) -> dict[str, Any]:

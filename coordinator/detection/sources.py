@@ -1,4 +1,4 @@
-"""Where the powers under test come from: a scenario's plan, or the end of a run."""
+"""Where the powers under test come from: a scenario's plan, or a run's records."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,12 +7,12 @@ from pydantic import BaseModel, Field
 
 from coordinator.central.plan import Plan
 from coordinator.central.solver import optimal_plan
-from coordinator.detection.transmission import Transmission
-from coordinator.records import ActionRecord, EventLog, PhaseRecord
+from coordinator.detection.transmission import Sent, Transmission
+from coordinator.records import ActionRecord, EventLog, PhaseRecord, SentRecord
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import load_scenario, moments
 from coordinator.scenario.model import Names, Scenario
-from coordinator.scenario.schema import Event
+from coordinator.scenario.schema import ChannelEvent, Event, MoveEvent
 from protocol.errors import BadInputError, NoRouteError
 from protocol.files.documents import read_document, validate
 from protocol.link.figures import Powers
@@ -54,10 +54,14 @@ def powers_of(plan: Plan) -> dict[str, Powers]:
 
 def _held_in_run(folder: Path) -> Transmission:
     scenario = load_scenario(folder / "scenario.json")
+    sent, sounded_loudly = _sent_in_run(scenario, folder / "events.jsonl")
     scenario = scenario.after(_carried_out(scenario, folder / "events.jsonl"))
     channels = resolve(scenario)
     origin = folder / "result.json"
-    result = validate(_Result, read_document(origin), origin)
+    document = read_document(origin)
+    if scenario.objective == "airtime":  # its hops hold no power, and its bursts are all recorded
+        document = document | {"hops": []}
+    result = validate(_Result, document, origin)
     for node in result.route:
         if node not in channels.index:
             raise BadInputError(f"{origin}: route: the scenario has no node {node!r}")
@@ -73,9 +77,37 @@ def _held_in_run(folder: Path) -> Transmission:
             raise BadInputError(f"{origin}: {place}.power: the scenario has no mode {unknown[0]!r}")
         if any(watts.values()):
             powers[node] = tuple(watts.get(mode, 0.0) for mode in modes)
-    if not powers:
+    if not (powers or sent):
         raise NoRouteError(f"{origin}: the run ended with every radio silent: nothing to detect")
-    return Transmission(scenario, channels, result.route, powers)
+    return Transmission(scenario, channels, result.route, powers, sent, sounded_loudly)
+
+
+def _sent_in_run(scenario: Scenario, path: Path) -> tuple[tuple[Sent, ...], bool]:
+    """Every burst and covert sounding, and whether there were other soundings."""
+    log, names, modes = EventLog(path), Names(scenario), scenario.rules.mode_names
+    sent, loud, channels = [], False, None
+    for record in log.new_records() if path.exists() else ():
+        try:
+            if isinstance(record, ActionRecord) and isinstance(
+                record.action, MoveEvent | ChannelEvent
+            ):
+                names.check_event("action", record.action)
+                scenario, channels = scenario.after([record.action]), None
+            elif isinstance(record, SentRecord):
+                loud |= record.power is None
+                power, symbols = record.power or {}, record.symbols or {}
+                if unknown := sorted(power.keys() - modes):
+                    raise ValueError(f"power: the scenario has no mode {unknown[0]!r}")
+                if any(power.values()):
+                    names.node("node", record.node)
+                    channels = channels or resolve(scenario)
+                    watts, counts = (
+                        tuple(by.get(m, 0.0) for m in modes) for by in (power, symbols)
+                    )
+                    sent.append(Sent(record.node, watts, counts, channels))
+        except ValueError as error:
+            raise BadInputError(f"{log.place}: {error}") from None
+    return tuple(sent), loud
 
 
 def _carried_out(scenario: Scenario, path: Path) -> list[Event]:
