@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from coordinator.detection.likelihood import log_ratio
+from protocol.link.figures import symbol_divergence
 
 
 @dataclass
@@ -15,19 +16,16 @@ class Evidence:
     log_ratio: float = 0.0
     #: The same test on as much noise alone.
     silent_log_ratio: float = 0.0
-    #: The ratio's mean and variance in silence.
-    silent_mean: float = 0.0
-    silent_variance: float = 0.0
-    #: The ratio's mean on the air, which is the divergence for the channels as they were.
+    #: For the channels as they were. In silence, the ratio's mean is its negative.
     divergence: float = 0.0
+    silent_variance: float = 0.0
 
     def add(self, snr: float, symbols: float, energy: float, silent_energy: float) -> None:
         """So many real symbols had this energy, in units of the noise."""
         self.log_ratio += float(log_ratio(energy, symbols, snr))
         self.silent_log_ratio += float(log_ratio(silent_energy, symbols, snr))
-        self.silent_mean += float(log_ratio(symbols, symbols, snr))
         self.silent_variance += symbols * (snr / (1 + snr)) ** 2 / 2
-        self.divergence += float(log_ratio(symbols * (1 + snr), symbols, snr))
+        self.divergence += symbols * symbol_divergence(snr)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -41,4 +39,4 @@ class Evidence:
     def _deviations(self, ratio: float) -> float:
         """How far a ratio is above that of silence, in standard deviations of silence."""
         spread = math.sqrt(self.silent_variance)
-        return (ratio - self.silent_mean) / spread if spread else 0.0
+        return (ratio + self.divergence) / spread if spread else 0.0

@@ -94,7 +94,8 @@ def test_thirty_times_the_power_is_caught_on_samples_and_on_drawn_energy(samples
     low, high = error_of(evidence)
     assert low < stats.norm.cdf(-math.sqrt(evidence[0].divergence / 2)) < high < 0.06
     mean = np.mean([one.log_ratio for one in evidence])
-    assert mean == pytest.approx(evidence[0].divergence, abs=0.8)
+    snr = 30 * math.sqrt(4 * 0.01 / 20_000)
+    assert mean == pytest.approx(10_000 * (snr - math.log1p(snr)), abs=0.8)
 
 
 @pytest.mark.parametrize("record", [True, False])
@@ -103,8 +104,8 @@ def test_adversaries_add_their_snrs_only_if_they_collude(collude, snr, record, t
     ear = ear_of(scenario_of(2, collude=collude), recordings=tmp_path if record else None)
     play(ear, replace(at_divergence(1, 200_000), power={"wifi": 0.1}))
     evidence = ear.conclude().evidence
-    assert evidence.divergence == pytest.approx(100_000 * (snr - math.log1p(snr)))
-    assert evidence.log_ratio == pytest.approx(evidence.divergence, rel=0.2)
+    assert evidence.divergence == pytest.approx(100_000 * (math.log1p(snr) - snr / (1 + snr)))
+    assert evidence.log_ratio == pytest.approx(100_000 * (snr - math.log1p(snr)), rel=0.2)
     assert abs(evidence.to_dict()["silent_deviations"]) < 4 < evidence.to_dict()["deviations"]
 
 

@@ -41,7 +41,7 @@ def run(tmp_path):
 def test_every_pilot_and_burst_counts_and_the_error_is_that_of_theory(run, scale, caught):
     transmission = load_transmission(run(*WHOLE_EPSILON)).scaled(scale)
     heard = [(one["symbols"]["m"], scale * SNR * one["power"]["m"]) for one in WHOLE_EPSILON]
-    exact = sum(symbols * (snr - math.log1p(snr)) / 2 for symbols, snr in heard)
+    exact = sum(symbols * (math.log1p(snr) - snr / (1 + snr)) / 2 for symbols, snr in heard)
     assert transmission.divergence == pytest.approx(exact)
     assert transmission.budget_used == pytest.approx(scale**2)
     assert transmission.as_held().budget_used == pytest.approx(scale**2)
