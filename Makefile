@@ -2,11 +2,12 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt \
+	--only-binary numpy,scipy,matplotlib,shapely
 
 .PHONY: run install test lint clean bench bench-scale bench-study bench-imports \
 	check-seeds check-soak check-solver check-report check-install check-namespaces \
-	check-containers check-iw
+	check-containers check-iw check-lowest bench-map bench-modem
 
 run: install  ## Run the paper's 35-node network; ARGS passes a scenario or flags
 	$(BIN)/hetopt run $(ARGS)
@@ -33,7 +34,10 @@ check-solver: $(VENV)/.developing  ## More networks against brute force, and the
 	$(BIN)/pytest -m slow tests/central tests/study
 
 check-install: $(VENV)/.developing  ## Install from a wheel and from a git URL, and run
-	$(BIN)/pytest -m slow tests/test_install.py
+	$(BIN)/pytest -m slow tests/test_install.py -k "not lowest"
+
+check-lowest: $(VENV)/.developing  ## Install the lowest declared versions, and run; needs Python 3.11 or 3.12
+	$(BIN)/pytest -m slow tests/test_install.py -k lowest
 
 check-report: $(VENV)/.developing  ## The report in Chromium, live and at 35 and 200 nodes
 	$(BIN)/pytest -m slow tests/report
@@ -58,6 +62,12 @@ bench-study: $(VENV)/.developing  ## The study, and batched Het-Opt against netw
 
 bench-imports: $(VENV)/.developing  ## How importing grows with the size of a file
 	$(BIN)/python -m benchmarks.imports
+
+bench-map: $(VENV)/.developing  ## The map of the budget, for 35 nodes on a 200 by 200 grid
+	$(BIN)/python -m benchmarks.budget_map
+
+bench-modem: $(VENV)/.developing  ## The modem's losses, and the speed of the sample path
+	$(BIN)/python -m benchmarks.modem $(ARGS)
 
 clean:
 	rm -rf $(VENV) build dist
