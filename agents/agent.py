@@ -17,8 +17,8 @@ from agents.radios.base import Radios, Survey
 from agents.status import status_of
 from agents.trace import Trace
 from agents.warnings import core_warnings, wire_warnings
-from protocol.core.leasing.embargo import Memory
 from protocol.core.leasing.orders import Order
+from protocol.core.memory import Memory
 from protocol.core.node import Node
 from protocol.link.figures import Powers
 from protocol.messages.fields import Terms
@@ -93,7 +93,11 @@ class Agent:
 
     def warnings(self) -> list[str]:
         """What keeps this node from doing its whole job."""
-        problems = self._store.problem, self._disk.problem, self._transport.problem
+        return [*filter(None, [self._transport.problem]), *self._own_warnings()]
+
+    def _own_warnings(self) -> list[str]:
+        """All but the transport's, which logs its own."""
+        problems = self._store.problem, self._disk.problem
         faults = self._radio_faults.items()
         return [
             *filter(None, problems),
@@ -126,7 +130,7 @@ class Agent:
     async def _think(self) -> None:
         while True:
             now = self._now()
-            packets, order, memory, deadline = self._node.poll(now)
+            packets, order, memory, _, deadline = self._node.poll(now)
             if order:
                 self._orders.put(order)
             if memory:
@@ -169,7 +173,7 @@ class Agent:
             last, self._sounded, self._radio_faults = survey, request, survey.faults
             self._store.retry()
             self._apply_briefing()
-            self._journal.note_warnings(self.warnings())
+            self._journal.note_warnings(self._own_warnings())
             await self._survey_due.wait(self._now() + SURVEY_EVERY)
 
     def _receive(self, packet: Packet) -> Drop | None:
@@ -178,6 +182,8 @@ class Agent:
         if drop or type(packet.message) is not Poll:
             return drop
         self._poll = poll = packet.message
+        if poll.tally:
+            self._node.account_opened(poll.tally)
         if poll.sounding not in (0, self._sounding):
             self._sounding = poll.sounding
             self.sound()

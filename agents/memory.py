@@ -6,15 +6,20 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from protocol.core.leasing.embargo import Memory
+from protocol.core.memory import Memory
 from protocol.errors import BadInputError
 from protocol.files.atomic import write_file
 from protocol.files.documents import Table, read_document, validate
+from protocol.messages.account import Tally
+from protocol.messages.fields import MAX_COUNT
 
 
 class _Stored(Table):
     version: Literal[1] = 1
     lease: Annotated[float, Field(ge=0, le=1e9)]
+    #: Which ε the account is for, and how much of it is drawn. Zero is no account.
+    refill: Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)]
+    drawn: Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
 class MemoryStore:
@@ -31,15 +36,18 @@ class MemoryStore:
         if self._path is None:
             return self._blank
         try:
-            return Memory(validate(_Stored, read_document(self._path), self._path).lease)
+            stored = validate(_Stored, read_document(self._path), self._path)
         except BadInputError:
             return self._blank
+        return Memory(stored.lease, Tally(stored.refill, stored.drawn) if stored.refill else None)
 
     def save(self, memory: Memory) -> bool:
         """True once it would survive a power cut. It blocks."""
         try:
             if self._path:
-                text = json.dumps(_Stored(lease=memory.lease).model_dump())
+                refill, drawn = memory.tally or (0, 0.0)
+                stored = _Stored(lease=memory.lease, refill=refill, drawn=drawn)
+                text = json.dumps(stored.model_dump())
                 write_file(self._path, text + "\n", private=True, durable=True)
         except BadInputError as error:
             self.problem = f"silent: cannot store what this node has promised: {error}"

@@ -44,4 +44,6 @@ def status_of(
         warnings=tuple(text[:_MAX_WARNING_LENGTH] for text in warnings[:_MAX_WARNINGS]),
         terms=view.terms,
         newest_model=view.newest_model,
+        balance=view.balance,
+        delivery=view.delivery,
     )

@@ -16,6 +16,10 @@ def core_warnings(view: View, now: float) -> Iterator[str]:
             f"silent: it holds adversary model {view.model}, and a peer knows of model "
             f"{view.newest_model}; run hetopt attach to brief it"
         )
+    if view.balance and view.balance.tally is None:
+        yield "silent: it holds no account of ε; run hetopt attach to open or restore it"
+    elif view.spent:
+        yield "silent: ε is spent; hetopt attach --refill starts another"
     for name, terms in view.mismatched(now).items():
         yield f"{name!r} cannot share a route with this node: {_difference(terms, view.terms)}"
     for name in view.contested(now):

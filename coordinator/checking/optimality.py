@@ -1,5 +1,6 @@
 """Whether the powers on the air are the central optimum."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -43,6 +44,8 @@ def shortfall(channels: Channels, route: Sequence[str], on_air: Mapping[str, Pow
         if best:
             return "the agents hold no route, but one exists"
         return "the agents hold a route that the central solver rules out" if held else None
+    if rules.objective == "airtime":
+        return _detour(channels, route, best.merit, on_air)
     if bad := _outside_limits(rules, on_air):
         return bad
     tolerance = CLOSED_FORM_TOLERANCE if rules.closed_form else SEARCH_TOLERANCE
@@ -55,6 +58,18 @@ def shortfall(channels: Channels, route: Sequence[str], on_air: Mapping[str, Pow
     if achieved >= wanted * (1 - tolerance):
         return None
     return f"the radios reach {100 * achieved / wanted:.6g}% of the central optimum"
+
+
+def _detour(
+    channels: Channels, route: Sequence[str], wanted: float, on_air: Mapping[str, Powers]
+) -> str | None:
+    """Between messages the radios are silent, so only the route can be judged."""
+    if on_air:
+        return f"{min(on_air)!r} holds a power, though the rules are for messages"
+    own = allocation_on(channels, route)
+    if own and own.merit >= wanted * (1 - CLOSED_FORM_TOLERANCE):
+        return None
+    return f"the route takes {wanted / own.merit if own else math.inf:.6g} times the least airtime"
 
 
 def _outside_limits(rules: Rules, on_air: Mapping[str, Powers]) -> str | None:

@@ -5,12 +5,13 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from protocol.core.leasing.embargo import Memory
 from protocol.core.leasing.orders import Order
+from protocol.core.memory import Memory
 from protocol.core.node import Node
 from protocol.core.routing.router import NextHop
 from protocol.link.figures import Powers
 from protocol.link.rules import Rules
+from protocol.messages.delivery import Cue
 from protocol.messages.packet import Packet
 
 
@@ -40,6 +41,8 @@ class Disk:
     memory: Memory
     #: The version of the stored adversary model.
     model: int = 0
+    #: It finishes no write until this time.
+    stalled_until: float = 0.0
 
 
 @dataclass(eq=False, slots=True)
@@ -66,6 +69,9 @@ class Device:
     waiting_order: Order | None = None
     waiting_memory: Memory | None = None
     powers: Powers = ()
+    #: The burst that its radio listens for, and the one that it has yet to begin.
+    listening: Cue | None = None
+    unsent: Cue | None = None
 
     #: The newest adversary model that it has been handed.
     model: int = 0

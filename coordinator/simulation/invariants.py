@@ -7,6 +7,7 @@ from coordinator.simulation.device import Device
 from protocol.core.leasing.orders import Order
 from protocol.core.routing.router import NextHop
 from protocol.core.timing import DRIFT_MARGIN
+from protocol.link.charges import holding_charge
 from protocol.link.figures import WITHIN_BUDGET, Powers
 
 
@@ -16,6 +17,8 @@ class _Radio(NamedTuple):
     receiver: str
     spent: float
     until: float
+    #: What each second of it is charged to the account.
+    price: float
 
 
 class Invariants:
@@ -23,6 +26,10 @@ class Invariants:
         self.violation: str | None = None
         self.loop: str | None = None
         self.peak_budget = 0.0
+        #: The divergence that is past or ordered, and how many of ε there have been to pay for it.
+        self.charged = 0.0
+        self._refills = 0
+        self._epsilon = 0.0
         self._radios: dict[Device, _Radio] = {}
         self._living: dict[NextHop, Device] = {}
         #: Until when each life of the source can have a say in the budget.
@@ -32,6 +39,7 @@ class Invariants:
 
     def started(self, device: Device) -> None:
         self._living[NextHop(device.name, device.node.view.incarnation)] = device
+        self._epsilon = max(self._epsilon, device.configuration.rules.epsilon or 0.0)
         if device.name == device.configuration.rules.source:
             self._sources[device] = math.inf
 
@@ -39,6 +47,13 @@ class Invariants:
         del self._living[NextHop(device.name, device.node.view.incarnation)]
         if device in self._sources:
             self._sources[device] = time + device.configuration.lease * DRIFT_MARGIN
+
+    def refilled(self, pilots: float) -> None:
+        self._refills += 1
+        self.charged += pilots
+
+    def burst(self, divergence: float, time: float) -> None:
+        self._charge(divergence, time)
 
     def warned(self, device: Device, model: int, time: float) -> None:
         self._warned.setdefault(device, {}).setdefault(model, time)
@@ -61,12 +76,17 @@ class Invariants:
                 self._violate(time, f"{device.label} spends its share on {mode}, which has failed")
 
     def transmitted(self, device: Device, order: Order, spent: float, time: float) -> None:
-        self._radios.pop(device, None)
-        until = device.clock.true(order.until)
-        if order.duty is None or not any(order.powers) or until <= time:
+        """A burst counts as all of δ while it may be on the air, since bursts must take turns."""
+        if replaced := self._radios.pop(device, None):
+            self.charged -= replaced.price * max(replaced.until - time, 0.0)
+        until, rules = device.clock.true(order.until), device.configuration.rules
+        if order.duty is None or not (any(order.powers) or order.burst) or until <= time:
             return
+        price = holding_charge(spent / rules.budget, 1.0, rules) if rules.duration else 0.0
+        self._charge(price * (until - time), time)
+        spent = rules.budget if order.burst else spent
         self._radios = {one: radio for one, radio in self._radios.items() if radio.until > time}
-        self._radios[device] = _Radio(order.duty.receiver, spent, until)
+        self._radios[device] = _Radio(order.duty.receiver, spent, until, price)
         self._check_budget(time)
         self._check_radio_loop(device, time)
 
@@ -80,6 +100,12 @@ class Invariants:
         if here is not None and self.loop is None:
             names = " → ".join(one.label for one in (*trail, here))
             self.loop = f"at {time:.3f} s next hops form a loop: {names}"
+
+    def _charge(self, divergence: float, time: float) -> None:
+        self.charged += divergence
+        if not self.charged <= self._refills * self._epsilon * WITHIN_BUDGET:
+            spent = self.charged / self._epsilon
+            self._violate(time, f"{spent:.4g} of ε is spent, after {self._refills} refills")
 
     def _check_budget(self, time: float) -> None:
         """While the rules change, δ is the largest of any source that may have grants out."""

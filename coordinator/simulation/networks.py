@@ -6,9 +6,10 @@ from typing import Any
 
 from coordinator.scenario.files import parse_scenario, scenario_data
 from coordinator.scenario.generate import PAPER_NODES, generate_scenario
-from coordinator.scenario.model import Scenario
+from coordinator.scenario.model import DEFAULT_BLOCK_LENGTH, Scenario
 
 _SMALLEST = 3
+_PROBLEMS = ("paper", "paper", "paper", "delay", "tight", "limits", "limits", "airtime", "airtime")
 
 
 def draw_scenario(random: Random, nodes: int | None) -> Scenario:
@@ -33,13 +34,23 @@ def draw_scenario(random: Random, nodes: int | None) -> Scenario:
     if random.random() < 0.2:
         data["adversaries"][0]["csi"] = "statistical"
     _draw_problem(random, data, usual_watts=5.0 * 40.0 ** (alpha - 2))
+    if data.get("objective") != "airtime" and random.random() < 0.4:
+        _draw_duration(random, data)
     return parse_scenario(data)
 
 
+def _draw_duration(random: Random, data: dict[str, Any]) -> None:
+    """Mostly one that runs out during the faults. The block stays about as long as the paper's."""
+    data.pop("block_length", None)
+    data["duration"] = duration = random.choice((1.0, 2.0, 3.0, 100.0))
+    for mode in data["modes"]:
+        mode["bandwidth_hz"] = DEFAULT_BLOCK_LENGTH / 2 / duration
+
+
 def _draw_problem(random: Random, data: dict[str, Any], usual_watts: float) -> None:
-    problem = random.choice(("paper", "paper", "paper", "delay", "tight", "limits", "limits"))
-    if problem == "delay":
-        data["objective"] = "delay"
+    problem = random.choice(_PROBLEMS)
+    if problem in ("delay", "airtime"):
+        data["objective"] = problem
     elif problem == "tight":
         data["model"] = "tight"
     elif problem == "limits":

@@ -4,13 +4,17 @@ from dataclasses import dataclass
 from random import Random
 
 from coordinator.checking.optimality import shortfall
-from coordinator.scenario.channels import resolve
+from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.model import Scenario
 from coordinator.simulation.faults.storm import Storm
 from coordinator.simulation.networks import draw_scenario
 from coordinator.simulation.remains import usable_channels
 from coordinator.simulation.transcript import Transcript
 from coordinator.simulation.world import World
+from protocol.core.view import View
+from protocol.link.figures import Powers
+from protocol.messages.delivery import Phase
+from protocol.messages.fields import Path
 
 #: Virtual seconds during which faults strike, and the most allowed for converging afterwards.
 STORM = 2.5
@@ -52,11 +56,15 @@ def run_seed(
         calm = scenario.lease * random.uniform(0.5, 1.5)
         if random.random() < 0.3:
             storm.control.weather()
+        if scenario.objective == "airtime":
+            world.after(calm, storm.account.send)
         for _ in range(random.randint(2, 8)):
             world.after(calm + STORM * random.random(), storm.strike)
         world.run(calm + STORM)
         storm.stop()
     unconverged = converge(world)
+    if scenario.objective == "airtime" and not unconverged:
+        unconverged = _deliver(world)
     checks = world.invariants
     outcome = Outcome(
         seed=seed,
@@ -78,6 +86,8 @@ def start_world(scenario: Scenario, random: Random, transcript: Transcript | Non
     world.note("*", _describe(scenario))
     for name in scenario.node_ids:
         world.start(name)
+    if world.channels.rules.epsilon:
+        world.refill()
     return world
 
 
@@ -92,12 +102,50 @@ def converge(world: World) -> str | None:
         if world.time > give_up:
             return f"not converged {PATIENCE:g} s after faults stopped: {fault or 'it flaps'}"
         world.run(_LOOK_EVERY)
-        state = world.route, world.invariants.on_air(world.time)
+        state = world.route, world.invariants.on_air(world.time), _is_spent(world), _sends(world)
         if state != judged:
-            judged, fault = state, shortfall(living, *state)
+            judged, fault = state, _fault(living, *state)
         if fault:
             wrong_at = world.time
     return None
+
+
+def _fault(
+    living: Channels, route: Path, on_air: dict[str, Powers], spent: bool, sending: bool
+) -> str | None:
+    if sending:
+        return "a message is still on its way"
+    if spent:
+        return "radios are on, though ε is spent" if on_air else None
+    return shortfall(living, route, on_air)
+
+
+def _deliver(world: World) -> str | None:
+    """A message must arrive, if the network has a route and some of ε."""
+    if not world.route or _is_spent(world):
+        return None
+    source = world.devices[world.channels.rules.source][0]
+    world.send(source)
+    give_up = world.time + PATIENCE + world.lease * len(world.route)
+    while _sends(world) and world.time < give_up:
+        world.run(_LOOK_EVERY)
+    delivery = source.node.view.delivery
+    if delivery and delivery.phase in (Phase.DELIVERED, Phase.REFUSED):
+        return None
+    return f"a message does not arrive: {delivery and (delivery.reason or delivery.phase.name)}"
+
+
+def _source_views(world: World) -> list[View]:
+    return [device.node.view for device in world.devices[world.channels.rules.source]]
+
+
+def _is_spent(world: World) -> bool:
+    return any(view.spent for view in _source_views(world))
+
+
+def _sends(world: World) -> bool:
+    deliveries = (view.delivery for view in _source_views(world))
+    return any(one and one.phase < Phase.DELIVERED for one in deliveries)
 
 
 def _describe(scenario: Scenario) -> str:
@@ -105,4 +153,5 @@ def _describe(scenario: Scenario) -> str:
     return (
         f"{len(scenario.nodes)} nodes, {scenario.model} model{', power limits' * limited}, "
         f"objective {scenario.objective}, lease {scenario.lease:g} s, control {scenario.control}"
+        + (f", duration {scenario.duration:g} s" if scenario.duration else "")
     )

@@ -13,13 +13,14 @@ from coordinator.scenario.channels import Channels
 from coordinator.simulation.device import Clock, Configuration, Device, Disk
 from coordinator.simulation.invariants import Invariants
 from coordinator.simulation.medium import Medium
+from coordinator.simulation.radios import Radios
 from coordinator.simulation.transcript import Transcript
-from protocol.core.leasing.embargo import Memory
-from protocol.core.leasing.orders import Order
+from protocol.core.memory import Memory
 from protocol.core.node import Node
 from protocol.core.timing import MAX_DRIFT
-from protocol.link.figures import spent
-from protocol.messages.fields import Terms
+from protocol.messages.account import Tally
+from protocol.messages.delivery import Dispatch
+from protocol.messages.fields import MAX_COUNT, Terms
 from protocol.messages.packet import Drop, Packet
 from protocol.wire.keys import rules_digest
 
@@ -40,8 +41,9 @@ class World:
         self.medium = Medium(random)
         #: The longest that a radio, a disk, a measurement or a new adversary model takes.
         self.lag = 0.002
-        #: By id, what a slow radio takes over every order besides.
-        self.order_times: dict[str, float] = {}
+        self.radios = Radios(self)
+        #: How many times the account has been opened.
+        self.refills = 0
         #: The ids that the coordinator does not reach, which keep the model that they have.
         self.unbriefed: set[str] = set()
         self.invariants = Invariants()
@@ -92,18 +94,22 @@ class World:
             self._neighbours[one] = frozenset(self.channels.neighbours(one))
         return other in self._neighbours[one]
 
-    def start(self, name: str) -> Device:
-        """On the disk of its last life, or on a new one if that is in use."""
+    def new_disk(self) -> Disk:
+        return Disk(Memory(self._former_lease))
+
+    def start(self, name: str, disk: Disk | None = None) -> Device:
+        """By default on the disk of its last life, or on a new one if that is in use."""
         # Drift is at its limits as often as not, since that is where margins fail.
         drift = max(-MAX_DRIFT, min(MAX_DRIFT, self.random.uniform(-2, 2) * MAX_DRIFT))
         clock = Clock(self.random.uniform(-1000, 1000), 1 + drift)
         rules, greet = self.channels.rules, self.channels.neighbours(name)
-        disk = self._spare_disks.pop(name, None) or Disk(Memory(self._former_lease))
+        disk = disk or self._spare_disks.pop(name, None) or self.new_disk()
         terms, own = Terms(rules_digest(rules), self.lease), Random(self.random.getrandbits(64))
         node = Node(name, rules, terms, greet, disk.memory, own, clock.local(self.time))
         label = name + "'" * self._lives[name]
         device = Device(name, label, self.configuration, node, clock, disk, rules.mode_names)
         self._lives[name] += 1
+        self._spare_disks.pop(name, None)
         self.devices[name].append(device)
         self.invariants.started(device)
         if disk.model:
@@ -152,6 +158,27 @@ class World:
         """Hand it a model, which may be an old one."""
         self._inform(device, partial(self._brief, version))
 
+    def refill(self) -> None:
+        """Start another ε at both ends, as the coordinator does."""
+        rules = self.channels.rules
+        self.refills += 1
+        self.invariants.refilled(rules.sounding_epsilon)
+        for device in *self.devices[rules.source], *self.devices[rules.destination]:
+            self.open_account(device, Tally(self.refills, rules.sounding_epsilon))
+
+    def open_account(self, device: Device, tally: Tally) -> None:
+        self.step(device, lambda one: one.node.account_opened(tally))
+
+    def send(self, device: Device, part: float = 1.0) -> None:
+        """Hand a source a message, which may spend this part of what is left of ε."""
+        dispatch = Dispatch(self.random.randint(1, MAX_COUNT), 32, part)
+
+        def hand_over(one: Device) -> None:
+            if one.node.dispatch(dispatch, one.clock.local(self.time)):
+                self.note(one.label, "is handed a message")
+
+        self.step(device, hand_over)
+
     def set_working(self, device: Device, modes: Collection[str]) -> None:
         """Only these modes' radios work, as the device is about to find."""
 
@@ -159,18 +186,19 @@ class World:
             one.working = modes
             self._measure(one)
 
-        self._step(device, survey)
+        self.step(device, survey)
 
     def _offer_model(self, device: Device) -> None:
         if device.name not in self.unbriefed:
             self.brief(device, self.model)
 
     def _inform(self, device: Device, step: Callable[[Device], None]) -> None:
-        self.after(self.lag * self.random.random(), self._step, device, step)
+        self.after(self.lag * self.random.random(), self.step, device, step)
 
-    def _step(self, device: Device, step: Callable[[Device], None]) -> None:
+    def step(self, device: Device, step: Callable[[Device], None]) -> None:
+        """Hand the device something now, or when it resumes."""
         if device.frozen:
-            device.backlog.append(partial(self._step, device, step))
+            device.backlog.append(partial(self.step, device, step))
         elif device.alive:
             step(device)
             self._wake_at(device, self.time + _REACTION)
@@ -187,9 +215,9 @@ class World:
 
     def _brief(self, version: int, device: Device) -> None:
         device.model = device.disk.model = max(device.model, version)
-        device.node.briefed(version, self._exposure(version, device))
+        device.node.briefed(version, self.exposure(version, device))
 
-    def _exposure(self, version: int, device: Device) -> tuple[float, ...]:
+    def exposure(self, version: int, device: Device) -> tuple[float, ...]:
         return tuple(self._models[version - 1].exposure[self.channels.index[device.name]].tolist())
 
     def _deliver(self, device: Device, packet: Packet, senders_model: int) -> None:
@@ -216,19 +244,19 @@ class World:
         if device.frozen:
             device.backlog.append(lambda: self._wake_at(device, self.time))
             return
-        packets, order, memory, deadline = device.node.poll(device.clock.local(time))
+        packets, order, memory, errand, deadline = device.node.poll(device.clock.local(time))
         self.packets += len(packets)
         for packet in packets:
             for receiver in self.devices.get(packet.receiver, ()):
                 for delay in self.medium.delays(device, receiver):
                     self.after(delay, self._deliver, receiver, packet, device.model)
+        if errand:
+            self.radios.run_errand(device, errand)
         if order:
-            self.invariants.ordered(device, order, time)
-            device.waiting_order = order
-            self._next_order(device)
+            self.radios.order(device, order)
         if memory:
             device.waiting_memory = memory
-            self._inform(device, self._store)
+            self.after(max(device.disk.stalled_until - time, 0), self._inform, device, self._store)
         self._observe(device)
         self._wake_at(device, max(device.clock.true(deadline), time) + 1e-6)
         if device.tap:
@@ -239,28 +267,6 @@ class World:
         if memory:
             device.disk.memory = memory
             device.node.stored(memory)
-
-    def _next_order(self, device: Device) -> None:
-        if not device.radio_busy and (order := device.waiting_order):
-            device.radio_busy, device.waiting_order = True, None
-            taken = self.order_times.get(device.name, 0.0) + self.lag * self.random.random()
-            self.after(taken, self._carry_out, device, order)
-
-    def _carry_out(self, device: Device, order: Order) -> None:
-        """A radio finishes an order that it has begun, even if its agent has frozen or died."""
-        rules, spending = device.configuration.rules, 0.0
-        if any(order.powers):
-            spending = spent(order.powers, self._exposure(order.model, device), rules)
-        if self.transcript and order.powers != device.powers:
-            self.transcript.power(self.time, device.label, order, spending / rules.budget)
-        device.powers = order.powers
-        self.invariants.transmitted(device, order, spending, self.time)
-        self._step(device, partial(self._confirm, order))
-
-    def _confirm(self, order: Order, device: Device) -> None:
-        device.radio_busy = False
-        device.node.radio_confirmed(order, device.clock.local(self.time))
-        self._next_order(device)
 
     def _observe(self, device: Device) -> None:
         view = device.node.view

@@ -9,19 +9,25 @@ from collections.abc import Collection, Iterable, Mapping
 from random import Random
 from typing import NamedTuple
 
+from protocol.core.account.purse import Purse
+from protocol.core.account.teller import Teller
+from protocol.core.delivery.carrier import Carrier, Errand
 from protocol.core.held_model import HeldModel
-from protocol.core.leasing.embargo import Embargo, Memory
+from protocol.core.leasing.embargo import Embargo
 from protocol.core.leasing.hop import Hop
 from protocol.core.leasing.mandate import Arbiter
 from protocol.core.leasing.orders import Order
 from protocol.core.leasing.source import Source
 from protocol.core.liveness import Peers
+from protocol.core.memory import Keeper, Memory
 from protocol.core.parcels import Courier
 from protocol.core.routing.neighbourhood import Neighbourhood
 from protocol.core.sessions import DIRECT, Sessions
 from protocol.core.timing import RoundTrip, Timers
 from protocol.core.view import View
 from protocol.link.rules import Rules
+from protocol.messages.account import Tally
+from protocol.messages.delivery import Cue, Dispatch
 from protocol.messages.fields import Exposure, Gains, Path, Terms
 from protocol.messages.leasing import Answer, Claim, Mandate, Probe
 from protocol.messages.oversight import COORDINATOR, Poll, Status
@@ -35,6 +41,7 @@ class Ready(NamedTuple):
     order: Order | None
     #: To be confirmed with `Node.stored` once it is on disk, and likewise replaced.
     memory: Memory | None
+    errand: Errand | None
     deadline: float
 
 
@@ -53,6 +60,7 @@ class Node:
     ) -> None:
         self._name = name
         self._rules = rules
+        self._random = random
         timers = Timers.for_lease(terms.lease)
         self._sessions = sessions = Sessions(name, random, self._met, terms)
         self._courier = Courier(sessions)
@@ -63,12 +71,24 @@ class Node:
         self._hop = Hop(
             rules, terms.lease, sessions.incarnation, self._model, neighbourhood.outbound
         )
+        sends = rules.objective == "airtime"
+        carrier = Carrier(name, sessions.incarnation, terms.lease, self._model)
+        self._carrier = carrier if sends else None
         self._embargo = embargo = Embargo(terms.lease, memory.lease, now)
-        self._memory = memory
-        is_source, is_destination = name == rules.source, name == rules.destination
-        self._source = Source(rules, peers, embargo, self._ask, now) if is_source else None
-        self._arbiter = Arbiter(terms.lease, embargo) if is_destination else None
-        self.view = View(rules, sessions, self._model, neighbourhood, self._hop, self._source)
+        self._source: Source | None = None
+        self._arbiter: Arbiter | None = None
+        self._keeper: Keeper | None = None
+        if name == rules.source:
+            purse = Purse(rules.epsilon or 0.0, memory.tally)
+            self._source = Source(rules, peers, embargo, purse, self._ask, now)
+            self._keeper = Keeper(memory, embargo, purse)
+        elif name == rules.destination:
+            teller = Teller(rules.epsilon or 0.0, memory.tally)
+            self._arbiter = Arbiter(terms.lease, embargo, teller)
+            self._keeper = Keeper(memory, embargo, teller)
+        self.view = View(
+            rules, sessions, self._model, neighbourhood, self._hop, self._source, self._keeper
+        )
 
     def measured(self, inbound: Mapping[str, Gains], working: Collection[str]) -> None:
         """The gains from each transmitter that the node hears, and the modes whose radios work."""
@@ -88,7 +108,31 @@ class Node:
         self._hop.orders.confirm(order, now)
 
     def stored(self, memory: Memory) -> None:
-        self._embargo.stored(memory.lease)
+        if self._keeper:
+            self._keeper.stored(memory)
+
+    def account_opened(self, tally: Tally) -> None:
+        """The coordinator's word, for the source and the destination."""
+        if self._keeper:
+            self._keeper.opened(tally)
+
+    def dispatch(self, dispatch: Dispatch, now: float) -> bool:
+        """Deliver a message that the driver holds. False unless this is a source that is free."""
+        if not (self._source and self._carrier):
+            return False
+        if accepted := self._source.dispatch(dispatch, self._random, now):
+            self._carrier.hold(dispatch.message)
+        return accepted
+
+    def burst_heard(self, cue: Cue, *, decoded: bool) -> None:
+        """If `decoded`, the driver holds the message from now on, in place of any other."""
+        if self._carrier:
+            self._carrier.heard(cue, decoded=decoded)
+
+    def burst_sent(self, cue: Cue) -> None:
+        """The radio will send no more of it."""
+        if self._carrier:
+            self._carrier.sent(cue)
 
     def report(self, status: Status, now: float) -> list[Packet]:
         """The packets that answer the coordinator."""
@@ -126,16 +170,21 @@ class Node:
         self._neighbourhood.reselect(now)
         if self._source:
             deadline = min(deadline, self._lead(self._source, now))
-        order = self._hop.next_order(now)
-        if answer := self._hop.next_answer(now):
+        errand, burst, post = None, 0, None
+        if carrier := self._carrier:
+            errand, burst = carrier.next_errand(now), carrier.burst_under(self._hop.duty)
+            post = carrier.post(self._neighbourhood.router.advert)
+        order = self._hop.next_order(now, burst)
+        if answer := self._hop.next_answer(now, post):
             if self._source:  # it is a hop of its own route
                 self._source.answered(self._name, answer, now, relayed=False)
                 deadline = now
             else:
                 self._courier.reply(self._rules.source, answer, now)
-        deadline = min(deadline, self._neighbourhood.send_due(self._sessions.send, now))
-        deadline = min(deadline, self._hop.until)
-        return Ready(self._sessions.drain(), order, self._to_store(now), deadline)
+        due = self._neighbourhood.send_due(self._sessions.send, now)
+        memory = self._keeper.to_store(now) if self._keeper else None
+        deadline = min(deadline, due, self._hop.until)
+        return Ready(self._sessions.drain(), order, memory, errand, deadline)
 
     def _heed_model(self, now: float) -> float:
         model = self._model
@@ -152,15 +201,6 @@ class Node:
         self._neighbourhood.want(router.epoch_for(source.pinning.trial, afresh=broke))
         return source.send_due(router.wanted, now)
 
-    def _to_store(self, now: float) -> Memory | None:
-        if not (self._source or self._arbiter):
-            return None
-        memory = Memory(self._embargo.to_store(now))
-        if memory == self._memory:
-            return None
-        self._memory = memory
-        return memory
-
     def _ask(self, name: str, question: Probe | Claim, now: float, way: Path) -> None:
         if name == self._name:
             self._from_source(question, self._sessions.incarnation, DIRECT, now)
@@ -172,7 +212,9 @@ class Node:
     ) -> Drop | None:
         if type(message) is Probe:
             self._courier.asked(way_back)
-            self._hop.probed(message, now)
+            latest = self._hop.probed(message, now)
+            if self._carrier:
+                self._carrier.cued(latest.cue, now)
             for receiver in message.lost:
                 self._neighbourhood.lost_by_source(receiver, now)
         elif type(message) is Claim and self._arbiter:

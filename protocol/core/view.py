@@ -3,10 +3,13 @@
 from protocol.core.held_model import HeldModel, Standing
 from protocol.core.leasing.hop import Hop
 from protocol.core.leasing.source import Source
+from protocol.core.memory import Keeper
 from protocol.core.routing.neighbourhood import Neighbourhood
 from protocol.core.routing.router import NextHop
 from protocol.core.sessions import Sessions
 from protocol.link.rules import Rules
+from protocol.messages.account import Balance
+from protocol.messages.delivery import Delivery
 from protocol.messages.fields import Path, Terms
 from protocol.messages.oversight import LinkDuty, Pinned
 from protocol.messages.routing import Advert
@@ -21,6 +24,7 @@ class View:
         neighbourhood: Neighbourhood,
         hop: Hop,
         source: Source | None,
+        keeper: Keeper | None,
     ) -> None:
         self.rules = rules
         self.name = sessions.name
@@ -32,6 +36,7 @@ class View:
         self._router = neighbourhood.router
         self._hop = hop
         self._source = source
+        self._keeper = keeper
 
     @property
     def model(self) -> int:
@@ -78,6 +83,21 @@ class View:
     def duty(self) -> LinkDuty | None:
         duty = self._hop.duty
         return LinkDuty(*duty, *self._hop.link(duty.receiver)) if duty else None
+
+    @property
+    def balance(self) -> Balance | None:
+        """Its account, if it is an end and ε has to last the network's life."""
+        return self._keeper.balance if self._keeper and self.rules.epsilon else None
+
+    @property
+    def spent(self) -> bool:
+        """Whether it is silent because the account is empty, as far as the source has said."""
+        return self._source.spent if self._source else self._hop.told_spent
+
+    @property
+    def delivery(self) -> Delivery | None:
+        """The latest message, if it is the source."""
+        return self._source.delivery if self._source else None
 
     @property
     def revision(self) -> int:

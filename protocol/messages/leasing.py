@@ -4,6 +4,8 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
+from protocol.messages.account import Draw, Instalment
+from protocol.messages.delivery import Cue, Post
 from protocol.messages.fields import Count, Duration, Exposure, Flag, Gains, Instant, Name, Share
 from protocol.messages.routing import Epoch
 
@@ -44,6 +46,10 @@ class Probe(NamedTuple):
     grant: Grant | None
     #: Those of the receivers that the source has lost. The hop should check them itself.
     lost: Annotated[tuple[Name, ...], _RECEIVERS] = ()
+    #: The burst that it is to hear or send. None withdraws the last.
+    cue: Cue | None = None
+    #: Whether the account is empty, so that the hop can say why it is silent.
+    spent: Flag = False
 
 
 class Answer(NamedTuple):
@@ -59,6 +65,8 @@ class Answer(NamedTuple):
     order_time: Duration
     exposure: Exposure
     gains: Annotated[tuple[tuple[Name, Gains], ...], _RECEIVERS]
+    #: Where the rules are for messages.
+    post: Post | None = None
 
 
 class Claim(NamedTuple):
@@ -68,6 +76,7 @@ class Claim(NamedTuple):
     issued: Instant
     #: A short cut for the source's request for an epoch, which also travels from hop to hop.
     wanted: Epoch
+    draw: Draw | None = None
 
 
 class Mandate(NamedTuple):
@@ -79,3 +88,4 @@ class Mandate(NamedTuple):
     duration: Duration
     #: When refused, how long until a claim could succeed.
     wait: Duration
+    instalment: Instalment | None = None

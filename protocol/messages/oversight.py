@@ -4,6 +4,8 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
+from protocol.messages.account import Balance, Tally
+from protocol.messages.delivery import Delivery
 from protocol.messages.fields import (
     MAX_HOPS,
     MAX_PEERS,
@@ -49,6 +51,8 @@ class Poll(NamedTuple):
     sounding: Count
     #: The version of the node's gains that the coordinator holds.
     holds: Count
+    #: For the source and the destination: raise the account to this.
+    tally: Tally | None = None
 
 
 class LinkDuty(NamedTuple):
@@ -98,3 +102,7 @@ class Status(NamedTuple):
     terms: Terms = NO_TERMS
     #: The newest version of the adversary model that it has heard of. Above `model`, it is stale.
     newest_model: Count = 0
+    #: From the source and the destination, where ε has to last the network's life.
+    balance: Balance | None = None
+    #: From the source: its latest message.
+    delivery: Delivery | None = None

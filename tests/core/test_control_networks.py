@@ -75,7 +75,7 @@ def test_a_route_is_repaired_through_neighbours_alone(noticed):
 @pytest.mark.parametrize("lease", [3.1, 30.0])
 def test_one_slow_radio_does_not_make_the_route_change(lease):
     world = simulated(graph(DIAMOND, lease=lease))
-    world.order_times["a"] = 0.6
+    world.radios.order_times["a"] = 0.6
     assert holds_steady(world, 120)
     assert source_warnings(world) == []
 
@@ -106,7 +106,7 @@ def test_a_lease_that_is_too_short_for_the_delay_is_named_with_one_that_works(de
 
 def test_a_lease_that_is_too_short_for_a_radio_is_named():
     world = simulated(graph(DIAMOND))
-    world.order_times["a"] = 0.6
+    world.radios.order_times["a"] = 0.6
     world.run(10)
     assert "it needs a lease of 3.5 s" in source_warnings(world)[0]
 
@@ -127,7 +127,7 @@ def test_a_dead_neighbour_is_called_less_often_under_a_long_lease():
 @pytest.mark.parametrize("slow", "ab")
 def test_relays_that_change_places_are_never_powered_towards_each_other(slow):
     world = simulated(graph(LINE | {"S b": 50, "a D": 50}), transcript=Transcript())
-    world.order_times[slow] = 0.1
+    world.radios.order_times[slow] = 0.1
     world.change(resolve(graph({"S a": 50, "a b": 1, "b D": 50, "S b": 1, "a D": 1})))
     assert_recovers(world)
     assert world.route == ("S", "b", "a", "D")

@@ -2,6 +2,7 @@
 
 import pytest
 
+from protocol.core.account.teller import Teller
 from protocol.core.held_model import HeldModel
 from protocol.core.leasing.embargo import Embargo
 from protocol.core.leasing.hop import Hop
@@ -104,7 +105,7 @@ def test_an_unacknowledged_grant_is_charged_until_it_runs_out():
 
 
 def test_the_destination_waits_out_a_lease_and_then_serves_one_source():
-    arbiter = Arbiter(1.0, Embargo(lease=1.0, stored=1.0, now=0.0))
+    arbiter = Arbiter(1.0, Embargo(lease=1.0, stored=1.0, now=0.0), Teller(0.0, None))
 
     def granted(incarnation, now):
         return arbiter.claimed(incarnation, Claim(1, 0.0, FIRST_EPOCH), now).duration > 0

@@ -7,15 +7,24 @@ import pytest
 
 from coordinator.simulation.transcript import Transcript
 from coordinator.simulation.trial import run_seed
+from protocol.core.account.book import Book
+from protocol.core.account.purse import Purse
 from protocol.core.leasing.ledger import Ledger
 from protocol.core.routing.router import Router
+from tests.networks import graph
 from tests.support import CASES, hetopt, hetopt_json
 
 TRANSCRIPTS = Path(__file__).parent / "transcripts"
 
 
-def finds(kind):
-    return any(getattr(run_seed(seed, nodes=6), kind) for seed in range(150))
+SHORT_LIVED = graph(
+    {"S a": 1, "a D": 1}, duration=2.0, modes=[{"name": "radio", "bandwidth_hz": 99, "noise": 1}]
+)
+
+
+def finds(kind, nodes=6, scenario=None):
+    failures = (getattr(run_seed(seed, scenario, nodes=nodes), kind) for seed in range(300))
+    return next(filter(None, failures), "")
 
 
 def test_seeded_faults_break_no_promise():
@@ -53,6 +62,27 @@ def test_without_the_feasibility_test_it_reports_loops(monkeypatch):
 def test_without_requests_for_a_new_epoch_it_reports_no_convergence(monkeypatch):
     monkeypatch.setattr("protocol.core.routing.router.MAX_COUNT", 0)
     assert finds("unconverged")
+
+
+def test_when_the_account_is_not_written_ahead_it_reports_violations(monkeypatch):
+    """Here a tally counts as stored from the moment that it is raised."""
+    raise_to = Book.raise_to
+
+    def raise_and_trust(book, tally):
+        raise_to(book, tally)
+        book.stored = book.tally
+
+    monkeypatch.setattr(Book, "raise_to", raise_and_trust)
+    monkeypatch.setattr(Purse, "allotted", trusting(Purse.allotted))
+    assert "of ε is spent" in finds("violation", scenario=SHORT_LIVED)
+
+
+def trusting(allotted):
+    def allot_and_spend(purse, instalment):
+        allotted(purse, instalment)
+        purse.written(purse.book.tally)
+
+    return allot_and_spend
 
 
 def test_a_seed_replays_exactly_in_any_process():

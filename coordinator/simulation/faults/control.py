@@ -17,7 +17,7 @@ class ControlFaults:
         """A real network is never perfect, so one steady fault may stay."""
         world = self._world
         world.medium, world.lag = Medium(world.random, joined=world.medium.joined), 0.002
-        world.order_times.clear()
+        world.radios.order_times.clear()
         lasting = self._steady_delay, self._steady_loss, self._steady_slow_radio, self.block
         if self._random.random() < 0.5:
             self._random.choice((*lasting, self.cut_off_source))()
@@ -83,7 +83,7 @@ class ControlFaults:
     def _slow_radio(self, seconds: float) -> None:
         name = self._targets.link()[0]
         self._world.note("*", f"the radio of {name} takes {seconds:.3g} s for each order")
-        self._world.order_times[name] = seconds
+        self._world.radios.order_times[name] = seconds
 
     def _block(self, sender: str, receiver: str) -> None:
         self._world.note("*", f"nothing passes from {sender} to {receiver}")

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from coordinator.simulation.device import Device
+from coordinator.simulation.device import Device, Disk
 from coordinator.simulation.faults.targets import Targets
 from protocol.messages.leasing import Claim
 from protocol.messages.packet import Packet
@@ -12,21 +12,21 @@ class ProcessFaults:
     def __init__(self, targets: Targets) -> None:
         self._targets = targets
         self._world, self._random = targets.world, targets.random
-        self._calm = False
+        self.calm = False
         # Both ends doubled can be two networks, each with a budget. One at a time is fair game.
         rules = self._world.channels.rules
-        self._never_doubled = self._random.choice((rules.source, rules.destination))
+        self.never_doubled = self._random.choice((rules.source, rules.destination))
 
     def stop(self) -> None:
         """Crashed nodes may stay down, and some relays may keep an old configuration."""
         world = self._world
-        self._calm = True
+        self.calm = True
         ends = world.channels.rules.source, world.channels.rules.destination
         for name, devices in world.devices.items():
             while len(devices) > 1:
                 self._crash(self._random.choice(devices))
             if not devices and self._random.random() < 0.7:
-                self._start(name)
+                self.start(name)
             for device in tuple(devices):
                 device.tap = None
                 self._resume(device)
@@ -49,22 +49,22 @@ class ProcessFaults:
 
     def twin(self) -> None:
         device = self._targets.device()
-        if device and device.name != self._never_doubled:
-            self._start(device.name)
+        if device and device.name != self.never_doubled:
+            self.start(device.name)
 
     def parted_twin(self) -> None:
         """Each twin has peers that never hear the other."""
         world = self._world
         name = self._targets.node()
-        if world.devices[name] and name != self._never_doubled:
-            side = {self._start(name).label, *self._targets.side()} - {name}
+        if world.devices[name] and name != self.never_doubled:
+            side = {self.start(name).label, *self._targets.side()} - {name}
             world.note("*", f"partition around {', '.join(sorted(side))}")
             world.medium.partitions.append(frozenset(side))
 
     def spare_source(self) -> None:
         """The source freezes while its mandate is on the way, and resumes beside a spare."""
         name = self._world.channels.rules.source
-        if name == self._never_doubled or not self._world.devices[name]:
+        if name == self.never_doubled or not self._world.devices[name]:
             return
         device = self._world.devices[name][0]
 
@@ -72,7 +72,7 @@ class ProcessFaults:
             if any(type(packet.message) is Claim for packet in packets):
                 device.tap = None
                 self._freeze(device, self._world.lease + self._targets.span())
-                self._start(name)
+                self.start(name)
 
         device.tap = tap
 
@@ -96,14 +96,17 @@ class ProcessFaults:
             for device in devices:
                 world.after(spread * self._random.random(), self._upgrade_in_storm, device)
 
+    def replace(self, device: Device, disk: Disk | None = None) -> Device:
+        self._crash(device)
+        return self.start(device.name, disk)
+
     def _upgrade_in_storm(self, device: Device) -> None:
-        if not (self._calm or device.frozen):
+        if not (self.calm or device.frozen):
             self._upgrade(device)
 
     def _upgrade(self, device: Device) -> None:
         if device.alive and device.configuration != self._world.configuration:
-            self._crash(device)
-            self._start(device.name)
+            self.replace(device)
 
     def _freeze(self, device: Device, seconds: float) -> None:
         self._world.note(device.label, "freezes")
@@ -115,15 +118,15 @@ class ProcessFaults:
         self._world.note(device.label, "is killed" if noticed else "loses power")
         self._world.crash(device, noticed=noticed)
 
-    def _start(self, name: str) -> Device:
+    def start(self, name: str, disk: Disk | None = None) -> Device:
         twin = bool(self._world.devices[name])
-        device = self._world.start(name)
+        device = self._world.start(name, disk)
         self._world.note(device.label, "starts under an id that is in use" if twin else "starts")
         return device
 
     def _revive(self, name: str) -> None:
-        if not self._calm and not self._world.devices[name]:
-            self._start(name)
+        if not self.calm and not self._world.devices[name]:
+            self.start(name)
 
     def _resume(self, device: Device) -> None:
         if device.frozen and device.alive:

@@ -1,5 +1,6 @@
 """All faults together, and how often each is drawn."""
 
+from coordinator.simulation.faults.account import AccountFaults
 from coordinator.simulation.faults.control import ControlFaults
 from coordinator.simulation.faults.process import ProcessFaults
 from coordinator.simulation.faults.radio import RadioFaults
@@ -13,12 +14,19 @@ class Storm:
         self.process = process = ProcessFaults(targets)
         self.control = control = ControlFaults(targets)
         self.radio = radio = RadioFaults(targets)
-        self._faults = (
+        self.account = account = AccountFaults(targets, process)
+        self._faults = [
             *(process.crash, process.restart, process.freeze, radio.fade, control.weather) * 2,
             *(process.twin, process.parted_twin, process.spare_source, process.redeploy),
             *(control.partition, control.block, control.cut_off_source, control.slow_radio),
             *(radio.swap, radio.fail_mode, radio.expose, radio.miss_model, radio.late_model),
-        )
+        ]
+        rules = world.channels.rules
+        if rules.epsilon:
+            aimed = account.power_cut, account.lose_disk, account.copy_disk
+            self._faults += [*aimed * 3, account.refill]
+        if rules.objective == "airtime":
+            self._faults += [account.send] * 4
 
     def strike(self) -> None:
         self._targets.random.choice(self._faults)()
@@ -29,3 +37,4 @@ class Storm:
         self.control.stop()
         self.process.stop()
         self.radio.stop()
+        self.account.stop()

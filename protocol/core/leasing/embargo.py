@@ -6,16 +6,8 @@ and also waits out any longer one that a peer states.
 """
 
 import math
-from typing import NamedTuple
 
 from protocol.core.timing import DRIFT_MARGIN
-
-
-class Memory(NamedTuple):
-    """What one end of the route keeps on disk for its next life."""
-
-    #: The longest lease under which a promise of this node may still stand.
-    lease: float = 0.0
 
 
 class Embargo:

@@ -2,11 +2,12 @@
 
 A hop gets its duty on the pinned route, or as much of the share as the ledger has room for. A hop
 whose new link would close a loop with a duty that may still be in force is released instead, until
-that duty is over. Every grant ends within the mandate.
+that duty is over. Every grant ends within the mandate, and within what the account can pay for.
 """
 
 import math
 
+from protocol.core.account.meter import UNLIMITED, Meter
 from protocol.core.leasing.embargo import Embargo
 from protocol.core.leasing.ledger import Ledger
 from protocol.core.leasing.member import Member
@@ -18,19 +19,27 @@ _STEPS = 1024
 
 
 class Grantor:
-    def __init__(self, timers: Timers, embargo: Embargo) -> None:
+    def __init__(self, timers: Timers, embargo: Embargo, meter: Meter | None) -> None:
         self._timers = timers
         self._embargo = embargo
+        self._meter = meter
         self._ledger = Ledger()
+        self._limits = UNLIMITED
 
-    def expire(self, now: float) -> float:
-        """Forget the grants that have run out, and return when time alone next makes room."""
-        self._ledger.expire(now)
-        opens = self._embargo.ends
-        return min(self._ledger.next_expiry, opens if now < opens else math.inf)
+    def advance(self, total_share: float, now: float) -> float:
+        """Call it before offers, with the sum of the duties. Returns when time next makes room."""
+        ledger, opens = self._ledger, self._embargo.ends
+        self._charge(now)
+        ledger.expire(now)
+        if now < opens:
+            return min(ledger.next_expiry, opens)
+        if self._meter:
+            self._limits = self._meter.limits(total_share, ledger.total, ledger.last_expiry, now)
+        return ledger.next_expiry
 
-    def answered(self, answer: Answer) -> None:
+    def answered(self, answer: Answer, now: float) -> None:
         if answer.within:
+            self._charge(now)
             self._ledger.acknowledged(answer.ticket, answer.duty)
 
     def may_hold_something(self, member: Member) -> bool:
@@ -48,7 +57,10 @@ class Grantor:
         duration = min(self._timers.lease, (mandate_ends - member.ticket_at) / DRIFT_MARGIN)
         if now < self._embargo.ends or member.ticket_at + duration < now + self._timers.renewal / 2:
             return None
-        room = ledger.room(ticket.incarnation)
+        duration = min(duration, (self._limits.ends - member.ticket_at) / DRIFT_MARGIN)
+        if member.ticket_at + duration <= now:
+            return None
+        room = ledger.room(ticket.incarnation, self._limits.ceiling)
         if room >= target.share:
             return Grant(ticket, target, duration)
         part = math.floor(room * _STEPS) / _STEPS
@@ -59,3 +71,7 @@ class Grantor:
         if grant.duty:
             expires = member.ticket_at + grant.duration * DRIFT_MARGIN
             self._ledger.granted(member.name, grant.ticket, grant.duty, expires)
+
+    def _charge(self, now: float) -> None:
+        if self._meter:
+            self._meter.charge(self._ledger.total, self._ledger.last_expiry, now)

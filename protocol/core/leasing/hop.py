@@ -14,6 +14,7 @@ from protocol.core.leasing.orders import Order, Orders
 from protocol.link.figures import Link
 from protocol.link.power import powers_for_share
 from protocol.link.rules import Rules
+from protocol.messages.delivery import Post
 from protocol.messages.fields import Gains
 from protocol.messages.leasing import Answer, Duty, Grant, Probe, Ticket
 
@@ -46,21 +47,28 @@ class Hop:
         #: What the last answer said, or None if one is owed.
         self._said: object = None
 
+    @property
+    def told_spent(self) -> bool:
+        """Whether the source last said that the account is empty."""
+        return self._probe is not None and self._probe.spent
+
     def link(self, receiver: str) -> Link:
         return Link(self._outbound(receiver) or self._silence, self._model.exposure)
 
-    def probed(self, probe: Probe, now: float) -> None:
+    def probed(self, probe: Probe, now: float) -> Probe:
+        """Returns the latest probe, which is not this one if it has been overtaken."""
         if probe.grant is not None:
             self._apply(probe.grant, now)
         if self._probe is None or probe.serial > self._probe.serial:
             self._probe = probe
         self._followed_until, self._said = now + self._lease, None
+        return self._probe
 
     def met_source(self) -> None:
         """Another incarnation must not get the answer to its predecessor's probe."""
         self._probe = None
 
-    def next_order(self, now: float) -> Order | None:
+    def next_order(self, now: float, burst: int = 0) -> Order | None:
         """A new order, if the duty, the link or the adversary model calls for one."""
         if now >= self.until:
             self.duty, self.until = None, math.inf
@@ -73,10 +81,10 @@ class Hop:
         if (duty, link) != (last.duty, self._fitted):
             self._fitted = link
             powers = powers_for_share(link, duty.share * self._rules.budget, self._rules)
-        order = Order(duty, powers, min(self.until, model.curfew), model.version)
+        order = Order(duty, powers, min(self.until, model.curfew), model.version, burst)
         return None if order == last else self.orders.issue(order, now)
 
-    def next_answer(self, now: float) -> Answer | None:
+    def next_answer(self, now: float, post: Post | None = None) -> Answer | None:
         """An answer, if one is owed or there is news since the last."""
         probe = self._probe
         if probe is None or now > self._followed_until:
@@ -84,12 +92,14 @@ class Hop:
         within = self.orders.within(self.duty, now)
         exposure = self._model.exposure
         gains = tuple((name, self._outbound(name) or self._silence) for name in probe.receivers)
-        if self._said == (within, exposure, gains):
+        if self._said == (within, exposure, gains, post):
             return None
-        self._said = within, exposure, gains
+        self._said = within, exposure, gains, post
         ticket = Ticket(self._incarnation, self._generation, now)
         serial, order_time = next(self._serials), self.orders.time_taken.seconds
-        return Answer(serial, probe.serial, ticket, self.duty, within, order_time, exposure, gains)
+        return Answer(
+            serial, probe.serial, ticket, self.duty, within, order_time, exposure, gains, post
+        )
 
     def _apply(self, grant: Grant, now: float) -> None:
         incarnation, generation, issued = grant.ticket

@@ -22,16 +22,18 @@ class Ledger:
     def __init__(self) -> None:
         self._entries: dict[int, list[_Entry]] = {}
         self._charges: dict[int, float] = {}
-        self._total = 0.0
+        self.total = 0.0
         #: Nothing leaves the record by itself before this.
         self.next_expiry = math.inf
+        #: No grant lasts past this.
+        self.last_expiry = -math.inf
 
     def __contains__(self, incarnation: int) -> bool:
         return incarnation in self._entries
 
-    def room(self, incarnation: int) -> float:
-        """The most that this incarnation may be granted now."""
-        return 1 - (self._total - self._charges.get(incarnation, 0.0))
+    def room(self, incarnation: int, ceiling: float = 1.0) -> float:
+        """The most that this incarnation may be granted now, with the total under `ceiling`."""
+        return ceiling - (self.total - self._charges.get(incarnation, 0.0))
 
     def would_loop(self, transmitter: str, incarnation: int, receiver: str) -> bool:
         """Whether powering this link could close a loop of radios."""
@@ -53,6 +55,7 @@ class Ledger:
         if new not in entries:
             self._book(ticket.incarnation, [*entries, new])
             self.next_expiry = min(self.next_expiry, expires)
+            self.last_expiry = max(self.last_expiry, expires)
 
     def acknowledged(self, ticket: Ticket, duty: Duty | None) -> None:
         """The hop's radio is within `duty`, and it will apply no grant of an earlier generation."""
@@ -81,4 +84,4 @@ class Ledger:
         else:
             del self._entries[incarnation], self._charges[incarnation]
         if self._charges.get(incarnation) != before:
-            self._total = math.fsum(self._charges.values())
+            self.total = math.fsum(self._charges.values())

@@ -30,6 +30,11 @@ class Line:
         self._exchange = Exchange(self._way.round_trip)
 
     @property
+    def works(self) -> bool:
+        """The destination has two lines, and may answer by a path that only the other knows."""
+        return self.peer.reachable and not self._exchange.given_up
+
+    @property
     def round_trip(self) -> float:
         return self._way.round_trip.typical.seconds
 

@@ -1,14 +1,18 @@
 """Making sure that only one incarnation of the source spends the budget.
 
 The destination gives a mandate to one incarnation at a time, and every grant ends within it.
+Instalments of the account travel with it.
 """
 
 import math
 from collections.abc import Iterator
 
+from protocol.core.account.purse import Purse
+from protocol.core.account.teller import Teller
 from protocol.core.leasing.embargo import Embargo
 from protocol.core.leasing.line import Line
 from protocol.core.timing import DRIFT_MARGIN, Timers
+from protocol.messages.account import Draw
 from protocol.messages.leasing import Claim, Mandate
 from protocol.messages.routing import FIRST_EPOCH, Epoch
 
@@ -16,7 +20,8 @@ from protocol.messages.routing import FIRST_EPOCH, Epoch
 class Arbiter:
     """The destination's side."""
 
-    def __init__(self, lease: float, embargo: Embargo) -> None:
+    def __init__(self, lease: float, embargo: Embargo, teller: Teller) -> None:
+        self._teller = teller
         self._lease = lease
         self._embargo = embargo
         self._holder = 0
@@ -29,20 +34,25 @@ class Arbiter:
         if now < free_at:
             return Mandate(claim.serial, claim.issued, 0.0, min(free_at - now, self._lease))
         self._holder, self._held_until = incarnation, now + self._lease * DRIFT_MARGIN
-        return Mandate(claim.serial, claim.issued, self._lease, 0.0)
+        instalment = self._teller.drawn(incarnation, claim.draw) if claim.draw else None
+        return Mandate(claim.serial, claim.issued, self._lease, 0.0, instalment)
 
 
 class Claimant:
     """The source's side. Its claims also show whether the destination is alive."""
 
-    def __init__(self, line: Line, timers: Timers, serials: Iterator[int]) -> None:
+    def __init__(self, line: Line, timers: Timers, purse: Purse, serials: Iterator[int]) -> None:
         self.line = line
         self._timers = timers
+        self._purse = purse
         self._serials = serials
         #: When the mandate ends. It counts from the claim, so delay cannot lengthen it.
         self.ends = -math.inf
         self._wanted = self._requested = FIRST_EPOCH
         self._renew_at = -math.inf
+        #: The last claim's draw. One that is not met is repeated soon, and then ever more slowly.
+        self._drawn: Draw | None = None
+        self._redraw_at, self._redraw_gap = -math.inf, 0.0
 
     @property
     def has_request(self) -> bool:
@@ -57,13 +67,22 @@ class Claimant:
         self._renew_at = -math.inf
 
     def due_at(self) -> float:
-        return self.line.due_at(-math.inf if self.has_request else self._renew_at)
+        due = -math.inf if self.has_request else self._renew_at
+        if self._purse.short:
+            due = min(due, self._redraw_at if self._purse.draw == self._drawn else -math.inf)
+        return self.line.due_at(due)
 
     def next_claim(self, now: float) -> Claim:
-        self._requested, self._renew_at = self._wanted, now + self._timers.renewal
-        return Claim(next(self._serials), now, self._wanted)
+        draw, renewal = self._purse.draw, self._timers.renewal
+        repeated = draw == self._drawn
+        self._redraw_gap = min(2 * self._redraw_gap, renewal) if repeated else self.line.retry / 4
+        self._drawn, self._redraw_at = draw, now + self._redraw_gap
+        self._requested, self._renew_at = self._wanted, now + renewal
+        return Claim(next(self._serials), now, self._wanted, draw)
 
     def receive(self, mandate: Mandate, now: float) -> None:
+        if mandate.instalment:
+            self._purse.allotted(mandate.instalment)
         if mandate.duration == 0:
             self._renew_at = min(self._renew_at, now + mandate.wait)
         elif mandate.issued <= now:

@@ -1,10 +1,12 @@
-"""What the source knows of one transmitter on a pinned or proposed route, and when to probe it."""
+"""What the source knows of one node that it follows, and when to probe it."""
 
 import math
 from enum import Enum, auto
+from typing import NamedTuple
 
 from protocol.core.leasing.line import Line
 from protocol.link.figures import Link
+from protocol.messages.delivery import Cue, Post, Stage
 from protocol.messages.fields import Path
 from protocol.messages.leasing import Answer, Duty, Grant, Probe, Ticket
 
@@ -25,13 +27,34 @@ class Knowledge(Enum):
     CURRENT = auto()
 
 
+class Brief(NamedTuple):
+    """What every probe of a member says, until the source changes it."""
+
+    #: Those to which the source wants its links.
+    receivers: tuple[str, ...] = ()
+    cue: Cue | None = None
+    spent: bool = False
+
+
+class Hearing(NamedTuple):
+    """What a delivery needs to know of a member that answers."""
+
+    incarnation: int
+    post: Post
+    agrees: bool
+
+    def stage_of(self, cue: Cue) -> Stage | None:
+        return self.post.stage if self.post.cue == cue.number else None
+
+
 class Member:
     def __init__(self, line: Line, renewal: float) -> None:
         self.line = line
         self.name = line.peer.name
         self._renewal = renewal
-        #: The receivers that the source is interested in, and the links to them once known.
-        self.receivers: tuple[str, ...] = ()
+        #: Whether it is on a route or in a delivery, and not merely waiting to be released.
+        self.wanted = False
+        self.brief = Brief()
         self.links: dict[str, Link] = {}
         #: What the pinned route gives it.
         self.target: Duty | None = None
@@ -62,16 +85,33 @@ class Member:
         answer = self._answer
         if answer is None or self._knowledge is not Knowledge.CURRENT:
             return False
-        return answer.within and answer.duty == self._offered == self.target
+        return answer.within and answer.duty == self.target
 
-    def assign(self, path: Path, receivers: tuple[str, ...], target: Duty | None) -> None:
-        if receivers and not self.receivers:
+    @property
+    def hearing(self) -> Hearing | None:
+        answer = self._answer
+        if answer and answer.post and self.line.works:
+            return Hearing(answer.ticket.incarnation, answer.post, self.agrees)
+        return None
+
+    @property
+    def rests_until(self) -> float:
+        """Nothing can call for a probe before this, so no grant need be worked out."""
+        if self.wanted and self.agrees and self._offered == self.target:
+            last = self._granted_at if self.target else self._probed_at
+            return self.line.due_at(last + self._renewal)
+        return -math.inf
+
+    def assign(self, path: Path, brief: Brief, target: Duty | None) -> None:
+        """`path` leads to it from the source, and is empty if it is not wanted."""
+        if path and not self.wanted:
             self.line.start_afresh()  # it may have been lost, and is now on offer again
-        self.receivers, self.target = receivers, target
         if path:
             self.line.follow(path)
-        if not self.links.keys() >= set(receivers):
+        news = (brief.cue, brief.spent) != (self.brief.cue, self.brief.spent)
+        if news or not self.links.keys() >= set(brief.receivers):
             self.outdate()
+        self.wanted, self.brief, self.target = bool(path), brief, target
 
     def outdate(self) -> None:
         self._knowledge = Knowledge.OUTDATED
@@ -110,4 +150,5 @@ class Member:
         self._probed_at = now
         if grant:
             self._offered, self._granted_at = grant.duty, now
-        return Probe(serial, self.receivers, grant, lost)
+        receivers, cue, spent = self.brief
+        return Probe(serial, receivers, grant, lost, cue, spent)

@@ -16,6 +16,8 @@ class Order(NamedTuple):
     until: float
     #: The version of the adversary model behind the powers.
     model: int
+    #: The number of the burst that may be on the air until then, or zero.
+    burst: int = 0
 
 
 class Orders:

@@ -1,4 +1,4 @@
-"""Probing the transmitters of the pinned and the proposed route.
+"""Probing the transmitters of the pinned and the proposed route, and the nodes of a burst.
 
 Each probe asks for a hop's links and carries its grant. It also names a receiver that the source
 has lost, so that no node has to watch its next hop closely just in case.
@@ -10,11 +10,13 @@ from collections.abc import Callable, Iterator, Mapping
 
 from protocol.core.leasing.grantor import Grantor
 from protocol.core.leasing.line import Line
-from protocol.core.leasing.member import Member
+from protocol.core.leasing.member import Brief, Hearing, Member
+from protocol.core.leasing.roll import Roll
 from protocol.core.liveness import Peers
 from protocol.link.figures import Link
 from protocol.messages.fields import Path
 from protocol.messages.leasing import Answer, Claim, Duty, Probe
+from protocol.messages.routing import Advert
 
 #: Sends a question on a line.
 Ask = Callable[[Line, Probe | Claim, float], None]
@@ -26,25 +28,40 @@ class Prober:
         self._grantor = grantor
         self._serials = serials
         self.members: dict[str, Member] = {}
+        #: The sum of the shares that the members should hold.
+        self.total_share = 0.0
 
     def link(self, transmitter: str, receiver: str) -> Link | None:
         member = self.members.get(transmitter)
         return member.links.get(receiver) if member and member.line.peer.reachable else None
 
-    def enrol(self, pinned: Path, proposed: Path, duties: Mapping[str, Duty]) -> None:
-        """Follow these routes. A node that has left both stays a member until it is released."""
-        receivers: dict[str, dict[str, None]] = {name: {} for name in self.members}
+    def hear(self, name: str) -> Hearing | None:
+        member = self.members.get(name)
+        return member.hearing if member else None
+
+    def advert(self, holder: str) -> Advert | None:
+        hearing = self.hear(holder)
+        return hearing.post.advert if hearing else None
+
+    def enrol(self, pinned: Path, proposed: Path, duties: Mapping[str, Duty], roll: Roll) -> None:
+        """Follow these routes. A node that is no longer wanted stays until it is released."""
+        receivers: dict[str, dict[str, None]] = {}
+        paths: dict[str, Path] = {roll.trail[-1]: roll.trail} if roll.delivering else {}
+        if cue := roll.cue:
+            way = proposed if cue.receiver in proposed else (cue.transmitter, cue.receiver)
+            paths[cue.receiver] = roll.path_along(way[: way.index(cue.receiver) + 1])
         # The router's proposal comes last, as the likelier of the two paths to carry parcels.
-        paths: dict[str, Path] = {}
         for route in pinned, proposed:
             for place, (transmitter, receiver) in enumerate(itertools.pairwise(route), 1):
                 receivers.setdefault(transmitter, {})[receiver] = None
-                paths[transmitter] = route[:place]
-        for name, wanted in receivers.items():
+                paths[transmitter] = roll.path_along(route[:place])
+        for name in {**self.members, **paths}:
             if name not in self.members:
                 renewal = self._peers.common.timers.renewal
                 self.members[name] = Member(Line(self._peers[name]), renewal)
-            self.members[name].assign(paths.get(name, ()), tuple(wanted), duties.get(name))
+            brief = Brief(tuple(receivers.get(name, ())), roll.cue_for(name), roll.spent)
+            self.members[name].assign(paths.get(name, ()), brief, duties.get(name))
+        self.total_share = math.fsum(duty.share for duty in duties.values())
 
     def outdate(self) -> None:
         for member in self.members.values():
@@ -59,7 +76,7 @@ class Prober:
         for member in self.members.values():
             if member.name == name:
                 member.forget_links()
-            elif name in member.receivers:
+            elif name in member.brief.receivers:
                 member.outdate()
 
     def answered(self, name: str, answer: Answer, now: float, *, relayed: bool) -> bool:
@@ -71,16 +88,20 @@ class Prober:
         """Send what is due, and return when to be called again."""
         deadline, grantor = math.inf, self._grantor
         for member in tuple(self.members.values()):
-            if not (member.receivers or grantor.may_hold_something(member)):
+            if now < member.rests_until:
+                deadline = min(deadline, member.rests_until)
+            elif member.wanted or grantor.may_hold_something(member):
+                deadline = min(deadline, self._probe(member, ask, mandate_ends, now))
+            else:
                 del self.members[member.name]
-                continue
-            grant = grantor.offer(member, mandate_ends, now)
-            due = member.due_at(grant)
-            if due <= now:
-                if grant:
-                    grantor.record(member, grant)
-                lost = tuple(one for one in member.receivers if self._peers[one].failed_lately(now))
-                ask(member.line, member.probe(next(self._serials), grant, lost, now), now)
-                due = member.due_at(grant)
-            deadline = min(deadline, due)
         return deadline
+
+    def _probe(self, member: Member, ask: Ask, mandate_ends: float, now: float) -> float:
+        grant = self._grantor.offer(member, mandate_ends, now)
+        if member.due_at(grant) <= now:
+            if grant:
+                self._grantor.record(member, grant)
+            peers, receivers = self._peers, member.brief.receivers
+            lost = tuple(name for name in receivers if peers[name].failed_lately(now))
+            ask(member.line, member.probe(next(self._serials), grant, lost, now), now)
+        return member.due_at(grant)

@@ -1,21 +1,31 @@
-"""The source's part: it joins the pinning, the prober, the grantor and the claimant."""
+"""The source's part: it joins the pinning, the prober, the grantor and the claimant.
+
+Held powers go to all hops of the pinned route at once. A message goes one burst at a time, so then
+the route is pinned from the node that holds it, and only that node is granted anything.
+"""
 
 import itertools
 import math
 from collections.abc import Callable
+from random import Random
 
+from protocol.core.account.meter import Meter
+from protocol.core.account.purse import Purse
+from protocol.core.delivery.dispatcher import Dispatcher
 from protocol.core.leasing.embargo import Embargo
 from protocol.core.leasing.grantor import Grantor
 from protocol.core.leasing.line import Line
 from protocol.core.leasing.mandate import Claimant
 from protocol.core.leasing.pinning import Pinning
 from protocol.core.leasing.prober import Prober
+from protocol.core.leasing.roll import Roll
 from protocol.core.liveness import Peers
 from protocol.core.timing import lease_needed
 from protocol.link.figures import Link
 from protocol.link.rules import Rules
+from protocol.messages.delivery import Delivery, Dispatch
 from protocol.messages.fields import Path
-from protocol.messages.leasing import Answer, Claim, Mandate, Probe
+from protocol.messages.leasing import Answer, Claim, Duty, Mandate, Probe
 from protocol.messages.routing import Advert, Epoch
 
 #: Sends a question to a node, by one way.
@@ -24,20 +34,36 @@ Send = Callable[[str, Probe | Claim, float, Path], None]
 
 class Source:
     def __init__(
-        self, rules: Rules, peers: Peers, embargo: Embargo, send: Send, now: float
+        self, rules: Rules, peers: Peers, embargo: Embargo, purse: Purse, send: Send, now: float
     ) -> None:
-        timers, serials = peers.common.timers, itertools.count(1)
+        self._rules = rules
+        self._timers = timers = peers.common.timers
         self._peers = peers
         self._destination = peers[rules.destination]
+        self._purse = purse
         self._send = send
+        self._holds_power = rules.objective != "airtime"
+        metered = self._holds_power and rules.duration
+        meter = Meter(rules, timers.lease, purse, now) if metered else None
+        serials = itertools.count(1)
         self.pinning = Pinning(rules, now)
-        self._grantor = Grantor(timers, embargo)
+        self._grantor = Grantor(timers, embargo, meter)
         self._prober = Prober(peers, self._grantor, serials)
-        self._claimant = Claimant(Line(self._destination), timers, serials)
+        self._claimant = Claimant(Line(self._destination), timers, purse, serials)
+        self._dispatcher: Dispatcher | None = None
         self._advert: Advert | None = None
+        self._roll = Roll((rules.source,))
         self._must_judge = False
         #: Counts the times that the routes had to be judged again.
         self.revision = 0
+
+    @property
+    def delivery(self) -> Delivery | None:
+        return self._dispatcher.delivery if self._dispatcher else None
+
+    @property
+    def spent(self) -> bool:
+        return self._roll.spent
 
     def awaiting(self) -> list[str]:
         """The nodes that must answer, or take up their duty, before the route stands."""
@@ -56,6 +82,14 @@ class Source:
             max(line.round_trip for line in lines), max(member.order_time for member in members)
         )
 
+    def dispatch(self, dispatch: Dispatch, random: Random, now: float) -> bool:
+        """False if the rules are for held powers, or another message is on its way."""
+        if self._holds_power or self._under_way:
+            return False
+        self._dispatcher = Dispatcher(dispatch, self._rules, self._timers, self._purse, random, now)
+        self._prober.outdate()
+        return True
+
     def met(self, name: str) -> None:
         self._prober.met(name)
         if name == self._destination.name:
@@ -68,7 +102,7 @@ class Source:
                 self._prober.unreachable(name)
 
     def answered(self, name: str, answer: Answer, now: float, *, relayed: bool) -> None:
-        self._grantor.answered(answer)
+        self._grantor.answered(answer, now)
         if self._prober.answered(name, answer, now, relayed=relayed):
             self._must_judge = True
 
@@ -76,39 +110,57 @@ class Source:
         self._claimant.line.answered(mandate.echo, now, relayed=relayed)
         self._claimant.receive(mandate, now)
 
-    def judge(self, advert: Advert | None, now: float) -> bool:
+    def judge(self, own_advert: Advert | None, now: float) -> bool:
         """Weigh the router's choice against the pinned route, if need be. True if that broke."""
-        pinning = self.pinning
-        if advert != self._advert:
-            self._advert, self._must_judge = advert, True
-            pinning.propose(advert)
-            self._prober.outdate()  # any change in it may be a change in some hop's link
+        pinning, roll = self.pinning, self._call_roll()
+        holder = roll.trail[-1]
+        advert = own_advert if holder == self._rules.source else self._prober.advert(holder)
+        if (advert, roll) != (self._advert, self._roll):
+            if advert != self._advert:
+                self._prober.outdate()  # any change in it may be a change in some hop's link
+            self._advert, self._roll, self._must_judge = advert, roll, True
+            pinning.propose(holder, advert)
         if not self._must_judge:
             return False
         self._must_judge = False
         self.revision += 1
         broke = pinning.reconsider(self._link, now)
-        self._prober.enrol(pinning.route, pinning.proposed, pinning.duties)
-        if path := pinning.proposed or pinning.route:
-            self._claimant.line.follow(path)
+        self._prober.enrol(pinning.route, pinning.proposed, self._duties(), roll)
+        if route := pinning.proposed or pinning.route:
+            self._claimant.line.follow(roll.path_along(route))
         return broke
 
     def send_due(self, wanted: Epoch, now: float) -> float:
         """Send what is due, with the router's request for an epoch. Returns the next deadline."""
+        deadline = self._grantor.advance(self._prober.total_share, now)
+        if dispatcher := self._under_way:
+            deadline = min(deadline, dispatcher.step(self.pinning, self._prober.hear, now))
         self._claimant.request(wanted)
-        deadline = min(
-            self._grantor.expire(now),
-            self._claim(now),
-            self._prober.send_due(self._ask, self._claimant.ends, now),
-        )
-        return now if self._must_judge else deadline
+        deadline = min(deadline, self._claim(now))
+        deadline = min(deadline, self._prober.send_due(self._ask, self._claimant.ends, now))
+        return now if self._must_judge or self._call_roll() != self._roll else deadline
+
+    @property
+    def _under_way(self) -> Dispatcher | None:
+        return self._dispatcher if self._dispatcher and not self._dispatcher.finished else None
+
+    def _call_roll(self) -> Roll:
+        if dispatcher := self._under_way:
+            return dispatcher.roll
+        spends = self._rules.duration or not self._holds_power
+        return Roll((self._rules.source,), spent=bool(spends and self._purse.empty))
+
+    def _duties(self) -> dict[str, Duty]:
+        if cue := self._roll.cue:
+            return {cue.transmitter: Duty(cue.receiver, 1.0)}
+        return self.pinning.duties if self._holds_power and not self._roll.spent else {}
 
     def _link(self, transmitter: str, receiver: str) -> Link | None:
         return self._prober.link(transmitter, receiver) if self._destination.reachable else None
 
     def _claim(self, now: float) -> float:
-        claimant = self._claimant
-        if not (self.pinning.route or self.pinning.proposed or claimant.has_request):
+        claimant, pinning = self._claimant, self.pinning
+        if not (pinning.route or pinning.proposed or self._under_way or claimant.has_request):
             return math.inf
         if now >= claimant.due_at():
             self._ask(claimant.line, claimant.next_claim(now), now)

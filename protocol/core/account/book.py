@@ -1,0 +1,21 @@
+"""One end's tally, in memory and on disk."""
+
+from protocol.messages.account import Tally
+
+
+class Book:
+    def __init__(self, stored: Tally | None) -> None:
+        self.tally = stored
+        #: Only this would survive a crash, so only this may be acted on.
+        self.stored = stored
+
+    @property
+    def safe(self) -> bool:
+        return self.stored == self.tally
+
+    def raise_to(self, tally: Tally) -> None:
+        if self.tally is None or tally > self.tally:
+            self.tally = tally
+
+    def written(self, tally: Tally | None) -> None:
+        self.stored = tally

@@ -1,0 +1,103 @@
+"""What the source exchanges with the two nodes of a burst. None of it holds the message itself."""
+
+from enum import IntEnum
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
+
+from protocol.link.coding import MAX_LENGTH
+from protocol.link.rules import MAX_MODES
+from protocol.messages.fields import Cost, Count, Name, Path, Share, Text, Watts
+from protocol.messages.routing import Advert
+
+
+class Dispatch(NamedTuple):
+    """A request to deliver a message, whose bytes stay with the source's driver."""
+
+    #: Names the message. It is random, and never zero.
+    message: Count
+    length: Annotated[int, Field(strict=True, ge=1, le=MAX_LENGTH)]
+    #: How much it may spend, of what is left of ε.
+    part: Share = 1.0
+    #: The most symbols that it may take, over all bursts and modes.
+    most_symbols: Cost = 1e300
+    #: An experiment, for emulated radios alone: they multiply every burst's power by this.
+    scale: Annotated[float, Field(strict=True, gt=0, le=1e9)] = 1.0
+
+
+class Cue(NamedTuple):
+    """Source to receiver, and then to transmitter: one burst."""
+
+    #: Names the burst, and is its nonce. It is random, and never zero.
+    number: Count
+    dispatch: Dispatch
+    transmitter: Name
+    receiver: Name
+    #: Zero for a hop's first burst. The receiver adds a repeat to those before it.
+    attempt: Count
+    powers: Watts
+    symbols: Annotated[tuple[Count, ...], Field(max_length=MAX_MODES)]
+    #: What the account pays for it.
+    charge: Cost
+    #: The transmitter's incarnation, and how many bursts that has begun, so it is good for one use.
+    incarnation: Count
+    turn: Count
+
+
+class Stage(IntEnum):
+    """How far a node is with its latest cue."""
+
+    IDLE = 0
+    LISTENING = 1
+    #: The burst is over. `Post.holds` says whether it brought the message.
+    HEARD = 2
+    SENDING = 3
+    #: The burst is over, whole or cut short.
+    SENT = 4
+    #: It has sent none of it, and never will.
+    REFUSED = 5
+
+
+class Post(NamedTuple):
+    """A node's part in a delivery, in its answers to the source."""
+
+    cue: Count
+    stage: Stage
+    turn: Count
+    #: The message that it holds, or zero, and its route for it.
+    holds: Count
+    advert: Advert | None
+
+
+class Phase(IntEnum):
+    #: Waiting for a route from the node that holds the message.
+    ROUTING = 0
+    #: Waiting for the receiver to listen, the air to be free and the account to pay.
+    ARMING = 1
+    SENDING = 2
+    DELIVERED = 3
+    #: Something was sent, and the message did not arrive.
+    LOST = 4
+    #: Nothing was sent, since there is no route or no burst that the radios can send.
+    NO_ROUTE = 5
+    #: Nothing was sent, since the account is empty or the message would take too long.
+    REFUSED = 6
+
+
+class Delivery(NamedTuple):
+    """The source's latest message, as its driver and the coordinator are told it."""
+
+    message: Count
+    phase: Phase
+    #: The nodes that it has reached, from the source, and the rest of its route.
+    trail: Path
+    ahead: Path
+    #: The burst that is being armed or sent.
+    cue: Cue | None
+    bursts: Count
+    charged: Cost
+    #: Σ n over its bursts so far, and what the first bursts of the hops ahead would add.
+    airtime: Cost
+    airtime_ahead: Cost
+    #: Why it was not delivered.
+    reason: Text
