@@ -2,19 +2,22 @@
 
 import asyncio
 import os
-from collections.abc import Mapping
 from random import SystemRandom
 from typing import Any
 
 from agents.alarm import Alarm
 from agents.briefing import BriefingStore
+from agents.bursts import Bursts
 from agents.config import AgentConfig
+from agents.inbox import Inbox
 from agents.journal import Journal
 from agents.latest import Latest
-from agents.measurement import GainTracker
 from agents.memory import MemoryStore
-from agents.radios.base import Radios, Survey
+from agents.outbox import Outbox, Postage
+from agents.pilots import CovertPilots
+from agents.radios.base import Radios
 from agents.status import status_of
+from agents.surveyor import Surveyor
 from agents.trace import Trace
 from agents.warnings import core_warnings, wire_warnings
 from protocol.core.leasing.orders import Order
@@ -24,6 +27,7 @@ from protocol.link.figures import Powers
 from protocol.messages.fields import Terms
 from protocol.messages.oversight import Poll
 from protocol.messages.packet import Drop, Packet
+from protocol.messages.sounding import Notice
 from protocol.transport.base import Transport
 from protocol.transport.endpoint import Endpoint
 from protocol.transport.settings import public_keys
@@ -45,51 +49,63 @@ class Agent:
         self._radios = radios
         self._transport = transport
         self._disk = MemoryStore(config.state_dir, config.former_lease)
-        self._node = Node(
+        random = SystemRandom()
+        self._node = node = Node(
             config.id,
             config.rules,
             Terms(rules_digest(config.rules), config.lease),
             config.first_contacts,
             self._disk.load(),
-            SystemRandom(),
+            random,
             self._now(),
         )
-        self._view = self._node.view
+        self.view = self._node.view
         sealer = Sealer(keys, public_keys(config.peers))
         self._endpoint = Endpoint(sealer, transport, self._receive, self._peer_lost)
         self._store = BriefingStore(keys, config.rules, config.state_dir)
-        self._tracker = GainTracker(config.rules.mode_names)
-        self._journal = Journal(self._view, trace)
-        self._radio_faults: Mapping[str, str] = {}
+        self._journal = Journal(self.view, trace)
 
         self._wake = Alarm(self._loop)
         self._survey_due = Alarm(self._loop)
         self._orders: Latest[Order] = Latest()
         self._memories: Latest[Memory] = Latest()
         self._poll: Poll | None = None
-        self._must_sound = True
-        self._sounding = self._sounded = 0
+
+        wake, folder, radio = self._wake.ring, config.state_dir, radios.transceiver
+        self._pilots = CovertPilots(node, radios.sounder, folder, wake, self._survey_due.ring)
+        self._surveyor = Surveyor(config.rules, radios, self._pilots)
+        self._bursts = Bursts(node, radio, sealer.key_with, Inbox(folder), self._journal, wake)
+        emulated = radio is not None and radio.emulated
+        self._outbox = Outbox(node, self._bursts, random, wake, emulated=emulated)
 
     async def run(self) -> None:
         """Run until cancelled. The radios are silent at the start, and however it ends."""
         try:
             await self._radios.open()
             self._store.load()
+            self._pilots.load()
             self._apply_briefing()
             async with self._endpoint.open(), asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._measure(), name="measure")
                 tasks.create_task(self._transmit(), name="transmit")
                 tasks.create_task(self._remember(), name="remember")
+                tasks.create_task(self._pilots.send(), name="send pilots")
+                tasks.create_task(self._pilots.gather(), name="gather pilots")
+                tasks.create_task(self._bursts.run(), name="bursts")
                 tasks.create_task(self._think(), name="think")
         except ExceptionGroup as errors:
-            raise errors.exceptions[0] from None
+            raise _first(errors) from None
         finally:
             await self._radios.close()
 
     def sound(self) -> None:
-        """Measure the gains afresh. This is not covert."""
-        self._must_sound = True
+        """Measure the gains afresh. This is not covert, so it is refused where pilots must be."""
+        self._surveyor.sound()
         self._survey_due.ring()
+
+    def send(self, message: bytes, postage: Postage) -> int:
+        """Start to deliver a message, and return its number, which `view.delivery` then has."""
+        return self._outbox.send(message, postage, self._now())
 
     def warnings(self) -> list[str]:
         """What keeps this node from doing its whole job."""
@@ -97,19 +113,18 @@ class Agent:
 
     def _own_warnings(self) -> list[str]:
         """All but the transport's, which logs its own."""
-        problems = self._store.problem, self._disk.problem
-        faults = self._radio_faults.items()
+        problems = self._store.problem, self._disk.problem, self._bursts.problem
         return [
             *filter(None, problems),
             *self._config.warnings,
-            *(f"mode {mode!r} is out of routing: {why}" for mode, why in faults),
-            *core_warnings(self._view, self._now()),
+            *self._surveyor.warnings,
+            *core_warnings(self.view, self._now()),
             *wire_warnings(self._endpoint.outdated),
         ]
 
     def health(self) -> dict[str, Any]:
         """The node's state in brief, as JSON can hold it."""
-        view = self._view
+        view = self.view
         return {
             "id": view.name,
             "pid": os.getpid(),
@@ -125,17 +140,22 @@ class Agent:
 
     def _held(self) -> Powers:
         held = self._radios.held()
-        return tuple(held.get(mode, 0.0) for mode in self._view.rules.mode_names)
+        return tuple(held.get(mode, 0.0) for mode in self.view.rules.mode_names)
 
     async def _think(self) -> None:
         while True:
             now = self._now()
-            packets, order, memory, _, deadline = self._node.poll(now)
+            packets, order, memory, errand, deadline, pilots = self._node.poll(now)
             if order:
                 self._orders.put(order)
             if memory:
                 self._memories.put(memory)
+            if errand:
+                self._bursts.take(errand)
+            if pilots:
+                self._pilots.orders.put(pilots)
             self._endpoint.send(packets)
+            self._outbox.follow()
             self._journal.note_route()
             self._journal.note_model()
             if self._poll and deadline > now:  # report only once the core is at rest
@@ -143,10 +163,12 @@ class Agent:
             await self._wake.wait(deadline)
 
     async def _transmit(self) -> None:
-        by_mode = self._view.rules.by_mode
+        by_mode = self.view.rules.by_mode
         while True:
             order = await self._orders.get()
+            await self._bursts.restrain(order)
             await self._radios.transmit(by_mode(order.powers), order.until, order.model)
+            self._bursts.release(order)
             self._node.radio_confirmed(order, self._now())
             self._journal.note_power(by_mode(self._held()))
             self._wake.ring()
@@ -163,14 +185,11 @@ class Agent:
                 self._memories.put(memory)
 
     async def _measure(self) -> None:
-        last: Survey | None = None
+        tracker = self._surveyor.tracker
         while True:
-            request, sound, self._must_sound = self._sounding, self._must_sound, False
-            survey = await self._radios.survey(sound=sound)
-            if survey is not last and self._tracker.update(survey):
-                self._node.measured(self._tracker.gains, self._tracker.working)
+            if await self._surveyor.survey():
+                self._node.measured(tracker.gains, tracker.working)
                 self._wake.ring()
-            last, self._sounded, self._radio_faults = survey, request, survey.faults
             self._store.retry()
             self._apply_briefing()
             self._journal.note_warnings(self._own_warnings())
@@ -179,20 +198,29 @@ class Agent:
     def _receive(self, packet: Packet) -> Drop | None:
         self._wake.ring()
         drop = self._node.receive(packet, self._now())
-        if drop or type(packet.message) is not Poll:
-            return drop
-        self._poll = poll = packet.message
+        message = packet.message
+        if drop is None and type(message) is Notice:
+            self._pilots.listen(packet.sender, message)
+        elif drop is None and type(message) is Poll:
+            return self._polled(message)
+        return drop
+
+    def _polled(self, poll: Poll) -> Drop | None:
+        self._poll = poll
         if poll.tally:
             self._node.account_opened(poll.tally)
-        if poll.sounding not in (0, self._sounding):
-            self._sounding = poll.sounding
-            self.sound()
+        if self._surveyor.requested(poll.sounding):
+            self._survey_due.ring()
         if poll.briefing is not None:
             try:
                 self._store.offer(poll.briefing)
             except WireError as error:
                 return error.reason
             self._apply_briefing()
+        if poll.turn:
+            self._node.turn_granted(poll.turn, self._now())
+        if poll.roundup:
+            self._pilots.round_up(poll.roundup)
         return None
 
     def _peer_lost(self, peer: str) -> None:
@@ -206,13 +234,18 @@ class Agent:
     def _report(self, poll: Poll, now: float) -> None:
         self._poll = None
         status = status_of(
-            self._view,
+            self.view,
             poll,
             now,
             power=self._held(),
-            tracker=self._tracker,
-            sounded=self._sounded,
+            surveyor=self._surveyor,
+            paid=self._outbox.paid,
+            progress=self._bursts.progress,
             drops=self._endpoint.drops,
             warnings=self.warnings(),
         )
         self._endpoint.send(self._node.report(status, now))
+
+
+def _first(error: BaseException) -> BaseException:
+    return _first(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error

@@ -10,8 +10,10 @@ import sys
 
 from agents.config import load_config, load_hardware
 from agents.daemon import health
+from agents.daemon.letterbox import read_message
 from agents.daemon.logs import LineFormatter, escaped, start_logging
 from agents.daemon.options import parse_arguments
+from agents.daemon.sending import send
 from agents.daemon.service import serve, silence, silence_if_possible
 from protocol.errors import BadInputError, HetoptError
 
@@ -21,7 +23,8 @@ log = logging.getLogger(__name__)
 def main() -> None:
     arguments = parse_arguments()
     formatter = start_logging(arguments.log_format, arguments.log_level)
-    job = _silence if arguments.silence else _check_health if arguments.health else _run
+    jobs = {"silence": _silence, "health": _check_health, "send": _send}
+    job = next((job for flag, job in jobs.items() if getattr(arguments, flag)), _run)
     try:
         job(arguments, formatter)
     except HetoptError as error:
@@ -55,6 +58,13 @@ def _silence(arguments: argparse.Namespace, formatter: LineFormatter) -> None:
     asyncio.run(silence(hardware))
     outcome = "the radios are silent" if hardware.radios else "there is no real radio to silence"
     log.info("%s", outcome, extra={"fields": {"event": "silenced"}})
+
+
+def _send(arguments: argparse.Namespace, formatter: LineFormatter) -> None:
+    config = load_config(arguments.config, arguments.overrides)
+    formatter.node = config.id
+    message, part = read_message(arguments.send), 1.0 if arguments.part is None else arguments.part
+    asyncio.run(send(config, message, part, allow_long=arguments.allow_long))
 
 
 def _check_health(arguments: argparse.Namespace, formatter: LineFormatter) -> None:

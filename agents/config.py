@@ -33,7 +33,7 @@ class AgentConfig(Table):
     keys: Path | None = None
     #: The public half of that key, by which a key from another deployment is told apart.
     public_key: HexKey | None = None
-    #: Where the adversary model is kept between runs.
+    #: Where the adversary model, the account, covert gains and messages are kept between runs.
     state_dir: Path | None = None
     #: A file of JSON lines for route changes, and for what emulated radios hold.
     trace: Path | None = None
@@ -61,6 +61,8 @@ class AgentConfig(Table):
             raise ValueError("air: it is for emulated radios, and goes with channels")
         if self.radios and self.state_dir is None:
             raise ValueError("state_dir: real radios need one")
+        if self.rules.objective == "airtime" and self.state_dir is None:
+            raise ValueError("state_dir: a network that carries messages needs one")
         for mode in self.radios.keys() - set(self.rules.mode_names):
             hint = suggestion(mode, self.rules.mode_names)
             raise ValueError(f"radios: unknown mode {mode!r}{hint}")
@@ -72,6 +74,10 @@ class AgentConfig(Table):
     @property
     def first_contacts(self) -> tuple[str, ...]:
         return tuple(peer.id for peer in self.peers) if self.greet is None else self.greet
+
+    @property
+    def takes_messages(self) -> bool:
+        return self.rules.objective == "airtime" and self.id == self.rules.source
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -2,9 +2,11 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from agents.trace import Trace
 from protocol.core.view import View
+from protocol.messages.delivery import Cue
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +48,15 @@ class Journal:
                 "power",
                 power=power,
             )
+
+    def note_heard(self, cue: Cue, *, decoded: bool) -> None:
+        fields = {"from": cue.transmitter, "attempt": cue.attempt, "decoded": decoded}
+        self._trace.record(node=self._view.name, event="heard", **fields)
+        outcome = "decoded" if decoded else "could not decode"
+        _tell(f"{outcome} a burst from {cue.transmitter!r}", "heard", **fields)
+
+    def note_arrival(self, path: Path, length: int) -> None:
+        _tell(f"a message of {length} bytes is in {path}", "arrived", path=str(path), length=length)
 
     def note_warnings(self, warnings: Sequence[str]) -> None:
         for warning in warnings:

@@ -3,9 +3,10 @@
 import os
 from collections.abc import Mapping, Sequence
 
-from agents.measurement import GainTracker
+from agents.surveyor import Surveyor
 from protocol.core.view import View
 from protocol.link.figures import Powers
+from protocol.messages.delivery import Cue
 from protocol.messages.oversight import Poll, Status
 from protocol.messages.packet import Drop
 
@@ -18,16 +19,18 @@ def status_of(
     now: float,
     *,
     power: Powers,
-    tracker: GainTracker,
-    sounded: int,
+    surveyor: Surveyor,
+    paid: Sequence[Cue],
+    progress: float,
     drops: Mapping[Drop, int],
     warnings: Sequence[str],
 ) -> Status:
+    tracker = surveyor.tracker
     return Status(
         echo=poll.serial,
         pid=os.getpid(),
         model=view.model,
-        sounded=sounded,
+        sounded=surveyor.sounded,
         revision=view.revision,
         busy=view.busy or not tracker.version,
         awaiting=view.awaiting(now),
@@ -46,4 +49,7 @@ def status_of(
         newest_model=view.newest_model,
         balance=view.balance,
         delivery=view.delivery,
+        paid=tuple(paid),
+        progress=progress,
+        pilots=view.sounded(surveyor.held, now),
     )

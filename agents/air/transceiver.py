@@ -4,15 +4,18 @@ import asyncio
 import contextlib
 import hmac
 import logging
-from collections.abc import AsyncIterator, Callable, Iterator, Sequence
+import math
+from collections.abc import AsyncIterator, Callable, Iterator
 from typing import Annotated, Self
 
 from pydantic import Field, TypeAdapter
 
 from agents.air.addresses import AddressBook, AirPort
+from agents.air.outflow import Outflow
 from agents.air.reception import Reception
 from agents.air.stream import BROKEN, STALL, Connection, Heading, TapRequest, label_of, tap_password
 from agents.modem.burst import Burst, Chunk
+from agents.radios.permit import Permit
 from agents.trace import Trace
 from protocol.errors import BadInputError
 from protocol.transport.address import Address
@@ -23,6 +26,8 @@ log = logging.getLogger("agents.air")
 #: Past these, the oldest connection is dropped.
 MAX_CALLERS = 32
 MAX_TAPS = 4
+#: A message of more real symbols, over all hops and modes, takes minutes to emulate.
+MOST_SYMBOLS = 5e9
 
 _FIRST_LINE: TypeAdapter[Heading | TapRequest] = TypeAdapter(
     Annotated[Heading | TapRequest, Field(discriminator="kind")]
@@ -31,6 +36,8 @@ _FIRST_LINE: TypeAdapter[Heading | TapRequest] = TypeAdapter(
 
 class EmulatedTransceiver:
     """`gain(transmitter, mode)` is the true a towards this node, or 0. The modem never sees it."""
+
+    emulated = True
 
     def __init__(self, port: AirPort, gain: Callable[[str, str], float], trace: Trace) -> None:
         keys, self._listener, self._addresses = port
@@ -68,18 +75,21 @@ class EmulatedTransceiver:
         message: bytes,
         *,
         model: int,
+        permit: Permit | None = None,
         progress: Callable[[float], None] | None = None,
     ) -> None:
         """Record the burst and send it, whether or not anyone hears. Cancel it to fall silent.
 
-        `progress` is told the part that has gone. Whatever is raised for a bad burst or a missing
+        It pauses while its permit has lapsed. Whatever is raised for a bad burst or a missing
         address is raised before anything is recorded or sent.
         """
         if burst.transmitter != self._node:
             raise ValueError(f"{self._node!r} cannot send a burst of {burst.transmitter!r}")
         address = self._address_of(burst.receiver)
         chunks = await asyncio.to_thread(_modulate, burst, message)
+        permit = permit or Permit(math.inf)
         async with self._sending:
+            await permit.wait()  # a receiver drops a connection that stays idle
             with contextlib.ExitStack() as cleanup:
                 hearers = []
                 try:
@@ -87,15 +97,35 @@ class EmulatedTransceiver:
                     cleanup.callback(hearers[0].close)
                 except BROKEN as error:
                     log.warning("%r at %s does not hear: %r", burst.receiver, address, error)
-                self._trace.record(
-                    node=self._node,
-                    event="burst",
-                    to=burst.receiver,
-                    power=dict(burst.power),
-                    symbols=dict(burst.symbols),
-                    model=model,
-                )
-                await _stream(Heading.of(burst), chunks, hearers + self._taps, progress)
+                async with permit.stretch():
+                    self._trace.record(
+                        node=self._node,
+                        event="burst",
+                        to=burst.receiver,
+                        power=dict(burst.power),
+                        symbols=dict(burst.symbols),
+                        model=model,
+                    )
+                    outflow = Outflow(Heading.of(burst), chunks, hearers + self._taps, progress)
+                    cleanup.callback(outflow.close)
+                    await self._stretch(outflow, permit)
+                while outflow.part < 1:
+                    async with permit.stretch():
+                        self._trace.record(node=self._node, event="on-air")
+                        await self._stretch(outflow, permit)
+                await outflow.finish()
+
+    async def _stretch(self, outflow: Outflow, permit: Permit) -> None:
+        last = self._trace.now()
+        try:
+            while outflow.part < 1:
+                now = self._trace.now()  # before the check, in case the process is frozen after it
+                if not permit.valid:
+                    break
+                last = now
+                await outflow.advance()
+        finally:
+            self._trace.record(node=self._node, event="off-air", last=last, part=outflow.part)
 
     def _address_of(self, node: str) -> Address:
         written = AddressBook.load(self._addresses).nodes.get(node)
@@ -154,27 +184,3 @@ def _modulate(burst: Burst, message: bytes) -> Iterator[tuple[Chunk, bytes]]:
     from agents.modem.transmitter import Transmitter  # it brings numpy
 
     return Transmitter(burst, message).chunks()
-
-
-async def _stream(
-    heading: Heading,
-    chunks: Iterator[tuple[Chunk, bytes]],
-    hearers: Sequence[Connection],
-    progress: Callable[[float], None] | None,
-) -> None:
-    sent, total = 0, sum(heading.samples.values())
-    try:
-        for hearer in hearers:
-            hearer.say(heading)
-        for chunk, packed in chunks:
-            for hearer in hearers:
-                hearer.send(packed)
-            await asyncio.gather(*(hearer.keep_pace() for hearer in hearers), asyncio.sleep(0))
-            sent += chunk.samples
-            if progress:
-                progress(sent / total)
-        await asyncio.gather(*(hearer.keep_pace(ahead=0) for hearer in hearers))
-    except BaseException:
-        for hearer in hearers:  # or a tap would take the next burst for the rest of this one
-            hearer.close()
-        raise

@@ -7,16 +7,13 @@ import asyncio
 import contextlib
 import fcntl
 import json
-import logging
-import os
 import socket
 from collections.abc import AsyncIterator, Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from agents.daemon.sockets import serving, short_name
 from protocol.errors import BadInputError, HetoptError
-
-log = logging.getLogger(__name__)
 
 PATIENCE = 3.0
 _SOCKET, _LOCK = "health.sock", "agent.lock"
@@ -58,24 +55,14 @@ async def answering(state_dir: Path, health: Callable[[], Health]) -> AsyncItera
         writer.write(json.dumps(health()).encode())
         writer.close()
 
-    path = state_dir / _SOCKET
-    with contextlib.ExitStack() as held:
-        listener = held.enter_context(socket.socket(socket.AF_UNIX))
-        try:
-            path.unlink(missing_ok=True)
-            listener.bind(held.enter_context(_short_name(state_dir)))
-        except OSError as error:
-            log.warning("there is no health check: cannot make %s: %s", path, error)
-        else:
-            held.callback(path.unlink, missing_ok=True)
-            held.callback((await asyncio.start_unix_server(answer, sock=listener)).close)
+    async with serving(state_dir / _SOCKET, answer, "health check"):
         yield
 
 
 def ask(state_dir: Path) -> Health:
     """What the running agent says of itself. Raises `HetoptError` if there is no answer."""
     try:
-        with socket.socket(socket.AF_UNIX) as client, _short_name(state_dir) as name:
+        with socket.socket(socket.AF_UNIX) as client, short_name(state_dir / _SOCKET) as name:
             client.settimeout(PATIENCE)
             client.connect(name)
             with client.makefile("rb") as reply:
@@ -88,14 +75,3 @@ def ask(state_dir: Path) -> Health:
     except OSError as error:
         cause = error.strerror or str(error)
     raise HetoptError(f"{state_dir / _SOCKET}: {cause}")
-
-
-@contextlib.contextmanager
-def _short_name(state_dir: Path) -> Iterator[str]:
-    """A socket's path has about 100 bytes at most, so on Linux it goes by way of a descriptor."""
-    descriptor = os.open(state_dir, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        alias = Path(f"/proc/self/fd/{descriptor}")
-        yield str((alias if alias.is_dir() else state_dir) / _SOCKET)
-    finally:
-        os.close(descriptor)

@@ -41,6 +41,8 @@ def parse_arguments() -> argparse.Namespace:
         parser.error("give CONFIG, or set HETOPT_CONFIG")
     if arguments.json and not arguments.health:
         parser.error("--json goes with --health; for logs, see --log-format")
+    if (arguments.part is not None or arguments.allow_long) and not arguments.send:
+        parser.error("--part and --allow-long go with --send")
     for name, choices in ("log_format", FORMATS), ("log_level", LEVELS):
         if (value := getattr(arguments, name)) not in choices:  # argparse trusts its defaults
             parser.error(f"HETOPT_{name.upper()}: choose from {', '.join(choices)}, not {value!r}")
@@ -70,6 +72,13 @@ def _parser() -> argparse.ArgumentParser:
     job = parser.add_mutually_exclusive_group()
     job.add_argument("--silence", action="store_true", help="silence the node's radios, and exit")
     job.add_argument("--health", action="store_true", help="exit with 0 if the agent answers")
+    job.add_argument("--send", type=Path, metavar="FILE", help="hand it to the running source")
+    parser.add_argument(
+        "--part", type=float, metavar="X", help="with --send, the part it may spend of the ε left"
+    )
+    parser.add_argument(
+        "--allow-long", action="store_true", help="with --send, however long it takes to emulate"
+    )
     parser.add_argument("--json", action="store_true", help="with --health, print one JSON object")
     settings = parser.add_argument_group("settings")
     for one in _SETTINGS:

@@ -11,6 +11,7 @@ from agents.agent import Agent
 from agents.air.addresses import AirPort
 from agents.config import AgentConfig, Hardware
 from agents.daemon import health
+from agents.daemon.letterbox import taking_messages
 from agents.radios.base import Radios
 from agents.radios.emulated import EmulatedRadios
 from agents.trace import Trace
@@ -31,6 +32,8 @@ async def serve(config: AgentConfig) -> None:
             raise
         if config.state_dir:
             await held.enter_async_context(health.answering(config.state_dir, agent.health))
+            if config.takes_messages:
+                await held.enter_async_context(taking_messages(config.state_dir, agent))
         if config.keys is None:
             log.warning("there are no keys, so any program on this machine can steer the agent")
         place = config.listen or (config.broker and config.broker.broker())
@@ -74,7 +77,8 @@ def _radios(config: AgentConfig, keys: Keys, trace: Trace) -> Radios:
     if config.channels:
         air = config.air
         port = AirPort(keys, listen_on(Address.parse(air.listen)), air.addresses) if air else None
-        return EmulatedRadios(config.id, config.rules.mode_names, config.channels, trace, port)
+        modes, covert = config.rules.mode_names, bool(config.rules.sounding_share)
+        return EmulatedRadios(config.id, modes, config.channels, trace, port, covert=covert)
     from agents.radios.bank import RadioBank
 
     assert config.state_dir is not None

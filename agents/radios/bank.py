@@ -28,6 +28,8 @@ RESTART_PAUSE = 1.0
 class RadioBank:
     """Implements `Radios`."""
 
+    transceiver = sounder = None
+
     def __init__(self, node: str, settings: Mapping[str, RadioSettings], state_dir: Path) -> None:
         self._node, self._settings, self._state_dir = node, settings, state_dir
         radios = settings.values()

@@ -1,10 +1,15 @@
 """What an agent asks of its radios.
 
-Times are seconds on `time.monotonic()`, and powers are watts at the antenna.
+Times are seconds on the event loop's clock, which for real radios is `time.monotonic()`. Powers are
+watts at the antenna.
 """
 
-from collections.abc import Mapping
-from typing import NamedTuple, Protocol
+from collections.abc import Awaitable, Callable, Mapping
+from typing import Any, NamedTuple, Protocol
+
+from agents.modem.burst import Burst
+from agents.radios.permit import Permit
+from protocol.messages.sounding import Notice
 
 
 class Reading(NamedTuple):
@@ -35,8 +40,67 @@ def unexpired(held: Mapping[str, Held], now: float) -> dict[str, float]:
     return {mode: watts for mode, (watts, until) in held.items() if now < until}
 
 
+class Reception(Protocol):
+    """A receiver's wait for one burst."""
+
+    @property
+    def burst(self) -> Burst: ...
+
+    async def decoded(self, patience: float) -> bytes | None:
+        """The message, once the burst is over. One not begun in `patience` seconds is noise."""
+
+    def close(self) -> None:
+        """Stop listening. What has been heard can still be added to by a repeat."""
+
+
+class Transceiver(Protocol):
+    """The part of a node's radios that sends and hears bursts."""
+
+    @property
+    def emulated(self) -> bool:
+        """Whether nothing really goes on the air, so that an experiment may overspend."""
+
+    def listen(self, burst: Burst, *, after: Any = None) -> Reception:
+        """It is listening on return. A repeat comes `after` this radio's last `Reception`."""
+
+    async def transmit(
+        self,
+        burst: Burst,
+        message: bytes,
+        *,
+        model: int,
+        permit: Permit,
+        progress: Callable[[float], None],
+    ) -> None:
+        """Record the burst, and send it once, only as the permit allows. Cancelling silences it.
+
+        `progress` is told the part that has gone. Raises `HetoptError` if it fails.
+        """
+
+
+class Sounder(Protocol):
+    """The part of a node's radios that sends and hears covert pilots."""
+
+    async def send_pilots(self, notice: Notice, until: float, model: int) -> bool:
+        """Record the pilots and send them, to end by `until`. False if none went on the air.
+
+        Raises `HetoptError` if it fails, and they then count as sent.
+        """
+
+    def hear_pilots(self, transmitter: str, notice: Notice) -> Awaitable[Mapping[str, Reading]]:
+        """It is listening on return. The readings are by mode, and cancelling gives them up."""
+
+
 class Radios(Protocol):
     """All the radios of one node. No method blocks the event loop, or raises for a failed radio."""
+
+    @property
+    def transceiver(self) -> Transceiver | None:
+        """None for radios that can only hold a power."""
+
+    @property
+    def sounder(self) -> Sounder | None:
+        """None for radios that can only sound loudly."""
 
     async def open(self) -> None:
         """Take charge of the radios and silence them. Raises `HetoptError` if one is missing."""
@@ -44,8 +108,8 @@ class Radios(Protocol):
     async def survey(self, *, sound: bool) -> Survey:
         """Report the inbound gains, after sending and hearing pilots if `sound` is set.
 
-        Sounding is not covert. The agent sounds at start and on the coordinator's request, and
-        surveys without sounding every two seconds in between.
+        These pilots are loud. The agent sounds at start and on the coordinator's request, unless
+        pilots must be covert, and surveys without sounding every two seconds.
         """
 
     async def transmit(self, power: Mapping[str, float], until: float, model: int) -> None:

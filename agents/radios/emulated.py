@@ -1,5 +1,6 @@
 """Radios that exist only in software: the one part of an agent that knows true channels."""
 
+import asyncio
 import contextlib
 import math
 import time
@@ -18,34 +19,41 @@ from agents.trace import Trace
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, validate
 from protocol.link.rules import Name, Positive
+from protocol.messages.sounding import Notice
 
 
 class Air(Table):
     """A channel file: what reaches one node."""
 
     version: Literal[1] = 1
-    #: Samples in an estimate, or None to measure without noise.
+    #: Samples in an estimate from loud pilots, or None to measure without noise.
     pilots: Annotated[int, Field(ge=1)] | None = None
     seed: int = 0
-    #: For each mode that the node has, by transmitter: the gain a, and the pilots' power in watts.
+    #: For each mode that the node has, by transmitter: the gain a, and loud pilots' power in watts.
     inbound: dict[Name, dict[Name, tuple[Positive, Positive]]]
 
     def sound(self, random: Random) -> dict[str, dict[str, Reading]]:
         return {
-            mode: {name: self._hear(*channel, random) for name, channel in channels.items()}
+            mode: {
+                name: self.hear(gain, power, self.pilots or 1, random)
+                for name, (gain, power) in channels.items()
+            }
             for mode, channels in self.inbound.items()
         }
 
-    def _hear(self, gain: float, power: float, random: Random) -> Reading:
+    def hear(self, gain: float, power: float, pilots: int, random: Random) -> Reading:
         if self.pilots is None:
             return Reading(math.sqrt(gain), 0.0)
         # Drawing the samples' mean is the same as drawing the samples, at a thousandth of the cost.
-        mean = random.gauss(math.sqrt(gain * power), 1 / math.sqrt(self.pilots))
-        return estimate(Pilots(mean, self.pilots, power))
+        mean = random.gauss(math.sqrt(gain * power), 1 / math.sqrt(pilots))
+        return estimate(Pilots(mean, pilots, power))
 
 
 class EmulatedRadios:
-    """They sound on request and when the channel file changes. Their trace is what they hold."""
+    """Their trace is what they hold and send.
+
+    They sound loudly on request and when the channel file changes, and never if they are `covert`.
+    """
 
     def __init__(
         self,
@@ -54,9 +62,13 @@ class EmulatedRadios:
         channels: Path,
         trace: Trace,
         port: AirPort | None = None,
+        *,
+        covert: bool = False,
     ) -> None:
         #: For bursts, while the radios are open.
         self.transceiver = EmulatedTransceiver(port, self._true_gain, trace) if port else None
+        self.sounder = self
+        self._covert = covert
         self._on_air = contextlib.AsyncExitStack()
         self._node = node
         self._modes = modes
@@ -81,10 +93,33 @@ class EmulatedRadios:
                 self._air, self._stamp, sound = self._read(), stamp, True
             except BadInputError as error:
                 return Survey({}, dict.fromkeys(self._air.inbound, str(error)))
+        if self._covert:
+            return Survey({mode: {} for mode in self._air.inbound}, {})
         if sound:
             self._trace.record(node=self._node, event="sounding")
             self._survey = Survey(self._air.sound(self._random), {})
         return self._survey
+
+    async def send_pilots(self, notice: Notice, until: float, model: int) -> bool:
+        """They take no time here. Each receiver draws what it would have made of them."""
+        if asyncio.get_running_loop().time() >= until:
+            return False
+        self._trace.record(
+            node=self._node,
+            event="sounding",
+            power=dict(zip(self._modes, notice.powers, strict=True)),
+            symbols=dict(zip(self._modes, notice.symbols, strict=True)),
+            model=model,
+        )
+        return True
+
+    async def hear_pilots(self, transmitter: str, notice: Notice) -> Mapping[str, Reading]:
+        sent = zip(self._modes, notice.powers, notice.symbols, strict=True)
+        return {
+            mode: self._air.hear(self._true_gain(transmitter, mode), power, pilots, self._random)
+            for mode, power, pilots in sent
+            if power and pilots and mode in self._air.inbound
+        }
 
     async def transmit(self, power: Mapping[str, float], until: float, model: int) -> None:
         self._model = model

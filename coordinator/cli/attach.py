@@ -35,6 +35,9 @@ def attach(
     sound: Annotated[
         bool, typer.Option("--sound", help="Measure the gains afresh. This is not covert.")
     ] = False,
+    refill: Annotated[
+        bool, typer.Option("--refill", help="Start a new ε. The adversary's evidence adds up.")
+    ] = False,
     watch: Annotated[
         bool, typer.Option("--watch", help="Check again after each change, until Ctrl-C.")
     ] = False,
@@ -52,7 +55,7 @@ def attach(
     """Inject the adversary model into running agents, show their state, and check them."""
     from coordinator.cli.live import LiveView
     from coordinator.cli.outcome import conclude, conclude_in_brief, run_until_signalled
-    from coordinator.oversight.agreement import usual_patience
+    from coordinator.oversight.account.treasurer import check_refill
     from coordinator.testbed.attachment import Attachment
     from coordinator.testbed.handover import hand_over, is_watched
     from coordinator.testbed.watch import Watch
@@ -64,8 +67,12 @@ def attach(
         exports.spare(scenario)
     attachment = Attachment(folder, scenario)
     chosen, view = attachment.scenario, LiveView()
-    patience = timeout or usual_patience(chosen)
-    plain_update = scenario and not (sound or watch or out or exports != Exports())
+    if refill:
+        check_refill(chosen.rules)
+    if sound and chosen.sounding_share:
+        raise BadInputError("--sound: pilots are covert here, and go out once for each --refill")
+    patience = timeout or attachment.usual_patience
+    plain_update = scenario and not (sound or refill or watch or out or exports != Exports())
     if plain_update and is_watched(attachment.folder):
         say("Handing the update to the attach that is watching")
         # The watch needs a moment to see the update, and may then wait as long as this would.
@@ -83,6 +90,8 @@ def attach(
             if unanswered := await attachment.begin(wait, patience if watch else wait):
                 return unanswered
             watcher = Watch(attachment, say) if watch else None
+            if refill:
+                attachment.supervisor.treasurer.refill()
             if sound:
                 await attachment.sound(patience)
             result = await (watcher or attachment).settle(patience)
@@ -122,7 +131,11 @@ def _advise(attachment: Attachment, result: Result, *, sounded: bool) -> None:
             place = f"at {peer.address}" if peer.address else "through the broker"
             say(f"{peer.id!r} does not answer {place}: it is down, cut off or has other keys")
     deaf = [agent.id for agent in result.agents if agent.up and not agent.gains]
-    if deaf and not sounded and manifest.emulated_gains is None:
+    if (
+        deaf
+        and not (sounded or attachment.scenario.sounding_share)
+        and manifest.emulated_gains is None
+    ):
         say(f"{deaf[0]!r} hears nobody; radios must sound together, which --sound makes them do")
 
 

@@ -70,6 +70,9 @@ class LiveView:
         meters = Table.grid(padding=(0, 2))
         meters.add_row("agents up", _bar(up / agents), f"{up} of {agents}")
         meters.add_row("budget in use", _bar(min(spent, 1)), f"{100 * spent:.1f}%")
+        for label, part in ("ε spent", progress.spent), ("message", progress.message):
+            if part is not None:
+                meters.add_row(label, _bar(min(part, 1)), f"{100 * part:.1f}%")
         route = Text.assemble("route          ", (route_text(progress.route), "bold"))
         return Group(meters, route, Text(), Text("\n".join(self._events), style="dim"))
 
@@ -88,6 +91,10 @@ def _describe(record: dict[str, Any]) -> str | None:
             return "waiting for the agents to agree"
         case "model":
             return f"adversary model {record['model']} injected"
+        case "refill":
+            return "a new ε begins"
+        case "restored":
+            return "the account of ε is restored"
         case "presence":
             return f"{record['node']!r} {'answers again' if record['up'] else 'does not answer'}"
         case "route":

@@ -3,7 +3,7 @@
 import asyncio
 import math
 import signal
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Iterator
 from typing import Any, NoReturn, TypeVar
 
 import typer
@@ -84,6 +84,8 @@ def conclude_in_brief(data: dict[str, Any], *, as_json: bool) -> NoReturn:
     else:
         console().print(f"route: {route_text(data['route'])}")
         _print_missing(data["missing"])
+        if data.get("spent") is not None:
+            console().print(f"spent: {100 * data['spent']:.4g}% of ε")
         peaks = data["peak_budget"], data["peak_budget_true"]
         peak, peak_true = (math.inf if one is None else one for one in peaks)
         _print_verdict(data["verdict"], peak, peak_true, data["sampled"])
@@ -110,12 +112,24 @@ def _print_tables(result: Result) -> None:
     _print_missing(result.missing)
     if not result.gains_are_true and result.plan:
         screen.print("The figures rest on the gains that the agents measured.")
+    for line in account_lines(result):
+        screen.print(line)
     _print_verdict(result.verdict, result.peak_budget, result.peak_budget_true, result.sampled)
+
+
+def account_lines(result: Result) -> Iterator[str]:
+    if result.sounding_symbols:
+        seconds = (
+            f" ({result.sounding_seconds:.3g} s on the air)" if result.sounding_seconds else ""
+        )
+        yield f"covert pilots: {result.sounding_symbols:.3g} symbols in all{seconds}"
+    if result.spent is not None:
+        yield f"spent: {100 * result.spent:.4g}% of ε"
 
 
 def _print_verdict(verdict: Verdict, peak: float, peak_true: float, sampled: bool) -> None:
     within = max(peak, peak_true) <= WITHIN_BUDGET
-    style = "bold red" if verdict != "optimal" else "bold green" if within else "bold yellow"
+    style = "bold red" if exit_status(verdict) else "bold green" if within else "bold yellow"
     spending = spending_text(peak, peak_true, sampled=sampled)
     console().print(Text.assemble("verdict: ", (verdict, style), f"; {spending}"))
 

@@ -21,7 +21,7 @@ KEY_FILE = "key.json"
 MANIFEST_FILE = "deployment.json"
 #: The scenario in force, and the one that `deploy` was given. They differ after an update.
 SCENARIO_FILE, GIVEN_FILE = "scenario.json", "as-deployed.json"
-CHOICES_FILE = "choices.json"
+CHOICES_FILE, ACCOUNT_FILE = "choices.json", "account.json"
 MODEL_FILE, HOLDERS_FILE = "model-version.json", "model-holders.json"
 
 

@@ -14,6 +14,7 @@ from coordinator.deployment import compose, kubernetes, systemd
 from coordinator.deployment.addresses import free_addresses
 from coordinator.deployment.choices import Flags, Request, Target, make_request
 from coordinator.deployment.folder import (
+    ACCOUNT_FILE,
     CHOICES_FILE,
     COORDINATOR_FOLDER,
     GIVEN_FILE,
@@ -28,6 +29,7 @@ from coordinator.deployment.hosts import HostedBroker, Hosts
 from coordinator.deployment.network import Network
 from coordinator.deployment.services import CONFIG_FILE, STATE_FOLDER, File, Service
 from coordinator.deployment.updates import UpdateChoice, exposed_alike, with_update
+from coordinator.register import NEVER_OPENED, register_text
 from coordinator.scenario.files import load_scenario, scenario_text
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
@@ -82,6 +84,9 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
         GIVEN_FILE: File(scenario_text(given, as_json=True)),
         CHOICES_FILE: File(request.choices.model_dump_json(indent=1) + "\n"),
     }
+    had_account = again and not (last and last.rules.epsilon is None)
+    if scenario.rules.epsilon and not (had_account or folder.file(ACCOUNT_FILE).exists()):
+        own[ACCOUNT_FILE] = File(register_text(NEVER_OPENED))
     files = {f"{COORDINATOR_FOLDER}/{name}": file for name, file in own.items()}
     files |= {f"{s.folder}/{name}": file for s in services for name, file in s.files.items()}
     files |= supervision

@@ -1,6 +1,7 @@
 """An emulated agent's process: the same agent as `hetopt-agent`, told everything by its parent."""
 
 import asyncio
+import contextlib
 import logging
 import socket
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 from agents.agent import Agent
 from agents.air.addresses import AirPort
 from agents.config import AgentConfig
+from agents.daemon.letterbox import taking_messages
 from agents.radios.emulated import Air, EmulatedRadios
 from agents.trace import Trace
 from coordinator.emulation.impairment import IMPAIRMENT_CHANGED, ImpairedTransport
@@ -43,5 +45,10 @@ async def serve(
     transport.reload()
     trace = Trace(config.trace, order["origin"])
     port = AirPort(keys, listeners["air"], config.air.addresses) if config.air else None
-    radios = EmulatedRadios(config.id, config.rules.mode_names, config.channels, trace, port)
-    await Agent(config, keys, transport, radios, trace).run()
+    modes, covert = config.rules.mode_names, bool(config.rules.sounding_share)
+    radios = EmulatedRadios(config.id, modes, config.channels, trace, port, covert=covert)
+    agent = Agent(config, keys, transport, radios, trace)
+    async with contextlib.AsyncExitStack() as held:
+        if config.state_dir and config.takes_messages:
+            await held.enter_async_context(taking_messages(config.state_dir, agent))
+        await agent.run()

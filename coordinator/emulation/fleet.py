@@ -59,6 +59,9 @@ class Fleet:
     def pid(self, name: str) -> int | None:
         return self._pids.get(name)
 
+    def state_dir(self, name: str) -> Path:
+        return self._file("state", name).with_suffix("")
+
     def witness(self, first: Mapping[str, Status], second: Mapping[str, Status]) -> None:
         """Emulated radios write their own trace, so the agents' word is not needed."""
 
@@ -155,6 +158,9 @@ class Fleet:
             "channels": str(self._file("air", name)),
             "keys": "(held in memory)",
         }
+        if self.channels.rules.epsilon:  # the account and covert gains must survive a restart
+            self.state_dir(name).mkdir(exist_ok=True)
+            own["state_dir"] = str(self.state_dir(name))
         if address := self.air.nodes.get(name):
             own["air"] = {"listen": address, "addresses": str(self._scratch / BOOK_FILE)}
         return {

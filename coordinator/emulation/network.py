@@ -126,6 +126,12 @@ class EmulatedNetwork:
             pending = True
         return await self.settle(timeout) if pending else result
 
+    async def refill(self) -> None:
+        """Start another ε, with another sounding if pilots are covert. `settle` waits for it."""
+        self._require_running()
+        self._supervisor.treasurer.refill()
+        self._supervisor.phases.begin("refill", {}, self._supervisor.route)
+
     async def kill(self, node: str) -> None:
         """SIGKILL the node's agent."""
         await self._act("kill", node=node)
@@ -191,7 +197,8 @@ class EmulatedNetwork:
             affected = fleet.become(*change)
             if (fleet.channels.leakage.exposure != before).any():
                 supervisor.inject(self._roster.model + 1)
-            self._roster.request_sounding(affected)
+            if not fleet.scenario.sounding_share:
+                self._roster.request_sounding(affected)
         await fleet.impair()
         self._roster.remind()
 

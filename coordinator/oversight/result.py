@@ -6,6 +6,8 @@ from typing import Any, Literal
 from coordinator.central.plan import Plan, finite, plan_data
 from coordinator.checking.outcomes import Verdict, exit_status
 
+_OPTIONAL = "spent", "sounding_symbols", "sounding_seconds"
+
 
 @dataclass(frozen=True)
 class Phase:
@@ -57,6 +59,11 @@ class Result:
     phases: tuple[Phase, ...]
     #: Whether powers and peaks rest on samples of the agents' reports, as on a testbed.
     sampled: bool = False
+    #: The fraction of ε that is gone, where it has to last the network's life.
+    spent: float | None = None
+    #: Σ n over this run's covert pilots, and their seconds where modes have bandwidths.
+    sounding_symbols: float | None = None
+    sounding_seconds: float | None = None
 
     @property
     def route(self) -> tuple[str, ...]:
@@ -71,7 +78,9 @@ class Result:
         return exit_status(self.verdict)
 
     def to_dict(self) -> dict[str, Any]:
+        optional = {name: getattr(self, name) for name in _OPTIONAL}
         return plan_data(self.plan) | {
+            **{name: finite(value) for name, value in optional.items() if value is not None},
             "verdict": self.verdict,
             "reason": self.reason,
             "central": self.central.to_dict() if self.central else None,
@@ -94,3 +103,6 @@ class Progress:
     route: tuple[str, ...]
     #: As a fraction of δ: under the nodes' models or on the true channels, whichever is more.
     budget_in_use: float
+    #: The fraction of ε that is gone, as in a `Result`, and how much of a message's airtime has.
+    spent: float | None = None
+    message: float | None = None

@@ -12,9 +12,11 @@ from agents.alarm import Alarm
 from protocol.core.sessions import Sessions
 from protocol.core.timing import Exchange, RoundTrip, Timers
 from protocol.link.rules import DEFAULT_LEASE, Rules
+from protocol.messages.account import Tally
 from protocol.messages.fields import MAX_COUNT, Exposure, Gains
 from protocol.messages.oversight import COORDINATOR, Briefing, Poll, Status
 from protocol.messages.packet import Drop, Greeting, Packet
+from protocol.messages.sounding import Roundup, Turn
 from protocol.transport.base import Transport
 from protocol.transport.endpoint import Endpoint
 from protocol.transport.settings import Peer, public_keys
@@ -34,6 +36,10 @@ class Contact:
     sounding: int = 0
     #: When the source pinned its route, on the coordinator's clock.
     pinned_at: float = math.inf
+    #: These are for this incarnation alone. The next gets a new `Contact`, without them.
+    tally: Tally | None = None
+    turn: Turn | None = None
+    roundup: Roundup | None = None
 
 
 class Roster:
@@ -153,7 +159,8 @@ class Roster:
         briefed = contact.status is not None and contact.status.model >= self.model
         briefing = None if briefed else contact.briefing
         contact.exchange.asked(serial, now)
-        poll = Poll(serial, briefing, contact.sounding, contact.gains_version)
+        own = contact.tally, contact.turn, contact.roundup
+        poll = Poll(serial, briefing, contact.sounding, contact.gains_version, *own)
         self._sessions.send(name, poll, now)
         self.endpoint.send(self._sessions.drain())
         unheard = contact.status is None or contact.exchange.given_up

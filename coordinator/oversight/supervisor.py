@@ -7,10 +7,13 @@ from collections.abc import AsyncIterator, Callable
 from typing import Any
 
 from coordinator.central.plan import finite
+from coordinator.central.solver import plan_on_route
 from coordinator.checking.budget import BudgetMeter
 from coordinator.checking.optimality import held_plan
 from coordinator.checking.outcomes import Verdict
 from coordinator.checking.verdict import central_plan, judge
+from coordinator.oversight.account.audit import Audit
+from coordinator.oversight.account.treasurer import Treasurer
 from coordinator.oversight.agreement import usual_patience
 from coordinator.oversight.causes import why_cut, why_short
 from coordinator.oversight.folder import RunFolder
@@ -20,6 +23,7 @@ from coordinator.oversight.roster import Roster
 from coordinator.oversight.settling import Settling
 from coordinator.oversight.sites import Site
 from coordinator.oversight.states import agent_states, named_gains
+from coordinator.register import Register
 from protocol.link.figures import WITHIN_BUDGET
 from protocol.messages.oversight import Status
 
@@ -30,13 +34,17 @@ Record = dict[str, Any]
 
 
 class Supervisor:
-    def __init__(self, site: Site, roster: Roster, folder: RunFolder) -> None:
+    def __init__(
+        self, site: Site, roster: Roster, folder: RunFolder, register: Register | None = None
+    ) -> None:
         self._site = site
         self._roster = roster
         self._folder = folder
         self._trace = folder.trace
         self.rules = site.channels.rules
         self.meter = BudgetMeter(self.rules)
+        self.treasurer = Treasurer(site, roster, register or Register(), folder.trace)
+        self.audit = Audit(self.rules, self.treasurer, sampled=site.sampled)
         self.phases = PhaseLog(folder.trace)
         #: Each is given every record of the run.
         self.listeners: list[Callable[[Record], None]] = []
@@ -52,10 +60,17 @@ class Supervisor:
         up = self.rules.source in self._roster.answering() and self.rules.source in self._site.up()
         return status.pinned.route if up and status and status.pinned else ()
 
+    @property
+    def violation(self) -> str | None:
+        if not self.meter.peak <= WITHIN_BUDGET:
+            return f"the radios spent {self.meter.peak:.9g} times the budget"
+        return self.audit.violation
+
     def progress(self) -> Progress:
         now, roster = self.catch_up(), self._roster
         spent = max(self.meter.spent(now), self.meter.spent(now, true=True))
-        return Progress(len(roster.answering()), len(roster.contacts), self.route, spent)
+        up = len(roster.answering())
+        return Progress(up, len(roster.contacts), self.route, spent, self.audit.spent)
 
     def inject(self, version: int) -> None:
         """Issue the site's present exposures as this version of the adversary model."""
@@ -69,6 +84,7 @@ class Supervisor:
         """Take in the new records, and return the time on their clock."""
         for record in self._folder.new_records():
             self.meter.feed(record)
+            self.audit.feed(record)
             for listener in self.listeners:
                 listener(record)
         return self._trace.now()
@@ -83,15 +99,20 @@ class Supervisor:
 
     @contextlib.asynccontextmanager
     async def watching(self) -> AsyncIterator[None]:
-        """Keep records flowing and restarted agents briefed, between calls to `settle`."""
-        task = asyncio.create_task(self._watch(), name="watch")
+        """Keep the account, the records and restarted agents' models going between verdicts."""
+        tasks = [
+            asyncio.create_task(self._watch(), name="watch"),
+            asyncio.create_task(self.treasurer.run(), name="treasurer"),
+        ]
         try:
             yield
         finally:
-            task.cancel()
-            await asyncio.wait([task])
-            if not task.cancelled():
-                task.result()
+            for task in tasks:
+                task.cancel()
+            await asyncio.wait(tasks)
+            for task in tasks:
+                if not task.cancelled():
+                    task.result()
 
     async def _watch(self) -> None:
         earlier: dict[str, Status] = {}
@@ -113,9 +134,9 @@ class Supervisor:
         try:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(timeout):
-                    while obstacle and self.meter.peak <= WITHIN_BUDGET:
+                    while obstacle and not self.violation:
                         began = loop.time()
-                        obstacle = await self._settling.obstacle(self.phases.began)
+                        obstacle = await self._obstacle()
                         self._record_gains()
                         if obstacle:
                             # Polling must leave most of a busy machine to the agents.
@@ -124,6 +145,15 @@ class Supervisor:
         finally:
             self._waiters -= 1
         return self._conclude(obstacle and f"not settled after {timeout:g} s: {obstacle}")
+
+    async def _obstacle(self) -> str | None:
+        """Statuses from before the account changed say nothing of what follows from the change."""
+        treasurer = self.treasurer
+        if doing := treasurer.doing:
+            return doing
+        before = treasurer.obstacle()
+        unsettled = await self._settling.obstacle(self.phases.began)
+        return treasurer.obstacle() or before or unsettled
 
     def abandon(self, reason: str) -> Result:
         """Judge the present phase a timeout, where waiting would be of no use."""
@@ -136,10 +166,12 @@ class Supervisor:
         measured = self._settling.measured()
         verdict: Verdict
         reason: str | None
-        if not meter.peak <= WITHIN_BUDGET:
-            verdict, reason = "violation", f"the radios spent {meter.peak:.9g} times the budget"
+        if reason := self.violation:
+            verdict = "violation"
         elif obstacle:
             verdict, reason = "timeout", obstacle
+        elif not on_air and (reason := self.treasurer.why_spent):
+            verdict = "spent"
         else:
             verdict, reason = judge(measured, route, on_air)
             if verdict == "no-route":
@@ -157,10 +189,12 @@ class Supervisor:
         self.catch_up()
         truth = site.control.usable(site.channels, site.up()) if site.gains_are_true else measured
         verdict, reason = self.phases.overall()
+        route = route if set(route) <= truth.index.keys() else ()
+        for_messages = route and self.rules.objective == "airtime"
         result = Result(
             verdict=verdict,
             reason=reason,
-            plan=held_plan(truth, route if set(route) <= truth.index.keys() else (), on_air),
+            plan=plan_on_route(truth, route) if for_messages else held_plan(truth, route, on_air),
             central=central_plan(truth),
             gains_are_true=site.gains_are_true,
             agents=agent_states(site, self._roster, on_air),
@@ -168,6 +202,9 @@ class Supervisor:
             peak_budget_true=meter.peak_true,
             phases=self.phases.closed,
             sampled=site.sampled,
+            spent=self.audit.spent,
+            sounding_symbols=self.audit.sounding_symbols,
+            sounding_seconds=self.audit.sounding_seconds,
         )
         self._folder.save(result)
         return result

@@ -244,7 +244,7 @@ class World:
         if device.frozen:
             device.backlog.append(lambda: self._wake_at(device, self.time))
             return
-        packets, order, memory, errand, deadline = device.node.poll(device.clock.local(time))
+        packets, order, memory, errand, deadline, _ = device.node.poll(device.clock.local(time))
         self.packets += len(packets)
         for packet in packets:
             for receiver in self.devices.get(packet.receiver, ()):

@@ -7,11 +7,14 @@ from collections.abc import AsyncIterator, Callable, Collection, Coroutine
 from pathlib import Path
 from typing import Any
 
-from coordinator.deployment.folder import CoordinatorFolder
+from coordinator.deployment.folder import ACCOUNT_FILE, CoordinatorFolder
+from coordinator.oversight.account.sounding import pilot_seconds
+from coordinator.oversight.agreement import usual_patience
 from coordinator.oversight.folder import RunFolder
 from coordinator.oversight.result import Result
 from coordinator.oversight.roster import Roster
 from coordinator.oversight.supervisor import Record, Supervisor
+from coordinator.register import Register
 from coordinator.scenario.model import Scenario
 from coordinator.testbed.handover import sole_use
 from coordinator.testbed.site import Testbed
@@ -47,6 +50,13 @@ class Attachment:
             self.scenario = load_update(update, self.scenario)
         self._background: list[asyncio.Task[None]] = []
 
+    @property
+    def usual_patience(self) -> float:
+        """Real radios may have to send covert pilots first, one after another."""
+        real = self.manifest.emulated_gains is None
+        sounding = real * len(self.scenario.nodes) * pilot_seconds(self.scenario)
+        return usual_patience(self.scenario) + sounding
+
     @contextlib.asynccontextmanager
     async def open(
         self, out: Path | None, on_record: Callable[[Record], None], *, watching: bool = False
@@ -69,7 +79,8 @@ class Attachment:
             self._site = Testbed(
                 self.scenario, self._roster, run.trace, self._ledger, manifest.emulated_gains
             )
-            self.supervisor = Supervisor(self._site, self._roster, run)
+            register = Register(self.folder.file(ACCOUNT_FILE))
+            self.supervisor = Supervisor(self._site, self._roster, run, register)
             self.supervisor.listeners.append(on_record)
             try:
                 async with asyncio.TaskGroup() as self._tasks:
@@ -99,6 +110,7 @@ class Attachment:
         self._outbid()
         self.supervisor.begin("start", {})
         self.in_background(self._observe(), "observe")
+        self.in_background(self.supervisor.treasurer.run(), "treasurer")
         return None
 
     async def settle(self, timeout: float) -> Result:

@@ -23,6 +23,7 @@ from protocol.core.memory import Keeper, Memory
 from protocol.core.parcels import Courier
 from protocol.core.routing.neighbourhood import Neighbourhood
 from protocol.core.sessions import DIRECT, Sessions
+from protocol.core.sounding import PilotOrder, TurnTaker
 from protocol.core.timing import RoundTrip, Timers
 from protocol.core.view import View
 from protocol.link.rules import Rules
@@ -33,6 +34,7 @@ from protocol.messages.leasing import Answer, Claim, Mandate, Probe
 from protocol.messages.oversight import COORDINATOR, Poll, Status
 from protocol.messages.packet import Drop, Greeting, Message, Packet, Parcel
 from protocol.messages.routing import Update
+from protocol.messages.sounding import Heed, Notice, Turn
 
 
 class Ready(NamedTuple):
@@ -43,6 +45,7 @@ class Ready(NamedTuple):
     memory: Memory | None
     errand: Errand | None
     deadline: float
+    pilots: PilotOrder | None = None
 
 
 class Node:
@@ -74,6 +77,8 @@ class Node:
         sends = rules.objective == "airtime"
         carrier = Carrier(name, sessions.incarnation, terms.lease, self._model)
         self._carrier = carrier if sends else None
+        turns = TurnTaker(rules, self._model, random) if rules.sounding_share else None
+        self._turns = turns
         self._embargo = embargo = Embargo(terms.lease, memory.lease, now)
         self._source: Source | None = None
         self._arbiter: Arbiter | None = None
@@ -87,7 +92,14 @@ class Node:
             self._arbiter = Arbiter(terms.lease, embargo, teller)
             self._keeper = Keeper(memory, embargo, teller)
         self.view = View(
-            rules, sessions, self._model, neighbourhood, self._hop, self._source, self._keeper
+            rules,
+            sessions,
+            self._model,
+            neighbourhood,
+            self._hop,
+            self._source,
+            self._keeper,
+            turns,
         )
 
     def measured(self, inbound: Mapping[str, Gains], working: Collection[str]) -> None:
@@ -116,6 +128,15 @@ class Node:
         if self._keeper:
             self._keeper.opened(tally)
 
+    def turn_granted(self, turn: Turn, now: float) -> None:
+        if self._turns:
+            self._turns.granted(turn, self._neighbourhood.neighbours, now)
+
+    def pilots_sent(self, *, sent: bool) -> None:
+        """The radio has finished with the last `PilotOrder`, or has sent none of it."""
+        if self._turns:
+            self._turns.finished(sent=sent)
+
     def dispatch(self, dispatch: Dispatch, now: float) -> bool:
         """Deliver a message that the driver holds. False unless this is a source that is free."""
         if not (self._source and self._carrier):
@@ -140,7 +161,7 @@ class Node:
         return self._sessions.drain()
 
     def receive(self, packet: Packet, now: float, way_back: Path = DIRECT) -> Drop | None:
-        """Why the packet was ignored, if it was. An accepted `Poll` is the driver's to answer."""
+        """Why the packet was ignored, if it was. The driver acts on a `Poll` or a `Notice`."""
         if packet.model > self._model.newest:  # true even on a packet that is refused or replayed
             self._model.heard_of(packet.model, now, on_duty=self._hop.duty is not None)
             self._sessions.state_model(packet.model)
@@ -160,6 +181,8 @@ class Node:
             if isinstance(taken, Packet):
                 return self.receive(taken, now, message.path[::-1])
             return taken
+        if type(message) is Notice or type(message) is Heed:
+            return self._about_pilots(sender, message, now)
         if sender == self._rules.source:
             return self._from_source(message, packet.incarnation, way_back, now)
         return self._to_source(sender, message, now, relayed=way_back != DIRECT)
@@ -184,7 +207,11 @@ class Node:
         due = self._neighbourhood.send_due(self._sessions.send, now)
         memory = self._keeper.to_store(now) if self._keeper else None
         deadline = min(deadline, due, self._hop.until)
-        return Ready(self._sessions.drain(), order, memory, errand, deadline)
+        pilots = None
+        if self._turns:
+            pilots = self._turns.step(self._sessions.send, now)
+            deadline = min(deadline, self._turns.deadline)
+        return Ready(self._sessions.drain(), order, memory, errand, deadline, pilots)
 
     def _heed_model(self, now: float) -> float:
         model = self._model
@@ -237,6 +264,17 @@ class Node:
             self._source.mandated(message, now, relayed=relayed)
         else:
             return Drop.UNAUTHORISED
+        return None
+
+    def _about_pilots(self, sender: str, message: Notice | Heed, now: float) -> Drop | None:
+        if self._turns is None:
+            return Drop.UNAUTHORISED
+        if isinstance(message, Heed):
+            self._turns.heeded(sender, message)
+        elif len(message.powers) == len(message.symbols) == len(self._rules.modes):
+            self._sessions.send(sender, Heed(message.sounding), now)
+        else:
+            return Drop.MALFORMED
         return None
 
     def _well_formed(self, sender: str, update: Update) -> bool:

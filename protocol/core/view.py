@@ -7,12 +7,14 @@ from protocol.core.memory import Keeper
 from protocol.core.routing.neighbourhood import Neighbourhood
 from protocol.core.routing.router import NextHop
 from protocol.core.sessions import Sessions
+from protocol.core.sounding import TurnTaker
 from protocol.link.rules import Rules
 from protocol.messages.account import Balance
 from protocol.messages.delivery import Delivery
 from protocol.messages.fields import Path, Terms
 from protocol.messages.oversight import LinkDuty, Pinned
 from protocol.messages.routing import Advert
+from protocol.messages.sounding import Sounded
 
 
 class View:
@@ -25,6 +27,7 @@ class View:
         hop: Hop,
         source: Source | None,
         keeper: Keeper | None,
+        turns: TurnTaker | None,
     ) -> None:
         self.rules = rules
         self.name = sessions.name
@@ -37,6 +40,7 @@ class View:
         self._hop = hop
         self._source = source
         self._keeper = keeper
+        self._turns = turns
 
     @property
     def model(self) -> int:
@@ -120,6 +124,10 @@ class View:
             return None
         pinning = self._source.pinning
         return Pinned(pinning.route, pinning.pinned_at, now - pinning.pinned_at)
+
+    def sounded(self, held: int, now: float) -> Sounded | None:
+        """Its part in covert soundings. `held` is the one that the driver's gains are from."""
+        return self._turns.sounded(held, now) if self._turns else None
 
     def awaiting(self, now: float) -> tuple[str, ...]:
         """The peers from which it still needs an answer, of those that could give one."""

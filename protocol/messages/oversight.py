@@ -4,8 +4,9 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
+from protocol.link.coding import MAX_BURSTS
 from protocol.messages.account import Balance, Tally
-from protocol.messages.delivery import Delivery
+from protocol.messages.delivery import Cue, Delivery
 from protocol.messages.fields import (
     MAX_HOPS,
     MAX_PEERS,
@@ -26,6 +27,7 @@ from protocol.messages.fields import (
     Text,
     Watts,
 )
+from protocol.messages.sounding import Roundup, Sounded, Turn
 
 #: The coordinator's id, which no node can have.
 COORDINATOR = ""
@@ -47,12 +49,15 @@ class Poll(NamedTuple):
     serial: Count
     #: A signed `Briefing` to apply first.
     briefing: Blob | None
-    #: Names a request to sound. A new nonzero value makes the radios sound once.
+    #: Names a request to sound loudly. A new nonzero value makes the radios sound once.
     sounding: Count
     #: The version of the node's gains that the coordinator holds.
     holds: Count
     #: For the source and the destination: raise the account to this.
     tally: Tally | None = None
+    #: With covert pilots: the node's turn to send them, and the end of a sounding.
+    turn: Turn | None = None
+    roundup: Roundup | None = None
 
 
 class LinkDuty(NamedTuple):
@@ -104,5 +109,10 @@ class Status(NamedTuple):
     newest_model: Count = 0
     #: From the source and the destination, where ε has to last the network's life.
     balance: Balance | None = None
-    #: From the source: its latest message.
+    #: From the source: its latest message, and each burst of it that the account has paid for.
     delivery: Delivery | None = None
+    paid: Annotated[tuple[Cue, ...], Field(max_length=MAX_BURSTS)] = ()
+    #: The part that has gone of the burst that it is sending.
+    progress: Share = 0.0
+    #: Where pilots are covert.
+    pilots: Sounded | None = None

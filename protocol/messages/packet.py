@@ -7,6 +7,7 @@ from protocol.messages.fields import NO_TERMS, Count, Flag, Path, Terms
 from protocol.messages.leasing import Answer, Claim, Mandate, Probe
 from protocol.messages.oversight import Poll, Status
 from protocol.messages.routing import Update
+from protocol.messages.sounding import Heed, Notice
 
 
 class Greeting(NamedTuple):
@@ -28,7 +29,9 @@ class Parcel(NamedTuple):
     contents: "Packet | bytes"
 
 
-Message = Greeting | Update | Probe | Answer | Claim | Mandate | Poll | Status | Parcel
+Message = (
+    Greeting | Update | Probe | Answer | Claim | Mandate | Poll | Status | Parcel | Notice | Heed
+)
 
 
 class Packet(NamedTuple):

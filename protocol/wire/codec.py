@@ -13,10 +13,11 @@ from protocol.messages.leasing import Answer, Claim, Mandate, Probe
 from protocol.messages.oversight import Poll, Status
 from protocol.messages.packet import Drop, Greeting, Packet, Parcel
 from protocol.messages.routing import Update
+from protocol.messages.sounding import Heed, Notice
 
 T = TypeVar("T")
 
-_KINDS = (Greeting, Update, Probe, Answer, Claim, Mandate, Poll, Status, Parcel)
+_KINDS = (Greeting, Update, Probe, Answer, Claim, Mandate, Poll, Status, Parcel, Notice, Heed)
 _NUMBERS: dict[type, int] = {kind: number for number, kind in enumerate(_KINDS)}
 #: On the wire, a parcel holds a sealed frame and never a packet.
 _SEALED_PARCEL = Annotated[

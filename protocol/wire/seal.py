@@ -10,6 +10,7 @@ packet inside a parcel is a frame of its own, between the two ends of the parcel
 Every version of the wire has this framing, so a member on another version can be named.
 """
 
+import hashlib
 from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated
@@ -78,6 +79,14 @@ class Sealer:
     def call_on_version_1(self, receiver: str) -> bytes | None:
         """A greeting that only an agent on version 1 answers, and so shows itself."""
         return self._frame(receiver, self._call(self._keys.id, receiver), 1, _LONG)
+
+    def key_with(self, peer: str, purpose: bytes) -> bytes | None:
+        """A key for one purpose, that only this member and the peer can work out."""
+        try:
+            shared = self._box(self._key_of[peer]).shared_key()
+        except (KeyError, CryptoError):
+            return None
+        return hashlib.blake2b(purpose, key=shared, digest_size=32, person=b"hetopt key 1").digest()
 
     def open(self, frame: bytes) -> Packet:
         """Raises `WireError` for anything but a valid packet from the member that it names."""

@@ -37,7 +37,8 @@ async def test_a_message_crosses_and_is_recorded_first(pair):
     reception = await cross(pair, burst, progress=lambda p: seen.append((p, len(pair.records()))))
     assert await reception.decoded() == MESSAGE
     assert seen == sorted(seen) and seen[0][1] == 1 and seen[0][0] < seen[-1][0] == 1
-    (record,) = pair.records()
+    record, end = pair.records()
+    assert (end["event"], end["part"]) == ("off-air", 1)
     assert record | {"t": 0} == {
         "t": 0,
         "node": "S",
@@ -76,7 +77,7 @@ async def test_a_burst_that_nobody_awaits_still_goes_out(pair):
         pair.publish({"D": Address(*gone.getsockname())})
     parts = []
     await pair.source.transmit(burst_of(), MESSAGE, model=1, progress=parts.append)
-    assert (parts[-1], len(pair.records())) == (1, 2)
+    assert (parts[-1], len(pair.records())) == (1, 4)
 
 
 async def test_a_frozen_receiver_does_not_hold_a_burst_for_ever(closed_pair, monkeypatch):

@@ -65,7 +65,7 @@ function eventText(event) {
 
 function verdictMark(verdict) {
   if (verdict === "interrupted") return verdict;
-  const good = verdict === "optimal";
+  const good = ["optimal", "spent", "delivered"].includes(verdict);
   return html("span", { class: good ? "good" : "bad" }, `${good ? "✓" : "✕"} ${verdict}`);
 }
 

@@ -147,8 +147,7 @@ class Source:
     def _call_roll(self) -> Roll:
         if dispatcher := self._under_way:
             return dispatcher.roll
-        spends = self._rules.duration or not self._holds_power
-        return Roll((self._rules.source,), spent=bool(spends and self._purse.empty))
+        return Roll((self._rules.source,), spent=bool(self._rules.epsilon and self._purse.empty))
 
     def _duties(self) -> dict[str, Duty]:
         if cue := self._roll.cue:

@@ -1,0 +1,42 @@
+"""`hetopt-agent --send`: hand a file to the running source, and say what becomes of it."""
+
+import sys
+
+from agents.air.transceiver import MOST_SYMBOLS
+from agents.config import AgentConfig
+from agents.daemon.letterbox import post
+from agents.daemon.logs import escaped
+from agents.inbox import message_name
+from agents.outbox import Postage
+from protocol.core.delivery.forecast import airtime_text
+from protocol.errors import BadInputError, HetoptError, NoRouteError
+from protocol.files.documents import validate
+from protocol.messages.delivery import Phase
+
+_FAILURES = {Phase.NO_ROUTE: NoRouteError, Phase.REFUSED: BadInputError}
+
+
+async def send(config: AgentConfig, message: bytes, part: float, *, allow_long: bool) -> None:
+    """Raises `HetoptError` unless the destination has stored the message."""
+    rules = config.rules
+    if rules.objective != "airtime" or config.state_dir is None:
+        raise BadInputError(
+            '--send: the network holds powers; deploy it with objective = "airtime"'
+        )
+    if config.id != rules.source:
+        raise BadInputError(f"--send: this is {config.id!r}, and the source is {rules.source!r}")
+    limit = {"most_symbols": MOST_SYMBOLS} if config.channels and not allow_long else {}
+    postage = validate(Postage, {"part": part, **limit}, "--send")
+    told = None
+    async for receipt in post(config.state_dir, message, postage):
+        if receipt.ahead and receipt.trail != told:
+            told = receipt.trail
+            way = " → ".join(map(repr, receipt.ahead))
+            print(escaped(f"at {told[-1]!r}, and going on by {way}"), file=sys.stderr)
+    spending = f"{airtime_text(receipt.airtime, rules)} and {100 * receipt.spent:.3g}% of ε"
+    if receipt.phase is not Phase.DELIVERED:
+        cost = f"; it took {spending}" if receipt.airtime else ""
+        failure = _FAILURES.get(receipt.phase, HetoptError)
+        raise failure(f"the message was not delivered: {receipt.reason}{cost}")
+    kept = f"{rules.destination!r} keeps it as inbox/{message_name(receipt.number)}"
+    print(escaped(f"delivered: {kept}; it took {spending}"))
