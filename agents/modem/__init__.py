@@ -1,1 +1,1 @@
-"""From a message to keyed chips and back. Only `burst` can be imported without numpy."""
+"""From a message to keyed chips and back. Only `burst` and `layout` can do without numpy."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from protocol.link.coding import Frame
 
@@ -11,6 +11,17 @@ KEY_BYTES = 32
 MAX_NONCE_BYTES = 64
 #: Complex samples that are made, sent and heard at a time. It is part of the waveform's format.
 CHUNK = 2**16
+
+
+class Keyed(Protocol):
+    """What the chips of a transmission are drawn from."""
+
+    @property
+    def key(self) -> bytes: ...
+    @property
+    def nonce(self) -> bytes: ...
+    @property
+    def attempt(self) -> int: ...
 
 
 @dataclass(frozen=True, kw_only=True)

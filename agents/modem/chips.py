@@ -11,7 +11,7 @@ import numpy as np
 from nacl.utils import randombytes_deterministic
 from numpy.typing import NDArray
 
-from agents.modem.burst import CHUNK, Burst
+from agents.modem.burst import CHUNK, Keyed
 from protocol.wire.codec import pack
 
 Samples = NDArray[np.complex64]
@@ -24,13 +24,17 @@ _SIGNS = 1 - 2 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).
 class Chips:
     """One mode's part of a burst. The cipher is libsodium's ChaCha20, keyed by BLAKE2b."""
 
-    def __init__(self, burst: Burst, mode: str) -> None:
+    def __init__(self, burst: Keyed, mode: str) -> None:
         self._key = burst.key
         self._name = (burst.nonce, burst.attempt, mode)
 
     def chunk(self, index: int) -> bytes:
         """The packed chips of `CHUNK` samples."""
         return self._stream(index, CHUNK // 4)
+
+    def pilots(self, run: int, count: int) -> bytes:
+        """The packed pilots of one run of a real radio's burst."""
+        return self._stream(f"pilots {run}", count // 4)
 
     def order(self, slots: int) -> NDArray[np.intp]:
         """Sample t serves the slot `order[t % slots]`, so each slot is spread over the burst."""

@@ -1,12 +1,14 @@
 """From a message to the samples of a burst, a chunk at a time."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from agents.modem.blocks import BlockCode
 from agents.modem.burst import CHUNK, Burst, Chunk, chunks_of
 from agents.modem.chips import Chips
+from agents.modem.layout import RUNS, Layout
 
 
 class Transmitter:
@@ -26,3 +28,19 @@ class Transmitter:
                 secret = np.frombuffer(chips.chunk(chunk.start // CHUNK), np.uint8, size)
                 offset = chunk.start // 4 % len(one_round)
                 yield chunk, (secret ^ rounds[offset : offset + size]).tobytes()
+
+
+def data_chips(burst: Burst, message: bytes, mode: str, layout: Layout) -> Iterator[bytes]:
+    """The packed data of one mode, as long as the layout makes it."""
+    alone = replace(burst, power={mode: burst.power[mode]}, symbols={mode: 2 * RUNS * layout.data})
+    return (packed for _, packed in Transmitter(alone, message).chunks())
+
+
+def lay_out(chips: Chips, layout: Layout, data: Iterator[bytes]) -> Iterator[bytes]:
+    """The packed chips that a real radio sends: for each run its pilots, and then its data."""
+    waiting, size = bytearray(), layout.data // 4
+    for run in range(RUNS):
+        while len(waiting) < size:
+            waiting += next(data)
+        yield chips.pilots(run, layout.pilots) + waiting[:size]
+        del waiting[:size]
