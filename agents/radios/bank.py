@@ -85,6 +85,17 @@ class RadioBank:
                 await asyncio.sleep(max(0.0, self._leased_until - time.monotonic()))
             self._leased_until = until if power else -math.inf
 
+    async def stream(self, mode: str, do: str, **details: Any) -> dict[str, Any]:
+        """Give a software-defined radio a job. Raises `RadioError` if it cannot be done."""
+        try:
+            reply = await self._ask("stream", self._slowest, mode=mode, job={"do": do, **details})
+        except DeadManError as error:
+            raise RadioError(f"radio {mode!r}: {error}") from None
+        outcome: dict[str, Any] = reply["outcome"]
+        if "problem" in outcome:
+            raise RadioError(f"radio {mode!r}: {outcome['problem']}")
+        return outcome
+
     def held(self) -> Mapping[str, float]:
         confirmed = self._dead_man.held if self._dead_man else {}
         return dict.fromkeys(self._settings, 0.0) | unexpired(confirmed, time.monotonic())

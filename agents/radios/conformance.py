@@ -18,7 +18,7 @@ from pydantic import BaseModel
 from agents.radios.deadman.keeper import MEASURE_AT
 from agents.radios.driver import RadioError
 from agents.radios.program import Program
-from agents.radios.settings import RadioSettings
+from agents.radios.settings import RadioSettings, SoapySettings
 from protocol.errors import BadInputError, HetoptError
 from protocol.files.documents import read_document, suggestion, validate
 from protocol.units import from_db, from_dbm
@@ -134,6 +134,9 @@ def _bench(path: Path, mode: str, power_dbm: float) -> Bench:
     config = validate(_Config, read_document(path), path)
     if mode not in config.radios:
         raise BadInputError(f"{path}: no radio {mode!r}{suggestion(mode, config.radios)}")
+    if isinstance(config.radios[mode], SoapySettings):
+        cause = "a soapy radio holds no power; check it with `hetopt emit` and `hetopt record`"
+        raise BadInputError(f"{path}: radios.{mode}: {cause}")
     if not math.fabs(power_dbm) <= 200:
         raise BadInputError(f"--power-dbm must lie between -200 and 200, not {power_dbm:g}")
     return Bench(config.node, mode, config.radios[mode], from_dbm(power_dbm))

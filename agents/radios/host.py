@@ -1,4 +1,4 @@
-"""Serves a `Driver` class as a radio program: `python -m agents.radios.host iw|plugin [NAME]`.
+"""Serves a `Driver` class as a radio program: `python -m agents.radios.host KIND [NAME]`.
 
 It imports little, because a hung radio is silenced by starting this process afresh. It also ends
 leases by itself, in case the dead-man process is frozen or killed.
@@ -47,6 +47,8 @@ class _Host:
                 return {"gains": {n: {"gain": float(g), "error": float(e)} for n, (g, e) in heard}}
             case "status":
                 return {"power": self._read_back(self._driver)}
+            case "stream" if hasattr(self._driver, "stream"):
+                return {"outcome": self._driver.stream(**request["job"])}
             case unknown:
                 raise RadioError(f"unknown op {unknown!r}")
         return {"power": float(self._driver.power())}
@@ -77,6 +79,10 @@ def _find(kind: str, name: str) -> type[Driver]:
         from agents.radios.iw.card import Card
 
         return Card
+    if kind == "soapy":
+        from agents.radios.soapy.driver import SoapyDriver
+
+        return SoapyDriver
     from importlib.metadata import entry_points
 
     installed = entry_points(group=ENTRY_POINT_GROUP)

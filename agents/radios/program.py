@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from agents.radios.base import Reading
 from agents.radios.driver import PROTOCOL_VERSION, RadioError
-from agents.radios.settings import IwSettings, PluginSettings, RadioSettings
+from agents.radios.settings import IwSettings, PluginSettings, RadioSettings, SoapySettings
 
 MAX_LINE_BYTES = 2**20
 #: A power that has been through decibels and back may differ in its last digits.
@@ -40,6 +40,8 @@ class Reply(_Strict):
     power: _Amount | None = None
     gains: dict[str, _Estimate] | None = None
     ends_leases: bool = False
+    #: A software-defined radio's answer to `stream`.
+    outcome: dict[str, Any] = {}
     error: str | None = None
 
     def readings(self) -> dict[str, Reading]:
@@ -176,6 +178,9 @@ def _describe(settings: RadioSettings) -> tuple[tuple[str, ...], str, dict[str, 
     if isinstance(settings, IwSettings):
         command = python_module("agents.radios.host", "iw")
         return command, f"the card {settings.interface!r}", settings.model_dump()
+    if isinstance(settings, SoapySettings):
+        command = python_module("agents.radios.host", "soapy")
+        return command, f"the device {settings.device!r}", settings.model_dump()
     if isinstance(settings, PluginSettings):
         command = python_module("agents.radios.host", "plugin", settings.name)
         return command, f"the plugin {settings.name!r}", settings.options

@@ -1,11 +1,13 @@
 """The `[radios.MODE]` tables of an agent's configuration."""
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, JsonValue, model_validator
 
 from agents.radios.iw.card import MIN_CARD_DBM
+from agents.radios.soapy.calibration import Step
 from protocol.core.timing import lease_needed
 from protocol.errors import BadInputError
 from protocol.files.documents import Table
@@ -24,6 +26,15 @@ def _argument(text: str) -> str:
         raise ValueError("must not hold a NUL character")
     return text
 
+
+def names_a_driver(device: str) -> str:
+    """Without one, SoapySDR asks every driver to search, and takes whatever it finds first."""
+    if not re.search(r"(^|,)\s*driver\s*=\s*\w", device):
+        raise ValueError(f"must name a driver, as in 'driver=uhd,serial=31A', not {device!r:.60}")
+    return device
+
+
+MAX_TIME_ERROR_SAMPLES = 4096
 
 Address = Annotated[str, AfterValidator(_mac_address)]
 Argument = Annotated[str, AfterValidator(_argument)]
@@ -92,8 +103,56 @@ class PluginSettings(_Timing):
     options: dict[str, JsonValue] = Field(default_factory=dict)
 
 
+class SoapySettings(_Timing):
+    """A software-defined radio, which sends and hears covert pilots and bursts."""
+
+    kind: Literal["soapy"]
+    device: Annotated[Argument, AfterValidator(names_a_driver)]
+    module: Argument | None = Field(None, description="Load this driver's file, and no other")
+    channel: Annotated[int, Field(strict=True, ge=0, le=255)] = 0
+    frequency_hz: Annotated[float, Field(strict=True, ge=1e3, le=1e12)]
+    sample_rate: Annotated[float, Field(strict=True, ge=1e3, le=1e9)]
+    rx_gain: Annotated[float, Field(strict=True)]
+    rx_antenna: Argument | None = None
+    tx_antenna: Argument | None = None
+    idle_antenna: Argument | None = Field(None, description="The transmit port between bursts")
+
+    #: A radio without one can still be silenced, so it is the agent that insists on it.
+    calibration: tuple[Step, ...] = ()
+    calibration_error_db: Annotated[float, Field(strict=True, ge=0, le=20)] = 0.5
+    attenuation_db: Annotated[float, Field(strict=True, ge=-50, le=200)] = Field(
+        0.0, description="The loss from where the calibration was measured to the antenna"
+    )
+    stretch: Annotated[float, Field(strict=True, ge=1, le=100)] = Field(
+        2.0, description="Bursts are this much longer and quieter, to pay for leakage and losses"
+    )
+
+    clock_source: Argument = "external"
+    time_source: Argument = "external"
+    frequency_error_hz: Annotated[float, Field(strict=True, gt=0)] = Field(
+        description="The most by which two radios' carriers differ"
+    )
+    time_error: Annotated[float, Field(strict=True, ge=0, le=0.1)] = Field(
+        1e-4, description="The most by which a burst comes early or late"
+    )
+    lead_time: Annotated[float, Field(strict=True, ge=0.01, le=1)] = Field(
+        0.3, description="The device gets a burst this long before it starts"
+    )
+
+    @model_validator(mode="after")
+    def _can_be_used(self) -> Self:
+        if len({step.gain for step in self.calibration}) < len(self.calibration):
+            raise ValueError("calibration: a gain is listed twice")
+        if self.idle_antenna and not self.tx_antenna:
+            raise ValueError("idle_antenna: it needs a tx_antenna to switch back to")
+        if self.time_error * self.sample_rate > MAX_TIME_ERROR_SAMPLES:
+            most = MAX_TIME_ERROR_SAMPLES / self.sample_rate
+            raise ValueError(f"time_error: at this sample_rate, the search covers {most:.3g} s")
+        return self
+
+
 RadioSettings = Annotated[
-    IwSettings | ProgramSettings | PluginSettings, Field(discriminator="kind")
+    IwSettings | ProgramSettings | PluginSettings | SoapySettings, Field(discriminator="kind")
 ]
 
 

@@ -42,14 +42,16 @@ class _Agent(logging.Handler):
 
 
 async def _answer(request: dict[str, Any], rack: Rack, agent: _Agent) -> None:
-    heard = {}
+    heard, outcome = {}, {}
     await rack.opened()
     if request["op"] == "transmit":
         await rack.transmit(request["power"], request["until"])
     elif request["op"] == "sound":
         heard = await rack.sound()
+    elif request["op"] == "stream":
+        outcome = await rack.stream(request["mode"], request["job"])
     state = {"faults": rack.faults(), "in_doubt": rack.in_doubt()}
-    agent.send({"id": request["id"], "heard": heard, **state})
+    agent.send({"id": request["id"], "heard": heard, "outcome": outcome, **state})
 
 
 async def _serve() -> int:

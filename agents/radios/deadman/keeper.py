@@ -11,8 +11,9 @@ import contextlib
 import logging
 import math
 import time
+from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from agents.radios.base import Held, Reading
 from agents.radios.driver import RadioError
@@ -53,6 +54,7 @@ class Keeper:
         self._ends_leases = self._told_of_short_lease = False
         self._tried = self._sounding_asked = self._sounding = self._closing = False
         self._heard: dict[str, Reading] = {}
+        self._jobs: deque[tuple[dict[str, Any], asyncio.Future[dict[str, Any]]]] = deque()
         self._changed = asyncio.Event()
         self.fault: str | None = None
         self.held = OFF
@@ -88,6 +90,15 @@ class Keeper:
         self._notify()
         await self._wait(lambda: not (self._sounding_asked or self._sounding))
         return None if self.fault else self._heard
+
+    async def stream(self, job: dict[str, Any]) -> dict[str, Any]:
+        """The outcome of a job for a software-defined radio, which sends only under its lease."""
+        if self.fault is not None:
+            return {"problem": self.fault}
+        outcome: asyncio.Future[dict[str, Any]] = asyncio.get_running_loop().create_future()
+        self._jobs.append((job, outcome))
+        self._notify()
+        return await asyncio.shield(outcome)
 
     def close(self) -> None:
         """Make `run` silence the radio and return."""
@@ -137,6 +148,9 @@ class Keeper:
                 log.warning("radio %r was silenced: its lease was not renewed", self._mode)
             elif self._sounding_asked:
                 await self._sound(program)
+            elif self._jobs:
+                reply = await program.ask("stream", by=self._bound.until, job=self._jobs[0][0])
+                self._jobs.popleft()[1].set_result(reply.outcome)
             elif now >= status_due:
                 status_due = now + STATUS_INTERVAL
                 if self._has_time(self._bound):
@@ -221,6 +235,8 @@ class Keeper:
         self.fault, self._tried = str(error), True
         self._wanted = self._applied = SILENCE
         self._sounding_asked = self._sounding = False
+        while self._jobs:
+            self._jobs.popleft()[1].set_result({"problem": self.fault})
         self._notify()
 
     def _cutoff(self, lease: Lease) -> float:

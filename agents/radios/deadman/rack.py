@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 from agents.radios.base import Held, Reading
 from agents.radios.deadman.keeper import SILENCE, Keeper, Lease
@@ -46,6 +47,9 @@ class Rack:
         heard = await asyncio.gather(*(keeper.sound() for keeper in self._keepers.values()))
         by_mode = zip(self._keepers, heard, strict=True)
         return {mode: readings for mode, readings in by_mode if readings is not None}
+
+    async def stream(self, mode: str, job: dict[str, Any]) -> dict[str, Any]:
+        return await self._keepers[mode].stream(job)
 
     async def transmit(self, power: Mapping[str, float], until: float) -> None:
         async def hold(modes: Iterable[str]) -> None:

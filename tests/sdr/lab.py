@@ -1,0 +1,85 @@
+"""Radios of `device.cpp` on one bench, and an audit of what left their antennas."""
+
+import itertools
+import math
+import time
+
+import numpy as np
+
+from agents.radios.settings import SoapySettings
+from protocol.files.atomic import write_file
+from protocol.units import to_db
+
+RATE = 50_000
+FREQUENCY = 868e6
+#: What a power meter would find, at the level at which hetopt drives the converter.
+CALIBRATION = [
+    {"gain": gain, "power_dbm": dbm + to_db(0.8**2), "leakage_dbm": dbm - 50}
+    for gain in np.arange(0, 90, 0.5).tolist()
+    for dbm in [-110 + 0.9 * gain - (2 if gain >= 30 else 0)]
+]
+
+
+class Lab:
+    def __init__(self, module, folder):
+        self.module, self.folder = module, folder
+        folder.mkdir()
+        self._epoch = int(time.time()) - 1
+        self.connect()
+
+    def connect(self, *links):
+        """Each link is: from, to, SNR per watt, delay in samples, offset in Hz and phase."""
+        lines = [(self._epoch, RATE), *links]
+        write_file(self.folder / "air", "".join(" ".join(map(str, one)) + "\n" for one in lines))
+
+    def device(self, node):
+        return f"driver=folder,air={self.folder},node={node}"
+
+    def radio(self, node, **changes):
+        settings = {
+            "kind": "soapy",
+            "device": self.device(node),
+            "module": str(self.module),
+            "frequency_hz": FREQUENCY,
+            "sample_rate": RATE,
+            "rx_gain": 40,
+            "frequency_error_hz": 2,
+            "time_error": 4e-4,
+            "calibration": CALIBRATION,
+            "calibration_error_db": 0.1,
+            "silence_time": 0.3,
+        }
+        return SoapySettings(**settings | changes)
+
+    def flags(self, node, gain=40):
+        """For `hetopt record` and `hetopt emit`."""
+        tuning = ["--frequency-hz", FREQUENCY, "--sample-rate", RATE, "--gain", gain]
+        return ["--device", self.device(node), "--module", self.module, *tuning]
+
+    def break_down(self, node, *faults):
+        write_file(self.folder / f"{node}.faults", " ".join(faults))
+
+    def now(self):
+        return time.time() - self._epoch
+
+    def carrier(self, node):
+        """Each change in the carrier that leaks: when, and to how many watts."""
+        path = self.folder / f"{node}.carrier"
+        lines = path.read_text().split("\n")[:-1] if path.exists() else []
+        return [tuple(map(float, line.split())) for line in lines]
+
+    def is_on(self, node):
+        return any(watts for _, watts in self.carrier(node)[-1:])
+
+    def powers(self, node):
+        """The watts of each sample that left the antenna, and zeros in between."""
+        path = self.folder / f"{node}.samples"
+        samples = np.fromfile(path, np.complex64) if path.exists() else np.zeros(0)
+        return np.abs(samples.astype(complex)) ** 2
+
+    def divergence(self, node, snr_per_watt):
+        """Of all that the node has sent, for an adversary that knows the carrier's phase."""
+        snrs = snr_per_watt * self.powers(node)
+        changes = [*self.carrier(node), (self.now(), 0.0)]
+        joules = math.fsum(w * (end - t) for (t, w), (end, _) in itertools.pairwise(changes))
+        return float((snrs - np.log1p(snrs)).sum()) + joules * RATE * snr_per_watt
