@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from coordinator.cli.exports import check_figure_name
+from coordinator.cli.detect_recordings import detect_recordings
+from coordinator.cli.exports import check_figure_name, save_roc
 from coordinator.cli.options import JsonFlag, console, print_json, printable, say
 from protocol.errors import BadInputError, HetoptError, NoRouteError
 
@@ -20,7 +21,10 @@ _TRIALS_OF_EVERY_SAMPLE = 10_000
 
 def detect(
     target: Annotated[
-        Path, typer.Argument(metavar="PLAN", help="A scenario, or the folder of a run.")
+        Path,
+        typer.Argument(
+            metavar="PLAN", help="A scenario, the folder of a run, or with --silence recordings."
+        ),
     ],
     against: Annotated[
         Path | None,
@@ -58,9 +62,22 @@ def detect(
         str | None,
         typer.Option(metavar="ID", help="Whom --map moves; the first by default."),
     ] = None,
+    silence: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="RECORDINGS", help="Test SigMF recordings against these, made in silence."
+        ),
+    ] = None,
+    block: Annotated[
+        int | None,
+        typer.Option(metavar="SAMPLES", min=16, help="With --silence: the length of one trial."),
+    ] = None,
+    epsilon: Annotated[
+        float | None, typer.Option(help="With --silence: the ε to hold them to; 0.01 by default.")
+    ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Play the best adversary against a plan, and measure how often it errs."""
+    """Play the best adversary against a plan or recordings, and measure how often it errs."""
     from coordinator.central.plan import finite
     from coordinator.detection.detector import run_detector
 
@@ -68,6 +85,13 @@ def detect(
     check_figure_name("--map", map_file)
     if adversary is not None and map_file is None:
         raise BadInputError("--adversary: it goes with --map")
+    if silence is not None:
+        if any((against, scale != 1, trials, every_sample, seed, map_file)):
+            raise BadInputError("--silence: it goes only with --block, --epsilon, --roc and --json")
+        detect_recordings(target, silence, block, epsilon, roc, as_json=as_json)
+        return
+    if block is not None or epsilon is not None or target.suffix.startswith(".sigmf"):
+        raise BadInputError("--silence is missing: recordings are tested against ones of silence")
     try:
         transmission, notes = _under_test(target, against, scale)
     except NoRouteError as error:
@@ -78,12 +102,7 @@ def detect(
         _draw_map(transmission.as_held(), adversary, map_file)
     trials = trials or (_TRIALS_OF_EVERY_SAMPLE if every_sample else _TRIALS)
     detection = run_detector(transmission, trials, seed, every_sample=every_sample)
-    if roc is not None:
-        from coordinator.detection.roc import draw_roc
-        from coordinator.figures import save_figure
-
-        save_figure(draw_roc(detection), roc)
-        say(f"Wrote {roc}")
+    save_roc(detection, roc)
     result = detection.to_dict() | {
         "scale": scale,
         "transmitters": list(transmission.as_held().powers),

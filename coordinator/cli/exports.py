@@ -16,6 +16,7 @@ from protocol.files.atomic import write_file
 
 if TYPE_CHECKING:
     from coordinator.central.plan import Plan
+    from coordinator.detection.detector import Detection
     from coordinator.scenario.model import Scenario
     from coordinator.scenario.schema import Event
 
@@ -97,3 +98,12 @@ def _check_name(flag: str, path: Path | None, suffixes: tuple[str, ...]) -> None
 def _save(path: Path, content: str) -> None:
     write_file(path, content)
     say(f"Wrote {path}")
+
+
+def save_roc(detection: Detection, path: Path | None) -> None:
+    if path is not None:
+        from coordinator.detection.roc import draw_roc
+        from coordinator.figures import save_figure
+
+        save_figure(draw_roc(detection), path)
+        say(f"Wrote {path}")

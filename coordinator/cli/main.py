@@ -15,6 +15,7 @@ from coordinator.cli import (
     detect,
     generate,
     imports,
+    radio,
     report,
     run,
     simulate,
@@ -55,6 +56,8 @@ app.add_typer(imports.app, name="import")
 app.command()(simulate.simulate)
 app.command()(deploy.deploy)
 app.command()(attach.attach)
+app.command()(radio.record)
+app.command()(radio.emit)
 
 
 def _print_version(wanted: bool) -> None:

@@ -25,19 +25,37 @@ class Emission(NamedTuple):
     power: float
 
 
-class _File(NamedTuple):
-    """Paths hold numbers and never ids, which may be any text."""
+class Pair(NamedTuple):
+    """The two files of one recording."""
 
     stem: Path
     fields: dict[str, Any]
 
     @property
     def data(self) -> Path:
-        return self.stem.with_suffix(".sigmf-data")
+        return self.stem.with_name(f"{self.stem.name}.sigmf-data")
 
     @property
     def meta(self) -> Path:
-        return self.stem.with_suffix(".sigmf-meta")
+        return self.stem.with_name(f"{self.stem.name}.sigmf-meta")
+
+    def describe(self, rate: float | None, frequency: float | None) -> None:
+        """The description comes last, so that data which have one are whole."""
+        from sigmf import SigMFFile  # slow to import, and most runs record nothing
+
+        common = {"core:datatype": "cf32_le", "core:recorder": "hetopt"}
+        fields = common | {"core:extensions": [_EXTENSION]} | _given("core:sample_rate", rate)
+        described = SigMFFile(
+            data_file=self.data, global_info=fields | self.fields, skip_checksum=True
+        )
+        described.add_capture(0, _given("core:frequency", frequency))
+        described.validate()
+        write_file(self.meta, described.dumps() + "\n")
+
+    def discard(self) -> None:
+        for path in (self.meta, self.data):
+            with contextlib.suppress(OSError):
+                path.unlink()
 
 
 class Recording:
@@ -54,9 +72,10 @@ class Recording:
         self._noises = [noise_watts(scenario, one, mode) for one in scenario.adversaries]
         shared = {"hetopt:node": emission.node, "hetopt:mode": mode.name, "hetopt:to": receiver}
 
-        def file(role: str, place: str = "", **more: str) -> _File:
+        def file(role: str, place: str = "", **more: str) -> Pair:
+            """Paths hold numbers and never ids, which may be any text."""
             fields = shared | {"hetopt:role": role} | {f"hetopt:{k}": v for k, v in more.items()}
-            return _File(stem.with_name(f"{stem.name}{place}-{role}"), fields)
+            return Pair(stem.with_name(f"{stem.name}{place}-{role}"), fields)
 
         self._files = [file("sent")] + [
             file(role, f"-adversary{number}", adversary=adversary.id)
@@ -78,25 +97,12 @@ class Recording:
         self._started = True
 
     def finish(self) -> None:
-        """The descriptions come last, so that data which have one are whole."""
-        from sigmf import SigMFFile  # slow to import, and most runs record nothing
-
-        rate, frequency = self._mode.bandwidth_hz, self._mode.frequency_hz
-        common = {"core:datatype": "cf32_le", "core:recorder": "hetopt"}
-        fields = common | {"core:extensions": [_EXTENSION]} | _given("core:sample_rate", rate)
         for file in self._files if self._started else ():
-            described = SigMFFile(
-                data_file=file.data, global_info=fields | file.fields, skip_checksum=True
-            )
-            described.add_capture(0, _given("core:frequency", frequency))
-            described.validate()
-            write_file(file.meta, described.dumps() + "\n")
+            file.describe(self._mode.bandwidth_hz, self._mode.frequency_hz)
 
     def discard(self) -> None:
         for file in self._files:
-            for path in (file.meta, file.data):
-                with contextlib.suppress(OSError):
-                    path.unlink()
+            file.discard()
 
 
 def _given(key: str, value: float | None) -> dict[str, Any]:

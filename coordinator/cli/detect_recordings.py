@@ -1,0 +1,75 @@
+"""`hetopt detect RECORDINGS --silence RECORDINGS`."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from coordinator.cli.exports import save_roc
+from coordinator.cli.options import console, print_json
+from protocol.errors import BadInputError, HetoptError
+
+_EPSILON = 0.01
+
+
+def detect_recordings(
+    target: Path,
+    silence: Path,
+    block: int | None,
+    epsilon: float | None,
+    roc: Path | None,
+    *,
+    as_json: bool,
+) -> None:
+    from coordinator.detection.measured import CLEAR, measure
+    from coordinator.detection.recordings import load_recordings
+
+    epsilon = _EPSILON if epsilon is None else epsilon
+    if not 0 < epsilon < math.inf:
+        raise BadInputError(f"--epsilon: must be above 0, not {epsilon:g}")
+    heard, silent = load_recordings(target, silence)
+    measured = measure(heard, silent, block, epsilon)
+    save_roc(measured.detection, roc)
+    samples = sum(one.samples for one in heard)
+    unknown = ("divergence", "pinsker_bound", "adversaries")
+    result = {k: v for k, v in measured.detection.to_dict().items() if k not in unknown} | {
+        "verdict": "detected" if measured.caught else "not-detected",
+        "test": measured.test,
+        "block": measured.block,
+        "deviations": measured.deviations,
+        "rise": measured.rise,
+        "rise_error": measured.rise_error,
+        "samples": samples,
+        # A steady rise x costs x²/2 for each complex sample.
+        "least_visible_divergence": samples * (CLEAR * measured.rise_error) ** 2 / 2,
+    }
+    if as_json:
+        print_json(result)
+    else:
+        _print_result(result)
+    if measured.caught:
+        raise HetoptError("detected: the recordings differ from silence by more than ε allows")
+
+
+def _print_result(result: dict[str, Any]) -> None:
+    from coordinator.cli.tables import plain_table
+
+    low, high = result["interval"]
+    trials = f"in {result['trials']:,} blocks of {result['block']:,} samples"
+    table = plain_table("", "probability", "")
+    table.columns[-1].justify = "left"
+    for label, key, remark in (
+        ("measured error", "error", f"{result['confidence']:.0%} interval {low:.4f} to {high:.4f}"),
+        ("  false alarm", "false_alarm", f"{trials} of silence"),
+        ("  missed", "missed", f"{trials}, by the {result['test']} test"),
+        ("promised", "epsilon_bound", f"Pinsker's bound at ε = {result['epsilon']:g}"),
+    ):
+        table.add_row(label, f"{result[key]:.4f}", remark)
+    console().print(table)
+    print(f"power over silence: {result['rise']:+.3%} ± {result['rise_error']:.3%}")
+    for test, deviations in result["deviations"].items():
+        print(f"{test} test on all blocks together: {deviations:+.1f} standard deviations")
+    if result["verdict"] == "detected":
+        print("verdict: detected")
+    else:
+        least = result["least_visible_divergence"]
+        print(f"verdict: not detected, though a divergence of {least:.2g} in all could go unseen")
