@@ -150,10 +150,10 @@ class Node:
         if self._carrier:
             self._carrier.heard(cue, decoded=decoded)
 
-    def burst_sent(self, cue: Cue) -> None:
-        """The radio will send no more of it."""
+    def burst_sent(self, cue: Cue, *, refused: bool = False) -> None:
+        """The radio will send no more of it. If `refused`, it sent none and is refunded."""
         if self._carrier:
-            self._carrier.sent(cue)
+            self._carrier.sent(cue, refused=refused)
 
     def report(self, status: Status, now: float) -> list[Packet]:
         """The packets that answer the coordinator."""

@@ -11,7 +11,7 @@ from protocol.core.sounding import TurnTaker
 from protocol.link.rules import Rules
 from protocol.messages.account import Balance
 from protocol.messages.delivery import Delivery
-from protocol.messages.fields import Path, Terms
+from protocol.messages.fields import Exposure, Path, Terms
 from protocol.messages.oversight import LinkDuty, Pinned
 from protocol.messages.routing import Advert
 from protocol.messages.sounding import Sounded
@@ -50,6 +50,11 @@ class View:
     @property
     def newest_model(self) -> int:
         return self._model.newest
+
+    @property
+    def exposure(self) -> Exposure:
+        """What it must reckon with on each mode."""
+        return self._model.exposure
 
     @property
     def standing(self) -> Standing:

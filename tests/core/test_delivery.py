@@ -2,11 +2,13 @@
 
 import itertools
 from dataclasses import replace
+from functools import partial
 
 import pytest
 
 from coordinator.simulation.transcript import Transcript
 from protocol.core.delivery.allowance import RESERVE
+from protocol.core.delivery.carrier import Action
 from protocol.core.delivery.dispatcher import MAX_REPEATS
 from protocol.messages.delivery import Dispatch, Phase
 from tests.networks import crash, graph, local_time, on_air, restart, simulated, view
@@ -86,6 +88,21 @@ def test_a_hop_that_never_decodes_is_repeated_from_the_reserve_and_then_given_up
     assert (delivery.phase, delivery.bursts) == (Phase.LOST, 1 + MAX_REPEATS)
     assert delivery.reason == f"'a' could not decode it from {1 + MAX_REPEATS} bursts"
     assert delivery.charged < ((1 - RESERVE) / 4 + RESERVE) * EPSILON
+
+
+def test_a_burst_that_its_radio_refuses_costs_nothing():
+    world = ready()
+
+    def refuse(device, errand):
+        if errand.action is Action.TRANSMIT:
+            refusal = partial(device.node.burst_sent, errand.cue, refused=True)
+            world.after(0.0, world.step, device, lambda _: refusal())
+
+    world.radios.run_errand = refuse
+    dispatch(world)
+    delivery = finish(world)
+    assert (delivery.phase, delivery.charged) == (Phase.LOST, 0)
+    assert "'S' refused a burst" in delivery.reason
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,7 @@ class Carrier:
     any        -- a new cue to transmit ---------------------> SENDING, or REFUSED
     LISTENING  -- the radio has heard it --------------------> HEARD
     SENDING    -- the radio has sent it, or it is too dear --> SENT
+    SENDING    -- the radio refuses all of it ---------------> REFUSED
     any        -- the cue is withdrawn ----------------------> IDLE
     """
 
@@ -84,9 +85,9 @@ class Carrier:
         if cue == self._cue and self._stage is Stage.LISTENING:
             self._stage = Stage.HEARD
 
-    def sent(self, cue: Cue) -> None:
+    def sent(self, cue: Cue, *, refused: bool = False) -> None:
         if cue == self._cue and self._stage is Stage.SENDING:
-            self._stage = Stage.SENT
+            self._stage = Stage.REFUSED if refused else Stage.SENT
 
     def next_errand(self, now: float) -> Errand | None:
         if self._cue is not None:

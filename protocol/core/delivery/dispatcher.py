@@ -62,7 +62,7 @@ class Dispatcher:
         self._ahead: Path = ()
         self._bursts = self._setbacks = 0
         self._charged = self._symbols = self._airtime = self._airtime_ahead = 0.0
-        self._reason = ""
+        self._reason = self._refusal = ""
 
     @property
     def finished(self) -> bool:
@@ -138,6 +138,7 @@ class Dispatcher:
                 return self._pay(cue, now)
             return self._wait(self._abandon, now)
         if sent is Stage.REFUSED:
+            self._refusal = f"; {cue.transmitter!r} refused a burst, and its agent may say why"
             self._book(cue, -1)
             return self._abandon(now)
         self._hopeful_at = now
@@ -240,7 +241,7 @@ class Dispatcher:
         self._phase, self._cue, self._hopeful_at = Phase.ROUTING, None, now
         self._setbacks += 1
         if self._setbacks > MAX_SETBACKS:
-            self._finish(Phase.LOST, f"its route failed {MAX_SETBACKS} times")
+            self._finish(Phase.LOST, f"its route failed {MAX_SETBACKS} times{self._refusal}")
         return now
 
     def _wait(
