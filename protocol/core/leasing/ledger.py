@@ -8,6 +8,7 @@ answers from a later generation with its radio caught up, or when it has run out
 import math
 from typing import NamedTuple
 
+from protocol.core.leasing.orders import is_within
 from protocol.messages.leasing import Duty, Ticket
 
 
@@ -61,10 +62,11 @@ class Ledger:
         """The hop's radio is within `duty`, and it will apply no grant of an earlier generation."""
         entries = self._entries.get(ticket.incarnation, [])
         kept = [entry for entry in entries if entry.generation >= ticket.generation]
-        # Whichever of these the hop applied last, it ends no later than the last of them.
-        held = [one for one in entries if one.generation < ticket.generation and one.duty == duty]
-        if held:
-            kept.append(max(held, key=lambda entry: entry.expires))
+        # The radio may still hold any earlier grant that is within the duty, and outlasts it.
+        earlier = (entry for entry in entries if entry.generation < ticket.generation)
+        if held := [entry for entry in earlier if is_within(entry.duty, duty)]:
+            largest = max(held, key=lambda entry: entry.duty.share)
+            kept.append(largest._replace(expires=max(entry.expires for entry in held)))
         if entries:
             self._book(ticket.incarnation, kept)
 

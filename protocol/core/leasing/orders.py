@@ -53,10 +53,11 @@ class Orders:
         self._confirmed, self._confirmed_at = order, now
 
     def within(self, duty: Duty | None, now: float) -> bool:
-        """Whether nothing that the radio may hold goes to another receiver, or costs more."""
+        """Whether all that the radio may hold is within the duty."""
         possible = self._confirmed, *(order for order, _ in self._pending)
-        return all(
-            duty is not None and held.receiver == duty.receiver and held.share <= duty.share
-            for order in possible
-            if (held := order.duty) and order.until > now
-        )
+        return all(is_within(one.duty, duty) for one in possible if one.duty and one.until > now)
+
+
+def is_within(held: Duty, duty: Duty | None) -> bool:
+    """Whether it goes to the same receiver, and costs no more."""
+    return duty is not None and held.receiver == duty.receiver and held.share <= duty.share
