@@ -22,6 +22,11 @@ class Purse:
         self._up_to = 0.0
 
     @property
+    def refill(self) -> int | None:
+        """Which ε the credit is from."""
+        return self.book.tally.refill if self.book.tally else None
+
+    @property
     def left(self) -> float:
         """All that can still be spent, as far as this end knows."""
         tally = self.book.tally
@@ -47,9 +52,9 @@ class Purse:
 
     def opened(self, tally: Tally) -> None:
         """The coordinator's word. Credit from an earlier ε is void."""
-        before = self.book.tally
+        before = self.refill
         self.book.raise_to(tally)
-        if before is None or tally.refill > before.refill:
+        if self.refill != before:
             self.credit = self._unstored = self._up_to = 0.0
             self.agreed = False
 

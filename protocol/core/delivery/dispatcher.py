@@ -5,6 +5,7 @@
     SENDING  -- the receiver has not decoded it ----------------------> ARMING, for a repeat
     any      -- the receiver holds the message -----------------------> ROUTING, or DELIVERED
     any      -- a node of the burst restarts, or stays out of reach ---> ROUTING
+    SENDING  -- the transmitter stays without its grant --------------> ROUTING
     ROUTING  -- the holder has no route for too long -----------------> ROUTING, one holder back
 
 A burst is charged before it is cued, and is never refunded unless its transmitter refuses it.
@@ -58,6 +59,7 @@ class Dispatcher:
         self._allowance: Allowance | None = None
         #: Of this hop's first burst: its charge, and the incarnation that has been hearing it.
         self._first_charge, self._listener = 0.0, 0
+        self._paid_from = purse.refill
         self._hopeful_at = now
         self._ahead: Path = ()
         self._bursts = self._setbacks = 0
@@ -141,6 +143,8 @@ class Dispatcher:
             self._refusal = f"; {cue.transmitter!r} refused a burst, and its agent may say why"
             self._book(cue, -1)
             return self._abandon(now)
+        if sent is not Stage.SENT and not sender.agrees:  # with no grant, it would wait for ever
+            return self._wait(self._abandon, now)
         self._hopeful_at = now
         if (heard, sent) == (Stage.HEARD, Stage.SENT):
             return self._repeat(cue, pinning, sender, now)
@@ -173,6 +177,7 @@ class Dispatcher:
     def _pay(self, cue: Cue, now: float) -> float:
         self._phase = Phase.SENDING
         self._bursts += 1
+        self._paid_from = self._purse.refill
         self._book(cue, 1)
         if not cue.attempt:
             length = airtime(Burst(cue.powers, cue.symbols), self._rules)
@@ -181,7 +186,8 @@ class Dispatcher:
 
     def _book(self, cue: Cue, sign: int) -> None:
         assert self._allowance
-        self._purse.spend(sign * cue.charge)
+        if self._paid_from == self._purse.refill:  # a refund must not add to a later ε
+            self._purse.spend(sign * cue.charge)
         self._allowance.take(sign * cue.charge, repeat=cue.attempt > 0)
         self._charged = max(self._charged + sign * cue.charge, 0.0)
         self._symbols += sign * sum(cue.symbols)
