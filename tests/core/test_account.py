@@ -5,9 +5,6 @@ from dataclasses import replace
 import pytest
 
 from agents.warnings import core_warnings
-from protocol.core.account.purse import Purse
-from protocol.core.account.teller import Teller
-from protocol.messages.account import Draw, Instalment, Tally
 from tests.networks import (
     DIAMOND,
     assert_recovers,
@@ -119,30 +116,3 @@ def test_an_end_that_has_lost_its_disk_has_no_account(names):
     run_dry(world, 5)
     assert spent(world) < 0.06
     assert all("holds no account" in warnings(world, name) for name in names)
-
-
-def test_a_repeated_draw_is_the_same_instalment():
-    teller, purse = Teller(1.0, Tally(1, 0.25)), Purse(1.0, Tally(1, 0.25))
-    purse.want(0.25)
-    for _ in range(3):
-        teller.drawn(7, purse.draw)
-        teller.written(teller.book.tally)
-        purse.allotted(teller.drawn(7, purse.draw))
-    assert purse.credit == 0  # until it is on this end's disk too
-    purse.written(purse.book.tally)
-    assert purse.credit == pytest.approx(0.25)
-
-
-def test_twin_sources_are_allotted_different_parts():
-    teller, draw = Teller(1.0, Tally(1, 0.0)), Draw(Tally(1, 0.0), 0.5)
-    teller.drawn(7, draw)
-    teller.written(teller.book.tally)
-    assert teller.drawn(8, draw) == Instalment(0.5, Tally(1, 0.5))
-
-
-def test_twin_destinations_cannot_allot_one_part_twice():
-    purse = Purse(1.0, Tally(1, 0.0))
-    for end in (0.5, 0.5, 0.75):
-        purse.allotted(Instalment(0.0, Tally(1, end)))
-    purse.written(purse.book.tally)
-    assert purse.credit == 0.75

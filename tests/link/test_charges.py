@@ -182,3 +182,32 @@ def test_there_is_no_burst_without_a_link_or_a_part(limits):
         size_burst(Link((1,), (math.inf,)), 1, 1, 2, with_modes(limits))
     with pytest.raises(NoRouteError, match="too small"):
         size_burst(UNIT, 1, 0, 2, with_modes(limits))
+
+
+def test_rounding_never_takes_pilots_over_their_part():
+    assert charge(*covert_pilots([1], 25, 100, with_modes()), [1]) < 25
+
+
+def test_a_bursts_power_is_in_proportion_to_gain_over_exposure():
+    loud, quiet = size_burst(Link((3, 2), (2, 4)), 1000, 25, 2, with_modes({}, {})).powers
+    assert loud == pytest.approx(3 * quiet)
+
+
+def test_without_limits_the_first_price_that_is_tried_is_the_answer():
+    assert size_burst(UNIT, 1024, 32, 2, with_modes()) == ((0.125,), (8192,))
+
+
+def test_a_floor_that_costs_exactly_the_part_is_used():
+    assert size_burst(UNIT, 1024, 32, 2, with_modes({"min_power": 0.125})) == ((0.125,), (8192,))
+
+
+@pytest.mark.parametrize("least", [2, 40_000])
+def test_small_parts_and_energies_are_sized_like_large_ones(least):
+    small = size_burst(Link((1e-6,), (1e-6,)), 1e-3, 25e-6, least, with_modes({"min_power": 0.04}))
+    large = size_burst(UNIT, 1000, 25, least, with_modes({"min_power": 0.04}))
+    assert small == (pytest.approx(large.powers, rel=1e-3), pytest.approx(large.symbols, abs=2))
+
+
+def test_the_advice_reckons_with_the_gain_and_the_floor():
+    with pytest.raises(NoRouteError, match=r"would spend 1\.5e\+03 times"):
+        size_burst(Link((2,), (1,)), 1200, 0.3, 2, with_modes({"min_power": 3}))

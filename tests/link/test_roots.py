@@ -38,3 +38,42 @@ def test_the_ceiling_is_the_answer_when_it_is_within_the_limit(ceiling, guess):
 
 def test_zero_is_the_answer_when_nothing_else_fits():
     assert largest_within(lambda x: 2.0 if x else 0.0, 1.0, guess=1.0) == 0
+
+
+def tried(function, guess, limit=1.0, ceiling=math.inf):
+    points = []
+    largest_within(lambda x: points.append(x) or function(x), limit, guess, ceiling)
+    return points
+
+
+def test_a_linear_function_takes_one_step_which_aims_just_under_the_limit():
+    assert tried(lambda x: x, 7.0, limit=2.0) == [7, pytest.approx(2 - 1e-13, rel=2e-15, abs=0)]
+
+
+@pytest.mark.parametrize("guess", [2.0, 2 * (1 - 1e-13)])
+def test_a_guess_within_the_tolerance_is_the_answer(guess):
+    assert tried(lambda x: x, guess, limit=2.0) == [guess]
+
+
+def test_the_search_ends_at_the_ceiling():
+    assert tried(lambda x: x, 0.1, ceiling=0.5) == [0.1, 0.5]
+
+
+@pytest.mark.parametrize(("height", "last"), [(0.0, 256.0**2), (math.inf, 256.0**-2)])
+def test_with_no_slope_to_follow_it_strides_by_factors_of_256(height, last):
+    assert tried(lambda _: height, 1.0)[2] == last
+
+
+@pytest.mark.parametrize(
+    ("shape", "steps"),
+    [
+        ("root", [16, 8, 18]),
+        ("square", [32, 12, 16]),
+        ("logarithm", [8, 7, 20]),
+        ("flat, then steep", [20, 22, 20]),
+        ("jump", [53, 49, 52]),
+        ("wall", [50, 47, 49]),
+    ],
+)
+def test_secants_and_then_bisection_take_this_many_steps(shape, steps):
+    assert [len(tried(SHAPES[shape], guess)) for guess in (1e-6, 0.3, 1e6)] == steps

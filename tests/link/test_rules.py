@@ -77,3 +77,27 @@ def test_rounding_up_gives_the_lowest_step_that_is_not_below(dbm, step_above):
 def test_rounding_up_leaves_silence_and_modes_without_steps_alone():
     assert Mode(name="m", power_step_db=3).round_up(0.0) == 0
     assert Mode(name="m").round_up(0.123) == 0.123
+
+
+def test_limits_move_inwards_onto_the_steps_unless_they_are_on_one():
+    mode = Mode(name="m", power_step_db=3, min_power=from_dbm(4), max_power=from_dbm(14))
+    assert (mode.floor, mode.cap) == (from_dbm(6), from_dbm(12))
+    for dbm in range(-30, 30, 3):
+        mode = Mode(name="m", power_step_db=3, min_power=from_dbm(dbm), max_power=from_dbm(dbm))
+        assert mode.floor == mode.cap == from_dbm(dbm)
+
+
+@pytest.mark.parametrize(
+    ("limits", "words"),
+    [({"max_power": 1}, "no power lies"), ({"max_power": 3, "power_step_db": 10}, "on the grid")],
+)
+def test_limits_that_leave_no_power_are_refused(limits, words):
+    with pytest.raises(BadInputError, match=words):
+        Mode(name="m", min_power=2).replace(**limits)
+
+
+@pytest.mark.parametrize("limit", ["min_power", "max_power", "power_step_db"])
+def test_any_one_limit_rules_out_the_closed_form_and_the_least_delay(limit):
+    delay = PLAIN.replace(objective="delay")
+    with pytest.raises(BadInputError, match="no power limits"):
+        delay.replace(modes=[Mode(name="m", **{limit: 0.5})])

@@ -1,0 +1,248 @@
+"""The source, against members and a destination that do as they are told."""
+
+import math
+from random import Random
+
+import pytest
+
+from protocol.core.account.purse import Purse
+from protocol.core.leasing.embargo import Embargo
+from protocol.core.leasing.source import Source
+from protocol.core.sessions import DIRECT
+from protocol.messages.account import Instalment, Tally
+from protocol.messages.delivery import Dispatch, Phase, Post, Stage
+from protocol.messages.leasing import Claim, Duty, Mandate, Ticket
+from protocol.messages.routing import FIRST_EPOCH, Advert, Epoch
+from tests.core.parts.kit import LEASE, MESSAGES, METERED, RULES, answer, peers_of
+
+HALF = pytest.approx(0.5)
+
+
+def advert(path):
+    return Advert(FIRST_EPOCH, 1.0, tuple(path)) if path else None
+
+
+class Bench:
+    def __init__(self, rules=RULES, path="SaD", drawn=0.0):
+        self.now, self.advert, self.wanted = 10.0, advert(path), FIRST_EPOCH
+        self.peers = peers_of("S", lambda name: self.source.liveness_changed(name))
+        self.purse = Purse(rules.epsilon or 0.0, Tally(1, drawn))
+        embargo = Embargo(LEASE, LEASE, 0.0)
+        self.source = Source(rules, self.peers, embargo, self.purse, self._send, self.now)
+        self.silent, self.relayed, self.gains, self.posts, self.held = set(), set(), {}, {}, {}
+        self.asked, self.sent, self.delay, self.serial, self.broke = {}, [], 0.0, 0, False
+
+    def _send(self, name, question, now, way):
+        self.sent.append((name, question, way))
+
+    def poll(self):
+        self.sent = []
+        self.broke |= self.source.judge(self.advert, self.now)
+        return self.source.send_due(self.wanted, self.now)
+
+    def settle(self, after=0.0):
+        """Answer until nothing more is asked, and return the next deadline."""
+        self.now += after
+        for _ in range(50):
+            deadline = self.poll()
+            self.now += self.delay * bool(self.sent)
+            for name, question, way in self.sent:
+                self.asked[name, type(question).__name__] = question, way
+                if name not in self.silent and (way or name not in self.relayed):
+                    self._answer(name, question, way != DIRECT)
+            if not self.sent and deadline > self.now:
+                return deadline
+        raise AssertionError("it never rests")
+
+    def run(self, seconds):
+        end = self.now + seconds
+        while (deadline := self.settle()) < end:
+            self.now = deadline
+        self.now = end
+
+    def probe(self, name):
+        return self.asked[name, "Probe"][0]
+
+    def _answer(self, name, question, relayed):
+        if type(question) is Claim:
+            tally, up_to = question.draw
+            instalment = Instalment(0.0, max(tally, Tally(1, up_to)))
+            mandate = Mandate(question.serial, question.issued, LEASE, 0.0, instalment)
+            self.source.mandated(mandate, self.now, relayed=relayed)
+            return self.purse.written(self.purse.book.tally)
+        self.serial += 1
+        if question.grant:
+            self.held[name] = question.grant.duty
+        gains = tuple((one, (self.gains.get(name + one, 1.0),)) for one in question.receivers)
+        post = self.posts.get(name, Post(0, Stage.IDLE, 0, 0, None))
+        if question.cue and question.cue.receiver == name:
+            post = post._replace(cue=question.cue.number, stage=Stage.LISTENING)
+        reply = answer(self.serial, question.serial, self.held.get(name), gains=gains, post=post)
+        reply = reply._replace(ticket=Ticket(ord(name), self.serial, self.now), order_time=0.25)
+        return self.source.answered(name, reply, self.now, relayed=relayed)
+
+
+@pytest.fixture
+def bench():
+    bench = Bench()
+    bench.settle()
+    return bench
+
+
+def test_without_a_route_the_source_asks_nothing_but_for_an_epoch():
+    bench = Bench(path="")
+    source = bench.source
+    assert (bench.poll(), bench.sent, source.revision, source.awaiting()) == (math.inf, [], 0, [])
+    assert (source.lease_needed(), source.delivery, source.spent) == (0, None, False)
+    bench.wanted = Epoch(1, 1.0)
+    bench.poll()
+    assert [(name, claim[:3]) for name, claim, _ in bench.sent] == [("D", (1, 10, bench.wanted))]
+
+
+def test_a_proposal_is_awaited_until_its_hops_and_the_destination_have_answered():
+    bench = Bench()
+    bench.poll()
+    assert (bench.source.awaiting(), bench.source.revision) == (["S", "a", "D"], 1)
+    bench.silent = {"D"}
+    bench.run(1.0)
+    assert (bench.source.awaiting(), bench.source.pinning.route) == (["D"], ())
+    assert bench.asked["D", "Claim"][1] == tuple("SaD")
+
+
+def test_a_pinned_route_is_granted_and_then_only_renewed(bench):
+    assert bench.held == {"S": ("a", HALF), "a": ("D", HALF)}
+    revision = bench.source.revision
+    assert (bench.source.awaiting(), bench.poll(), bench.sent) == ([], 10.5, [])
+    assert (bench.settle(0.5), bench.probe("a").grant.duty) == (11, ("D", HALF))
+    assert (bench.source.revision, bench.broke) == (revision, False)
+    assert revision > 1
+
+
+def test_a_pinned_route_is_kept_up_through_a_retraction(bench):
+    bench.advert = None
+    bench.run(3.0)
+    assert (bench.source.pinning.route, bench.probe("a").grant.duration > 1) == (tuple("SaD"), True)
+
+
+def test_any_change_in_the_advert_has_every_hop_asked_again(bench):
+    bench.advert, bench.gains = bench.advert._replace(cost=0.5), {"aD": 2.0}
+    bench.settle()
+    assert bench.held["a"].share == pytest.approx(0.2)
+
+
+def test_a_hop_that_has_left_the_route_is_released_and_then_forgotten(bench):
+    bench.advert, bench.gains = advert("SbD"), {"bD": 2.0}
+    bench.settle()
+    assert (bench.held["a"], bench.held["b"].receiver) == (None, "D")
+    del bench.asked["a", "Probe"]
+    bench.source.answered("a", answer(999), bench.now, relayed=False)
+    bench.source.met("a")
+    bench.source.liveness_changed("a")
+    revision = bench.source.revision
+    bench.run(1.0)
+    assert (("a", "Probe") in bench.asked, bench.source.revision) == (False, revision)
+
+
+@pytest.mark.parametrize(("name", "told"), [("a", "S"), ("D", "a")])
+def test_a_lost_node_breaks_the_route_and_is_named_to_the_hop_before_it(bench, name, told):
+    bench.silent = {name}
+    while bench.peers[name].reachable:
+        bench.now = bench.settle()
+    assert (bench.broke, bench.source.pinning.route) == (True, ())
+    assert bench.probe(told).lost == (name,)
+
+
+def test_the_links_of_a_node_that_was_lost_are_asked_for_again(bench):
+    bench.peers["a"].doubt()
+    bench.peers["a"].direct.answered(bench.now)
+    bench.poll()
+    assert bench.source.pinning.route == ()
+
+
+@pytest.mark.parametrize("name", "aD")
+def test_another_incarnation_is_asked_at_once(bench, name):
+    bench.source.met(name)
+    bench.poll()
+    assert [sent[0] for sent in bench.sent] == [name]
+
+
+def test_a_node_out_of_direct_reach_is_asked_along_the_proposed_route():
+    bench = Bench(path="SabD")
+    bench.relayed = {"b", "D"}
+    bench.run(2.0)
+    assert (bench.asked["b", "Probe"][1], bench.held["b"].receiver) == (tuple("Sab"), "D")
+    bench.advert, bench.gains = advert("SxbD"), {"Sx": 0.1}
+    bench.run(2.0)
+    assert (bench.asked["D", "Claim"][1], bench.asked["b", "Probe"][1]) == (
+        tuple("SxbD"),
+        tuple("Sxb"),
+    )
+
+
+def test_the_lease_that_is_needed_follows_the_slowest_answer_and_radio():
+    bench = Bench()
+    bench.delay = 0.125
+    bench.run(3.0)
+    assert bench.source.lease_needed() == 5 * (0.125 + 0.25)
+
+
+def test_held_powers_are_charged_until_the_account_is_empty():
+    bench = Bench(METERED, drawn=METERED.epsilon - 8)
+    bench.run(1.5)
+    assert (bench.held["a"], bench.source.spent) == (("D", HALF), False)
+    bench.run(1.5)
+    assert (bench.source.spent, bench.probe("a").spent) == (True, True)
+    assert not bench.source.dispatch(Dispatch(77, 32), Random(1), bench.now)
+
+
+@pytest.mark.parametrize(("rules", "spent"), [(MESSAGES, True), (RULES.replace(epsilon=8), False)])
+def test_an_empty_account_matters_only_where_it_pays_for_something(rules, spent):
+    bench = Bench(rules, drawn=8.0)
+    bench.settle()
+    assert bench.source.spent == spent
+
+
+@pytest.fixture
+def sending():
+    bench = Bench(MESSAGES.replace(duration=2.0), path="SabD")
+    bench.run(1.0)
+    assert (bench.held, bench.purse.book.tally.drawn) == ({}, 0)
+    bench.posts["S"] = Post(0, Stage.IDLE, 0, 77, None)
+    assert bench.source.dispatch(Dispatch(77, 32), Random(1), bench.now)
+    bench.settle()
+    return bench
+
+
+def test_only_the_holder_is_granted_anything_and_that_is_the_whole_budget(sending):
+    delivery = sending.source.delivery
+    assert (delivery.phase, sending.held) == (Phase.SENDING, {"S": Duty("a", 1.0)})
+    assert [sending.probe(name).cue for name in "Sab"] == [delivery.cue, delivery.cue, None]
+    assert not sending.source.dispatch(Dispatch(78, 32), Random(1), sending.now)
+
+
+def test_the_route_goes_on_from_the_holder_by_its_own_advert(sending):
+    sending.posts["a"] = Post(0, Stage.IDLE, 0, 77, advert("axyD"))
+    sending.gains, sending.relayed = {"ab": 0.0}, {"x", "D"}
+    sending.run(9.0)
+    assert sending.held == {"S": None, "a": Duty("x", 1.0)}
+    assert sending.asked["x", "Probe"][1] == tuple("Sax")
+
+
+def test_the_destination_is_probed_as_a_receiver_and_a_delivery_frees_the_source(sending):
+    sending.relayed = {"D"}
+    for name, path in ("a", "abD"), ("b", "bD"):
+        sending.posts[name] = Post(0, Stage.IDLE, 0, 77, advert(path))
+    sending.run(9.0)
+    assert sending.asked["D", "Probe"][1] == tuple("SabD")
+    sending.posts["D"] = Post(0, Stage.IDLE, 0, 77, None)
+    sending.run(1.0)
+    assert sending.source.delivery.phase is Phase.DELIVERED
+    assert sending.source.dispatch(Dispatch(78, 32), Random(1), sending.now)
+
+
+def test_a_holder_without_a_route_is_still_heard_and_the_mandate_kept_up(sending):
+    sending.posts["a"], sending.gains = Post(0, Stage.IDLE, 0, 77, None), {"ab": 0.0}
+    sending.run(3.0)
+    assert (sending.source.delivery.trail, sending.source.pinning.route) == (("S", "a"), ())
+    assert sending.asked["D", "Claim"][0].issued >= sending.now - 0.5
+    assert sending.probe("a").serial > sending.probe("S").serial
