@@ -96,3 +96,9 @@ def test_an_errand_that_is_not_mentioned_for_ten_leases_is_given_up(sender, rece
         cued(carrier, CUE)
         assert carrier.next_errand(29.9) is None
         assert (carrier.next_errand(30.0), stage(carrier)) == (REST, end)
+
+
+def test_a_burst_that_the_radio_refuses_is_reported_as_unsent(sender):
+    cued(sender, CUE)
+    sender.sent(CUE, refused=True)
+    assert stage(sender) is Stage.REFUSED

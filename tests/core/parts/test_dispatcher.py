@@ -316,7 +316,15 @@ def test_a_route_that_keeps_failing_ends_the_delivery(bench):
         bench.step()
         bench.say("a", Stage.HEARD)
         bench.step()
-    assert bench.phase is Phase.LOST
+    assert (bench.phase, bench.reason) == (Phase.LOST, "its route failed 20 times")
+
+
+def test_a_transmitter_that_refuses_every_burst_is_named(bench):
+    while not bench.dispatcher.finished:
+        bench.send()
+        bench.say("S", Stage.REFUSED)
+        bench.step()
+    assert "'S' refused a burst" in bench.reason
 
 
 def test_a_repeat_brings_a_fifth_of_the_energy_for_a_fifth_of_the_charge():

@@ -195,8 +195,8 @@ def test_held_powers_are_charged_until_the_account_is_empty():
     assert not bench.source.dispatch(Dispatch(77, 32), Random(1), bench.now)
 
 
-@pytest.mark.parametrize(("rules", "spent"), [(MESSAGES, True), (RULES.replace(epsilon=8), False)])
-def test_an_empty_account_matters_only_where_it_pays_for_something(rules, spent):
+@pytest.mark.parametrize(("rules", "spent"), [(MESSAGES, True), (RULES, False)])
+def test_an_empty_account_matters_only_where_the_rules_keep_one(rules, spent):
     bench = Bench(rules, drawn=8.0)
     bench.settle()
     assert bench.source.spent == spent
