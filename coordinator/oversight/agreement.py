@@ -61,7 +61,8 @@ def off_plan(statuses: Mapping[str, Status], rules: Rules) -> str | None:
     )
     for name, status in statuses.items():
         if status.duty != duties.get(name):
-            return f"{name!r} does not yet hold what the source plans for it"
+            lagging = f"{name!r} does not yet hold what the source plans for it"
+            return "; ".join((lagging, *(source.warnings if source else ())))
     return None
 
 

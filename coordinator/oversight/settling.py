@@ -54,7 +54,7 @@ class Settling:
             return None if self._optimal_regardless(second, since) else reason
         return self._unproven(second, since)
 
-    def _taking_part(self, statuses: Statuses) -> Statuses:
+    def _taking_part(self, statuses: Statuses) -> dict[str, Status]:
         misfits = self._site.misfits()
         return {name: status for name, status in statuses.items() if name not in misfits}
 

@@ -99,10 +99,8 @@ class Attachment:
         await self._gather(start + _INJECT_WITHIN)
         if not self._roster.answering():
             self.supervisor.begin("start", {})
-            old = "; some need an upgrade" if self._roster.outdated() else ""
-            return self.supervisor.abandon(
-                f"no agent answered in {wait_for_first:g} s, so none was given the model{old}"
-            )
+            how = "on this release's wire" if self.misfits() else f"in {wait_for_first:g} s"
+            return self.supervisor.abandon(f"no agent answered {how}, so none was given the model")
         before = await self._look_quickly()
         self._inject()
         self._site.witness(*before)
