@@ -16,8 +16,8 @@ from protocol.link.figures import Link
 from protocol.messages.delivery import Cue, Dispatch, Phase
 from protocol.messages.fields import MAX_COUNT
 
-SPENT = "ε is spent, so nothing can be sent; hetopt attach --refill starts another"
-NO_ACCOUNT = "the source holds no account of ε; run hetopt attach to open or restore it"
+_SPENT = "ε is spent, so nothing can be sent; hetopt attach --refill starts another"
+_NO_ACCOUNT = "the source holds no account of ε; run hetopt attach to open or restore it"
 #: Repeats can be long, so a message may take this many times the symbols that let it start.
 _ROOM_FOR_REPEATS = 4
 
@@ -37,7 +37,7 @@ def check_length(length: int) -> None:
     if not length:
         raise BadInputError("the message is empty, so there is nothing to send")
     if length > MAX_LENGTH:
-        raise BadInputError(f"the message is too long: the most is {MAX_LENGTH:,} bytes")
+        raise BadInputError(f"the message is too long: split it into {MAX_LENGTH:,} bytes or less")
 
 
 class Outbox:
@@ -96,9 +96,9 @@ class Outbox:
     def _check_effort(self, length: int, postage: Postage) -> None:
         view, balance = self._view, self._view.balance
         if balance is None or balance.tally is None:
-            raise BadInputError(NO_ACCOUNT)
+            raise BadInputError(_NO_ACCOUNT)
         if balance.empty:
-            raise BadInputError(SPENT)
+            raise BadInputError(_SPENT)
         if plan := view.plan:
             left = max((view.rules.epsilon or 0.0) - balance.tally.drawn, 0.0) + balance.credit
             links = [Link(hop.gains, hop.exposure) for hop in plan]

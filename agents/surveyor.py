@@ -29,10 +29,10 @@ class Surveyor:
     def warnings(self) -> list[str]:
         if self._unfit:
             return [self._unfit]
-        faults = self._last.faults.items()
+        faults, problem = self._last.faults.items(), self._pilots.problem if self._pilots else None
         return [
             *(f"mode {mode!r} is out of routing: {why}" for mode, why in faults),
-            *filter(None, [self._pilots and self._pilots.problem]),
+            *filter(None, [problem]),
         ]
 
     def sound(self) -> None:

@@ -11,6 +11,7 @@ from coordinator.oversight.result import AgentState, Phase, Progress, Result
 from coordinator.scenario.files import load_scenario, parse_scenario, save_scenario
 from coordinator.scenario.generate import generate_scenario
 from coordinator.scenario.model import Scenario
+from coordinator.sending.result import SendResult, SentBurst
 from hetopt.planning import compare, evaluate, solve
 from protocol.errors import BadInputError, HetoptError, NoRouteError
 
@@ -27,6 +28,8 @@ __all__ = [
     "Progress",
     "Result",
     "Scenario",
+    "SendResult",
+    "SentBurst",
     "compare",
     "evaluate",
     "generate_scenario",

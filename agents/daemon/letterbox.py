@@ -23,6 +23,10 @@ from protocol.messages.delivery import Phase
 _SOCKET = "send.sock"
 _PATIENCE = 10.0
 _TICK = 0.05
+_NOT_HERE = (
+    "the source's agent is not running on this machine; "
+    "start it, or run hetopt-agent CONFIG --send FILE where it runs"
+)
 _ERRORS = {kind.exit_status: kind for kind in (HetoptError, BadInputError, NoRouteError)}
 
 
@@ -102,7 +106,7 @@ async def post(state_dir: Path, message: bytes, postage: Postage) -> AsyncGenera
             reader, writer = await asyncio.open_unix_connection(name)
     except OSError as error:
         gone = isinstance(error, FileNotFoundError | ConnectionError)
-        cause = "the source's agent is not running on this machine" if gone else error.strerror
+        cause = _NOT_HERE if gone else error.strerror
         raise HetoptError(f"{path}: {cause}") from None
     with contextlib.closing(writer):
         request = _Request(length=len(message), postage=postage)
@@ -121,13 +125,12 @@ async def post(state_dir: Path, message: bytes, postage: Postage) -> AsyncGenera
 
 
 def read_message(path: Path) -> bytes:
-    """A file's bytes, exactly as they are."""
+    """A file's bytes, exactly as they are. Of one that is too long, just enough to show it."""
     try:
         with path.open("rb") as file:
             message = file.read(MAX_LENGTH + 1)
-        check_length(len(message))
     except OSError as error:
         raise BadInputError(f"{path}: cannot read it: {error.strerror}") from None
-    except BadInputError as error:
-        raise BadInputError(f"{path}: {error}") from None
+    if not message:
+        raise BadInputError(f"{path}: the file is empty, so there is nothing to send")
     return message

@@ -42,6 +42,18 @@ class Footing(NamedTuple):
             "no leaking carrier, and the bits are Shannon's limit, which a real code stays below.",
         )
 
+    def once_sent(self) -> tuple[str, ...]:
+        """For a message that has gone on the air, whose figures are what it really took."""
+        return (
+            "ε covers all covert pilots and bursts until the next refill, so long as they take "
+            "turns. An adversary that listens across refills has the sum of their divergences.",
+            self._pilots(),
+            *self._fades(),
+            *self.channels.premises.adversaries,
+            "Control messages do not go on the air. Signals look like noise, with no preamble and "
+            "no leaking carrier.",
+        )
+
     def _lasting(self) -> str:
         rules = self.channels.rules
         allowed = (self.channels.epsilon - rules.sounding_epsilon) * WITHIN_BUDGET
@@ -101,6 +113,12 @@ class Footing(NamedTuple):
             for node, powers in zip(self.transmitters, self.powers, strict=True)
             for slot, power in enumerate(powers)
         )
+
+
+def once_sent(channels: Channels, sent: Sequence[tuple[str, Powers]]) -> tuple[str, ...]:
+    """What the covertness of these transmitters' pilots and bursts rests on."""
+    nodes, powers = [node for node, _ in sent], [powers for _, powers in sent]
+    return Footing(channels, nodes, powers, 0.0, 0.0, 0.0).once_sent()
 
 
 def amount(value: float) -> str:

@@ -1,14 +1,18 @@
 """The plan for a message: one burst on each hop, in turn, at Shannon's limit."""
 
 import itertools
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from coordinator.central.assumptions import Footing
+from coordinator.central.graph import gamma_terms, reciprocal, shortest_route
 from coordinator.central.plan import Plan, divergence_at_once, error_bound, evaluate
-from coordinator.scenario.channels import Channels
+from coordinator.scenario.channels import Array, Channels
 from protocol.errors import NoRouteError
-from protocol.link.charges import Burst, airtime, charge, energy_needed, size_burst
+from protocol.link.charges import SHANNON_LIMIT, Burst, airtime, charge, energy_needed, size_burst
 from protocol.link.shares import Allocation
 
 #: A scenario has no message, so its plan is for one of 32 bytes.
@@ -17,9 +21,20 @@ REFERENCE_BITS = 256
 
 def message_plan(channels: Channels, route: Sequence[str], allocation: Allocation) -> Plan:
     """Raises `NoRouteError` if a floor rules a hop's burst out."""
-    rules, transmitters = channels.rules, route[:-1]
     hops = zip(itertools.pairwise(route), allocation.shares, strict=True)
     bursts = [_burst(channels, *ends, share) for ends, share in hops]
+    return plan_of_bursts(channels, route, bursts, REFERENCE_BITS, _notes(channels))
+
+
+def plan_of_bursts(
+    channels: Channels,
+    route: Sequence[str],
+    bursts: Sequence[Burst],
+    bits: int,
+    notes: Sequence[str] = (),
+) -> Plan:
+    """The figures of one burst on each hop."""
+    rules, transmitters = channels.rules, route[:-1]
     powers, lengths = [one.powers for one in bursts], [airtime(one, rules) for one in bursts]
     charges = [
         charge(*burst, channels.exposure(node))
@@ -27,8 +42,8 @@ def message_plan(channels: Channels, route: Sequence[str], allocation: Allocatio
     ]
     shares = [one / rules.plan_epsilon for one in charges]
     at_once = _divergence_if_begun_together(channels, transmitters, bursts)
-    footing = Footing(channels, transmitters, powers, REFERENCE_BITS, sum(charges), at_once)
-    held, speed = evaluate(channels, route, powers, _notes(channels)), rules.symbols_per_second
+    footing = Footing(channels, transmitters, powers, bits, sum(charges), at_once)
+    held, speed = evaluate(channels, route, powers, notes), rules.symbols_per_second
     return replace(
         held,
         hops=tuple(
@@ -38,12 +53,36 @@ def message_plan(channels: Channels, route: Sequence[str], allocation: Allocatio
         airtime_symbols=sum(lengths),
         divergence=footing.divergence,
         error_bound=error_bound(footing.divergence + rules.sounding_epsilon),
-        bits=REFERENCE_BITS,
-        bits_per_second=REFERENCE_BITS * speed / sum(lengths) if speed else None,
+        bits=bits,
+        bits_per_second=bits * speed / sum(lengths) if speed else None,
         divergence_at_once=at_once,
         assumptions=footing.in_full(),
         assumptions_in_brief=footing.in_brief(),
     )
+
+
+def least_airtime(channels: Channels, bits: int) -> float | None:
+    """At Shannon's limit, on all of the plan's ε, with no limits on power. None with no route."""
+    costs = _costs(channels, np.sqrt)
+    return _airtime_for(bits, channels) * sum(map(math.sqrt, costs)) ** 2 if costs else None
+
+
+def equal_blocks_airtime(channels: Channels, bits: int) -> float | None:
+    """The same on the paper's route, the shortest under 1/Γ, with one length for every hop."""
+    costs = _costs(channels, np.positive)
+    return _airtime_for(bits, channels) * len(costs) * sum(costs) if costs else None
+
+
+def _airtime_for(bits: int, channels: Channels) -> float:
+    """Of one hop with Γ = 1."""
+    return (bits * SHANNON_LIMIT) ** 2 / channels.rules.plan_epsilon
+
+
+def _costs(channels: Channels, weigh: Callable[[Array], Array]) -> list[float]:
+    """Each hop's 1/Γ, on the shortest route under this function of it."""
+    costs, index = reciprocal(gamma_terms(channels).sum(axis=2)), channels.index
+    route = shortest_route(channels, weigh(costs)) or ()
+    return [float(costs[index[one], index[other]]) for one, other in itertools.pairwise(route)]
 
 
 def _burst(channels: Channels, transmitter: str, receiver: str, share: float) -> Burst:

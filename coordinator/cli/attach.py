@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from coordinator.testbed.watch import Watch
 
 _STRONGEST_SHOWN = 3
-_USUAL_WAIT = 10.0
+USUAL_WAIT = 10.0
 #: After Ctrl-C, how long agents that are in the middle of a change have to settle.
 _LAST_LOOK = 5.0
 
@@ -79,7 +79,7 @@ def attach(
         handing = hand_over(attachment.folder, chosen, patience + _LAST_LOOK)
         conclude_in_brief(run_until_signalled(handing), as_json=as_json)
     if wait is None:
-        wait = min(_USUAL_WAIT, patience)
+        wait = min(USUAL_WAIT, patience)
 
     async def check() -> Result:
         async with (

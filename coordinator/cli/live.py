@@ -26,10 +26,18 @@ class LiveView:
         self._console = console(stderr=True)
         self._events: deque[str] = deque(maxlen=_EVENTS_SHOWN)
         self._burst = 0
+        #: What a message is to take. It stays in sight, above the bar that shows it going.
+        self._forecast: list[Text] = []
+        self._sending = False
 
     def record(self, record: dict[str, Any]) -> None:
-        text = _describe(record)
-        if text is None:
+        text = _describe(record) or _describe_spending(record)
+        self._sending |= record["event"] == "message"
+        # The source pins a route from each holder of a message, which the bursts show better.
+        if text is None or (self._sending and record["event"] == "route"):
+            return
+        if record["event"] == "message" and self._console.is_terminal:
+            self._forecast = [Text(printable(text))]
             return
         if record["event"] == "action":
             self._burst += 1  # a replayed trace has hundreds in one instant
@@ -74,7 +82,9 @@ class LiveView:
             if part is not None:
                 meters.add_row(label, _bar(min(part, 1)), f"{100 * part:.1f}%")
         route = Text.assemble("route          ", (route_text(progress.route), "bold"))
-        return Group(meters, route, Text(), Text("\n".join(self._events), style="dim"))
+        return Group(
+            *self._forecast, meters, route, Text(), Text("\n".join(self._events), style="dim")
+        )
 
 
 def _bar(fraction: float) -> ProgressBar:
@@ -91,10 +101,6 @@ def _describe(record: dict[str, Any]) -> str | None:
             return "waiting for the agents to agree"
         case "model":
             return f"adversary model {record['model']} injected"
-        case "refill":
-            return "a new ε begins"
-        case "restored":
-            return "the account of ε is restored"
         case "presence":
             return f"{record['node']!r} {'answers again' if record['up'] else 'does not answer'}"
         case "route":
@@ -106,4 +112,27 @@ def _describe(record: dict[str, Any]) -> str | None:
             phase = record["phase"]
             down = ", ".join(map(repr, phase["details"].get("down", ())))
             return f"after {phase['event']}{down and f' with {down} down'}: {phase['verdict']}"
+    return None
+
+
+def _describe_spending(record: dict[str, Any]) -> str | None:
+    match record["event"]:
+        case "refill":
+            return "a new ε begins"
+        case "restored":
+            return "the account of ε is restored"
+        case "turn" if record["place"] == 1:
+            return f"{record['of']} nodes send covert pilots, in turn"
+        case "message":
+            seconds = record["airtime_seconds"]
+            on_air = f" ({seconds:.3g} s)" if seconds else ""
+            return (
+                f"sending {record['length']:,} bytes by {route_text(record['route'])}: "
+                f"{record['airtime_symbols']:.3g} symbols{on_air} "
+                f"of airtime, for {100 * record['part']:.3g}% of ε"
+            )
+        case "burst":
+            return f"burst: {route_text([record['node'], record['to']])}"
+        case "heard" if not record["decoded"]:
+            return f"{record['node']!r} could not decode it"
     return None

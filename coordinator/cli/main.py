@@ -18,6 +18,7 @@ from coordinator.cli import (
     radio,
     report,
     run,
+    send,
     simulate,
     solve,
     study,
@@ -44,6 +45,7 @@ def _hide_types_of_flags(command: Any, ctx: Any) -> None:
 app = typer.Typer(
     cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
 )
+app.command()(send.send)
 app.command()(run.run)
 app.command()(solve.solve)
 app.command()(report.report)

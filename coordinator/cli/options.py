@@ -4,7 +4,7 @@ import json
 import math
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 from rich.console import Console
@@ -24,6 +24,22 @@ OutFolder = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the r
 Timeout = Annotated[
     float | None,
     typer.Option(metavar="SECONDS", callback=_seconds, help="How long to wait for agreement."),
+]
+IdealFlag = Annotated[bool, typer.Option("--ideal", help="Measure gains without noise.")]
+TransportName = Annotated[
+    Literal["zeromq", "mqtt"] | None, typer.Option(help="ZeroMQ by default, or MQTT with --broker.")
+]
+BrokerUrl = Annotated[
+    str | None,
+    typer.Option(
+        metavar="URL", help="mqtt:// or mqtts://. Without one, MQTT starts a private mosquitto."
+    ),
+]
+BrokerCa = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="The certificates to trust for mqtts://.")
+]
+LeaseSeconds = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="In place of the scenario's lease.")
 ]
 
 

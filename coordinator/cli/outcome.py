@@ -3,7 +3,7 @@
 import asyncio
 import math
 import signal
-from collections.abc import Coroutine, Iterator
+from collections.abc import Coroutine
 from typing import Any, NoReturn, TypeVar
 
 import typer
@@ -112,19 +112,17 @@ def _print_tables(result: Result) -> None:
     _print_missing(result.missing)
     if not result.gains_are_true and result.plan:
         screen.print("The figures rest on the gains that the agents measured.")
-    for line in account_lines(result):
+    if line := pilots_line(result):
         screen.print(line)
+    if result.spent is not None:
+        screen.print(f"spent: {100 * result.spent:.4g}% of ε")
     _print_verdict(result.verdict, result.peak_budget, result.peak_budget_true, result.sampled)
 
 
-def account_lines(result: Result) -> Iterator[str]:
-    if result.sounding_symbols:
-        seconds = (
-            f" ({result.sounding_seconds:.3g} s on the air)" if result.sounding_seconds else ""
-        )
-        yield f"covert pilots: {result.sounding_symbols:.3g} symbols in all{seconds}"
-    if result.spent is not None:
-        yield f"spent: {100 * result.spent:.4g}% of ε"
+def pilots_line(result: Result) -> str | None:
+    symbols, seconds = result.sounding_symbols, result.sounding_seconds
+    on_air = f" ({seconds:.3g} s on the air)" if seconds else ""
+    return f"covert pilots: {symbols:.3g} symbols in all{on_air}" if symbols else None
 
 
 def _print_verdict(verdict: Verdict, peak: float, peak_true: float, sampled: bool) -> None:

@@ -1,12 +1,22 @@
 """`hetopt run`."""
 
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
 from coordinator.cli.exports import Exports, HopsCsvFile, NetJsonFile, PlotFile
-from coordinator.cli.options import JsonFlag, OutFolder, Timeout, say
+from coordinator.cli.options import (
+    BrokerCa,
+    BrokerUrl,
+    IdealFlag,
+    JsonFlag,
+    LeaseSeconds,
+    OutFolder,
+    Timeout,
+    TransportName,
+    say,
+)
 
 
 def run(
@@ -14,24 +24,11 @@ def run(
         Path | None,
         typer.Argument(metavar="[SCENARIO]", help="Without one, the paper's 35-node set-up."),
     ] = None,
-    ideal: Annotated[bool, typer.Option("--ideal", help="Measure gains without noise.")] = False,
-    transport: Annotated[
-        Literal["zeromq", "mqtt"] | None,
-        typer.Option(help="ZeroMQ by default, or MQTT with --broker."),
-    ] = None,
-    broker: Annotated[
-        str | None,
-        typer.Option(
-            metavar="URL",
-            help="mqtt:// or mqtts://. Without one, MQTT starts a private mosquitto.",
-        ),
-    ] = None,
-    broker_ca: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="The certificates to trust for mqtts://.")
-    ] = None,
-    lease: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="In place of the scenario's lease.")
-    ] = None,
+    ideal: IdealFlag = False,
+    transport: TransportName = None,
+    broker: BrokerUrl = None,
+    broker_ca: BrokerCa = None,
+    lease: LeaseSeconds = None,
     timeout: Timeout = None,
     out: OutFolder = None,
     plot: PlotFile = None,

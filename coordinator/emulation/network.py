@@ -2,11 +2,12 @@
 
 import asyncio
 import contextlib
+import functools
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field
 
@@ -21,9 +22,13 @@ from coordinator.scenario.events import parse_event
 from coordinator.scenario.files import moments
 from coordinator.scenario.model import Scenario
 from coordinator.scenario.schema import ChannelEvent, Event, MoveEvent
+from coordinator.sending.result import SendResult
 from protocol.errors import BadInputError, HetoptError
 from protocol.files.documents import Table, validate
 from protocol.transport.settings import BrokerSettings, make_transport
+
+if TYPE_CHECKING:
+    from coordinator.sending.sender import Sender
 
 
 class _Patience(Table):
@@ -99,7 +104,7 @@ class EmulatedNetwork:
     def progress(self) -> Progress:
         """How things stand, without waiting."""
         self._require_running()
-        return self._supervisor.progress()
+        return (self._sender or self._supervisor).progress()
 
     async def settle(self, timeout: float | None = None) -> Result:
         """Wait until the agents agree, then check them against the central optimum.
@@ -125,6 +130,34 @@ class EmulatedNetwork:
             await self._apply(moment)
             pending = True
         return await self.settle(timeout) if pending else result
+
+    async def send(
+        self,
+        message: str | bytes,
+        *,
+        part: float = 1.0,
+        scale: float = 1.0,
+        record: bool = False,
+        allow_long: bool = False,
+        play: bool = False,
+        timeout: float | None = None,
+    ) -> SendResult:
+        """Settle, and deliver a message on this `part` of the ε that is left.
+
+        The scenario needs `objective = "airtime"`. With `play`, its events happen while the message
+        is on its way. Raises `BadInputError` for a spent account, or an empty or too long message.
+        """
+        from coordinator.sending.request import make_request
+
+        self._require_running()
+        if self._sender is None:
+            raise BadInputError('send: the scenario needs objective = "airtime", to carry messages')
+        checked = validate(_Patience, {"timeout": timeout}, "send")
+        request = make_request(
+            message, part=part, scale=scale, record=record, out=self._out, limited=not allow_long
+        )
+        request.check_in_advance(self.scenario)
+        return await self._sender.send(request, checked.timeout, self._replay if play else None)
 
     async def refill(self) -> None:
         """Start another ε, with another sounding if pilots are covert. `settle` waits for it."""
@@ -175,6 +208,13 @@ class EmulatedNetwork:
         """Hold back control messages this long one way, to and from `node` or else everywhere."""
         await self._act("delay", seconds=seconds, node=node)
 
+    async def _replay(self) -> None:
+        loop = asyncio.get_running_loop()
+        start = loop.time()
+        for moment in moments(self._initial.events):
+            await asyncio.sleep(start + moment[0].at - loop.time())
+            await self._apply(moment)
+
     async def _act(self, action: str, **keys: Any) -> None:
         self._require_running()
         await self._apply([parse_event(self._initial, {"at": 0.0, "action": action, **keys})])
@@ -222,10 +262,21 @@ class EmulatedNetwork:
         await stack.enter_async_context(self._roster.endpoint.open())
         self._supervisor = supervisor = Supervisor(fleet, self._roster, folder)
         supervisor.listeners.extend(filter(None, [self._on_record]))
+        self._sender = self._make_sender() if scenario.objective == "airtime" else None
         await fleet.start(scenario.node_ids)
         supervisor.begin("start", {})
         supervisor.inject(1)
         await stack.enter_async_context(supervisor.watching())
+
+    def _make_sender(self) -> "Sender":
+        from coordinator.overhearing.taps import tapping_all
+        from coordinator.sending.counter import LocalCounter
+        from coordinator.sending.sender import Sender
+
+        fleet, scenario = self._fleet, self._initial
+        counter = LocalCounter(*map(fleet.state_dir, (scenario.source, scenario.destination)))
+        tap = functools.partial(tapping_all, fleet.air, fleet.authority.keys, fleet.peers)
+        return Sender(fleet, self._roster, self._supervisor, counter, tap)
 
     async def _find_broker(self, launcher: Launcher, scratch: Path) -> BrokerSettings | None:
         if self._transport != "mqtt" or self._broker:

@@ -74,6 +74,10 @@ class Overhearing:
         """Follow a change to the true channels."""
         self._scenario, self._channels = scenario, channels
 
+    def record_in(self, recordings: Path | None) -> None:
+        """Record the bursts that follow in this folder, or not at all."""
+        self._recordings, self._fault = recordings, None
+
     def note(self, record: Mapping[str, Any]) -> None:
         """Take any record of the radios' trace."""
         event = record.get("event")

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Collection, Iterable, Sequence
 
 from agents.air.addresses import AddressBook
 from agents.air.stream import BROKEN, STALL, Connection, Heading, TapRequest, tap_password
@@ -41,6 +41,18 @@ async def tapping(
         for outcome in await asyncio.gather(*tasks, return_exceptions=True):
             if isinstance(outcome, Exception):
                 raise outcome
+
+
+@contextlib.asynccontextmanager
+async def tapping_all(
+    book: AddressBook, keys: Keys, peers: Sequence[Peer], ear: Overhearing, up: Collection[str]
+) -> AsyncIterator[None]:
+    """As `tapping`, but entering waits only for the nodes that are `up`."""
+    async with (
+        tapping(ear, book, keys, (peer for peer in peers if peer.id in up)),
+        tapping(ear, book, keys, (peer for peer in peers if peer.id not in up), patience=0),
+    ):
+        yield
 
 
 async def _keep_tapped(

@@ -19,7 +19,11 @@ from protocol.files.atomic import write_file
 from protocol.wire.seal import WIRE_VERSION
 
 FORMAT = 1
-_FILES = ("scenario.json", "versions.json", "events.jsonl", "result.json", "report.html")
+RESULT_FILE, PICTURE_FILE, RECORDINGS = "result.json", "overheard.json", "recordings"
+_FILES = (
+    *("scenario.json", "versions.json", "events.jsonl", "report.html"),
+    *(RESULT_FILE, PICTURE_FILE, RECORDINGS),
+)
 _PACKAGES = ("aiomqtt", "msgpack", "numpy", "pydantic", "pynacl", "pyzmq", "scipy")
 
 
@@ -41,7 +45,7 @@ class RunFolder:
         self.trace = Trace(self.events, origin=time.monotonic())
         self._unfinished = b""
         self.describe(scenario)
-        self._write("versions.json", _versions())
+        self.write("versions.json", _versions())
 
     def new_records(self) -> Iterator[dict[str, Any]]:
         """What any process has appended since the last call."""
@@ -49,16 +53,16 @@ class RunFolder:
         return map(json.loads, lines)
 
     def describe(self, scenario: Scenario) -> None:
-        self._write("scenario.json", scenario_data(scenario, resolved=True))
+        self.write("scenario.json", scenario_data(scenario, resolved=True))
 
     def save(self, result: Result) -> None:
-        self._write("result.json", result.to_dict())
+        self.write(RESULT_FILE, result.to_dict())
 
     def close(self) -> None:
         self.trace.close()
         self._reader.close()
 
-    def _write(self, name: str, data: dict[str, Any]) -> None:
+    def write(self, name: str, data: dict[str, Any]) -> None:
         write_file(self.path / name, json.dumps(data, allow_nan=False) + "\n")
 
     def _set_aside_earlier_run(self) -> None:

@@ -24,6 +24,7 @@ from coordinator.oversight.settling import Settling
 from coordinator.oversight.sites import Site
 from coordinator.oversight.states import agent_states, named_gains
 from coordinator.register import Register
+from coordinator.scenario.channels import Channels
 from protocol.link.figures import WITHIN_BUDGET
 from protocol.messages.oversight import Status
 
@@ -39,7 +40,7 @@ class Supervisor:
     ) -> None:
         self._site = site
         self._roster = roster
-        self._folder = folder
+        self.folder = folder
         self._trace = folder.trace
         self.rules = site.channels.rules
         self.meter = BudgetMeter(self.rules)
@@ -66,11 +67,18 @@ class Supervisor:
             return f"the radios spent {self.meter.peak:.9g} times the budget"
         return self.audit.violation
 
+    def truth(self) -> Channels:
+        """The links that the source can use, with the true gains where those are known."""
+        site = self._site
+        if site.gains_are_true:
+            return site.control.usable(site.channels, site.up())
+        return self._settling.measured()
+
     def progress(self) -> Progress:
         now, roster = self.catch_up(), self._roster
         spent = max(self.meter.spent(now), self.meter.spent(now, true=True))
         up = len(roster.answering())
-        return Progress(up, len(roster.contacts), self.route, spent, self.audit.spent)
+        return Progress(up, len(roster.contacts), self.route, spent, self.audit.spent_so_far)
 
     def inject(self, version: int) -> None:
         """Issue the site's present exposures as this version of the adversary model."""
@@ -82,7 +90,7 @@ class Supervisor:
 
     def catch_up(self) -> float:
         """Take in the new records, and return the time on their clock."""
-        for record in self._folder.new_records():
+        for record in self.folder.new_records():
             self.meter.feed(record)
             self.audit.feed(record)
             for listener in self.listeners:
@@ -187,7 +195,7 @@ class Supervisor:
             verdict, reason, route, pinned_at if known else None, meter.changed_at(now)
         )
         self.catch_up()
-        truth = site.control.usable(site.channels, site.up()) if site.gains_are_true else measured
+        truth = self.truth()
         verdict, reason = self.phases.overall()
         route = route if set(route) <= truth.index.keys() else ()
         for_messages = route and self.rules.objective == "airtime"
@@ -206,7 +214,7 @@ class Supervisor:
             sounding_symbols=self.audit.sounding_symbols,
             sounding_seconds=self.audit.sounding_seconds,
         )
-        self._folder.save(result)
+        self.folder.save(result)
         return result
 
     def _name_arrivals_and_departures(self) -> None:

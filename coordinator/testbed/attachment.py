@@ -4,10 +4,14 @@ import asyncio
 import contextlib
 import tempfile
 from collections.abc import AsyncIterator, Callable, Collection, Coroutine
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from coordinator.deployment.folder import ACCOUNT_FILE, CoordinatorFolder
+from coordinator.deployment.services import STATE_FOLDER
+from coordinator.overhearing.taps import tapping_all
 from coordinator.oversight.account.sounding import pilot_seconds
 from coordinator.oversight.agreement import usual_patience
 from coordinator.oversight.folder import RunFolder
@@ -16,6 +20,9 @@ from coordinator.oversight.roster import Roster
 from coordinator.oversight.supervisor import Record, Supervisor
 from coordinator.register import Register
 from coordinator.scenario.model import Scenario
+from coordinator.sending.counter import LocalCounter
+from coordinator.sending.request import Request
+from coordinator.sending.sender import Sender
 from coordinator.testbed.handover import sole_use
 from coordinator.testbed.site import Testbed
 from coordinator.testbed.stored import StoredScenario, load_update
@@ -133,6 +140,29 @@ class Attachment:
                 while any(one.busy for one in (await roster.canvass(self._site.up())).values()):
                     await asyncio.sleep(TICK)
         roster.request_sounding(roster.answering())
+
+    def check_message(self, request: Request) -> Request:
+        """Refuse what this deployment cannot send. Only emulated radios limit a message."""
+        if self.scenario.objective != "airtime":
+            raise BadInputError(
+                f"{self.folder.top}: it holds powers; to carry messages, deploy it with "
+                'objective = "airtime" and, for covert pilots, a sounding_share'
+            )
+        if self.manifest.air is None:
+            if request.record_in or request.postage.scale != 1:
+                raise BadInputError("--scale and --record are for emulated radios only")
+            request = replace(request, limited=False)
+        request.check_in_advance(self.scenario)
+        return request
+
+    def sender(self) -> Sender:
+        """Call it before `begin`. The source's agent must run on this machine."""
+        manifest, scenario = self.manifest, self.scenario
+        ends = (manifest.names[node] for node in (scenario.source, scenario.destination))
+        counter = LocalCounter(*(self.folder.top / "nodes" / name / STATE_FOLDER for name in ends))
+        keys, book = self._authority.keys, manifest.air
+        tap = partial(tapping_all, book, keys, manifest.peers) if book else None
+        return Sender(self._site, self._roster, self.supervisor, counter, tap)
 
     def statuses(self) -> dict[str, Status]:
         """The last word of each agent that answers."""

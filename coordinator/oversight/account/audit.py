@@ -38,6 +38,13 @@ class Audit:
         return max(self._treasurer.gone, meter.charged, meter.charged_true) / rules.epsilon
 
     @property
+    def spent_so_far(self) -> float | None:
+        """The same, but by the records alone while the account is closed for a refill."""
+        spent, epsilon = self.spent, self._rules.epsilon
+        closed = spent is not None and self._treasurer.doing
+        return self.meter.charged_true / epsilon if closed and epsilon else spent
+
+    @property
     def sounding_symbols(self) -> float | None:
         pilots = (one.burst for one in self.meter.sent if one.record["event"] == "sounding")
         return sum(airtime(burst, self._rules) for burst in pilots) or None

@@ -39,12 +39,16 @@ class Sounding:
                 return
             await self._pause(began)
 
-    async def run(self, number: int) -> None:
+    async def run(self, number: int) -> Roundup:
         """The account must be closed under this number, and every radio silent."""
         names = [name for name in self._roster.contacts if self._ready(name)]
         part = self._rules.sounding_epsilon / max(len(names), 1)
-        senders = [name for name in names if await self._give_turn(name, number, part)]
-        await self._round_up(Roundup(number, tuple(senders)))
+        senders = []
+        for place, name in enumerate(names, 1):
+            self._trace.record(node=name, event="turn", place=place, of=len(names))
+            if await self._give_turn(name, number, part):
+                senders.append(name)
+        return Roundup(number, tuple(senders))
 
     async def _give_turn(self, name: str, number: int, part: float) -> bool:
         """Whether the node says that it sent its pilots. On return it is off the air."""
@@ -54,7 +58,6 @@ class Sounding:
             return False
         contact, began = roster.contacts[name], self._loop.time()
         absent = tuple(roster.contacts.keys() - self._present())
-        self._trace.record(node=name, event="turn", sounding=number, part=part)
         pilots = self._site.scenario.pilots
         contact.turn = Turn(number, part, pilots, sounded.clock, self._length, absent)
         try:
@@ -72,7 +75,8 @@ class Sounding:
             self._record(name, Burst(sounded.sent.powers, sounded.sent.symbols))
         return sounded.sent is not None
 
-    async def _round_up(self, roundup: Roundup) -> None:
+    async def round_up(self, roundup: Roundup) -> None:
+        """Have every node take in what it heard, and wait until each has stored it."""
         roster, began = self._roster, self._loop.time()
         waiting = {name: roster.contacts[name] for name in self._present()}
         for contact in waiting.values():

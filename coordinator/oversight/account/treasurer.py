@@ -4,6 +4,7 @@ A tally is put on a `Contact`, which stands for one incarnation, so no later one
 """
 
 import asyncio
+import contextlib
 from collections.abc import Callable
 
 from agents.alarm import Alarm
@@ -143,11 +144,18 @@ class Treasurer:
             await asyncio.sleep(self._timers.lease * DRIFT_MARGIN)
         self._must_refill = False
         self._trace.record(event="refill", refill=number + 1)
+        roundup = None
         if self._rules.sounding_share:
             self.doing = "the nodes are sending covert pilots in turn"
-            await sounding.run(number)
+            roundup = await sounding.run(number)
         self._opening = Tally(number + 1, self._rules.sounding_epsilon)
-        await self._open(ends, self._opening)
+        with contextlib.suppress(
+            _InterruptedError
+        ):  # the pilots are paid for, whatever the ends do
+            await self._open(ends, self._opening)
+        if roundup:
+            self.doing = "the nodes are working out their gains"
+            await sounding.round_up(roundup)
 
     async def _open(self, ends: Ends, tally: Tally) -> None:
         """It is offered to one pair of incarnations only. Any other is restored, or lost."""

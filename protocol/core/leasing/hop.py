@@ -46,11 +46,8 @@ class Hop:
         self._followed_until = -math.inf
         #: What the last answer said, or None if one is owed.
         self._said: object = None
-
-    @property
-    def told_spent(self) -> bool:
-        """Whether the source last said that the account is empty."""
-        return self._probe is not None and self._probe.spent
+        #: Whether the source, while it follows this hop, says that the account is empty.
+        self.told_spent = False
 
     def link(self, receiver: str) -> Link:
         return Link(self._outbound(receiver) or self._silence, self._model.exposure)
@@ -62,6 +59,7 @@ class Hop:
         if self._probe is None or probe.serial > self._probe.serial:
             self._probe = probe
         self._followed_until, self._said = now + self._lease, None
+        self.told_spent = self._probe.spent
         return self._probe
 
     def met_source(self) -> None:
@@ -88,6 +86,7 @@ class Hop:
         """An answer, if one is owed or there is news since the last."""
         probe = self._probe
         if probe is None or now > self._followed_until:
+            self.told_spent = False
             return None
         within = self.orders.within(self.duty, now)
         exposure = self._model.exposure

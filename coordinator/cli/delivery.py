@@ -1,0 +1,84 @@
+"""How `send` ends: the bursts, what the adversary made of them, the message, and the verdict."""
+
+from collections.abc import Iterator
+from typing import NoReturn
+
+import typer
+from rich.table import Table
+from rich.text import Text
+
+from coordinator.cli.options import console, print_json, printable, say
+from coordinator.cli.outcome import agent_warnings, pilots_line
+from coordinator.cli.tables import plain_table, power_text, route_text
+from coordinator.sending.result import SendResult
+from protocol.core.delivery.forecast import airtime_text
+from protocol.link.rules import Rules
+
+_LETTERS_SHOWN = 2000
+
+
+def conclude_delivery(result: SendResult, rules: Rules, *, as_json: bool) -> NoReturn:
+    fault = result.adversary["recording_fault"]
+    for line in *agent_warnings(result.network), *result.notes, *filter(None, [fault]):
+        say(line)
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        screen = console()
+        if result.bursts:
+            screen.print(_bursts_table(result))
+        for line in _lines(result, rules):
+            screen.print(line)
+        style = "bold red" if result.exit_status else "bold green"
+        spent = f"; {100 * result.spent:.4g}% of ε is spent"
+        screen.print(Text.assemble("verdict: ", (result.verdict, style), spent))
+    if result.reason:
+        say(f"hetopt: {result.reason}")
+    raise typer.Exit(result.exit_status)
+
+
+def _bursts_table(result: SendResult) -> Table:
+    table = plain_table("burst", "symbols", "power", "ε spent", "arrived")
+    for burst in result.bursts:
+        table.add_row(
+            route_text([burst.transmitter, burst.receiver]),
+            f"{burst.airtime_symbols:.3g}",
+            power_text(sum(burst.power.values())),
+            f"{100 * burst.spent:.1f}%",
+            "yes" if burst.arrived else "no",
+        )
+    return table
+
+
+def _lines(result: SendResult, rules: Rules) -> Iterator[str]:
+    if not rules.sounding_share:
+        yield "pilots: loud, and outside ε"
+    elif line := pilots_line(result.network):
+        yield line
+    if not result.bursts:
+        return
+    yield f"route: {route_text(result.route)}"
+    airtime, limit = airtime_text(result.airtime_symbols, rules), result.shannon_symbols
+    if limit and result.stored_as:
+        airtime += f", {result.airtime_symbols / limit:.3g} times Shannon's limit"
+    yield f"airtime: {airtime}"
+    if gain := result.gain_over_equal_blocks:
+        yield f"the paper's route with equal blocks would take {gain:.3g} times as long"
+    heard = result.adversary
+    yield (
+        f"adversary: its best test reads {heard['deviations']:+.3g}σ, "
+        f"and on noise alone {heard['silent_deviations']:+.3g}σ"
+    )
+    yield f"any detector errs {100 * result.error_bound:.3g}% of the time or more; a guess errs 50%"
+    if result.received is not None:
+        yield f"received: {_shown(result.received)}"
+    elif result.stored_as:
+        yield f"the destination keeps it as inbox/{result.stored_as}, on its own machine"
+
+
+def _shown(message: bytes) -> str:
+    try:
+        text = printable(message.decode())
+    except UnicodeError:
+        text = f"{len(message):,} bytes, in hexadecimal {message.hex()}"
+    return text if len(text) <= _LETTERS_SHOWN else f"{text[:_LETTERS_SHOWN]}…"

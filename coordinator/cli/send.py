@@ -1,0 +1,142 @@
+"""`hetopt send`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from coordinator.cli.exports import Exports, HopsCsvFile, NetJsonFile, PlotFile
+from coordinator.cli.options import (
+    BrokerCa,
+    BrokerUrl,
+    IdealFlag,
+    JsonFlag,
+    LeaseSeconds,
+    OutFolder,
+    Timeout,
+    TransportName,
+    say,
+)
+from protocol.errors import BadInputError
+
+if TYPE_CHECKING:
+    from coordinator.scenario.model import Scenario
+    from coordinator.sending.request import Request
+    from coordinator.sending.result import SendResult
+    from coordinator.testbed.attachment import Attachment
+
+
+def send(
+    target: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="[SCENARIO or DIR]",
+            help="A scenario, or a running deployment. By default, the paper's 35-node set-up.",
+        ),
+    ] = None,
+    text: Annotated[str | None, typer.Option(metavar="T", help="The message.")] = None,
+    file: Annotated[Path | None, typer.Option(metavar="F", help="Send this file's bytes.")] = None,
+    part: Annotated[
+        float, typer.Option(metavar="X", help="The part that it may spend of the ε that is left.")
+    ] = 1.0,
+    scale: Annotated[
+        float, typer.Option(metavar="X", help="An experiment: multiply every burst's power.")
+    ] = 1.0,
+    record: Annotated[
+        bool, typer.Option("--record", help="Write the samples to the run folder, as SigMF.")
+    ] = False,
+    allow_long: Annotated[
+        bool, typer.Option("--allow-long", help="However long it takes to emulate or record.")
+    ] = False,
+    ideal: IdealFlag = False,
+    transport: TransportName = None,
+    broker: BrokerUrl = None,
+    broker_ca: BrokerCa = None,
+    lease: LeaseSeconds = None,
+    timeout: Timeout = None,
+    out: OutFolder = None,
+    plot: PlotFile = None,
+    csv: HopsCsvFile = None,
+    netjson: NetJsonFile = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Deliver a message, with every pilot and burst inside one ε."""
+    from agents.daemon.letterbox import read_message
+    from coordinator.cli.delivery import conclude_delivery
+    from coordinator.cli.live import LiveView
+    from coordinator.cli.outcome import run_until_signalled
+    from coordinator.emulation.network import EmulatedNetwork
+    from coordinator.scenario.files import load_scenario
+    from coordinator.scenario.generate import generate_scenario
+    from coordinator.sending.request import for_messages, make_request
+    from coordinator.testbed.attachment import Attachment
+
+    if (text is None) == (file is None):
+        raise BadInputError("give the message either as --text T or as --file F")
+    message, exports = read_message(file) if file else text, Exports(plot, csv, netjson)
+    request = make_request(
+        message, part=part, scale=scale, record=record, out=out, limited=not allow_long
+    )
+    if target and target.is_dir():
+        if ideal or transport or broker or broker_ca or lease is not None:
+            raise BadInputError(
+                f"{target}: --ideal, --transport, --broker and --lease are for a scenario; "
+                "a deployment runs as hetopt deploy wrote it"
+            )
+        attachment = Attachment(target)
+        scenario, request = attachment.scenario, attachment.check_message(request)
+        result = run_until_signalled(_on_deployment(attachment, request, timeout, out))
+    else:
+        if target:
+            exports.spare(target)
+        scenario = for_messages(
+            load_scenario(target) if target else generate_scenario(), ideal=ideal
+        )
+        scenario = scenario if lease is None else scenario.replace(lease=lease)
+        request.check_in_advance(scenario)
+        view = LiveView()
+        network = EmulatedNetwork(
+            scenario,
+            ideal=ideal,
+            transport=transport,
+            broker=broker,
+            broker_ca=broker_ca,
+            out=out,
+            on_record=view.record,
+        )
+
+        async def emulate() -> tuple[SendResult, Scenario]:
+            async with network, view.showing(network.progress):
+                result = await network.send(
+                    request.message,
+                    part=part,
+                    scale=scale,
+                    record=record,
+                    allow_long=allow_long,
+                    play=True,
+                    timeout=timeout,
+                )
+                return result, network.scenario
+
+        say(f"Starting {len(scenario.nodes)} agents")
+        result, scenario = run_until_signalled(emulate())
+    exports.write(scenario, result.plan, down=result.network.missing)
+    conclude_delivery(result, scenario.rules, as_json=as_json)
+
+
+async def _on_deployment(
+    attachment: Attachment, request: Request, timeout: float | None, out: Path | None
+) -> SendResult:
+    from coordinator.cli.attach import USUAL_WAIT
+    from coordinator.cli.live import LiveView
+
+    view, patience = LiveView(), timeout or attachment.usual_patience
+    async with attachment.open(out, view.record):
+        sender, wait = attachment.sender(), min(USUAL_WAIT, patience)
+        async with view.showing(sender.progress):
+            say(f"Attaching to {len(attachment.scenario.nodes)} agents")
+            if unanswered := await attachment.begin(wait, wait):
+                return sender.unsent(request, unanswered)
+            return await sender.send(request, patience)

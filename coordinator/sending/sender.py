@@ -1,0 +1,207 @@
+"""Sending one message through a network, emulated or deployed, while the adversaries listen."""
+
+import asyncio
+import contextlib
+import math
+from collections.abc import Callable, Coroutine
+from contextlib import AbstractAsyncContextManager
+from dataclasses import replace
+from typing import Any
+
+from agents.inbox import message_name
+from coordinator.central.assumptions import once_sent
+from coordinator.central.bursts import equal_blocks_airtime, least_airtime
+from coordinator.checking.account import Charged
+from coordinator.overhearing.ear import Overhearing
+from coordinator.oversight.agreement import usual_patience
+from coordinator.oversight.folder import PICTURE_FILE, RECORDINGS, RESULT_FILE
+from coordinator.oversight.result import Progress, Result
+from coordinator.oversight.roster import Roster
+from coordinator.oversight.sites import Site
+from coordinator.oversight.states import agent_states
+from coordinator.oversight.supervisor import Record, Supervisor
+from coordinator.sending.counter import Counter
+from coordinator.sending.request import Request
+from coordinator.sending.result import SendResult
+from coordinator.sending.summary import plan_as_sent, sent_bursts
+from coordinator.sending.tracking import Ending, Tracker
+from protocol.core.delivery.forecast import Forecaster
+from protocol.errors import BadInputError, HetoptError, NoRouteError
+from protocol.link.figures import WITHIN_BUDGET, Link
+from protocol.messages.delivery import Phase
+
+#: Lets an ear hear the radios of these nodes, which answer, and of any others once they are back.
+Tap = Callable[[Overhearing, list[str]], AbstractAsyncContextManager[None]]
+#: What happens to the network while the message is on its way.
+Meanwhile = Callable[[], Coroutine[Any, Any, None]]
+
+
+class Sender:
+    """Make it before the first record is read, so that the adversaries miss no pilots."""
+
+    def __init__(
+        self, site: Site, roster: Roster, supervisor: Supervisor, counter: Counter, tap: Tap | None
+    ) -> None:
+        self._site, self._roster, self._supervisor = site, roster, supervisor
+        self._counter, self._tap = counter, tap
+        self._rules = site.channels.rules
+        self._folder = supervisor.folder
+        self._meter = supervisor.audit.meter
+        self._ear = Overhearing(site.scenario, site.channels)
+        supervisor.listeners.append(self._overhear)
+        self._turn = asyncio.Lock()
+        self._tracker: Tracker | None = None
+
+    def progress(self) -> Progress:
+        message = self._tracker.progress if self._tracker else None
+        return replace(self._supervisor.progress(), message=message)
+
+    async def send(
+        self, request: Request, timeout: float | None, meanwhile: Meanwhile | None = None
+    ) -> SendResult:
+        """Raises `BadInputError`, with nothing sent, for a spent account or too long a message."""
+        site = self._site
+        if timeout is None:
+            timeout = usual_patience(site.scenario, site.control.longest_delay)
+        async with self._turn:
+            self._tracker, number = None, 0
+            settled = await self._supervisor.settle(timeout)
+            earlier, phase = len(self._meter.sent), settled.phases[-1]
+            if phase.verdict == "spent":
+                raise BadInputError(f"nothing can be sent: {phase.reason}")
+            if phase.verdict in ("violation", "no-route", "timeout"):
+                ending = Ending(phase.verdict, phase.reason)
+            else:
+                try:
+                    number, ending = await self._deliver(request, timeout, meanwhile)
+                except NoRouteError as error:
+                    ending = Ending("no-route", str(error))
+            self._supervisor.catch_up()
+            return self._conclude(request, number, ending, settled, self._meter.sent[earlier:])
+
+    def unsent(self, request: Request, unanswered: Result) -> SendResult:
+        """The result for a network that could not be reached."""
+        return self._conclude(request, 0, Ending("timeout", unanswered.reason), unanswered, [])
+
+    async def _deliver(
+        self, request: Request, patience: float, meanwhile: Meanwhile | None
+    ) -> tuple[int, Ending]:
+        forecaster, length = self._forecaster(request.postage.part), len(request.message)
+        postage = request.postage_on(self._site.scenario, forecaster)
+        forecast, epsilon = forecaster.of(length), self._site.channels.epsilon
+        self._bring_forward()
+        self._folder.trace.record(
+            event="message",
+            length=length,
+            route=self._supervisor.route,
+            airtime_symbols=forecast.airtime,
+            airtime_seconds=self._seconds(forecast.airtime),
+            part=forecast.charge * postage.scale**2 / epsilon,
+        )
+        self._supervisor.catch_up()
+        self._ear.record_in(self._folder.path / RECORDINGS if request.record_in else None)
+        async with contextlib.AsyncExitStack() as stack:
+            if self._tap:
+                await stack.enter_async_context(self._tap(self._ear, self._roster.answering()))
+            number = await self._counter.hand_in(request.message, postage)
+            parts = self._site, self._roster, self._supervisor
+            self._tracker = tracker = Tracker(number, postage.scale, *parts)
+            if meanwhile:
+                stack.push_async_callback(_stop, asyncio.create_task(meanwhile(), name="meanwhile"))
+            ending = await tracker.follow(patience)
+        if tracker.delivery and tracker.delivery.phase is Phase.REFUSED:
+            raise BadInputError(f"the source refused the message: {ending.reason}")
+        return number, ending
+
+    def _forecaster(self, part: float) -> Forecaster:
+        status = self._roster.contacts[self._rules.source].status
+        if not (status and status.plan):
+            raise HetoptError("the source lost its route just as the message was to be sent")
+        links = [Link(hop.gains, hop.exposure) for hop in status.plan]
+        left = self._site.channels.epsilon - self._supervisor.treasurer.gone
+        return Forecaster(links, [hop.share for hop in status.plan], part * left, self._rules)
+
+    def _bring_forward(self) -> None:
+        """On a deployment, earlier pilots and messages are in the account and in no record here."""
+        unrecorded = self._supervisor.treasurer.gone - self._meter.charged
+        if self._site.sampled and unrecorded > 1e-9 * self._site.channels.epsilon:
+            self._folder.trace.record(event="brought-forward", divergence=unrecorded)
+
+    def _conclude(
+        self, request: Request, number: int, ending: Ending, settled: Result, sent: list[Charged]
+    ) -> SendResult:
+        site, supervisor = self._site, self._supervisor
+        sent = [one for one in sent if one.record["event"] == "burst"]
+        received = self._counter.collect(number) if number else None
+        arrival = self._arrival(ending, request.message, received)
+        arrived, delivery = arrival.verdict == "delivered", self._tracker and self._tracker.delivery
+        route = (*delivery.trail, *delivery.ahead) if delivery else settled.route
+        holder = self._rules.destination if arrived else delivery.trail[-1] if delivery else None
+        verdict, reason = self._overspending() or arrival
+        bursts, truth = sent_bursts(sent, holder, site.channels), supervisor.truth()
+        bits, airtime = 8 * len(request.message), math.fsum(one.airtime_symbols for one in bursts)
+        on_air = [(one.record["node"], one.burst.powers) for one in self._meter.sent]
+        heard = self._ear.conclude()
+        result = SendResult(
+            verdict=verdict,
+            reason=reason,
+            received=received,
+            length=len(request.message),
+            stored_as=message_name(number) if arrived else None,
+            route=route,
+            bursts=bursts,
+            plan=plan_as_sent(sent, route, bits, truth),
+            divergence=self._meter.charged_true,
+            spent=supervisor.audit.spent or 0.0,
+            airtime_symbols=airtime,
+            airtime_seconds=self._seconds(airtime),
+            shannon_symbols=least_airtime(truth, bits),
+            equal_blocks_symbols=equal_blocks_airtime(truth, bits),
+            adversary=heard.to_dict(),
+            assumptions=once_sent(site.channels, on_air),
+            notes=site.channels.premises.notices,
+            network=replace(
+                settled,
+                agents=agent_states(site, self._roster, {}),
+                phases=supervisor.phases.closed,
+            ),
+        )
+        self._folder.trace.record(event="outcome", verdict=verdict, route=route)
+        self._folder.write(PICTURE_FILE, {"version": 1, **heard.picture})
+        self._folder.write(RESULT_FILE, result.to_dict())
+        return result
+
+    def _arrival(self, ending: Ending, message: bytes, received: bytes | None) -> Ending:
+        """The destination's disk stands over the source's word, wherever it can be seen."""
+        if received == message:
+            return Ending("delivered", None)
+        if received is not None:
+            return Ending("lost", "the destination stored other bytes than were sent")
+        if ending.verdict == "delivered" and not self._site.sampled:
+            return Ending("lost", "the destination has not stored it")
+        return ending
+
+    def _overspending(self) -> Ending | None:
+        times = self._meter.charged_true / self._site.channels.epsilon
+        if violation := self._supervisor.violation:
+            return Ending("violation", violation)
+        if not times <= WITHIN_BUDGET:
+            cause = f"the radios spent {times:.6g} times ε, under an outdated adversary model"
+            return Ending("violation", cause)
+        return None
+
+    def _seconds(self, symbols: float) -> float | None:
+        speed = self._rules.symbols_per_second
+        return symbols / speed if speed else None
+
+    def _overhear(self, record: Record) -> None:
+        if record["event"] == "model":
+            self._ear.become(self._site.scenario, self._site.channels)
+        self._ear.note(record)
+
+
+async def _stop(task: asyncio.Task[None]) -> None:
+    task.cancel()
+    await asyncio.wait([task])
+    if not task.cancelled():
+        task.result()
