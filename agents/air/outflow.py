@@ -17,7 +17,6 @@ class Outflow:
     ) -> None:
         self._chunks, self._hearers, self._progress = chunks, hearers, progress
         self._sent, self._total = 0, sum(heading.samples.values())
-        self._finished = False
         for hearer in hearers:
             hearer.say(heading)
 
@@ -38,9 +37,8 @@ class Outflow:
 
     async def finish(self) -> None:
         await asyncio.gather(*(hearer.keep_pace(ahead=0) for hearer in self._hearers))
-        self._finished = True
 
     def close(self) -> None:
         """Cut a broken burst's hearers off, or a tap would take the next for the rest of it."""
-        for hearer in () if self._finished else self._hearers:
+        for hearer in self._hearers if self.part < 1 else ():
             hearer.close()

@@ -69,6 +69,8 @@ class Overhearing:
         self._bursts = self._uncounted = 0
         self._heard = self._drawn = 0.0
         self._fault: str | None = None
+        #: How many bursts it is in the middle of.
+        self.hearing = 0
 
     def become(self, scenario: Scenario, channels: Channels) -> None:
         """Follow a change to the true channels."""
@@ -116,9 +118,11 @@ class Overhearing:
                 with self._recording(recordings):
                     recordings[chunk.mode].write(packed, overheard)
 
+        self.hearing += 1
         try:
             yield hear
         finally:
+            self.hearing -= 1
             with self._recording(recordings):
                 for recording in recordings.values():
                     recording.finish()

@@ -11,7 +11,7 @@ from protocol.transport.address import Address
 from protocol.transport.settings import Peer
 from protocol.wire.keys import Keys, keyless_keys
 
-_REDIAL_PAUSE = 0.2
+_REDIAL_PAUSE, _TICK = 0.2, 0.01
 
 
 @contextlib.asynccontextmanager
@@ -47,12 +47,19 @@ async def tapping(
 async def tapping_all(
     book: AddressBook, keys: Keys, peers: Sequence[Peer], ear: Overhearing, up: Collection[str]
 ) -> AsyncIterator[None]:
-    """As `tapping`, but entering waits only for the nodes that are `up`."""
+    """As `tapping`, but entering waits only for the nodes that are `up`.
+
+    Leaving waits for the end of a burst, which its receiver may have heard before the adversaries.
+    """
     async with (
         tapping(ear, book, keys, (peer for peer in peers if peer.id in up)),
         tapping(ear, book, keys, (peer for peer in peers if peer.id not in up), patience=0),
     ):
         yield
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(STALL):
+                while ear.hearing:
+                    await asyncio.sleep(_TICK)
 
 
 async def _keep_tapped(

@@ -1,6 +1,7 @@
 """Bursts between emulated radios, over real sockets."""
 
 import asyncio
+import math
 from dataclasses import replace
 
 import pytest
@@ -9,6 +10,7 @@ from agents.air import stream, transceiver
 from agents.air.addresses import AirPort
 from agents.air.stream import Connection, Heading, TapRequest
 from agents.air.transceiver import EmulatedTransceiver
+from agents.radios.permit import Permit
 from protocol.errors import BadInputError
 from protocol.transport.address import Address, listen_on
 from protocol.wire.keys import keyless_keys
@@ -182,3 +184,27 @@ async def test_an_agent_with_no_keys_stays_on_loopback(closed_pair, monkeypatch)
     radio = EmulatedTransceiver(port, lambda *_: 1.0, closed_pair.trace)
     with pytest.raises(BadInputError, match="not loopback"):
         await radio.transmit(burst_of(), MESSAGE, model=1)
+
+
+async def test_a_burst_is_on_the_air_only_while_its_permit_lasts(pair):
+    burst, permit, parts = burst_of(), Permit(), []
+
+    def lapse_after_one_chunk(part):
+        parts.append(part)
+        permit.until = -math.inf if len(parts) == 1 else permit.until
+
+    reception = pair.destination.listen(burst)
+    keys = {"model": 1, "permit": permit, "progress": lapse_after_one_chunk}
+    sending = asyncio.create_task(pair.source.transmit(burst, MESSAGE, **keys))
+    await asyncio.wait([sending], timeout=0.1)
+    assert pair.records() == []
+    permit.extend(math.inf)
+    await asyncio.wait([sending], timeout=0.1)
+    while not parts:
+        await asyncio.sleep(0.01)
+    await permit.withdraw()
+    assert [one["event"] for one in pair.records()] == ["burst", "off-air"] and len(parts) == 1
+    permit.extend(math.inf)
+    await sending
+    assert [one["event"] for one in pair.records()[2:]] == ["on-air", "off-air"]
+    assert await reception.decoded() == MESSAGE
