@@ -24,7 +24,7 @@ _FILES = (
     *("scenario.json", "versions.json", "events.jsonl", "report.html"),
     *(RESULT_FILE, PICTURE_FILE, RECORDINGS),
 )
-_PACKAGES = ("aiomqtt", "msgpack", "numpy", "pydantic", "pynacl", "pyzmq", "scipy")
+_PACKAGES = ("msgpack", "numpy", "paho-mqtt", "pydantic", "pynacl", "pyzmq", "scipy")
 
 
 class RunFolder:

@@ -12,26 +12,19 @@ import asyncio
 import contextlib
 import hashlib
 import logging
-import secrets
-import socket
 from collections.abc import AsyncIterator
+from functools import partial
 from typing import Any
 
-import aiomqtt
 from paho.mqtt.client import MQTTMessage
 
 from protocol.errors import BadInputError
 from protocol.transport.base import Receiver, Route
 from protocol.transport.broker import Broker
-from protocol.transport.mqtt_client import DirectClient
+from protocol.transport.mqtt_connection import Connection
 
 log = logging.getLogger(__name__)
 
-_EARLY_MESSAGES = 4096
-_GONE = b"gone"
-_BATCH_GAP = 0.01
-_KEEPALIVE = 5
-_TIMEOUT = 5.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0
 
 
@@ -43,9 +36,9 @@ class MqttTransport:
         self._tls = broker.tls_context()
         self._root = f"hetopt/{_token(network)}"
         self._own = _token(name)
-        self._gone = f"{self._root}/gone/{self._own}"
+        self._goodbye = f"{self._root}/gone/{self._own}", b"gone"
         self._patient = patient
-        self._connected: DirectClient | None = None
+        self._connected: Connection | None = None
         self._problem: str | None = f"not connected to the broker at {broker} yet"
 
     @property
@@ -63,9 +56,8 @@ class MqttTransport:
                 raise BadInputError(problem)
             yield
         finally:
-            while not task.done():  # aiomqtt can swallow a cancellation while it connects
-                task.cancel()
-                await asyncio.wait([task], timeout=0.1)
+            task.cancel()
+            await asyncio.wait([task])
             if not task.cancelled():
                 task.result()
 
@@ -76,20 +68,21 @@ class MqttTransport:
     async def _stay_connected(
         self, receiver: Receiver, first_try: asyncio.Future[str | None]
     ) -> None:
-        pause = _FIRST_PAUSE
+        pause, deliver = _FIRST_PAUSE, partial(_deliver, receiver)
         logged: set[str] = set()  # in this outage
         while True:
+            connection = Connection(self._broker, self._tls, self._goodbye, deliver)
             try:
-                async with self._client() as client:
-                    await self._subscribe(client)
+                async with connection.open():
+                    await self._subscribe(connection)
                     if logged:
                         log.info("connected to the broker at %s", self._broker)
                     pause, logged = _FIRST_PAUSE, set()
-                    self._connected, self._problem = client, None
+                    self._connected, self._problem = connection, None
                     if not first_try.done():
                         first_try.set_result(None)
-                    await self._relay(client, receiver)
-            except (aiomqtt.MqttError, OSError) as error:
+                    await self._relay(connection)
+            except OSError as error:
                 self._problem = self._broker.explain(error)
                 if self._problem not in logged and (self._patient or first_try.done()):
                     log.warning("%s; retrying", self._problem)
@@ -101,75 +94,29 @@ class MqttTransport:
             await asyncio.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
 
-    async def _subscribe(self, client: DirectClient) -> None:
+    async def _subscribe(self, connection: Connection) -> None:
         """A clean session starts with no subscriptions, on every reconnection."""
         inbox = f"{self._root}/to/{self._own}"
-        await client.subscribe_to_all(f"{inbox}/+", f"{self._root}/gone/+")
-        await client.echo(f"{inbox}/{self._own}")
+        await connection.subscribe(f"{inbox}/+", f"{self._root}/gone/+")
+        await connection.echo(f"{inbox}/{self._own}")
 
-    async def _relay(self, client: DirectClient, receiver: Receiver) -> None:
-        batcher = _Batcher(receiver)
-
-        def deliver(message: MQTTMessage) -> None:
-            topic, _, sender = message.topic.rpartition("/")
-            if message.retain:
-                return
-            if topic.endswith("/gone"):
-                batcher.flush()  # or the sender's last frames would bring it back to life
-                receiver.lost(sender.encode())
-            else:
-                batcher.add(bytes(message.payload), sender.encode())
-
+    async def _relay(self, connection: Connection) -> None:
         try:
-            await client.deliver_until_closed(deliver)
+            await connection.keep_alive()
         except asyncio.CancelledError:
             # The broker discards the will of a client that leaves in good order.
-            client.publish_or_drop(self._gone, _GONE)
+            connection.publish_or_drop(*self._goodbye)
             raise
 
-    def _client(self) -> DirectClient:
-        broker = self._broker
-        quiet = logging.Logger("aiomqtt", logging.CRITICAL)  # its errors are reported here, once
-        return DirectClient(
-            broker.address.host,
-            broker.address.port,
-            username=broker.username,
-            password=broker.password,
-            tls_context=self._tls,
-            # Random, or two devices with one id would throw each other off the broker unnoticed.
-            identifier=f"hetopt{secrets.token_hex(8)}",
-            will=aiomqtt.Will(self._gone, _GONE),
-            keepalive=_KEEPALIVE,
-            timeout=_TIMEOUT,
-            max_queued_incoming_messages=_EARLY_MESSAGES,
-            # Without it, each round trip waits for two delayed acknowledgements.
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-            logger=quiet,
-        )
 
-
-class _Batcher:
-    """Hands over a backlog of frames together, so that the core answers them all at once.
-
-    The client reads one message for each turn of the loop. A frame after a pause is not delayed.
-    """
-
-    def __init__(self, receiver: Receiver) -> None:
-        self._receiver = receiver
-        self._loop = asyncio.get_running_loop()
-        self._frames: list[tuple[bytes, Route]] = []
-        self._next_at = 0.0
-
-    def add(self, data: bytes, route: Route) -> None:
-        self._frames.append((data, route))
-        if len(self._frames) == 1:
-            self._loop.call_at(self._next_at, self.flush)
-
-    def flush(self) -> None:
-        frames, self._frames = self._frames, []
-        self._next_at = self._loop.time() + _BATCH_GAP
-        for data, route in frames:
-            self._receiver.frame(data, route)
+def _deliver(receiver: Receiver, message: MQTTMessage) -> None:
+    topic, _, sender = message.topic.rpartition("/")
+    if message.retain:
+        return
+    if topic.endswith("/gone"):
+        receiver.lost(sender.encode())
+    else:
+        receiver.frame(bytes(message.payload), sender.encode())
 
 
 def _token(name: str) -> str:

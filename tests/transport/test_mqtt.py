@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from protocol.errors import BadInputError
-from protocol.transport import mqtt
+from protocol.transport import mqtt_connection
 from protocol.transport.broker import Broker
 from protocol.transport.mqtt import MqttTransport
 from tests.commands import assert_refused, hetopt_here
@@ -53,7 +53,7 @@ async def test_a_refused_subscription_is_a_problem(mosquitto):
 
 @pytest.mark.parametrize("access", ["read hetopt/#", "write hetopt/#", "readwrite other/#"])
 async def test_access_rules_that_drop_messages_unseen_are_a_problem(mosquitto, access, monkeypatch):
-    monkeypatch.setattr(mqtt, "_TIMEOUT", 0.2)
+    monkeypatch.setattr(mqtt_connection, "_TIMEOUT", 0.2)
     (mosquitto.folder / "rules").write_text(f"topic {access}\n")
     mosquitto.start("acl_file rules")
     transport = member(mosquitto, "a")
