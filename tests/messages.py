@@ -44,7 +44,7 @@ terms = st.builds(Terms, st.binary(max_size=32), durations)
 
 messages = st.one_of(
     st.builds(Greeting, counts, counts, st.booleans(), terms),
-    st.builds(Update, counts, counts, st.booleans(), counts, maybe(reports)),
+    st.builds(Update, counts, counts, st.booleans(), counts, maybe(reports), st.booleans()),
     st.builds(Probe, counts, receivers, maybe(grants), receivers),
     st.builds(Answer, counts, counts, tickets, duties, st.booleans(), durations, exposures, links),
     st.builds(Claim, counts, instants, epochs),

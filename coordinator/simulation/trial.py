@@ -97,17 +97,19 @@ def converge(world: World) -> str | None:
     living = usable_channels(world)
     hold = 1.1 * world.lease
     give_up = world.time + PATIENCE + 3 * hold
-    judged, fault, wrong_at = None, None, world.time
-    while world.time < wrong_at + hold:
-        if world.time > give_up:
-            return f"not converged {PATIENCE:g} s after faults stopped: {fault or 'it flaps'}"
+    state, since, fault = _state(world), world.time, None
+    while world.time < give_up:
         world.run(_LOOK_EVERY)
-        state = world.route, world.invariants.on_air(world.time), _is_spent(world), _sends(world)
-        if state != judged:
-            judged, fault = state, _fault(living, *state)
-        if fault:
-            wrong_at = world.time
-    return None
+        if (latest := _state(world)) != state:
+            state, since, fault = latest, world.time, None
+        elif world.time >= since + hold and not fault and not (fault := _fault(living, *state)):
+            return None
+    cause = fault or _fault(living, *state) or "it flaps"
+    return f"not converged {PATIENCE:g} s after faults stopped: {cause}"
+
+
+def _state(world: World) -> tuple[Path, dict[str, Powers], bool, bool]:
+    return world.route, world.invariants.on_air(world.time), _is_spent(world), _sends(world)
 
 
 def _fault(

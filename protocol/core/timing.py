@@ -54,7 +54,7 @@ class Timers(NamedTuple):
         return cls(
             lease,
             renewal=lease / 4,
-            heartbeat=lease,
+            heartbeat=max(lease, 1.0),
             refresh=5 * max(lease, 1.0),
             grace=min(lease / 2, 2.0),
             shortest_retry=max(min(lease, 1.0) / 25, 0.01),
@@ -161,6 +161,10 @@ class Exchange:
     def opened_at(self) -> float:
         """When the latest question was first asked."""
         return self._first[1]
+
+    @property
+    def tried_at(self) -> float:
+        return self._last[1]
 
     def asked(self, serial: int, now: float) -> None:
         self._last = serial, now

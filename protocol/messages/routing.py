@@ -49,3 +49,5 @@ class Update(NamedTuple):
     holds: Count
     #: Left out once you hold it.
     report: Report | None
+    #: Whether your question has just drawn it, so that you may time it.
+    prompt: Flag = False

@@ -21,6 +21,12 @@ class Horizon:
         self._width = _NARROWEST
         #: When to look further, if links beyond the present width could still matter.
         self.widen_at = math.inf
+        #: No link dearer than this mattered at the last scan.
+        self.bound = math.inf
+
+    @property
+    def widening(self) -> bool:
+        return self.widen_at < math.inf
 
     def scan(
         self,
@@ -31,15 +37,15 @@ class Horizon:
         """Whom to listen to, of neighbours given with their weights from the cheapest up."""
         if now >= self.widen_at:
             self._width, self.widen_at = 2 * self._width, math.inf
-        bound = math.inf
+        self.bound = math.inf
         chosen: list[Neighbour] = []
         for weight, neighbour in ranked:
-            if weight > bound:
+            if weight > self.bound:
                 break
             if len(chosen) == self._width:
                 self.widen_at = min(self.widen_at, now + self._round_trip.retry)
                 return chosen
             chosen.append(neighbour)
-            bound = min(bound, bound_through(neighbour))
+            self.bound = min(self.bound, bound_through(neighbour))
         self._width, self.widen_at = len(chosen) + _NARROWEST, math.inf
         return chosen

@@ -16,8 +16,12 @@ from protocol.messages.fields import Gains
 from protocol.messages.routing import Advert, Epoch, Report, Update
 
 _NOTHING = Report(0, None, False, None, None)
-#: From the first change of a burst to the question. A lost report is this much later.
+#: From the first change of a burst to the question. A lost report is this much later. Where
+#: an answer takes longer than this, the question rides on the change and saves a packet.
 _ASK_AFTER = 0.1
+
+#: Lower is asked first: the living, then those tried longest ago, and then the strongest links.
+Precedence = tuple[bool, float, float]
 
 
 class Role(IntEnum):
@@ -41,6 +45,7 @@ class Neighbour:
         self._serials = serials
         self.role = Role.IGNORED
         self._inbound: Gains | None = None
+        self._strength = 0.0
         #: The newest adversary model that it should hear of, and when to tell it.
         self._newest_model, self._announce_at = 0, math.inf
         self.start_afresh()
@@ -67,9 +72,25 @@ class Neighbour:
         """Whether its answer is needed for more than a heartbeat."""
         return self._holds < self._owed or not self._way.alive or self.role is Role.CANDIDATE
 
+    @property
+    def tries(self) -> int:
+        """How often the open question has been asked."""
+        return self._exchange.tries
+
+    @property
+    def routine(self) -> bool:
+        """Whether what is due is only a question, and one on which no route waits."""
+        told_of_news = self._way.alive and self._has_news
+        return self.role < Role.CANDIDATE and not (self._owes_reply or told_of_news)
+
+    @property
+    def precedence(self) -> Precedence:
+        tried_at = self._exchange.tried_at if self._exchange.tries else -math.inf
+        return not self._way.alive, tried_at, -self._strength
+
     def measured(self, inbound: Gains | None) -> None:
         """What this node measures of the neighbour's pilots."""
-        self._inbound = inbound
+        self._inbound, self._strength = inbound, max(inbound or (), default=0.0)
 
     def assign(self, role: Role) -> None:
         self.role = role
@@ -113,7 +134,7 @@ class Neighbour:
         self._echo, self._holds, self._stated_model = update.serial, update.holds, model
         self._owes_reply |= update.asks
         news = False
-        if self._exchange.answered(update.echo, now, prompt=not update.asks):
+        if self._exchange.answered(update.echo, now, prompt=update.prompt):
             self._way.answered(now)
             news = self.role is Role.CANDIDATE
         if update.report is not None and update.report.version != self.heard.version:
@@ -128,7 +149,9 @@ class Neighbour:
         """What to send once `due_at` has come."""
         serial, exchange = next(self._serials), self._exchange
         if self._has_news and self._holds >= self._sent:
-            self._burst_ends = now + _ASK_AFTER
+            round_trip = self._way.round_trip
+            slow = round_trip.timed and round_trip.retry > _ASK_AFTER
+            self._burst_ends = now if slow else now + _ASK_AFTER
         self._sent = self._told.version
         asks = now >= self._ask_at()
         if asks:
@@ -136,9 +159,9 @@ class Neighbour:
             exchange.asked(serial, now)
             if exchange.given_up:
                 self._way.give_up(exchange.opened_at, now)
-        self._owes_reply = False
+        prompt, self._owes_reply = self._owes_reply, False
         report = self._told if self._holds != self._told.version else None
-        return Update(serial, self._echo, asks, self.heard.version, report)
+        return Update(serial, self._echo, asks, self.heard.version, report, prompt)
 
     @property
     def _fresh_until(self) -> float:

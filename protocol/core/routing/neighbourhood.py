@@ -1,11 +1,11 @@
 """All of a node's neighbours, the router that chooses among them, and the traffic to them."""
 
 import itertools
-import math
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 
 from protocol.core.liveness import Liveness, Peers
+from protocol.core.routing.agenda import Agenda, Send
 from protocol.core.routing.neighbour import Neighbour, Role
 from protocol.core.routing.router import Router
 from protocol.link.rules import Rules
@@ -25,15 +25,15 @@ class Neighbourhood:
         self._refresh = peers.common.timers.refresh
         self.router = Router(name, rules, peers.common)
         self.neighbours: dict[str, Neighbour] = {}
-        #: Counts the times that the route had to be chosen again.
+        #: Counts the times that it has had news.
         self.revision = 0
         self._serials = itertools.count(1)
         self._roles: dict[Neighbour, Role] = {}
-        #: Those that listen to this node, those whose reports may be out of date for any other
-        #: reason, and those that may have something due. No step visits the rest.
+        #: Those that listen to this node, and those whose reports may be out of date for any other
+        #: reason. No step visits the rest.
         self._audience: _Some = {}
         self._touched: _Some = {}
-        self._active: _Some = {}
+        self._agenda = Agenda(peers.common)
         #: One neighbour is checked at each refresh, in turn, so that state heals at a cost that is
         #: the same however many there are. Nothing normally waits for it.
         self._turns: deque[Neighbour] = deque()
@@ -48,7 +48,7 @@ class Neighbourhood:
         router = self.router
         chosen = router.next_hop.name if router.next_hop else None
         watched = (one.name for one, role in self._roles.items() if role is Role.WATCHED)
-        return router.horizon.widen_at < math.inf or any(name != chosen for name in watched)
+        return router.horizon.widening or any(name != chosen for name in watched)
 
     def outbound(self, name: str) -> Gains | None:
         """The gains from this node to another, as that one reported them, unless it is lost."""
@@ -71,7 +71,7 @@ class Neighbourhood:
     def announce(self, model: int, now: float) -> None:
         for neighbour in self.neighbours.values():
             neighbour.announce(model, now)
-            self._active[neighbour] = None
+            self._agenda.stir(neighbour)
 
     def want(self, epoch: Epoch) -> None:
         """Ask for this epoch, or start it if this is the destination."""
@@ -84,74 +84,72 @@ class Neighbourhood:
 
     def liveness_changed(self, name: str) -> None:
         if neighbour := self.neighbours.get(name):
-            self._active[neighbour] = None
+            self._agenda.stir(neighbour)
             self._must_select |= neighbour.role is not Role.IGNORED
 
     def lost_by_source(self, name: str, now: float) -> None:
         """That counts against a neighbour only if this node has not just heard it."""
         if neighbour := self.neighbours.get(name):
             neighbour.check()
-            self._active[neighbour] = None
+            self._agenda.stir(neighbour)
             if not neighbour.answered_lately(now):
                 neighbour.peer.direct.doubt()
 
     def receive(self, name: str, update: Update, model: int, now: float) -> None:
         if neighbour := self._neighbour(name):
-            self._active[neighbour] = None
+            self._agenda.stir(neighbour)
             if neighbour.receive(update, model, now):
                 self._heard(neighbour)
 
     def reselect(self, now: float) -> None:
-        """Choose the route again, if anything calls for it."""
-        router = self.router
-        if not self._must_select and now < router.horizon.widen_at:
+        """Choose the route again if anything calls for it, and bring the reports up to date."""
+        router, concerned = self.router, self._touched
+        if self._must_select or now >= router.horizon.widen_at:
+            self._must_select = False
+            before, advert = self._roles, router.advert
+            self._roles = router.select(now)
+            audience = self._audience if router.advert != advert else {}
+            concerned = dict.fromkeys((*before, *self._roles, *audience, *concerned))
+        elif not concerned:
             return
-        self._must_select = False
         self.revision += 1
-        before, self._roles = self._roles, router.select(now)
-        for neighbour in {**before, **self._roles, **self._audience, **self._touched}:
-            role = self._roles.get(neighbour, Role.IGNORED)
-            neighbour.assign(role)
-            if neighbour.tell(router.advert, router.wanted) or role >= Role.CANDIDATE:
-                self._active[neighbour] = None
         self._touched = {}
+        for neighbour in concerned:
+            role = self._roles.get(neighbour, Role.IGNORED)
+            changed = role is not neighbour.role
+            neighbour.assign(role)
+            if neighbour.tell(router.advert, router.wanted) or changed:
+                self._agenda.stir(neighbour)
 
-    def send_due(self, send: Callable[[str, Update, float], None], now: float) -> float:
+    def send_due(self, send: Send, now: float) -> float:
         """Send what is due, and return when to be called again."""
         if now >= self._refresh_at:
             self._check_one(now)
-        deadline = min(self._refresh_at, self.router.horizon.widen_at)
-        for neighbour in tuple(self._active):
-            due = neighbour.due_at()
-            if due <= now:
-                send(neighbour.name, neighbour.next_update(now), now)
-                due = neighbour.due_at()
-            if due == math.inf:
-                del self._active[neighbour]
-            elif due < deadline:
-                deadline = due
-        return now if self._must_select else deadline
+        due = self._agenda.send_due(send, now)
+        return (
+            now if self._must_select else min(due, self._refresh_at, self.router.horizon.widen_at)
+        )
 
     def _check_one(self, now: float) -> None:
         self._refresh_at = now + self._refresh
         if self._turns:
             self._turns.rotate(-1)
             self._turns[0].check()
-            self._active[self._turns[0]] = None
+            self._agenda.stir(self._turns[0])
 
     def _heard(self, neighbour: Neighbour) -> None:
-        self.router.hear(neighbour)
+        self._must_select |= self.router.hear(neighbour)
         if neighbour.heard.listening:
             self._audience[neighbour] = None
         else:
             self._audience.pop(neighbour, None)
-        self._touched[neighbour] = self._active[neighbour] = None
-        self._must_select = True
+        self._touched[neighbour] = None
+        self._agenda.stir(neighbour)
 
     def _neighbour(self, name: str) -> Neighbour | None:
         neighbour = self.neighbours.get(name)
         if neighbour is None and name != self._name and len(self.neighbours) < MAX_PEERS:
             neighbour = self.neighbours[name] = Neighbour(self._peers[name], self._serials)
-            self._active[neighbour] = None
+            self._agenda.stir(neighbour)
             self._turns.append(neighbour)
         return neighbour

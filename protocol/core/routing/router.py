@@ -44,6 +44,7 @@ class Router:
     def __init__(self, name: str, rules: Rules, round_trip: RoundTrip) -> None:
         self._name = name
         self._rules = rules
+        self._is_destination = name == rules.destination
         self.weights = Weights(rules)
         self.horizon = Horizon(round_trip)
         self.next_hop: NextHop | None = None
@@ -53,14 +54,17 @@ class Router:
         self._feasibility: Advert | None = None
         self._next: Neighbour | None = None
 
-    def hear(self, neighbour: Neighbour) -> None:
-        """Take in a neighbour's latest report."""
-        report = neighbour.heard
+    def hear(self, neighbour: Neighbour) -> bool:
+        """Take in a neighbour's latest report. True if it can change the choice."""
+        report, epochs = neighbour.heard, (self.newest, self.wanted)
         self.weights.set_gains(neighbour, report.gains)
         if report.advert is not None:
             self.newest = max(self.newest, report.advert.epoch)
         # A restarted destination learns here the numbers that its peers remember.
         self.wanted = max(self.wanted, self.newest, report.wanted or self.wanted)
+        if neighbour.role is not Role.IGNORED or epochs != (self.newest, self.wanted):
+            return True
+        return not self._is_destination and self.weights.of(neighbour) <= self.horizon.bound
 
     def want(self, epoch: Epoch) -> bool:
         """Ask for this epoch, or start it if this is the destination. True if that is news."""
@@ -82,15 +86,26 @@ class Router:
 
     def select(self, now: float) -> dict[Neighbour, Role]:
         """Choose the route, and return the role of each neighbour that is not to be ignored."""
-        if self._name == self._rules.destination:
+        if self._is_destination:
             self.advert = Advert(self.wanted, 0.0, (self._name,))
             return {}
         self.weights.set_trial(self.newest.trial)
-        listened = self.horizon.scan(self.weights.ranked(), lambda one: self._bound(one, now), now)
+        offers: list[_Offer] = []
+
+        def bound_through(neighbour: Neighbour) -> float:
+            """No link dearer than this matters, given the neighbour's offer."""
+            if (offer := self._offer(neighbour)) is None:
+                return math.inf
+            offers.append(offer)
+            if not neighbour.usable(now):
+                return math.inf
+            return offer.cost if self._rules.fixed_weights else min(offer.cost, 1.0)
+
+        listened = self.horizon.scan(self.weights.ranked(), bound_through, now)
         if self._next is not None and self._next not in listened:
             listened.append(self._next)
-        offers = sorted(filter(None, map(self._offer, listened)))
-        chosen, contenders = self._choose(offers, now)
+            bound_through(self._next)
+        chosen, contenders = self._choose(sorted(offers), now)
         self._adopt(chosen)
         return dict.fromkeys(listened, Role.LISTENED_TO) | contenders
 
@@ -103,13 +118,6 @@ class Router:
             return None
         outdated = advert.epoch.trial != self.newest.trial
         return _Offer(outdated, cost, len(advert.path), neighbour.name, neighbour, advert)
-
-    def _bound(self, neighbour: Neighbour, now: float) -> float:
-        """No link dearer than this matters, given the neighbour's offer."""
-        offer = self._offer(neighbour) if neighbour.usable(now) else None
-        if offer is None:
-            return math.inf
-        return offer.cost if self._rules.fixed_weights else min(offer.cost, 1.0)
 
     def _choose(
         self, offers: list[_Offer], now: float

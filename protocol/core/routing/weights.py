@@ -50,7 +50,9 @@ class Weights:
     def ranked(self) -> list[tuple[float, Neighbour]]:
         """The usable links, from the cheapest up."""
         if self._ranked is None:
-            order = sorted(self._gains, key=self._weigh)
+            for neighbour in self._gains.keys() - self._weights.keys():
+                self._weigh(neighbour)
+            order = sorted(self._gains, key=self._weights.__getitem__)
             self._ranked = [(w, one) for one in order if (w := self._weights[one][0]) < math.inf]
         return self._ranked
 

@@ -1,0 +1,110 @@
+"""Which neighbour is due a message, and when.
+
+Every pair that hears each other must exchange gains, though few links will matter. Were all asked
+at once, the queue would outlast the retry timer, and the repeats would keep it up for ever. So only
+a few routine questions are open at a time: each answer lets the next go, and the network sets the
+pace. Replies, news and questions to a contender for next hop never wait.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable
+
+from protocol.core.routing.neighbour import Neighbour, Precedence
+from protocol.core.timing import RoundTrip
+from protocol.messages.routing import Update
+
+#: The most routine questions that are open at once. One counts until its answer is overdue.
+WINDOW = 8
+_LONGEST_GAP = 1.0
+
+Send = Callable[[str, Update, float], None]
+
+
+class Agenda:
+    def __init__(self, common: RoundTrip) -> None:
+        self._common = common
+        self._order = itertools.count()
+        #: Those whose state has changed since their time was worked out. A dict keeps the order.
+        self._stirred: dict[Neighbour, None] = {}
+        #: A heap, in which only the entry that `_times` names counts for each neighbour.
+        self._timers: list[tuple[float, int, Neighbour]] = []
+        self._times: dict[Neighbour, float] = {}
+        #: The retry interval that the longest-set timers may assume.
+        self._slowest = 0.0
+        #: When each open routine question was asked, from the oldest, and those that wait for room.
+        self._open: dict[Neighbour, float] = {}
+        self._waiting: dict[Neighbour, Precedence] = {}
+        #: Silence may be a long queue and not a dead peer. So each overdue question gives up its
+        #: place later than the last did, until answers come again.
+        self._next_lapse, self._lapse_gap = -math.inf, 0.0
+
+    def stir(self, neighbour: Neighbour) -> None:
+        self._stirred[neighbour] = None
+
+    def send_due(self, send: Send, now: float) -> float:
+        """Send what is due, and return when to be called again."""
+        timers, times, retry = self._timers, self._times, self._common.retry
+        if retry < self._slowest / 2:  # a slow spell is over
+            self._stirred |= dict.fromkeys(times)
+            self._slowest = retry
+        elif retry > self._slowest:
+            self._slowest = retry
+        while timers and (timers[0][0] <= now or times.get(timers[0][2]) != timers[0][0]):
+            due, _, neighbour = heapq.heappop(timers)
+            if times.get(neighbour) == due:
+                del times[neighbour]
+                self._stirred[neighbour] = None
+        stirred, self._stirred = self._stirred, {}
+        for neighbour in stirred:
+            self._serve(neighbour, send, now)
+        deadline = self._let_in(send, retry, now)
+        while timers and times.get(timers[0][2]) != timers[0][0]:
+            heapq.heappop(timers)
+        return min(deadline, timers[0][0]) if timers else deadline
+
+    def _serve(self, neighbour: Neighbour, send: Send, now: float) -> None:
+        self._waiting.pop(neighbour, None)
+        due = neighbour.due_at()
+        if due <= now:
+            # A call that has led to a greeting keeps its place, for the question that follows.
+            follows_call = neighbour in self._open and not neighbour.tries
+            if neighbour.routine and not follows_call:
+                self._waiting[neighbour] = neighbour.precedence
+                due = math.inf
+            else:
+                due = self._send(neighbour, send, now)
+        if not neighbour.tries and self._open.pop(neighbour, None) is not None:
+            self._lapse_gap /= 2
+        self._set_timer(neighbour, due)
+
+    def _let_in(self, send: Send, retry: float, now: float) -> float:
+        """Ask those that wait, while there is room. Returns when there next will be."""
+        while self._waiting:
+            neighbour = min(self._waiting, key=self._waiting.__getitem__)
+            if neighbour not in self._open and len(self._open) >= WINDOW:
+                oldest, asked = next(iter(self._open.items()))
+                # Peers that are dead must not keep a living one waiting.
+                held_until = -math.inf if neighbour.peer.direct.alive else self._next_lapse
+                if now < (lapses := max(asked + retry, held_until)):
+                    return lapses
+                del self._open[oldest]
+                self._next_lapse = now + self._lapse_gap
+                self._lapse_gap = min(self._lapse_gap + retry / WINDOW, _LONGEST_GAP)
+            del self._waiting[neighbour]
+            self._open.pop(neighbour, None)
+            self._open[neighbour] = now
+            self._set_timer(neighbour, self._send(neighbour, send, now))
+        return math.inf
+
+    def _send(self, neighbour: Neighbour, send: Send, now: float) -> float:
+        send(neighbour.name, neighbour.next_update(now), now)
+        return neighbour.due_at()
+
+    def _set_timer(self, neighbour: Neighbour, due: float) -> None:
+        if due == math.inf:
+            self._times.pop(neighbour, None)
+        elif self._times.get(neighbour) != due:
+            self._times[neighbour] = due
+            heapq.heappush(self._timers, (due, next(self._order), neighbour))
