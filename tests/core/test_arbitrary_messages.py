@@ -14,9 +14,13 @@ from tests.networks import DIAMOND, graph, simulated
 
 LIMITED = {"name": "spare", "min_power": 1e-4, "max_power": 1.0, "power_step_db": 1.0}
 SCENARIOS = [
-    graph(DIAMOND, lease=0.1, modes=[{"name": "radio"}, spare], model=model, nodes=nodes)
+    graph(DIAMOND, lease=0.1, modes=[{"name": "radio"}, spare], nodes=nodes, **problem)
     for nodes in [[{"id": name, "modes": ["radio"]} for name in IDS]]
-    for spare, model in [({"name": "spare"}, "paper"), (LIMITED, "tight")]
+    for spare, problem in [
+        ({"name": "spare"}, {}),
+        (LIMITED, {"model": "tight"}),
+        ({"name": "spare"}, {"objective": "airtime"}),
+    ]
 ]
 
 
@@ -37,6 +41,7 @@ class WireCheck(Transcript):
 def test_the_core_survives_any_valid_messages_from_its_peers(scenario, script):
     world = simulated(scenario)
     world.transcript = WireCheck()
+    world.send(world.devices["S"][0])
     for (sender, receiver, *_), message in script:
         device = world.devices[sender][0]
         device.node._sessions.send(receiver, message, device.clock.local(world.time))
