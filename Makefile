@@ -4,10 +4,12 @@ VENV := .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt \
 	--only-binary numpy,scipy,matplotlib,shapely
+# Without cached bytecode, every agent and command would compile the project afresh.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run install test lint clean bench bench-scale bench-study bench-imports \
 	check-seeds check-soak check-solver check-report check-install check-namespaces \
-	check-containers check-iw check-lowest bench-map bench-modem
+	check-containers check-iw check-lowest bench-map bench-modem check-faults check-small-seeds
 
 run: install  ## Run the paper's 35-node network; ARGS passes a scenario or flags
 	$(BIN)/hetopt run $(ARGS)
@@ -26,6 +28,14 @@ lint: $(VENV)/.developing  ## ruff, strict mypy and the direction of imports
 SEEDS ?= 10000
 check-seeds: install  ## The simulator on SEEDS seeds of 3 to 35 nodes
 	$(BIN)/hetopt simulate --seeds $(SEEDS)
+
+check-small-seeds: install  ## The simulator on 100,000 seeds of 3 to 5 nodes
+	$(BIN)/hetopt simulate --nodes 3 --seed 100000 --seeds 40000
+	$(BIN)/hetopt simulate --nodes 4 --seed 140000 --seeds 35000
+	$(BIN)/hetopt simulate --nodes 5 --seed 175000 --seeds 25000
+
+check-faults: $(VENV)/.developing  ## Stale nodes and slow control on real processes; needs the git history
+	$(BIN)/pytest -m slow tests/emulation/test_control.py tests/testbed/test_stale.py
 
 check-soak: $(VENV)/.developing  ## Ten minutes of random events on 35 processes
 	$(BIN)/pytest -m slow -s tests/emulation/test_soak.py
@@ -54,7 +64,7 @@ check-namespaces: $(VENV)/.developing  ## Deployed agents on separate hosts, wit
 check-containers: $(VENV)/.developing  ## Build the image and run deploy's Compose files; needs root
 	$(BIN)/pytest -m slow tests/deployment/test_containers.py
 
-bench-scale: $(VENV)/.developing  ## Time and memory, from 35 agents to 2,000 simulated nodes
+bench-scale: $(VENV)/.developing  ## Time and memory, from 35 to 1,000 agents, and 5,000 simulated nodes
 	$(BIN)/python -m benchmarks.scale $(ARGS)
 
 bench-study: $(VENV)/.developing  ## The study, and batched Het-Opt against networkx

@@ -1,4 +1,4 @@
-"""Time and memory of whole commands, from 35 agents to 2,000 simulated nodes."""
+"""Time and memory of whole commands, from 35 agents to 5,000 simulated nodes."""
 
 import asyncio
 import contextlib
@@ -18,9 +18,7 @@ from typing import Any, Literal, NamedTuple
 import psutil
 
 from benchmarks.findings import Finding, report
-from coordinator.scenario.channels import resolve
-from coordinator.simulation.trial import converge
-from coordinator.simulation.world import World
+from coordinator.simulation.trial import converge, start_world
 from hetopt import EmulatedNetwork, Scenario, generate_scenario, save_scenario
 
 HETOPT = str(Path(sys.executable).with_name("hetopt"))
@@ -62,16 +60,24 @@ def sparse(nodes: int) -> Scenario:
     return generate_scenario(nodes, seed=1, link_range=220 / math.sqrt(nodes))
 
 
-async def at_rest(scenario: Scenario, transport: Transport = "zeromq") -> tuple[float, float]:
-    """A settled network with its coordinator: cores in use, and proportional set size in GB."""
+async def idle_cores(scenario: Scenario, transport: Transport) -> float:
+    """Of a settled network with its coordinator."""
     async with EmulatedNetwork(scenario, transport=transport) as network:
         await network.settle()
-        family = [psutil.Process(), *psutil.Process().children(recursive=True)]
+        processes = family()
         await asyncio.sleep(2)
-        before, start = cpu_seconds(family), time.monotonic()
-        await asyncio.sleep(10)
-        cores = (cpu_seconds(family) - before) / (time.monotonic() - start)
-        return cores, sum(process.memory_full_info().pss for process in family) / 1e9
+        before, start = cpu_seconds(processes), time.monotonic()
+        await asyncio.sleep(5)
+        return (cpu_seconds(processes) - before) / (time.monotonic() - start)
+
+
+def family() -> list[psutil.Process]:
+    return [psutil.Process(), *psutil.Process().children(recursive=True)]
+
+
+def gigabytes(processes: list[psutil.Process]) -> float:
+    """Their proportional set size, since forked agents share most of their pages."""
+    return sum(process.memory_full_info().pss for process in processes) / 1e9
 
 
 def cpu_seconds(processes: list[psutil.Process]) -> float:
@@ -88,7 +94,7 @@ def default_command() -> Iterator[Finding]:
             f"35 agents, {transport}: {seconds:.2f} s (at most 3)",
             seconds <= 3 if judged else None,
         )
-        cores, _ = asyncio.run(at_rest(generate_scenario(), transport))
+        cores = asyncio.run(idle_cores(generate_scenario(), transport))
         yield f"  idle: {cores:.0%} of a core (at most 25%)", cores <= 0.25 if judged else None
 
 
@@ -114,25 +120,56 @@ def repair() -> Iterator[Finding]:
         yield f"  after kill -9: {killed:.2f} s at worst (at most 1.25)", killed <= 1.25
 
 
-def many_agents() -> Iterator[Finding]:
-    few, many = (median_run(3, "--ideal", scenario=sparse(nodes)) for nodes in (30, 300))
-    yield f"300 agents: {many:.1f} s (at most 30)", many <= 30
-    yield f"  {many / few:.1f} times the {few:.1f} s of 30 (at most 20)", many <= 20 * few
-    cores, gigabytes = asyncio.run(at_rest(sparse(300)))
-    yield f"  {gigabytes:.2f} GB (at most 4), and idle {cores:.0%} of a core", gigabytes <= 4
-    seconds = median_run(1, "--ideal", scenario=generate_scenario(100, seed=1))
-    yield f"100 fully linked agents: {seconds:.1f} s", None
+def _networks() -> dict[str, Scenario]:
+    return {
+        "60 fully linked": generate_scenario(60, seed=1),
+        "100 with range 22": sparse(100),
+        "100 fully linked": generate_scenario(100, seed=1),
+        "300 with range 12.7": sparse(300),
+    }
 
 
-def many_agents_over_mqtt() -> Iterator[Finding]:
-    for name, scenario in (
-        ("300", sparse(300)),
-        ("100 fully linked", generate_scenario(100, seed=1)),
-    ):
-        seconds = median_run(
-            1, "--ideal", "--transport", "mqtt", "--timeout", "600", scenario=scenario
-        )
-        yield f"{name} agents, mqtt: {seconds:.1f} s", None
+@contextlib.contextmanager
+def busy_machine() -> Iterator[None]:
+    spinners = [subprocess.Popen([sys.executable, "-c", "while True: pass"]) for _ in range(2)]
+    try:
+        yield
+    finally:
+        for spinner in spinners:
+            spinner.kill()
+            spinner.wait()
+
+
+def transports() -> Iterator[Finding]:
+    def seconds(scenario: Scenario) -> list[float]:
+        flags = "--ideal", "--timeout", "300", "--transport"
+        return [median_run(1, *flags, transport, scenario=scenario) for transport in TRANSPORTS]
+
+    for name, scenario in _networks().items():
+        zeromq, mqtt = quiet = seconds(scenario)
+        text = f"{name}: ZeroMQ {zeromq:.1f} s, MQTT {mqtt:.1f} s (at most twice as long)"
+        yield text, mqtt <= 2 * zeromq
+        with busy_machine():
+            busy = seconds(scenario)
+        for transport, before, after in zip(TRANSPORTS, quiet, busy, strict=True):
+            text = (
+                f"  {transport} beside two busy processes: {after:.1f} s (at most 3 times as long)"
+            )
+            yield text, after <= 3 * before
+
+
+def thousand_agents() -> Iterator[Finding]:
+    async def settle() -> tuple[float, float]:
+        start = time.monotonic()
+        async with EmulatedNetwork(sparse(1000).replace(lease=10.0), ideal=True) as network:
+            result = await network.settle(timeout=300)
+            seconds = time.monotonic() - start
+            assert result.verdict == "optimal", result.reason
+            return seconds, gigabytes(family())
+
+    seconds, memory = asyncio.run(settle())
+    yield f"1,000 agents, with a lease of 10 s: {seconds:.0f} s (at most 120)", seconds <= 120
+    yield f"  {memory:.1f} GB (at most 10)", memory <= 10
 
 
 def lone_agent() -> Iterator[Finding]:
@@ -146,30 +183,27 @@ def lone_agent() -> Iterator[Finding]:
             stack.callback(agents[-1].terminate)
         assert not command("attach", out, "--wait", "60").result["missing"]
         megabytes = max(agent.memory_info().rss for agent in agents) / 1e6
-    yield f"A stand-alone agent: {megabytes:.0f} MB (at most 60)", megabytes <= 60
+    yield f"A stand-alone agent: {megabytes:.0f} MB (at most 45)", megabytes <= 45
 
 
 def simulator() -> Iterator[Finding]:
     seconds = command("simulate", "--seeds", "200", "--nodes", "12").seconds
     yield f"200 seeds of 12 nodes: {seconds:.0f} s (at most 60)", seconds <= 60
-    seconds = command("simulate", "--seed", "0", "--no-faults", scenario=sparse(2000)).seconds
-    yield f"2,000 simulated nodes converge: {seconds:.0f} s (at most 120)", seconds <= 120
 
 
-def messages() -> Iterator[Finding]:
+def simulated_scale() -> Iterator[Finding]:
     first_idle = None
-    for nodes in (30, 100, 300, 1000, 2000):
-        scenario = sparse(nodes)
-        world = World(resolve(scenario), scenario.lease, Random(0))
-        for name in scenario.node_ids:
-            world.start(name)
+    for nodes in (30, 300, 5000):
+        began = time.monotonic()
+        world = start_world(sparse(nodes), Random(0))
         assert converge(world) is None
-        start, elapsed = world.packets, world.time
+        seconds, start, elapsed = time.monotonic() - began, world.packets, world.time
         world.run(4)
         idle = (world.packets - start) / nodes / 4
         first_idle = first_idle or idle
-        text = f"{nodes} nodes: {start / nodes - idle * elapsed:.0f} packets a node to converge"
-        yield f"{text}, then {idle:.1f} a second", idle <= 1.02 * first_idle
+        yield f"{nodes} simulated nodes converge in {seconds:.1f} s (at most 120)", seconds <= 120
+        text = f"  {start / nodes - idle * elapsed:.0f} packets a node, then {idle:.1f} a second"
+        yield text, idle <= 1.02 * first_idle
 
 
 def central() -> Iterator[Finding]:
@@ -183,9 +217,9 @@ if __name__ == "__main__":
         default_command,
         lone_agent,
         repair,
-        many_agents,
+        transports,
+        thousand_agents,
         central,
         simulator,
-        messages,
-        many_agents_over_mqtt,  # last, since a network that does not settle ends the benchmark
+        simulated_scale,
     )

@@ -1,6 +1,6 @@
 """hetopt: stand-alone agents with real keys and emulated radios, on one bridge.
 
-The bridge is the control network, which the source needs because it talks to each hop directly.
+The bridge is the control network, on which the source reaches each hop directly.
 The graph's links are radio links, in the channel files. Until those are laid an agent hears
 nobody, so it says nothing. The route is read from the agents' traces, through a pipe.
 """

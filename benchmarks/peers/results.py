@@ -22,20 +22,20 @@ class Row(NamedTuple):
 
 
 def _timed(phase: str, label: str, target: float) -> Iterator[Row]:
-    """The target is on the first time that the route is right, which forgives a later flap."""
-    yield Row(f"{phase}.{AGREED}", f"{label} (s)", target=target)
-    yield Row(f"{phase}.{AGREED}.lasting", "… until the route stays right")
+    """The target is on the time from which the route stays right, since the peers' often flaps."""
+    yield Row(f"{phase}.{AGREED}.lasting", f"{label} (s)", target=target)
+    yield Row(f"{phase}.{AGREED}", "… until the route is first right")
     yield Row(f"{phase}.{NEXT_HOPS}", "… until the next hops are right")
     yield Row(f"{phase}.{POWERED}.lasting", "… until the radios are powered")
 
 
 ROWS = (
-    *_timed("cold", "Cold start, from all processes up", 0.5),
-    *_timed("rise", "A link's cost rises", 0.5),
-    *_timed("kill", "kill -9 of a relay", 0.25),
-    *_timed("freeze", "A relay freezes", 0.75),
-    Row("idle_bytes", "Idle bytes per node per second", ",.0f", 0.5),
-    Row("idle_cpu", "Idle CPU of all daemons (% of a core)", ".0f"),
+    *_timed("cold", "Cold start, from all processes up", 0.15),
+    *_timed("rise", "A link's cost rises", 0.15),
+    *_timed("kill", "kill -9 of a relay", 0.10),
+    *_timed("freeze", "A relay freezes", 0.20),
+    Row("idle_bytes", "Idle bytes per node per second", ",.0f", 0.2),
+    Row("idle_cpu", "Idle CPU of all daemons (% of a core)", ".0f", 1.0),
     Row("start_up", "Start-up of all daemons at once (s)", ".2f"),
     Row("rss", "Resident memory of a daemon (MB)", ".1f"),
     Row("pss", "… its proportional set size", ".1f"),
