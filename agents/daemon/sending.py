@@ -29,7 +29,7 @@ async def send(config: AgentConfig, message: bytes, part: float, *, allow_long: 
     postage = validate(Postage, {"part": part, **limit}, "--send")
     told = None
     async for receipt in post(config.state_dir, message, postage):
-        if receipt.ahead and receipt.trail != told:
+        if receipt.phase in (Phase.ARMING, Phase.SENDING) and receipt.trail != told:
             told = receipt.trail
             way = " → ".join(map(repr, receipt.ahead))
             print(escaped(f"at {told[-1]!r}, and going on by {way}"), file=sys.stderr)

@@ -53,6 +53,9 @@ class Fleet:
     def up(self) -> Collection[str]:
         return [name for name in self._keys if name not in self._dead and name not in self._frozen]
 
+    def dead(self) -> Collection[str]:
+        return self._dead
+
     def down(self) -> Collection[str]:
         return self._dead | self._frozen
 

@@ -29,6 +29,9 @@ class Site(Protocol):
     def up(self) -> Collection[str]:
         """The agents that should answer."""
 
+    def dead(self) -> Collection[str]:
+        """The agents whose processes are known to have ended."""
+
     def misfits(self) -> Mapping[str, str]:
         """The agents that are running but cannot take part, each with the reason. None is `up`."""
 

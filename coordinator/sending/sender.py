@@ -50,7 +50,9 @@ class Sender:
         self._ear = Overhearing(site.scenario, site.channels)
         supervisor.listeners.append(self._overhear)
         self._turn = asyncio.Lock()
+        #: Of the latest message.
         self._tracker: Tracker | None = None
+        self._bursts: list[Charged] = []
 
     def progress(self) -> Progress:
         message = self._tracker.progress if self._tracker else None
@@ -64,9 +66,8 @@ class Sender:
         if timeout is None:
             timeout = usual_patience(site.scenario, site.control.longest_delay)
         async with self._turn:
-            self._tracker, number = None, 0
             settled = await self._supervisor.settle(timeout)
-            earlier, phase = len(self._meter.sent), settled.phases[-1]
+            self._tracker, self._bursts, number, phase = None, [], 0, settled.phases[-1]
             if phase.verdict == "spent":
                 raise BadInputError(f"nothing can be sent: {phase.reason}")
             if phase.verdict in ("violation", "no-route", "timeout"):
@@ -77,11 +78,11 @@ class Sender:
                 except NoRouteError as error:
                     ending = Ending("no-route", str(error))
             self._supervisor.catch_up()
-            return self._conclude(request, number, ending, settled, self._meter.sent[earlier:])
+            return self._conclude(request, number, ending, settled)
 
     def unsent(self, request: Request, unanswered: Result) -> SendResult:
         """The result for a network that could not be reached."""
-        return self._conclude(request, 0, Ending("timeout", unanswered.reason), unanswered, [])
+        return self._conclude(request, 0, Ending("timeout", unanswered.reason), unanswered)
 
     async def _deliver(
         self, request: Request, patience: float, meanwhile: Meanwhile | None
@@ -128,14 +129,13 @@ class Sender:
             self._folder.trace.record(event="brought-forward", divergence=unrecorded)
 
     def _conclude(
-        self, request: Request, number: int, ending: Ending, settled: Result, sent: list[Charged]
+        self, request: Request, number: int, ending: Ending, settled: Result
     ) -> SendResult:
-        site, supervisor = self._site, self._supervisor
-        sent = [one for one in sent if one.record["event"] == "burst"]
+        site, supervisor, sent = self._site, self._supervisor, self._bursts
         received = self._counter.collect(number) if number else None
         arrival = self._arrival(ending, request.message, received)
         arrived, delivery = arrival.verdict == "delivered", self._tracker and self._tracker.delivery
-        route = (*delivery.trail, *delivery.ahead) if delivery else settled.route
+        route = self._tracker.route if self._tracker else settled.route
         holder = self._rules.destination if arrived else delivery.trail[-1] if delivery else None
         verdict, reason = self._overspending() or arrival
         bursts, truth = sent_bursts(sent, holder, site.channels), supervisor.truth()
@@ -151,7 +151,7 @@ class Sender:
             route=route,
             bursts=bursts,
             plan=plan_as_sent(sent, route, bits, truth),
-            divergence=self._meter.charged_true,
+            divergence=max([self._meter.charged_true, *(one.total for one in sent)]),
             spent=supervisor.audit.spent or 0.0,
             airtime_symbols=airtime,
             airtime_seconds=self._seconds(airtime),
@@ -197,6 +197,8 @@ class Sender:
     def _overhear(self, record: Record) -> None:
         if record["event"] == "model":
             self._ear.become(self._site.scenario, self._site.channels)
+        elif record["event"] == "burst":
+            self._bursts.append(self._meter.sent[-1])
         self._ear.note(record)
 
 

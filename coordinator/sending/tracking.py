@@ -33,6 +33,8 @@ class Tracker:
         self._source = roster.contacts[self._rules.source]
         #: The source's last word of the message.
         self.delivery: Delivery | None = None
+        #: Its way from end to end, when it last had one.
+        self.route = supervisor.route
         self._paid: tuple[Cue, ...] = ()
         self._recorded = 0
         #: The part of its airtime that has gone.
@@ -47,7 +49,11 @@ class Tracker:
                 if (self.delivery, self.progress) != last:
                     last, gives_up_at = (self.delivery, self.progress), loop.time() + patience
                 if loop.time() >= gives_up_at:
-                    return Ending("timeout", f"the message made no headway for {patience:g} s")
+                    silent = self._rules.source not in self._roster.answering()
+                    cause = ", and the source does not answer" * silent
+                    return Ending(
+                        "timeout", f"the message made no headway for {patience:g} s{cause}"
+                    )
                 await asyncio.sleep(_TICK)
         finally:
             self._record(self._paid)
@@ -59,13 +65,18 @@ class Tracker:
         self._supervisor.catch_up()
         status = statuses.get(source)
         replaced = status and not (status.delivery and status.delivery.message == self._number)
-        if replaced or self._roster.contacts[source] is not self._source:
+        ended = source in self._site.dead() or self._roster.contacts[source] is not self._source
+        if replaced or ended:
             # A burst that it has paid for can stay on the air for a lease.
             await asyncio.sleep(self._site.scenario.lease * DRIFT_MARGIN)
-            return Ending("lost", f"the source {source!r} has restarted, or has another message")
+            return Ending(
+                "lost", f"the source {source!r} {'has ended' if ended else 'has another message'}"
+            )
         if status is None or (delivery := status.delivery) is None:
             return None
         self.delivery, self._paid = delivery, status.paid
+        if delivery.cue or delivery.phase is Phase.DELIVERED:
+            self.route = (*delivery.trail, *delivery.ahead)
         # The latest burst may yet be refused by its transmitter, and refunded.
         self._record(tuple(one for one in status.paid if one != delivery.cue))
         self._advance(

@@ -57,6 +57,10 @@ class Testbed:
         """The source is never excused: without its word, nothing is known of the route."""
         return {self.channels.rules.source, *self._roster.answering()} - self.misfits().keys()
 
+    def dead(self) -> Collection[str]:
+        """One that does not answer may only be cut off."""
+        return ()
+
     def misfits(self) -> Mapping[str, str]:
         causes = {
             name: f"it speaks version {wire} of the wire and this coordinator version "

@@ -71,8 +71,10 @@ async def test_a_dead_relay_is_routed_round_from_the_last_holder(tmp_path):
 
 
 @pytest.mark.slow
-async def test_a_message_that_its_source_loses_is_not_reported_as_delivered(tmp_path):
-    result = await strike_during("S", network(), lambda running: running.restart("S"), tmp_path)
+@pytest.mark.parametrize(("action", "node"), [("restart", "S"), ("kill", "S"), ("kill", "D")])
+async def test_a_message_that_loses_an_end_is_not_reported_as_delivered(tmp_path, action, node):
+    result = await strike_during("S", network(), lambda one: getattr(one, action)(node), tmp_path)
+    assert result.route == tuple("SabD")
     assert (result.verdict, result.received, result.exit_status) == ("lost", None, 1)
     assert result.spent * EPSILON >= divergence(records(tmp_path)) * (1 - 1e-12) > 0
 
