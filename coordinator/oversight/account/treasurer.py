@@ -65,7 +65,10 @@ class Treasurer:
         self._alarm.ring()
 
     async def run(self) -> None:
-        while self._epsilon:
+        """Until it is cancelled, even where there is no account to keep."""
+        if not self._epsilon:
+            await asyncio.Event().wait()
+        while True:
             try:
                 await self._attend()
             except _InterruptedError:
