@@ -211,3 +211,13 @@ def test_small_parts_and_energies_are_sized_like_large_ones(least):
 def test_the_advice_reckons_with_the_gain_and_the_floor():
     with pytest.raises(NoRouteError, match=r"would spend 1\.5e\+03 times"):
         size_burst(Link((2,), (1,)), 1200, 0.3, 2, with_modes({"min_power": 3}))
+
+
+def test_even_a_free_burst_needs_some_part_of_epsilon():
+    with pytest.raises(NoRouteError, match="too small"):
+        size_burst(Link((1,), (0,)), 1, 0, 2, with_modes({"max_power": 5}))
+
+
+def test_a_mode_whose_power_underflows_sends_no_symbols():
+    link = Link((1, 1e-100), (1, 1e100))
+    assert size_burst(link, 1, 1e-130, 2, with_modes({}, {})).symbols[1] == 0

@@ -174,11 +174,17 @@ def test_a_share_pays_for_a_floor_even_after_rounding():
     assert (allocation.shares[1], allocation.merit) == pytest.approx((3 / 4, 3**0.5))
 
 
-def test_a_route_that_no_adversary_hears_carries_what_its_caps_allow():
+def test_a_route_that_no_adversary_hears_carries_what_its_caps_allow(searches):
     assert allocate([link(3, 0)], CAPPED) == ((0,), pytest.approx(300))
+    assert searches[0][0] == 1
 
 
 def test_whatever_the_search_says_shares_add_up_to_at_most_one(monkeypatch):
     rules = with_modes({"max_power": 100})
     monkeypatch.setattr(shares, "largest_within", lambda *_: 1.001)
     assert allocate([link(1)], rules) is None
+
+
+def test_a_power_that_overflows_is_at_its_cap():
+    rules = CAPPED.replace(model="tight")
+    assert power._ModeSet(usable_terms(link(1e100), rules), rules)._powers(1e300) == (100,)

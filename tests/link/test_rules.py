@@ -21,7 +21,7 @@ def test_a_bandwidth_holds_two_symbols_a_second_for_each_hertz():
 
 
 def test_a_required_rate_is_converted_to_nats_per_symbol():
-    assert TIMED.required_rate is None
+    assert TIMED.replace().required_rate is None
     assert TIMED.replace(required_bits_per_second=500).required_rate == math.log(2) / 4
 
 

@@ -10,7 +10,7 @@ from collections import Counter
 from pathlib import Path
 
 from tests.mutation.staging import MUTATED, stage
-from tests.mutation.verdicts import forget_survivors, listed_as_equivalent, read_verdicts
+from tests.mutation.verdicts import forget_survivors, listed, read_verdicts
 from tests.support import ROOT
 
 
@@ -43,16 +43,17 @@ def run_mutmut(folder: Path, jobs: int) -> None:
 def judge(mutants: Path) -> int:
     killed, hung, alive = read_verdicts(mutants)
     modules = {meta.name.partition(".")[0] for meta in mutants.rglob("*.py.meta")}
-    listed = listed_as_equivalent()
-    left = list((Counter(alive) - listed).elements())
-    stale = [name for name in listed - Counter(alive) if name.partition(".")[0] in modules]
+    exact, rounding, survivors = listed("exactly"), listed("but_for_rounding"), Counter(alive)
+    left = list((survivors - exact - rounding).elements())
+    stale = [name for name in exact + rounding - survivors if name.partition(".")[0] in modules]
     for name in left:
         print("survived:", name)
     for name in stale:
         print("listed as equivalent, but killed or gone:", name)
     print(
         f"{killed + hung + len(alive)} mutants: {killed + hung} killed ({hung} by hanging), "
-        f"{len(alive) - len(left)} equivalent, {len(left)} left"
+        f"{len(alive) - len(left)} equivalent ({(survivors & rounding).total()} but for rounding), "
+        f"{len(left)} left"
     )
     return 1 if left or stale or not killed else 0
 

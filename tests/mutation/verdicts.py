@@ -43,8 +43,8 @@ def forget_survivors(mutants: Path) -> None:
         meta.write_text(json.dumps(data))
 
 
-def listed_as_equivalent() -> Counter[str]:
-    groups = tomllib.loads(EQUIVALENT.read_text())["equivalent"]
+def listed(kind: str) -> Counter[str]:
+    groups = tomllib.loads(EQUIVALENT.read_text())[kind]
     return Counter(name for group in groups if group["because"] for name in group["mutants"])
 
 

@@ -12,6 +12,7 @@ CASES = [
     (weakened.ignore_failed_modes, 4, 2),
     (weakened.transmit_by_stale_models, 4, 30),
     (weakened.share_routes_on_any_terms, 4, 174),
+    (weakened.power_loops, 6, 44),
 ]
 
 

@@ -259,7 +259,7 @@ class Dispatcher:
     def _finish(self, phase: Phase, reason: str = "") -> None:
         if self._bursts and phase is not Phase.DELIVERED:
             phase = Phase.LOST
-        if self._dispatch.scale > 1:  # an experiment, which has spent more than it was allowed
-            self._purse.spend(self._charged * (self._dispatch.scale**2 - 1))
-            self._purse.want(0.0)
+        # An experiment may have spent more than it was allowed, and the tally must show it.
+        self._purse.spend(self._charged * max(self._dispatch.scale**2 - 1, 0.0))
+        self._purse.want(0.0)
         self._phase, self._cue, self._reason = phase, None, reason[:2000]

@@ -13,7 +13,7 @@ from protocol.core.leasing.member import Hearing
 from protocol.core.leasing.pinning import Pinning
 from protocol.core.leasing.roll import Roll
 from protocol.core.timing import Timers
-from protocol.link.charges import charge, energy
+from protocol.link.charges import Burst, charge, energy
 from protocol.link.coding import first_energy, repeat_energy
 from protocol.link.figures import Link
 from protocol.link.rules import Mode
@@ -336,3 +336,15 @@ def test_a_repeat_brings_a_fifth_of_the_energy_for_a_fifth_of_the_charge():
     assert charge(*repeat, LINK.exposure) == about(0.1)
     allowance.start_again()
     assert charge(*allowance.repeat(LINK, 9.0), LINK.exposure) == about(0.16)
+
+
+def test_a_repeat_is_sized_for_its_own_link(bench):
+    bench.pinning.reconsider(lambda one, _: LINK if one == "S" else Link((1.0,), (1.0,)), 0.0)
+    bench.send()
+    bench.end_burst()
+    assert energy(Burst(bench.cue.powers, bench.cue.symbols), LINK) == about(repeat_energy(32))
+
+
+def test_every_link_needs_a_share():
+    with pytest.raises(ValueError, match="zip"):
+        Allowance(8.0, 32, MESSAGES).first_bursts([LINK, LINK], [1.0])

@@ -149,7 +149,7 @@ def test_a_member_that_was_never_granted_anything_rests_too(line):
     member.assign(PATH, BRIEF, None)
     member.probe(1, None, (), 10.0)
     hear(member, 1, duty=None)
-    assert member.rests_until == 10.5
+    assert (member.rests_until, member.due_at(GRANT._replace(duty=None))) == (10.5, AT_ONCE)
 
 
 def test_a_grant_that_is_not_yet_held_goes_at_once(member):

@@ -152,6 +152,19 @@ def test_a_lost_node_breaks_the_route_and_is_named_to_the_hop_before_it(bench, n
     assert bench.probe(told).lost == (name,)
 
 
+def test_a_loss_that_a_question_reveals_is_judged_at_once(bench):
+    bench.silent = {"a"}
+    while (deadline := bench.poll()) > bench.now:
+        bench.settle()
+        bench.now = deadline
+    assert (bench.peers["a"].reachable, bench.broke) == (False, False)
+
+
+def test_a_nodes_return_by_another_way_does_not_lose_its_links(bench):
+    bench.peers["a"].relayed.answered(bench.now)
+    assert (bench.poll(), bench.sent, bench.broke) == (10.5, [], False)
+
+
 def test_the_links_of_a_node_that_was_lost_are_asked_for_again(bench):
     bench.peers["a"].doubt()
     bench.peers["a"].direct.answered(bench.now)
@@ -218,6 +231,14 @@ def test_only_the_holder_is_granted_anything_and_that_is_the_whole_budget(sendin
     assert (delivery.phase, sending.held) == (Phase.SENDING, {"S": Duty("a", 1.0)})
     assert [sending.probe(name).cue for name in "Sab"] == [delivery.cue, delivery.cue, None]
     assert not sending.source.dispatch(Dispatch(78, 32), Random(1), sending.now)
+
+
+def test_a_step_of_the_delivery_is_acted_on_at_once(sending):
+    sending.posts["a"] = Post(0, Stage.IDLE, 0, 77, None)
+    sending.source.met("a")
+    sending.poll()
+    sending._answer("a", sending.sent[0][1], relayed=False)
+    assert (sending.poll(), sending.source.delivery.trail) == (sending.now, ("S", "a"))
 
 
 def test_the_route_goes_on_from_the_holder_by_its_own_advert(sending):
