@@ -1,6 +1,8 @@
 """Retries follow the round trip, so that an overloaded network sheds load."""
 
-from protocol.core.timing import Exchange, RoundTrip, Timers
+import pytest
+
+from protocol.core.timing import Exchange, PeerRoundTrip, RoundTrip, Timers, Typical, lease_needed
 
 
 def answered_after(seconds):
@@ -30,3 +32,107 @@ def test_one_quick_answer_ends_a_slow_spell():
     assert exchange.answered(1, 0.002)
     exchange.asked(2, 1)
     assert exchange.retry_at(urgent=True) < 1.5
+
+
+@pytest.mark.parametrize(
+    "timers",
+    [(0.1, 0.025, 1, 5, 0.05, 0.01), (0.5, 0.125, 1, 5, 0.25, 0.02), (60, 15, 60, 300, 2, 0.04)],
+)
+def test_the_lease_sets_every_timer(timers):
+    assert Timers.for_lease(timers[0]) == timers
+
+
+def test_a_lease_must_be_five_times_a_round_trip_and_an_order():
+    assert lease_needed(0.25, 0.5) == 3.75
+
+
+def test_the_typical_timing_is_the_median_of_the_last_five():
+    typical = Typical()
+    assert [typical.add(one) or typical.seconds for one in (9, 8, 7, 1, 2, 3)] == [0, 0, 7, 7, 7, 3]
+
+
+def retries(*samples):
+    round_trip = RoundTrip(Timers.for_lease(1))
+    return [round_trip.sample(seconds) or round_trip.retry for seconds in samples]
+
+
+def test_the_retry_is_the_smoothed_round_trip_and_four_variations():
+    assert retries(0.2, 0.6) == pytest.approx([0.6, 0.25 + 4 * 0.175])
+
+
+def test_a_steady_delay_keeps_a_margin_of_a_quarter():
+    assert retries(*[0.2] * 30)[-1] == pytest.approx(0.25)
+
+
+def test_one_answer_counts_for_at_most_three_retries():
+    assert retries(99.0) == pytest.approx([3 * 0.9])
+
+
+def test_retries_stay_within_their_bounds():
+    assert (retries(0.0), retries(*[99.0] * 9)[-1]) == ([0.04], 30)
+
+
+def test_only_an_answer_in_under_ten_milliseconds_starts_the_estimate_afresh():
+    assert retries(0.5, 0.009)[1] == pytest.approx(0.309)
+    assert retries(0.5, 0.01)[1] > 1
+
+
+def test_an_outage_moves_the_usual_tries_only_so_far():
+    round_trip = RoundTrip(Timers.for_lease(1))
+    usual = [round_trip.count(tries) or round_trip.usual_tries for tries in (99, 2)]
+    assert usual == [1 + 3 / 8, 1.375 + 0.625 / 8]
+
+
+def test_a_peers_figures_are_its_own_but_never_below_the_common_ones():
+    common = RoundTrip(Timers.for_lease(1))
+    quick, slow, new = (PeerRoundTrip(common, direct=direct) for direct in (True, False, True))
+    quick.sample(0.02), quick.count(2), slow.sample(0.5), slow.count(3)
+    assert [one.retry for one in (quick, slow, new)] == pytest.approx([0.06, 1.5, 0.06])
+    assert [one.usual_tries for one in (quick, slow, new)] == [1.125, 1.25, 1.125]
+
+
+@pytest.mark.parametrize(("lossy", "tries"), [(0, 10), (1, 14), (99, 100)])
+def test_a_peer_is_given_up_after_ten_times_its_usual_tries(lossy, tries):
+    round_trip = RoundTrip(Timers.for_lease(1))
+    for _ in range(lossy):
+        round_trip.count(99)
+    exchange = Exchange(round_trip)
+    for serial in range(1, tries + 2):
+        assert not exchange.given_up
+        exchange.asked(serial, serial)
+    for _ in range(9):
+        round_trip.count(99)
+    exchange.asked(999, 999)
+    assert (exchange.given_up, exchange.opened_at, exchange.tried_at) == (True, 1, 999)
+    assert exchange.answered(1, 999)
+    assert (exchange.tries, exchange.given_up, exchange.answered(1, 999)) == (0, False, False)
+
+
+@pytest.mark.parametrize(
+    ("echo", "prompt", "closed", "retry"),
+    [
+        (4, True, False, 0.3),
+        (5, True, True, 2.25),
+        (6, True, True, 2.25),
+        (7, True, True, 0.75),
+        (8, True, True, 0.3),
+        (7, False, True, 0.3),
+    ],
+)
+def test_only_a_prompt_answer_to_a_try_is_timed(echo, prompt, closed, retry):
+    round_trip = RoundTrip(Timers.for_lease(1))
+    exchange = Exchange(round_trip)
+    for serial, now in (5, 10.0), (6, 10.25), (7, 10.5):
+        exchange.asked(serial, now)
+    answered = (
+        exchange.answered(echo, 10.75) if prompt else exchange.answered(echo, 10.75, prompt=False)
+    )
+    assert (answered, round_trip.retry) == (closed, retry)
+
+
+@pytest.mark.parametrize(("lease", "longest"), [(1, 3.6), (60, 30)])
+def test_a_question_that_is_not_urgent_backs_off_by_doubling(lease, longest):
+    exchange = Exchange(RoundTrip(Timers.for_lease(lease)))
+    gaps = [exchange.asked(1, 5.0) or exchange.retry_at(urgent=False) - 5 for _ in range(1100)]
+    assert [*gaps[:3], gaps[-1]] == pytest.approx([0.3, 0.6, 1.2, longest])
+    assert exchange.retry_at(urgent=True) == pytest.approx(5 + longest)

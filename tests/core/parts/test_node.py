@@ -1,0 +1,303 @@
+"""A node joins its parts, and lets each message in only from the role that may send it."""
+
+from random import Random
+
+import pytest
+
+from protocol.core.delivery.carrier import Action
+from protocol.core.held_model import Standing
+from protocol.core.memory import Memory
+from protocol.core.node import Node
+from protocol.core.sessions import Sessions
+from protocol.messages.account import Tally
+from protocol.messages.delivery import Dispatch, Phase
+from protocol.messages.fields import Terms
+from protocol.messages.leasing import Claim, Mandate, Probe
+from protocol.messages.oversight import COORDINATOR, LinkDuty, Poll
+from protocol.messages.packet import Drop, Parcel
+from protocol.messages.routing import FIRST_EPOCH, Advert, Report, Update
+from protocol.messages.sounding import Heed, Notice, Turn
+from tests.core.parts.kit import CUE, LEASE, MESSAGES, RULES, answer
+
+TERMS, HALF = Terms(b"rules", LEASE), pytest.approx(0.5)
+SOUNDING = RULES.replace(epsilon=100.0, sounding_share=0.5)
+HEARS = {"S": "a", "a": "SD", "D": "a"}
+
+
+class Line:
+    """S, a and D, whose packets, radios and disks take no time."""
+
+    def __init__(self, rules=RULES, blocked=(), seconds=2.5):
+        self.rules, self.blocked, self.now = rules, blocked, 0.0
+        self.nodes, self.due, self.did, self.random = {}, {}, {}, Random(1)
+        for name in HEARS:
+            self.start(name)
+        self.run(seconds)
+
+    def __getitem__(self, name):
+        self.due[name] = self.now
+        return self.nodes[name]
+
+    def start(self, name, terms=TERMS):
+        node = Node(name, self.rules, terms, (), Memory(), self.random, self.now)
+        node.measured(dict.fromkeys(HEARS[name], (1.0,)), ["m"])
+        node.briefed(1, (1.0,))
+        node.account_opened(Tally(1, 0.0))
+        self.nodes[name], self.due[name] = node, self.now
+
+    def run(self, seconds=0.0):
+        end = self.now + seconds
+        for _ in range(3000):
+            name = min(self.due, key=self.due.get)
+            if self.due[name] > end:
+                self.now = end
+                return
+            self.now = max(self.now, self.due[name])
+            self._poll(name, self.nodes[name])
+        raise AssertionError("it never rests")
+
+    def _poll(self, name, node):
+        ready = node.poll(self.now)
+        self.due[name] = ready.deadline
+        for kind in "order", "memory", "errand", "pilots":
+            if value := getattr(ready, kind):
+                self.did[name, kind] = value
+        if ready.order:
+            self[name].radio_confirmed(ready.order, self.now)
+        if ready.memory:
+            self[name].stored(ready.memory)
+        for packet in ready.packets:
+            if name + packet.receiver not in self.blocked:
+                self[packet.receiver].receive(packet, self.now)
+
+    def tell(self, sender, receiver, message):
+        sessions = self.nodes[sender]._sessions
+        sessions.send(receiver, message, self.now)
+        return self[receiver].receive(*sessions.drain(), self.now)
+
+    def view(self, name):
+        return self.nodes[name].view
+
+
+@pytest.fixture
+def line():
+    return Line()
+
+
+def test_a_line_is_routed_and_powered_and_each_view_shows_its_part(line):
+    source, relay, destination = map(line.view, "SaD")
+    duties = tuple(LinkDuty(receiver, HALF, (1,), (1,)) for receiver in "aD")
+    assert (source.route, source.plan, source.pinned(3.0)) == (
+        tuple("SaD"),
+        duties,
+        (tuple("SaD"), 0, 3),
+    )
+    assert (relay.route, relay.plan, relay.pinned(3.0), relay.lease_needed) == ((), (), None, 0)
+    assert (source.duty, relay.duty, destination.duty) == (*duties, None)
+    assert (relay.name, relay.rules, relay.terms, relay.exposure) == ("a", RULES, TERMS, (1,))
+    assert (relay.next_hop, relay.advert[1:]) == (("D", destination.incarnation), (1, ("a", "D")))
+    assert (relay.neighbours, line.did["a", "order"].powers) == (
+        ("S", "D"),
+        pytest.approx((2**0.5,)),
+    )
+    for view in source, relay, destination:
+        assert (view.busy, view.spent, view.balance, view.delivery) == (False, False, None, None)
+        assert (view.awaiting(3.0), view.contested(3.0), view.sounded(0, 3.0)) == ((), [], None)
+
+
+def test_the_age_of_a_route_and_the_revision_follow_the_sources_decisions(line):
+    views = line.view("S"), line.view("a")
+    assert [view.revision - view._neighbourhood.revision for view in views] == [
+        line["S"]._source.revision,
+        0,
+    ]
+    line["S"].connection_lost("a")
+    line.run()
+    assert line.view("S").pinned(3.0)[1:] == (2.5, 0.5)
+
+
+def test_a_node_is_busy_until_its_radio_confirms_and_through_a_grace(line):
+    line["a"].briefed(1, (4.0,))
+    line["a"].poll(line.now)
+    assert line.view("a").busy
+    line["D"].briefed(2, (1.0,))
+    line.run(0.6)
+    assert (line.view("S").standing, line.view("S").busy) == (Standing.IN_GRACE, True)
+
+
+def test_a_newer_model_reaches_every_node_and_silences_those_that_lack_it(line):
+    line["D"].briefed(2, (1.0,))
+    line.run(1.6)
+    relay = line.view("a")
+    assert (relay.model, relay.newest_model, relay.standing) == (1, 2, Standing.STALE)
+    assert (line.did["a", "order"].powers, relay.advert) == ((0,), None)
+
+
+def test_a_model_is_announced_to_a_neighbour_that_has_no_other_traffic():
+    line = Line(blocked=("Sa", "SD"))
+    line["a"].briefed(2, (1.0,))
+    line["D"].connection_lost("x")
+    line.run(0.51)
+    assert (line.view("D").newest_model, line.view("D").standing) == (2, Standing.STALE)
+
+
+def test_a_hop_wakes_when_its_duty_ends(line):
+    line.blocked = "Sa", "SD"
+    line.run(LEASE)
+    assert line.did["a", "order"].duty is None
+    assert line.view("S").awaiting(line.now)
+
+
+@pytest.mark.parametrize("name", "SaD")
+def test_a_restarted_node_is_taken_up_again(line, name):
+    line.start(name)
+    line.run(2.5)
+    assert (line.view("S").duty.share, line.view("a").duty.share) == (HALF, HALF)
+
+
+def test_a_restarted_source_is_answered_from_its_first_probe(line):
+    line.start("S")
+    line.run(0.01)
+    assert line.view("S").route == tuple("SaD")
+
+
+def test_a_peer_on_other_terms_is_named_and_not_awaited_and_its_lease_is_waited_out(line):
+    line.start("a", longer := TERMS._replace(lease=9.0))
+    line.run(3.0)
+    source = line.view("S")
+    assert (source.mismatched(line.now), source.awaiting(line.now)) == ({"a": longer}, ())
+    assert (source.neighbours, line.did["S", "memory"].lease) == ((), 9)
+
+
+def test_ends_that_cannot_reach_each_other_talk_in_parcels():
+    line = Line(blocked=("SD", "DS"), seconds=4.0)
+    assert line.view("a").duty.share == HALF
+    assert line["S"]._peers["D"].relayed.alive
+    assert not (line["S"]._peers["D"].direct.alive or line["S"]._peers["S"].relayed.alive)
+
+
+def test_a_receiver_that_the_source_has_lost_is_checked_at_once(line):
+    line.blocked = ("aD",)
+    line.tell("S", "a", Probe(999, ("D",), None, lost=("D",)))
+    assert "D" in {packet.receiver for packet in line["a"].poll(line.now).packets}
+
+
+def update(gains=(1.0,), path="aD"):
+    advert = Advert(FIRST_EPOCH, 1.0, tuple(path)) if path else None
+    return Update(999, 0, False, 0, Report(999, gains, False, advert, None))
+
+
+MANDATE, NOTICE = Mandate(1, 0.0, 1.0, 0.0), Notice(1, (1.0,), (1,), b"")
+
+
+@pytest.mark.parametrize(
+    ("sender", "receiver", "message", "drop"),
+    [
+        ("D", "a", Probe(1, (), None), Drop.UNAUTHORISED),
+        ("S", "a", Claim(1, 0.0, FIRST_EPOCH), Drop.UNAUTHORISED),
+        ("S", "D", MANDATE, Drop.UNAUTHORISED),
+        ("a", "S", MANDATE, Drop.UNAUTHORISED),
+        ("D", "a", MANDATE, Drop.UNAUTHORISED),
+        ("D", "S", Probe(1, (), None), Drop.UNAUTHORISED),
+        ("D", "a", answer(), Drop.UNAUTHORISED),
+        ("a", "S", NOTICE, Drop.UNAUTHORISED),
+        ("a", "S", answer(exposure=()), Drop.MALFORMED),
+        ("a", "S", answer(gains=(("D", ()),)), Drop.MALFORMED),
+        ("a", "S", update(gains=()), Drop.MALFORMED),
+        *(("a", "S", update(path=path), Drop.MALFORMED) for path in ("xD", "ax", "axxD")),
+        ("a", "S", update(gains=None, path=""), None),
+        ("a", "S", update(path="axyD"), None),
+        ("a", "S", Parcel(("a", "x"), b""), Drop.MISADDRESSED),
+    ],
+)
+def test_a_message_is_taken_only_if_it_is_sound_and_fits_the_roles(
+    line, sender, receiver, message, drop
+):
+    assert line.tell(sender, receiver, message) == drop
+
+
+def test_the_coordinator_may_only_poll(line):
+    coordinator, node, drops = Sessions(COORDINATOR, Random(9), print), line["a"], []
+    for message in Poll(1, None, 0, 0), Poll(2, None, 0, 0), Probe(1, (), None):
+        coordinator.send("a", message, line.now)
+        while packets := coordinator.drain():
+            drops += [node.receive(packet, line.now) for packet in packets]
+            for reply in node.report("status", line.now):
+                coordinator.receive(reply, line.now)
+    assert (drops[-2:], set(drops[:-1]), reply.message) == (
+        [None, Drop.UNAUTHORISED],
+        {None},
+        "status",
+    )
+
+
+def test_only_the_source_of_a_network_for_messages_takes_one(line):
+    assert not line["S"].dispatch(CUE.dispatch, line.now)
+    assert not Line(MESSAGES, seconds=0)["a"].dispatch(CUE.dispatch, 0.0)
+    line["a"].burst_heard(CUE, decoded=True), line["a"].burst_sent(CUE)
+    line["a"].turn_granted(None, 0.0), line["a"].pilots_sent(sent=True)
+    assert line["a"].poll(line.now)[1:4] == (None, None, None)
+
+
+@pytest.mark.parametrize(("radio", "bursts"), [({}, 1), ({"refused": True}, 2)])
+def test_only_a_burst_that_its_radio_refuses_is_cued_again_at_once(radio, bursts):
+    line = Line(MESSAGES)
+    line["S"].dispatch(Dispatch(77, 32), line.now)
+    line.run(1.0)
+    line["S"].burst_sent(line.view("S").delivery.cue, **radio)
+    line.run(1.0)
+    assert line.view("S").delivery.bursts == bursts
+
+
+def test_a_message_is_carried_by_errands_and_orders_that_name_its_bursts():
+    line = Line(MESSAGES)
+    assert line["S"].dispatch(Dispatch(77, 32), line.now)
+    assert not line["S"].dispatch(Dispatch(78, 32), line.now)
+    line.run(1.0)
+    for transmitter, receiver in "Sa", "aD":
+        cue = line.view("S").delivery.cue
+        assert line.did[transmitter, "errand"] == (Action.TRANSMIT, cue)
+        assert line.did[transmitter, "order"].burst == cue.number
+        line[receiver].burst_heard(cue, decoded=True)
+        line.run(1.0)
+    assert line.view("S").delivery.phase is Phase.DELIVERED
+    assert (
+        line.view("S").balance.tally
+        == line.view("D").balance.tally
+        == line.did["D", "memory"].tally
+    )
+    assert line.view("a").balance is None
+
+
+def test_held_powers_name_no_burst(line):
+    assert line.did["a", "order"].burst == 0
+
+
+def test_an_empty_account_is_known_to_the_source_at_once_and_to_its_hops_when_told():
+    line = Line(SOUNDING)
+    line["S"].account_opened(Tally(1, 100.0))
+    line.blocked = ("Sa",)
+    line["S"]._source.judge(line.view("S").advert, line.now)
+    assert (line.view("S").spent, line.view("a").spent) == (True, False)
+    line.blocked = ()
+    line.run(0.1)
+    assert (line.view("a").spent, line.view("a").duty) == (True, None)
+
+
+def test_pilots_follow_a_notice_that_is_repeated_until_it_is_heeded():
+    line = Line(SOUNDING, seconds=0.1)
+    line.blocked = ("aD",)
+    line["a"].turn_granted(Turn(1, 25.0, 100, line.now, 20.0, ()), line.now)
+    line.run(0.01)
+    line.blocked = ()
+    assert ("a", "pilots") not in line.did
+    line.run(0.24)
+    line["a"].pilots_sent(sent=True)
+    assert line.view("a").sounded(0, 1.0).sent[:3] == line.did["a", "pilots"].notice[:3]
+    assert line.tell("a", "S", NOTICE._replace(symbols=())) == Drop.MALFORMED
+    assert line.tell("a", "S", Heed(1)) is None
+
+
+def test_the_source_reports_the_lease_that_its_radios_need(line):
+    line.tell("a", "S", answer(999, 999, order_time=1.0))
+    assert line.view("S").lease_needed == 5
