@@ -1,5 +1,6 @@
 """Breadth-first search, so that the first failing ordering is a shortest one."""
 
+import gc
 from typing import NamedTuple
 
 from protocol.messages.leasing import Mandate, Probe
@@ -24,6 +25,14 @@ class Result(NamedTuple):
 
 
 def explore(scene, depth):
+    gc.disable()  # every state is kept, so collecting would only take time
+    try:
+        return _search(scene, depth)
+    finally:
+        gc.enable()
+
+
+def _search(scene, depth):
     first = start(scene)
     parents, level = {first: None}, [first]
     for reached in range(1, depth + 1):

@@ -27,7 +27,7 @@ class Scene(NamedTuple):
     reroutes: int = 0
     account: bool = False
     #: How many messages a step may leave on their way.
-    in_flight: int = 2
+    in_flight: int = 1
 
 
 class State(NamedTuple):

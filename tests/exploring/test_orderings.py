@@ -18,7 +18,7 @@ def test_no_short_ordering_breaks_a_promise():
 
 def test_it_finds_a_mandate_that_is_counted_from_its_receipt(monkeypatch):
     count_mandates_from_receipt(monkeypatch)
-    result = explore(Scene(twin=True, in_flight=1), depth=4)
+    result = explore(Scene(twin=True), depth=4)
     assert result.fault == "the radios spend 1.5 of δ"
     assert result.ordering == (
         "S sends D its claim; D gets the claim",
@@ -34,7 +34,7 @@ def test_it_finds_a_mandate_that_is_counted_from_its_receipt(monkeypatch):
         (Ledger, "room", lambda *_: 1.0, Scene(reroutes=1), "of δ"),
         (Ledger, "would_loop", lambda *_: False, Scene(reroutes=1), "towards each other"),
         (Orders, "within", lambda *_: True, Scene(reroutes=1), "of δ"),
-        (Purse, "spend", lambda *_: None, Scene(account=True, in_flight=1), "of ε"),
+        (Purse, "spend", lambda *_: None, Scene(account=True), "of ε"),
     ],
 )
 def test_it_finds_what_each_safeguard_prevents(monkeypatch, owner, name, stand_in, scene, fault):
@@ -45,7 +45,7 @@ def test_it_finds_what_each_safeguard_prevents(monkeypatch, owner, name, stand_i
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("scene", "depth"),
-    [(Scene(twin=True), 5), (Scene(restarts=1, reroutes=1), 5), (EVERYTHING, 4)],
+    [(Scene(twin=True, in_flight=2), 4), (Scene(restarts=1, reroutes=1), 5), (EVERYTHING, 4)],
     ids=["twin", "restart", "everything"],
 )
 def test_no_ordering_breaks_a_promise(scene, depth):

@@ -61,9 +61,11 @@ def bench():
 def test_a_better_offer_is_taken_once_its_neighbour_has_answered(bench):
     bench.hear("bD", 0.5, 0.25, alive=False)
     bench.hear("cD", 9.0), bench.hear("x", None, 0.25)
-    assert bench.select() == dict(b=Role.CANDIDATE, a=Role.WATCHED, c=1, x=Role.LISTENED_TO)
+    assert bench.select() == {"b": Role.CANDIDATE, "a": Role.WATCHED} | dict.fromkeys(
+        "cx", Role.LISTENED_TO
+    )
     bench.hear("bD", 0.5, 0.25)
-    assert bench.select() == dict(b=Role.WATCHED, a=Role.LISTENED_TO, x=Role.LISTENED_TO)
+    assert bench.select() == {"b": Role.WATCHED} | dict.fromkeys("ax", Role.LISTENED_TO)
 
 
 def test_a_next_hop_is_kept_when_its_cost_rises(bench):

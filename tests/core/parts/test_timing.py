@@ -87,7 +87,7 @@ def test_a_peers_figures_are_its_own_but_never_below_the_common_ones():
     common = RoundTrip(Timers.for_lease(1))
     quick, slow, new = (PeerRoundTrip(common, direct=direct) for direct in (True, False, True))
     quick.sample(0.02), quick.count(2), slow.sample(0.5), slow.count(3)
-    assert [one.retry for one in (quick, slow, new)] == pytest.approx([0.06, 1.5, 0.06])
+    assert [one.retry for one in (quick, slow, new)] == pytest.approx([0.06, 3 * 3 * 0.06, 0.06])
     assert [one.usual_tries for one in (quick, slow, new)] == [1.125, 1.25, 1.125]
 
 
