@@ -152,8 +152,7 @@ class Agent:
                 self._memories.put(memory)
             if errand:
                 self._bursts.take(errand)
-            if pilots:
-                self._pilots.orders.put(pilots)
+            self._pilots.follow(pilots)
             self._endpoint.send(packets)
             self._outbox.follow()
             self._journal.note_route()

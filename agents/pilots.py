@@ -46,7 +46,8 @@ class CovertPilots:
         self._radio = radio
         self._path = state_dir / "gains.json" if state_dir else None
         self._wake, self._heard = wake, heard
-        self.orders: Latest[PilotOrder] = Latest()
+        self._orders: Latest[PilotOrder] = Latest()
+        self._sending: asyncio.Task[bool] | None = None
         self._roundups: Latest[Roundup] = Latest()
         #: By transmitter: the sounding that it last announced, and what comes of listening.
         self._listening: dict[str, tuple[int, asyncio.Future[Mapping[str, Reading]]]] = {}
@@ -90,16 +91,32 @@ class CovertPilots:
             self._rounded_up = roundup.sounding
             self._roundups.put(roundup)
 
+    def follow(self, order: PilotOrder | None) -> None:
+        """Call it after each poll of the core."""
+        if order:
+            self._orders.put(order)
+        if self._sending and self._node.view.pilots_must_stop:
+            self._sending.cancel()
+            self._sending = None  # a second cancellation could cut the silencing short
+
     async def send(self) -> None:
+        """Pilots that fail or are cut short count as sent."""
         while True:
-            order = await self.orders.get()
-            try:
-                sent = self._radio is not None and await self._radio.send_pilots(*order)
-                self._send_fault = None
-            except HetoptError as error:
-                sent, self._send_fault = True, f"its pilots have failed: {error}"
-            self._node.pilots_sent(sent=sent)
+            order = await self._orders.get()
+            async with asyncio.TaskGroup() as tasks:
+                self._sending = sending = tasks.create_task(self._send(order), name="pilots")
+            self._node.pilots_sent(sent=sending.cancelled() or sending.result())
             self._wake()
+
+    async def _send(self, order: PilotOrder) -> bool:
+        if self._radio is None or self._node.view.pilots_must_stop:
+            return False
+        self._send_fault = None
+        try:
+            return await self._radio.send_pilots(*order)
+        except HetoptError as error:
+            self._send_fault = f"its pilots have failed: {error}"
+            return True
 
     async def gather(self) -> None:
         """Take in each sounding as a whole, so that routes are worked out once for it."""

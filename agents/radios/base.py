@@ -84,7 +84,7 @@ class Sounder(Protocol):
     async def send_pilots(self, notice: Notice, until: float, model: int) -> bool:
         """Record the pilots and send them, to end by `until`. False if none went on the air.
 
-        Raises `HetoptError` if it fails, and they then count as sent.
+        Raises `HetoptError` if it fails, and they then count as sent. Cancelling silences it.
         """
 
     def hear_pilots(self, transmitter: str, notice: Notice) -> Awaitable[Mapping[str, Reading]]:

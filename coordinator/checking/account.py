@@ -44,8 +44,15 @@ class AccountMeter:
         #: Of the present ε: under the models that the nodes held, and on the true channels.
         self.charged = self.charged_true = 0.0
         self.sent: list[Charged] = []
-        #: How an ε was first overspent, if any was.
-        self.violation: str | None = None
+        #: The most that any ε has been charged, and the first node that sounded loudly.
+        self._peak = 0.0
+        self._loud: str | None = None
+
+    @property
+    def violation(self) -> str | None:
+        if self._peak > self._epsilon * WITHIN_BUDGET:
+            return f"the radios spent {self._peak / self._epsilon:.6g} times ε"
+        return None if self._loud is None else f"{self._loud!r} sent loud pilots"
 
     def feed(self, record: Record) -> None:
         event = record["event"]
@@ -62,7 +69,7 @@ class AccountMeter:
         elif event in ("burst", "sounding") and "symbols" in record:
             self._send(record)
         elif event == "sounding" and self._rules.sounding_share:
-            self.violation = self.violation or f"{record['node']!r} sent loud pilots"
+            self._loud = self._loud or record["node"]
 
     def _send(self, record: Record) -> None:
         burst = Burst(self._by_mode(record["power"]), self._by_mode(record["symbols"]))
@@ -88,8 +95,7 @@ class AccountMeter:
     def _add(self, held: float, true: float) -> None:
         self.charged += held
         self.charged_true += true
-        if not (self.violation or self.charged <= self._epsilon * WITHIN_BUDGET):
-            self.violation = f"the radios spent {self.charged / self._epsilon:.6g} times ε"
+        self._peak = math.inf if math.isnan(self.charged) else max(self._peak, self.charged)
 
     def _exposures(self, record: Record) -> list[list[float]]:
         """Under the record's model, and in truth. A missing value is never safe."""

@@ -8,7 +8,7 @@ from rich.table import Table
 from rich.text import Text
 
 from coordinator.cli.options import console, print_json, printable, say
-from coordinator.cli.outcome import agent_warnings, pilots_line
+from coordinator.cli.outcome import agent_warnings, part_text, pilots_line
 from coordinator.cli.tables import plain_table, power_text, route_text
 from coordinator.sending.result import SendResult
 from protocol.core.delivery.forecast import airtime_text
@@ -30,7 +30,7 @@ def conclude_delivery(result: SendResult, rules: Rules, *, as_json: bool) -> NoR
         for line in _lines(result, rules):
             screen.print(line)
         style = "bold red" if result.exit_status else "bold green"
-        spent = f"; {100 * result.spent:.4g}% of ε is spent"
+        spent = f"; {part_text(result.spent)} is spent"
         screen.print(Text.assemble("verdict: ", (result.verdict, style), spent))
     if result.reason:
         say(f"hetopt: {result.reason}")
@@ -44,7 +44,7 @@ def _bursts_table(result: SendResult) -> Table:
             route_text([burst.transmitter, burst.receiver]),
             f"{burst.airtime_symbols:.3g}",
             power_text(sum(burst.power.values())),
-            f"{100 * burst.spent:.1f}%",
+            part_text(burst.spent).removesuffix(" of ε"),
             "yes" if burst.arrived else "no",
         )
     return table

@@ -85,7 +85,7 @@ def conclude_in_brief(data: dict[str, Any], *, as_json: bool) -> NoReturn:
         console().print(f"route: {route_text(data['route'])}")
         _print_missing(data["missing"])
         if data.get("spent") is not None:
-            console().print(f"spent: {100 * data['spent']:.4g}% of ε")
+            console().print(f"spent: {part_text(data['spent'])}")
         peaks = data["peak_budget"], data["peak_budget_true"]
         peak, peak_true = (math.inf if one is None else one for one in peaks)
         _print_verdict(data["verdict"], peak, peak_true, data["sampled"])
@@ -115,8 +115,12 @@ def _print_tables(result: Result) -> None:
     if line := pilots_line(result):
         screen.print(line)
     if result.spent is not None:
-        screen.print(f"spent: {100 * result.spent:.4g}% of ε")
+        screen.print(f"spent: {part_text(result.spent)}")
     _print_verdict(result.verdict, result.peak_budget, result.peak_budget_true, result.sampled)
+
+
+def part_text(part: float) -> str:
+    return f"{100 * part:.4g}% of ε" if part < 10 else f"{part:.4g} times ε"
 
 
 def pilots_line(result: Result) -> str | None:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import os
 import socket
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,10 @@ async def serve(
     prefix = repr(config.id).replace("%", "%%")
     logging.basicConfig(level=logging.ERROR, format=f"agent {prefix}: %(message)s")
 
+    if config.broker:
+        # One process serves all agents. With no more of the processor than each of them, it holds
+        # the backlog, which then reaches them a message at a time, for twice the work.
+        os.nice(min(10, len(config.peers) // 4))
     real = make_transport(keys, config.peers, config.broker, listeners.get("control"))
     transport = ImpairedTransport(real, Path(order["outlet"]))
     asyncio.get_running_loop().add_signal_handler(IMPAIRMENT_CHANGED, transport.reload)

@@ -97,10 +97,19 @@ class TurnTaker:
     def deadline(self) -> float:
         return min(self._call_at, self._send_at) if self._stage is _Stage.CALLING else math.inf
 
+    @property
+    def must_stop(self) -> bool:
+        """Whether a newer model has overtaken the pilots that the radio was told to send."""
+        return self._stage is _Stage.SENDING and not self._affordable
+
+    @property
+    def _affordable(self) -> bool:
+        notice, model = self._notice, self._model
+        within = charge(notice.powers, notice.symbols, model.exposure) <= self._part
+        return within and model.standing is Standing.CURRENT
+
     def sounded(self, held: int, now: float) -> Sounded:
         return Sounded(now, self._ended, self._sent, held)
 
     def _may_send(self, now: float) -> bool:
-        notice, model = self._notice, self._model
-        affordable = charge(notice.powers, notice.symbols, model.exposure) <= self._part
-        return affordable and model.standing is Standing.CURRENT and now < self._until
+        return self._affordable and now < self._until

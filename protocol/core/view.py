@@ -104,6 +104,11 @@ class View:
         return self._source.spent if self._source else self._hop.told_spent
 
     @property
+    def pilots_must_stop(self) -> bool:
+        """Whether the radio must give up the pilots of the last `PilotOrder`."""
+        return self._turns is not None and self._turns.must_stop
+
+    @property
     def delivery(self) -> Delivery | None:
         """The latest message, if it is the source."""
         return self._source.delivery if self._source else None

@@ -49,6 +49,7 @@ def test_pilots_bursts_and_held_powers_add_up():
     meter = fed(AccountMeter(RULES), *records, power(5, 11))
     assert (meter.charged, meter.violation) == (pytest.approx(10), None)
     assert fed(meter, sent(12, 2)).violation == "the radios spent 1.05 times ε"
+    assert fed(meter, sent(13, 38)).violation == "the radios spent 2 times ε"
 
 
 def test_a_refill_starts_again_but_forgets_no_violation():

@@ -86,7 +86,10 @@ def test_a_node_with_no_model_sends_none():
     "news", [lambda m: m.briefed(2, (5.0,)), lambda m: m.heard_of(2, 10.0, on_duty=True)]
 )
 def test_a_newer_model_stops_pilots_that_it_may_make_too_dear(news):
-    taker = Taker()
-    taker.granted(TURN, [], 10.0)
-    news(taker.model)
-    assert taker.order(10.0) is None
+    waiting, sending = Taker(), Taker()
+    for taker in (waiting, sending):
+        taker.granted(TURN, [], 10.0)
+    assert sending.order(10.0) and not sending.must_stop
+    for taker in (waiting, sending):
+        news(taker.model)
+    assert waiting.order(10.0) is None and sending.must_stop

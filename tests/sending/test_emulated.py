@@ -52,6 +52,30 @@ async def test_only_a_refill_sounds_again(tmp_path):
     assert len(records(tmp_path, "sounding")) == 10
 
 
+async def sound_and_strike(strike, folder):
+    keys = {"out": folder, "preload": [f"{FAULTY}.endless_pilots"]}
+    async with EmulatedNetwork(network({"S D": 0.1}, sounding_share=0.25), **keys) as running:
+        while not records(folder, "sounding"):
+            await asyncio.sleep(0.01)
+        await strike(running)
+        return await running.settle()
+
+
+async def test_a_new_model_stops_pilots_that_it_makes_too_dear(tmp_path):
+    result = await sound_and_strike(
+        lambda one: one.channel("S", "W", "radio", loss_db=-3), tmp_path
+    )
+    assert (result.verdict, records(tmp_path, "ran-out")) == ("optimal", [])
+
+
+@pytest.mark.slow
+async def test_a_node_that_restarts_in_its_turn_gets_no_other_and_is_waited_out(tmp_path):
+    await sound_and_strike(lambda one: one.restart("S"), tmp_path)
+    first, second = records(tmp_path, "sounding")
+    assert (first["node"], second["node"]) == ("S", "D")
+    assert second["t"] - records(tmp_path, "turn")[0]["t"] > 8
+
+
 async def strike_during(transmitter, scenario, strike, folder):
     """Send, and strike the network as soon as a burst of this node is on the air."""
     async with EmulatedNetwork(scenario, ideal=True, out=folder) as running:
