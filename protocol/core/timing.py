@@ -80,7 +80,7 @@ class RoundTrip:
 
     def __init__(self, timers: Timers) -> None:
         self.timers = timers
-        self._smoothed = self._variation = 0.0
+        self.smoothed = self._variation = 0.0
         self.timed = False
         self._retry = _FIRST_RETRY
         self._usual_tries = 1.0
@@ -103,16 +103,16 @@ class RoundTrip:
         seconds = min(seconds, 3 * self.retry)
         if self._retry > _FIRST_RETRY and seconds < _IDLE_ROUND_TRIP:
             # A node whose next hop has died gets few samples, and averages would fall too slowly.
-            self._smoothed, self._variation = seconds, _FIRST_RETRY / 4
+            self.smoothed, self._variation = seconds, _FIRST_RETRY / 4
         elif self.timed:
-            self._variation += (abs(seconds - self._smoothed) - self._variation) / 4
-            self._smoothed += (seconds - self._smoothed) / 8
+            self._variation += (abs(seconds - self.smoothed) - self._variation) / 4
+            self.smoothed += (seconds - self.smoothed) / 8
         else:
-            self._smoothed, self._variation = seconds, seconds / 2
+            self.smoothed, self._variation = seconds, seconds / 2
         self.timed = True
         # A steady delay has no variation, and a retry must still not race the answer.
-        margin = max(4 * self._variation, self._smoothed / 4)
-        self._retry = min(max(self._smoothed + margin, self.timers.shortest_retry), MAX_RETRY)
+        margin = max(4 * self._variation, self.smoothed / 4)
+        self._retry = min(max(self.smoothed + margin, self.timers.shortest_retry), MAX_RETRY)
 
 
 class PeerRoundTrip(RoundTrip):
@@ -130,7 +130,11 @@ class PeerRoundTrip(RoundTrip):
 
     @property
     def retry(self) -> float:
-        return max(self._retry, self._common.retry) if self.timed else self._common.retry
+        if not self.timed:
+            return self._common.retry
+        # A slow spell of long ago must not hide a death for long. A peer that is truly slower than
+        # this is far outside the bound on the lease.
+        return max(min(self._retry, self.timers.heartbeat), self._common.retry)
 
     @property
     def usual_tries(self) -> float:

@@ -36,3 +36,15 @@ def test_repeats_do_not_feed_a_backlog():
         return world.packets
 
     assert packets_to_settle(400) < 1.5 * packets_to_settle(100_000)
+
+
+def test_first_routes_are_not_advertised_only_to_be_bettered(monkeypatch):
+    def packets_to_route():
+        world = start_world(generate_scenario(90, seed=1, link_range=20), Random(0))
+        world.run(0.6)
+        assert world.route
+        return world.packets
+
+    patient = packets_to_route()
+    monkeypatch.setattr("protocol.core.routing.debut.NEAR", 1000)
+    assert patient < 0.9 * packets_to_route()

@@ -24,10 +24,6 @@ class Horizon:
         #: No link dearer than this mattered at the last scan.
         self.bound = math.inf
 
-    @property
-    def widening(self) -> bool:
-        return self.widen_at < math.inf
-
     def scan(
         self,
         ranked: Sequence[tuple[float, Neighbour]],

@@ -1,6 +1,7 @@
 """All of a node's neighbours, the router that chooses among them, and the traffic to them."""
 
 import itertools
+import math
 from collections import deque
 from collections.abc import Iterable, Mapping
 
@@ -48,7 +49,7 @@ class Neighbourhood:
         router = self.router
         chosen = router.next_hop.name if router.next_hop else None
         watched = (one.name for one, role in self._roles.items() if role is Role.WATCHED)
-        return router.horizon.widening or any(name != chosen for name in watched)
+        return router.due_at < math.inf or any(name != chosen for name in watched)
 
     def outbound(self, name: str) -> Gains | None:
         """The gains from this node to another, as that one reported them, unless it is lost."""
@@ -104,7 +105,7 @@ class Neighbourhood:
     def reselect(self, now: float) -> None:
         """Choose the route again if anything calls for it, and bring the reports up to date."""
         router, concerned = self.router, self._touched
-        if self._must_select or now >= router.horizon.widen_at:
+        if self._must_select or now >= router.due_at:
             self._must_select = False
             before, advert = self._roles, router.advert
             self._roles = router.select(now)
@@ -126,9 +127,7 @@ class Neighbourhood:
         if now >= self._refresh_at:
             self._check_one(now)
         due = self._agenda.send_due(send, now)
-        return (
-            now if self._must_select else min(due, self._refresh_at, self.router.horizon.widen_at)
-        )
+        return now if self._must_select else min(due, self._refresh_at, self.router.due_at)
 
     def _check_one(self, now: float) -> None:
         self._refresh_at = now + self._refresh

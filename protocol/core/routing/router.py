@@ -13,6 +13,7 @@ Babel asks only when it has no route at all, and so can settle on a worse one fo
 import math
 from typing import NamedTuple
 
+from protocol.core.routing.debut import Debut
 from protocol.core.routing.listening import Horizon
 from protocol.core.routing.neighbour import Neighbour, Role
 from protocol.core.routing.weights import Weights
@@ -46,13 +47,19 @@ class Router:
         self._rules = rules
         self._is_destination = name == rules.destination
         self.weights = Weights(rules)
-        self.horizon = Horizon(round_trip)
+        self._horizon = Horizon(round_trip)
+        self._debut = Debut(round_trip)
         self.next_hop: NextHop | None = None
         self.advert: Advert | None = None
         #: The newest epoch advertised to this node, and the newest that anyone has asked for.
         self.newest = self.wanted = FIRST_EPOCH
         self._feasibility: Advert | None = None
         self._next: Neighbour | None = None
+
+    @property
+    def due_at(self) -> float:
+        """When time alone calls for another choice."""
+        return min(self._horizon.widen_at, self._debut.due_at)
 
     def hear(self, neighbour: Neighbour) -> bool:
         """Take in a neighbour's latest report. True if it can change the choice."""
@@ -64,7 +71,7 @@ class Router:
         self.wanted = max(self.wanted, self.newest, report.wanted or self.wanted)
         if neighbour.role is not Role.IGNORED or epochs != (self.newest, self.wanted):
             return True
-        return not self._is_destination and self.weights.of(neighbour) <= self.horizon.bound
+        return not self._is_destination and self.weights.of(neighbour) <= self._horizon.bound
 
     def want(self, epoch: Epoch) -> bool:
         """Ask for this epoch, or start it if this is the destination. True if that is news."""
@@ -101,11 +108,16 @@ class Router:
                 return math.inf
             return offer.cost if self._rules.fixed_weights else min(offer.cost, 1.0)
 
-        listened = self.horizon.scan(self.weights.ranked(), bound_through, now)
+        listened = self._horizon.scan(self.weights.ranked(), bound_through, now)
         if self._next is not None and self._next not in listened:
             listened.append(self._next)
             bound_through(self._next)
         chosen, contenders = self._choose(sorted(offers), now)
+        if chosen is None:
+            self._debut.no_offer()
+        elif self._feasibility is None:
+            held = self._debut.holds_back(listened.index(chosen.neighbour), chosen.hops, now)
+            chosen = None if held else chosen
         self._adopt(chosen)
         return dict.fromkeys(listened, Role.LISTENED_TO) | contenders
 

@@ -162,6 +162,6 @@ def test_it_is_searching_until_it_has_listened_to_every_link_that_could_matter()
     for name in "abcdefghi":
         bench.report(name)
     bench.settle()
-    assert (bench.it.searching, bench.deadline) == (True, bench.it.router.horizon.widen_at)
-    bench.poll(bench.it.router.horizon.widen_at)
+    assert (bench.it.searching, bench.deadline) == (True, bench.it.router.due_at)
+    bench.poll(bench.it.router.due_at)
     assert not bench.it.searching

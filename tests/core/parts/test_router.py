@@ -196,9 +196,9 @@ def test_without_an_offer_the_horizon_doubles_at_each_retry():
     def width(now, links=30):
         return len(horizon.scan(ranked[:links], lambda _: math.inf, now))
 
-    assert (horizon.widening, horizon.bound) == (False, math.inf)
-    assert (width(0.0), width(0.29), horizon.widening, width(0.3)) == (8, 8, True, 16)
-    assert (horizon.widen_at, width(0.3, links=3), horizon.widening, width(0.3)) == (
+    assert (horizon.widen_at, horizon.bound) == (math.inf, math.inf)
+    assert (width(0.0), width(0.29), horizon.widen_at < math.inf, width(0.3)) == (8, 8, True, 16)
+    assert (horizon.widen_at, width(0.3, links=3), horizon.widen_at < math.inf, width(0.3)) == (
         0.6,
         3,
         False,

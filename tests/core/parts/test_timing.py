@@ -136,3 +136,11 @@ def test_a_question_that_is_not_urgent_backs_off_by_doubling(lease, longest):
     gaps = [exchange.asked(1, 5.0) or exchange.retry_at(urgent=False) - 5 for _ in range(1100)]
     assert [*gaps[:3], gaps[-1]] == pytest.approx([0.3, 0.6, 1.2, longest])
     assert exchange.retry_at(urgent=True) == pytest.approx(5 + longest)
+
+
+def test_a_peers_slow_spell_cannot_hide_its_death_for_long():
+    common = RoundTrip(Timers.for_lease(0.5))
+    peer = PeerRoundTrip(common, direct=False)
+    for _ in range(10):
+        peer.sample(3.0)
+    assert peer.retry == 1.0
