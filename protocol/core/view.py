@@ -1,14 +1,8 @@
 """All that a driver may know of a node. Reading it changes nothing."""
 
-from protocol.core.held_model import HeldModel, Standing
-from protocol.core.leasing.hop import Hop
-from protocol.core.leasing.source import Source
-from protocol.core.memory import Keeper
-from protocol.core.routing.neighbourhood import Neighbourhood
+from protocol.core.held_model import Standing
+from protocol.core.parts import Parts
 from protocol.core.routing.router import NextHop
-from protocol.core.sessions import Sessions
-from protocol.core.sounding import TurnTaker
-from protocol.link.rules import Rules
 from protocol.messages.account import Balance
 from protocol.messages.delivery import Delivery
 from protocol.messages.fields import Exposure, Path, Terms
@@ -18,29 +12,19 @@ from protocol.messages.sounding import Sounded
 
 
 class View:
-    def __init__(
-        self,
-        rules: Rules,
-        sessions: Sessions,
-        model: HeldModel,
-        neighbourhood: Neighbourhood,
-        hop: Hop,
-        source: Source | None,
-        keeper: Keeper | None,
-        turns: TurnTaker | None,
-    ) -> None:
-        self.rules = rules
-        self.name = sessions.name
-        self.incarnation = sessions.incarnation
-        self.terms = sessions.terms
-        self._sessions = sessions
-        self._model = model
-        self._neighbourhood = neighbourhood
-        self._router = neighbourhood.router
-        self._hop = hop
-        self._source = source
-        self._keeper = keeper
-        self._turns = turns
+    def __init__(self, parts: Parts) -> None:
+        self.rules = parts.rules
+        self.name = parts.name
+        self.incarnation = parts.sessions.incarnation
+        self.terms = parts.sessions.terms
+        self._sessions = parts.sessions
+        self._model = parts.model
+        self._neighbourhood = parts.neighbourhood
+        self._router = parts.neighbourhood.router
+        self._hop = parts.hop
+        self._source = parts.source
+        self._keeper = parts.keeper
+        self._turns = parts.turns
 
     @property
     def model(self) -> int:

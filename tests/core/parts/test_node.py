@@ -71,7 +71,7 @@ class Line:
                 self[packet.receiver].receive(packet, self.now)
 
     def tell(self, sender, receiver, message):
-        sessions = self.nodes[sender]._sessions
+        sessions = self.nodes[sender]._parts.sessions
         sessions.send(receiver, message, self.now)
         return self[receiver].receive(*sessions.drain(), self.now)
 
