@@ -108,7 +108,7 @@ def test_a_line_is_routed_and_powered_and_each_view_shows_its_part(line):
 def test_the_age_of_a_route_and_the_revision_follow_the_sources_decisions(line):
     views = line.view("S"), line.view("a")
     assert [view.revision - view._neighbourhood.revision for view in views] == [
-        line["S"]._source.revision,
+        line["S"]._parts.source.revision,
         0,
     ]
     line["S"].connection_lost("a")
@@ -172,8 +172,10 @@ def test_a_peer_on_other_terms_is_named_and_not_awaited_and_its_lease_is_waited_
 def test_ends_that_cannot_reach_each_other_talk_in_parcels():
     line = Line(blocked=("SD", "DS"), seconds=4.0)
     assert line.view("a").duty.share == HALF
-    assert line["S"]._peers["D"].relayed.alive
-    assert not (line["S"]._peers["D"].direct.alive or line["S"]._peers["S"].relayed.alive)
+    assert line["S"]._parts.peers["D"].relayed.alive
+    assert not (
+        line["S"]._parts.peers["D"].direct.alive or line["S"]._parts.peers["S"].relayed.alive
+    )
 
 
 def test_a_receiver_that_the_source_has_lost_is_checked_at_once(line):
@@ -277,7 +279,7 @@ def test_an_empty_account_is_known_to_the_source_at_once_and_to_its_hops_when_to
     line = Line(SOUNDING)
     line["S"].account_opened(Tally(1, 100.0))
     line.blocked = ("Sa",)
-    line["S"]._source.judge(line.view("S").advert, line.now)
+    line["S"]._parts.source.judge(line.view("S").advert, line.now)
     assert (line.view("S").spent, line.view("a").spent) == (True, False)
     line.blocked = ()
     line.run(0.1)
