@@ -160,20 +160,19 @@ class Exchange:
         self.tries = 0
         self.given_up = False
         self._first = self._last = (0, -math.inf)
-
-    @property
-    def opened_at(self) -> float:
-        """When the latest question was first asked."""
-        return self._first[1]
+        #: Since when it has waited in vain: over all of its tries, or once given up, the last.
+        self.unanswered_since = -math.inf
 
     @property
     def tried_at(self) -> float:
         return self._last[1]
 
     def asked(self, serial: int, now: float) -> None:
+        if self.given_up:
+            self.unanswered_since = self._last[1]
         self._last = serial, now
         if self.tries == 0:
-            self._first = self._last
+            self._first, self.unanswered_since = self._last, now
         self.tries += 1
         self.given_up |= self.tries > round(PATIENCE * min(self._round_trip.usual_tries, PATIENCE))
 

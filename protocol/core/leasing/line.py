@@ -67,8 +67,8 @@ class Line:
         ways = self._ways(now)
         exchange.asked(serial, now)
         if exchange.given_up:
-            self.peer.direct.give_up(exchange.opened_at, now)
-            self.peer.relayed.give_up(exchange.opened_at, now)
+            self.peer.direct.give_up(exchange.unanswered_since, now)
+            self.peer.relayed.give_up(exchange.unanswered_since, now)
         return ways
 
     def answered(self, echo: int, now: float, *, relayed: bool) -> None:

@@ -158,7 +158,7 @@ class Neighbour:
             self._check_at, self._announce_at = math.inf, now + self._timers.renewal
             exchange.asked(serial, now)
             if exchange.given_up:
-                self._way.give_up(exchange.opened_at, now)
+                self._way.give_up(exchange.unanswered_since, now)
         prompt, self._owes_reply = self._owes_reply, False
         report = self._told if self._holds != self._told.version else None
         return Update(serial, self._echo, asks, self.heard.version, report, prompt)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from protocol.core.liveness import Peer
 from protocol.core.timing import Exchange, PeerRoundTrip, RoundTrip, Timers, Typical, lease_needed
 
 
@@ -103,7 +104,11 @@ def test_a_peer_is_given_up_after_ten_times_its_usual_tries(lossy, tries):
     for _ in range(9):
         round_trip.count(99)
     exchange.asked(999, 999)
-    assert (exchange.given_up, exchange.opened_at, exchange.tried_at) == (True, 1, 999)
+    assert (exchange.given_up, exchange.unanswered_since, exchange.tried_at) == (
+        True,
+        tries + 1,
+        999,
+    )
     assert exchange.answered(1, 999)
     assert (exchange.tries, exchange.given_up, exchange.answered(1, 999)) == (0, False, False)
 
@@ -144,3 +149,17 @@ def test_a_peers_slow_spell_cannot_hide_its_death_for_long():
     for _ in range(10):
         peer.sample(3.0)
     assert peer.retry == 1.0
+
+
+def test_one_answer_to_another_question_does_not_save_a_peer_for_ever():
+    common = RoundTrip(Timers.for_lease(1))
+    way, exchange = Peer("a", common, lambda _: None).direct, Exchange(common)
+    alive = []
+    for serial in range(1, 14):
+        exchange.asked(serial, serial)
+        if serial == 2:
+            way.answered(2.5)
+        if exchange.given_up:
+            way.give_up(exchange.unanswered_since, serial)
+        alive.append(way.alive)
+    assert alive[9:] == [True, True, False, False]
