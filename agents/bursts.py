@@ -7,7 +7,7 @@ from agents.inbox import Inbox
 from agents.journal import Journal
 from agents.latest import Latest
 from agents.modem.burst import Burst
-from agents.radios.base import Reception, Transceiver
+from agents.radios.base import Reception, RefusedError, Transceiver
 from agents.radios.permit import Permit
 from protocol.core.delivery.carrier import Action, Errand
 from protocol.core.leasing.orders import Order
@@ -91,8 +91,7 @@ class Bursts:
             decoded = reception is not None and await self._hear(cue, reception)
             self._node.burst_heard(cue, decoded=decoded)
         elif errand.action is Action.TRANSMIT:
-            await self._transmit(cue)
-            self._node.burst_sent(cue)
+            self._node.burst_sent(cue, refused=await self._transmit(cue))
         self._wake()
 
     def _listen(self, cue: Cue) -> Reception | None:
@@ -119,12 +118,13 @@ class Bursts:
         self.hold(cue.dispatch.message, message)
         return True
 
-    async def _transmit(self, cue: Cue) -> None:
+    async def _transmit(self, cue: Cue) -> bool:
+        """True if the radio refuses the burst, which then costs nothing."""
         radio, (number, message) = self._radio, self._held
         scale = cue.dispatch.scale if radio and radio.emulated else 1.0
         burst = self._burst(cue, cue.receiver, scale)
         if radio is None or burst is None or number != cue.dispatch.message:
-            return
+            return False
         self._sending, self._permit = cue.number, Permit()
         if self._order:
             self.release(self._order)
@@ -135,8 +135,10 @@ class Bursts:
             self.problem = None
         except HetoptError as error:
             self.problem = f"a burst has failed: {error}"
+            return isinstance(error, RefusedError)
         finally:
             self._sending, self.progress = 0, 0.0
+        return False
 
     def _advance(self, part: float) -> None:
         self.progress = part

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from agents.air.addresses import AirSettings
 from agents.radios.settings import RadioSettings, lease_problem
+from agents.radios.soapy.requirements import check_node
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, suggestion, validate
 from protocol.link.rules import DEFAULT_LEASE, Lease, Name, Rules
@@ -66,6 +67,7 @@ class AgentConfig(Table):
         for mode in self.radios.keys() - set(self.rules.mode_names):
             hint = suggestion(mode, self.rules.mode_names)
             raise ValueError(f"radios: unknown mode {mode!r}{hint}")
+        check_node(self.radios, self.rules)
         self._check_peers()
         if self.keys is None:
             self._check_loopback()

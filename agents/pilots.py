@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from agents.latest import Latest
-from agents.radios.base import Reading, Sounder
+from agents.radios.base import Reading, RefusedError, Sounder
 from protocol.core.node import Node
 from protocol.core.sounding import PilotOrder
 from protocol.errors import BadInputError, HetoptError
@@ -100,7 +100,7 @@ class CovertPilots:
             self._sending = None  # a second cancellation could cut the silencing short
 
     async def send(self) -> None:
-        """Pilots that fail or are cut short count as sent."""
+        """Pilots that fail or are cut short count as sent, unless the radio refused them all."""
         while True:
             order = await self._orders.get()
             async with asyncio.TaskGroup() as tasks:
@@ -116,7 +116,7 @@ class CovertPilots:
             return await self._radio.send_pilots(*order)
         except HetoptError as error:
             self._send_fault = f"its pilots have failed: {error}"
-            return True
+            return not isinstance(error, RefusedError)
 
     async def gather(self) -> None:
         """Take in each sounding as a whole, so that routes are worked out once for it."""

@@ -8,6 +8,7 @@ from agents.daemon.letterbox import post
 from agents.daemon.logs import escaped
 from agents.inbox import message_name
 from agents.outbox import Postage
+from agents.radios.soapy.requirements import soapy_radios
 from protocol.core.delivery.forecast import airtime_text
 from protocol.errors import BadInputError, HetoptError, NoRouteError
 from protocol.files.documents import validate
@@ -34,6 +35,8 @@ async def send(config: AgentConfig, message: bytes, part: float, *, allow_long: 
             way = " → ".join(map(repr, receipt.ahead))
             print(escaped(f"at {told[-1]!r}, and going on by {way}"), file=sys.stderr)
     spending = f"{airtime_text(receipt.airtime, rules)} and {100 * receipt.spent:.3g}% of ε"
+    if stretch := min((one.stretch for one in soapy_radios(config.radios).values()), default=0):
+        spending += f" (as planned; the radios make each burst over {stretch:g} times as long)"
     if receipt.phase is not Phase.DELIVERED:
         cost = f"; it took {spending}" if receipt.airtime else ""
         failure = _FAILURES.get(receipt.phase, HetoptError)

@@ -5,6 +5,7 @@ import contextlib
 import logging
 import signal
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 from agents.agent import Agent
@@ -14,8 +15,10 @@ from agents.daemon import health
 from agents.daemon.letterbox import taking_messages
 from agents.radios.base import Radios
 from agents.radios.emulated import EmulatedRadios
+from agents.radios.soapy.requirements import soapy_radios
 from agents.trace import Trace
 from protocol.errors import HetoptError
+from protocol.messages.fields import Exposure
 from protocol.transport.address import Address, listen_on
 from protocol.transport.settings import make_transport
 from protocol.wire.keys import Keys
@@ -70,18 +73,26 @@ def _prepare(config: AgentConfig, held: contextlib.AsyncExitStack) -> Agent:
     held.callback(trace.close)
     if config.state_dir:
         held.enter_context(health.sole_use(config.state_dir))
-    return Agent(config, keys, transport, _radios(config, keys, trace), trace)
+    radios = _radios(config, keys, trace, lambda: agent.view.exposure)
+    agent: Agent = Agent(config, keys, transport, radios, trace)
+    return agent
 
 
-def _radios(config: AgentConfig, keys: Keys, trace: Trace) -> Radios:
+def _radios(
+    config: AgentConfig, keys: Keys, trace: Trace, exposure: Callable[[], Exposure]
+) -> Radios:
     if config.channels:
         air = config.air
         port = AirPort(keys, listen_on(Address.parse(air.listen)), air.addresses) if air else None
         modes, covert = config.rules.mode_names, bool(config.rules.sounding_share)
         return EmulatedRadios(config.id, modes, config.channels, trace, port, covert=covert)
     from agents.radios.bank import RadioBank
+    from agents.radios.soapy.radios import SoapyRadios
 
     assert config.state_dir is not None
+    if soapy := soapy_radios(config.radios):
+        place = config.id, soapy, config.rules, config.state_dir
+        return SoapyRadios(*place, lease=config.lease, exposure=exposure, trace=trace)
     return RadioBank(config.id, config.radios, config.state_dir)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from agents.modem.burst import Burst
 from agents.modem.chips import Chips, Samples, unpack
 from agents.modem.despreader import Branch, Despreader
-from agents.modem.layout import RUNS, Layout
+from agents.modem.layout import MAX_TURNS, RUNS, Layout
 
 #: Gives so many samples from an index on, with zeros where none were heard.
 Read = Callable[[int, int], Samples]
@@ -61,7 +61,7 @@ def search(read: Read, chips: Chips, layout: Layout, expected: int, bounds: Boun
         known = np.fft.fft(unpack(chips.pilots(run, layout.pilots), layout.pilots, 1.0), padded)
         sums[run] = np.fft.ifft(np.fft.fft(heard, padded) * known.conjugate())[:lags]
 
-    turns = bounds.turns_a_sample * layout.samples
+    turns = min(bounds.turns_a_sample * layout.samples, MAX_TURNS)
     last = math.ceil(turns * _STEPS_A_TURN)
     steps = np.arange(-last, last + 1)
     angles = np.outer(steps, np.arange(RUNS)) * (math.tau / RUNS / _STEPS_A_TURN)

@@ -13,7 +13,7 @@ from protocol.link.coding import first_energy, repeat_energy
 RUNS = 256
 #: The most turns of phase over a burst that the search follows. A run sees an eighth of one.
 MAX_TURNS = RUNS // 8
-#: Σ symbols·a·P of the pilots on a mode. It stands clear of the noise in a million cells.
+#: Σ symbols·a·P of the pilots on a mode. Less is often lost among the cells of a search.
 PILOT_ENERGY = 90.0
 
 

@@ -9,7 +9,12 @@ from typing import Any, NamedTuple, Protocol
 
 from agents.modem.burst import Burst
 from agents.radios.permit import Permit
+from protocol.errors import HetoptError
 from protocol.messages.sounding import Notice
+
+
+class RefusedError(HetoptError):
+    """A radio will not send a burst or pilots. It has sent none of them, so they cost nothing."""
 
 
 class Reading(NamedTuple):

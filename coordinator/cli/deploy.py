@@ -135,7 +135,7 @@ def _next_steps(deployed: Deployed, top: Path) -> str:
     }[target]
     if deployed.request.hosts and target != "kubernetes":
         start = "give each host its own folder, and start its service there (see docs/testbed.md)"
-    sound = " --sound" if deployed.services[-1].real_radios else ""
+    sound = " --sound" if deployed.must_sound else ""
     where = ", each on its own host" if deployed.request.hosts else ""
     lines = (
         f"Start: {start}",

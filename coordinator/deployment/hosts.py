@@ -1,6 +1,7 @@
 """The hosts file: where each node is, and which radios it has."""
 
 import ipaddress
+import math
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -8,6 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from agents.config import anchor_paths
 from agents.radios.settings import RadioSettings
+from agents.radios.soapy.requirements import check_network, soapy_radios
 from coordinator.scenario.model import Scenario
 from coordinator.scenario.schema import Id
 from protocol.errors import BadInputError
@@ -95,6 +97,8 @@ def load_hosts(path: Path, scenario: Scenario) -> Hosts:
     try:
         _check_names(hosts, scenario)
         _check_coverage(hosts, scenario)
+        check_network({name: host.radios for name, host in hosts.nodes.items()}, scenario.rules)
+        _check_tuning(hosts, scenario)
     except ValueError as error:
         raise BadInputError(f"{path}: {error}") from None
     return hosts
@@ -112,6 +116,17 @@ def _check_names(hosts: Hosts, scenario: Scenario) -> None:
             raise ValueError(f"nodes.{name}.radios: {cause}")
         if host.address and (first := owners.setdefault(host.address, name)) != name:
             raise ValueError(f"nodes.{name}.address: {first!r} has {host.address} too")
+
+
+def _check_tuning(hosts: Hosts, scenario: Scenario) -> None:
+    """The adversaries' losses are those of the scenario's frequency."""
+    frequencies = {mode.name: mode.frequency_hz for mode in scenario.modes}
+    for name, host in hosts.nodes.items():
+        for mode, radio in soapy_radios(host.radios).items():
+            stated = frequencies[mode]
+            if stated and not math.isclose(radio.frequency_hz, stated):
+                cause = f"the scenario gives the mode {stated:.10g}"
+                raise ValueError(f"nodes.{name}.radios.{mode}.frequency_hz: {cause}")
 
 
 def _check_coverage(hosts: Hosts, scenario: Scenario) -> None:

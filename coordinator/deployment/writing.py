@@ -56,6 +56,8 @@ class Deployed:
     #: Whether agents may hold an adversary model that the deployed scenario outdates.
     model_outdated: bool
     warnings: list[str]
+    #: Whether the radios hear nobody until they are told to sound loudly together.
+    must_sound: bool
 
 
 def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None) -> Deployed:
@@ -113,6 +115,7 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
         kept,
         outdated,
         network.warnings(),
+        services[-1].real_radios and not scenario.sounding_share,
     )
 
 

@@ -29,7 +29,8 @@ _CONDITIONS = (
 
 class _Global(BaseModel):
     datatype: str = Field(alias="core:datatype", pattern="^c[fiu](8|(16|32|64)_[lb]e)$")
-    channels: int = Field(1, alias="core:num_channels", ge=1, le=1)
+    channels: int = Field(1, alias="core:num_channels", ge=1, le=1, strict=True)
+    trailing: int = Field(0, alias="core:trailing_bytes", ge=0, strict=True)
     role: str | None = Field(None, alias="hetopt:role")
 
 

@@ -19,8 +19,8 @@ from protocol.errors import BadInputError
 #: Seconds that are dropped at the start, while the receiver's filters and offsets settle.
 _SETTLING = 0.1
 _PIECE = 2**14
-#: The tuning of a bench radio need not be exact.
-_WITHIN_HZ = 100.0
+#: The tuning of a bench radio may be off by this part.
+_WITHIN = 1e-5
 
 
 class Tuning(NamedTuple):
@@ -79,7 +79,7 @@ def emit(tuning: Tuning, seconds: float, *, carrier_only: bool) -> None:
 
 def _tune(device: Device, way: Way, tuning: Tuning) -> None:
     device.require(way)
-    device.tune(way, tuning.frequency, tuning.rate, _WITHIN_HZ)
+    device.tune(way, tuning.frequency, tuning.rate, _WITHIN * tuning.frequency)
     if tuning.antenna:
         device.set("Antenna", tuning.antenna, way)
 

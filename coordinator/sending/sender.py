@@ -35,6 +35,11 @@ Tap = Callable[[Overhearing, list[str]], AbstractAsyncContextManager[None]]
 #: What happens to the network while the message is on its way.
 Meanwhile = Callable[[], Coroutine[Any, Any, None]]
 
+_STRETCHED = (
+    "The airtime and the powers are the plan's. Software-defined radios make each burst longer and "
+    "quieter, by more than their stretch, and their agents log how much."
+)
+
 
 class Sender:
     """Make it before the first record is read, so that the adversaries miss no pilots."""
@@ -159,7 +164,7 @@ class Sender:
             equal_blocks_symbols=equal_blocks_airtime(truth, bits),
             adversary=heard.to_dict(),
             assumptions=once_sent(site.channels, on_air),
-            notes=site.channels.premises.notices,
+            notes=(*site.channels.premises.notices, *self._radio_notes()),
             network=replace(
                 settled,
                 agents=agent_states(site, self._roster, {}),
@@ -193,6 +198,10 @@ class Sender:
     def _seconds(self, symbols: float) -> float | None:
         speed = self._rules.symbols_per_second
         return symbols / speed if speed else None
+
+    def _radio_notes(self) -> list[str]:
+        """The only real radios that send messages are software-defined ones."""
+        return [] if self._tap or self._site.gains_are_true else [_STRETCHED]
 
     def _overhear(self, record: Record) -> None:
         if record["event"] == "model":

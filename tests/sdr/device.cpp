@@ -32,6 +32,7 @@ using Text = const std::string &;
 constexpr long long SECOND = 1000000000;
 constexpr double BUFFER_SECONDS = 0.4;
 constexpr double NOISE = 0.02;  // of full scale
+const double LEAKAGE = std::pow(10, -5.5);
 constexpr int HALF_FILTER = 12;
 
 // Gain is not dBm: the slope is not 1, and the power falls back where a second stage takes over.
@@ -207,8 +208,7 @@ private:
     }
 
     void noteCarrier() const {
-        const double leakage = has("leaky") ? 1e-2 : 1e-5;
-        const double watts = own->chainOn ? leakage * fullScaleWatts(own->gain[SOAPY_SDR_TX]) : 0;
+        const double watts = own->chainOn ? LEAKAGE * fullScaleWatts(own->gain[SOAPY_SDR_TX]) : 0;
         if (watts == own->carrierWatts) return;
         own->carrierWatts = watts;
         std::ofstream(path(node + ".carrier"), std::ios::app)

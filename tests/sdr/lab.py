@@ -14,7 +14,7 @@ RATE = 50_000
 FREQUENCY = 868e6
 #: What a power meter would find, at the level at which hetopt drives the converter.
 CALIBRATION = [
-    {"gain": gain, "power_dbm": dbm + to_db(0.8**2), "leakage_dbm": dbm - 50}
+    {"gain": gain, "power_dbm": dbm + to_db(0.8**2), "leakage_dbm": dbm - 55}
     for gain in np.arange(0, 90, 0.5).tolist()
     for dbm in [-110 + 0.9 * gain - (2 if gain >= 30 else 0)]
 ]
@@ -48,6 +48,8 @@ class Lab:
             "calibration": CALIBRATION,
             "calibration_error_db": 0.1,
             "silence_time": 0.3,
+            "timeout": 1.5,
+            "start_timeout": 5.0,
         }
         return SoapySettings(**settings | changes)
 

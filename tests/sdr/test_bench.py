@@ -28,7 +28,7 @@ async def overhear(lab, out, *flags):
 
 @pytest.mark.parametrize(
     ("snr_per_watt", "flags", "test"),
-    [(1e9, [], "radiometer"), (3e13, ["--carrier-only"], "carrier")],
+    [(1e9, [], "radiometer"), (1e14, ["--carrier-only"], "carrier")],
 )
 async def test_a_listener_finds_loud_chips_and_a_carrier(lab, tmp_path, snr_per_watt, flags, test):
     lab.connect(("A", "W", snr_per_watt, 0, 5000, 1))

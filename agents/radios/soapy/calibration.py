@@ -61,8 +61,13 @@ def levels(radio: "SoapySettings") -> list[Level]:
 
 
 def leaking_time(radio: "SoapySettings", samples: int) -> float:
-    """The seconds for which the carrier is charged: the chain comes on early and goes off late."""
-    return radio.lead_time + samples / radio.sample_rate + radio.silence_time
+    """The seconds for which the carrier is charged.
+
+    The chain comes on early. At worst the radio's process hangs at the very end, and the chain
+    stays on until the dead-man process has noticed that and opened the device again.
+    """
+    recovery = radio.silence_time + radio.timeout + radio.start_timeout
+    return radio.lead_time + samples / radio.sample_rate + recovery
 
 
 def divergence(radio: "SoapySettings", level: Level, samples: int, exposure: float) -> float:
@@ -81,13 +86,13 @@ def loudest_within(radio: "SoapySettings", planned: Planned, samples: int, usefu
     It is within both the planned power and its charge. Raises `RadioError` if none will do.
     """
     if not planned.charge < math.inf:
-        raise RadioError("refused: what the adversaries hear of it is not known")
+        raise RadioError("what the adversaries hear of it is not known")
     least = LEAST_ENERGY * planned.power * planned.symbols / 2 / useful
     most = planned.power * min(1.0, math.sqrt(planned.symbols / 2 / samples))
     near = [level for level in levels(radio) if least <= level.power <= most]
     if not near:
         raise RadioError(
-            f"refused: the calibration has no step from {to_dbm(least):.1f} to {to_dbm(most):.1f} "
+            f"the calibration has no step from {to_dbm(least):.1f} to {to_dbm(most):.1f} "
             "dBm at the antenna; add one, or change the attenuator or the mode's limits on power"
         )
     spent = {level: divergence(radio, level, samples, planned.exposure) for level in near}
@@ -96,6 +101,6 @@ def loudest_within(radio: "SoapySettings", planned: Planned, samples: int, usefu
     chips = charge([near[0].power], [2 * samples], [planned.exposure])
     excess = to_db((spent[near[0]] - chips) / max(planned.charge - chips, 1e-9 * planned.charge))
     raise RadioError(
-        f"refused: with its leaking carrier, it would spend {spent[near[0]] / planned.charge:.3g} "
+        f"with its leaking carrier, it would spend {spent[near[0]] / planned.charge:.3g} "
         f"times its charge; leakage that is {math.ceil(excess)} dB lower would do"
     )

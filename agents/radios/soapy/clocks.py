@@ -85,7 +85,7 @@ def check_length(radio: SoapySettings, samples: int) -> None:
     seconds = samples / radio.sample_rate
     if radio.frequency_error_hz * seconds > turns:
         raise RadioError(
-            f"refused: it would last {seconds:.3g} s, and a frequency_error_hz of "
+            f"it would last {seconds:.3g} s, and a frequency_error_hz of "
             f"{radio.frequency_error_hz:g} allows {turns / radio.frequency_error_hz:.3g} s; an "
             f"error below {turns / seconds * 0.995:.3g} Hz would do, or a shorter transmission"
         )

@@ -67,7 +67,8 @@ class Device:
             raise RadioError(f"{self.name} has no {way} channel {self._channel}")
 
     def tune(self, way: Way, frequency: float, rate: float, within_hz: float) -> None:
-        self.set("SampleRate", rate, way, 1e-8 * rate)
+        """One reference drives both, so the rate may be off by the same part as the frequency."""
+        self.set("SampleRate", rate, way, rate * within_hz / frequency)
         self.set("Frequency", frequency, way, within_hz)
 
     def fix_rx_gain(self, gain: float) -> None:

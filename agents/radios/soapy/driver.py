@@ -34,6 +34,7 @@ class SoapyDriver:
             device.fix_rx_gain(radio.rx_gain)
             if radio.rx_antenna:
                 device.set("Antenna", radio.rx_antenna, "RX")
+            self._try_gain()
             self._clocks = Clocks(device, radio)
         except RadioError as error:
             raise RadioError(str(error), silent=True) from None
@@ -82,6 +83,15 @@ class SoapyDriver:
         except OSError as error:
             return {"problem": f"{path}: {error.strerror}"}
         raise RadioError(f"unknown job {do!r}")
+
+    def _try_gain(self) -> None:
+        """A device that ignores its gain looks well at rest. The chain is off for this."""
+        resting = self._device.get("Gain", "TX")
+        for level in [level for level in levels(self._radio) if level.gain != resting][:1]:
+            try:
+                self._device.set("Gain", level.gain, "TX")
+            finally:
+                rest(self._device, self._radio)
 
     def _play(self, path: str, gain: float) -> dict[str, Any]:
         level = next((level for level in levels(self._radio) if level.gain == gain), None)

@@ -20,7 +20,6 @@ def load_library() -> Any:
             f"SoapySDR is not installed for Python {version}. On Debian or Ubuntu, use the "
             "system's Python, and `apt install --no-install-recommends python3-soapysdr` with "
             "your radio's module, such as soapysdr-module-uhd",
-            silent=True,
         ) from None
     finally:
         sys.path.pop()  # or the system's other packages could stand in for missing ones

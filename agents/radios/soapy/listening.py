@@ -16,7 +16,7 @@ from agents.modem.layout import Layout
 from agents.radios.bank import RadioBank
 from agents.radios.driver import RadioError
 from agents.radios.settings import SoapySettings
-from agents.radios.soapy.clocks import SECOND, START_EVERY, check_length
+from agents.radios.soapy.clocks import SECOND, START_EVERY
 
 if TYPE_CHECKING:
     from agents.modem.acquisition import Lock
@@ -116,7 +116,6 @@ class Listener:
 
         async def find(mode: str, layout: Layout) -> None:
             try:
-                check_length(self._radios[mode], layout.samples)
                 file = files.enter_context(self._new_file())
                 async with self._recording(mode, file, layout.samples) as tape:
                     if lock := await tape.find(keyed, mode, layout, wait):

@@ -73,8 +73,9 @@ class Player:
     def _send(self, start: int) -> None:
         device, radio = self._device, self._radio
         try:
-            device.confirm("SampleRate", radio.sample_rate, "TX", 1e-8 * radio.sample_rate)
-            device.confirm("Frequency", radio.frequency_hz, "TX", radio.frequency_error_hz / 2)
+            within = radio.frequency_error_hz / 2 / radio.frequency_hz
+            device.confirm("SampleRate", radio.sample_rate, "TX", within * radio.sample_rate)
+            device.confirm("Frequency", radio.frequency_hz, "TX", within * radio.frequency_hz)
             device.set("Gain", self.level.gain, "TX")
             if radio.tx_antenna:
                 device.set("Antenna", radio.tx_antenna, "TX")

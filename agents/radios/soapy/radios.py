@@ -1,0 +1,64 @@
+"""A node's software-defined radios, as its agent sees them."""
+
+import shutil
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+
+from agents.radios.bank import RadioBank
+from agents.radios.base import Survey
+from agents.radios.settings import SoapySettings
+from agents.radios.soapy.listening import Listener
+from agents.radios.soapy.sending import Sender
+from agents.radios.soapy.sounder import SoapySounder
+from agents.radios.soapy.transceiver import SoapyTransceiver
+from agents.trace import Trace
+from protocol.errors import HetoptError
+from protocol.link.rules import Rules
+from protocol.messages.fields import Exposure
+
+
+class SoapyRadios:
+    """Implements `Radios`. They hold no power, and are on the air only for bursts and pilots.
+
+    `exposure` gives the node's as it stands, by which a leaking carrier is priced.
+    """
+
+    def __init__(
+        self,
+        node: str,
+        radios: Mapping[str, SoapySettings],
+        rules: Rules,
+        state_dir: Path,
+        *,
+        lease: float,
+        exposure: Callable[[], Exposure],
+        trace: Trace,
+    ) -> None:
+        self._bank = RadioBank(node, radios, state_dir)
+        self._folder = folder = state_dir.absolute() / "samples"
+        note = partial(trace.record, node=node)
+        sender = Sender(self._bank, radios, folder, lease, lambda: rules.by_mode(exposure()), note)
+        listener = Listener(self._bank, radios, folder)
+        self.transceiver = SoapyTransceiver(radios, sender, listener)
+        self.sounder = SoapySounder(rules.mode_names, radios, sender, listener)
+
+    async def open(self) -> None:
+        await self._bank.open()
+        shutil.rmtree(self._folder, ignore_errors=True)  # what a killed agent has left
+        try:
+            self._folder.mkdir(mode=0o700, exist_ok=True)
+        except OSError as error:
+            raise HetoptError(f"{self._folder}: cannot make it: {error.strerror}") from None
+
+    async def survey(self, *, sound: bool) -> Survey:
+        return await self._bank.survey(sound=False)
+
+    async def transmit(self, power: Mapping[str, float], until: float, model: int) -> None:
+        """An order for messages holds no power, and its burst has a permit of its own."""
+
+    def held(self) -> Mapping[str, float]:
+        return {}
+
+    async def close(self) -> None:
+        await self._bank.close()

@@ -1,0 +1,136 @@
+"""What a software-defined radio refuses. None of this needs SoapySDR."""
+
+import math
+import re
+import sys
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from agents.radios.driver import RadioError
+from agents.radios.settings import ProgramSettings, SoapySettings
+from agents.radios.soapy.calibration import Planned, loudest_within
+from agents.radios.soapy.clocks import check_length
+from agents.radios.soapy.library import load_library
+from agents.radios.soapy.requirements import check_network
+from protocol.errors import BadInputError
+from protocol.link.rules import Mode, Rules
+from protocol.units import from_dbm, to_dbm
+
+RADIO = SoapySettings(
+    kind="soapy",
+    device="driver=folder",
+    frequency_hz=868e6,
+    sample_rate=1e6,
+    rx_gain=0,
+    frequency_error_hz=1,
+    attenuation_db=40,
+    calibration=[{"gain": 0, "power_dbm": -20, "leakage_dbm": -70}],
+)
+RULES = Rules(
+    source="A",
+    destination="B",
+    budget=1,
+    objective="airtime",
+    epsilon=0.01,
+    sounding_share=0.25,
+    modes=[Mode(name=name, bandwidth_hz=1e6) for name in "mn"],
+)
+
+
+def calibrated(leakage_db):
+    """From −80 to −50 dBm at the antenna, and louder at a lower gain."""
+    steps = [
+        {"gain": -step, "power_dbm": step / 2 - 40, "leakage_dbm": step / 2 - 40 + leakage_db}
+        for step in range(61)
+    ]
+    return RADIO.replace(calibration=steps)
+
+
+def planned(symbols, dbm=-60.0):
+    """It is charged 0.01."""
+    return Planned(from_dbm(dbm), symbols, 0.04 / symbols / from_dbm(dbm) ** 2)
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(st.floats(-75, -52), st.floats(-90, -62), st.floats(5, 7.5), st.floats(1, 3))
+def test_the_loudest_step_within_the_charge_is_chosen(dbm, leakage_db, digits, stretch):
+    radio, plan = calibrated(leakage_db), planned(round(10**digits), dbm)
+    samples = math.ceil(stretch * plan.symbols / 2)
+
+    def divergence(gain):
+        snr = from_dbm(-gain / 2 - 80 + radio.calibration_error_db) * math.sqrt(plan.exposure)
+        return samples * snr**2 / 2 + (samples + 12_500_000) * snr * 10 ** (leakage_db / 10)
+
+    level = loudest_within(radio, plan, samples, samples)
+    assert divergence(level.gain) <= 0.01 * (1 + 1e-9) < divergence(level.gain - 1) * (1 + 1e-8)
+
+
+def test_leakage_that_would_overspend_is_refused_with_what_would_do():
+    sizes = planned(30_000_000), 30_000_000, 30_000_000
+    with pytest.raises(RadioError, match="leaking carrier") as raised:
+        loudest_within(calibrated(-35), *sizes)
+    lower = int(re.search(r"(\d+) dB lower", str(raised.value))[1])
+    assert to_dbm(loudest_within(calibrated(-35 - lower), *sizes).power) < -61.5
+    with pytest.raises(RadioError):
+        loudest_within(calibrated(-35 - lower + 1), *sizes)
+
+
+@pytest.mark.parametrize(
+    ("plan", "words"),
+    [
+        (planned(1000, -85), "no step from -88.0 to -85.0 dBm"),
+        (planned(1000, -40), "no step from -43.0 to -40.0 dBm"),
+        (Planned(1e-9, 1000, math.inf), "not known"),
+    ],
+)
+def test_a_power_that_the_radio_cannot_vouch_for_is_refused(plan, words):
+    with pytest.raises(RadioError, match=words):
+        loudest_within(calibrated(-90), plan, 500, 500)
+
+
+@pytest.mark.parametrize(("frequency", "seconds"), [(868e6, 32), (10e6, 2.5)])
+def test_a_burst_too_long_for_the_clock_is_refused_with_what_would_do(frequency, seconds):
+    radio = RADIO.replace(frequency_hz=frequency)
+    check_length(radio, int(seconds * 1e6))
+    with pytest.raises(RadioError, match=f"allows {seconds} s") as raised:
+        check_length(radio, 100_000_000)
+    better = float(re.search(r"below (\S+) Hz", str(raised.value))[1])
+    check_length(radio.replace(frequency_error_hz=better), 100_000_000)
+
+
+@pytest.mark.parametrize(
+    ("radios", "rules", "words"),
+    [
+        ({"m": RADIO.replace(calibration=[])}, {}, "'calibration' is missing"),
+        ({"m": RADIO.replace(stretch=3)}, {}, "B.radios.m.stretch: must be 2.0, as on node 'A'"),
+        ({"m": RADIO.replace(sample_rate=2e6)}, {}, "bandwidth_hz = 2000000"),
+        ({"m": RADIO}, {"sounding_share": None}, "sounding_share"),
+        ({"m": ProgramSettings(kind="program", command=["x"])}, {}, "kind: must be 'soapy'"),
+        ({"m": RADIO, "n": ProgramSettings(kind="program", command=["x"])}, {}, "no other kind"),
+    ],
+)
+def test_radios_that_do_not_fit_the_network_are_named(radios, rules, words):
+    with pytest.raises(ValueError, match=words):
+        check_network({"A": {"m": RADIO}, "B": radios}, RULES.replace(**rules))
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"device": "serial=31A"}, "must name a driver"),
+        ({"calibration": [RADIO.calibration[0]] * 2}, "listed twice"),
+        ({"calibration": [{"gain": 0, "power_dbm": 0}]}, "'leakage_dbm' is missing"),
+        ({"time_error": 0.1}, "covers 0.0041 s"),
+    ],
+)
+def test_bad_settings_are_named(changes, words):
+    with pytest.raises(BadInputError, match=words):
+        RADIO.replace(**changes)
+
+
+def test_without_soapysdr_a_line_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "SoapySDR", None)
+    with pytest.raises(RadioError, match="apt install --no-install-recommends python3-soapysdr"):
+        load_library()
