@@ -140,25 +140,14 @@ def _draw_map(transmission: Transmission, adversary: str | None, path: Path) -> 
 
 
 def _print_result(result: dict[str, Any], transmission: Transmission) -> None:
-    from coordinator.cli.tables import plain_table
+    from coordinator.cli.tables import detection_table
 
     scenario = transmission.scenario
-    low, high = result["interval"]
-    divergence = "infinite" if result["divergence"] is None else f"{result['divergence']:.4g} nats"
     span = f"trials of {scenario.duration:g} s" if scenario.duration else "blocks"
     span = "trials of the whole run" if transmission.sent else span
     trials = f"in {result['trials']:,} {span}"
-    table = plain_table("", "probability", "")
-    table.columns[-1].justify = "left"
-    for label, key, remark in (
-        ("measured error", "error", f"{result['confidence']:.0%} interval {low:.4f} to {high:.4f}"),
-        ("  false alarm", "false_alarm", f"{trials} with noise alone"),
-        ("  missed", "missed", f"{trials} with the transmission"),
-        ("Pinsker's bound", "pinsker_bound", f"for these powers, with divergence {divergence}"),
-        ("promised", "epsilon_bound", f"Pinsker's bound at ε = {result['epsilon']:g}"),
-    ):
-        table.add_row(label, f"{result[key]:.4f}", remark)
-    console().print(table)
+    kinds = f"{trials} with noise alone", f"{trials} with the transmission"
+    console().print(detection_table(result, *kinds))
     if len(result["adversaries"]) < len(scenario.adversaries):
         print(f"listener: {printable(result['adversaries'][0])}, which does best alone")
     print(f"budget used: {_budget_text(transmission.budget_used)}")

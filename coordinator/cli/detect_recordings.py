@@ -51,20 +51,11 @@ def detect_recordings(
 
 
 def _print_result(result: dict[str, Any]) -> None:
-    from coordinator.cli.tables import plain_table
+    from coordinator.cli.tables import detection_table
 
-    low, high = result["interval"]
     trials = f"in {result['trials']:,} blocks of {result['block']:,} samples"
-    table = plain_table("", "probability", "")
-    table.columns[-1].justify = "left"
-    for label, key, remark in (
-        ("measured error", "error", f"{result['confidence']:.0%} interval {low:.4f} to {high:.4f}"),
-        ("  false alarm", "false_alarm", f"{trials} of silence"),
-        ("  missed", "missed", f"{trials}, by the {result['test']} test"),
-        ("promised", "epsilon_bound", f"Pinsker's bound at ε = {result['epsilon']:g}"),
-    ):
-        table.add_row(label, f"{result[key]:.4f}", remark)
-    console().print(table)
+    kinds = f"{trials} of silence", f"{trials}, by the {result['test']} test"
+    console().print(detection_table(result, *kinds))
     print(f"power over silence: {result['rise']:+.3%} ± {result['rise_error']:.3%}")
     for test, deviations in result["deviations"].items():
         print(f"{test} test on all blocks together: {deviations:+.1f} standard deviations")

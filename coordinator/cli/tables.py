@@ -1,7 +1,7 @@
 """Plans as tables for a terminal."""
 
 from collections.abc import Collection, Iterable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from rich.table import Table
 
@@ -35,6 +35,15 @@ FIGURE_TEXTS = {
     "budget_used": FigureText("budget used", "%", 100),
     "divergence": FigureText("divergence", "nats"),
     "error_bound": FigureText("adversary's error", "% or more; a guess errs 50%", 100),
+}
+
+
+_DETECTION_LABELS = {
+    "error": "measured error",
+    "false_alarm": "  false alarm",
+    "missed": "  missed",
+    "pinsker_bound": "Pinsker's bound",
+    "epsilon_bound": "promised",
 }
 
 
@@ -116,3 +125,22 @@ def route_lines(plans: Mapping[str, Plan | None]) -> str:
     if len(distinct := set(routes.values())) == 1:
         return f" route: {distinct.pop()}"
     return "\n".join(f" {printable(name)}: {route}" for name, route in routes.items())
+
+
+def detection_table(result: Mapping[str, Any], silent: str, on_air: str) -> Table:
+    """The detector's errors, with what its two kinds of trial were, and the bounds on them."""
+    low, high = result["interval"]
+    remarks = {
+        "error": f"{result['confidence']:.0%} interval {low:.4f} to {high:.4f}",
+        "false_alarm": silent,
+        "missed": on_air,
+    }
+    if "pinsker_bound" in result:
+        nats = "infinite" if result["divergence"] is None else f"{result['divergence']:.4g} nats"
+        remarks["pinsker_bound"] = f"for these powers, with divergence {nats}"
+    remarks["epsilon_bound"] = f"Pinsker's bound at ε = {result['epsilon']:g}"
+    table = plain_table("", "probability", "")
+    table.columns[-1].justify = "left"
+    for key, remark in remarks.items():
+        table.add_row(_DETECTION_LABELS[key], f"{result[key]:.4f}", remark)
+    return table
