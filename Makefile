@@ -9,7 +9,8 @@ unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run install test lint clean bench bench-scale bench-study bench-imports \
 	check-seeds check-soak check-solver check-report check-install check-namespaces \
-	check-containers check-iw check-lowest bench-map bench-modem check-faults check-small-seeds
+	check-containers check-iw check-lowest bench-map bench-modem check-faults check-small-seeds \
+	check-sending check-sdr bench-send
 
 run: install  ## Run the paper's 35-node network; ARGS passes a scenario or flags
 	$(BIN)/hetopt run $(ARGS)
@@ -36,6 +37,12 @@ check-small-seeds: install  ## The simulator on 100,000 seeds of 3 to 5 nodes
 
 check-faults: $(VENV)/.developing  ## Stale nodes and slow control on real processes; needs the git history
 	$(BIN)/pytest -m slow tests/emulation/test_control.py tests/testbed/test_stale.py
+
+check-sending: $(VENV)/.developing  ## Messages on real agents: every reference route, deployments and faults
+	$(BIN)/pytest -m slow tests/sending
+
+check-sdr: $(VENV)/.developing  ## Agents on SoapySDR with a pretend device; needs g++, python3-soapysdr and libsoapysdr-dev
+	$(BIN)/pytest -m slow -s tests/sdr
 
 check-soak: $(VENV)/.developing  ## Ten minutes of random events on 35 processes
 	$(BIN)/pytest -m slow -s tests/emulation/test_soak.py
@@ -72,6 +79,9 @@ bench-study: $(VENV)/.developing  ## The study, and batched Het-Opt against netw
 
 bench-imports: $(VENV)/.developing  ## How importing grows with the size of a file
 	$(BIN)/python -m benchmarks.imports
+
+bench-send: $(VENV)/.developing  ## The default message's time, an agent's memory, and what covert pilots keep
+	$(BIN)/python -m benchmarks.send $(ARGS)
 
 bench-map: $(VENV)/.developing  ## The map of the budget, for 35 nodes on a 200 by 200 grid
 	$(BIN)/python -m benchmarks.budget_map
