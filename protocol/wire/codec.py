@@ -3,6 +3,7 @@
 A message's number is its place in `_KINDS`. Within a wire version, kinds are only ever appended.
 """
 
+import functools
 from typing import Annotated, Any, TypeVar
 
 import msgpack
@@ -23,12 +24,19 @@ _NUMBERS: dict[type, int] = {kind: number for number, kind in enumerate(_KINDS)}
 _SEALED_PARCEL = Annotated[
     tuple[Path, Annotated[bytes, Field(strict=True)]], AfterValidator(Parcel._make)
 ]
-_BODIES: list[TypeAdapter[Any]] = [
-    TypeAdapter(_SEALED_PARCEL if kind is Parcel else kind) for kind in _KINDS
-]
 _ENVELOPE: TypeAdapter[tuple[str, int, str, int, int, int, int, Any]] = TypeAdapter(
     tuple[Name, Count, Name, Count, Count, Count, Count, Any]
 )
+
+
+@functools.cache
+def _body(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(_SEALED_PARCEL if kind is Parcel else kind)
+
+
+# Building a validator takes milliseconds. Every agent needs these at once, and few need the rest.
+for _kind in Greeting, Update, Probe, Poll:
+    _body(_kind)
 
 
 class WireError(Exception):
@@ -60,7 +68,7 @@ def encode(packet: Packet) -> bytes:
 def decode(data: bytes) -> Packet:
     sender, incarnation, receiver, addressee, counter, model, kind, body = unpack(data, _ENVELOPE)
     try:
-        message = _BODIES[kind].validate_python(body)
+        message = _body(_KINDS[kind]).validate_python(body)
     except (ValueError, IndexError):
         raise WireError(Drop.MALFORMED, sender) from None
     return Packet(sender, incarnation, receiver, addressee, counter, message, model)
