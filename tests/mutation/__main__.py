@@ -46,12 +46,14 @@ def judge(mutants: Path) -> int:
     exact, rounding, survivors = listed("exactly"), listed("but_for_rounding"), Counter(alive)
     left = list((survivors - exact - rounding).elements())
     stale = [name for name in exact + rounding - survivors if name.partition(".")[0] in modules]
+    for name in hung:
+        print("killed by a time limit:", name)
     for name in left:
         print("survived:", name)
     for name in stale:
         print("listed as equivalent, but killed or gone:", name)
     print(
-        f"{killed + hung + len(alive)} mutants: {killed + hung} killed ({hung} by hanging), "
+        f"{killed + len(hung) + len(alive)} mutants: {killed + len(hung)} killed, "
         f"{len(alive) - len(left)} equivalent ({(survivors & rounding).total()} but for rounding), "
         f"{len(left)} left"
     )

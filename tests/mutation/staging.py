@@ -40,7 +40,6 @@ def stage(stage: Path, patterns: list[str]) -> None:
         + [f"-pno:{name}" for name in ("cacheprovider", "faulthandler", "unraisableexception")],
         # The wording of messages, and calls that lack an argument or pass None, which mypy refuses.
         "disable_mutation_types": ["string", "argument"],
-        "timeout_multiplier": 5.0,
         "use_git_change_detection": False,
         "track_dependencies": False,
     }

@@ -17,19 +17,19 @@ _FAILED, _HUNG = (1, 3), (-24, 24, 36, 152)
 
 class Verdicts(NamedTuple):
     killed: int
-    hung: int
+    hung: list[str]
     #: All the others, whether they survived, met no test or were never run.
     alive: list[str]
 
 
 def read_verdicts(mutants: Path) -> Verdicts:
-    killed, hung, alive = 0, 0, []
+    killed, hung, alive = 0, [], []
     for meta in sorted(mutants.rglob("*.py.meta")):
         codes = json.loads(meta.read_text())["exit_code_by_key"]
         killed += sum(code in _FAILED for code in codes.values())
-        hung += sum(code in _HUNG for code in codes.values())
-        names = [key.rpartition(".")[2] for key in codes if codes[key] not in _FAILED + _HUNG]
-        alive += _describe(meta.with_suffix(""), names) if names else ()
+        keys = [key for key, code in codes.items() if code not in _FAILED]
+        for key, name in zip(keys, _describe(meta.with_suffix(""), keys), strict=True):
+            (hung if codes[key] in _HUNG else alive).append(name)
     return Verdicts(killed, hung, alive)
 
 
@@ -39,7 +39,7 @@ def forget_survivors(mutants: Path) -> None:
     for meta in mutants.rglob("*.py.meta"):
         data = json.loads(meta.read_text())
         codes = data["exit_code_by_key"]
-        codes |= {key: None for key, code in codes.items() if code not in _FAILED + _HUNG}
+        codes |= {key: None for key, code in codes.items() if code not in _FAILED}
         meta.write_text(json.dumps(data))
 
 
@@ -48,10 +48,11 @@ def listed(kind: str) -> Counter[str]:
     return Counter(name for group in groups if group["because"] for name in group["mutants"])
 
 
-def _describe(path: Path, names: list[str]) -> Iterator[str]:
-    functions = (node for node in ast.walk(ast.parse(path.read_text())))
+def _describe(path: Path, keys: list[str]) -> Iterator[str]:
+    functions = ast.walk(ast.parse(path.read_text())) if keys else ()
     code = {node.name: node for node in functions if isinstance(node, ast.FunctionDef)}
-    for name in names:
+    for key in keys:
+        name = key.rpartition(".")[2]
         stem = name.rpartition("__mutmut_")[0]
         before, after = (_lines(code[one]) for one in (f"{stem}__mutmut_orig", name))
         old, new = next(pair for pair in zip(before, after, strict=False) if pair[0] != pair[1])

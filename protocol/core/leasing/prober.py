@@ -49,7 +49,7 @@ class Prober:
         paths: dict[str, Path] = {roll.trail[-1]: roll.trail} if roll.delivering else {}
         if cue := roll.cue:
             way = proposed if cue.receiver in proposed else (cue.transmitter, cue.receiver)
-            paths[cue.receiver] = roll.path_along(way[: way.index(cue.receiver) + 1])
+            paths[cue.receiver] = roll.path_along(way)  # cut short below, unless it is the last
         # The router's proposal comes last, as the likelier of the two paths to carry parcels.
         for route in pinned, proposed:
             for place, (transmitter, receiver) in enumerate(itertools.pairwise(route), 1):

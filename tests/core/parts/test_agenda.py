@@ -84,7 +84,7 @@ def test_an_unchanged_time_is_not_queued_again(bench):
 
 def test_all_times_are_worked_out_again_when_the_retry_has_fallen_below_half(bench):
     one, other, looks = bench.add(1, 99.0), bench.add(2, 99.0), []
-    for retry in 0.25, 8.0, 6.0, 4.0, 3.9, 3.9, 1.9:
+    for retry in 0.75, 0.4, 8.0, 4.0, 3.9, 3.9, 1.9:
         bench.common.retry = retry
         bench.agenda.stir(other)
         bench.at(0.0)

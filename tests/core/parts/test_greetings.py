@@ -63,6 +63,14 @@ def test_a_greeting_that_proves_and_asks_nothing_is_challenged():
     )
 
 
+@pytest.mark.parametrize("echo", [0, 1])
+def test_nothing_proves_life_while_no_challenge_is_open(echo):
+    _, other = introduced()
+    assert (
+        other.receive(hello(0)._replace(message=Greeting(0, echo, False)), 1.0) == Drop.UNVERIFIED
+    )
+
+
 def test_nothing_from_before_the_proof_of_life_is_accepted():
     one, other = member("a", 1), member("b", 2)
     call, _, echo = meet(one, other)
@@ -78,7 +86,7 @@ def test_the_window_holds_128_packets_and_forgets_none_of_them():
 
 def test_calls_to_a_silent_peer_slow_to_one_a_second_and_keep_their_challenge_for_30():
     one = member("a", 1)
-    calls = {now: sent[0] for now in range(320) if (sent := packets(one, 1, now / 8))}
+    calls = {now: sent[0] for now in range(320) if (sent := packets(one, 1, 64 + now / 8))}
     assert list(calls)[:6] == [0, 4, 8, 16, 24, 32]
     assert calls[0].message == calls[240].message != calls[248].message
 

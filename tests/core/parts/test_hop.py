@@ -33,13 +33,14 @@ def grant(hop, ticket, share, now, duration=1.0):
 
 
 def test_a_new_hop_is_silent_and_has_nothing_to_say(hop):
+    assert hop.told_spent is False
     assert (hop.duty, hop.until, hop.next_order(0), hop.next_answer(0)) == (
         None,
         math.inf,
         *[None] * 2,
     )
     assert (hop.orders.latest, hop.orders.caught_up) == (Order(None, (0,), -math.inf, 0), True)
-    assert not hop.told_spent
+    assert hop.told_spent is False
 
 
 def test_a_grant_becomes_one_order_for_its_share_of_the_budget(hop):

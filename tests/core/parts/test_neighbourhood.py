@@ -115,6 +115,14 @@ def test_news_of_an_ignored_neighbours_liveness_chooses_nothing(bench):
     assert (bench.poll(), bench.it.revision) == ("b", revision)
 
 
+def test_a_neighbour_that_becomes_a_candidate_is_asked_at_once(bench):
+    bench.report("b", 1.5)
+    bench.settle()
+    assert bench.poll(1.0) == ""
+    bench.report("a", 9.0)
+    assert bench.poll() == "b"
+
+
 def test_a_wanted_epoch_is_passed_to_the_next_hop(bench):
     bench.it.want(epoch := Epoch(1, FIRST_EPOCH.trial))
     assert (bench.poll(), bench.told["a"].wanted) == ("a", epoch)
@@ -141,7 +149,8 @@ def test_the_sources_word_counts_against_a_neighbour_that_has_not_just_answered(
 
 def test_a_lost_neighbour_has_no_gains_and_is_replaced_at_once(bench):
     bench.silent = "a"
-    while bench.it.outbound("a") == (1.0,):
+    for _ in range(11):
+        assert bench.it.outbound("a") == (1.0,)
         bench.poll(bench.deadline - bench.now)
     assert (bench.it.outbound("a"), bench.it.outbound("x"), bench.deadline) == (
         None,

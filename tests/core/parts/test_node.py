@@ -12,7 +12,7 @@ from protocol.core.sessions import Sessions
 from protocol.messages.account import Tally
 from protocol.messages.delivery import Dispatch, Phase
 from protocol.messages.fields import Terms
-from protocol.messages.leasing import Claim, Mandate, Probe
+from protocol.messages.leasing import Answer, Claim, Mandate, Probe
 from protocol.messages.oversight import COORDINATOR, LinkDuty, Poll
 from protocol.messages.packet import Drop, Parcel
 from protocol.messages.routing import FIRST_EPOCH, Advert, Report, Update
@@ -67,6 +67,7 @@ class Line:
         if ready.memory:
             self[name].stored(ready.memory)
         for packet in ready.packets:
+            self.did[name, type(packet.message)] = packet.message
             if name + packet.receiver not in self.blocked:
                 self[packet.receiver].receive(packet, self.now)
 
@@ -159,6 +160,7 @@ def test_a_restarted_source_is_answered_from_its_first_probe(line):
     line.start("S")
     line.run(0.01)
     assert line.view("S").route == tuple("SaD")
+    assert line.did["a", Answer].echo == line.did["S", Probe].serial
 
 
 def test_a_peer_on_other_terms_is_named_and_not_awaited_and_its_lease_is_waited_out(line):
@@ -271,8 +273,23 @@ def test_a_message_is_carried_by_errands_and_orders_that_name_its_bursts():
     assert line.view("a").balance is None
 
 
-def test_held_powers_name_no_burst(line):
-    assert line.did["a", "order"].burst == 0
+def test_held_powers_involve_no_bursts_and_no_pilots(line):
+    assert (line.did["a", "order"].burst, line.did["a", Answer].post) == (0, None)
+    assert (line["a"].poll(line.now).pilots, line.view("a").pilots_must_stop) == (None, False)
+
+
+def test_a_peer_in_doubt_is_awaited_and_is_no_neighbour(line):
+    line["S"].connection_lost("D"), line["a"].connection_lost("D")
+    assert ("D" in line.view("S").awaiting(line.now), line.view("a").neighbours) == (True, ("S",))
+
+
+def test_each_model_is_announced_once():
+    node, announced = Node("a", RULES, TERMS, (), Memory(), Random(1), 0.0), []
+    node._neighbourhood.announce = lambda version, _: announced.append(version)
+    for version in 0, 1, 1, 2:
+        node.briefed(version, (1.0,))
+        node.poll(0.0)
+    assert announced == [1, 2]
 
 
 def test_an_empty_account_is_known_to_the_source_at_once_and_to_its_hops_when_told():
@@ -294,7 +311,11 @@ def test_pilots_follow_a_notice_that_is_repeated_until_it_is_heeded():
     line.blocked = ()
     assert ("a", "pilots") not in line.did
     line.run(0.24)
+    assert not line.view("a").pilots_must_stop
+    line["a"].briefed(2, (9.0,))
+    assert line.view("a").pilots_must_stop
     line["a"].pilots_sent(sent=True)
+    assert not line.view("a").pilots_must_stop
     assert line.view("a").sounded(0, 1.0).sent[:3] == line.did["a", "pilots"].notice[:3]
     assert line.tell("a", "S", NOTICE._replace(symbols=())) == Drop.MALFORMED
     assert line.tell("a", "S", Heed(1)) is None
