@@ -1,4 +1,4 @@
-"""A node joins its parts, and lets each message in only from the role that may send it."""
+"""A node joins its parts, and its view shows what they hold."""
 
 from random import Random
 
@@ -8,76 +8,14 @@ from protocol.core.delivery.carrier import Action
 from protocol.core.held_model import Standing
 from protocol.core.memory import Memory
 from protocol.core.node import Node
-from protocol.core.sessions import Sessions
 from protocol.messages.account import Tally
 from protocol.messages.delivery import Dispatch, Phase
-from protocol.messages.fields import Terms
-from protocol.messages.leasing import Answer, Claim, Mandate, Probe
-from protocol.messages.oversight import COORDINATOR, LinkDuty, Poll
-from protocol.messages.packet import Drop, Parcel
-from protocol.messages.routing import FIRST_EPOCH, Advert, Report, Update
+from protocol.messages.leasing import Answer, Probe
+from protocol.messages.oversight import LinkDuty
+from protocol.messages.packet import Drop
 from protocol.messages.sounding import Heed, Notice, Turn
 from tests.core.parts.kit import CUE, LEASE, MESSAGES, RULES, answer
-
-TERMS, HALF = Terms(b"rules", LEASE), pytest.approx(0.5)
-SOUNDING = RULES.replace(epsilon=100.0, sounding_share=0.5)
-HEARS = {"S": "a", "a": "SD", "D": "a"}
-
-
-class Line:
-    """S, a and D, whose packets, radios and disks take no time."""
-
-    def __init__(self, rules=RULES, blocked=(), seconds=2.5):
-        self.rules, self.blocked, self.now = rules, blocked, 0.0
-        self.nodes, self.due, self.did, self.random = {}, {}, {}, Random(1)
-        for name in HEARS:
-            self.start(name)
-        self.run(seconds)
-
-    def __getitem__(self, name):
-        self.due[name] = self.now
-        return self.nodes[name]
-
-    def start(self, name, terms=TERMS):
-        node = Node(name, self.rules, terms, (), Memory(), self.random, self.now)
-        node.measured(dict.fromkeys(HEARS[name], (1.0,)), ["m"])
-        node.briefed(1, (1.0,))
-        node.account_opened(Tally(1, 0.0))
-        self.nodes[name], self.due[name] = node, self.now
-
-    def run(self, seconds=0.0):
-        end = self.now + seconds
-        for _ in range(3000):
-            name = min(self.due, key=self.due.get)
-            if self.due[name] > end:
-                self.now = end
-                return
-            self.now = max(self.now, self.due[name])
-            self._poll(name, self.nodes[name])
-        raise AssertionError("it never rests")
-
-    def _poll(self, name, node):
-        ready = node.poll(self.now)
-        self.due[name] = ready.deadline
-        for kind in "order", "memory", "errand", "pilots":
-            if value := getattr(ready, kind):
-                self.did[name, kind] = value
-        if ready.order:
-            self[name].radio_confirmed(ready.order, self.now)
-        if ready.memory:
-            self[name].stored(ready.memory)
-        for packet in ready.packets:
-            self.did[name, type(packet.message)] = packet.message
-            if name + packet.receiver not in self.blocked:
-                self[packet.receiver].receive(packet, self.now)
-
-    def tell(self, sender, receiver, message):
-        sessions = self.nodes[sender]._parts.sessions
-        sessions.send(receiver, message, self.now)
-        return self[receiver].receive(*sessions.drain(), self.now)
-
-    def view(self, name):
-        return self.nodes[name].view
+from tests.core.parts.line_of_nodes import HALF, SOUNDING, TERMS, Line
 
 
 @pytest.fixture
@@ -186,55 +124,6 @@ def test_a_receiver_that_the_source_has_lost_is_checked_at_once(line):
     assert "D" in {packet.receiver for packet in line["a"].poll(line.now).packets}
 
 
-def update(gains=(1.0,), path="aD"):
-    advert = Advert(FIRST_EPOCH, 1.0, tuple(path)) if path else None
-    return Update(999, 0, False, 0, Report(999, gains, False, advert, None))
-
-
-MANDATE, NOTICE = Mandate(1, 0.0, 1.0, 0.0), Notice(1, (1.0,), (1,), b"")
-
-
-@pytest.mark.parametrize(
-    ("sender", "receiver", "message", "drop"),
-    [
-        ("D", "a", Probe(1, (), None), Drop.UNAUTHORISED),
-        ("S", "a", Claim(1, 0.0, FIRST_EPOCH), Drop.UNAUTHORISED),
-        ("S", "D", MANDATE, Drop.UNAUTHORISED),
-        ("a", "S", MANDATE, Drop.UNAUTHORISED),
-        ("D", "a", MANDATE, Drop.UNAUTHORISED),
-        ("D", "S", Probe(1, (), None), Drop.UNAUTHORISED),
-        ("D", "a", answer(), Drop.UNAUTHORISED),
-        ("a", "S", NOTICE, Drop.UNAUTHORISED),
-        ("a", "S", answer(exposure=()), Drop.MALFORMED),
-        ("a", "S", answer(gains=(("D", ()),)), Drop.MALFORMED),
-        ("a", "S", update(gains=()), Drop.MALFORMED),
-        *(("a", "S", update(path=path), Drop.MALFORMED) for path in ("xD", "ax", "axxD")),
-        ("a", "S", update(gains=None, path=""), None),
-        ("a", "S", update(path="axyD"), None),
-        ("a", "S", Parcel(("a", "x"), b""), Drop.MISADDRESSED),
-    ],
-)
-def test_a_message_is_taken_only_if_it_is_sound_and_fits_the_roles(
-    line, sender, receiver, message, drop
-):
-    assert line.tell(sender, receiver, message) == drop
-
-
-def test_the_coordinator_may_only_poll(line):
-    coordinator, node, drops = Sessions(COORDINATOR, Random(9), print), line["a"], []
-    for message in Poll(1, None, 0, 0), Poll(2, None, 0, 0), Probe(1, (), None):
-        coordinator.send("a", message, line.now)
-        while packets := coordinator.drain():
-            drops += [node.receive(packet, line.now) for packet in packets]
-            for reply in node.report("status", line.now):
-                coordinator.receive(reply, line.now)
-    assert (drops[-2:], set(drops[:-1]), reply.message) == (
-        [None, Drop.UNAUTHORISED],
-        {None},
-        "status",
-    )
-
-
 def test_only_the_source_of_a_network_for_messages_takes_one(line):
     assert not line["S"].dispatch(CUE.dispatch, line.now)
     assert not Line(MESSAGES, seconds=0)["a"].dispatch(CUE.dispatch, 0.0)
@@ -285,7 +174,7 @@ def test_a_peer_in_doubt_is_awaited_and_is_no_neighbour(line):
 
 def test_each_model_is_announced_once():
     node, announced = Node("a", RULES, TERMS, (), Memory(), Random(1), 0.0), []
-    node._neighbourhood.announce = lambda version, _: announced.append(version)
+    node._parts.neighbourhood.announce = lambda version, _: announced.append(version)
     for version in 0, 1, 1, 2:
         node.briefed(version, (1.0,))
         node.poll(0.0)
@@ -317,7 +206,7 @@ def test_pilots_follow_a_notice_that_is_repeated_until_it_is_heeded():
     line["a"].pilots_sent(sent=True)
     assert not line.view("a").pilots_must_stop
     assert line.view("a").sounded(0, 1.0).sent[:3] == line.did["a", "pilots"].notice[:3]
-    assert line.tell("a", "S", NOTICE._replace(symbols=())) == Drop.MALFORMED
+    assert line.tell("a", "S", Notice(1, (1.0,), (), b"")) == Drop.MALFORMED
     assert line.tell("a", "S", Heed(1)) is None
 
 

@@ -163,3 +163,9 @@ def test_one_answer_to_another_question_does_not_save_a_peer_for_ever():
             way.give_up(exchange.unanswered_since, serial)
         alive.append(way.alive)
     assert alive[9:] == [True, True, False, False]
+
+
+def test_a_peers_own_slow_spell_counts_for_at_most_a_heartbeat():
+    peer = PeerRoundTrip(RoundTrip(Timers.for_lease(2)), direct=False)
+    peer.sample(0.9)
+    assert peer.retry == 2
