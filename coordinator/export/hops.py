@@ -17,7 +17,8 @@ def hops_csv(plan: Plan | None) -> str:
     """With no plan there is only the header. An infinite figure is an empty cell."""
     file = io.StringIO()
     table = csv.writer(file)
-    table.writerow((*_COLUMNS, *_PLAN_COLUMNS))
+    burst = ["airtime_symbols"] if plan and plan.airtime_symbols else []
+    table.writerow((*_COLUMNS, *_PLAN_COLUMNS, *burst))
     table.writerows(_rows(plan) if plan else ())
     text = file.getvalue()
     # Excel reads UTF-8 only after a byte-order mark, which scripts would rather not meet.
@@ -29,10 +30,11 @@ def _rows(plan: Plan) -> Iterator[list[object]]:
     assumptions = " ".join(plan.assumptions_in_brief).replace("ε", "epsilon")
     whole = plan.bits_per_second, plan.error_bound, assumptions
     for number, hop in enumerate(plan.hops, start=1):
+        burst = [hop.airtime_symbols] if plan.airtime_symbols else []
         for mode, watts in hop.power.items():
             names = map(_as_text, (hop.transmitter, hop.receiver, mode))
             figures = map(finite, (watts, to_dbm(watts), hop.gamma, hop.delta, hop.share))
-            yield [number, *names, *figures, *whole]
+            yield [number, *names, *figures, *whole, *burst]
 
 
 def _as_text(name: str) -> str:

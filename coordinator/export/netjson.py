@@ -15,17 +15,18 @@ from coordinator.scenario.channels import resolve
 from coordinator.scenario.schema import Adversary, Receiver
 
 _REGION = {"radius", "area", "keep_out"}
+_OF_A_HOP = ("delta", "share", "power", "power_dbm", "airtime_symbols")
 
 
 def network_graph(scene: Scene, plan: Plan | None) -> str:
-    """Links are directed, and cost 1/Γ. Adversaries and nodes that are down have none."""
+    """Links are directed, and cost what routing adds up. Adversaries and dead nodes have none."""
     scenario = scene.scenario
     figures = {key: value for key, value in plan_data(plan).items() if key != "hops"}
     graph = {
         "type": "NetworkGraph",
         "protocol": "hetopt",
         "version": version("hetopt"),
-        "metric": "1/gamma",
+        "metric": "1/sqrt(gamma)" if scenario.objective == "airtime" else "1/gamma",
         "label": f"{scenario.source} to {scenario.destination}",
         "properties": {"epsilon": scenario.epsilon, "duration": scenario.duration, **figures},
         "nodes": [_node(scene, one) for one in (*scenario.nodes, *scenario.adversaries)],
@@ -54,11 +55,12 @@ def _links(scene: Scene, plan: Plan | None) -> Iterator[dict[str, Any]]:
     hops = {(hop.transmitter, hop.receiver): hop for hop in (plan.hops if plan else ())}
     # Real radios can find links that the scenario does not describe.
     quality |= {ends: hop.gamma for ends, hop in hops.items() if hop.gamma > 0}
+    exponent = 0.5 if scene.scenario.objective == "airtime" else 1
     for ends, link_gamma in quality.items():
         properties: dict[str, Any] = {"gamma": finite(link_gamma), "on_route": ends in hops}
         if ends in hops:
             hop = hops[ends].to_dict()
-            properties |= {key: hop[key] for key in ("delta", "share", "power", "power_dbm")}
+            properties |= {key: hop[key] for key in _OF_A_HOP if key in hop}
         if not scene.control.passes(*ends):
             properties["control_blocked"] = True
         if delay := scene.control.delay_between(*ends):
@@ -66,6 +68,6 @@ def _links(scene: Scene, plan: Plan | None) -> Iterator[dict[str, Any]]:
         yield {
             "source": ends[0],
             "target": ends[1],
-            "cost": 1 / link_gamma,
+            "cost": 1 / link_gamma**exponent,
             "properties": properties,
         }

@@ -51,7 +51,14 @@ def _title(scenario: Scenario, plan: Plan | None) -> str:
     ends = f"from {label(scenario.source)} to {label(scenario.destination)}"
     if plan is None:
         return f"No covert route {ends} at ε = {scenario.epsilon:g}"
-    if plan.bits_per_second is None:
+    if plan.airtime_symbols:
+        speed = scenario.rules.symbols_per_second
+        length = plan.airtime_symbols
+        airtime = f"{amount(length / speed)} s" if speed else f"{amount(length)} symbols"
+        carried = f"{plan.bits:g} bits in {airtime}"
+        if plan.route[-1] != scenario.destination:  # A message can stop short.
+            carried += f", sent only as far as {label(plan.route[-1])}"
+    elif plan.bits_per_second is None:
         carried = f"capacity {plan.capacity:.3g}, rate {plan.rate:.3g} nats per symbol"
     else:
         carried = f"{amount(plan.bits_per_second)} bit/s"
@@ -75,9 +82,11 @@ def _draw_powers(axes: Axes, plan: Plan, colours: dict[str, str], markers: dict[
         axes.plot(levels, range(len(levels)), markers[mode], color=colour, markersize=7, alpha=0.9)
     names = [
         f"{label(hop.transmitter)} → {label(hop.receiver)}  ({_percent(hop.share)})"
+        + (f"\n{amount(hop.airtime_symbols)} symbols" if hop.airtime_symbols else "")
         for hop in plan.hops
     ]
-    axes.set_yticks(range(len(names)), names, fontsize=min(10, 330 / len(names)), color="black")
+    lines = len(names) * (2 if plan.airtime_symbols else 1)
+    axes.set_yticks(range(len(names)), names, fontsize=min(10, 330 / lines), color="black")
     axes.set(
         ylim=(len(names) - 0.5, -0.5), xlabel="power (dBm)", ylabel="hop (share of the budget)"
     )

@@ -15,6 +15,7 @@ from coordinator.export.netjson import network_graph
 from coordinator.export.scene import Scene
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import load_scenario, parse_scenario
+from tests.networks import graph as graph_of
 from tests.support import CASES, ROOT, expected, hetopt, hetopt_json
 
 
@@ -170,3 +171,21 @@ def test_a_bad_name_is_refused_before_the_scenario_is_read(tmp_path, flag, name,
     done = hetopt("solve", tmp_path / "absent.json", flag, tmp_path / name)
     assert done.returncode == 2
     assert cause in done.stderr
+
+
+def test_the_exports_of_a_plan_for_messages_are_about_airtime(tmp_path):
+    # The paper's metric would take the two short hops, and the least airtime takes the long one.
+    costs = {"S a": 1, "a D": 1, "S D": 3}
+    scenario = graph_of(costs, objective="airtime")
+    plan = optimal_plan(resolve(scenario))
+    Exports(tmp_path / "a.svg", tmp_path / "a.csv", tmp_path / "a.json").write(scenario, plan)
+
+    assert any(
+        text.endswith(f"256 bits in {plan.airtime_symbols:,.0f} symbols")
+        for text in filter(None, svg_texts(tmp_path / "a.svg"))
+    )
+    (row,) = csv.DictReader((tmp_path / "a.csv").open())
+    assert float(row["airtime_symbols"]) == plan.airtime_symbols
+    links = json.loads((tmp_path / "a.json").read_text())["links"]
+    weighted = networkx.DiGraph((one["source"], one["target"], one) for one in links)
+    assert networkx.shortest_path(weighted, "S", "D", "cost") == list(plan.route) == ["S", "D"]
