@@ -13,6 +13,7 @@ from protocol.files.syntax import parse_document
 
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 ByMode = dict[str, Annotated[Finite, Field(ge=0)]]
+_Exposures = dict[str, dict[str, Annotated[float, Field(ge=0)] | None]]
 
 
 class Lenient(BaseModel):
@@ -24,6 +25,10 @@ class Lenient(BaseModel):
 class Record(Lenient):
     t: Finite
     event: str
+
+    def stated(self) -> dict[str, Any]:
+        """The keys that have a value, as the run's own checks take a record."""
+        return {key: value for key, value in vars(self).items() if value is not None}
 
 
 class NodeRecord(Record):
@@ -48,6 +53,7 @@ class SentRecord(NodeRecord):
     to: str | None = None
     power: ByMode | None = None
     symbols: ByMode | None = None
+    model: int | None = None
 
     @model_validator(mode="after")
     def _has_a_length(self) -> Self:
@@ -55,6 +61,39 @@ class SentRecord(NodeRecord):
         if stated and (self.power is None or self.power.keys() != (self.symbols or {}).keys()):
             raise ValueError("it needs a power and symbols, for the same modes")
         return self
+
+
+class AirRecord(NodeRecord):
+    """A node's turn to sound began, or its burst left the air or came back."""
+
+    last: Finite | None = None
+
+    @model_validator(mode="after")
+    def _says_when_it_ended(self) -> Self:
+        if self.event == "off-air" and self.last is None:
+            raise ValueError("it needs the time of its last samples")
+        return self
+
+
+class HeardRecord(NodeRecord):
+    sender: str = Field(alias="from")
+    decoded: bool
+
+
+class MessageRecord(Record):
+    length: int
+
+
+class OutcomeRecord(Record):
+    verdict: str
+
+
+class RefillRecord(Record):
+    refill: int
+
+
+class ForwardRecord(Record):
+    divergence: Annotated[Finite, Field(ge=0)]
 
 
 class NextHopRecord(NodeRecord):
@@ -80,7 +119,9 @@ class UnbriefedRecord(Record):
 
 class ModelRecord(Record):
     model: int
-    exposure: dict[str, dict[str, Annotated[float, Field(ge=0)] | None]]
+    exposure: _Exposures
+    #: With each adversary that has been moved at its position, and not anywhere in its disc.
+    true_exposure: _Exposures | None = None
 
 
 class ActionRecord(Record):
@@ -116,6 +157,12 @@ _KINDS: dict[str, type[Record]] = {
     "power": PowerRecord,
     "sounding": SentRecord,
     "burst": SentRecord,
+    **dict.fromkeys(("turn", "on-air", "off-air"), AirRecord),
+    "heard": HeardRecord,
+    "message": MessageRecord,
+    "outcome": OutcomeRecord,
+    "refill": RefillRecord,
+    "brought-forward": ForwardRecord,
     "next-hop": NextHopRecord,
     "route": RouteRecord,
     "gains": GainsRecord,

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from coordinator.central.baselines import HET_OPT, all_plans
+from coordinator.central.comparison import deciding_figure
 from coordinator.central.plan import Plan, plan_data
 from coordinator.checking.optimality import SEARCH_TOLERANCE
 from coordinator.report.result import PlanSummary, Result
 from coordinator.scenario.channels import Channels
 from protocol.link.rules import Rules
 
-_LESS_IS_BETTER = ("delay", "budget_used")
+_LESS_IS_BETTER = ("delay", "budget_used", "airtime_symbols")
 
 
 class Comparison:
@@ -30,7 +31,9 @@ class Comparison:
         """The agents first, then the central plan, then the baselines from best to worst."""
         plans = {name: _summary(plan) for name, plan in self._plans(channels).items()}
         agents, central = _summary(held), plans.pop(HET_OPT)
-        if result:
+        if result and result.is_of_message:  # Its figures are a real code's, and no plan's.
+            central = result.central or central
+        elif result:
             agents, central = PlanSummary(**result.model_dump()), result.central or central
         baselines = sorted(plans.items(), key=lambda entry: -self._merit(entry[1]))
         best = self._merit(central)
@@ -53,11 +56,8 @@ class Comparison:
 
 
 def _figure(rules: Rules) -> str:
-    if rules.required_bits_per_second:
-        return "budget_used"
-    if rules.model == "tight":
-        return "bits_per_second" if rules.symbols_per_second else "rate"
-    return "delay" if rules.objective == "delay" else "capacity"
+    figure = deciding_figure(rules)
+    return "bits_per_second" if figure == "rate" and rules.symbols_per_second else figure
 
 
 def _alike(one: Channels, other: Channels) -> bool:

@@ -1,11 +1,13 @@
 """A run folder, finished or live, as the data of the page."""
 
 import itertools
+import math
 import os
 from pathlib import Path
 from typing import Any
 
-from coordinator.central.plan import finite
+from coordinator.central.plan import Plan, finite
+from coordinator.central.solver import plan_on_route
 from coordinator.checking.optimality import held_plan
 from coordinator.detection.transmission import Transmission
 from coordinator.export.bands import BANDS, landmarks
@@ -21,22 +23,25 @@ from coordinator.export.style import (
 from coordinator.records import EventLog
 from coordinator.report.comparison import Comparison
 from coordinator.report.history import History
+from coordinator.report.overheard import overheard
+from coordinator.report.phases import phase_rows
 from coordinator.report.promise import promise
 from coordinator.report.result import Result, Versions
 from coordinator.report.shading import Shading
 from coordinator.report.standing import Standing, with_measurements
-from coordinator.scenario.channels import resolve
+from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.files import load_scenario
-from coordinator.scenario.schema import Adversary, Receiver
+from coordinator.scenario.schema import Adversary, MoveEvent, Receiver
 from protocol.errors import BadInputError
 from protocol.files.documents import read_document, validate
 
 _FIRST_FILES = ("scenario.json", "versions.json", "events.jsonl")
 _SCENARIO_SHOWN = {
-    *("source", "destination", "epsilon", "model"),
+    *("source", "destination", "epsilon", "model", "objective"),
     *("duration", "collude", "required_bits_per_second"),
 }
-_RESULT_SHOWN = {"verdict", "reason", "notes", "sampled"}
+_RESULT_SHOWN = {"verdict", "reason", "notes", "sampled", "movement"}
+_MOST_MOVES_MARKED = 40
 
 
 def missing_file(path: Path) -> str | None:
@@ -69,18 +74,19 @@ class RunReader:
         # Read first, the result is never newer than the records.
         result = self._result()
         self._catch_up()
-        if result and len(result.phases) <= len(self._history.actions):
-            result = None  # It judges the network before a later event.
+        if result and not self._is_current(result):
+            result = None
         scenario, history, layout = self._scenario, self._history, self._layout()
         start, end = (history.start, history.end) if history.start <= history.end else (0, 0)
         # Radios fall silent as a run ends, so a finished one is shown at its last verdict.
-        latest = history.phases[-1].t if result and history.phases else end
+        latest = self._judged_at() if result else end
         on_air = self._standing.held(latest, result)
         usable = self._standing.usable(on_air.channels, result)
-        held = held_plan(usable, on_air.route, on_air.powers)
+        held = _plan(on_air, usable, result)
         return {
             "name": self._path.resolve().name,
             "version": self._versions.hetopt,
+            "virtual": self._versions.virtual and {"seed": str(self._versions.seed)},
             **self._settings(),
             "toScale": layout.to_scale,
             "links": layout.links,
@@ -94,14 +100,41 @@ class RunReader:
             "control": history.control.steps,
             "spent": history.budget.held.steps,
             "spentTrue": history.budget.true.steps,
-            "actions": [(time, event.model_dump(by_alias=True)) for time, event in history.actions],
-            "phases": [(record.t, record.phase.model_dump()) for record in history.phases],
+            "actions": self._actions(),
+            "phases": list(phase_rows(history.phases)),
+            "account": history.account.to_dict(result, latest),
+            "heard": history.account.heard(result),
+            "pilots": history.journey.pilots,
+            "message": history.journey.to_dict(result),
+            "overheard": overheard(self._path / "overheard.json", result),
             "plans": self._comparison.rows(usable, held, result),
             "plansAreMeasured": self._standing.is_measured(result),
             "promise": promise(on_air, held, result),
             "shading": self._budget_maps(on_air, latest, layout),
             "result": result and result.model_dump(include=_RESULT_SHOWN),
         }
+
+    def _is_current(self, result: Result) -> bool:
+        """Whether it judges the network after the latest event, or else the latest message."""
+        history, journey = self._history, self._history.journey
+        acted_at = history.actions[-1][0] if history.actions else -math.inf
+        if result.is_of_message:
+            return journey.outcome is not None and acted_at <= journey.outcome.t
+        if journey.message and not (journey.outcome and journey.outcome.t < self._judged_at()):
+            return False
+        return len(result.phases) > len(history.actions)
+
+    def _judged_at(self) -> float:
+        history = self._history
+        verdicts = filter(None, (*history.phases[-1:], history.journey.outcome))
+        return max((record.t for record in verdicts), default=max(history.end, 0))
+
+    def _actions(self) -> list[tuple[float, dict[str, Any]]]:
+        """Many moves would hide the other events, and the nodes' own tracks have them."""
+        actions = self._history.actions
+        others = [(time, event) for time, event in actions if not isinstance(event, MoveEvent)]
+        marked = others if len(actions) - len(others) > _MOST_MOVES_MARKED else actions
+        return [(time, event.model_dump(by_alias=True)) for time, event in marked]
 
     def _budget_maps(self, on_air: Transmission, time: float, layout: Layout) -> dict[str, Any]:
         if not (layout.to_scale and on_air.powers):
@@ -161,11 +194,23 @@ class RunReader:
             "moves": past.position.steps if layout.to_scale else [],
             "state": past.state.steps,
             "nextHop": past.next_hop.steps,
-            "gains": past.gains.steps,
-            "exposure": past.exposure.steps,
+            "gains": self._history.gains(one.id),
+            "exposure": self._history.exposures(one.id),
+            "isThinned": past.gains.is_thinned or past.exposure.is_thinned,
             "power": past.power.steps,
             "agent": agent and agent.model_dump(),
         }
+
+
+def _plan(on_air: Transmission, usable: Channels, result: Result | None) -> Plan | None:
+    """Between messages no power is held, so the agents' plan is the best one on their route."""
+    if usable.rules.objective != "airtime":
+        return held_plan(usable, on_air.route, on_air.powers)
+    scenario, route = on_air.scenario, tuple(result.route) if result else on_air.route
+    # On a message's way, the pinned route starts at the node that holds it.
+    whole = (route[:1], route[-1:]) == ((scenario.source,), (scenario.destination,))
+    known = set(route) <= on_air.channels.index.keys()
+    return plan_on_route(on_air.channels, route) if whole and known else None
 
 
 def _region(adversary: Adversary, layout: Layout) -> dict[str, Any]:

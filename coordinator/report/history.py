@@ -8,22 +8,28 @@ from coordinator import records
 from coordinator.central.plan import finite
 from coordinator.environment.control import Impairment
 from coordinator.export.regions import mark_offset
-from coordinator.report.tracks import BudgetTracks, Track
+from coordinator.report.account import Account
+from coordinator.report.journey import Journey
+from coordinator.report.tracks import BudgetTracks, SparseTrack, Track
 from coordinator.scenario import schema
 from coordinator.scenario.model import Names, Scenario
 from protocol.link.figures import Powers, spent
 
 _STATE_AFTER = {"kill": "killed", "restart": "up", "freeze": "frozen", "resume": "up"}
 _ALTER_CHANNELS = (schema.MoveEvent, schema.ChannelEvent)
+# Moving nodes measure every link anew at each step. A page holds about this many gains in all.
+_MOST_GAINS = 40_000
+_FEWEST_MEASUREMENTS, _MOST_EXPOSURES = 4, 64
 
 
 class NodeHistory:
-    def __init__(self) -> None:
+    def __init__(self, measurements: int) -> None:
         self.state = Track("up")
         self.position = Track()
         self.next_hop = Track()
-        self.gains = Track()
-        self.exposure = Track()
+        #: As recorded: by transmitter and mode, and by mode.
+        self.gains = SparseTrack(measurements)
+        self.exposure = SparseTrack(_MOST_EXPOSURES)
         #: What the radio holds and for whom, or None while it is silent.
         self.power = Track()
 
@@ -32,18 +38,24 @@ class History:
     def __init__(self, scenario: Scenario) -> None:
         self._names = Names(scenario)
         self._rules = scenario.rules
-        self.nodes = {one.id: NodeHistory() for one in (*scenario.nodes, *scenario.adversaries)}
+        gains = len(scenario.nodes) ** 2 * len(scenario.modes)
+        measurements = max(_MOST_GAINS // gains, _FEWEST_MEASUREMENTS)
+        everyone = *scenario.nodes, *scenario.adversaries
+        self.nodes = {one.id: NodeHistory(measurements) for one in everyone}
         self.route = Track([])
         #: What ails the control network after the latest event, and the same over time.
         self.impairment = Impairment()
         self.control = Track()
         self.budget = BudgetTracks(scenario.rules)
+        self.account = Account(scenario.rules, scenario.epsilon, self.budget)
+        self.journey = Journey(scenario.rules)
         self.actions: list[tuple[float, schema.Event]] = []
         self.phases: list[records.PhaseRecord] = []
         self.start, self.end = math.inf, -math.inf
         # A hop of an old route can hold power after the source has pinned a new one.
         self._receivers: dict[str, str] = {}
         self._mark_offsets = {one.id: mark_offset(one) for one in scenario.adversaries}
+        self._digits = _place_digits(scenario)
         self._exposures: dict[tuple[int, str], list[float]] = {}
 
     def add(self, record: records.Record) -> None:
@@ -63,6 +75,23 @@ class History:
             self._act(record.t, record.action)
         elif isinstance(record, records.PhaseRecord):
             self.phases.append(record)
+        self.account.feed(record)
+        self.journey.feed(record, self.account.last_share)
+
+    def gains(self, name: str) -> list[tuple[float, list[tuple[str, list[float]]]]]:
+        """What a node measured, and when."""
+        return [
+            (time, [(sender, self._by_mode(gain)) for sender, gain in inbound.items()])
+            for time, inbound in self.nodes[name].gains.steps
+        ]
+
+    def latest_gains(self, name: str) -> dict[str, list[float]]:
+        inbound = self.nodes[name].gains.value or {}
+        return {sender: self._by_mode(gain) for sender, gain in inbound.items()}
+
+    def exposures(self, name: str) -> list[tuple[float, list[float | None]]]:
+        steps = self.nodes[name].exposure.steps
+        return [(time, [finite(_brief(value)) for value in values]) for time, values in steps]
 
     def on_air(self, time: float) -> dict[str, Powers]:
         held = ((name, node.power.at(time)) for name, node in self.nodes.items())
@@ -81,11 +110,12 @@ class History:
         if isinstance(record, records.PowerRecord):
             self._power(record, node)
         elif isinstance(record, records.NextHopRecord):
-            cost = None if record.cost is None else finite(record.cost)
+            cost = None if record.cost is None else finite(_brief(record.cost))
             node.next_hop.set(record.t, record.next_hop and {"to": record.next_hop, "cost": cost})
         elif isinstance(record, records.GainsRecord):
-            gains = [(sender, self._by_mode(gain)) for sender, gain in record.gains.items()]
-            node.gains.set(record.t, gains)
+            node.gains.set(record.t, record.gains)
+        elif isinstance(record, records.SentRecord):
+            self._check_sent(record)
         elif isinstance(record, records.PresenceRecord):
             node.state.set(record.t, "up" if record.up else "down")
         elif isinstance(record, records.RouteRecord):
@@ -93,6 +123,12 @@ class History:
                 self._names.node("route", name)
             self.route.set(record.t, record.route)
             self._receivers.update(itertools.pairwise(record.route))
+
+    def _check_sent(self, record: records.SentRecord) -> None:
+        if record.to is not None:
+            self._names.node("to", record.to)
+        if unknown := sorted((record.power or {}).keys() - self._rules.mode_names):
+            raise ValueError(f"power: the scenario has no mode {unknown[0]!r}")
 
     def _power(self, record: records.PowerRecord, node: NodeHistory) -> None:
         self.budget.feed(record)
@@ -116,7 +152,7 @@ class History:
             given = (exposure.get(mode) for mode in self._rules.mode_names)
             values = [math.inf if value is None else value for value in given]
             self._exposures[record.model, name] = values
-            self.nodes[name].exposure.set(record.t, [finite(_brief(value)) for value in values])
+            self.nodes[name].exposure.set(record.t, values)
 
     def _act(self, time: float, event: schema.Event) -> None:
         self.actions.append((time, event))
@@ -130,13 +166,22 @@ class History:
         elif isinstance(event, schema.MoveEvent):
             east, north = self._mark_offsets.get(event.node, (0, 0))
             mark = event.position[0] + east, event.position[1] + north
-            self.nodes[event.node].position.set(time, mark)
+            self.nodes[event.node].position.set(
+                time, [round(value, self._digits) for value in mark]
+            )
         elif (impairment := self.impairment.after(event)) != self.impairment:
             self.impairment = impairment
             self.control.set(time, _control_data(impairment))
 
     def _by_mode(self, values: dict[str, float]) -> list[float]:
         return [_brief(values.get(mode, 0.0)) for mode in self._rules.mode_names]
+
+
+def _place_digits(scenario: Scenario) -> int:
+    """Decimals that keep a place to a ten-thousandth of the network's width, or finer."""
+    places = [node.position[:2] for node in scenario.nodes if node.position]
+    width = max((max(axis) - min(axis) for axis in zip(*places, strict=True)), default=0.0)
+    return 4 - math.floor(math.log10(width)) if 0 < width < math.inf else 6
 
 
 def _control_data(impairment: Impairment) -> dict[str, Any]:

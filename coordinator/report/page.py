@@ -9,14 +9,14 @@ from typing import Any
 
 # They share one scope, and each may use those before it.
 _SCRIPTS = (
-    *("elements", "format", "replay", "labels", "overlays", "map", "legend"),
-    *("timeline", "header", "tables", "node", "main"),
+    *("elements", "format", "replay", "labels", "overlays", "journey", "map", "legend"),
+    *("account", "timeline", "header", "tables", "message", "overheard", "node", "main"),
 )
 
 
 def page_html(data: dict[str, Any], *, live: bool = False) -> str:
     """The policy lets only this page's own script and style run, and nothing be fetched."""
-    style = "".join(_asset(f"{name}.css") for name in ("page", "tables", "drawing"))
+    style = "".join(_asset(f"{name}.css") for name in ("page", "tables", "drawing", "message"))
     script = "\n".join(_asset(f"{name}.js") for name in _SCRIPTS)
     policy = (
         f"default-src 'none'; script-src {_digest(script)}; style-src {_digest(style)}; "

@@ -11,7 +11,9 @@ def promise(
     on_air: Transmission, plan: Plan | None, result: Result | None
 ) -> dict[str, Any] | None:
     """Worked out from the radios' records, so that a folder whose result lacks it has it too."""
-    if plan is None:
+    if result and result.is_of_message:
+        return {"brief": [], "assumptions": result.assumptions}
+    if plan is None or not (on_air.powers or plan.airtime_symbols):
         return None
     # A radio that is on outside the route is no part of the plan, but the adversary hears it.
     heard = on_air.divergence + on_air.channels.rules.sounding_epsilon

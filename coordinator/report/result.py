@@ -1,6 +1,8 @@
 """The parts of `result.json` and `versions.json` that the report shows."""
 
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from coordinator.records import Finite, Lenient, Phase
 
@@ -8,6 +10,8 @@ from coordinator.records import Finite, Lenient, Phase
 class Versions(Lenient):
     format: Literal[1]
     hetopt: str = ""
+    virtual: bool = False
+    seed: int | None = None
 
 
 class PlanSummary(Lenient):
@@ -17,6 +21,7 @@ class PlanSummary(Lenient):
     delay: Finite | None = None
     bits_per_second: Finite | None = None
     budget_used: Finite | None = None
+    airtime_symbols: Finite | None = None
 
 
 class Agent(Lenient):
@@ -25,6 +30,24 @@ class Agent(Lenient):
     up: bool = True
     drops: dict[str, int] | None = None
     warnings: list[str] | None = None
+
+
+class SentBurst(Lenient):
+    t: Finite
+    arrived: bool
+
+
+class Statistic(Lenient):
+    deviations: Finite
+    silent_deviations: Finite
+    uncounted: int = 0
+
+
+class Movement(Lenient):
+    seconds: Finite
+    powered: Finite | None
+    optimum_held: Finite | None
+    peak_budget_true: Finite | None
 
 
 class Result(PlanSummary):
@@ -37,3 +60,14 @@ class Result(PlanSummary):
     central: PlanSummary | None = None
     agents: tuple[Agent, ...] = ()
     phases: tuple[Phase, ...] = ()
+    spent: Finite | None = None
+    movement: Movement | None = None
+    #: These are a message's.
+    bursts: tuple[SentBurst, ...] | None = None
+    length: int | None = None
+    received: Annotated[str, Field(pattern="^([0-9a-fA-F]{2})*$")] | None = None
+    adversary: Statistic | None = None
+
+    @property
+    def is_of_message(self) -> bool:
+        return self.bursts is not None

@@ -10,7 +10,7 @@ from coordinator.scenario.model import Scenario
 
 def with_measurements(channels: Channels, history: History) -> Channels:
     """The same exposures, with the gains that the agents last measured."""
-    inbound = {name: dict(history.nodes[name].gains.value or ()) for name in channels.ids}
+    inbound = {name: history.latest_gains(name) for name in channels.ids}
     return as_measured(channels, inbound)
 
 

@@ -27,6 +27,29 @@ class Track:
         return self.steps[reached - 1][1] if reached else self._initial
 
 
+class SparseTrack(Track):
+    """Past `most` steps it keeps ever fewer of them, evenly spread, and always the latest."""
+
+    def __init__(self, most: int) -> None:
+        super().__init__()
+        self._most, self._stride, self._seen = most, 1, 0
+
+    def set(self, time: float, value: Any) -> None:
+        if value == self.value:
+            return
+        super().set(time, value)
+        if self._seen and (self._seen - 1) % self._stride:
+            del self.steps[-2]
+        if len(self.steps) > self._most:
+            self.steps[:-1] = self.steps[:-1:2]
+            self._stride *= 2
+        self._seen += 1
+
+    @property
+    def is_thinned(self) -> bool:
+        return self._stride > 1
+
+
 class BudgetTracks:
     """The meter's readings at each record and at each lease's end, as fractions of δ.
 
@@ -49,7 +72,7 @@ class BudgetTracks:
 
     def feed(self, record: PowerRecord | ModelRecord | UnbriefedRecord) -> None:
         peak = self.meter.peak_true
-        self.meter.feed(record.model_dump())
+        self.meter.feed({"model": None} | record.stated())
         self._read(self._time)
         # Such a sample has no lease, so the meter keeps nothing of it but a new peak.
         if isinstance(record, UnbriefedRecord) and self.meter.peak_true > peak:

@@ -26,6 +26,7 @@ DETOUR = {
     "adversaries": [{"id": "W", "position": [50, -200]}],
     "events": [{"at": 0.5, "action": "kill", "node": FIRST}],
 }
+STILL = DETOUR | {"events": []}
 
 
 def measured_chain():
@@ -52,6 +53,14 @@ def run(scenario, parent):
     """The folder of a finished run."""
     (parent / "given.json").write_text(json.dumps(scenario))
     hetopt_json("run", parent / "given.json", "--ideal", "--out", parent / "run")
+    return parent / "run"
+
+
+def send(scenario, parent, *flags):
+    """The folder of a message, whatever came of it."""
+    (parent / "given.json").write_text(json.dumps(scenario))
+    done = hetopt("send", parent / "given.json", *flags, "--out", parent / "run")
+    assert done.returncode in (0, 1), done.stderr
     return parent / "run"
 
 

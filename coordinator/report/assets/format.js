@@ -24,6 +24,9 @@ function percent(fraction) {
     : `${figure(Math.round(1000 * fraction) / 10, 4)}%`;
 }
 
+/** For a figure of which more would promise too much. */
+const percentDown = (fraction) => `${Math.max(Math.floor(1000 * fraction + 1e-6), 0) / 10}%`;
+
 function watts(power) {
   const units = ["W", "mW", "µW", "nW", "pW", "fW", "aW"];
   const step = Math.min(Math.max(Math.ceil(-Math.log10(power) / 3), 0), units.length - 1);
@@ -35,6 +38,12 @@ function prefixed(value, unit) {
   if (value == null) return "–";
   const step = Math.min(Math.max(Math.floor(Math.log10(value) / 3), 0), 4);
   return `${figure(value / 1000 ** step)} ${["", "k", "M", "G", "T"][step]}${unit}`;
+}
+
+/** How long something is on the air: in seconds, if the modes have bandwidths. */
+function airtimeText({ symbols, seconds }) {
+  if (seconds != null) return duration(seconds);
+  return symbols == null ? "–" : `${prefixed(symbols, "").trim()} symbols`;
 }
 
 function duration(seconds) {
@@ -64,8 +73,8 @@ function eventText(event) {
 }
 
 function verdictMark(verdict) {
-  if (verdict === "interrupted") return verdict;
-  const good = ["optimal", "spent", "delivered"].includes(verdict);
+  if (["interrupted", "spent"].includes(verdict)) return verdict;
+  const good = ["optimal", "delivered"].includes(verdict);
   return html("span", { class: good ? "good" : "bad" }, `${good ? "✓" : "✕"} ${verdict}`);
 }
 

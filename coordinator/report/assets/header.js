@@ -14,6 +14,10 @@ function peakMark(track) {
 function carriedFacts(run) {
   const [agents] = run.plans;
   const bits = run.promise?.bits;
+  if (run.message) return [fact("airtime", airtimeText(totalAirtime(run.message.bursts)))];
+  if (run.objective === "airtime") {
+    return [fact("least airtime for 32 bytes", airtimeText({ symbols: agents.airtime_symbols }))];
+  }
   if (run.duration == null) {
     return [
       run.figure !== "rate" && fact(run.figure, figure(agents[run.figure])),
@@ -26,8 +30,38 @@ function carriedFacts(run) {
   ];
 }
 
-/** Rounded down, since more would promise too much. */
-const errorText = (bound) => `≥ ${Math.floor(1000 * bound) / 10}%`;
+const errorText = (bound) => `≥ ${percentDown(bound)}`;
+
+/** A plan's bound holds for as long as the plan says, so that of the whole run stands beside it. */
+function errorFacts({ promise, heard, message, objective, duration: seconds }) {
+  const whole = heard.errorBound > 0 ? errorText(heard.errorBound) : html("i", {}, "no bound");
+  const span = seconds == null ? "one block" : duration(seconds);
+  const [scope, bound] = message
+    ? ["but for pilots", heard.butForLoudPilots]
+    : [`in ${objective === "airtime" ? "one message" : span}`, promise?.errorBound];
+  if (bound == null) return [fact("adversary's error", whole)];
+  return [fact(`adversary's error ${scope}`, errorText(bound)), fact("in this whole run", whole)];
+}
+
+function spendingFacts(run) {
+  return [
+    run.account && fact("ε spent", peakMark(run.account.gone.slice(-1))),
+    holdsPowers(run) &&
+      fact(run.result?.sampled ? "peak budget, sampled" : "peak budget", peakMark(run.spent)),
+    peakOf(run.spentTrue) > Math.max(peakOf(run.spent), 1) * WITHIN_BUDGET &&
+      fact("on true channels", peakMark(run.spentTrue)),
+  ];
+}
+
+function movementFacts({ seconds, powered, optimum_held: held, peak_budget_true: peak }) {
+  const part = (value) => (value == null ? "–" : percentDown(value));
+  return [
+    fact("on the move for", duration(seconds)),
+    fact("time with a powered route", part(powered)),
+    fact("optimum held", part(held)),
+    fact("peak budget on the true channels", peakMark([[0, peak]])),
+  ];
+}
 
 function drawHeader(run, live) {
   const adversaries = run.nodes.filter((node) => node.role === "adversary").length;
@@ -37,36 +71,45 @@ function drawHeader(run, live) {
     count(run.modes.length, "mode"),
     count(adversaries, "adversary", "adversaries") + apart,
     `ε = ${figure(run.epsilon)}`,
-    run.duration == null && `n = ${run.blockLength}`,
+    run.duration == null && holdsPowers(run) && `n = ${run.blockLength}`,
     run.required_bits_per_second && `${prefixed(run.required_bits_per_second, "bit/s")} required`,
-    `${run.model} model`,
+    holdsPowers(run) && `${run.model} model`,
+    run.virtual && `virtual time, seed ${run.virtual.seed}`,
   ];
   const unjudged = live ? "running" : "unfinished";
+  const { reason, notes = [], movement } = run.result ?? {};
+  const verdict = run.result?.verdict ?? run.message?.verdict;
+  const isCovert = verdict !== "violation" && run.heard.errorBound > 0;
+  const subject = run.message ? (isCovert ? "Covert message" : "Message") : "Covert route";
   document.title = `${run.name} · hetopt report`;
   setChildren(
     byId("title"),
-    `Covert route from ${shorten(run.source, 40)} to ${shorten(run.destination, 40)}`,
+    `${subject} from ${shorten(run.source, 40)} to ${shorten(run.destination, 40)}`,
   );
   setChildren(byId("facts"), facts.filter(Boolean).join(" · "));
   setChildren(byId("version"), `Run with hetopt ${run.version}.`);
   setChildren(
     byId("notice"),
-    [run.result?.reason, ...(run.result?.notes ?? [])].join(" ").trim() || null,
+    [reason && `${reason.replace(/\.$/, "")}.`, ...notes].join(" ").trim() || null,
   );
+  setChildren(byId("movement"), movement && movementFacts(movement));
   setChildren(
     byId("headline"),
     carriedFacts(run),
-    fact("adversary's error", run.promise ? errorText(run.promise.errorBound) : "–"),
-    fact(run.result?.sampled ? "peak budget, sampled" : "peak budget", peakMark(run.spent)),
-    peakOf(run.spentTrue) > Math.max(peakOf(run.spent), 1) * WITHIN_BUDGET &&
-      fact("on true channels", peakMark(run.spentTrue)),
-    fact("verdict", run.result ? verdictMark(run.result.verdict) : unjudged),
+    errorFacts(run),
+    spendingFacts(run),
+    fact("verdict", verdict ? verdictMark(verdict) : unjudged),
   );
 }
 
-function drawAssumptions({ promise }) {
-  byId("brief").hidden = byId("assumptions-card").hidden = !promise;
-  setChildren(byId("brief-text"), promise?.brief.join(" "));
+function drawAssumptions({ promise, heard, message }) {
+  const whole = heard.causes.length
+    ? `The whole run has no bound, since ${heard.causes.join(" and ")}.`
+    : message && "The bound counts every pilot and burst. An adversary that guesses errs 50%.";
+  const sentences = [...(promise?.brief ?? []), whole].filter(Boolean);
+  byId("brief").hidden = sentences.length === 0;
+  byId("assumptions-card").hidden = byId("brief").lastElementChild.hidden = !promise;
+  setChildren(byId("brief-text"), sentences.join(" "));
   setChildren(
     byId("assumptions"),
     promise?.assumptions.map((sentence) => html("li", {}, sentence)),

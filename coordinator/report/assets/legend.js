@@ -29,6 +29,14 @@ function faultKeys(run) {
   ];
 }
 
+function journeyKeys({ pilots, message }) {
+  return [
+    pilots.length > 0 && [icon(svg("circle", { class: "pilots", r: 10 })), "covert pilots"],
+    message && [icon(svg("circle", { class: "holder", r: 12 })), "has the message"],
+    message?.bursts.some(hasFailed) && [icon(line("failed", [-14, 0], [14, 0])), "failed burst"],
+  ];
+}
+
 function drawLegend(run) {
   const arrow = nextHopArrow([-16, 0], [16, 0]);
   const keys = [
@@ -36,6 +44,8 @@ function drawLegend(run) {
     ...adversaryKeys(run),
     ...faultKeys(run),
     run.nodes.some((node) => node.nextHop.length) && [icon(arrow), "next hop"],
+    run.nodes.some((node) => node.moves.length) && [icon(line("trail", [-14, 0], [14, 0])), "trail"],
+    ...journeyKeys(run),
     ...run.modes.map(modeKey),
     "(wider is more dBm)",
     !run.toScale && "Not to scale: drawn from the strongest links",

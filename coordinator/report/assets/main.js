@@ -19,6 +19,7 @@ function drawMoment() {
   drawMap(replay, moment, view, chooseNode);
   drawShadingKey(replay.run, view, moment.time);
   drawHops(replay, moment, chooseNode);
+  drawMessage(replay.run, moment, seek);
   drawNode(replay.run, moment.nodes.get(view.node));
   drawPlayhead(replay.run, now());
 }
@@ -27,6 +28,8 @@ function drawRun() {
   const { run } = replay;
   drawHeader(run, LIVE);
   drawAssumptions(run);
+  arrange(run);
+  drawOverheard(run);
   drawLegend(run);
   drawShadingPicker(run, view);
   drawPicker(run);
@@ -34,6 +37,14 @@ function drawRun() {
   drawPhases(run, seek);
   drawBudget(run);
   drawMoment();
+}
+
+/** A message takes the place of the plans, which move down the page. */
+function arrange({ message }) {
+  const [plans, beside] = [byId("plans-card"), document.querySelector("aside")];
+  document.body.classList.toggle("of-message", Boolean(message));
+  if (message && plans.parentNode === beside) byId("assumptions-card").before(plans);
+  if (!message && plans.parentNode !== beside) beside.append(plans);
 }
 
 function chooseNode(id) {

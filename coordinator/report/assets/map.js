@@ -25,7 +25,7 @@ function kindOf(node) {
   return node.role === "relay" && !node.onRoute && !node.power ? "idle" : node.role;
 }
 
-/** Every place that the map has to take in at some time of the run. */
+/** The corners of all that each node covers at some time of the run. */
 function landmarks(run) {
   const keepOut = run.toScale ? largest([0, ...run.nodes.map((node) => node.keepOut ?? 0)]) : 0;
   const corner = (points, end) => [0, 1].map((axis) => end(points.map((point) => point[axis])));
@@ -34,13 +34,15 @@ function landmarks(run) {
     const shape = node.outline ?? [-reach, reach].map((offset) => [offset, offset]);
     const around = [smallest, largest].map((end) => corner(shape, end));
     const places = [node.place, ...valuesOf(node.moves)].filter(Boolean);
-    return places.flatMap((place) => regionCorners(around, place));
+    const ends = places.length ? [smallest, largest].map((end) => corner(places, end)) : [];
+    return ends.flatMap((place) => regionCorners(around, place));
   });
 }
 
 /** One scale for the whole run, so that the map holds still while nodes move. */
-function projection(run, width, height) {
-  const places = landmarks(run);
+function projection(replay, width, height) {
+  const { run } = replay;
+  const places = (replay.landmarks ??= landmarks(run));
   const [across, up] = [width, height].map((pixels, axis) => {
     const values = places.map((place) => place[axis]);
     const [low, high] = [smallest(values), largest(values)];
@@ -141,7 +143,7 @@ function nodeLabels(nodes, hops, at, view, labeller) {
 function drawMap(replay, moment, view, choose) {
   const { run } = replay;
   const { width, height } = byId("map").getBoundingClientRect();
-  const frame = projection(run, width, height);
+  const frame = projection(replay, width, height);
   const known = (id) => moment.nodes.has(id);
   const at = (id) => frame.point(moment.nodes.get(id).place);
   const path = (kind, route) =>
@@ -151,6 +153,8 @@ function drawMap(replay, moment, view, choose) {
   const hops = moment.hops.filter((hop) => known(hop.to));
   const marks = (wanted) =>
     nodes.filter(wanted).map((node) => nodeMark(node, at(node.id), view, choose));
+  const trail = ({ role, trail }) =>
+    svg("polyline", { class: `trail ${role}`, points: trail.map(frame.point) });
   const shading = shadingAt(run, view, moment.time);
   const compared = run.plans.find((plan) => plan.name === view.plan);
 
@@ -161,7 +165,10 @@ function drawMap(replay, moment, view, choose) {
       ? [grid(frame, width, height, run.lengthUnit), regionShapes(everyone, frame)]
       : run.links.map((ends) => line("link", ...ends.map(at))),
     nodes.map((node) => known(node.nextHop?.to) && nextHopArrow(at(node.id), at(node.nextHop.to))),
+    nodes.filter((node) => node.trail.length).map(trail),
     path("pinned", moment.route),
+    pilotRings(run, moment.time, at),
+    journeyMarks(replay, moment.journey, at),
     hops.map((hop) => hopStrands(replay, hop, at(hop.from), at(hop.to))),
     compared && path("compared", compared.route),
     moment.control.blocks.map(([from, to]) =>
@@ -172,7 +179,7 @@ function drawMap(replay, moment, view, choose) {
     marks((node) => kindOf(node) !== "idle"),
     nodeLabels(
       nodes,
-      hops,
+      [...hops, ...(moment.journey?.bursts ?? [])],
       at,
       view,
       new Labeller(width, run.toScale ? height - TICK_ROW : height),

@@ -52,9 +52,17 @@ function gainsTable(run, node) {
   );
 }
 
+function samplingNote({ sampledAt }) {
+  if (!sampledAt) return null;
+  const [gains, exposure] = sampledAt.map(duration);
+  const text = `The page keeps a sample of these: gains from ${gains}, exposure from ${exposure}.`;
+  return html("p", {}, html("small", {}, text));
+}
+
 function drawNode(run, node) {
   byId("node-card").hidden = !node;
-  byId("hops-card").hidden = Boolean(node);
+  byId("hops-card").hidden = Boolean(node || run.message);
+  byId("message-card").hidden = Boolean(node || !run.message);
   byId("node-picker").value = node?.id ?? "";
   if (!node) return;
   setChildren(byId("node-name"), node.id);
@@ -62,7 +70,7 @@ function drawNode(run, node) {
   setChildren(
     byId("node-details"),
     nodeFacts(run, node),
-    node.role !== "adversary" && [modesTable(run, node), gainsTable(run, node)],
+    node.role !== "adversary" && [modesTable(run, node), gainsTable(run, node), samplingNote(node)],
   );
 }
 

@@ -16,6 +16,9 @@ function valueAt(track, time, initial = null) {
   return steps ? track[steps - 1][1] : initial;
 }
 
+/** The time of the step that stands at `time`. */
+const stepAt = (track, time) => track[reached(track, time, (step) => step[0]) - 1]?.[0];
+
 const valuesOf = (track) => track.map((step) => step[1]);
 
 const SOUND_CONTROL = { cutOff: [], blocks: [], loss: 0, delay: 0, nodeDelays: [] };
@@ -24,13 +27,16 @@ class Replay {
   constructor(run) {
     this.run = run;
     const tracks = run.nodes.flatMap((node) => [node.moves, node.state, node.nextHop, node.power]);
-    const steps = [...tracks, run.route, run.actions, run.phases, run.spentTrue].flat();
+    const steps = [...tracks, run.route, run.actions, run.phases, run.spentTrue, run.pilots].flat();
+    const bursts = run.message?.bursts ?? [];
+    const sending = [run.message?.until, ...bursts.flatMap((burst) => [burst.t, burst.until])];
+    const times = [...steps.map((step) => step[0]), ...sending.filter((time) => time != null)];
     /** Every time at which the picture changes. */
-    this.changes = [...new Set([run.start, run.end, ...steps.map((step) => step[0])])];
+    this.changes = [...new Set([run.start, run.end, ...times])];
     this.changes.sort((a, b) => a - b);
     this.latest = run.latest;
     const held = run.nodes.flatMap((node) => valuesOf(node.power).filter(Boolean));
-    const powers = held.flatMap((power) => power.watts).filter(Boolean);
+    const powers = [...held, ...bursts].flatMap((power) => power.watts).filter(Boolean);
     [this.weakest, this.strongest] = [smallest(powers), largest(powers)];
   }
 
@@ -52,7 +58,8 @@ class Replay {
 
   at(time) {
     const { run } = this;
-    const route = valueAt(run.route, time, []);
+    const journey = journeyAt(run, time);
+    const route = wholeRoute(journey, valueAt(run.route, time, []));
     const control = valueAt(run.control, time, SOUND_CONTROL);
     const cutOff = new Set(control.cutOff);
     const nodes = new Map(
@@ -61,10 +68,12 @@ class Replay {
         {
           ...node,
           place: valueAt(node.moves, time, node.place),
+          trail: trailOf(node, time, run),
           state: valueAt(node.state, time, "up"),
           nextHop: valueAt(node.nextHop, time),
           gains: valueAt(node.gains, time, []),
           exposure: valueAt(node.exposure, time),
+          sampledAt: node.isThinned && [node.gains, node.exposure].map((one) => stepAt(one, time)),
           power: valueAt(node.power, time),
           cutOff: cutOff.has(node.id),
           delay: ownDelay(control, node.id),
@@ -72,8 +81,20 @@ class Replay {
         },
       ]),
     );
-    return { time, route, control, nodes, hops: hopsOf(nodes, route) };
+    return { time, route, journey, control, nodes, hops: hopsOf(nodes, route) };
   }
+}
+
+// A moving node leaves a trail for this part of the run, and of at most so many steps.
+const TRAIL = { part: 1 / 5, steps: 20 };
+
+/** Where a node has lately been, ending with where it is. */
+function trailOf({ place, moves }, time, run) {
+  const [first, last] = [time - TRAIL.part * (run.end - run.start), time].map((end) =>
+    reached(moves, end, (step) => step[0]),
+  );
+  const from = Math.max(first, last - TRAIL.steps);
+  return last > from ? [moves[from - 1]?.[1] ?? place, ...valuesOf(moves.slice(from, last))] : [];
 }
 
 /** The delay of a node that has one of its own. */

@@ -66,6 +66,7 @@ function meter(fraction, most) {
 const FIGURES = {
   rate: ["nats/symbol", figure],
   bits_per_second: ["rate", (value) => prefixed(value, "bit/s")],
+  airtime_symbols: ["airtime", (symbols) => airtimeText({ symbols })],
   budget_used: ["budget", (value) => (value == null ? "–" : `${figure(100 * value)}%`)],
 };
 
@@ -87,16 +88,20 @@ function drawPlans(run, view, compare) {
   setChildren(byId("plans"), headRow(["", "of the central optimum", heading, "hops"]), rows);
   setChildren(
     byId("plans-note"),
-    `${run.result ? "At the end" : "Latest"}, on ${basis}. Click for a route.`,
+    run.objective === "airtime"
+      ? `For 32 bytes at Shannon's limit, on ${basis}.`
+      : `${run.result ? "At the end" : "Latest"}, on ${basis}. Click for a route.`,
   );
 }
+
+const verdictCount = ([verdict, times], slot) => [slot > 0 && ", ", verdictMark(verdict), ` ×${times}`];
 
 function drawPhases(run, seek) {
   const rows = run.phases.map(([time, phase]) => {
     const times = [phase.agreed_s, phase.powered_s].map(duration);
     const cells = [
-      eventText({ ...phase.details, action: phase.event }),
-      verdictMark(phase.verdict),
+      phase.moves ? `${phase.moves} moves` : eventText({ ...phase.details, action: phase.event }),
+      phase.moves ? phase.verdicts.map(verdictCount) : verdictMark(phase.verdict),
       ...times,
       routeText(phase.route),
     ];

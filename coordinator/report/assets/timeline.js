@@ -6,6 +6,9 @@ const HIGHEST_SHOWN = 2;
 
 const peakOf = (track) => largest([0, ...valuesOf(track).map((value) => value ?? Infinity)]);
 
+/** Radios that send messages hold none, unless they are at fault. */
+const holdsPowers = (run) => run.objective !== "airtime" || peakOf(run.spentTrue) > 0;
+
 function timeScale(run) {
   const { width } = byId("budget").getBoundingClientRect();
   const span = run.end - run.start || 1;
@@ -52,24 +55,29 @@ function drawBudget(run) {
   const y = (value) => floor - (Math.min(value ?? top, top) / top) * (floor - PLOT.top);
   const steps = run.spent.map(([time, value]) => `H${x(time)}V${y(value)}`).join("");
   const limit = `limit: ε = ${figure(run.epsilon)}`;
+  const budget = holdsPowers(run) && [
+    svg("path", { class: "spent", d: `M${PLOT.left},${floor}${steps}H${x(run.end)}V${floor}` }),
+    svg("path", { class: "spent-true", d: truthAboveModel(run, x, y) }),
+    line("limit", [PLOT.left, y(1)], [right, y(1)]),
+    svg("text", { class: "label alarm", x: PLOT.left + 4, y: y(1) + (run.account ? -4 : 13) }, limit),
+  ];
   const seconds = ticks(run.start, Math.max(run.end, run.start + 1e-3), width / 90);
 
   setChildren(
     byId("budget"),
-    ticks(0, top, 3).map((value) => [
+    ticks(0, top, 2.5).map((value) => [
       line("grid", [PLOT.left, y(value)], [right, y(value)]),
       svg("text", { x: PLOT.left - 6, y: y(value) + 4, "text-anchor": "end" }, percent(value)),
     ]),
     seconds.map((time) =>
       svg("text", { x: x(time), y: height - 3, "text-anchor": "middle" }, `${time} s`),
     ),
-    svg("path", { class: "spent", d: `M${PLOT.left},${floor}${steps}H${x(run.end)}V${floor}` }),
-    svg("path", { class: "spent-true", d: truthAboveModel(run, x, y) }),
-    line("limit", [PLOT.left, y(1)], [right, y(1)]),
-    svg("text", { class: "label alarm", x: PLOT.left + 4, y: y(1) + 13 }, limit),
+    budget,
+    accountMarks(run, x, y),
     actionMarks(run, x, floor, width),
     svg("line", { id: "playhead", class: "playhead", y1: PLOT.top - 4, y2: floor }),
   );
+  setChildren(byId("time-title"), holdsPowers(run) ? "Budget in use" : "What is left of ε");
   Object.assign(byId("slider"), { min: run.start, max: run.end });
 }
 
@@ -85,7 +93,8 @@ function drawPlayhead(run, time) {
   setChildren(byId("clock"), `${time.toFixed(3)} s`);
   setChildren(
     byId("spent"),
-    `${percent(held)} of ${budget}`,
+    holdsPowers(run) && `${percent(held)} of ${budget}`,
     differ && html("span", { class: "bad" }, ` · ${percent(truth)} on the true channels`),
+    run.account && [holdsPowers(run) && " · ", accountText(run, time)],
   );
 }

@@ -1,0 +1,52 @@
+// The message's card: where it is or what arrived, and each burst.
+
+const hopText = ({ from, to }) => `${shorten(from)} → ${shorten(to ?? "?")}`;
+
+function totalAirtime(bursts) {
+  if (bursts.length === 0) return {};
+  const total = (key) => sum(bursts.map((burst) => burst[key]));
+  return { symbols: total("symbols"), seconds: bursts[0].seconds && total("seconds") };
+}
+
+function fateMark({ onAir, arrived, decoded }) {
+  if (onAir) return "on the air";
+  if (arrived) return html("span", { class: "good" }, "✓ decoded");
+  const cause = decoded == null ? "no answer" : decoded ? "went no further" : "not decoded";
+  return html("span", { class: "bad" }, `✕ ${cause}`);
+}
+
+/** The card's note, its chief line, and the kind of that line. */
+function whereabouts({ message, destination }, journey) {
+  const size = message.length == null ? "" : count(message.length, "byte");
+  if (!journey) return [size, "Not yet handed to the source", "waiting"];
+  if (!journey.hasEnded) return [size, `${shorten(journey.way.at(-1))} has it`, "waiting"];
+  const stored = `${size}, as ${shorten(destination)} stored them`;
+  if (message.received?.text != null) return [stored, message.received.text, "text"];
+  if (message.received) return [`${stored}, in hexadecimal`, message.received.hex, "hex"];
+  const hasArrived = message.verdict === "delivered" || journey.way.at(-1) === destination;
+  if (hasArrived && message.verdict !== "lost") {
+    return [size, "It arrived, and this folder has no copy of it", "waiting"];
+  }
+  return [size, message.verdict === "timeout" ? "It has not arrived" : "It did not arrive", "bad"];
+}
+
+function drawMessage(run, { journey }, seek) {
+  if (!run.message) return;
+  const [note, text, kind] = whereabouts(run, journey);
+  const rows = run.message.bursts.map((burst, slot) => {
+    const begun = journey?.bursts[slot];
+    const cells = [
+      hopText(burst) + (burst.repeat ? `, repeat ${burst.repeat}` : ""),
+      airtimeText(burst),
+      dbm(sum(burst.watts)),
+      percent(burst.share),
+      begun ? fateMark(begun) : "",
+    ];
+    const looks = { class: begun ? (begun.onAir ? "chosen" : "") : "to-come" };
+    return row(cells, { ...looks, ...choosable(() => seek(burst.t)) });
+  });
+  const head = headRow(["burst", "airtime", "power", "of ε", ""]);
+  setChildren(byId("message-note"), note);
+  setChildren(byId("received"), text).className = kind;
+  setChildren(byId("bursts"), rows.length > 0 && head, rows);
+}
