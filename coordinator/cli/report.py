@@ -18,7 +18,7 @@ _WAIT_S = 10
 
 def report(
     folder: Annotated[
-        Path, typer.Argument(metavar="DIR", help="The --out folder of run or attach.")
+        Path, typer.Argument(metavar="DIR", help="The --out folder of run, attach or send.")
     ],
     serve: Annotated[
         bool, typer.Option("--serve", help="Follow a live run in a browser, on loopback.")
