@@ -85,9 +85,9 @@ class History:
             for time, inbound in self.nodes[name].gains.steps
         ]
 
-    def latest_gains(self, name: str) -> dict[str, list[float]]:
+    def latest_gains(self, name: str) -> dict[str, tuple[float, ...]]:
         inbound = self.nodes[name].gains.value or {}
-        return {sender: self._by_mode(gain) for sender, gain in inbound.items()}
+        return {sender: tuple(self._by_mode(gain)) for sender, gain in inbound.items()}
 
     def exposures(self, name: str) -> list[tuple[float, list[float | None]]]:
         steps = self.nodes[name].exposure.steps

@@ -43,12 +43,12 @@ class Journey:
             self.outcome = record
             if last:
                 last.followed_at = record.t
-        elif isinstance(record, records.SentRecord) and record.event == "burst":
+        elif isinstance(record, records.SentRecord) and record.event == "burst" and record.to:
             again = last and (last.record.node, last.record.to) == (record.node, record.to)
             self._bursts.append(_Burst(record, share, last.repeat + 1 if last and again else 0))
             if last:
                 last.followed_at = record.t
-        elif isinstance(record, records.SentRecord) and record.power:
+        elif isinstance(record, records.SentRecord) and record.event == "sounding" and record.power:
             self.pilots.append((record.t, record.node))
         elif isinstance(record, records.AirRecord) and record.event != "turn":
             if sent := self._latest(record.node):
@@ -80,9 +80,11 @@ class Journey:
             for by_mode in (record.power, record.symbols)
         )
         length = airtime(Burst(watts, tuple(map(round, symbols))), rules)
+        # Until its receiver has had the time to answer, a burst has not failed.
+        is_over = burst.decoded is not None or burst.followed_at is not None
         return {
             "t": record.t,
-            "until": burst.off_air or burst.followed_at,
+            "until": (burst.off_air or burst.followed_at) if is_over else None,
             "from": record.node,
             "to": record.to,
             "watts": watts,

@@ -52,6 +52,6 @@ function journeyMarks(replay, journey, at) {
   const [cx, cy] = at(journey.way.at(-1));
   return [
     svg("circle", { class: "holder", cx, cy, r: 17, "data-id": journey.way.at(-1) }),
-    journey.bursts.filter((burst) => burst.to != null).map((one) => burstMark(replay, one, at)),
+    journey.bursts.map((burst) => burstMark(replay, burst, at)),
   ];
 }

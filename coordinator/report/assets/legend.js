@@ -44,7 +44,10 @@ function drawLegend(run) {
     ...adversaryKeys(run),
     ...faultKeys(run),
     run.nodes.some((node) => node.nextHop.length) && [icon(arrow), "next hop"],
-    run.nodes.some((node) => node.moves.length) && [icon(line("trail", [-14, 0], [14, 0])), "trail"],
+    run.nodes.some((node) => node.moves.length) && [
+      icon(line("trail", [-14, 0], [14, 0])),
+      "trail",
+    ],
     ...journeyKeys(run),
     ...run.modes.map(modeKey),
     "(wider is more dBm)",

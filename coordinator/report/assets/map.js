@@ -140,6 +140,8 @@ function nodeLabels(nodes, hops, at, view, labeller) {
   );
 }
 
+const pairs = (route) => route.slice(1).map((to, slot) => ({ from: route[slot], to }));
+
 function drawMap(replay, moment, view, choose) {
   const { run } = replay;
   const { width, height } = byId("map").getBoundingClientRect();
@@ -179,7 +181,7 @@ function drawMap(replay, moment, view, choose) {
     marks((node) => kindOf(node) !== "idle"),
     nodeLabels(
       nodes,
-      [...hops, ...(moment.journey?.bursts ?? [])],
+      moment.journey ? [...moment.journey.bursts, ...pairs(moment.route)] : hops,
       at,
       view,
       new Labeller(width, run.toScale ? height - TICK_ROW : height),

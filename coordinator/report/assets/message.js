@@ -1,6 +1,6 @@
 // The message's card: where it is or what arrived, and each burst.
 
-const hopText = ({ from, to }) => `${shorten(from)} → ${shorten(to ?? "?")}`;
+const hopText = ({ from, to }) => `${shorten(from)} → ${shorten(to)}`;
 
 function totalAirtime(bursts) {
   if (bursts.length === 0) return {};
@@ -37,15 +37,16 @@ function drawMessage(run, { journey }, seek) {
     const begun = journey?.bursts[slot];
     const cells = [
       hopText(burst) + (burst.repeat ? `, repeat ${burst.repeat}` : ""),
-      airtimeText(burst),
+      burst.seconds == null ? prefixed(burst.symbols, "") : duration(burst.seconds),
       dbm(sum(burst.watts)),
       percent(burst.share),
       begun ? fateMark(begun) : "",
     ];
-    const looks = { class: begun ? (begun.onAir ? "chosen" : "") : "to-come" };
+    const looks = { class: begun ? (begun.onAir ? "on-air" : "") : "to-come" };
     return row(cells, { ...looks, ...choosable(() => seek(burst.t)) });
   });
-  const head = headRow(["burst", "airtime", "power", "of ε", ""]);
+  const inSeconds = run.message.bursts[0]?.seconds != null;
+  const head = headRow(["burst", inSeconds ? "airtime" : "symbols", "power", "of ε", ""]);
   setChildren(byId("message-note"), note);
   setChildren(byId("received"), text).className = kind;
   setChildren(byId("bursts"), rows.length > 0 && head, rows);

@@ -48,10 +48,10 @@ function heardPanels({ withMessage, noiseAlone, symbols }, width) {
   ];
 }
 
-/** How the statistic is spread in silence, and the two readings. One off the scale is at its edge. */
+/** How the statistic is spread in silence, and both readings. One off the scale is at its edge. */
 function bell({ deviations, silent_deviations: silent }, width, top) {
   const reach = 4;
-  const x = (value) => width / 2 + ((width / 2 - 14) * Math.max(Math.min(value / reach, 1), -1));
+  const x = (value) => width / 2 + (width / 2 - 14) * Math.max(Math.min(value / reach, 1), -1);
   const floor = top + BELL_HEIGHT - 14;
   const curve = ticks(-reach, reach, 80).map(
     (value) => `${x(value)},${floor - (floor - top) * Math.exp(-(value ** 2) / 2)}`,

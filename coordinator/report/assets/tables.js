@@ -94,7 +94,11 @@ function drawPlans(run, view, compare) {
   );
 }
 
-const verdictCount = ([verdict, times], slot) => [slot > 0 && ", ", verdictMark(verdict), ` ×${times}`];
+const verdictCount = ([verdict, times], slot) => [
+  slot > 0 && ", ",
+  verdictMark(verdict),
+  ` ×${times}`,
+];
 
 function drawPhases(run, seek) {
   const rows = run.phases.map(([time, phase]) => {

@@ -59,7 +59,11 @@ function drawBudget(run) {
     svg("path", { class: "spent", d: `M${PLOT.left},${floor}${steps}H${x(run.end)}V${floor}` }),
     svg("path", { class: "spent-true", d: truthAboveModel(run, x, y) }),
     line("limit", [PLOT.left, y(1)], [right, y(1)]),
-    svg("text", { class: "label alarm", x: PLOT.left + 4, y: y(1) + (run.account ? -4 : 13) }, limit),
+    svg(
+      "text",
+      { class: "label alarm", x: PLOT.left + 4, y: y(1) + (run.account ? -4 : 13) },
+      limit,
+    ),
   ];
   const seconds = ticks(run.start, Math.max(run.end, run.start + 1e-3), width / 90);
 
