@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: run install test lint clean bench bench-scale bench-study bench-imports \
 	check-seeds check-soak check-solver check-report check-install check-namespaces \
 	check-containers check-iw check-lowest bench-map bench-modem check-faults check-small-seeds \
-	check-sending check-sdr bench-send
+	check-orderings check-mutants check-sending check-sdr bench-send
 
 run: install  ## Run the paper's 35-node network; ARGS passes a scenario or flags
 	$(BIN)/hetopt run $(ARGS)
@@ -34,6 +34,12 @@ check-small-seeds: install  ## The simulator on 100,000 seeds of 3 to 5 nodes
 	$(BIN)/hetopt simulate --nodes 3 --seed 100000 --seeds 40000
 	$(BIN)/hetopt simulate --nodes 4 --seed 140000 --seeds 35000
 	$(BIN)/hetopt simulate --nodes 5 --seed 175000 --seeds 25000
+
+check-orderings: $(VENV)/.developing  ## Every short ordering of events on the leasing classes
+	$(BIN)/pytest -m slow -s tests/exploring
+
+check-mutants: $(VENV)/.developing  ## mutmut over the core and the link; ARGS passes paths or --again
+	$(BIN)/python -m tests.mutation $(ARGS)
 
 check-faults: $(VENV)/.developing  ## Stale nodes and slow control on real processes; needs the git history
 	$(BIN)/pytest -m slow tests/emulation/test_control.py tests/testbed/test_stale.py

@@ -103,7 +103,7 @@ class RoundTrip:
         seconds = min(seconds, 3 * self.retry)
         if self._retry > _FIRST_RETRY and seconds < _IDLE_ROUND_TRIP:
             # A node whose next hop has died gets few samples, and averages would fall too slowly.
-            self.smoothed, self._variation = seconds, _FIRST_RETRY / 4
+            self.smoothed, self._variation = seconds, _FIRST_RETRY / 8
         elif self.timed:
             self._variation += (abs(seconds - self.smoothed) - self._variation) / 4
             self.smoothed += (seconds - self.smoothed) / 8

@@ -74,7 +74,7 @@ def test_retries_stay_within_their_bounds():
 
 
 def test_only_an_answer_in_under_ten_milliseconds_starts_the_estimate_afresh():
-    assert retries(0.5, 0.009)[1] == pytest.approx(0.309)
+    assert retries(0.5, 0.009)[1] == pytest.approx(0.159)
     assert retries(0.5, 0.01)[1] > 1
 
 
@@ -169,3 +169,10 @@ def test_a_peers_own_slow_spell_counts_for_at_most_a_heartbeat():
     peer = PeerRoundTrip(RoundTrip(Timers.for_lease(2)), direct=False)
     peer.sample(0.9)
     assert peer.retry == 2
+
+
+def test_after_a_slow_spell_quick_answers_bring_the_retry_all_the_way_down():
+    round_trip = RoundTrip(Timers.for_lease(1))
+    for seconds in [0.9] * 5 + [0.002] * 20:
+        round_trip.sample(seconds)
+    assert round_trip.retry == round_trip.timers.shortest_retry
