@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-from random import SystemRandom
 from typing import Any
 
 from agents.alarm import Alarm
@@ -12,6 +11,7 @@ from agents.config import AgentConfig
 from agents.inbox import Inbox
 from agents.journal import Journal
 from agents.latest import Latest
+from agents.means import REAL, Means
 from agents.memory import MemoryStore
 from agents.outbox import Outbox, Postage
 from agents.pilots import CovertPilots
@@ -33,7 +33,6 @@ from protocol.transport.endpoint import Endpoint
 from protocol.transport.settings import public_keys
 from protocol.wire.codec import WireError
 from protocol.wire.keys import Keys, rules_digest
-from protocol.wire.seal import Sealer
 
 SURVEY_EVERY = 2.0
 
@@ -42,28 +41,33 @@ class Agent:
     """Make it inside the running event loop, whose clock is the core's and the radios'."""
 
     def __init__(
-        self, config: AgentConfig, keys: Keys, transport: Transport, radios: Radios, trace: Trace
+        self,
+        config: AgentConfig,
+        keys: Keys,
+        transport: Transport,
+        radios: Radios,
+        trace: Trace,
+        means: Means = REAL,
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._config = config
         self._radios = radios
         self._transport = transport
-        self._disk = MemoryStore(config.state_dir, config.former_lease)
-        random = SystemRandom()
+        self._disk = MemoryStore(config.state_dir, config.former_lease, means.keep)
         self._node = node = Node(
             config.id,
             config.rules,
             Terms(rules_digest(config.rules), config.lease),
             config.first_contacts,
             self._disk.load(),
-            random,
+            means.random,
             self._now(),
         )
         self.view = self._node.view
-        sealer = Sealer(keys, public_keys(config.peers))
+        sealer = means.sealer(keys, public_keys(config.peers))
         self._endpoint = Endpoint(sealer, transport, self._receive, self._peer_lost)
-        self._store = BriefingStore(keys, config.rules, config.state_dir)
-        self._journal = Journal(self.view, trace)
+        self._store = BriefingStore(keys, config.rules, config.state_dir, means.keep)
+        self._journal = Journal(self.view, trace, means.log)
 
         self._wake = Alarm(self._loop)
         self._survey_due = Alarm(self._loop)
@@ -72,11 +76,14 @@ class Agent:
         self._poll: Poll | None = None
 
         wake, folder, radio = self._wake.ring, config.state_dir, radios.transceiver
-        self._pilots = CovertPilots(node, radios.sounder, folder, wake, self._survey_due.ring)
+        self._pilots = CovertPilots(
+            node, radios.sounder, folder, wake, self._survey_due.ring, means.keep
+        )
         self._surveyor = Surveyor(config.rules, radios, self._pilots)
-        self._bursts = Bursts(node, radio, sealer.key_with, Inbox(folder), self._journal, wake)
+        inbox = Inbox(folder, means.keep)
+        self._bursts = Bursts(node, radio, sealer.key_with, inbox, self._journal, wake)
         emulated = radio is not None and radio.emulated
-        self._outbox = Outbox(node, self._bursts, random, wake, emulated=emulated)
+        self._outbox = Outbox(node, self._bursts, means.random, wake, emulated=emulated)
 
     async def run(self) -> None:
         """Run until cancelled. The radios are silent at the start, and however it ends."""

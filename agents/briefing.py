@@ -8,8 +8,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from agents.means import Keep, keep_durably
 from protocol.errors import BadInputError
-from protocol.files.atomic import write_file
 from protocol.files.documents import Table, read_document, validate
 from protocol.link.rules import Rules
 from protocol.messages.oversight import Briefing
@@ -28,11 +28,14 @@ class _Stored(Table):
 class BriefingStore:
     """A model is stored before it is applied, so a restart cannot fall back to an older one."""
 
-    def __init__(self, keys: Keys, rules: Rules, state_dir: Path | None) -> None:
+    def __init__(
+        self, keys: Keys, rules: Rules, state_dir: Path | None, keep: Keep = keep_durably
+    ) -> None:
+        self._keep = keep
         self._keys = keys
         self._rules = rules
         self._path = state_dir / "adversary-model.json" if state_dir else None
-        self._unstored: bytes | None = None
+        self._unstored: tuple[bytes, Briefing] | None = None
         self.briefing: Briefing | None = None
         #: Why the node must stay silent, if it must.
         self.problem: str | None = _NONE_YET
@@ -53,26 +56,26 @@ class BriefingStore:
         """Take a newer model and ignore an older one. Raises `WireError` for a forgery."""
         briefing = self._open(signed)
         if self.briefing is None or briefing.version > self.briefing.version:
-            self._unstored = signed
+            self._unstored = signed, briefing
             self.retry()
 
     def retry(self) -> None:
         """Store and adopt the newest model, if that has yet to succeed."""
-        signed = self._unstored
-        if signed is None:
+        if self._unstored is None:
             return
+        signed, briefing = self._unstored
         try:
             if self._path:
                 text = json.dumps(_Stored(signed=signed.hex()).model_dump())
-                write_file(self._path, text, private=True, durable=True)
+                self._keep(self._path, text)
         except BadInputError as error:
             with contextlib.suppress(OSError):
                 if self._path:
                     self._path.unlink()
-            self._bar(self._open(signed), f"silent: cannot store the adversary model: {error}")
+            self._bar(briefing, f"silent: cannot store the adversary model: {error}")
         else:
             self._unstored = None
-            self._adopt(self._open(signed))
+            self._adopt(briefing)
 
     def _open(self, signed: bytes) -> Briefing:
         briefing = self._keys.open_briefing(signed)

@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
+from agents.means import Keep, keep_durably
 from protocol.errors import BadInputError
-from protocol.files.atomic import write_file
 
 
 class Inbox:
-    def __init__(self, state_dir: Path | None) -> None:
+    def __init__(self, state_dir: Path | None, keep: Keep = keep_durably) -> None:
+        self._keep = keep
         self._folder = state_dir / "inbox" if state_dir else None
 
     def store(self, number: int, message: bytes) -> Path:
@@ -15,7 +16,7 @@ class Inbox:
         if self._folder is None:
             raise BadInputError("this agent has no state_dir")
         path = self._folder / message_name(number)
-        write_file(path, message, private=True, durable=True)
+        self._keep(path, message)
         return path
 
     def read(self, number: int) -> bytes | None:

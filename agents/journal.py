@@ -8,11 +8,10 @@ from agents.trace import Trace
 from protocol.core.view import View
 from protocol.messages.delivery import Cue
 
-log = logging.getLogger(__name__)
-
 
 class Journal:
-    def __init__(self, view: View, trace: Trace) -> None:
+    def __init__(self, view: View, trace: Trace, log: logging.Logger) -> None:
+        self._log = log
         self._view = view
         self._trace = trace
         self._next_hop: str | None = None
@@ -29,21 +28,23 @@ class Journal:
             self._next_hop = next_hop
             cost = advert.cost if advert else None
             self._trace.record(node=view.name, event="next-hop", next_hop=next_hop, cost=cost)
-            _tell(f"next hop {next_hop!r}, cost {cost}", "next-hop", next_hop=next_hop, cost=cost)
+            self._tell(
+                f"next hop {next_hop!r}, cost {cost}", "next-hop", next_hop=next_hop, cost=cost
+            )
         if view.route != self._route:
             self._route = view.route
             self._trace.record(node=view.name, event="route", route=self._route)
-            _tell(f"pinned the route {list(self._route)!r}", "route", route=self._route)
+            self._tell(f"pinned the route {list(self._route)!r}", "route", route=self._route)
 
     def note_model(self) -> None:
         if self._view.model != self._model:
             self._model = self._view.model
-            _tell(f"holds adversary model {self._model}", "model", model=self._model)
+            self._tell(f"holds adversary model {self._model}", "model", model=self._model)
 
     def note_power(self, power: Mapping[str, float]) -> None:
         if power != self._power:
             self._power = power
-            _tell(
+            self._tell(
                 f"transmitting {power!r} W" if any(power.values()) else "silent",
                 "power",
                 power=power,
@@ -53,17 +54,18 @@ class Journal:
         fields = {"from": cue.transmitter, "attempt": cue.attempt, "decoded": decoded}
         self._trace.record(node=self._view.name, event="heard", **fields)
         outcome = "decoded" if decoded else "could not decode"
-        _tell(f"{outcome} a burst from {cue.transmitter!r}", "heard", **fields)
+        self._tell(f"{outcome} a burst from {cue.transmitter!r}", "heard", **fields)
 
     def note_arrival(self, path: Path, length: int) -> None:
-        _tell(f"a message of {length} bytes is in {path}", "arrived", path=str(path), length=length)
+        self._tell(
+            f"a message of {length} bytes is in {path}", "arrived", path=str(path), length=length
+        )
 
     def note_warnings(self, warnings: Sequence[str]) -> None:
         for warning in warnings:
             if warning not in self._warnings:
-                log.warning("%s", warning)
+                self._log.warning("%s", warning)
         self._warnings = warnings
 
-
-def _tell(message: str, event: str, **fields: object) -> None:
-    log.info("%s", message, extra={"fields": {"event": event, **fields}})
+    def _tell(self, message: str, event: str, **fields: object) -> None:
+        self._log.info("%s", message, extra={"fields": {"event": event, **fields}})

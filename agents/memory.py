@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from agents.means import Keep, keep_durably
 from protocol.core.memory import Memory
 from protocol.errors import BadInputError
-from protocol.files.atomic import write_file
 from protocol.files.documents import Table, read_document, validate
 from protocol.messages.account import Tally
 from protocol.messages.fields import MAX_COUNT
@@ -25,7 +25,10 @@ class _Stored(Table):
 class MemoryStore:
     """Without a `state_dir`, every life starts as the first does."""
 
-    def __init__(self, state_dir: Path | None, former_lease: float | None) -> None:
+    def __init__(
+        self, state_dir: Path | None, former_lease: float | None, keep: Keep = keep_durably
+    ) -> None:
+        self._keep = keep
         self._path = state_dir / "memory.json" if state_dir else None
         self._blank = Memory(former_lease or 0.0)
         #: Why no grant can be made, if none can.
@@ -48,7 +51,7 @@ class MemoryStore:
                 refill, drawn = memory.tally or (0, 0.0)
                 stored = _Stored(lease=memory.lease, refill=refill, drawn=drawn)
                 text = json.dumps(stored.model_dump())
-                write_file(self._path, text + "\n", private=True, durable=True)
+                self._keep(self._path, text + "\n")
         except BadInputError as error:
             self.problem = f"silent: cannot store what this node has promised: {error}"
             return False

@@ -9,11 +9,11 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from agents.latest import Latest
+from agents.means import Keep
 from agents.radios.base import Reading, RefusedError, Sounder
 from protocol.core.node import Node
 from protocol.core.sounding import PilotOrder
 from protocol.errors import BadInputError, HetoptError
-from protocol.files.atomic import write_file
 from protocol.files.documents import Table, read_document, validate
 from protocol.link.rules import Name
 from protocol.messages.fields import MAX_COUNT
@@ -41,7 +41,9 @@ class CovertPilots:
         state_dir: Path | None,
         wake: Callable[[], None],
         heard: Callable[[], None],
+        keep: Keep,
     ) -> None:
+        self._keep = keep
         self._node = node
         self._radio = radio
         self._path = state_dir / "gains.json" if state_dir else None
@@ -139,7 +141,7 @@ class CovertPilots:
         text = json.dumps({"version": 1, "sounding": sounding, "readings": readings}) + "\n"
         try:
             if self._path:
-                write_file(self._path, text, private=True, durable=True)
+                self._keep(self._path, text)
             self._fault = None
         except BadInputError as error:
             self._fault = f"a restart will lose its gains: {error}"

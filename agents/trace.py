@@ -3,16 +3,22 @@
 import json
 import os
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from protocol.errors import BadInputError, HetoptError
 
+_encode = json.JSONEncoder(allow_nan=False).encode
+
 
 class Trace:
-    """Times are seconds of `time.monotonic()` since `origin`. With no path, nothing is kept."""
+    """Times are seconds of `clock` since `origin`. With no path, nothing is kept."""
 
-    def __init__(self, path: Path | None, origin: float = 0.0) -> None:
+    def __init__(
+        self, path: Path | None, origin: float = 0.0, clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.clock = clock
         self.origin = origin
         self._path = path
         self._descriptor = None
@@ -24,13 +30,13 @@ class Trace:
                 raise BadInputError(f"{path}: cannot write it: {error.strerror}") from None
 
     def now(self) -> float:
-        return time.monotonic() - self.origin
+        return self.clock() - self.origin
 
     def record(self, **fields: Any) -> None:
         """One unbuffered write, so that lines never mix and a kill loses none."""
         if self._descriptor is None:
             return
-        line = (json.dumps({"t": self.now(), **fields}, allow_nan=False) + "\n").encode()
+        line = (_encode({"t": self.now(), **fields}) + "\n").encode()
         try:
             complete = os.write(self._descriptor, line) == len(line)
         except OSError as error:

@@ -1,40 +1,65 @@
 """Covert routing for radio networks with several modes.
 
-The names here are the public API, and later releases keep them working. The packages `protocol`,
-`agents` and `coordinator` are its insides.
+The names here and in `hetopt.radios` are the public API, and later releases keep them working. The
+packages `protocol`, `agents` and `coordinator` are its insides. Each name is loaded when it is
+first used, so that a radio's plug-in does not wait for numpy.
 """
 
-from coordinator.central.custom import Link
-from coordinator.central.plan import Hop, Plan
-from coordinator.emulation.network import EmulatedNetwork
-from coordinator.oversight.result import AgentState, Phase, Progress, Result
-from coordinator.scenario.files import load_scenario, parse_scenario, save_scenario
-from coordinator.scenario.generate import generate_scenario
-from coordinator.scenario.model import Scenario
-from coordinator.sending.result import SendResult, SentBurst
-from hetopt.planning import compare, evaluate, solve
-from protocol.errors import BadInputError, HetoptError, NoRouteError
+import importlib
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "AgentState",
-    "BadInputError",
-    "EmulatedNetwork",
-    "HetoptError",
-    "Hop",
-    "Link",
-    "NoRouteError",
-    "Phase",
-    "Plan",
-    "Progress",
-    "Result",
-    "Scenario",
-    "SendResult",
-    "SentBurst",
-    "compare",
-    "evaluate",
-    "generate_scenario",
-    "load_scenario",
-    "parse_scenario",
-    "save_scenario",
-    "solve",
-]
+from hetopt._neighbours import make_room
+
+make_room()
+
+_NAMES = {
+    "coordinator.central.custom": ["Link"],
+    "coordinator.central.plan": ["Hop", "Plan"],
+    "coordinator.checking.movement": ["Movement"],
+    "coordinator.emulation.network": ["EmulatedNetwork"],
+    "coordinator.oversight.result": ["AgentState", "Phase", "Progress", "Result"],
+    "coordinator.scenario.files": ["load_scenario", "parse_scenario", "save_scenario"],
+    "coordinator.scenario.generate": ["generate_scenario"],
+    "coordinator.scenario.model": ["Scenario"],
+    "coordinator.sending.result": ["SendResult", "SentBurst"],
+    "coordinator.virtual.network": ["SimulatedNetwork"],
+    "hetopt.planning": ["compare", "evaluate", "solve"],
+    "protocol.errors": ["BadInputError", "HetoptError", "NoRouteError"],
+}
+
+if TYPE_CHECKING:
+    from coordinator.central.custom import Link as Link
+    from coordinator.central.plan import Hop as Hop
+    from coordinator.central.plan import Plan as Plan
+    from coordinator.checking.movement import Movement as Movement
+    from coordinator.emulation.network import EmulatedNetwork as EmulatedNetwork
+    from coordinator.oversight.result import AgentState as AgentState
+    from coordinator.oversight.result import Phase as Phase
+    from coordinator.oversight.result import Progress as Progress
+    from coordinator.oversight.result import Result as Result
+    from coordinator.scenario.files import load_scenario as load_scenario
+    from coordinator.scenario.files import parse_scenario as parse_scenario
+    from coordinator.scenario.files import save_scenario as save_scenario
+    from coordinator.scenario.generate import generate_scenario as generate_scenario
+    from coordinator.scenario.model import Scenario as Scenario
+    from coordinator.sending.result import SendResult as SendResult
+    from coordinator.sending.result import SentBurst as SentBurst
+    from coordinator.virtual.network import SimulatedNetwork as SimulatedNetwork
+    from hetopt.planning import compare as compare
+    from hetopt.planning import evaluate as evaluate
+    from hetopt.planning import solve as solve
+    from protocol.errors import BadInputError as BadInputError
+    from protocol.errors import HetoptError as HetoptError
+    from protocol.errors import NoRouteError as NoRouteError
+else:
+    _HOMES = {name: module for module, names in _NAMES.items() for name in names}
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'hetopt' has no attribute {name!r}")
+        value = globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_HOMES})

@@ -36,10 +36,9 @@ class BudgetMeter:
 
     def feed(self, record: Mapping[str, Any]) -> None:
         if record["event"] == "model":
-            self._truth = self._models[record["model"]] = {
-                node: tuple(_or_infinite(by_mode.get(mode)) for mode in self._rules.mode_names)
-                for node, by_mode in record["exposure"].items()
-            }
+            self._truth = self._models[record["model"]] = self._exposures(record["exposure"])
+            if "true_exposure" in record:
+                self._truth = self._exposures(record["true_exposure"])
         elif record["event"] == "power":
             self._power(record)
         elif record["event"] == "unbriefed":
@@ -64,6 +63,12 @@ class BudgetMeter:
             exposure = (self._truth if true else self._models.get(radio.model, {})).get(node)
             total += spent(radio.powers, exposure, self._rules) if exposure else math.inf
         return total / self._rules.budget
+
+    def _exposures(self, written: Mapping[str, Mapping[str, float | None]]) -> Exposures:
+        return {
+            node: tuple(_or_infinite(by_mode.get(mode)) for mode in self._rules.mode_names)
+            for node, by_mode in written.items()
+        }
 
     def _unbriefed(self, power: Mapping[str, Mapping[str, float]]) -> None:
         """Radios seen on the air together, some under a model from before the run."""

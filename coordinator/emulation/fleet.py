@@ -1,78 +1,48 @@
-"""The emulated agents' processes, and the world that they live in."""
+"""The emulated agents' processes."""
 
 import functools
 import signal
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from agents.air.addresses import BOOK_FILE, AddressBook
+from agents.radios.emulated import Air
+from coordinator.driving.stage import Choices, Stage
 from coordinator.emulation.impairment import IMPAIRMENT_CHANGED, Outlet
 from coordinator.emulation.launcher import Launcher
-from coordinator.environment.air import air_by_node
 from coordinator.environment.control import Impairment
 from coordinator.oversight.folder import RunFolder
-from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.model import Scenario
-from coordinator.scenario.schema import Event, ProcessEvent
 from protocol.files.atomic import write_file
-from protocol.messages.oversight import Status
 from protocol.transport.settings import BrokerSettings, Peer
 from protocol.wire.keys import Authority
 
 _ENDED_FROM_OUTSIDE = signal.SIGKILL, signal.SIGTERM, signal.SIGHUP
 
 
-class Fleet:
-    """The `Site` of an emulation. Keys are made for the one run, and never touch a disk."""
-
-    gains_are_true = True
-    sampled = False
+class Fleet(Stage):
+    """Keys are made for the one run, and never touch a disk."""
 
     def __init__(
-        self, scenario: Scenario, launcher: Launcher, scratch: Path, folder: RunFolder, ideal: bool
+        self,
+        scenario: Scenario,
+        choices: Choices,
+        scratch: Path,
+        launcher: Launcher,
+        folder: RunFolder,
     ) -> None:
         self._launcher = launcher
-        self._scratch = scratch
         self._folder = folder
-        self._ideal = ideal
         self.authority = Authority.generate()
         self._keys = {name: self.authority.issue(name) for name in scenario.node_ids}
         self.peers: tuple[Peer, ...] = ()
         #: Empty unless the agents route for messages.
         self.air = AddressBook(nodes={})
         self._broker: BrokerSettings | None = None
-        self._pids: dict[str, int] = {}
-        self._dead: set[str] = set()
-        self._frozen: set[str] = set()
-        self.control = Impairment()
         self._imposed: Impairment | None = None
-        self._written: dict[Path, str] = {}
-        self.become(scenario, resolve(scenario))
-
-    def up(self) -> Collection[str]:
-        return [name for name in self._keys if name not in self._dead and name not in self._frozen]
-
-    def dead(self) -> Collection[str]:
-        return self._dead
-
-    def down(self) -> Collection[str]:
-        return self._dead | self._frozen
-
-    def pid(self, name: str) -> int | None:
-        return self._pids.get(name)
-
-    def state_dir(self, name: str) -> Path:
-        return self._file("state", name).with_suffix("")
-
-    def witness(self, first: Mapping[str, Status], second: Mapping[str, Status]) -> None:
-        """Emulated radios write their own trace, so the agents' word is not needed."""
-
-    def misfits(self) -> Mapping[str, str]:
-        return {}
-
-    def remarks(self, name: str) -> list[str]:
-        return []
+        self._outlets: dict[str, str] = {}
+        super().__init__(scenario, choices, scratch)
 
     async def address(self, broker: BrokerSettings | None) -> None:
         """Give every agent a place on the control network and, for messages, on the air."""
@@ -113,38 +83,26 @@ class Fleet:
                 return name
         return None
 
-    def become(self, scenario: Scenario, channels: Channels) -> list[str]:
-        """Change the true channels, and return the nodes that now hear something else."""
-        self.scenario, self.channels = scenario, channels
-        if scenario.control == "neighbours":
-            self.control = self.control.confined_to(channels)
-        airs = air_by_node(scenario, channels, ideal=self._ideal)
-        return [name for name in airs if self._write("air", name, airs[name].model_dump_json())]
-
-    async def strike(self, event: Event) -> None:
-        """Carry out an event on a process, or note one on the control network for `impair`."""
-        self.control = self.control.after(event)
-        if isinstance(event, ProcessEvent):
-            await self._signal_one(event.action, event.node)
-
     async def impair(self) -> None:
-        """Make the agents' transports follow `control`."""
         if self.control == self._imposed:
             return
         self._imposed = self.control
-        changed = [name for name in self._keys if self._write("outlet", name, self._outlet(name))]
+        before, self._outlets = self._outlets, {name: self._outlet(name) for name in self._keys}
+        changed = [name for name, text in self._outlets.items() if text != before.get(name)]
+        for name in changed:
+            write_file(self._file("outlet", name), self._outlets[name])
         pids = [self._pids[name] for name in changed if name in self._pids.keys() - self._dead]
         await self._launcher.request("signal", pids=pids, number=IMPAIRMENT_CHANGED)
 
-    async def _signal_one(self, action: str, name: str) -> None:
-        number = {"freeze": signal.SIGSTOP, "resume": signal.SIGCONT}.get(action, signal.SIGKILL)
-        (self._frozen.add if action == "freeze" else self._frozen.discard)(name)
-        if name not in self._dead:
-            if number == signal.SIGKILL:
-                self._dead.add(name)
-            await self._launcher.request("signal", pids=[self._pids[name]], number=number)
-        if action == "restart":
-            await self.start([name])
+    async def _kill(self, name: str) -> None:
+        await self._launcher.request("signal", pids=[self._pids[name]], number=signal.SIGKILL)
+
+    async def _freeze(self, name: str, *, frozen: bool) -> None:
+        number = signal.SIGSTOP if frozen else signal.SIGCONT
+        await self._launcher.request("signal", pids=[self._pids[name]], number=number)
+
+    def _tune(self, name: str, air: Air) -> None:
+        write_file(self._file("air", name), air.model_dump_json())
 
     def _outlet(self, name: str) -> str:
         control = self.control
@@ -161,9 +119,8 @@ class Fleet:
             "channels": str(self._file("air", name)),
             "keys": "(held in memory)",
         }
-        if self.channels.rules.epsilon:  # the account and covert gains must survive a restart
-            self.state_dir(name).mkdir(exist_ok=True)
-            own["state_dir"] = str(self.state_dir(name))
+        if state_dir := self._disk_of(name):
+            own["state_dir"] = str(state_dir)
         if address := self.air.nodes.get(name):
             own["air"] = {"listen": address, "addresses": str(self._scratch / BOOK_FILE)}
         return {
@@ -174,13 +131,4 @@ class Fleet:
         }
 
     def _file(self, kind: str, name: str) -> Path:
-        return self._scratch / f"{kind}-{self.channels.index[name]}.json"  # ids may hold any text
-
-    def _write(self, kind: str, name: str, text: str) -> bool:
-        """Whether the node's file had to change."""
-        path = self._file(kind, name)
-        if self._written.get(path) == text:
-            return False
-        write_file(path, text)
-        self._written[path] = text
-        return True
+        return self._place(kind, name).with_suffix(".json")

@@ -10,6 +10,7 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import agents
 from protocol.errors import HetoptError
 
 _LONGEST_LINE = 2**24
@@ -62,7 +63,7 @@ async def launch(
         *(sys.executable, "-P", "-m", "coordinator.emulation.nursery", str(scratch), *preload),
         stdin=asyncio.subprocess.PIPE,
         stdout=asyncio.subprocess.PIPE,
-        env=os.environ | {"PYTHONPATH": os.pathsep.join(path or os.getcwd() for path in sys.path)},
+        env=os.environ | {"PYTHONPATH": _search_path(scratch)},
         limit=_LONGEST_LINE,
         start_new_session=True,  # Ctrl-C is the launcher's to handle
     )
@@ -79,9 +80,19 @@ async def launch(
             reading.cancel()
 
 
-def allow_descriptors(agents: int, *, tapped: bool = False) -> None:
+def _search_path(scratch: Path) -> str:
+    """This process's, but with our `agents` first where a user's package has that name here."""
+    folders = [path or os.getcwd() for path in sys.path]
+    if agents.__name__ != "agents":
+        (ahead := scratch / "packages").mkdir()
+        (ahead / "agents").symlink_to(agents.__path__[0])
+        folders.insert(0, str(ahead))
+    return os.pathsep.join(folders)
+
+
+def allow_descriptors(count: int, *, tapped: bool = False) -> None:
     """Raise the limit on open files, which children inherit, or say what to set."""
-    needed = (3 + tapped) * agents + 100  # the coordinator dials each agent, which may dial back
+    needed = (3 + tapped) * count + 100  # the coordinator dials each agent, which may dial back
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     if soft == resource.RLIM_INFINITY or soft >= needed:
         return
@@ -89,6 +100,6 @@ def allow_descriptors(agents: int, *, tapped: bool = False) -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (needed, hard))
     except (ValueError, OSError):
         raise HetoptError(
-            f"{agents} agents need {needed} open files and the limit is {hard}; "
+            f"{count} agents need {needed} open files and the limit is {hard}; "
             f"run `ulimit -n {needed}` as root, or raise nofile in /etc/security/limits.conf"
         ) from None

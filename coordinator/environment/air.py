@@ -11,20 +11,21 @@ from protocol.units import from_db
 _REFERENCE_RECEIVER = 5
 
 
-def air_by_node(scenario: Scenario, channels: Channels, *, ideal: bool) -> dict[str, Air]:
-    powers = pilot_powers(channels.gains, scenario.pilot_snr_db)
+def air_by_node(
+    scenario: Scenario, channels: Channels, *, ideal: bool, seed: int = 0
+) -> dict[str, Air]:
+    """Each `seed` gives the pilots other noise, on the same channels."""
+    powers = pilot_powers(channels.gains, scenario.pilot_snr_db).T.tolist()
+    pilots, noise = None if ideal else scenario.pilots, scenario.seed + (seed << 66)
     airs = {}
     for receiver, node in enumerate(scenario.nodes):
         inbound = {}
         for slot, mode in enumerate(channels.rules.mode_names):
             if node.has(mode):
-                gains = channels.gains[:, receiver, slot]
-                inbound[mode] = {
-                    channels.ids[u]: (float(gains[u]), float(powers[u, slot]))
-                    for u in np.flatnonzero(gains)
-                }
-        pilots = None if ideal else scenario.pilots
-        airs[node.id] = Air(pilots=pilots, seed=scenario.seed, inbound=inbound)
+                gains = channels.gains[:, receiver, slot].tolist()
+                heard = zip(channels.ids, gains, powers[slot], strict=True)
+                inbound[mode] = {name: (gain, power) for name, gain, power in heard if gain}
+        airs[node.id] = Air(pilots=pilots, seed=noise, inbound=inbound)
     return airs
 
 

@@ -1,11 +1,12 @@
 """The run folder, and the stream of records in it."""
 
 import fcntl
+import functools
 import itertools
 import json
 import platform
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -28,9 +29,18 @@ _PACKAGES = ("msgpack", "numpy", "paho-mqtt", "pydantic", "pynacl", "pyzmq", "sc
 
 
 class RunFolder:
-    """Starts a run in `path`. The files of an earlier run there move to `path/earlier-N`."""
+    """Starts a run in `path`. The files of an earlier run there move to `path/earlier-N`.
 
-    def __init__(self, path: Path, scenario: Scenario) -> None:
+    `circumstances` are what a repeat of the run needs, beside its scenario and the versions.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        scenario: Scenario,
+        clock: Callable[[], float] = time.monotonic,
+        **circumstances: Any,
+    ) -> None:
         self.path = path
         self.events = path / "events.jsonl"
         try:
@@ -42,10 +52,10 @@ class RunFolder:
             raise BadInputError(f"{path}: another run is writing to this folder") from None
         except OSError as error:
             raise BadInputError(f"{path}: cannot use it as a folder: {error.strerror}") from None
-        self.trace = Trace(self.events, origin=time.monotonic())
+        self.trace = Trace(self.events, clock(), clock)
         self._unfinished = b""
         self.describe(scenario)
-        self.write("versions.json", _versions())
+        self.write("versions.json", _versions() | circumstances)
 
     def new_records(self) -> Iterator[dict[str, Any]]:
         """What any process has appended since the last call."""
@@ -77,6 +87,7 @@ class RunFolder:
                 (self.path / name).rename(aside / name)
 
 
+@functools.cache
 def _versions() -> dict[str, Any]:
     return {
         "format": FORMAT,

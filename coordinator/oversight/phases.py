@@ -20,6 +20,9 @@ class PhaseLog:
         self.open = False
         self._latest: tuple[Verdict, str | None] = "timeout", None
 
+    def __len__(self) -> int:
+        return len(self._phases)
+
     @property
     def closed(self) -> tuple[Phase, ...]:
         return tuple(self._phases)

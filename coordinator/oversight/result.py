@@ -1,9 +1,10 @@
 """What a run or an attachment found."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal
 
 from coordinator.central.plan import Plan, finite, plan_data
+from coordinator.checking.movement import Movement
 from coordinator.checking.outcomes import Verdict, exit_status
 
 _OPTIONAL = "spent", "sounding_symbols", "sounding_seconds"
@@ -24,7 +25,7 @@ class Phase:
     reason: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self) | {"route": list(self.route)}
+        return vars(self) | {"details": dict(self.details), "route": list(self.route)}
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ class Result:
     #: Σ n over this run's covert pilots, and their seconds where modes have bandwidths.
     sounding_symbols: float | None = None
     sounding_seconds: float | None = None
+    #: Once anything has moved, where radios hold powers.
+    movement: Movement | None = None
 
     @property
     def route(self) -> tuple[str, ...]:
@@ -81,6 +84,7 @@ class Result:
         optional = {name: getattr(self, name) for name in _OPTIONAL}
         return plan_data(self.plan) | {
             **{name: finite(value) for name, value in optional.items() if value is not None},
+            **({"movement": self.movement.to_dict()} if self.movement else {}),
             "verdict": self.verdict,
             "reason": self.reason,
             "central": self.central.to_dict() if self.central else None,

@@ -3,12 +3,11 @@
 import asyncio
 import itertools
 import math
-import secrets
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from random import SystemRandom
 
 from agents.alarm import Alarm
+from agents.means import REAL, Means
 from protocol.core.sessions import Sessions
 from protocol.core.timing import Exchange, RoundTrip, Timers
 from protocol.link.rules import DEFAULT_LEASE, Rules
@@ -21,7 +20,6 @@ from protocol.transport.base import Transport
 from protocol.transport.endpoint import Endpoint
 from protocol.transport.settings import Peer, public_keys
 from protocol.wire.keys import Authority, rules_digest
-from protocol.wire.seal import Sealer
 
 
 @dataclass
@@ -56,13 +54,15 @@ class Roster:
         transport: Transport,
         *,
         mixed_releases: bool = False,
+        means: Means = REAL,
     ) -> None:
+        self._random = means.random
         self._rules = rules
         self._mixed_releases = mixed_releases
         self._authority = authority
         self._loop = asyncio.get_running_loop()
-        self._sessions = Sessions(COORDINATOR, SystemRandom(), self._met)
-        sealer = Sealer(authority.keys, public_keys(peers))
+        self._sessions = Sessions(COORDINATOR, means.random, self._met)
+        sealer = means.sealer(authority.keys, public_keys(peers))
         self.endpoint = Endpoint(sealer, transport, self._receive, lambda _: None)
         self._round_trip = RoundTrip(Timers.for_lease(DEFAULT_LEASE))
         self.contacts = {peer.id: Contact(Exchange(self._round_trip)) for peer in peers}
@@ -84,7 +84,7 @@ class Roster:
             self._poll(name)
 
     def request_sounding(self, names: Iterable[str]) -> None:
-        request = 1 + secrets.randbelow(MAX_COUNT)  # unlike any earlier coordinator's
+        request = self._random.randint(1, MAX_COUNT)  # unlike any earlier coordinator's
         for name in names:
             self.contacts[name].sounding = request
             self._poll(name)
@@ -128,7 +128,7 @@ class Roster:
         async with self._canvassing:
             since = next(self._serials)
             fresh: dict[str, Status] = {}
-            waiting = list(names)
+            waiting = sorted(names)  # a set's order would keep a seed from repeating
             for name in waiting:
                 exchange = self.contacts[name].exchange
                 if not exchange.given_up or self._loop.time() >= exchange.retry_at(urgent=True):

@@ -9,6 +9,7 @@ from typing import Any
 from coordinator.central.plan import finite
 from coordinator.central.solver import plan_on_route
 from coordinator.checking.budget import BudgetMeter
+from coordinator.checking.movement import MovementMeter
 from coordinator.checking.optimality import held_plan
 from coordinator.checking.outcomes import Verdict
 from coordinator.checking.verdict import central_plan, judge
@@ -25,11 +26,13 @@ from coordinator.oversight.sites import Site
 from coordinator.oversight.states import agent_states, named_gains
 from coordinator.register import Register
 from coordinator.scenario.channels import Channels
-from protocol.link.figures import WITHIN_BUDGET
+from protocol.link.figures import WITHIN_BUDGET, Powers
 from protocol.messages.oversight import Status
 
 _SHORTEST_PAUSE = 0.02
 _WATCH_EVERY = 1.0
+#: Up to so many phases, the result is saved at each verdict.
+_ALWAYS_SAVED = 100
 
 Record = dict[str, Any]
 
@@ -44,6 +47,7 @@ class Supervisor:
         self._trace = folder.trace
         self.rules = site.channels.rules
         self.meter = BudgetMeter(self.rules)
+        self._movement = MovementMeter(self.meter)
         self.treasurer = Treasurer(site, roster, register or Register(), folder.trace)
         self.audit = Audit(self.rules, self.treasurer, sampled=site.sampled)
         self.phases = PhaseLog(folder.trace)
@@ -51,7 +55,7 @@ class Supervisor:
         self.listeners: list[Callable[[Record], None]] = []
         self._recorded_gains: dict[str, object] = {}
         self._settling = Settling(site, roster, self.meter, self.catch_up)
-        self._waiters = 0
+        self._waiters = self._phases_saved = 0
         self._answered: set[str] = set()
 
     @property
@@ -80,17 +84,28 @@ class Supervisor:
         up = len(roster.answering())
         return Progress(up, len(roster.contacts), self.route, spent, self.audit.spent_so_far)
 
-    def inject(self, version: int) -> None:
-        """Issue the site's present exposures as this version of the adversary model."""
+    def inject(self, version: int, actual: Channels | None = None) -> None:
+        """Issue the site's present exposures as this version of the adversary model.
+
+        `actual` has the adversaries where they are, if the model only says where they may be.
+        """
         channels = self._site.channels
         exposures = {name: channels.exposure(name) for name in channels.ids}
-        written = {name: self.rules.by_mode(map(finite, one)) for name, one in exposures.items()}
-        self._trace.record(event="model", model=version, exposure=written)
+        truly = {"true_exposure": _written_exposures(actual)} if actual else {}
+        self._trace.record(
+            event="model", model=version, exposure=_written_exposures(channels), **truly
+        )
         self._roster.inject(version, exposures)
+
+    def follow_world(self, *, moved: bool) -> None:
+        """Call it when events have changed the site, for the figures of a moving run."""
+        if (moved or self._movement.begun) and self.rules.objective != "airtime":
+            self._movement.become(self.truth(), self.catch_up())
 
     def catch_up(self) -> float:
         """Take in the new records, and return the time on their clock."""
         for record in self.folder.new_records():
+            self._movement.foresee(record)
             self.meter.feed(record)
             self.audit.feed(record)
             for listener in self.listeners:
@@ -134,6 +149,15 @@ class Supervisor:
 
     async def settle(self, timeout: float | None) -> Result:
         """Wait until the agents agree, and judge the present phase."""
+        return self._conclude(await self._await_agreement(timeout))
+
+    async def settle_in_passing(self, timeout: float | None) -> None:
+        """The same, between events. A long run's result is saved ever more seldom, as it grows."""
+        on_air = self._judge(await self._await_agreement(timeout))
+        if len(self.phases) <= _ALWAYS_SAVED or len(self.phases) >= 2 * self._phases_saved:
+            self._save(on_air)
+
+    async def _await_agreement(self, timeout: float | None) -> str | None:
         if timeout is None:
             timeout = usual_patience(self._site.scenario, self._site.control.longest_delay)
         loop = asyncio.get_running_loop()
@@ -152,7 +176,7 @@ class Supervisor:
                         self.catch_up()
         finally:
             self._waiters -= 1
-        return self._conclude(obstacle and f"not settled after {timeout:g} s: {obstacle}")
+        return obstacle and f"not settled after {timeout:g} s: {obstacle}"
 
     async def _obstacle(self) -> str | None:
         """Statuses from before the account changed say nothing of what follows from the change."""
@@ -168,6 +192,10 @@ class Supervisor:
         return self._conclude(reason)
 
     def _conclude(self, obstacle: str | None) -> Result:
+        return self._save(self._judge(obstacle))
+
+    def _judge(self, obstacle: str | None) -> dict[str, Powers]:
+        """Close the present phase, and return the powers that it was judged by."""
         site, meter, route = self._site, self.meter, self.route
         now = self.catch_up()
         on_air = {name: radio.powers for name, radio in meter.on_air(now).items()}
@@ -195,7 +223,10 @@ class Supervisor:
             verdict, reason, route, pinned_at if known else None, meter.changed_at(now)
         )
         self.catch_up()
-        truth = self.truth()
+        return on_air
+
+    def _save(self, on_air: dict[str, Powers]) -> Result:
+        site, meter, route, truth = self._site, self.meter, self.route, self.truth()
         verdict, reason = self.phases.overall()
         route = route if set(route) <= truth.index.keys() else ()
         for_messages = route and self.rules.objective == "airtime"
@@ -213,7 +244,9 @@ class Supervisor:
             spent=self.audit.spent,
             sounding_symbols=self.audit.sounding_symbols,
             sounding_seconds=self.audit.sounding_seconds,
+            movement=self._movement.so_far(self.catch_up()),
         )
+        self._phases_saved = len(self.phases)
         self.folder.save(result)
         return result
 
@@ -227,3 +260,8 @@ class Supervisor:
             if contact.gains_version and self._recorded_gains.get(name) != contact.gains:
                 self._recorded_gains[name] = contact.gains
                 self._trace.record(node=name, event="gains", gains=named_gains(contact, self.rules))
+
+
+def _written_exposures(channels: Channels) -> dict[str, dict[str, float | None]]:
+    by_mode = channels.rules.by_mode
+    return {name: by_mode(map(finite, channels.exposure(name))) for name in channels.ids}

@@ -42,17 +42,26 @@ _STRETCHED = (
 
 
 class Sender:
-    """Make it before the first record is read, so that the adversaries miss no pilots."""
+    """Make it before the first record is read, so that the adversaries miss no pilots.
+
+    With a `seed` they draw what they would hear, and tap the samples only to record them.
+    """
 
     def __init__(
-        self, site: Site, roster: Roster, supervisor: Supervisor, counter: Counter, tap: Tap | None
+        self,
+        site: Site,
+        roster: Roster,
+        supervisor: Supervisor,
+        counter: Counter,
+        tap: Tap | None,
+        seed: int | None = None,
     ) -> None:
         self._site, self._roster, self._supervisor = site, roster, supervisor
-        self._counter, self._tap = counter, tap
+        self._counter, self._tap, self._drawn = counter, tap, seed is not None
         self._rules = site.channels.rules
         self._folder = supervisor.folder
         self._meter = supervisor.audit.meter
-        self._ear = Overhearing(site.scenario, site.channels)
+        self._ear = Overhearing(site.scenario, site.channels, seed=seed)
         supervisor.listeners.append(self._overhear)
         self._turn = asyncio.Lock()
         #: Of the latest message.
@@ -107,7 +116,7 @@ class Sender:
         self._supervisor.catch_up()
         self._ear.record_in(self._folder.path / RECORDINGS if request.record_in else None)
         async with contextlib.AsyncExitStack() as stack:
-            if self._tap:
+            if self._tap and (request.record_in or not self._drawn):
                 await stack.enter_async_context(self._tap(self._ear, self._roster.answering()))
             number = await self._counter.hand_in(request.message, postage)
             parts = self._site, self._roster, self._supervisor

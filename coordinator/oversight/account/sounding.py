@@ -57,7 +57,7 @@ class Sounding:
         if sounded is None:
             return False
         contact, began = roster.contacts[name], self._loop.time()
-        absent = tuple(roster.contacts.keys() - self._present())
+        absent = tuple(sorted(roster.contacts.keys() - self._present()))
         pilots = self._site.scenario.pilots
         contact.turn = Turn(number, part, pilots, sounded.clock, self._length, absent)
         try:

@@ -1,0 +1,58 @@
+"""A network in virtual time, as users drive it."""
+
+import contextlib
+import functools
+from collections.abc import Coroutine
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from coordinator.driving.director import Director
+from coordinator.driving.network import Network
+from coordinator.oversight.folder import RunFolder
+from coordinator.oversight.roster import Roster
+from coordinator.oversight.supervisor import Record
+from coordinator.virtual.bridge import Bridge
+from coordinator.virtual.loop import Process
+from coordinator.virtual.troupe import Troupe
+from coordinator.virtual.wires import Socket
+from protocol.messages.oversight import COORDINATOR
+
+T = TypeVar("T")
+
+
+class SimulatedNetwork(Network):
+    """The agents of a scenario in virtual time, for as long as `async with` lasts.
+
+    Time passes only while one of its members is awaited. The same scenario, seed and calls give
+    the same run, record for record. The arguments are those of any `Network`.
+    """
+
+    async def __aenter__(self) -> Self:
+        if not self._running:
+            self._bridge = Bridge()
+        return await super().__aenter__()
+
+    @staticmethod
+    def makes_samples(*, record: bool) -> bool:
+        return record
+
+    async def _run(self, work: Coroutine[Any, Any, T]) -> T:
+        return await self._bridge.run(work)
+
+    async def _prepare(self, stack: contextlib.AsyncExitStack, scratch: Path) -> Director:
+        scenario, bridge, seed = self._initial, self._bridge, self._choices.seed
+        path = self._out or scratch / "run"
+        folder = RunFolder(path, scenario, bridge.loop.time, virtual=True, seed=seed)
+        stack.callback(folder.close)
+        troupe = Troupe(scenario, self._choices, scratch, bridge, folder.trace)
+        stack.push_async_callback(troupe.close)
+        socket = Socket(troupe.wires, COORDINATOR, Process())
+        roster = Roster(scenario.rules, troupe.authority, troupe.peers, socket, means=troupe.means)
+        director = Director(troupe, roster, folder, self._pass_on if self._on_record else None)
+        if scenario.objective == "airtime":
+            director.carry_messages(troupe, troupe.air.tap, troupe.means.random.getrandbits(64))
+        return director
+
+    def _pass_on(self, record: Record) -> None:
+        assert self._on_record is not None
+        self._bridge.tell(functools.partial(self._on_record, record))
