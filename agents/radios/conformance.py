@@ -1,4 +1,4 @@
-"""Checks that a radio keeps the rules: `python -m agents.radios.conformance CONFIG MODE`.
+"""Checks that a radio keeps the rules: `hetopt conformance`, or this module run with `-m`.
 
 It puts the radio on the air, and can only judge by what the radio reads back.
 """
@@ -142,6 +142,19 @@ def _bench(path: Path, mode: str, power_dbm: float) -> Bench:
     return Bench(config.node, mode, config.radios[mode], from_dbm(power_dbm))
 
 
+def check(config: Path, mode: str, power_dbm: float, *, as_json: bool) -> int:
+    """Print how the radio fares under each rule, and return the exit status."""
+    results = asyncio.run(_bench(config, mode, power_dbm).run())
+    passed = not any(results.values())
+    if as_json:
+        checks = [{"rule": rule, "failure": failure} for rule, failure in results.items()]
+        print(json.dumps({"passed": passed, "checks": checks}))
+    else:
+        for rule, failure in results.items():
+            print(f"FAIL  {rule}: {failure}" if failure else f"ok    {rule}")
+    return 0 if passed else 1
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(
         "python -m agents.radios.conformance",
@@ -155,18 +168,10 @@ def main() -> int:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     arguments = parser.parse_args()
     try:
-        results = asyncio.run(_bench(arguments.config, arguments.mode, arguments.power_dbm).run())
+        return check(arguments.config, arguments.mode, arguments.power_dbm, as_json=arguments.json)
     except HetoptError as error:
         print(error, file=sys.stderr)
         return error.exit_status
-    passed = not any(results.values())
-    if arguments.json:
-        checks = [{"rule": rule, "failure": failure} for rule, failure in results.items()]
-        print(json.dumps({"passed": passed, "checks": checks}))
-    else:
-        for rule, failure in results.items():
-            print(f"FAIL  {rule}: {failure}" if failure else f"ok    {rule}")
-    return 0 if passed else 1
 
 
 if __name__ == "__main__":

@@ -3,18 +3,17 @@
 import asyncio
 import contextlib
 import math
-import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from random import Random
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple, Protocol
 
 from pydantic import Field
 
 from agents.air.addresses import AirPort
 from agents.air.transceiver import EmulatedTransceiver
 from agents.measurement import Pilots, estimate
-from agents.radios.base import Held, Reading, Survey, unexpired
+from agents.radios.base import Held, Reading, Survey, Transceiver, unexpired
 from agents.trace import Trace
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, validate
@@ -49,48 +48,73 @@ class Air(Table):
         return estimate(Pilots(mean, pilots, power))
 
 
+class AirSource(Protocol):
+    def read(self) -> Air:
+        """Raises `BadInputError`."""
+
+    def stamp(self) -> object:
+        """It changes whenever the channels do."""
+
+
+class _ChannelFile(NamedTuple):
+    path: Path
+
+    def read(self) -> Air:
+        return validate(Air, read_document(self.path), self.path)
+
+    def stamp(self) -> object:
+        try:
+            status = self.path.stat()
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns, status.st_size
+
+
 class EmulatedRadios:
     """Their trace is what they hold and send.
 
-    They sound loudly on request and when the channel file changes, and never if they are `covert`.
+    They sound loudly on request and when the channels change, and never if they are `covert`.
+    Bursts go as samples through a `port`, or else by the `transceiver` that is given.
     """
 
     def __init__(
         self,
         node: str,
         modes: Sequence[str],
-        channels: Path,
+        channels: Path | AirSource,
         trace: Trace,
         port: AirPort | None = None,
         *,
         covert: bool = False,
+        transceiver: Transceiver | None = None,
     ) -> None:
+        self._at_port = EmulatedTransceiver(port, self._true_gain, trace) if port else None
         #: For bursts, while the radios are open.
-        self.transceiver = EmulatedTransceiver(port, self._true_gain, trace) if port else None
+        self.transceiver = self._at_port or transceiver
         self.sounder = self
         self._covert = covert
         self._on_air = contextlib.AsyncExitStack()
         self._node = node
         self._modes = modes
-        self._path = channels
+        self._channels = _ChannelFile(channels) if isinstance(channels, Path) else channels
         self._trace = trace
         self._survey = Survey({}, {})
         self._model = 0
         self._held: dict[str, Held] = {}
 
     async def open(self) -> None:
-        self._stamp = self._file_stamp()
-        self._air = self._read()
+        self._stamp = self._channels.stamp()
+        self._air = self._channels.read()
         self._random = Random(f"pilots {self._air.seed} {self._node}")
         await self.close()
-        if self.transceiver:
-            await self._on_air.enter_async_context(self.transceiver.open())
+        if self._at_port:
+            await self._on_air.enter_async_context(self._at_port.open())
 
     async def survey(self, *, sound: bool) -> Survey:
-        stamp = self._file_stamp()
+        stamp = self._channels.stamp()
         if stamp != self._stamp:
             try:
-                self._air, self._stamp, sound = self._read(), stamp, True
+                self._air, self._stamp, sound = self._channels.read(), stamp, True
             except BadInputError as error:
                 return Survey({}, dict.fromkeys(self._air.inbound, str(error)))
         if self._covert:
@@ -128,25 +152,15 @@ class EmulatedRadios:
         self._held = {mode: Held(watts, until) for mode, watts in power.items()}
 
     def held(self) -> Mapping[str, float]:
-        return dict.fromkeys(self._modes, 0.0) | unexpired(self._held, time.monotonic())
+        return dict.fromkeys(self._modes, 0.0) | unexpired(self._held, self._trace.clock())
 
     async def close(self) -> None:
         await self._on_air.aclose()
-        await self.transmit(dict.fromkeys(self._modes, 0.0), time.monotonic(), self._model)
+        await self.transmit(dict.fromkeys(self._modes, 0.0), self._trace.clock(), self._model)
 
     def _true_gain(self, transmitter: str, mode: str) -> float:
         """The channel as it is, which the last survey may not have seen."""
-        air = self._air if self._file_stamp() == self._stamp else None
+        air = self._air if self._channels.stamp() == self._stamp else None
         with contextlib.suppress(BadInputError, KeyError):
-            return (air or self._read()).inbound[mode][transmitter][0]
+            return (air or self._channels.read()).inbound[mode][transmitter][0]
         return 0.0
-
-    def _read(self) -> Air:
-        return validate(Air, read_document(self._path), self._path)
-
-    def _file_stamp(self) -> tuple[int, int, int] | None:
-        try:
-            status = self._path.stat()
-        except OSError:
-            return None
-        return status.st_ino, status.st_mtime_ns, status.st_size

@@ -40,7 +40,8 @@ class BudgetMeter:
             if "true_exposure" in record:
                 self._truth = self._exposures(record["true_exposure"])
         elif record["event"] == "power":
-            self._power(record)
+            if not self._power(record):
+                return
         elif record["event"] == "unbriefed":
             self._unbriefed(record["power"])
         else:
@@ -79,16 +80,20 @@ class BudgetMeter:
             total += spent(powers, exposure, self._rules) if exposure else math.inf
         self.peak_true = max(self.peak_true, total / self._rules.budget)
 
-    def _power(self, record: Mapping[str, Any]) -> None:
+    def _power(self, record: Mapping[str, Any]) -> bool:
+        """Whether spending may have risen."""
         time, node = record["t"], record["node"]
         powers = tuple(record["power"].get(mode, 0.0) for mode in self._rules.mode_names)
         last = self._radios.pop(node, None)
         if any(powers):
             self._radios[node] = OnAir(powers, record["until"], record["model"])
-            if not (last and last.until > time and last.powers == powers):  # not just a renewal
-                self._changed_at = max(self._changed_at, time)
-        elif last:
+            if last and last.until > time and last.powers == powers:  # a renewal
+                return last.model != record["model"] or last.until <= self._time
+            self._changed_at = max(self._changed_at, time)
+            return True
+        if last:
             self._changed_at = max(self._changed_at, min(time, last.until))
+        return False
 
 
 def _or_infinite(exposure: float | None) -> float:

@@ -63,7 +63,10 @@ def _lines(result: SendResult, rules: Rules) -> Iterator[str]:
         airtime += f", {result.airtime_symbols / limit:.3g} times Shannon's limit"
     yield f"airtime: {airtime}"
     if gain := result.gain_over_equal_blocks:
-        yield f"the paper's route with equal blocks would take {gain:.3g} times as long"
+        yield (
+            f"at Shannon's limit, the paper's route with equal blocks would take "
+            f"{gain:.3g} times as long"
+        )
     heard = result.adversary
     yield (
         f"adversary: its best test reads {heard['deviations']:+.3g}σ, "

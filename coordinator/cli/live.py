@@ -31,7 +31,7 @@ class LiveView:
         self._sending = False
 
     def record(self, record: dict[str, Any]) -> None:
-        text = _describe(record) or _describe_spending(record)
+        text = describe(record)
         self._sending |= record["event"] == "message"
         # The source pins a route from each holder of a message, which the bursts show better.
         if text is None or (self._sending and record["event"] == "route"):
@@ -95,7 +95,12 @@ def event_text(action: str, details: dict[str, Any]) -> str:
     return " ".join([action, *(f"{key}={value}" for key, value in details.items())])
 
 
-def _describe(record: dict[str, Any]) -> str | None:
+def describe(record: dict[str, Any]) -> str | None:
+    """A record in words, unless it is too small a thing to tell."""
+    return _describe_routing(record) or _describe_spending(record)
+
+
+def _describe_routing(record: dict[str, Any]) -> str | None:
     match record["event"]:
         case "up":
             return "waiting for the agents to agree"

@@ -11,6 +11,7 @@ from typer.core import TyperGroup
 from coordinator.cli import (
     attach,
     compare,
+    conformance,
     deploy,
     detect,
     generate,
@@ -58,6 +59,7 @@ app.add_typer(imports.app, name="import")
 app.command()(simulate.simulate)
 app.command()(deploy.deploy)
 app.command()(attach.attach)
+app.command()(conformance.conformance)
 app.command()(radio.record)
 app.command()(radio.emit)
 

@@ -26,6 +26,12 @@ Timeout = Annotated[
     typer.Option(metavar="SECONDS", callback=_seconds, help="How long to wait for agreement."),
 ]
 IdealFlag = Annotated[bool, typer.Option("--ideal", help="Measure gains without noise.")]
+VirtualFlag = Annotated[
+    bool, typer.Option("--virtual", help="Run the agents in virtual time, with no processes.")
+]
+NoiseSeed = Annotated[
+    int, typer.Option(metavar="N", help="Draws the pilots' noise, and all else with --virtual.")
+]
 TransportName = Annotated[
     Literal["zeromq", "mqtt"] | None, typer.Option(help="ZeroMQ by default, or MQTT with --broker.")
 ]

@@ -10,6 +10,7 @@ import typer
 from rich.table import Table
 from rich.text import Text
 
+from coordinator.checking.movement import Movement
 from coordinator.checking.outcomes import Verdict, exit_status
 from coordinator.cli.live import event_text
 from coordinator.cli.options import console, print_json, printable, say
@@ -88,7 +89,7 @@ def conclude_in_brief(data: dict[str, Any], *, as_json: bool) -> NoReturn:
             console().print(f"spent: {part_text(data['spent'])}")
         peaks = data["peak_budget"], data["peak_budget_true"]
         peak, peak_true = (math.inf if one is None else one for one in peaks)
-        _print_verdict(data["verdict"], peak, peak_true, data["sampled"])
+        _print_verdict(data["verdict"], peak, peak_true, data["sampled"], data.get("spent"))
     if data["reason"]:
         say(f"hetopt: {data['reason']}")
     raise typer.Exit(exit_status(data["verdict"]))
@@ -101,22 +102,42 @@ def _print_missing(missing: list[str]) -> None:
 
 def _print_tables(result: Result) -> None:
     screen = console()
-    if result.plan:
-        screen.print(hops_table(result.plan))
+    held = result.plan if result.verdict != "spent" else None  # its radios are all off
+    if held:
+        screen.print(hops_table(held))
     if result.plan or result.central:
         plans = {"agents": result.plan, "central": result.central}
         screen.print(figures_table(plans), route_lines(plans))
-    if result.plan:
-        screen.print(assumption_lines(result.plan))
+    if stated := held or (result.central if result.plan else None):
+        screen.print(assumption_lines(stated))
     screen.print(_phases_table(result))
     _print_missing(result.missing)
     if not result.gains_are_true and result.plan:
         screen.print("The figures rest on the gains that the agents measured.")
     if line := pilots_line(result):
         screen.print(line)
+    if result.movement:
+        screen.print(_movement_text(result.movement))
     if result.spent is not None:
         screen.print(f"spent: {part_text(result.spent)}")
-    _print_verdict(result.verdict, result.peak_budget, result.peak_budget_true, result.sampled)
+    _print_verdict(
+        result.verdict, result.peak_budget, result.peak_budget_true, result.sampled, result.spent
+    )
+
+
+def _movement_text(movement: Movement) -> str:
+    """Parts are rounded down, so that a short gap does not read as none."""
+
+    def percent(part: float) -> str:
+        return f"{math.floor(1e4 * part + 1e-9) / 100:g}%"
+
+    held = movement.optimum_held
+    return (
+        f"over {movement.seconds:.4g} s of movement: "
+        f"a powered route for {percent(movement.powered)} of the time, "
+        + ("" if held is None else f"{percent(held)} of the optimum, ")
+        + f"and at most {100 * movement.peak_budget_true:.5g}% of the budget on the true channels"
+    )
 
 
 def part_text(part: float) -> str:
@@ -129,10 +150,14 @@ def pilots_line(result: Result) -> str | None:
     return f"covert pilots: {symbols:.3g} symbols in all{on_air}" if symbols else None
 
 
-def _print_verdict(verdict: Verdict, peak: float, peak_true: float, sampled: bool) -> None:
+def _print_verdict(
+    verdict: Verdict, peak: float, peak_true: float, sampled: bool, spent: float | None
+) -> None:
     within = max(peak, peak_true) <= WITHIN_BUDGET
     style = "bold red" if exit_status(verdict) else "bold green" if within else "bold yellow"
     spending = spending_text(peak, peak_true, sampled=sampled)
+    if spent and not max(peak, peak_true):  # pilots and bursts are no held power
+        spending = f"{part_text(spent)} is spent"
     console().print(Text.assemble("verdict: ", (verdict, style), f"; {spending}"))
 
 

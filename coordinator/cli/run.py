@@ -12,9 +12,11 @@ from coordinator.cli.options import (
     IdealFlag,
     JsonFlag,
     LeaseSeconds,
+    NoiseSeed,
     OutFolder,
     Timeout,
     TransportName,
+    VirtualFlag,
     say,
 )
 
@@ -25,6 +27,8 @@ def run(
         typer.Argument(metavar="[SCENARIO]", help="Without one, the paper's 35-node set-up."),
     ] = None,
     ideal: IdealFlag = False,
+    virtual: VirtualFlag = False,
+    seed: NoiseSeed = 0,
     transport: TransportName = None,
     broker: BrokerUrl = None,
     broker_ca: BrokerCa = None,
@@ -36,10 +40,10 @@ def run(
     netjson: NetJsonFile = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Start one agent process per node, wait until they agree, and check them."""
+    """Start one agent per node, wait until they agree, and check them."""
     from coordinator.cli.live import LiveView
+    from coordinator.cli.networks import make_network
     from coordinator.cli.outcome import conclude, run_until_signalled
-    from coordinator.emulation.network import EmulatedNetwork
     from coordinator.oversight.result import Result
     from coordinator.scenario.files import load_scenario
     from coordinator.scenario.generate import generate_scenario
@@ -51,9 +55,11 @@ def run(
     if lease is not None:
         chosen = chosen.replace(lease=lease)
     view = LiveView()
-    network = EmulatedNetwork(
+    network = make_network(
         chosen,
         ideal=ideal,
+        virtual=virtual,
+        seed=seed,
         transport=transport,
         broker=broker,
         broker_ca=broker_ca,

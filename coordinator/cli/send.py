@@ -14,9 +14,11 @@ from coordinator.cli.options import (
     IdealFlag,
     JsonFlag,
     LeaseSeconds,
+    NoiseSeed,
     OutFolder,
     Timeout,
     TransportName,
+    VirtualFlag,
     say,
 )
 from protocol.errors import BadInputError
@@ -51,6 +53,8 @@ def send(
         bool, typer.Option("--allow-long", help="However long it takes to emulate or record.")
     ] = False,
     ideal: IdealFlag = False,
+    virtual: VirtualFlag = False,
+    seed: NoiseSeed = 0,
     transport: TransportName = None,
     broker: BrokerUrl = None,
     broker_ca: BrokerCa = None,
@@ -66,8 +70,8 @@ def send(
     from agents.daemon.letterbox import read_message
     from coordinator.cli.delivery import conclude_delivery
     from coordinator.cli.live import LiveView
+    from coordinator.cli.networks import make_network
     from coordinator.cli.outcome import run_until_signalled
-    from coordinator.emulation.network import EmulatedNetwork
     from coordinator.scenario.files import load_scenario
     from coordinator.scenario.generate import generate_scenario
     from coordinator.sending.request import for_messages, make_request
@@ -76,14 +80,13 @@ def send(
     if (text is None) == (file is None):
         raise BadInputError("give the message either as --text T or as --file F")
     message, exports = read_message(file) if file else text, Exports(plot, csv, netjson)
-    request = make_request(
-        message, part=part, scale=scale, record=record, out=out, limited=not allow_long
-    )
+    limited = not allow_long and (record or not virtual)
+    request = make_request(message, part=part, scale=scale, record=record, out=out, limited=limited)
     if target and target.is_dir():
-        if ideal or transport or broker or broker_ca or lease is not None:
+        if ideal or virtual or seed or transport or broker or broker_ca or lease is not None:
             raise BadInputError(
-                f"{target}: --ideal, --transport, --broker and --lease are for a scenario; "
-                "a deployment runs as hetopt deploy wrote it"
+                f"{target}: --ideal, --virtual, --seed, --transport, --broker and --lease are for "
+                "a scenario; a deployment runs as hetopt deploy wrote it"
             )
         attachment = Attachment(target)
         scenario, request = attachment.scenario, attachment.check_message(request)
@@ -97,9 +100,11 @@ def send(
         scenario = scenario if lease is None else scenario.replace(lease=lease)
         request.check_in_advance(scenario)
         view = LiveView()
-        network = EmulatedNetwork(
+        network = make_network(
             scenario,
             ideal=ideal,
+            virtual=virtual,
+            seed=seed,
             transport=transport,
             broker=broker,
             broker_ca=broker_ca,

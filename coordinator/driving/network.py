@@ -134,7 +134,7 @@ class Network(ABC):
         director, timeout = self._director, _checked(timeout, "send")
         if director.sender is None:
             raise BadInputError('send: the scenario needs objective = "airtime", to carry messages')
-        limited = self.makes_samples(record=record) and not allow_long
+        limited = self._makes_samples(record=record) and not allow_long
         request = make_request(
             message, part=part, scale=scale, record=record, out=self._out, limited=limited
         )
@@ -191,7 +191,7 @@ class Network(ABC):
         await self._act("delay", seconds=seconds, node=node)
 
     @staticmethod
-    def makes_samples(*, record: bool) -> bool:
+    def _makes_samples(*, record: bool) -> bool:
         """Whether a message costs work for each of its samples, so that it can be too long."""
         return True
 

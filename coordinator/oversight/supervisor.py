@@ -4,9 +4,10 @@ import asyncio
 import contextlib
 import math
 from collections.abc import AsyncIterator, Callable
+from dataclasses import replace
 from typing import Any
 
-from coordinator.central.plan import finite
+from coordinator.central.plan import error_bound, finite
 from coordinator.central.solver import plan_on_route
 from coordinator.checking.budget import BudgetMeter
 from coordinator.checking.movement import MovementMeter
@@ -230,10 +231,14 @@ class Supervisor:
         verdict, reason = self.phases.overall()
         route = route if set(route) <= truth.index.keys() else ()
         for_messages = route and self.rules.objective == "airtime"
+        plan = plan_on_route(truth, route) if for_messages else held_plan(truth, route, on_air)
+        if plan and (spent := self.audit.spent):  # silence now does not undo what has been heard
+            bound = min(plan.error_bound, error_bound(spent * truth.epsilon))
+            plan = replace(plan, error_bound=bound)
         result = Result(
             verdict=verdict,
             reason=reason,
-            plan=plan_on_route(truth, route) if for_messages else held_plan(truth, route, on_air),
+            plan=plan,
             central=central_plan(truth),
             gains_are_true=site.gains_are_true,
             agents=agent_states(site, self._roster, on_air),

@@ -43,7 +43,7 @@ class SendResult:
     #: The way that it went, and then the way that it had yet to go.
     route: tuple[str, ...]
     bursts: tuple[SentBurst, ...]
-    #: The first burst of each hop that sent one.
+    #: The first burst of each hop that sent one. Its divergence is the whole one, below.
     plan: Plan | None
     #: Of all pilots and bursts under this ε, and the fraction of ε that is gone.
     divergence: float

@@ -11,6 +11,7 @@ from typing import Any
 from agents.inbox import message_name
 from coordinator.central.assumptions import once_sent
 from coordinator.central.bursts import equal_blocks_airtime, least_airtime
+from coordinator.central.plan import error_bound
 from coordinator.checking.account import Charged
 from coordinator.overhearing.ear import Overhearing
 from coordinator.oversight.agreement import usual_patience
@@ -156,6 +157,8 @@ class Sender:
         bits, airtime = 8 * len(request.message), math.fsum(one.airtime_symbols for one in bursts)
         on_air = [(one.record["node"], one.burst.powers) for one in self._meter.sent]
         heard = self._ear.conclude()
+        divergence = max([self._meter.charged_true, *(one.total for one in sent)])
+        plan = plan_as_sent(sent, route, bits, truth)
         result = SendResult(
             verdict=verdict,
             reason=reason,
@@ -164,8 +167,8 @@ class Sender:
             stored_as=message_name(number) if arrived else None,
             route=route,
             bursts=bursts,
-            plan=plan_as_sent(sent, route, bits, truth),
-            divergence=max([self._meter.charged_true, *(one.total for one in sent)]),
+            plan=plan and replace(plan, divergence=divergence, error_bound=error_bound(divergence)),
+            divergence=divergence,
             spent=supervisor.audit.spent or 0.0,
             airtime_symbols=airtime,
             airtime_seconds=self._seconds(airtime),

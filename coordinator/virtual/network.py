@@ -33,7 +33,7 @@ class SimulatedNetwork(Network):
         return await super().__aenter__()
 
     @staticmethod
-    def makes_samples(*, record: bool) -> bool:
+    def _makes_samples(*, record: bool) -> bool:
         return record
 
     async def _run(self, work: Coroutine[Any, Any, T]) -> T:

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 from random import Random
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from nacl.public import PrivateKey
 from nacl.signing import SigningKey
@@ -16,14 +16,13 @@ from agents.config import AgentConfig
 from agents.inbox import Inbox
 from agents.means import Means
 from agents.outbox import Postage
-from agents.radios.emulated import Air
+from agents.radios.emulated import Air, EmulatedRadios
 from agents.trace import Trace
 from coordinator.driving.stage import Choices, Stage
 from coordinator.scenario.model import Scenario
 from coordinator.virtual.air import DrawnAir, DrawnTransceiver
 from coordinator.virtual.bridge import Bridge
 from coordinator.virtual.loop import Process
-from coordinator.virtual.radios import LifeTrace, VirtualRadios
 from coordinator.virtual.wires import OpenSealer, Socket, Wires
 from protocol.errors import HetoptError
 from protocol.files.atomic import write_file
@@ -34,12 +33,39 @@ from protocol.wire.keys import Authority
 _FIRST_PID = 2**30
 
 
+class _LifeTrace(Trace):
+    """One agent's share of the run's trace. A killed agent writes nothing, even as it unwinds."""
+
+    def __init__(self, run: Trace) -> None:
+        super().__init__(None, run.origin, run.clock)
+        self._run: Trace | None = run
+
+    def record(self, **fields: Any) -> None:
+        if self._run:
+            self._run.record(**fields)
+
+    def close(self) -> None:
+        self._run = None
+
+
+class _Inbound:
+    """An `AirSource` in memory."""
+
+    air: Air
+    changes = 0
+
+    def read(self) -> Air:
+        return self.air
+
+    def stamp(self) -> int:
+        return self.changes
+
+
 class _Life(NamedTuple):
     agent: Agent
     task: asyncio.Task[None]
     process: Process
     socket: Socket
-    radios: VirtualRadios
     trace: Trace
 
 
@@ -51,6 +77,7 @@ class Troupe(Stage):
     ) -> None:
         self._bridge, self._trace = bridge, trace
         self._lives: dict[str, _Life] = {}
+        self._inbound = {name: _Inbound() for name in scenario.node_ids}
         self._tasks: list[asyncio.Task[None]] = []
         self._next_pid = itertools.count(_FIRST_PID)
         super().__init__(scenario, choices, scratch)
@@ -78,7 +105,7 @@ class Troupe(Stage):
         self._dead.difference_update(names)
 
     async def impair(self) -> None:
-        self.wires.control = self.control
+        self.wires.impair(self.control)
 
     async def close(self) -> None:
         for name in list(self._lives):
@@ -106,11 +133,11 @@ class Troupe(Stage):
         (loop.freeze if frozen else loop.thaw)(self._lives[name].process)
 
     def _tune(self, name: str, air: Air) -> None:
-        if life := self._lives.get(name):
-            life.radios.tune(air)
+        self._inbound[name].air = air
+        self._inbound[name].changes += 1
 
     def _give_life(self, name: str) -> _Life:
-        rules, process, trace = self.channels.rules, Process(), LifeTrace(self._trace)
+        rules, process, trace = self.channels.rules, Process(), _LifeTrace(self._trace)
         # Its checks are about addresses and files, which this agent does not have.
         config = AgentConfig.model_construct(
             id=name,
@@ -124,12 +151,12 @@ class Troupe(Stage):
         transceiver = (
             DrawnTransceiver(self.air, name, trace) if rules.objective == "airtime" else None
         )
-        radios = VirtualRadios(
+        radios = EmulatedRadios(
             name,
             rules.mode_names,
-            self._airs[name],
+            self._inbound[name],
             trace,
-            transceiver,
+            transceiver=transceiver,
             covert=bool(rules.sounding_share),
         )
         socket = Socket(self.wires, name, process)
@@ -137,7 +164,7 @@ class Troupe(Stage):
         task = self._bridge.loop.create_task(agent.run(), name=name, context=process.context)
         task.add_done_callback(self._ended)
         self._tasks.append(task)
-        return _Life(agent, task, process, socket, radios, trace)
+        return _Life(agent, task, process, socket, trace)
 
     def _ended(self, task: asyncio.Task[None]) -> None:
         self._tasks.remove(task)

@@ -12,8 +12,10 @@ from protocol.messages.packet import Packet
 from protocol.transport.base import Receiver, Route
 from protocol.wire.seal import Sealer
 
-#: Seconds one way. Each sender draws one for each peer, so its frames stay in order as over TCP.
-_LATENCIES = (0.00025, 0.0005, 0.00075, 0.001)
+#: A member reads all that has come this often, at instants drawn from the seed. That stands for
+#: latency, and lets it deal with many packets at once, as a real process does.
+_READ_EVERY = 0.001
+_SOUND = Impairment()
 
 
 class _Frame(bytes):
@@ -36,10 +38,13 @@ class OpenSealer(Sealer):
 class Wires:
     def __init__(self, loop: VirtualLoop, random: Random) -> None:
         self.loop, self.random = loop, random
-        self.control = Impairment()
+        self.control = _SOUND
         #: Those of the members that are running.
         self.sockets: dict[str, Socket] = {}
         self.routes = (b"%d" % number for number in itertools.count())
+
+    def impair(self, control: Impairment) -> None:
+        self.control = _SOUND if control == _SOUND else control
 
 
 class Socket:
@@ -51,7 +56,9 @@ class Socket:
         self._wires, self._name, self._context = wires, name, process.context
         self._route = next(wires.routes)
         self._receiver: Receiver | None = None
-        self._latencies: dict[str, float] = {}
+        self._phase = wires.random.uniform(0, _READ_EVERY)
+        #: Each is a frame, or None for the end of a connection, and the way that it came.
+        self._unread: list[tuple[bytes | None, Route]] = []
         wires.sockets[name] = self
 
     @contextlib.asynccontextmanager
@@ -61,42 +68,37 @@ class Socket:
 
     def close(self) -> None:
         """Its peers hear of it, as they do when a process's connections end."""
-        self._receiver = None
         del self._wires.sockets[self._name]
-        for name, peer in self._wires.sockets.items():
-            self._wires.loop.call_at(
-                self._arrival(name), peer._lost, self._route, context=peer._context
-            )
+        for peer in self._wires.sockets:
+            self._put(peer, None)
+        self._receiver = None
 
     def send(self, peer: str, data: bytes, route: Route | None) -> None:
         wires, control = self._wires, self._wires.control
-        if COORDINATOR not in (peer, self._name):
-            lost = control.loss and wires.random.random() < control.loss
-            if lost or not control.passes(self._name, peer):
+        if control is not _SOUND and COORDINATOR not in (peer, self._name):
+            if not control.passes(self._name, peer) or wires.random.random() < control.loss:
                 return
-            if (control.delay or control.node_delays) and (
-                delay := control.delay_between(self._name, peer)
-            ):
+            if delay := control.delay_between(self._name, peer):
                 wires.loop.call_later(delay, self._put, peer, data)  # it waits in its sender
                 return
         self._put(peer, data)
 
-    def _put(self, peer: str, data: bytes) -> None:
+    def _put(self, peer: str, data: bytes | None) -> None:
         if self._receiver and (other := self._wires.sockets.get(peer)):
-            self._wires.loop.call_at(
-                self._arrival(peer), other._take, data, self._route, context=other._context
-            )
+            if not other._unread:
+                other._read_soon()
+            other._unread.append((data, self._route))
 
-    def _arrival(self, peer: str) -> float:
-        latency = self._latencies.get(peer)
-        if latency is None:
-            latency = self._latencies[peer] = self._wires.random.choice(_LATENCIES)
-        return self._wires.loop.time() + latency
+    def _read_soon(self) -> None:
+        loop = self._wires.loop
+        wait = _READ_EVERY - (loop.time() - self._phase) % _READ_EVERY
+        loop.call_later(wait, self._read, context=self._context)
 
-    def _take(self, data: bytes, route: Route) -> None:
-        if self._receiver:
-            self._receiver.frame(data, route)
-
-    def _lost(self, route: Route) -> None:
-        if self._receiver:
-            self._receiver.lost(route)
+    def _read(self) -> None:
+        unread, self._unread = self._unread, []
+        if receiver := self._receiver:
+            for data, route in unread:
+                if data is None:
+                    receiver.lost(route)
+                else:
+                    receiver.frame(data, route)

@@ -5,7 +5,7 @@ from typing import Any
 
 from folder_air import Transceiver
 
-from agents.radios.driver import Gain, RadioError
+from hetopt.radios import Gain, RadioError
 
 
 class FolderRadio:
