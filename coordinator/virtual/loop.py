@@ -63,17 +63,17 @@ class VirtualLoop(asyncio.BaseEventLoop):
     def time(self) -> float:
         return self._now
 
-    def call_soon(self, callback: Any, *arguments: Any, context: Context | None = None) -> Any:
+    def call_soon(self, callback: Any, *arguments: Any, context: Context | None = None) -> Any:  # type: ignore[override]
         call = _Call(self._now, callback, arguments, context)
         self._due.append(call)
         return call
 
-    def call_later(
+    def call_later(  # type: ignore[override]
         self, delay: float, callback: Any, *arguments: Any, context: Context | None = None
     ) -> Any:
         return self.call_at(self._now + delay, callback, *arguments, context=context)
 
-    def call_at(
+    def call_at(  # type: ignore[override]
         self, when: float, callback: Any, *arguments: Any, context: Context | None = None
     ) -> Any:
         call = _Call(when, callback, arguments, context)
@@ -81,7 +81,7 @@ class VirtualLoop(asyncio.BaseEventLoop):
         heapq.heappush(self._timers, (due, next(self._order), call))
         return call
 
-    def run_in_executor(self, executor: Any, func: Any, *arguments: Any) -> asyncio.Future[Any]:
+    def run_in_executor(self, executor: Any, func: Any, *arguments: Any) -> asyncio.Future[Any]:  # type: ignore[override]
         """Work that blocks is done at once, and takes no time."""
         done = self.create_future()
         done.set_result(func(*arguments))
