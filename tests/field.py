@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from hetopt import evaluate
 from protocol.units import to_dbm
 from tests.support import CASES, expected
 
@@ -35,9 +36,17 @@ def field_data(case, **changes):
     return json.loads(field_path(case).read_text()) | changes
 
 
-def assert_solves_field(plan, case):
-    """The route, and within 0.2% the rate, the budget and every power."""
+def assert_solves_field(plan, case, *, searched=False):
+    """The route, and within 0.2% the rate, the budget and every power.
+
+    The agents' search stops within 0.1% of the best rate. So where it is `searched`, another route
+    will do if its own best plan is that near, and the powers must then be that plan's.
+    """
     reference = expected(f"field/{case}")
+    if searched and plan["route"] != reference["route"]:
+        own = evaluate(field_path(case), plan["route"]).to_dict()
+        assert own["bits_per_second"] == pytest.approx(reference["bits_per_second"], rel=1e-3)
+        reference |= {"route": own["route"], "hops": own["hops"]}
     assert plan["route"] == reference["route"]
     for key in ("bits_per_second", "budget_used"):
         assert plan[key] == pytest.approx(reference[key], rel=2e-3), key

@@ -14,11 +14,12 @@ from tests.field import (
 
 @pytest.mark.parametrize("case", FIELD_CASES)
 async def test_agents_hold_the_reference_optimum(case):
-    async with EmulatedNetwork(parse_scenario(field_data(case, lease=0.5)), ideal=True) as network:
+    scenario = parse_scenario(field_data(case, lease=0.5))
+    async with EmulatedNetwork(scenario, ideal=True) as network:
         result = await network.settle()
     assert (result.verdict, result.reason) == ("optimal", None)
     assert result.peak_budget <= 1 + 1e-9
-    assert_solves_field(result.to_dict(), case)
+    assert_solves_field(result.to_dict(), case, searched=not scenario.rules.fixed_weights)
     assert result.to_dict()["assumptions"]
 
 

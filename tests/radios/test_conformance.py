@@ -14,7 +14,7 @@ from agents.radios.conformance import Bench
 from agents.radios.settings import PluginSettings, ProgramSettings
 from protocol.errors import HetoptError
 from tests.radios.support import after, eventually
-from tests.support import ROOT
+from tests.support import ROOT, hetopt, hetopt_json
 
 EXAMPLES = ROOT / "examples" / "radios"
 
@@ -42,6 +42,13 @@ def test_the_example_program_conforms(tmp_path):
     (tmp_path / "examples").symlink_to(EXAMPLES.parent)
     done = conformance(EXAMPLES / "radios.toml", "lora", "--power-dbm=0", "--json", cwd=tmp_path)
     assert (done.returncode, json.loads(done.stdout)["passed"]) == (0, True), done.stdout
+
+
+def test_the_command_gives_the_same_findings(tmp_path):
+    (tmp_path / "examples").symlink_to(EXAMPLES.parent)
+    arguments = EXAMPLES / "radios.toml", "lora", "--power-dbm=0"
+    assert hetopt_json("conformance", *arguments, cwd=tmp_path)["passed"]
+    assert hetopt("conformance", arguments[0], "LoRa", arguments[2]).returncode == 2
 
 
 def test_an_unknown_mode_is_bad_input(tmp_path):
