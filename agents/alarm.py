@@ -9,22 +9,28 @@ class Alarm:
 
     def __init__(self, loop: asyncio.AbstractEventLoop) -> None:
         self._loop = loop
-        self._event = asyncio.Event()
+        self._rung = False
+        self._waiter: asyncio.Future[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
 
     def ring(self) -> None:
-        self._event.set()
+        if not self._rung:
+            self._rung = True
+            if self._waiter and not self._waiter.done():
+                self._waiter.set_result(None)
 
     async def wait(self, deadline: float) -> None:
         if self._timer is None or self._timer.when() != deadline:
             if self._timer:
                 self._timer.cancel()
             self._timer = self._loop.call_at(deadline, self._due) if deadline < math.inf else None
-        if self._event.is_set():
+        if self._rung:
             await asyncio.sleep(0)  # a waiter that is always rung must still let others run
-        await self._event.wait()
-        self._event.clear()
+        else:
+            self._waiter = self._loop.create_future()
+            await self._waiter
+        self._rung = False
 
     def _due(self) -> None:
         self._timer = None
-        self._event.set()
+        self.ring()

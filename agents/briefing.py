@@ -36,6 +36,7 @@ class BriefingStore:
         self._rules = rules
         self._path = state_dir / "adversary-model.json" if state_dir else None
         self._unstored: tuple[bytes, Briefing] | None = None
+        self._last_offer: bytes | None = None
         self.briefing: Briefing | None = None
         #: Why the node must stay silent, if it must.
         self.problem: str | None = _NONE_YET
@@ -54,7 +55,9 @@ class BriefingStore:
 
     def offer(self, signed: bytes) -> None:
         """Take a newer model and ignore an older one. Raises `WireError` for a forgery."""
-        briefing = self._open(signed)
+        if signed == self._last_offer:  # polls repeat it, and a signature is dear to check
+            return
+        briefing, self._last_offer = self._open(signed), signed
         if self.briefing is None or briefing.version > self.briefing.version:
             self._unstored = signed, briefing
             self.retry()

@@ -6,6 +6,7 @@ no link, since Γ squares it and routing favours lucky errors. And a reading rep
 is held only if it is clearly different, so a static network goes quiet.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -38,7 +39,7 @@ def estimate(pilots: Pilots) -> Reading:
 class GainTracker:
     def __init__(self, modes: Sequence[str]) -> None:
         self._modes = modes
-        self._held: dict[tuple[str, str], Reading] = {}
+        self._held: dict[str, dict[str, Reading]] = {}
         self.gains: dict[str, Gains] = {}
         self.working: frozenset[str] = frozenset()
         #: Rises whenever `gains` or `working` changes.
@@ -46,19 +47,18 @@ class GainTracker:
 
     def update(self, survey: Survey) -> bool:
         """Take in a survey. True if there is anything new to report."""
-        held = {
-            (transmitter, mode): _steadied(self._held.get((transmitter, mode)), reading)
-            for mode in self._modes
-            for transmitter, reading in survey.readings.get(mode, {}).items()
-        }
+        held: dict[str, dict[str, Reading]] = {}
+        for mode in self._modes:
+            before = self._held.get(mode, {})
+            readings = survey.readings.get(mode, {}).items()
+            held[mode] = {name: _steadied(before.get(name), reading) for name, reading in readings}
         working = frozenset(survey.readings)
         if self.version and (held, working) == (self._held, self.working):
             return False
         self._held, self.working = held, working
-        by_transmitter = (
-            (name, tuple(_gain(held.get((name, mode))) for mode in self._modes))
-            for name in dict.fromkeys(transmitter for transmitter, _ in held)
-        )
+        names = dict.fromkeys(itertools.chain(*held.values()))
+        by_mode = (map(_gain, map(heard.get, names)) for heard in held.values())
+        by_transmitter = zip(names, zip(*by_mode, strict=True), strict=True)
         self.gains = {name: gains for name, gains in by_transmitter if any(gains)}
         self.version += 1
         return True
@@ -68,12 +68,13 @@ def _steadied(held: Reading | None, new: Reading) -> Reading:
     if held is None:
         return new
     gap = CLEARLY_DIFFERENT * math.hypot(held.error, new.error)
-    alike = abs(new.amplitude - held.amplitude) <= gap
+    if not abs(new.amplitude - held.amplitude) <= gap:
+        return new
     # A weak link is never clearly different from nothing, and yet it can vanish.
     vanished = _gain(held) > 0 and new.amplitude < new.error
     # Pilots can grow stronger, and a far sharper reading is worth having even if it agrees.
     sharper = new.error < held.error / 2
-    return held if alike and not (vanished or sharper) else new
+    return new if vanished or sharper else held
 
 
 def _gain(reading: Reading | None) -> float:

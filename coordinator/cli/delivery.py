@@ -70,7 +70,7 @@ def _lines(result: SendResult, rules: Rules) -> Iterator[str]:
     heard = result.adversary
     yield (
         f"adversary: its best test reads {heard['deviations']:+.3g}σ, "
-        f"and on noise alone {heard['silent_deviations']:+.3g}σ"
+        f"and on noise alone {heard['silent_deviations']:+.3g}σ; chance mostly stays within ±2σ"
     )
     yield f"any detector errs {100 * result.error_bound:.3g}% of the time or more; a guess errs 50%"
     if result.received is not None:

@@ -22,7 +22,10 @@ _REDRAW_EVERY = 0.2
 
 
 class LiveView:
-    def __init__(self) -> None:
+    """A network that is `for_messages` holds no powers, so it has no budget in use to show."""
+
+    def __init__(self, *, for_messages: bool = False) -> None:
+        self._for_messages = for_messages
         self._console = console(stderr=True)
         self._events: deque[str] = deque(maxlen=_EVENTS_SHOWN)
         self._burst = 0
@@ -77,11 +80,13 @@ class LiveView:
         up, agents, spent = progress.agents_up, progress.agents, progress.budget_in_use
         meters = Table.grid(padding=(0, 2))
         meters.add_row("agents up", _bar(up / agents), f"{up} of {agents}")
-        meters.add_row("budget in use", _bar(min(spent, 1)), f"{100 * spent:.1f}%")
+        if spent or not self._for_messages:
+            meters.add_row("budget in use", _bar(min(spent, 1)), f"{100 * spent:.1f}%")
         for label, part in ("ε spent", progress.spent), ("message", progress.message):
             if part is not None:
                 meters.add_row(label, _bar(min(part, 1)), f"{100 * part:.1f}%")
-        route = Text.assemble("route          ", (route_text(progress.route), "bold"))
+        label = "way ahead" if self._sending else "route"
+        route = Text.assemble(f"{label:15}", (route_text(progress.route), "bold"))
         return Group(
             *self._forecast, meters, route, Text(), Text("\n".join(self._events), style="dim")
         )

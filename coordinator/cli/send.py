@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -99,7 +100,7 @@ def send(
         )
         scenario = scenario if lease is None else scenario.replace(lease=lease)
         request.check_in_advance(scenario)
-        view = LiveView()
+        view = LiveView(for_messages=True)
         network = make_network(
             scenario,
             ideal=ideal,
@@ -128,6 +129,8 @@ def send(
         say(f"Starting {len(scenario.nodes)} agents")
         result, scenario = run_until_signalled(emulate())
     exports.write(scenario, result.plan, down=result.network.missing)
+    if out:
+        say(f"To replay it: hetopt report {shlex.quote(str(out))}")
     conclude_delivery(result, scenario.rules, as_json=as_json)
 
 
@@ -137,7 +140,7 @@ async def _on_deployment(
     from coordinator.cli.attach import USUAL_WAIT
     from coordinator.cli.live import LiveView
 
-    view, patience = LiveView(), timeout or attachment.usual_patience
+    view, patience = LiveView(for_messages=True), timeout or attachment.usual_patience
     async with attachment.open(out, view.record):
         sender, wait = attachment.sender(), min(USUAL_WAIT, patience)
         async with view.showing(sender.progress):

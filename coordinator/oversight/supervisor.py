@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import math
 from collections.abc import AsyncIterator, Callable
 from dataclasses import replace
@@ -31,7 +32,7 @@ from protocol.link.figures import WITHIN_BUDGET, Powers
 from protocol.messages.oversight import Status
 
 _SHORTEST_PAUSE = 0.02
-_WATCH_EVERY = 1.0
+_WATCH_EVERY, _LOOKS_IN_A_ROUND = 1.0, 5
 #: Up to so many phases, the result is saved at each verdict.
 _ALWAYS_SAVED = 100
 
@@ -139,11 +140,14 @@ class Supervisor:
                     task.result()
 
     async def _watch(self) -> None:
+        """Where events and powers are known anyway, a settled network's relays are asked seldom."""
         earlier: dict[str, Status] = {}
-        while True:
+        ends = self.rules.source, self.rules.destination
+        for look in itertools.count(1):
             await asyncio.sleep(_WATCH_EVERY)
             if not self._waiters:
-                statuses = await self._roster.canvass(self._roster.contacts)
+                whole = self._site.sampled or self.phases.open or look % _LOOKS_IN_A_ROUND == 0
+                statuses = await self._roster.canvass(self._roster.contacts if whole else ends)
                 self._site.witness(earlier, statuses)
                 earlier = statuses
             self.catch_up()

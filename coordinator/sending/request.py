@@ -90,7 +90,7 @@ def make_request(
     if not message:
         check_length(0)
     if record and out is None:
-        raise BadInputError("record: the recordings go in the run folder, so give --out DIR too")
+        raise BadInputError("--record: the recordings go in the run folder, so give --out DIR too")
     postage = validate(Postage, {"part": part, "scale": scale}, "send")
     return Request(bytes(message), postage, out if record else None, limited)
 

@@ -1,6 +1,7 @@
 """Awaiting work in virtual time from an ordinary event loop."""
 
 import asyncio
+import gc
 from collections import deque
 from collections.abc import Callable, Coroutine
 from contextvars import Context
@@ -78,12 +79,15 @@ class Bridge:
                 _unless_done(outcome, error)()
 
     def _advance(self) -> None:
-        self._inside = True
+        self._inside, collecting = True, gc.isenabled()
+        gc.disable()  # packets die young and in no cycle, so one collection a slice is enough
         try:
             if not self.loop.advance(_SLICE) and not self._news:
                 raise HetoptError("virtual time has stopped, since nothing is left to happen")
         finally:
             self._inside = False
+            if collecting:
+                gc.enable()
 
     def _finished(self, task: asyncio.Task[Any]) -> None:
         def hand_over() -> None:
