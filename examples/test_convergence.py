@@ -1,12 +1,9 @@
-import pytest
-
-from hetopt import EmulatedNetwork, generate_scenario, solve
+from hetopt import generate_scenario, solve
 
 
-@pytest.mark.asyncio
-async def test_the_route_survives_the_loss_of_a_relay():
+async def test_the_route_survives_the_loss_of_a_relay(hetopt_network):
     scenario = generate_scenario(nodes=10, seed=1)
-    async with EmulatedNetwork(scenario, ideal=True) as network:
+    async with hetopt_network(scenario, ideal=True) as network:
         before = await network.settle()
         assert before.route == solve(scenario).route
 

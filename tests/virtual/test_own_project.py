@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import ROOT
+from tests.support import ROOT, hetopt_json
 
 BESIDE_AGENTS = """
 import asyncio, sys
@@ -65,6 +65,13 @@ def test_the_api_works_beside_a_package_called_agents(tmp_path, before, kinds):
     add_package(tmp_path, "agents")
     done = python(tmp_path, "-c", BESIDE_AGENTS.format(before=before, kinds=kinds))
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_the_command_works_with_such_a_package_on_the_path(tmp_path):
+    add_package(tmp_path, "agents")
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (tmp_path, ROOT)))}
+    scenario = ROOT / "examples" / "relay.toml"
+    assert hetopt_json("run", scenario, "--virtual", env=environment)["verdict"] == "optimal"
 
 
 @pytest.mark.parametrize("name", ["protocol", "coordinator"])
