@@ -36,7 +36,8 @@ class Director:
         self.supervisor = Supervisor(stage, roster, folder)
         self.supervisor.listeners.extend(filter(None, [on_record]))
         self.sender: Sender | None = None
-        self._moved: frozenset[str] = frozenset()
+        #: Those that have been moved, or that the scenario is going to move.
+        self._moved = _movers(self._events)
         self._actual: Channels | None = None
 
     def carry_messages(self, counter: "Counter", tap: "Tap", seed: int | None = None) -> None:
@@ -81,7 +82,7 @@ class Director:
 
     async def apply(self, events: Sequence[Event]) -> None:
         stage, supervisor = self.stage, self.supervisor
-        movers = {event.node for event in events if isinstance(event, MoveEvent)}
+        movers = _movers(events)
         change = None
         if movers or any(isinstance(event, ChannelEvent) for event in events):
             # First, so that a refused event changes nothing.
@@ -118,8 +119,12 @@ class Director:
             self._roster.request_sounding(affected)
 
 
+def _movers(events: Sequence[Event]) -> frozenset[str]:
+    return frozenset(event.node for event in events if isinstance(event, MoveEvent))
+
+
 def _as_placed(scenario: Scenario, moved: frozenset[str]) -> Channels | None:
-    """The channels with each adversary that has been moved at its very place, if that differs.
+    """The channels with each adversary that moves at its very place, if that differs.
 
     A move says where it is, so its radius is how far it may get before the next. Its fades stay
     unknown, as they are with any radius.

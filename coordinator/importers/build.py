@@ -76,11 +76,12 @@ def _link_by_distance(
     for one in data["adversaries"]:
         place = survey.start.positions[one["id"]]
         one |= region(place, setting.radius, any_height=one["id"] in at_any_height)
-    stride = max(survey.strides.get(name, 0.0) for name in adversaries)
-    if stride > (setting.radius or 0.0) + 1e-6:
+    stride, own = (max(survey.strides.get(n, 0.0) for n in some) for some in (adversaries, nodes))
+    if stride and stride + own > (setting.radius or 0.0) + 1e-6:
+        closing = f", and a node {own:.4g} m" if own else ""
         survey.assumed.append(
             f"that adversaries rest between steps, though one gets {stride:.4g} m from its last "
-            f"place; --radius {math.ceil(round(stride, 6))} would cover that"
+            f"place{closing}; --radius {math.ceil(round(stride + own, 6))} would cover that"
         )
     loss = alpha * to_db(LEAST_DISTANCE)
     if frequency:

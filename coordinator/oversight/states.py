@@ -1,16 +1,23 @@
-"""Each agent's last status, in the terms of a result."""
+"""Each agent's last status and exposure, in the terms of a result and its records."""
 
 from collections.abc import Mapping
 
+from coordinator.central.plan import finite
 from coordinator.oversight.result import AgentState
 from coordinator.oversight.roster import Contact, Roster
 from coordinator.oversight.sites import Site
+from coordinator.scenario.channels import Channels
 from protocol.link.figures import Powers
 from protocol.link.rules import Rules
 
 
 def named_gains(contact: Contact, rules: Rules) -> dict[str, dict[str, float]]:
     return {transmitter: rules.by_mode(gains) for transmitter, gains in contact.gains.items()}
+
+
+def named_exposures(channels: Channels) -> dict[str, dict[str, float | None]]:
+    by_mode = channels.rules.by_mode
+    return {name: by_mode(map(finite, channels.exposure(name))) for name in channels.ids}
 
 
 def agent_states(

@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Callable
 from dataclasses import replace
 from typing import Any
 
-from coordinator.central.plan import error_bound, finite
+from coordinator.central.plan import error_bound
 from coordinator.central.solver import plan_on_route
 from coordinator.checking.budget import BudgetMeter
 from coordinator.checking.movement import MovementMeter
@@ -25,7 +25,7 @@ from coordinator.oversight.result import Progress, Result
 from coordinator.oversight.roster import Roster
 from coordinator.oversight.settling import Settling
 from coordinator.oversight.sites import Site
-from coordinator.oversight.states import agent_states, named_gains
+from coordinator.oversight.states import agent_states, named_exposures, named_gains
 from coordinator.register import Register
 from coordinator.scenario.channels import Channels
 from protocol.link.figures import WITHIN_BUDGET, Powers
@@ -93,9 +93,9 @@ class Supervisor:
         """
         channels = self._site.channels
         exposures = {name: channels.exposure(name) for name in channels.ids}
-        truly = {"true_exposure": _written_exposures(actual)} if actual else {}
+        truly = {"true_exposure": named_exposures(actual)} if actual else {}
         self._trace.record(
-            event="model", model=version, exposure=_written_exposures(channels), **truly
+            event="model", model=version, exposure=named_exposures(channels), **truly
         )
         self._roster.inject(version, exposures)
 
@@ -269,8 +269,3 @@ class Supervisor:
             if contact.gains_version and self._recorded_gains.get(name) != contact.gains:
                 self._recorded_gains[name] = contact.gains
                 self._trace.record(node=name, event="gains", gains=named_gains(contact, self.rules))
-
-
-def _written_exposures(channels: Channels) -> dict[str, dict[str, float | None]]:
-    by_mode = channels.rules.by_mode
-    return {name: by_mode(map(finite, channels.exposure(name))) for name in channels.ids}

@@ -126,6 +126,12 @@ def test_the_advised_radius_covers_a_detour_between_steps(moving):
     assert "--radius" not in moving("bonnmotion", detour, "--radius", 30, every=2).assumed
 
 
+def test_the_advised_radius_covers_a_node_that_comes_to_meet_the_adversary(moving):
+    meeting = "0 0 0 1 0 10\n0 100 0\n0 0 80 1 0 50"
+    advice = "and a node 10 m; --radius 40 would cover that"
+    assert advice in moving("bonnmotion", meeting, "--radius", 30, every=1).assumed
+
+
 def test_both_formats_agree_on_random_waypoints(moving):
     draw, ns2, bonn = random.Random(0), [], []
     for node in range(5):
