@@ -4,25 +4,30 @@ import pytest
 
 from coordinator.simulation.trial import run_seed
 from tests import weakened
+from tests.networks import graph
+
+DRAWN = {"nodes": 4}
+#: Its two relays can change places.
+LADDER = {"scenario": graph({"S a": 1, "a b": 1, "b D": 1, "S b": 9, "a D": 9})}
 
 #: Each starts at a seed that is known to fail, and searches on only if the protocol has changed.
 CASES = [
-    (weakened.count_mandates_from_receipt, 4, 129),
-    (weakened.accept_older_models, 4, 0),
-    (weakened.ignore_failed_modes, 4, 2),
-    (weakened.transmit_by_stale_models, 4, 30),
-    (weakened.share_routes_on_any_terms, 4, 174),
-    (weakened.power_loops, 6, 44),
+    (weakened.count_mandates_from_receipt, DRAWN, 129),
+    (weakened.accept_older_models, DRAWN, 0),
+    (weakened.ignore_failed_modes, DRAWN, 2),
+    (weakened.transmit_by_stale_models, DRAWN, 30),
+    (weakened.share_routes_on_any_terms, DRAWN, 174),
+    (weakened.power_loops, LADDER, 3),
 ]
 
 
 @pytest.mark.parametrize(
-    ("weaken", "nodes", "known"), CASES, ids=[case[0].__name__ for case in CASES]
+    ("weaken", "network", "known"), CASES, ids=[case[0].__name__ for case in CASES]
 )
-def test_a_missing_safeguard_is_reported(monkeypatch, weaken, nodes, known):
+def test_a_missing_safeguard_is_reported(monkeypatch, weaken, network, known):
     weaken(monkeypatch)
-    outcomes = (run_seed(seed, nodes=nodes) for seed in range(known, known + 2000))
+    outcomes = (run_seed(seed, **network) for seed in range(known, known + 2000))
     seed = next((one.seed for one in outcomes if one.failures), None)
     monkeypatch.undo()
     assert seed is not None
-    assert run_seed(seed, nodes=nodes).failures == []
+    assert run_seed(seed, **network).failures == []
