@@ -1,1 +1,1 @@
-"""Mutation testing of protocol/core and protocol/link. docs/testing.md gives the method."""
+"""Mutation testing of protocol/core and protocol/link. docs/core-testing.md gives the method."""

@@ -15,7 +15,7 @@ CASES = [
     (weakened.count_mandates_from_receipt, DRAWN, 129),
     (weakened.accept_older_models, DRAWN, 0),
     (weakened.ignore_failed_modes, DRAWN, 2),
-    (weakened.transmit_by_stale_models, DRAWN, 30),
+    (weakened.transmit_by_stale_models, DRAWN, 43),
     (weakened.share_routes_on_any_terms, DRAWN, 174),
     (weakened.power_loops, LADDER, 3),
 ]
