@@ -62,5 +62,6 @@ def _check_depth(data: dict[str, Any]) -> None:
     for _ in range(MAX_NESTING):
         members = (one.values() if isinstance(one, dict) else one for one in level)
         level = [one for one in itertools.chain.from_iterable(members) if type(one) in (dict, list)]
-    if level:
-        raise ValueError(_TOO_DEEP)
+        if not level:
+            return
+    raise ValueError(_TOO_DEEP)
