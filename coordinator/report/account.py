@@ -22,7 +22,7 @@ _OPENING = 2
 
 
 class Account:
-    """Charges are on the true channels. Feed it each record after `budget` has had it."""
+    """Feed it each record after `budget` has had it. No charge is below the true channels'."""
 
     def __init__(self, rules: Rules, epsilon: float, budget: BudgetTracks) -> None:
         self._rules, self._epsilon, self._budget = rules, epsilon, budget
@@ -100,20 +100,20 @@ class Account:
         return self._sent.charged_true + self._held
 
     def _charge_held_until(self, time: float) -> None:
-        steps = self._budget.true.steps
+        steps = self._budget.worst.steps
         for changed_at, _ in itertools.chain(steps[self._steps_charged :], [(time, None)]):
             if changed_at > self._time:
                 self._held += self._price(changed_at - self._time)
                 if self._charged / self._epsilon - (self._gone.value or 0.0) > _FINEST:
                     self._mark(self._time)  # at the stretch's start, so as never to lag
                 self._time = changed_at
-        if len(steps) > self._steps_charged and not self._budget.true.value:
+        if len(steps) > self._steps_charged and not self._budget.worst.value:
             self._mark(self._time)
         self._steps_charged = len(steps)
 
     def _price(self, seconds: float) -> float:
         """Of the powers that are on the air at the time reached."""
-        share = self._budget.true.at(self._time)
+        share = self._budget.worst.at(self._time)
         if share == 0 or not seconds:
             return 0.0
         if share is None or not self._rules.duration:

@@ -197,7 +197,7 @@ class RunReader:
             "gains": self._history.gains(one.id),
             "exposure": self._history.exposures(one.id),
             "isThinned": past.gains.is_thinned or past.exposure.is_thinned,
-            "power": past.power.steps,
+            "power": self._history.powers(one.id),
             "agent": agent and agent.model_dump(),
         }
 

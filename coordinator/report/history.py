@@ -89,6 +89,13 @@ class History:
         inbound = self.nodes[name].gains.value or {}
         return {sender: tuple(self._by_mode(gain)) for sender, gain in inbound.items()}
 
+    def powers(self, name: str) -> list[tuple[float, dict[str, Any] | None]]:
+        def brief(held: dict[str, Any]) -> dict[str, Any]:
+            watts, share = [_brief(one, 6) for one in held["watts"]], held["share"]
+            return held | {"watts": watts, "share": share and _brief(share, 6)}
+
+        return [(time, held and brief(held)) for time, held in self.nodes[name].power.steps]
+
     def exposures(self, name: str) -> list[tuple[float, list[float | None]]]:
         steps = self.nodes[name].exposure.steps
         return [(time, [finite(_brief(value)) for value in values]) for time, values in steps]
@@ -194,6 +201,6 @@ def _control_data(impairment: Impairment) -> dict[str, Any]:
     }
 
 
-def _brief(value: float) -> float:
-    """Gains are most of a page's size, and a reader needs only a few digits of each."""
-    return float(f"{value:.4g}")
+def _brief(value: float, digits: int = 4) -> float:
+    """Numbers are most of a page's size, and a reader needs only a few digits of each."""
+    return float(f"{value:.{digits}g}")

@@ -7,6 +7,7 @@ from typing import Any
 from coordinator.central.plan import finite
 from coordinator.checking.budget import BudgetMeter
 from coordinator.records import ModelRecord, PowerRecord, UnbriefedRecord
+from protocol.link.figures import Powers
 from protocol.link.rules import Rules
 
 
@@ -59,7 +60,9 @@ class BudgetTracks:
     def __init__(self, rules: Rules) -> None:
         self.meter = BudgetMeter(rules)
         self.held, self.true = Track(0.0), Track(0.0)
-        self._time = -math.inf
+        #: The higher of the two.
+        self.worst = Track(0.0)
+        self._time, self._has_spike = -math.inf, False
 
     def advance(self, time: float) -> list[tuple[float, str]]:
         """Move on to `time`. Gives when each lease ran out on the way, and whose it was."""
@@ -71,13 +74,22 @@ class BudgetTracks:
         return lapsed
 
     def feed(self, record: PowerRecord | ModelRecord | UnbriefedRecord) -> None:
-        peak = self.meter.peak_true
+        peak, before = self.meter.peak_true, self._spenders()
         self.meter.feed({"model": None} | record.stated())
-        self._read(self._time)
+        # Most records of a long run only renew a lease.
+        if not isinstance(record, PowerRecord) or self._spenders() != before or self._has_spike:
+            self._read(self._time)
         # Such a sample has no lease, so the meter keeps nothing of it but a new peak.
         if isinstance(record, UnbriefedRecord) and self.meter.peak_true > peak:
             self.true.set(self._time, finite(self.meter.peak_true))
+            self._has_spike = True
+
+    def _spenders(self) -> dict[str, tuple[Powers, int]]:
+        radios = self.meter.on_air(self._time)
+        return {node: (radio.powers, radio.model) for node, radio in radios.items()}
 
     def _read(self, time: float) -> None:
-        self.held.set(time, finite(round(self.meter.spent(time), 10)))
-        self.true.set(time, finite(round(self.meter.spent(time, true=True), 10)))
+        self._has_spike = False
+        held, true = (round(self.meter.spent(time, true=true), 10) for true in (False, True))
+        for track, value in (self.held, held), (self.true, true), (self.worst, max(held, true)):
+            track.set(time, finite(value))

@@ -49,10 +49,10 @@ def measured_chain():
     }
 
 
-def run(scenario, parent):
+def run(scenario, parent, *flags):
     """The folder of a finished run."""
     (parent / "given.json").write_text(json.dumps(scenario))
-    hetopt_json("run", parent / "given.json", "--ideal", "--out", parent / "run")
+    hetopt_json("run", parent / "given.json", "--ideal", *flags, "--out", parent / "run")
     return parent / "run"
 
 

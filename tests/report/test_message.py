@@ -227,14 +227,14 @@ def test_a_lost_or_loud_message_is_shown_as_such(visit, tmp_path, scale, verdict
 
 
 @pytest.mark.slow
-def test_a_real_detour_keeps_its_verdict(visit, tmp_path):
+@pytest.mark.parametrize("flags", [(), ("--virtual",)])
+def test_a_real_detour_keeps_its_verdict(visit, tmp_path, flags):
     kill = {"events": [{"at": 0, "action": "kill", "node": FIRST}]}
-    page = visit(page_of(send(STILL | kill, tmp_path, "--text", TEXT)))
+    page = visit(page_of(send(STILL | kill, tmp_path, "--text", TEXT, *flags)))
     expect(page.locator("#route")).to_have_text(f"S → {SECOND} → D")
     expect(page.locator("#received")).to_have_text(TEXT)
 
 
-@pytest.mark.slow
 def test_held_powers_drain_the_account_until_it_is_spent(visit, tmp_path):
     lasting = {
         "duration": 2,
@@ -242,10 +242,15 @@ def test_held_powers_drain_the_account_until_it_is_spent(visit, tmp_path):
         "modes": [{"name": "wifi", "bandwidth_hz": 1e6}],
         "events": [{"at": 4, "action": "loss", "probability": 0}],
     }
-    folder = run(STILL | lasting, tmp_path)
+    folder = run(STILL | lasting, tmp_path, "--virtual")
     page = visit(page_of(folder))
     assert (headline(page)["verdict"], left(page)) == ("spent", 0)
     assert headline(page)["adversary's error"] in ("≥ 46.4%", "≥ 46.5%")
     powered = next(one["t"] for one in of_kind(folder, "power") if any(one["power"].values()))
     slide(page, powered + 1)
     assert left(page) == pytest.approx(0.75 / 2, abs=0.07)
+
+    # An adversary that has a region may be nearer than its mark, so the mark lowers no charge.
+    bound, far = heard(folder)["errorBound"], {one["id"]: {"wifi": 0} for one in STILL["nodes"]}
+    rewrite(folder, [one | {"true_exposure": far} for one in records_of(folder)])
+    assert heard(folder)["errorBound"] == bound

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from coordinator.report.tracks import SparseTrack
 from tests.report.pages import cells, page_of, slide
-from tests.report.runs import FIRST, records_of, result_of, rewrite
+from tests.report.runs import FIRST, STILL, records_of, result_of, rewrite, run
 
 STEPS = 100
 
@@ -70,6 +70,25 @@ def test_many_moves_are_summed_up_and_never_flattered(visit, moving):
     assert page.locator("#movement dd").all_text_contents() == ["99 s", "99.9%", "50%", ">100%"]
     assert cells(page, "#phases")[-1][:2] == ["200 moves", "interrupted ×100, ✓ optimal ×100"]
     assert page.locator("#budget title").all_text_contents() == [f"kill {FIRST}"]
+
+
+def test_a_virtual_run_shows_its_figures_and_the_budget_on_the_true_channels(visit, tmp_path):
+    steps = [
+        {"at": n, "action": "move", "node": "W", "position": [50, 10 * n - 200]}
+        for n in range(1, 9)
+    ]
+    roaming = [{"id": "W", "position": [50, -200], "radius": 15}]
+    folder = run(STILL | {"adversaries": roaming, "events": steps}, tmp_path, "--virtual")
+    page, movement = visit(page_of(folder)), result_of(folder)["movement"]
+    expect(page.locator("#facts")).to_contain_text("virtual time, seed 0")
+    shown = [
+        float(one.rstrip("%")) / 100 for one in page.locator("#movement dd").all_text_contents()[1:]
+    ]
+    stated = [movement[key] for key in ("powered", "optimum_held", "peak_budget_true")]
+    assert shown == pytest.approx(stated, abs=1e-3)
+    # The radius keeps the powers below what the adversary's true place would allow.
+    expect(page.locator("#spent")).to_contain_text("on the true channels")
+    expect(page.locator("#spent .bad")).to_have_count(0)
 
 
 @pytest.mark.parametrize("length", [1, 8, 9, 100, 601])

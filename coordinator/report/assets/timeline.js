@@ -88,6 +88,7 @@ function drawBudget(run) {
 function drawPlayhead(run, time) {
   const [held, truth] = [run.spent, run.spentTrue].map((track) => valueAt(track, time, 0));
   const differ = percent(held) !== percent(truth);
+  const kind = (truth ?? Infinity) > held ? "bad" : "";
   const budget =
     run.duration == null
       ? `δ = ${figure(run.budget)} nats a symbol`
@@ -98,7 +99,7 @@ function drawPlayhead(run, time) {
   setChildren(
     byId("spent"),
     holdsPowers(run) && `${percent(held)} of ${budget}`,
-    differ && html("span", { class: "bad" }, ` · ${percent(truth)} on the true channels`),
+    differ && html("span", { class: kind }, ` · ${percent(truth)} on the true channels`),
     run.account && [holdsPowers(run) && " · ", accountText(run, time)],
   );
 }
