@@ -13,8 +13,9 @@ from agents.journal import Journal
 from agents.latest import Latest
 from agents.means import REAL, Means
 from agents.memory import MemoryStore
-from agents.outbox import Outbox, Postage
+from agents.outbox import Outbox
 from agents.pilots import CovertPilots
+from agents.postage import Postage
 from agents.radios.base import Radios
 from agents.status import status_of
 from agents.surveyor import Surveyor

@@ -10,11 +10,11 @@ import sys
 
 from agents.config import load_config, load_hardware
 from agents.daemon import health
-from agents.daemon.letterbox import read_message
 from agents.daemon.logs import LineFormatter, escaped, start_logging
 from agents.daemon.options import parse_arguments
 from agents.daemon.sending import send
 from agents.daemon.service import serve, silence, silence_if_possible
+from agents.postage import read_message
 from protocol.errors import BadInputError, HetoptError
 
 log = logging.getLogger(__name__)

@@ -2,17 +2,11 @@
 
 from collections.abc import Callable
 from random import Random
-from typing import Annotated
-
-from pydantic import Field
 
 from agents.bursts import Bursts
-from protocol.core.delivery.forecast import Forecaster
+from agents.postage import Postage, check_length
 from protocol.core.node import Node
 from protocol.errors import BadInputError, HetoptError
-from protocol.files.documents import Table
-from protocol.link.coding import MAX_LENGTH
-from protocol.link.figures import Link
 from protocol.messages.delivery import Cue, Dispatch, Phase
 from protocol.messages.fields import MAX_COUNT
 
@@ -20,24 +14,6 @@ _SPENT = "ε is spent, so nothing can be sent; hetopt attach --refill starts ano
 _NO_ACCOUNT = "the source holds no account of ε; run hetopt attach to open or restore it"
 #: Repeats can be long, so a message may take this many times the symbols that let it start.
 _ROOM_FOR_REPEATS = 4
-
-
-class Postage(Table):
-    """What the sender allows one message."""
-
-    #: Of what is left of ε.
-    part: Annotated[float, Field(strict=True, gt=0, le=1)] = 1.0
-    #: An experiment: emulated radios multiply every burst's power by it, and repeat none.
-    scale: Annotated[float, Field(strict=True, gt=0, le=1e9)] = 1.0
-    #: It is refused if its first bursts would have more symbols, over all hops and modes.
-    most_symbols: Annotated[float, Field(gt=0, le=1e30)] = 1e30
-
-
-def check_length(length: int) -> None:
-    if not length:
-        raise BadInputError("the message is empty, so there is nothing to send")
-    if length > MAX_LENGTH:
-        raise BadInputError(f"the message is too long: split it into {MAX_LENGTH:,} bytes or less")
 
 
 class Outbox:
@@ -101,8 +77,6 @@ class Outbox:
             raise BadInputError(_SPENT)
         if plan := view.plan:
             left = max((view.rules.epsilon or 0.0) - balance.tally.drawn, 0.0) + balance.credit
-            links = [Link(hop.gains, hop.exposure) for hop in plan]
-            shares = [hop.share for hop in plan]
-            forecaster = Forecaster(links, shares, postage.part * left, view.rules)
+            forecaster = postage.forecaster(plan, left, view.rules)
             if refusal := forecaster.too_long(length, postage.most_symbols):
                 raise BadInputError(f"the message would take too long to emulate: {refusal}")

@@ -11,6 +11,7 @@ from typing import Annotated, Self
 from pydantic import Field, TypeAdapter
 
 from agents.air.addresses import AddressBook, AirPort
+from agents.air.burst_log import BurstLog
 from agents.air.outflow import Outflow
 from agents.air.reception import Reception
 from agents.air.stream import BROKEN, STALL, Connection, Heading, TapRequest, label_of, tap_password
@@ -87,7 +88,7 @@ class EmulatedTransceiver:
             raise ValueError(f"{self._node!r} cannot send a burst of {burst.transmitter!r}")
         address = self._address_of(burst.receiver)
         chunks = await asyncio.to_thread(_modulate, burst, message)
-        permit = permit or Permit(math.inf)
+        permit, records = permit or Permit(math.inf), BurstLog(self._trace, burst, model)
         async with self._sending:
             await permit.wait()  # a receiver drops a connection that stays idle
             with contextlib.ExitStack() as cleanup:
@@ -98,24 +99,17 @@ class EmulatedTransceiver:
                 except BROKEN as error:
                     log.warning("%r at %s does not hear: %r", burst.receiver, address, error)
                 async with permit.stretch():
-                    self._trace.record(
-                        node=self._node,
-                        event="burst",
-                        to=burst.receiver,
-                        power=dict(burst.power),
-                        symbols=dict(burst.symbols),
-                        model=model,
-                    )
+                    records.begins()
                     outflow = Outflow(Heading.of(burst), chunks, hearers + self._taps, progress)
                     cleanup.callback(outflow.close)
-                    await self._stretch(outflow, permit)
+                    await self._stretch(outflow, permit, records)
                 while outflow.part < 1:
                     async with permit.stretch():
-                        self._trace.record(node=self._node, event="on-air")
-                        await self._stretch(outflow, permit)
+                        records.resumes()
+                        await self._stretch(outflow, permit, records)
                 await outflow.finish()
 
-    async def _stretch(self, outflow: Outflow, permit: Permit) -> None:
+    async def _stretch(self, outflow: Outflow, permit: Permit, records: BurstLog) -> None:
         last = self._trace.now()
         try:
             while outflow.part < 1:
@@ -125,7 +119,7 @@ class EmulatedTransceiver:
                 last = now
                 await outflow.advance()
         finally:
-            self._trace.record(node=self._node, event="off-air", last=last, part=outflow.part)
+            records.stops(last, outflow.part)
 
     def _address_of(self, node: str) -> Address:
         written = AddressBook.load(self._addresses).nodes.get(node)

@@ -14,7 +14,7 @@ from pydantic import Field
 
 from agents.agent import Agent
 from agents.daemon.sockets import serving, short_name
-from agents.outbox import Postage, check_length
+from agents.postage import Postage, check_length
 from protocol.errors import BadInputError, HetoptError, NoRouteError
 from protocol.files.documents import Table
 from protocol.link.coding import MAX_LENGTH
@@ -122,15 +122,3 @@ async def post(state_dir: Path, message: bytes, postage: Postage) -> AsyncGenera
                     return
                 line = await reader.readline()
     raise HetoptError(f"{path}: the source has stopped answering, so the message's fate is unknown")
-
-
-def read_message(path: Path) -> bytes:
-    """A file's bytes, exactly as they are. Of one that is too long, just enough to show it."""
-    try:
-        with path.open("rb") as file:
-            message = file.read(MAX_LENGTH + 1)
-    except OSError as error:
-        raise BadInputError(f"{path}: cannot read it: {error.strerror}") from None
-    if not message:
-        raise BadInputError(f"{path}: the file is empty, so there is nothing to send")
-    return message

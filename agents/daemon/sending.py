@@ -7,7 +7,7 @@ from agents.config import AgentConfig
 from agents.daemon.letterbox import post
 from agents.daemon.logs import escaped
 from agents.inbox import message_name
-from agents.outbox import Postage
+from agents.postage import Postage
 from agents.radios.soapy.requirements import soapy_radios
 from protocol.core.delivery.forecast import airtime_text
 from protocol.errors import BadInputError, HetoptError, NoRouteError

@@ -68,11 +68,12 @@ def send(
     as_json: JsonFlag = False,
 ) -> None:
     """Deliver a message, with every pilot and burst inside one ε."""
-    from agents.daemon.letterbox import read_message
+    from agents.postage import read_message
     from coordinator.cli.delivery import conclude_delivery
     from coordinator.cli.live import LiveView
     from coordinator.cli.networks import make_network
     from coordinator.cli.outcome import run_until_signalled
+    from coordinator.driving.network import checked_request
     from coordinator.scenario.files import load_scenario
     from coordinator.scenario.generate import generate_scenario
     from coordinator.sending.request import for_messages, make_request
@@ -81,14 +82,15 @@ def send(
     if (text is None) == (file is None):
         raise BadInputError("give the message either as --text T or as --file F")
     message, exports = read_message(file) if file else text, Exports(plot, csv, netjson)
-    limited = not allow_long and (record or not virtual)
-    request = make_request(message, part=part, scale=scale, record=record, out=out, limited=limited)
     if target and target.is_dir():
         if ideal or virtual or seed or transport or broker or broker_ca or lease is not None:
             raise BadInputError(
                 f"{target}: --ideal, --virtual, --seed, --transport, --broker and --lease are for "
                 "a scenario; a deployment runs as hetopt deploy wrote it"
             )
+        request = make_request(
+            message, part=part, scale=scale, record=record, out=out, limited=not allow_long
+        )
         attachment = Attachment(target)
         scenario, request = attachment.scenario, attachment.check_message(request)
         result = run_until_signalled(_on_deployment(attachment, request, timeout, out))
@@ -99,7 +101,6 @@ def send(
             load_scenario(target) if target else generate_scenario(), ideal=ideal
         )
         scenario = scenario if lease is None else scenario.replace(lease=lease)
-        request.check_in_advance(scenario)
         view = LiveView(for_messages=True)
         network = make_network(
             scenario,
@@ -111,6 +112,9 @@ def send(
             broker_ca=broker_ca,
             out=out,
             on_record=view.record,
+        )
+        request = checked_request(  # before any agent is started
+            network, message, part=part, scale=scale, record=record, allow_long=allow_long
         )
 
         async def emulate() -> tuple[SendResult, Scenario]:

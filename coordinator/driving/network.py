@@ -21,6 +21,7 @@ from protocol.files.documents import Table, validate
 
 if TYPE_CHECKING:
     from coordinator.driving.director import Director
+    from coordinator.sending.request import Request
 
 T = TypeVar("T")
 OnRecord = Callable[[dict[str, Any]], None]
@@ -129,16 +130,12 @@ class Network(ABC):
         The scenario needs `objective = "airtime"`. With `play`, its events happen while the message
         is on its way. Raises `BadInputError` for a spent account, or an empty or too long message.
         """
-        from coordinator.sending.request import make_request
-
         director, timeout = self._director, _checked(timeout, "send")
         if director.sender is None:
             raise BadInputError('send: the scenario needs objective = "airtime", to carry messages')
-        limited = self._makes_samples(record=record) and not allow_long
-        request = make_request(
-            message, part=part, scale=scale, record=record, out=self._out, limited=limited
+        request = checked_request(
+            self, message, part=part, scale=scale, record=record, allow_long=allow_long
         )
-        request.check_in_advance(self.scenario)
         return await self._run(
             director.sender.send(request, timeout, director.replay if play else None)
         )
@@ -220,6 +217,20 @@ class Network(ABC):
         if self._running is None:
             raise HetoptError("the network is not running: use it inside `async with`")
         return self._running[0]
+
+
+def checked_request(
+    network: Network, message: object, *, part: float, scale: float, record: bool, allow_long: bool
+) -> "Request":
+    """Raises `BadInputError` for a message that is too much for it. It need not be running."""
+    from coordinator.sending.request import make_request
+
+    limited = network._makes_samples(record=record) and not allow_long
+    request = make_request(
+        message, part=part, scale=scale, record=record, out=network._out, limited=limited
+    )
+    request.check_in_advance(network.scenario)
+    return request
 
 
 def _checked(timeout: object, caller: str) -> float | None:

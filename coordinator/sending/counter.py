@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 from agents.daemon.letterbox import post
 from agents.inbox import Inbox
-from agents.outbox import Postage
+from agents.postage import Postage
 
 
 class Counter(Protocol):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from agents.outbox import Postage, check_length
+from agents.postage import Postage, check_length
 from coordinator.central.search import allocation_on, optimal_route
 from coordinator.overhearing.estimate import emulation_seconds, recording_bytes
 from coordinator.scenario.channels import resolve

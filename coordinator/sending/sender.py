@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any
 
 from agents.inbox import message_name
+from agents.postage import Postage
 from coordinator.central.assumptions import once_sent
 from coordinator.central.bursts import equal_blocks_airtime, least_airtime
 from coordinator.central.plan import error_bound
@@ -28,7 +29,7 @@ from coordinator.sending.summary import plan_as_sent, sent_bursts
 from coordinator.sending.tracking import Ending, Tracker
 from protocol.core.delivery.forecast import Forecaster
 from protocol.errors import BadInputError, HetoptError, NoRouteError
-from protocol.link.figures import WITHIN_BUDGET, Link
+from protocol.link.figures import WITHIN_BUDGET
 from protocol.messages.delivery import Phase
 
 #: Lets an ear hear the radios of these nodes, which answer, and of any others once they are back.
@@ -102,7 +103,7 @@ class Sender:
     async def _deliver(
         self, request: Request, patience: float, meanwhile: Meanwhile | None
     ) -> tuple[int, Ending]:
-        forecaster, length = self._forecaster(request.postage.part), len(request.message)
+        forecaster, length = self._forecaster(request.postage), len(request.message)
         postage = request.postage_on(self._site.scenario, forecaster)
         forecast, epsilon = forecaster.of(length), self._site.channels.epsilon
         self._bring_forward()
@@ -129,13 +130,12 @@ class Sender:
             raise BadInputError(f"the source refused the message: {ending.reason}")
         return number, ending
 
-    def _forecaster(self, part: float) -> Forecaster:
+    def _forecaster(self, postage: Postage) -> Forecaster:
         status = self._roster.contacts[self._rules.source].status
         if not (status and status.plan):
             raise HetoptError("the source lost its route just as the message was to be sent")
-        links = [Link(hop.gains, hop.exposure) for hop in status.plan]
         left = self._site.channels.epsilon - self._supervisor.treasurer.gone
-        return Forecaster(links, [hop.share for hop in status.plan], part * left, self._rules)
+        return postage.forecaster(status.plan, left, self._rules)
 
     def _bring_forward(self) -> None:
         """On a deployment, earlier pilots and messages are in the account and in no record here."""

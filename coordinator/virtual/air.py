@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.air.burst_log import BurstLog
 from agents.air.channel import draw_burst
 from agents.air.stream import Heading
 from agents.modem.burst import Burst
@@ -103,13 +104,15 @@ class DrawnTransceiver:
     ) -> None:
         steps = 1 + int(min(sum(burst.samples.values()) / SAMPLE_RATE, _LONGEST) / _STEP)
         gone, ended = 0, asyncio.get_running_loop().create_future()
+        records = BurstLog(self._trace, burst, model)
         try:
             while gone < steps:
                 async with permit.stretch():
                     if gone:
-                        self._trace.record(node=self._node, event="on-air")
+                        records.resumes()
                     else:
-                        self._begin(burst, message, model, ended)
+                        records.begins()
+                        self._begin(burst, message, ended)
                     last = self._trace.now()
                     try:
                         while gone < steps and permit.valid:
@@ -117,25 +120,12 @@ class DrawnTransceiver:
                             await asyncio.sleep(_STEP)
                             progress(gone / steps)
                     finally:
-                        self._trace.record(
-                            node=self._node, event="off-air", last=last, part=gone / steps
-                        )
+                        records.stops(last, gone / steps)
         finally:
             ended.set_result(gone / steps)
 
-    def _begin(
-        self, burst: Burst, message: bytes, model: int, ended: asyncio.Future[float]
-    ) -> None:
+    def _begin(self, burst: Burst, message: bytes, ended: asyncio.Future[float]) -> None:
         air, channels = self._air, self._air.channels()
-        power, symbols = dict(burst.power), dict(burst.symbols)
-        self._trace.record(
-            node=self._node,
-            event="burst",
-            to=burst.receiver,
-            power=power,
-            symbols=symbols,
-            model=model,
-        )
         if reception := air.receptions.get(burst.receiver):
             gains = channels.rules.by_mode(channels.link(self._node, burst.receiver).gains)
             reception.offer(_Arrival(burst, message, gains, ended))

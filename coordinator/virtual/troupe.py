@@ -15,7 +15,7 @@ from agents.agent import Agent
 from agents.config import AgentConfig
 from agents.inbox import Inbox
 from agents.means import Means
-from agents.outbox import Postage
+from agents.postage import Postage
 from agents.radios.emulated import Air, EmulatedRadios
 from agents.trace import Trace
 from coordinator.driving.stage import Choices, Stage
