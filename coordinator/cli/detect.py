@@ -157,6 +157,8 @@ def _print_result(result: dict[str, Any], transmission: Transmission) -> None:
 def _budget_text(used: float) -> str:
     if used < 10:
         return f"{100 * used:.4g}%"
+    if 100 <= used < 1e9:
+        return f"{used:,.0f} times the budget"
     return f"{used:.3g} times the budget" if used < float("inf") else "infinite"
 
 

@@ -11,6 +11,7 @@ from coordinator.central.plan import error_bound
 from coordinator.detection.detector import Detection, run_detector
 from coordinator.detection.sources import load_transmission
 from protocol.errors import BadInputError, NoRouteError
+from tests.commands import hetopt_here
 from tests.detection.hop import FULL_POWER, FULL_SNR, ONE_HOP, assert_measures, exact_error
 from tests.support import CASES, hetopt_json
 
@@ -177,3 +178,8 @@ def test_the_command_catches_a_hundred_times_the_power_and_draws_it(tmp_path):
     result = hetopt_json("detect", CASES / "paper.json", "--scale", 100, "--roc", roc, status=1)
     assert (result["verdict"], result["interval"][1] < 0.01) == ("detected", True)
     assert roc.read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_large_overspending_is_written_out():
+    shown = hetopt_here("detect", CASES / "paper.json", "--scale", 100, "--trials", 1000)
+    assert "budget used: 10,000 times the budget" in shown.stdout
