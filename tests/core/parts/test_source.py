@@ -85,6 +85,7 @@ def test_a_lost_node_breaks_the_route_and_is_named_to_the_hop_before_it(bench, n
 def test_a_loss_that_a_question_reveals_is_judged_at_once(bench):
     bench.silent = {"a"}
     while (deadline := bench.poll()) > bench.now:
+        assert deadline < 20
         bench.settle()
         bench.now = deadline
     assert (bench.peers["a"].reachable, bench.broke) == (False, False)
