@@ -28,3 +28,8 @@ def test_links_and_paths_exist(page):
 def test_the_readme_shows_the_example_test():
     example = (ROOT / "examples" / "test_convergence.py").read_text()
     assert f"```python\n{example}```" in (ROOT / "README.md").read_text()
+
+
+def test_the_readme_lists_every_page():
+    manual = (ROOT / "README.md").read_text().partition("## Manual")[2]
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in manual] == []
