@@ -10,7 +10,8 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: run install test lint clean bench bench-scale bench-study bench-imports \
 	check-seeds check-soak check-solver check-report check-install check-namespaces \
 	check-containers check-iw check-lowest bench-map bench-modem check-faults check-small-seeds \
-	check-orderings check-mutants check-sending check-sdr bench-send
+	check-orderings check-mutants check-sending check-sdr bench-send \
+	bench-virtual bench-report
 
 run: install  ## Run the paper's 35-node network; ARGS passes a scenario or flags
 	$(BIN)/hetopt run $(ARGS)
@@ -88,6 +89,12 @@ bench-imports: $(VENV)/.developing  ## How importing grows with the size of a fi
 
 bench-send: $(VENV)/.developing  ## The default message's time, an agent's memory, and what covert pilots keep
 	$(BIN)/python -m benchmarks.send $(ARGS)
+
+bench-virtual: $(VENV)/.developing  ## Virtual time's speed, and messages over 200 networks; ARGS names parts
+	$(BIN)/python -m benchmarks.virtual $(ARGS)
+
+bench-report: $(VENV)/.developing  ## The report of ten minutes of movement; needs Chromium
+	$(BIN)/python -m benchmarks.report
 
 bench-map: $(VENV)/.developing  ## The map of the budget, for 35 nodes on a 200 by 200 grid
 	$(BIN)/python -m benchmarks.budget_map

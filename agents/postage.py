@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from protocol.core.delivery.forecast import Forecaster
+from agents.forecast import Forecaster
 from protocol.errors import BadInputError
 from protocol.files.documents import Table
 from protocol.link.coding import MAX_LENGTH

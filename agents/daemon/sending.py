@@ -6,10 +6,10 @@ from agents.air.transceiver import MOST_SYMBOLS
 from agents.config import AgentConfig
 from agents.daemon.letterbox import post
 from agents.daemon.logs import escaped
+from agents.forecast import airtime_text
 from agents.inbox import message_name
 from agents.postage import Postage
 from agents.radios.soapy.requirements import soapy_radios
-from protocol.core.delivery.forecast import airtime_text
 from protocol.errors import BadInputError, HetoptError, NoRouteError
 from protocol.files.documents import validate
 from protocol.messages.delivery import Phase

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from agents.forecast import Forecaster
 from agents.postage import Postage, check_length
 from coordinator.central.search import allocation_on, optimal_route
 from coordinator.overhearing.estimate import emulation_seconds, recording_bytes
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.model import Scenario
-from protocol.core.delivery.forecast import Forecaster
 from protocol.errors import BadInputError, NoRouteError
 from protocol.files.documents import validate
 from protocol.link.coding import MAX_LENGTH

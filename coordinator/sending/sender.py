@@ -8,6 +8,7 @@ from contextlib import AbstractAsyncContextManager
 from dataclasses import replace
 from typing import Any
 
+from agents.forecast import Forecaster
 from agents.inbox import message_name
 from agents.postage import Postage
 from coordinator.central.assumptions import once_sent
@@ -27,7 +28,6 @@ from coordinator.sending.request import Request
 from coordinator.sending.result import SendResult
 from coordinator.sending.summary import plan_as_sent, sent_bursts
 from coordinator.sending.tracking import Ending, Tracker
-from protocol.core.delivery.forecast import Forecaster
 from protocol.errors import BadInputError, HetoptError, NoRouteError
 from protocol.link.figures import WITHIN_BUDGET
 from protocol.messages.delivery import Phase

@@ -2,7 +2,7 @@
 
 import pytest
 
-from protocol.core.delivery.forecast import Forecaster, airtime_text
+from agents.forecast import Forecaster, airtime_text
 from protocol.link.figures import Link
 from protocol.link.rules import Mode
 from tests.core.parts.kit import MESSAGES
