@@ -74,9 +74,8 @@ def send(
     from coordinator.cli.networks import make_network
     from coordinator.cli.outcome import run_until_signalled
     from coordinator.driving.network import checked_request
-    from coordinator.scenario.files import load_scenario
     from coordinator.scenario.generate import generate_scenario
-    from coordinator.sending.request import for_messages, make_request
+    from coordinator.sending.request import for_messages, load_for_messages, make_request
     from coordinator.testbed.attachment import Attachment
 
     if (text is None) == (file is None):
@@ -98,7 +97,7 @@ def send(
         if target:
             exports.spare(target)
         scenario = for_messages(
-            load_scenario(target) if target else generate_scenario(), ideal=ideal
+            load_for_messages(target) if target else generate_scenario(), ideal=ideal
         )
         scenario = scenario if lease is None else scenario.replace(lease=lease)
         view = LiveView(for_messages=True)

@@ -22,6 +22,8 @@ def heard_by(planned: Transmission, path: Path) -> tuple[Transmission, list[str]
     document = read_document(path)
     if "nodes" not in document:
         document = _on_network(planned.scenario, document)
+    if planned.scenario.objective == "airtime" and "duration" not in document:
+        document |= {"objective": "airtime", "required_bits_per_second": None}
     other = parse_scenario(document, str(path))
     try:
         _check_same_radios(planned.as_held(), other)

@@ -176,7 +176,7 @@ class Scenario(Table):
             if not self.duration and self.objective != "airtime":
                 raise ValueError(
                     "the key 'duration' is missing; with bandwidths, say how many seconds "
-                    "on the air ε must cover"
+                    'on the air ε must cover, or give objective = "airtime" for messages'
                 )
         elif self.duration:
             raise ValueError("duration: needs a bandwidth_hz on every mode, to count its symbols")

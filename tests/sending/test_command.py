@@ -7,6 +7,7 @@ import pytest
 
 from coordinator.central.bursts import equal_blocks_airtime, least_airtime
 from coordinator.scenario.channels import resolve
+from coordinator.scenario.files import scenario_data
 from coordinator.sending.request import for_messages, make_request
 from hetopt import BadInputError, save_scenario
 from tests.commands import assert_refused, hetopt_here
@@ -103,3 +104,18 @@ def test_the_paper_s_route_with_equal_blocks_takes_longer():
     """By 1/Γ the three hops win, 0.6 to 1. By its root the one hop does, 1 to 1.15."""
     channels = resolve(network({"S D": 1, "S a": 0.05, "a b": 0.05, "b D": 0.5}))
     assert equal_blocks_airtime(channels, 8) / least_airtime(channels, 8) == pytest.approx(1.8)
+
+
+def test_only_send_and_the_test_of_its_run_can_do_without_a_duration(tmp_path):
+    banded = network({"S D": 0.1}, modes=[{"name": "radio", "bandwidth_hz": 1e6}])
+    data = scenario_data(banded)
+    del data["objective"]
+    (scenario := tmp_path / "scenario.json").write_text(json.dumps(data))
+    assert_refused(hetopt_here("solve", scenario), "'duration' is missing", '"airtime"')
+    flags = "--text", "x", "--ideal", "--virtual", "--out", tmp_path / "run", "--json"
+    result = json_of(hetopt_here("send", scenario, *flags))
+    assert result["received"] == b"x".hex()
+    assert result["airtime_seconds"] == result["airtime_symbols"] / 2e6
+    against = "--against", scenario, "--trials", 1000, "--json"
+    detected = json_of(hetopt_here("detect", tmp_path / "run", *against))
+    assert detected["budget_used"] == pytest.approx(result["divergence"] / 0.01)
