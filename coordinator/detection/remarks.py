@@ -7,8 +7,7 @@ from coordinator.scenario.premises import name_some
 
 
 def remarks(transmission: Transmission) -> Iterator[str]:
-    if transmission.sent and transmission.sounded_loudly:
-        yield "The run's loud or ideal soundings are not counted. Loud ones are not covert."
+    yield from transmission.caveats
     transmission = transmission.as_held()
     scenario, channels = transmission.scenario, transmission.channels
     yield from channels.premises.notices

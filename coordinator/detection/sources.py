@@ -1,15 +1,23 @@
 """Where the powers under test come from: a scenario's plan, or a run's records."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import BaseModel, Field
 
-from coordinator.central.plan import Plan
+from coordinator.central.bursts import REFERENCE_BITS
+from coordinator.central.plan import Hop, Plan
 from coordinator.central.solver import optimal_plan
 from coordinator.detection.transmission import Sent, Transmission
-from coordinator.records import ActionRecord, EventLog, PhaseRecord, SentRecord
-from coordinator.scenario.channels import resolve
+from coordinator.records import (
+    ActionRecord,
+    EventLog,
+    ForwardRecord,
+    PhaseRecord,
+    PowerRecord,
+    SentRecord,
+)
+from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.files import load_scenario, moments
 from coordinator.scenario.model import Names, Scenario
 from coordinator.scenario.schema import ChannelEvent, Event, MoveEvent
@@ -18,6 +26,11 @@ from protocol.files.documents import read_document, validate
 from protocol.link.figures import Powers
 
 _Watts = dict[str, Annotated[float, Field(ge=0, le=1e100, strict=True)]]
+
+_ONE_MESSAGE = f"The bursts are the plan's, for {REFERENCE_BITS} bits at Shannon's limit."
+_PILOTS_APART = "The covert pilots are not counted. The folder of a run has them."
+_LOUD = "The run's loud or ideal soundings are not counted. Loud ones are not covert."
+_HELD_EARLIER = "The powers that it held earlier are not counted. To test them, give its scenario."
 
 
 class _Hop(BaseModel):
@@ -38,6 +51,15 @@ class _Result(BaseModel):
     agents: list[_Agent] = []
 
 
+class _Log(NamedTuple):
+    """Every burst and covert sounding of a run, and what else its records show was on the air."""
+
+    sent: tuple[Sent, ...]
+    sounded_loudly: bool
+    held_powers: bool
+    brought_forward: float
+
+
 def load_transmission(path: Path) -> Transmission:
     """From a scenario file or a run folder. Raises `NoRouteError` if nothing transmits."""
     if path.is_dir():
@@ -45,16 +67,25 @@ def load_transmission(path: Path) -> Transmission:
     scenario = load_scenario(path)
     channels = resolve(scenario)
     plan = optimal_plan(channels)
-    return Transmission(scenario, channels, plan.route, powers_of(plan))
+    caveats = (_PILOTS_APART,) if scenario.sounding_share else ()
+    if scenario.objective == "airtime":
+        bursts = tuple(_burst_of(hop, channels) for hop in plan.hops)
+        return Transmission(scenario, channels, plan.route, {}, bursts, (_ONE_MESSAGE, *caveats))
+    return Transmission(scenario, channels, plan.route, powers_of(plan), caveats=caveats)
 
 
 def powers_of(plan: Plan) -> dict[str, Powers]:
     return {hop.transmitter: tuple(hop.power.values()) for hop in plan.hops}
 
 
+def _burst_of(hop: Hop, channels: Channels) -> Sent:
+    symbols = ((hop.airtime_symbols or 0.0) * mode.symbol_rate for mode in channels.rules.modes)
+    return Sent(hop.transmitter, tuple(hop.power.values()), tuple(symbols), channels)
+
+
 def _held_in_run(folder: Path) -> Transmission:
     scenario = load_scenario(folder / "scenario.json")
-    sent, sounded_loudly = _sent_in_run(scenario, folder / "events.jsonl")
+    log = _read_log(scenario, folder / "events.jsonl")
     scenario = scenario.after(_carried_out(scenario, folder / "events.jsonl"))
     channels = resolve(scenario)
     origin = folder / "result.json"
@@ -77,15 +108,24 @@ def _held_in_run(folder: Path) -> Transmission:
             raise BadInputError(f"{origin}: {place}.power: the scenario has no mode {unknown[0]!r}")
         if any(watts.values()):
             powers[node] = tuple(watts.get(mode, 0.0) for mode in modes)
-    if not (powers or sent):
-        raise NoRouteError(f"{origin}: the run ended with every radio silent: nothing to detect")
-    return Transmission(scenario, channels, result.route, powers, sent, sounded_loudly)
+    if not (powers or log.sent):
+        earlier = f". {_HELD_EARLIER}" * log.held_powers
+        raise NoRouteError(
+            f"{origin}: the run ended with every radio silent: nothing to detect{earlier}"
+        )
+    caveats = {
+        _LOUD: log.sounded_loudly and log.sent,
+        f"The run ended with every radio silent. {_HELD_EARLIER}": log.held_powers and not powers,
+        f"Another {100 * log.brought_forward / scenario.epsilon:.3g}% of ε had gone that this "
+        "folder has no record of, and is not counted.": log.brought_forward,
+    }
+    applying = tuple(text for text, applies in caveats.items() if applies)
+    return Transmission(scenario, channels, result.route, powers, log.sent, applying)
 
 
-def _sent_in_run(scenario: Scenario, path: Path) -> tuple[tuple[Sent, ...], bool]:
-    """Every burst and covert sounding, and whether there were other soundings."""
+def _read_log(scenario: Scenario, path: Path) -> _Log:
     log, names, modes = EventLog(path), Names(scenario), scenario.rules.mode_names
-    sent, loud, channels = [], False, None
+    sent, loud, held, forward, channels = [], False, False, 0.0, None
     for record in log.new_records() if path.exists() else ():
         try:
             if isinstance(record, ActionRecord) and isinstance(
@@ -93,6 +133,10 @@ def _sent_in_run(scenario: Scenario, path: Path) -> tuple[tuple[Sent, ...], bool
             ):
                 names.check_event("action", record.action)
                 scenario, channels = scenario.after([record.action]), None
+            elif isinstance(record, PowerRecord):
+                held |= any(record.power.values())
+            elif isinstance(record, ForwardRecord):
+                forward += record.divergence
             elif isinstance(record, SentRecord):
                 loud |= record.power is None
                 power, symbols = record.power or {}, record.symbols or {}
@@ -107,7 +151,7 @@ def _sent_in_run(scenario: Scenario, path: Path) -> tuple[tuple[Sent, ...], bool
                     sent.append(Sent(record.node, watts, counts, channels))
         except ValueError as error:
             raise BadInputError(f"{log.place}: {error}") from None
-    return tuple(sent), loud
+    return _Log(tuple(sent), loud, held, forward)
 
 
 def _carried_out(scenario: Scenario, path: Path) -> list[Event]:

@@ -43,8 +43,8 @@ class Transmission:
     powers: Mapping[str, Powers]
     #: All that went on the air beside the powers that are held.
     sent: tuple[Sent, ...] = ()
-    #: Whether there were also soundings of no stated power, which cannot be counted.
-    sounded_loudly: bool = False
+    #: Sentences on what else was or would be on the air, and is not counted.
+    caveats: tuple[str, ...] = ()
 
     @property
     def epsilon(self) -> float:

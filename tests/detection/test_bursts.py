@@ -8,8 +8,10 @@ from scipy.stats import norm
 
 from coordinator.detection.against import heard_by
 from coordinator.detection.detector import run_detector
+from coordinator.detection.remarks import remarks
 from coordinator.detection.sources import load_transmission
-from protocol.errors import BadInputError
+from hetopt import solve
+from protocol.errors import BadInputError, NoRouteError
 from tests.commands import hetopt_here
 from tests.detection.hop import ONE_HOP
 
@@ -71,6 +73,31 @@ def test_the_command_says_what_it_could_not_count(run):
     result = json.loads(hetopt_here("detect", folder, "--trials", "1000", "--json").stdout)
     assert (result["verdict"], result["transmitters"]) == ("covert", ["S"])
     assert any("soundings are not counted" in note for note in result["notes"])
+
+
+def test_what_a_deployment_had_spent_before_the_run_is_named(run):
+    folder = run({"event": "brought-forward", "divergence": 0.006}, WHOLE_EPSILON[2])
+    assert "Another 60% of ε had gone" in " ".join(remarks(load_transmission(folder)))
+
+
+def test_a_run_that_ended_in_silence_does_not_read_as_one_that_held_nothing(run):
+    held = {"event": "power", "node": "S", "power": {"m": 0.1}, "until": 9}
+    ended = {"result": {"hops": []}, "objective": "capacity"}
+    with pytest.raises(NoRouteError, match="held earlier are not counted"):
+        load_transmission(run(held, **ended))
+    sounded = load_transmission(run(WHOLE_EPSILON[0], held, **ended))
+    assert "held earlier are not counted" in " ".join(remarks(sounded))
+
+
+@pytest.mark.parametrize("share", [0, 0.25])
+def test_the_plan_for_a_message_is_heard_for_as_long_as_its_bursts_last(tmp_path, share):
+    keys = {"objective": "airtime", "sounding_share": share}
+    (path := tmp_path / "scenario.json").write_text(json.dumps(ONE_HOP | keys))
+    planned = load_transmission(path)
+    assert planned.divergence == pytest.approx(solve(path).divergence, rel=0.005)
+    assert planned.budget_used == pytest.approx(1 - share, rel=0.005)
+    assert run_detector(planned.scaled(30), 1000).caught
+    assert ("pilots are not counted" in " ".join(remarks(planned))) == bool(share)
 
 
 @pytest.mark.parametrize(
