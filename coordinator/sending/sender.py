@@ -93,7 +93,6 @@ class Sender:
                     number, ending = await self._deliver(request, timeout, meanwhile)
                 except NoRouteError as error:
                     ending = Ending("no-route", str(error))
-            self._supervisor.catch_up()
             return self._conclude(request, number, ending, settled)
 
     def unsent(self, request: Request, unanswered: Result) -> SendResult:
@@ -139,17 +138,23 @@ class Sender:
 
     def _bring_forward(self) -> None:
         """On a deployment, earlier pilots and messages are in the account and in no record here."""
-        unrecorded = self._supervisor.treasurer.gone - self._meter.charged
-        if self._site.sampled and unrecorded > 1e-9 * self._site.channels.epsilon:
+        self._supervisor.catch_up()
+        epsilon = self._site.channels.epsilon
+        unrecorded = min(self._supervisor.treasurer.gone, epsilon) - self._meter.charged
+        if self._site.sampled and unrecorded > 1e-9 * epsilon:
             self._folder.trace.record(event="brought-forward", divergence=unrecorded)
 
     def _conclude(
         self, request: Request, number: int, ending: Ending, settled: Result
     ) -> SendResult:
         site, supervisor, sent = self._site, self._supervisor, self._bursts
+        delivery = self._tracker and self._tracker.delivery
+        if not (delivery and delivery.phase >= Phase.DELIVERED):  # the source has not listed it all
+            self._bring_forward()
+        supervisor.catch_up()
         received = self._counter.collect(number) if number else None
         arrival = self._arrival(ending, request.message, received)
-        arrived, delivery = arrival.verdict == "delivered", self._tracker and self._tracker.delivery
+        arrived = arrival.verdict == "delivered"
         route = self._tracker.route if self._tracker else settled.route
         holder = self._rules.destination if arrived else delivery.trail[-1] if delivery else None
         verdict, reason = self._overspending() or arrival

@@ -6,6 +6,8 @@ import subprocess
 
 import pytest
 
+from coordinator.register import Register
+from protocol.messages.account import Tally
 from tests.commands import assert_refused, hetopt_here
 from tests.sending.support import EPSILON, MESSAGE, divergence, network, of_kind
 from tests.support import HETOPT_AGENT
@@ -117,6 +119,15 @@ def test_radios_that_can_only_sound_loudly_refuse(tmp_path):
         for node in deployed.nodes:
             eventually(lambda node=node: "can only sound loudly" in deployed.warnings(node))
             assert not deployed.said(node, "which is not covert")
+
+
+def test_a_message_that_cannot_start_still_counts_what_has_gone_of_epsilon(tmp_path):
+    with Deployment(tmp_path, RELAYED) as deployed:
+        Register(deployed.out / "coordinator" / "account.json").raise_to(Tally(2, 0.8 * EPSILON))
+        result = json_of(send(deployed, "--timeout", "0.1"), 1)
+    assert (result["verdict"], result["spent"]) == ("timeout", pytest.approx(0.8))
+    assert result["divergence"] == pytest.approx(0.8 * EPSILON)
+    assert result["error_bound"] < 0.47
 
 
 def test_a_deployment_that_holds_powers_takes_no_message(tmp_path):
