@@ -72,7 +72,8 @@ def _lines(result: SendResult, rules: Rules) -> Iterator[str]:
         f"adversary: its best test reads {heard['deviations']:+.3g}σ, "
         f"and on noise alone {heard['silent_deviations']:+.3g}σ; chance mostly stays within ±2σ"
     )
-    yield f"any detector errs {100 * result.error_bound:.3g}% of the time or more; a guess errs 50%"
+    listener = "any detector" if rules.sounding_share else "a detector that missed the pilots"
+    yield f"{listener} errs {100 * result.error_bound:.3g}% of the time or more; a guess errs 50%"
     if result.received is not None:
         yield f"received: {_shown(result.received)}"
     elif result.stored_as:

@@ -34,6 +34,10 @@ from protocol.units import from_dbm
 from protocol.wire.keys import Authority, Keys
 
 _HEADER = "# `hetopt deploy` replaces this file. Change the scenario or the hosts file.\n"
+_LOUD_PILOTS = (
+    "Each agent will send loud pilots as it starts, outside ε. "
+    "For covert ones, give the scenario a sounding_share, such as 0.25."
+)
 
 
 class Network:
@@ -102,6 +106,10 @@ class Network:
         }
 
     def warnings(self) -> list[str]:
+        loud = self._scenario.objective == "airtime" and not self._scenario.sounding_share
+        return [_LOUD_PILOTS] * loud + self._floor_warnings()
+
+    def _floor_warnings(self) -> list[str]:
         """A card stays off below its lowest step, so a plan that goes lower is not carried out."""
         floors = {mode.name: mode.floor for mode in self._channels.rules.modes}
         lowest = {

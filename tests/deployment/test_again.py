@@ -99,6 +99,12 @@ def test_a_mode_that_goes_below_a_cards_lowest_step_is_warned_of(deploy):
     assert "min_power_dbm = -39" in deploy(lower).stderr
 
 
+def test_loud_pilots_in_a_network_for_messages_are_warned_of(deploy):
+    messages = FIVE.replace(objective="airtime")
+    assert "loud pilots" in deploy(messages).stderr
+    assert "loud pilots" not in deploy(messages.replace(sounding_share=0.25)).stderr
+
+
 def test_the_ends_are_told_of_the_longest_lease_that_there_has_been(deploy, out):
     for lease, former in (5.0, None), (2.0, 5), (3.0, 5), (3.0, 5), (8.0, None):
         deploy(FIVE.replace(lease=lease))

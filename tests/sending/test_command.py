@@ -44,6 +44,7 @@ def test_a_person_is_told_the_cost_first_and_then_sees_the_text(tmp_path):
     assert re.search(r"by S → D: \S+ symbols of airtime, for 88% of ε\n.* burst", done.stderr)
     assert "received: at dawn\\x1b[2J\nverdict: delivered" in done.stdout
     assert "pilots: loud, and outside ε" in done.stdout
+    assert "a detector that missed the pilots errs" in done.stdout
 
 
 def test_a_floor_that_rules_the_burst_out_is_named(tmp_path):
