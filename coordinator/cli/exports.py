@@ -47,10 +47,11 @@ class Exports:
         _check_name("--csv", self.csv, (".csv", ".txt"))
         _check_name("--netjson", self.netjson, (".json", ".netjson"))
 
-    def spare(self, scenario_file: Path) -> None:
-        """Refuse to write over the scenario, whose name can end as a NetJSON file's does."""
-        if self.netjson and os.path.realpath(self.netjson) == os.path.realpath(scenario_file):
-            raise BadInputError(f"--netjson {self.netjson}: it would replace the scenario")
+    def spare(self, given: Path, what: str = "the scenario") -> None:
+        """Refuse to write over an input, whose name can end as an export's does."""
+        for flag, path in vars(self).items():
+            if path and os.path.realpath(path) == os.path.realpath(given):
+                raise BadInputError(f"--{flag} {path}: it would replace {what}")
 
     def write(
         self,

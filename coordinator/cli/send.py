@@ -81,6 +81,8 @@ def send(
     if (text is None) == (file is None):
         raise BadInputError("give the message either as --text T or as --file F")
     message, exports = read_message(file) if file else text, Exports(plot, csv, netjson)
+    if file:
+        exports.spare(file, "the message")
     if target and target.is_dir():
         if ideal or virtual or seed or transport or broker or broker_ca or lease is not None:
             raise BadInputError(

@@ -79,6 +79,12 @@ def test_bad_input_is_refused_before_any_agent_starts(tmp_path, monkeypatch, fla
     assert "Starting" not in done.stderr and not (tmp_path / "unmade").exists()
 
 
+def test_no_export_replaces_the_message(tmp_path):
+    (note := tmp_path / "note.txt").write_text("x")
+    flags = "--file", note, "--csv", note, "--virtual"
+    assert_refused(hetopt_here("send", saved(tmp_path, network()), *flags), "replace the message")
+
+
 def test_the_longest_message_that_is_said_to_fit_does():
     def check(length):
         keys = {"part": 1.0, "scale": 1.0, "record": False, "out": None, "limited": True}
