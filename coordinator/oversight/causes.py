@@ -21,7 +21,8 @@ def why_cut(site: Site) -> Iterator[str]:
         blocks = (f"from {sender!r} to {receiver!r}" for sender, receiver in control.blocks)
         yield f"control is blocked {', '.join(blocks)}"
     if site.gains_are_true and central_plan(control.usable(channels, site.up())):
-        yield "a route exists on links too weak to measure, so raise pilots or pilot_snr_db"
+        strength = "sounding_share" if site.scenario.sounding_share else "pilot_snr_db"
+        yield f"a route exists on links too weak to measure, so raise pilots or {strength}"
 
 
 def why_short(

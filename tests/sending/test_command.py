@@ -47,6 +47,12 @@ def test_a_person_is_told_the_cost_first_and_then_sees_the_text(tmp_path):
     assert "a detector that missed the pilots errs" in done.stdout
 
 
+def test_covert_pilots_that_find_no_link_are_named_with_what_strengthens_them(tmp_path):
+    scenario = saved(tmp_path, network({"S D": 1}, pilots=16))
+    result = json_of(hetopt_here("send", scenario, "--text", "x", "--virtual", "--json"), 3)
+    assert "raise pilots or sounding_share" in result["reason"]
+
+
 def test_a_floor_that_rules_the_burst_out_is_named(tmp_path):
     scenario = saved(tmp_path, network({"S D": 1}, modes=[{"name": "radio", "min_power": 1.0}]))
     result = json_of(hetopt_here("send", scenario, "--text", "x", "--ideal", "--json"), 3)
