@@ -21,9 +21,13 @@ REFERENCE_BITS = 256
 
 def message_plan(channels: Channels, route: Sequence[str], allocation: Allocation) -> Plan:
     """Raises `NoRouteError` if a floor rules a hop's burst out."""
-    hops = zip(itertools.pairwise(route), allocation.shares, strict=True)
-    bursts = [_burst(channels, *ends, share) for ends, share in hops]
+    bursts = message_bursts(channels, route, allocation)
     return plan_of_bursts(channels, route, bursts, REFERENCE_BITS, _notes(channels))
+
+
+def message_bursts(channels: Channels, route: Sequence[str], allocation: Allocation) -> list[Burst]:
+    hops = zip(itertools.pairwise(route), allocation.shares, strict=True)
+    return [_burst(channels, *ends, share) for ends, share in hops]
 
 
 def plan_of_bursts(

@@ -5,9 +5,9 @@ from typing import Annotated, NamedTuple
 
 from pydantic import BaseModel, Field
 
-from coordinator.central.bursts import REFERENCE_BITS
-from coordinator.central.plan import Hop, Plan
-from coordinator.central.solver import optimal_plan
+from coordinator.central.bursts import REFERENCE_BITS, message_bursts
+from coordinator.central.plan import Plan
+from coordinator.central.solver import allocation_on, optimal_plan
 from coordinator.detection.transmission import Sent, Transmission
 from coordinator.records import (
     ActionRecord,
@@ -17,7 +17,7 @@ from coordinator.records import (
     PowerRecord,
     SentRecord,
 )
-from coordinator.scenario.channels import Channels, resolve
+from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import load_scenario, moments
 from coordinator.scenario.model import Names, Scenario
 from coordinator.scenario.schema import ChannelEvent, Event, MoveEvent
@@ -68,19 +68,15 @@ def load_transmission(path: Path) -> Transmission:
     channels = resolve(scenario)
     plan = optimal_plan(channels)
     caveats = (_PILOTS_APART,) if scenario.sounding_share else ()
-    if scenario.objective == "airtime":
-        bursts = tuple(_burst_of(hop, channels) for hop in plan.hops)
-        return Transmission(scenario, channels, plan.route, {}, bursts, (_ONE_MESSAGE, *caveats))
+    if scenario.objective == "airtime" and (allocation := allocation_on(channels, plan.route)):
+        bursts = zip(plan.route, message_bursts(channels, plan.route, allocation), strict=False)
+        sent = tuple(Sent(node, *burst, channels) for node, burst in bursts)
+        return Transmission(scenario, channels, plan.route, {}, sent, (_ONE_MESSAGE, *caveats))
     return Transmission(scenario, channels, plan.route, powers_of(plan), caveats=caveats)
 
 
 def powers_of(plan: Plan) -> dict[str, Powers]:
     return {hop.transmitter: tuple(hop.power.values()) for hop in plan.hops}
-
-
-def _burst_of(hop: Hop, channels: Channels) -> Sent:
-    symbols = ((hop.airtime_symbols or 0.0) * mode.symbol_rate for mode in channels.rules.modes)
-    return Sent(hop.transmitter, tuple(hop.power.values()), tuple(symbols), channels)
 
 
 def _held_in_run(folder: Path) -> Transmission:

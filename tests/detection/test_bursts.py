@@ -91,11 +91,12 @@ def test_a_run_that_ended_in_silence_does_not_read_as_one_that_held_nothing(run)
 
 @pytest.mark.parametrize("share", [0, 0.25])
 def test_the_plan_for_a_message_is_heard_for_as_long_as_its_bursts_last(tmp_path, share):
-    keys = {"objective": "airtime", "sounding_share": share}
+    modes = [{"name": "m"}, {"name": "slow", "symbol_rate": 0.3}]
+    keys = {"objective": "airtime", "sounding_share": share, "modes": modes}
     (path := tmp_path / "scenario.json").write_text(json.dumps(ONE_HOP | keys))
     planned = load_transmission(path)
     assert planned.divergence == pytest.approx(solve(path).divergence, rel=0.005)
-    assert planned.budget_used == pytest.approx(1 - share, rel=0.005)
+    assert 0.995 * (1 - share) < planned.budget_used <= 1 - share
     assert run_detector(planned.scaled(30), 1000).caught
     assert ("pilots are not counted" in " ".join(remarks(planned))) == bool(share)
 
