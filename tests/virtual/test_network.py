@@ -169,3 +169,11 @@ async def test_bad_calls_are_named():
                 await network.wait(seconds)
         with pytest.raises(BadInputError, match="keeps no account"):
             await network.refill()
+
+
+@pytest.mark.parametrize(("duration", "verdict"), [(0.5, "spent"), (1.2, "spent"), (3, "optimal")])
+async def test_the_verdict_is_spent_exactly_when_no_epsilon_is_left(duration, verdict):
+    scenario = parse_scenario(ONE_LINK | {"duration": duration})
+    async with SimulatedNetwork(scenario, ideal=True) as network:
+        result = await network.settle()
+    assert (result.verdict, result.spent >= 1) == (verdict, verdict == "spent")

@@ -88,7 +88,7 @@ class Treasurer:
             self._alarm.ring()
             return "the account of ε waits for the source and the destination to answer"
         balance = self._source_balance()
-        if balance and not balance.empty and self._left(balance) < self._cost(self._timers.renewal):
+        if balance and not balance.empty and self._left(balance) <= self._promised:
             return "the last of ε is being spent"
         return None
 
@@ -110,8 +110,7 @@ class Treasurer:
         if highest is None:
             return self._epsilon
         current = balance and balance.tally and balance.tally.refill == highest.refill
-        promised = self._cost(self._timers.lease + self._timers.renewal)
-        in_hand = max(balance.credit - promised, 0.0) if balance and current else 0.0
+        in_hand = max(balance.credit - self._promised, 0.0) if balance and current else 0.0
         return max(highest.drawn - in_hand, 0.0)
 
     async def _attend(self) -> None:
@@ -222,8 +221,10 @@ class Treasurer:
     def _left(self, balance: Balance) -> float:
         return self._epsilon - balance.tally.drawn + balance.credit if balance.tally else 0.0
 
-    def _cost(self, seconds: float) -> float:
-        """Of holding the source's plan for so long."""
+    @property
+    def _promised(self) -> float:
+        """The cost of holding the source's plan to the end of its next renewal's lease."""
+        seconds = self._timers.lease + self._timers.renewal
         status, rules = self._roster.contacts[self._rules.source].status, self._rules
         if not (status and rules.duration) or rules.objective == "airtime":
             return 0.0
