@@ -237,8 +237,10 @@ class Supervisor:
         for_messages = route and self.rules.objective == "airtime"
         plan = plan_on_route(truth, route) if for_messages else held_plan(truth, route, on_air)
         if plan and (spent := self.audit.spent):  # silence now does not undo what has been heard
-            bound = min(plan.error_bound, error_bound(spent * truth.epsilon))
-            plan = replace(plan, error_bound=bound)
+            gone = spent * truth.epsilon
+            divergence = gone if verdict == "spent" else plan.divergence
+            bound = min(plan.error_bound, error_bound(gone))
+            plan = replace(plan, divergence=divergence, error_bound=bound)
         result = Result(
             verdict=verdict,
             reason=reason,

@@ -177,3 +177,4 @@ async def test_the_verdict_is_spent_exactly_when_no_epsilon_is_left(duration, ve
     async with SimulatedNetwork(scenario, ideal=True) as network:
         result = await network.settle()
     assert (result.verdict, result.spent >= 1) == (verdict, verdict == "spent")
+    assert result.plan.divergence == pytest.approx(scenario.epsilon, rel=1e-3)
