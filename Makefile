@@ -43,7 +43,8 @@ check-mutants: $(VENV)/.developing  ## mutmut over the core and the link; ARGS p
 	$(BIN)/python -m tests.mutation $(ARGS)
 
 check-faults: $(VENV)/.developing  ## Stale nodes and slow control on real processes; needs the git history
-	$(BIN)/pytest -m slow tests/emulation/test_control.py tests/testbed/test_stale.py
+	$(BIN)/pytest -m slow tests/emulation/test_control.py tests/testbed/test_stale.py \
+		tests/testbed/test_operating.py
 
 check-sending: $(VENV)/.developing  ## Messages on real agents: every reference route, deployments and faults
 	$(BIN)/pytest -m slow tests/sending

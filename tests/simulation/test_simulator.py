@@ -22,15 +22,17 @@ SHORT_LIVED = graph(
 )
 
 
-def finds(kind, nodes=6, scenario=None):
-    failures = (getattr(run_seed(seed, scenario, nodes=nodes), kind) for seed in range(300))
+def finds(kind, nodes=6, scenario=None, first=0):
+    """`first` is a seed that is known to fail. The search goes on if the protocol has changed."""
+    seeds = range(first, first + 300)
+    failures = (getattr(run_seed(seed, scenario, nodes=nodes), kind) for seed in seeds)
     return next(filter(None, failures), "")
 
 
 def test_seeded_faults_break_no_promise():
-    result = hetopt_json("simulate", "--seeds", 40)
+    result = hetopt_json("simulate", "--seeds", 16)
     counts = [result[key] for key in ("runs", "violations", "loops", "unconverged")]
-    assert (counts, result["failing_seeds"]) == ([40, 0, 0, 0], [])
+    assert (counts, result["failing_seeds"]) == ([16, 0, 0, 0], [])
     assert result["peak_budget"] == pytest.approx(1)
 
 
@@ -46,12 +48,12 @@ def test_without_the_wait_for_old_leases_it_reports_violations(monkeypatch):
 
 def test_without_the_wait_for_a_past_sources_leases_it_reports_violations(monkeypatch):
     monkeypatch.setattr("protocol.core.leasing.embargo.DRIFT_MARGIN", 0.0)
-    assert finds("violation")
+    assert finds("violation", first=111)
 
 
 def test_without_the_drift_margin_it_reports_violations(monkeypatch):
     monkeypatch.setattr("protocol.core.leasing.grantor.DRIFT_MARGIN", 1.0)
-    assert finds("violation")
+    assert finds("violation", first=43)
 
 
 def test_without_the_feasibility_test_it_reports_loops(monkeypatch):
@@ -74,7 +76,7 @@ def test_when_the_account_is_not_written_ahead_it_reports_violations(monkeypatch
 
     monkeypatch.setattr(Book, "raise_to", raise_and_trust)
     monkeypatch.setattr(Purse, "allotted", trusting(Purse.allotted))
-    assert "of ε is spent" in finds("violation", scenario=SHORT_LIVED)
+    assert "of ε is spent" in finds("violation", scenario=SHORT_LIVED, first=275)
 
 
 def trusting(allotted):

@@ -43,6 +43,7 @@ def test_an_update_is_told_truly_and_outlasts_a_missing_node_and_a_redeployment(
     assert again["peak_budget_true"] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_watch_takes_an_update_and_names_the_nodes_that_go(five, tmp_path):
     five.start()
     run = tmp_path / "run"
