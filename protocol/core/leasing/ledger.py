@@ -66,7 +66,10 @@ class Ledger:
         earlier = (entry for entry in entries if entry.generation < ticket.generation)
         if held := [entry for entry in earlier if is_within(entry.duty, duty)]:
             largest = max(held, key=lambda entry: entry.duty.share)
-            kept.append(largest._replace(expires=max(entry.expires for entry in held)))
+            # It stands for them all, so a late answer that voids only the older must not void it.
+            generation = max(entry.generation for entry in held)
+            expires = max(entry.expires for entry in held)
+            kept.append(largest._replace(generation=generation, expires=expires))
         if entries:
             self._book(ticket.incarnation, kept)
 

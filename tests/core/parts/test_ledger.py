@@ -168,3 +168,12 @@ def test_without_credit_nothing_is_granted():
     grantor, _ = metered(credit=0.0)
     grantor.advance(0.5, 10.0)
     assert give(grantor, member("a", 7, to_d(0.5))) is None
+
+
+def test_a_late_answer_cannot_void_a_duty_that_was_granted_again_after_it():
+    ledger = Ledger()
+    ledger.granted("a", Ticket(7, 0, 0.0), to_d(0.5), expires=1.0)
+    ledger.granted("a", Ticket(7, 2, 0.2), to_d(0.5), expires=1.2)
+    ledger.acknowledged(Ticket(7, 3, 0.3), to_d(0.5))
+    ledger.acknowledged(Ticket(7, 2, 0.2), None)  # from the release between the two
+    assert ledger.room(8) == 0.5
