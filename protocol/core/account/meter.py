@@ -16,6 +16,9 @@ from protocol.link.rules import Rules
 _LEASES_IN_HAND = 1.5
 #: An instalment, which a crash forfeits, is this part of the duration, and at least half a lease.
 _INSTALMENT = 0.01
+#: The last of ε is written off when it would not keep the route on for this part of a lease, or of
+#: a shorter duration, or for these seconds. No grant so short could be made or used.
+_CRUMB, _SHORTEST_CRUMB = 0.01, 1e-4
 # Shares that add up to the ceiling must still fit under it after rounding.
 _HEADROOM = 1 + 1e-9
 
@@ -37,6 +40,7 @@ class Meter:
         self._instalment = max(lease / 2, _INSTALMENT * (rules.duration or 0.0))
         #: For all of δ and a second of this node's clock, which may be slow.
         self._price = holding_charge(1.0, 1 / (1 - MAX_DRIFT), rules)
+        self._crumb = max(_CRUMB * min(lease, rules.duration or 0.0), _SHORTEST_CRUMB)
         self._read_at = now
 
     def charge(self, total: float, last_expiry: float, now: float) -> None:
@@ -47,6 +51,8 @@ class Meter:
     def limits(self, wanted: float, total: float, last_expiry: float, now: float) -> Limits:
         """Given the sum of the route's shares, for which it also draws credit."""
         rate = wanted * self._price
+        if not total and self._purse.left < rate * self._crumb:
+            self._purse.spend(self._purse.left)
         self._purse.want(rate * _LEASES_IN_HAND * self._lease, rate * self._instalment)
         seconds_of_all = self._purse.credit / self._price
         if self._purse.empty or not (wanted > 0 and seconds_of_all > 0):

@@ -175,3 +175,14 @@ def test_the_last_crumb_of_epsilon_is_not_granted():
     meter, purse = meter_with(seconds=1e-9)
     purse.opened(Tally(1, METERED.epsilon))
     assert meter.limits(0.5, 0.0, 0.0, 10.0) == Limits(1.0, 10.0)
+
+
+@pytest.mark.parametrize(("duration", "crumb"), [(1000.0, LEASE / 100), (0.5, 0.005), (1e-3, 1e-4)])
+def test_the_last_of_epsilon_is_written_off_when_no_grant_could_use_it(duration, crumb):
+    def left_of(seconds, total=0.0):
+        rules, amount = RULES.replace(duration=duration, epsilon=4 * duration), seconds * PRICE / 2
+        purse = funded(amount, epsilon=amount)
+        Meter(rules, LEASE, purse, 0.0).limits(0.5, total, -math.inf, 0.0)
+        return purse.left / amount
+
+    assert [left_of(1.01 * crumb), left_of(0.99 * crumb), left_of(0.99 * crumb, 0.5)] == [1, 0, 1]
