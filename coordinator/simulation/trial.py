@@ -123,15 +123,21 @@ def _fault(
 
 
 def _deliver(world: World) -> str | None:
-    """A message must arrive, if the network has a route and some of ε."""
+    """A message must arrive in time, if the network has a route and some of ε.
+
+    The last of a fault, such as a twin's quarantine, may show only when an end is next needed. So a
+    message of which nothing was sent, for want of a route, is handed in again.
+    """
     if not world.route or _is_spent(world):
         return None
     source = world.devices[world.channels.rules.source][0]
-    world.send(source)
     give_up = world.time + PATIENCE + world.lease * len(world.route)
-    while _sends(world) and world.time < give_up:
-        world.run(_LOOK_EVERY)
-    delivery = source.node.view.delivery
+    delivery = None
+    while world.time < give_up and (delivery is None or delivery.phase is Phase.NO_ROUTE):
+        world.send(source)
+        while _sends(world) and world.time < give_up:
+            world.run(_LOOK_EVERY)
+        delivery = source.node.view.delivery
     if delivery and delivery.phase in (Phase.DELIVERED, Phase.REFUSED):
         return None
     return f"a message does not arrive: {delivery and (delivery.reason or delivery.phase.name)}"

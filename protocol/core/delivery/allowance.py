@@ -39,6 +39,12 @@ class Allowance:
         else:
             self._main -= charge
 
+    def limit(self, left: float) -> None:
+        """The account can turn out to hold less, when a twin or a past life has drawn on it."""
+        if left < (amount := self._main + self._reserve):
+            self._main *= left / amount
+            self._reserve *= left / amount
+
     def start_again(self) -> None:
         """Bursts have been wasted, and the hop that had the last of ε may have to send again."""
         self._reserve /= 2

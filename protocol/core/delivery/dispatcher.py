@@ -101,7 +101,7 @@ class Dispatcher:
 
     def _route(self, pinning: Pinning, hear: Hear, now: float) -> float:
         purse, route, holder = self._purse, pinning.route, hear(self._trail[-1])
-        if purse.empty:
+        if purse.empty and self._allowance is None:
             why = "ε is spent" if purse.book.tally else "the account of ε has not been opened"
             self._finish(Phase.REFUSED, why)
             return now
@@ -115,6 +115,7 @@ class Dispatcher:
         if self._allowance is None:
             amount = self._dispatch.part * purse.left
             self._allowance = Allowance(amount, self._dispatch.length, self._rules)
+        self._allowance.limit(purse.left)
         bursts = self._allowance.first_bursts(pinning.links, pinning.allocation.shares)
         self._ahead = route[1:]
         self._airtime_ahead = math.fsum(airtime(burst, self._rules) for burst in bursts)

@@ -5,7 +5,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Mapping
 
-from protocol.core.liveness import Liveness, Peers
+from protocol.core.liveness import Peers
 from protocol.core.routing.agenda import Agenda, Send
 from protocol.core.routing.neighbour import Neighbour, Role
 from protocol.core.routing.router import Router
@@ -52,9 +52,9 @@ class Neighbourhood:
         return router.due_at < math.inf or any(name != chosen for name in watched)
 
     def outbound(self, name: str) -> Gains | None:
-        """The gains from this node to another, as that one reported them, unless it is lost."""
+        """The gains from this node to another, as that one reported them, while it answers."""
         neighbour = self.neighbours.get(name)
-        if neighbour is None or neighbour.peer.direct.liveness is Liveness.LOST:
+        if neighbour is None or not neighbour.peer.direct.alive:
             return None
         return neighbour.heard.gains
 

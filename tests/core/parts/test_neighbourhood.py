@@ -174,3 +174,8 @@ def test_it_is_searching_until_it_has_listened_to_every_link_that_could_matter()
     assert (bench.it.searching, bench.deadline) == (True, bench.it.router.due_at)
     bench.poll(bench.it.router.due_at)
     assert not bench.it.searching
+
+
+def test_a_neighbour_that_is_in_doubt_has_no_gains(bench):
+    bench.it.neighbours["a"].peer.doubt()
+    assert bench.it.outbound("a") is None

@@ -161,3 +161,19 @@ def test_a_repeat_is_sized_for_its_own_link(bench):
 def test_every_link_needs_a_share():
     with pytest.raises(ValueError, match="zip"):
         Allowance(8.0, 32, MESSAGES).first_bursts([LINK, LINK], [1.0])
+
+
+@pytest.mark.parametrize(("left", "factor"), [(9.0, 1), (7.5, 15 / 16), (2.0, 0.25)])
+def test_an_allowance_shrinks_with_the_account_and_never_grows(left, factor):
+    allowance = Allowance(8.0, 32, MESSAGES)
+    allowance.limit(left)
+    bursts = *allowance.first_bursts([LINK], [1.0]), allowance.repeat(LINK, 9.0)
+    charges = [charge(*burst, LINK.exposure) for burst in bursts]
+    assert charges == about([factor * 8 * 0.88, factor * 8 * 0.12 / 3])
+
+
+@pytest.mark.parametrize("left", [1.0, 4e-6])
+def test_a_message_goes_on_with_what_a_twin_has_left_of_epsilon(bench, left):
+    bench.hop("aD")
+    bench.purse.spend(bench.purse.left - left)
+    assert bench.send().charge <= left
