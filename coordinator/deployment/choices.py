@@ -21,6 +21,8 @@ _WRITTEN_FOR: dict[Target, str] = {
     "systemd": "systemd",
     "kubernetes": "kubernetes.yaml",
 }
+#: The images that some release wrote by itself, and that so were nobody's choice.
+_DEFAULT_IMAGE = re.compile(r".*mosquitto.*|hetopt:\d+\.\d+\.\d+")
 _OWN_BROKER = "mqtt://127.0.0.1:"
 
 
@@ -143,7 +145,7 @@ def _deduced_choices(folder: CoordinatorFolder, earlier: Manifest, flags: Flags)
         mqtt=own_broker,
         named_broker=broker is not None and not served and not hosts_name_broker,
         ideal=any('"pilots":null' in _text(air) for air in airs),
-        image=next((i for i in images if "mosquitto" not in i and i != "hetopt:0.1.0"), None),
+        image=next((i for i in images if not _DEFAULT_IMAGE.fullmatch(i)), None),
     )
 
 
