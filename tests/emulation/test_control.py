@@ -28,6 +28,7 @@ def silences(folder, node, since):
     return lapses + sum(one["t"] > since and not any(one["power"].values()) for one in powers)
 
 
+@pytest.mark.slow
 async def test_a_block_costs_only_the_link_that_it_is_on(transport, tmp_path):
     scenario = graph(LADDER, lease=0.6)
     async with EmulatedNetwork(scenario, ideal=True, transport=transport, out=tmp_path) as network:
@@ -80,6 +81,7 @@ async def test_within_the_bound_a_delay_leaves_the_radios_at_the_optimum(transpo
     assert peak_spending(tmp_path) <= 1 + 1e-9
 
 
+@pytest.mark.slow
 async def test_beyond_the_bound_it_is_not_optimal_and_the_lease_needed_is_named(transport):
     async with EmulatedNetwork(graph(DIAMOND, lease=0.5), transport=transport) as network:
         await network.settle()
