@@ -7,6 +7,8 @@ import pytest
 from protocol.core.account.meter import Limits, Meter
 from protocol.core.account.purse import Purse
 from protocol.core.account.teller import Teller
+from protocol.core.timing import MAX_DRIFT
+from protocol.link.charges import holding_charge
 from protocol.messages.account import Balance, Draw, Instalment, Tally
 from tests.core.parts.kit import LEASE, METERED, RULES
 
@@ -186,3 +188,10 @@ def test_the_last_of_epsilon_is_written_off_when_no_grant_could_use_it(duration,
         return purse.left / amount
 
     assert [left_of(1.01 * crumb), left_of(0.99 * crumb), left_of(0.99 * crumb, 0.5)] == [1, 0, 1]
+
+
+def test_exactly_the_shortest_useful_credit_is_kept():
+    amount = holding_charge(1.0, 1 / (1 - MAX_DRIFT), METERED) * 1e-4
+    purse = funded(amount, epsilon=amount)
+    Meter(METERED, 0.01, purse, 0.0).limits(1.0, 0.0, -math.inf, 0.0)
+    assert purse.left == amount

@@ -6,6 +6,7 @@ import pytest
 
 from protocol.core.delivery.allowance import Allowance
 from protocol.core.delivery.dispatcher import MAX_REPEATS, MAX_SETBACKS
+from protocol.errors import NoRouteError
 from protocol.link.charges import Burst, charge, energy
 from protocol.link.coding import first_energy, repeat_energy
 from protocol.link.figures import Link
@@ -177,3 +178,10 @@ def test_a_message_goes_on_with_what_a_twin_has_left_of_epsilon(bench, left):
     bench.hop("aD")
     bench.purse.spend(bench.purse.left - left)
     assert bench.send().charge <= left
+
+
+def test_an_allowance_of_nothing_is_refused_a_burst_when_nothing_is_left():
+    allowance = Allowance(0.0, 32, MESSAGES)
+    allowance.limit(0.0)
+    with pytest.raises(NoRouteError, match="too small"):
+        allowance.first_bursts([LINK], [1.0])
