@@ -60,7 +60,7 @@ class Channels:
     gains: Array
     leakage: Leakage
     premises: Premises
-    #: Central algorithms consider no longer route.
+    #: The most hops of any route that the central algorithms consider.
     max_hops: int | None = None
 
     @property
