@@ -16,3 +16,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.get_closest_marker("slow"):
             item.add_marker(pytest.mark.timeout(3600))
+
+
+def pytest_make_parametrize_id(val, argname):
+    """Every worker must give a test the same name, and bytes may hold the time, as gzip's do."""
+    return argname if isinstance(val, bytes) else None
