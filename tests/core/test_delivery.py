@@ -101,8 +101,8 @@ def test_a_burst_that_its_radio_refuses_costs_nothing():
     world.radios.run_errand = refuse
     dispatch(world)
     delivery = finish(world)
-    assert (delivery.phase, delivery.charged) == (Phase.LOST, 0)
-    assert "'S' refused a burst" in delivery.reason
+    assert (delivery.phase, delivery.charged) == (Phase.NO_ROUTE, 0)
+    assert "the radio of 'S' refused" in delivery.reason
 
 
 @pytest.mark.parametrize(

@@ -109,7 +109,7 @@ def test_a_burst_that_is_too_long_for_the_clocks_is_refused_and_costs_nothing(la
         before = lab.carrier("S")
         said, _ = sending(network, "--part", "0.1").communicate(timeout=120)
         assert "not delivered" in said
-        assert "'S' refused a burst" in said
+        assert "the radio of 'S' refused" in said
         assert "frequency_error_hz of 5 allows 6.4 s" in network.warnings("S")
         assert lab.carrier("S") == before
         result = hetopt_json("send", network.out, "--text", MESSAGE.decode())

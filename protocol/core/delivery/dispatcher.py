@@ -12,6 +12,7 @@ A burst is charged before it is cued, and is never refunded unless its transmitt
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from random import Random
 
@@ -64,7 +65,9 @@ class Dispatcher:
         self._ahead: Path = ()
         self._bursts = self._setbacks = 0
         self._charged = self._symbols = self._airtime = self._airtime_ahead = 0.0
-        self._reason = self._refusal = ""
+        #: How many of those bursts each transmitter has refused.
+        self._refusals: Counter[str] = Counter()
+        self._reason = ""
 
     @property
     def finished(self) -> bool:
@@ -141,7 +144,7 @@ class Dispatcher:
                 return self._pay(cue, now)
             return self._wait(self._abandon, now)
         if sent is Stage.REFUSED:
-            self._refusal = f"; {cue.transmitter!r} refused a burst, and its agent may say why"
+            self._refusals[cue.transmitter] += 1
             self._book(cue, -1)
             return self._abandon(now)
         if sent is not Stage.SENT and not sender.agrees:  # with no grant, it would wait for ever
@@ -198,7 +201,7 @@ class Dispatcher:
     def _repeat(self, cue: Cue, pinning: Pinning, sender: Hearing, now: float) -> float:
         assert self._allowance
         if cue.attempt == MAX_REPEATS or cue.dispatch.scale != 1:
-            tries = "1 burst" if not cue.attempt else f"{cue.attempt + 1} bursts"
+            tries = _count(cue.attempt + 1, "burst")
             self._finish(Phase.LOST, f"{cue.receiver!r} could not decode it from {tries}")
         elif pinning.route[:2] != (cue.transmitter, cue.receiver):
             self._abandon(now)
@@ -248,7 +251,9 @@ class Dispatcher:
         self._phase, self._cue, self._hopeful_at = Phase.ROUTING, None, now
         self._setbacks += 1
         if self._setbacks > MAX_SETBACKS:
-            self._finish(Phase.LOST, f"its route failed {MAX_SETBACKS} times{self._refusal}")
+            failures = self._setbacks - self._refusals.total()
+            reason = f"its route failed {_count(failures, 'time')}" if failures else ""
+            self._finish(Phase.LOST, reason)
         return now
 
     def _wait(
@@ -259,8 +264,17 @@ class Dispatcher:
 
     def _finish(self, phase: Phase, reason: str = "") -> None:
         if self._bursts and phase is not Phase.DELIVERED:
-            phase = Phase.LOST
+            phase = Phase.LOST if self._bursts > self._refusals.total() else Phase.NO_ROUTE
+            refusals = (
+                f"the radio of {name!r} refused {_count(n, 'burst')}, and its agent may say why"
+                for name, n in self._refusals.items()
+            )
+            reason = "; ".join(filter(None, (*refusals, reason)))
         # An experiment may have spent more than it was allowed, and the tally must show it.
         self._purse.spend(self._charged * max(self._dispatch.scale**2 - 1, 0.0))
         self._purse.want(0.0)
         self._phase, self._cue, self._reason = phase, None, reason[:2000]
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number} {thing}" if number == 1 else f"{number} {thing}s"

@@ -130,15 +130,42 @@ def test_a_route_that_keeps_failing_ends_the_delivery(bench):
         bench.step()
         bench.say("a", Stage.HEARD)
         bench.step()
-    assert (bench.phase, bench.reason) == (Phase.LOST, "its route failed 20 times")
+    assert (bench.phase, bench.reason) == (Phase.LOST, "its route failed 21 times")
 
 
-def test_a_transmitter_that_refuses_every_burst_is_named(bench):
+def refuse(bench):
+    bench.say(bench.send().transmitter, Stage.REFUSED)
+    bench.step()
+
+
+def test_a_message_whose_every_burst_is_refused_was_never_sent_and_names_the_radio(bench):
     while not bench.dispatcher.finished:
-        bench.send()
-        bench.say("S", Stage.REFUSED)
-        bench.step()
-    assert "'S' refused a burst" in bench.reason
+        refuse(bench)
+    assert bench.phase is Phase.NO_ROUTE
+    assert bench.reason == "the radio of 'S' refused 21 bursts, and its agent may say why"
+
+
+def test_a_lost_message_names_each_radio_that_refused_before_any_other_cause(bench):
+    refuse(bench)
+    bench.hop("aD")
+    bench.step()
+    bench.say("D", Stage.HEARD)
+    bench.step()
+    while not bench.dispatcher.finished:
+        refuse(bench)
+    assert bench.phase is Phase.LOST
+    assert bench.reason.split("; ") == [
+        "the radio of 'S' refused 1 burst, and its agent may say why",
+        "the radio of 'a' refused 19 bursts, and its agent may say why",
+        "its route failed 1 time",
+    ]
+
+
+def test_a_refusal_is_not_held_against_a_message_that_arrives(bench):
+    refuse(bench)
+    bench.hop("aD")
+    bench.hop()
+    assert (bench.phase, bench.reason) == (Phase.DELIVERED, "")
 
 
 def test_a_repeat_brings_a_fifth_of_the_energy_for_a_fifth_of_the_charge():
