@@ -12,7 +12,14 @@ from coordinator.central.graph import gamma_terms, reciprocal, shortest_route
 from coordinator.central.plan import Plan, divergence_at_once, error_bound, evaluate
 from coordinator.scenario.channels import Array, Channels
 from protocol.errors import NoRouteError
-from protocol.link.charges import SHANNON_LIMIT, Burst, airtime, charge, energy_needed, size_burst
+from protocol.link.charges import (
+    SHANNON_LIMIT,
+    BurstSize,
+    airtime,
+    charge,
+    energy_needed,
+    size_burst,
+)
 from protocol.link.shares import Allocation
 
 #: A scenario has no message, so its plan is for one of 32 bytes.
@@ -25,7 +32,9 @@ def message_plan(channels: Channels, route: Sequence[str], allocation: Allocatio
     return plan_of_bursts(channels, route, bursts, REFERENCE_BITS, _notes(channels))
 
 
-def message_bursts(channels: Channels, route: Sequence[str], allocation: Allocation) -> list[Burst]:
+def message_bursts(
+    channels: Channels, route: Sequence[str], allocation: Allocation
+) -> list[BurstSize]:
     hops = zip(itertools.pairwise(route), allocation.shares, strict=True)
     return [_burst(channels, *ends, share) for ends, share in hops]
 
@@ -33,7 +42,7 @@ def message_bursts(channels: Channels, route: Sequence[str], allocation: Allocat
 def plan_of_bursts(
     channels: Channels,
     route: Sequence[str],
-    bursts: Sequence[Burst],
+    bursts: Sequence[BurstSize],
     bits: int,
     notes: Sequence[str] = (),
 ) -> Plan:
@@ -89,7 +98,7 @@ def _costs(channels: Channels, weigh: Callable[[Array], Array]) -> list[float]:
     return [float(costs[index[one], index[other]]) for one, other in itertools.pairwise(route)]
 
 
-def _burst(channels: Channels, transmitter: str, receiver: str, share: float) -> Burst:
+def _burst(channels: Channels, transmitter: str, receiver: str, share: float) -> BurstSize:
     rules, link = channels.rules, channels.link(transmitter, receiver)
     part = share * rules.plan_epsilon
     try:
@@ -102,7 +111,7 @@ def _burst(channels: Channels, transmitter: str, receiver: str, share: float) ->
 
 
 def _divergence_if_begun_together(
-    channels: Channels, transmitters: Sequence[str], bursts: Sequence[Burst]
+    channels: Channels, transmitters: Sequence[str], bursts: Sequence[BurstSize]
 ) -> float:
     lengths = [airtime(burst, channels.rules) for burst in bursts]
     total = 0.0

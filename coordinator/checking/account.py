@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from protocol.link.charges import Burst, charge, holding_charge
+from protocol.link.charges import BurstSize, charge, holding_charge
 from protocol.link.figures import WITHIN_BUDGET, spent
 from protocol.link.rules import Rules
 
@@ -15,7 +15,7 @@ class Charged(NamedTuple):
     """A burst or a covert sounding."""
 
     record: Record
-    burst: Burst
+    burst: BurstSize
     #: On the true channels: its own charge, and all that had gone of ε with it.
     charge: float
     total: float
@@ -72,7 +72,7 @@ class AccountMeter:
             self._loud = self._loud or record["node"]
 
     def _send(self, record: Record) -> None:
-        burst = Burst(self._by_mode(record["power"]), self._by_mode(record["symbols"]))
+        burst = BurstSize(self._by_mode(record["power"]), self._by_mode(record["symbols"]))
         held, true = (charge(*burst, exposure) for exposure in self._exposures(record))
         self._add(held, true)
         self.sent.append(Charged(record, burst, true, self.charged_true))

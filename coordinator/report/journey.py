@@ -6,7 +6,7 @@ from typing import Any
 
 from coordinator import records
 from coordinator.report.result import Result
-from protocol.link.charges import Burst, airtime
+from protocol.link.charges import BurstSize, airtime
 from protocol.link.rules import Rules
 
 
@@ -79,7 +79,7 @@ class Journey:
             tuple((by_mode or {}).get(mode, 0.0) for mode in rules.mode_names)
             for by_mode in (record.power, record.symbols)
         )
-        length = airtime(Burst(watts, tuple(map(round, symbols))), rules)
+        length = airtime(BurstSize(watts, tuple(map(round, symbols))), rules)
         # Until its receiver has had the time to answer, a burst has not failed.
         is_over = burst.decoded is not None or burst.followed_at is not None
         return {

@@ -9,7 +9,7 @@ from coordinator.oversight.roster import Roster
 from coordinator.oversight.sites import Site
 from coordinator.oversight.supervisor import Supervisor
 from protocol.core.timing import DRIFT_MARGIN
-from protocol.link.charges import Burst, airtime
+from protocol.link.charges import BurstSize, airtime
 from protocol.messages.delivery import Cue, Delivery, Phase
 from protocol.messages.oversight import Status
 
@@ -89,7 +89,7 @@ class Tracker:
     def _advance(self, delivery: Delivery, transmitter: Status | None) -> None:
         cue, unsent = delivery.cue, 0.0
         if cue and delivery.phase is Phase.SENDING:
-            length = airtime(Burst(cue.powers, cue.symbols), self._rules)
+            length = airtime(BurstSize(cue.powers, cue.symbols), self._rules)
             unsent = length * (1 - (transmitter.progress if transmitter else 0.0))
         if whole := delivery.airtime + delivery.airtime_ahead:
             self.progress = max(self.progress, (delivery.airtime - unsent) / whole)

@@ -24,7 +24,9 @@ _PAST_A_STEP = 1 + 1e-9
 _JUST_UNDER = 1 - 1e-12
 
 
-class Burst(NamedTuple):
+class BurstSize(NamedTuple):
+    """How loud and how long a burst, or a node's pilots, are on each mode."""
+
     powers: Powers
     #: Zero where the power is zero.
     symbols: tuple[int, ...]
@@ -48,18 +50,18 @@ def energy_needed(bits: float, eb_n0: float = SHANNON_LIMIT) -> float:
     return 2 * bits * eb_n0
 
 
-def energy(burst: Burst, link: Link) -> float:
+def energy(burst: BurstSize, link: Link) -> float:
     """Σ symbols · a · P."""
     terms = zip(burst.symbols, link.gains, burst.powers, strict=True)
     return sum(count * gain * power for count, gain, power in terms)
 
 
-def airtime(burst: Burst, rules: Rules) -> float:
+def airtime(burst: BurstSize, rules: Rules) -> float:
     """The burst's length n, in which a mode sends n · r symbols."""
     return max(n / mode.symbol_rate for n, mode in zip(burst.symbols, rules.modes, strict=True))
 
 
-def covert_pilots(exposure: Sequence[float], part: float, pilots: int, rules: Rules) -> Burst:
+def covert_pilots(exposure: Sequence[float], part: float, pilots: int, rules: Rules) -> BurstSize:
     """One node's pilots for a divergence of `part`, which the modes divide evenly.
 
     A mode whose floor is too loud for so many pilots sends fewer of them.
@@ -67,7 +69,7 @@ def covert_pilots(exposure: Sequence[float], part: float, pilots: int, rules: Ru
     each = part / len(rules.modes) * _JUST_UNDER
     by_mode = zip(rules.modes, exposure, strict=True)
     powers, symbols = zip(*(_pilots_on(*mode, each, pilots) for mode in by_mode), strict=True)
-    return Burst(powers, symbols)
+    return BurstSize(powers, symbols)
 
 
 def _pilots_on(mode: Mode, exposure: float, part: float, pilots: int) -> tuple[float, int]:
@@ -79,7 +81,9 @@ def _pilots_on(mode: Mode, exposure: float, part: float, pilots: int) -> tuple[f
     return (mode.round_down(power), pilots) if pilots and 0 < power < math.inf else (0.0, 0)
 
 
-def size_burst(link: Link, needed: float, part: float, least_symbols: int, rules: Rules) -> Burst:
+def size_burst(
+    link: Link, needed: float, part: float, least_symbols: int, rules: Rules
+) -> BurstSize:
     """A short burst whose `energy` is at least `needed` and whose `charge` is at most `part`.
 
     Each mode that is on carries the whole code, so it has at least `least_symbols`, in whole
@@ -109,7 +113,7 @@ class _Sizing:
         self._terms, self._link, self._modes = terms, link, rules.modes
         self._needed, self._least_symbols = needed, least_symbols
 
-    def within(self, part: float) -> Burst | None:
+    def within(self, part: float) -> BurstSize | None:
         guess = 4 * part / self._needed
         if not guess > 0:
             return None
@@ -136,7 +140,7 @@ class _Sizing:
         on = self._on(price)
         return self._shortest(on) * _capacity(on) if on else 0.0
 
-    def _burst(self, price: float) -> Burst | None:
+    def _burst(self, price: float) -> BurstSize | None:
         on = self._on(price)
         capacity = _capacity(on)
         length = max(self._needed / capacity, self._shortest(on)) if capacity else math.inf
@@ -146,7 +150,7 @@ class _Sizing:
         for term, power in on:
             powers[term.slot] = power
             symbols[term.slot] = 2 * math.ceil(length * term.symbol_rate / 2)
-        return Burst(tuple(powers), tuple(symbols))
+        return BurstSize(tuple(powers), tuple(symbols))
 
     def _charge(self, price: float) -> float:
         burst = self._burst(price)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from protocol.errors import NoRouteError
 from protocol.link.charges import (
-    Burst,
+    BurstSize,
     airtime,
     charge,
     covert_pilots,
@@ -60,7 +60,7 @@ def test_a_bit_needs_twice_eb_over_n0_in_real_symbols():
 
 
 def test_energy_adds_over_modes_and_airtime_is_that_of_the_longest():
-    burst = Burst((2, 3), (10, 4))
+    burst = BurstSize((2, 3), (10, 4))
     assert energy(burst, Link((5, 7), (1, 1))) == 184
     assert airtime(burst, with_modes({}, {"symbol_rate": 0.25})) == 16
 

@@ -49,8 +49,8 @@ def test_a_faint_symbols_divergence_is_not_lost_to_rounding():
         (usable_terms, (TOO_LONG, PAPER)),
         (PAPER.by_mode, ((1, 1),)),
         (charges.charge, ((1, 1), (1, 1), (1,))),
-        (charges.energy, (charges.Burst((1,), (1,)), TOO_LONG)),
-        (charges.airtime, (charges.Burst((1, 1), (1, 1)), PAPER)),
+        (charges.energy, (charges.BurstSize((1,), (1,)), TOO_LONG)),
+        (charges.airtime, (charges.BurstSize((1, 1), (1, 1)), PAPER)),
         (charges.covert_pilots, ((1, 1), 1, 1, PAPER)),
     ],
 )

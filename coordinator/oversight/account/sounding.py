@@ -8,7 +8,7 @@ from coordinator.oversight.roster import Contact, Roster
 from coordinator.oversight.sites import Site
 from coordinator.scenario.model import Scenario
 from protocol.core.timing import DRIFT_MARGIN
-from protocol.link.charges import Burst, covert_pilots
+from protocol.link.charges import BurstSize, covert_pilots
 from protocol.messages.sounding import Roundup, Sounded, Turn
 
 #: Seconds in a turn beside those that its pilots take, and for all to work out their gains.
@@ -72,7 +72,7 @@ class Sounding:
         finally:
             contact.turn = None
         if sounded.sent:
-            self._record(name, Burst(sounded.sent.powers, sounded.sent.symbols))
+            self._record(name, BurstSize(sounded.sent.powers, sounded.sent.symbols))
         return sounded.sent is not None
 
     async def round_up(self, roundup: Roundup) -> None:
@@ -92,7 +92,7 @@ class Sounding:
                     contact.roundup = None
                     del waiting[name]
 
-    def _record(self, name: str, pilots: Burst) -> None:
+    def _record(self, name: str, pilots: BurstSize) -> None:
         """For radios that keep no trace here: what the node sent or, if it is lost, could have."""
         if self._site.sampled:
             power, symbols = map(self._rules.by_mode, pilots)

@@ -6,7 +6,7 @@ repeats and detours. A burst that gets less of ε is quieter and longer, and bri
 
 from collections.abc import Sequence
 
-from protocol.link.charges import Burst, size_burst
+from protocol.link.charges import BurstSize, size_burst
 from protocol.link.coding import REPEAT_PART, first_energy, least_symbols, repeat_energy
 from protocol.link.figures import Link
 from protocol.link.rules import Rules
@@ -24,12 +24,12 @@ class Allowance:
         self._rules = rules
         self._main, self._reserve = amount * (1 - RESERVE), amount * RESERVE
 
-    def first_bursts(self, links: Sequence[Link], shares: Sequence[float]) -> list[Burst]:
+    def first_bursts(self, links: Sequence[Link], shares: Sequence[float]) -> list[BurstSize]:
         needed = first_energy(self._length)
         hops = zip(links, shares, strict=True)
         return [self._size(link, needed, share * self._main) for link, share in hops]
 
-    def repeat(self, link: Link, first_charge: float) -> Burst:
+    def repeat(self, link: Link, first_charge: float) -> BurstSize:
         part = min(REPEAT_PART * first_charge, _OF_THE_RESERVE * self._reserve)
         return self._size(link, repeat_energy(self._length), part)
 
@@ -50,5 +50,5 @@ class Allowance:
         self._reserve /= 2
         self._main += self._reserve
 
-    def _size(self, link: Link, needed: float, part: float) -> Burst:
+    def _size(self, link: Link, needed: float, part: float) -> BurstSize:
         return size_burst(link, needed, part, least_symbols(self._length), self._rules)

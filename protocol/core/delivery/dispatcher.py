@@ -23,7 +23,7 @@ from protocol.core.leasing.pinning import Pinning
 from protocol.core.leasing.roll import Roll
 from protocol.core.timing import Timers
 from protocol.errors import NoRouteError
-from protocol.link.charges import Burst, airtime, charge
+from protocol.link.charges import BurstSize, airtime, charge
 from protocol.link.coding import MAX_BURSTS
 from protocol.link.rules import Rules
 from protocol.messages.delivery import Cue, Delivery, Dispatch, Phase, Stage
@@ -156,7 +156,7 @@ class Dispatcher:
 
     def _arm(
         self,
-        burst: Burst,
+        burst: BurstSize,
         receiver: str,
         attempt: int,
         exposure: tuple[float, ...],
@@ -184,7 +184,7 @@ class Dispatcher:
         self._paid_from = self._purse.refill
         self._book(cue, 1)
         if not cue.attempt:
-            length = airtime(Burst(cue.powers, cue.symbols), self._rules)
+            length = airtime(BurstSize(cue.powers, cue.symbols), self._rules)
             self._airtime_ahead = max(self._airtime_ahead - length, 0.0)
         return now
 
@@ -195,7 +195,7 @@ class Dispatcher:
         self._allowance.take(sign * cue.charge, repeat=cue.attempt > 0)
         self._charged = max(self._charged + sign * cue.charge, 0.0)
         self._symbols += sign * sum(cue.symbols)
-        length = airtime(Burst(cue.powers, cue.symbols), self._rules)
+        length = airtime(BurstSize(cue.powers, cue.symbols), self._rules)
         self._airtime = max(self._airtime + sign * length, 0.0)
 
     def _repeat(self, cue: Cue, pinning: Pinning, sender: Hearing, now: float) -> float:
@@ -212,7 +212,7 @@ class Dispatcher:
                 self._arm(burst, cue.receiver, cue.attempt + 1, link.exposure, sender, now)
         return now
 
-    def _may_send(self, bursts: list[Burst]) -> bool:
+    def _may_send(self, bursts: list[BurstSize]) -> bool:
         symbols = self._symbols + sum(sum(burst.symbols) for burst in bursts)
         most = min(self._dispatch.most_symbols, MAX_COUNT)
         if symbols > most:

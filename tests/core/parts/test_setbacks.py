@@ -7,7 +7,7 @@ import pytest
 from protocol.core.delivery.allowance import Allowance
 from protocol.core.delivery.dispatcher import MAX_REPEATS, MAX_SETBACKS
 from protocol.errors import NoRouteError
-from protocol.link.charges import Burst, charge, energy
+from protocol.link.charges import BurstSize, charge, energy
 from protocol.link.coding import first_energy, repeat_energy
 from protocol.link.figures import Link
 from protocol.messages.account import Tally
@@ -183,7 +183,7 @@ def test_a_repeat_is_sized_for_its_own_link(bench):
     bench.pinning.reconsider(lambda one, _: LINK if one == "S" else Link((1.0,), (1.0,)), 0.0)
     bench.send()
     bench.end_burst()
-    assert energy(Burst(bench.cue.powers, bench.cue.symbols), LINK) == about(repeat_energy(32))
+    assert energy(BurstSize(bench.cue.powers, bench.cue.symbols), LINK) == about(repeat_energy(32))
 
 
 def test_every_link_needs_a_share():
