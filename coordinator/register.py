@@ -20,10 +20,12 @@ class _Stored(Table):
     version: Literal[1] = 1
     refill: Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)]
     drawn: Annotated[float, Field(ge=0)]
+    turn: Annotated[float, Field(ge=0)] = 0.0
 
 
-def register_text(tally: Tally) -> str:
-    return json.dumps(_Stored(refill=tally.refill, drawn=tally.drawn).model_dump()) + "\n"
+def register_text(tally: Tally, turn: float = 0.0) -> str:
+    stored = _Stored(refill=tally.refill, drawn=tally.drawn, turn=turn)
+    return json.dumps(stored.model_dump()) + "\n"
 
 
 class Register:
@@ -34,13 +36,23 @@ class Register:
         #: The highest tally that was issued or seen. None if the file is lost or damaged, which
         #: never reads as an account that has yet to be opened.
         self.highest: Tally | None = None if path else NEVER_OPENED
+        #: The seconds for which a turn of the latest sounding could keep a radio on the air.
+        self.turn = 0.0
         if path:
             with contextlib.suppress(BadInputError):
                 stored = validate(_Stored, read_document(path), path)
-                self.highest = Tally(stored.refill, stored.drawn)
+                self.highest, self.turn = Tally(stored.refill, stored.drawn), stored.turn
 
     def raise_to(self, tally: Tally) -> None:
         if self.highest is None or tally > self.highest:
-            if self._path:
-                write_file(self._path, register_text(tally), durable=True)
-            self.highest = tally
+            self._store(tally, self.turn)
+
+    def note_turn(self, seconds: float) -> None:
+        """Before a sounding, for which the account has been closed."""
+        assert self.highest is not None
+        self._store(self.highest, seconds)
+
+    def _store(self, tally: Tally, turn: float) -> None:
+        if self._path:
+            write_file(self._path, register_text(tally, turn), durable=True)
+        self.highest, self.turn = tally, turn

@@ -30,6 +30,10 @@ _NOT_HERE = (
 _ERRORS = {kind.exit_status: kind for kind in (HetoptError, BadInputError, NoRouteError)}
 
 
+class UnansweredError(HetoptError):
+    """The source has fallen silent, and may be going on with the message."""
+
+
 class _Request(Table):
     version: Literal[1] = 1
     length: Annotated[int, Field(ge=0, le=MAX_LENGTH)]
@@ -121,4 +125,5 @@ async def post(state_dir: Path, message: bytes, postage: Postage) -> AsyncGenera
                 if receipt.phase >= Phase.DELIVERED:
                     return
                 line = await reader.readline()
-    raise HetoptError(f"{path}: the source has stopped answering, so the message's fate is unknown")
+    cause = "the source has stopped answering, so the message's fate is unknown"
+    raise UnansweredError(f"{path}: {cause}")

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from agents.forecast import airtime_text
 from coordinator.cli.options import console, print_json, printable, say
-from coordinator.cli.outcome import agent_warnings, part_text, pilots_line
+from coordinator.cli.outcome import UNREAD_ACCOUNT, agent_warnings, part_text, pilots_line
 from coordinator.cli.tables import plain_table, power_text, route_text
 from coordinator.sending.result import SendResult
 from protocol.link.rules import Rules
@@ -30,7 +30,10 @@ def conclude_delivery(result: SendResult, rules: Rules, *, as_json: bool) -> NoR
         for line in _lines(result, rules):
             screen.print(line)
         style = "bold red" if result.exit_status else "bold green"
-        spent = f"; {part_text(result.spent)} is spent"
+        is_bound = result.network.spent_is_bound
+        spent = f"; {part_text(result.spent, is_bound=is_bound)} is spent"
+        if is_bound:
+            screen.print(UNREAD_ACCOUNT)
         screen.print(Text.assemble("verdict: ", (result.verdict, style), spent))
     if result.reason:
         say(f"hetopt: {result.reason}")

@@ -22,12 +22,14 @@ from coordinator.cli.tables import (
     route_lines,
     route_text,
 )
+from coordinator.oversight.account.audit import TURNS_UNCHECKED
 from coordinator.oversight.result import Result
 from protocol.link.figures import WITHIN_BUDGET
 
 T = TypeVar("T")
 
 _PHASES_SHOWN = 40
+UNREAD_ACCOUNT = "the account cannot be read until the source and the destination both answer"
 
 
 def run_until_signalled(work: Coroutine[Any, Any, T]) -> T:
@@ -85,11 +87,10 @@ def conclude_in_brief(data: dict[str, Any], *, as_json: bool) -> NoReturn:
     else:
         console().print(f"route: {route_text(data['route'])}")
         _print_missing(data["missing"])
-        if data.get("spent") is not None:
-            console().print(f"spent: {part_text(data['spent'])}")
+        spent = _print_spent(data.get("spent"), is_bound=data.get("spent_is_bound", False))
         peaks = data["peak_budget"], data["peak_budget_true"]
         peak, peak_true = (math.inf if one is None else one for one in peaks)
-        _print_verdict(data["verdict"], peak, peak_true, data["sampled"], data.get("spent"))
+        _print_verdict(data["verdict"], peak, peak_true, data["sampled"], spent)
     if data["reason"]:
         say(f"hetopt: {data['reason']}")
     raise typer.Exit(exit_status(data["verdict"]))
@@ -115,14 +116,22 @@ def _print_tables(result: Result) -> None:
     if not result.gains_are_true and result.plan:
         screen.print("The figures rest on the gains that the agents measured.")
     if line := pilots_line(result):
-        screen.print(line)
+        screen.print(f"{line}\n{TURNS_UNCHECKED}" if result.sampled else line)
     if result.movement:
         screen.print(_movement_text(result.movement))
-    if result.spent is not None:
-        screen.print(f"spent: {part_text(result.spent)}")
+    spent = _print_spent(result.spent, is_bound=result.spent_is_bound)
     _print_verdict(
-        result.verdict, result.peak_budget, result.peak_budget_true, result.sampled, result.spent
+        result.verdict, result.peak_budget, result.peak_budget_true, result.sampled, spent
     )
+
+
+def _print_spent(spent: float | None, *, is_bound: bool) -> str | None:
+    """Returns the amount in words, if anything is spent."""
+    if spent is None:
+        return None
+    amount = part_text(spent, is_bound=is_bound)
+    console().print(f"spent: {amount}" + f"; {UNREAD_ACCOUNT}" * is_bound)
+    return amount if spent else None
 
 
 def _movement_text(movement: Movement) -> str:
@@ -140,8 +149,9 @@ def _movement_text(movement: Movement) -> str:
     )
 
 
-def part_text(part: float) -> str:
-    return f"{100 * part:.4g}% of ε" if part < 10 else f"{part:.4g} times ε"
+def part_text(part: float, *, is_bound: bool = False) -> str:
+    amount = f"{100 * part:.4g}% of ε" if part < 10 else f"{part:.4g} times ε"
+    return f"up to {amount}" if is_bound else amount
 
 
 def pilots_line(result: Result) -> str | None:
@@ -151,13 +161,13 @@ def pilots_line(result: Result) -> str | None:
 
 
 def _print_verdict(
-    verdict: Verdict, peak: float, peak_true: float, sampled: bool, spent: float | None
+    verdict: Verdict, peak: float, peak_true: float, sampled: bool, spent: str | None
 ) -> None:
     within = max(peak, peak_true) <= WITHIN_BUDGET
     style = "bold red" if exit_status(verdict) else "bold green" if within else "bold yellow"
     spending = spending_text(peak, peak_true, sampled=sampled)
     if spent and not max(peak, peak_true):  # pilots and bursts are no held power
-        spending = f"{part_text(spent)} is spent"
+        spending = f"{spent} is spent"
     console().print(Text.assemble("verdict: ", (verdict, style), f"; {spending}"))
 
 

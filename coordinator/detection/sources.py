@@ -112,8 +112,8 @@ def _held_in_run(folder: Path) -> Transmission:
     caveats = {
         _LOUD: log.sounded_loudly and log.sent,
         f"The run ended with every radio silent. {_HELD_EARLIER}": log.held_powers and not powers,
-        f"Another {100 * log.brought_forward / scenario.epsilon:.3g}% of ε had gone that this "
-        "folder has no record of, and is not counted.": log.brought_forward,
+        f"Up to another {100 * log.brought_forward / scenario.epsilon:.3g}% of ε had gone that "
+        "this folder has no record of, and is not counted.": log.brought_forward,
     }
     applying = tuple(text for text, applies in caveats.items() if applies)
     return Transmission(scenario, channels, result.route, powers, log.sent, applying)

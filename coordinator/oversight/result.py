@@ -67,6 +67,8 @@ class Result:
     sounding_seconds: float | None = None
     #: Once anything has moved, where radios hold powers.
     movement: Movement | None = None
+    #: Whether `spent` is only the most that can be gone, since the account could not be read.
+    spent_is_bound: bool = False
 
     @property
     def route(self) -> tuple[str, ...]:
@@ -84,6 +86,7 @@ class Result:
         optional = {name: getattr(self, name) for name in _OPTIONAL}
         return plan_data(self.plan) | {
             **{name: finite(value) for name, value in optional.items() if value is not None},
+            **({} if self.spent is None else {"spent_is_bound": self.spent_is_bound}),
             **({"movement": self.movement.to_dict()} if self.movement else {}),
             "verdict": self.verdict,
             "reason": self.reason,

@@ -253,6 +253,7 @@ class Supervisor:
             phases=self.phases.closed,
             sampled=site.sampled,
             spent=self.audit.spent,
+            spent_is_bound=self.audit.spent_is_bound,
             sounding_symbols=self.audit.sounding_symbols,
             sounding_seconds=self.audit.sounding_seconds,
             movement=self._movement.so_far(self.catch_up()),

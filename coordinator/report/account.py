@@ -57,7 +57,9 @@ class Account:
             self._sent.feed(record.stated())
             self._mark(record.t)
 
-    def to_dict(self, result: Result | None, judged_at: float) -> dict[str, Any] | None:
+    def to_dict(
+        self, result: Result | None, start: float, judged_at: float
+    ) -> dict[str, Any] | None:
         """The agents' own tally can be higher than the records', and then it stands."""
         if not self._is_kept:
             return None
@@ -66,7 +68,10 @@ class Account:
             before = [step for step in steps if step[0] < judged_at]
             since = [(judged_at, self._gone.at(judged_at)), *steps[len(before) :]]
             steps = before + [(t, None if gone is None else max(gone, stated)) for t, gone in since]
-        return {"gone": steps, "refills": self._refilled_at}
+        is_bound = bool(result and result.spent_is_bound)
+        if is_bound and not self._sent.sent:  # nor is it known when that went
+            steps = [(start, steps[-1][1])]
+        return {"gone": steps, "refills": self._refilled_at, "isBound": is_bound}
 
     def heard(self, result: Result | None) -> dict[str, Any]:
         """The least error of an adversary that listened throughout, or why there is no bound."""

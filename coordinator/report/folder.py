@@ -102,7 +102,7 @@ class RunReader:
             "spentTrue": history.budget.true.steps,
             "actions": self._actions(),
             "phases": list(phase_rows(history.phases)),
-            "account": history.account.to_dict(result, latest),
+            "account": history.account.to_dict(result, start, latest),
             "heard": history.account.heard(result),
             "pilots": history.journey.pilots,
             "message": history.journey.to_dict(result),

@@ -61,6 +61,7 @@ class Result(PlanSummary):
     agents: tuple[Agent, ...] = ()
     phases: tuple[Phase, ...] = ()
     spent: Finite | None = None
+    spent_is_bound: bool = False
     movement: Movement | None = None
     #: These are a message's.
     bursts: tuple[SentBurst, ...] | None = None

@@ -8,6 +8,7 @@ from contextlib import AbstractAsyncContextManager
 from dataclasses import replace
 from typing import Any
 
+from agents.daemon.letterbox import UnansweredError
 from agents.forecast import Forecaster
 from agents.inbox import message_name
 from agents.postage import Postage
@@ -15,7 +16,9 @@ from coordinator.central.assumptions import once_sent
 from coordinator.central.bursts import equal_blocks_airtime, least_airtime
 from coordinator.central.plan import error_bound
 from coordinator.checking.account import Charged
+from coordinator.checking.outcomes import SendVerdict
 from coordinator.overhearing.ear import Overhearing
+from coordinator.oversight.account.audit import TURNS_UNCHECKED
 from coordinator.oversight.agreement import usual_patience
 from coordinator.oversight.folder import PICTURE_FILE, RECORDINGS, RESULT_FILE
 from coordinator.oversight.result import Progress, Result
@@ -105,7 +108,7 @@ class Sender:
         forecaster, length = self._forecaster(request.postage), len(request.message)
         postage = request.postage_on(self._site.scenario, forecaster)
         forecast, epsilon = forecaster.of(length), self._site.channels.epsilon
-        self._bring_forward()
+        self._bring_forward(self._supervisor.treasurer.gone)
         self._folder.trace.record(
             event="message",
             length=length,
@@ -119,7 +122,13 @@ class Sender:
         async with contextlib.AsyncExitStack() as stack:
             if self._tap and (request.record_in or not self._drawn):
                 await stack.enter_async_context(self._tap(self._ear, self._roster.answering()))
-            number = await self._counter.hand_in(request.message, postage)
+            try:
+                number = await self._counter.hand_in(request.message, postage)
+            except (BadInputError, NoRouteError):
+                raise
+            except HetoptError as error:
+                verdict: SendVerdict = "timeout" if isinstance(error, UnansweredError) else "lost"
+                return 0, Ending(verdict, str(error))
             parts = self._site, self._roster, self._supervisor
             self._tracker = tracker = Tracker(number, postage.scale, *parts)
             if meanwhile:
@@ -132,15 +141,15 @@ class Sender:
     def _forecaster(self, postage: Postage) -> Forecaster:
         status = self._roster.contacts[self._rules.source].status
         if not (status and status.plan):
-            raise HetoptError("the source lost its route just as the message was to be sent")
+            raise NoRouteError("the source lost its route just as the message was to be sent")
         left = self._site.channels.epsilon - self._supervisor.treasurer.gone
         return postage.forecaster(status.plan, left, self._rules)
 
-    def _bring_forward(self) -> None:
+    def _bring_forward(self, gone: float) -> None:
         """On a deployment, earlier pilots and messages are in the account and in no record here."""
         self._supervisor.catch_up()
         epsilon = self._site.channels.epsilon
-        unrecorded = min(self._supervisor.treasurer.gone, epsilon) - self._meter.charged
+        unrecorded = min(gone, epsilon) - self._meter.charged
         if self._site.sampled and unrecorded > 1e-9 * epsilon:
             self._folder.trace.record(event="brought-forward", divergence=unrecorded)
 
@@ -149,8 +158,9 @@ class Sender:
     ) -> SendResult:
         site, supervisor, sent = self._site, self._supervisor, self._bursts
         delivery = self._tracker and self._tracker.delivery
-        if not (delivery and delivery.phase >= Phase.DELIVERED):  # the source has not listed it all
-            self._bring_forward()
+        all_listed = delivery and delivery.phase >= Phase.DELIVERED
+        if supervisor.audit.spent_is_bound or not all_listed:
+            self._bring_forward(supervisor.audit.gone)
         supervisor.catch_up()
         received = self._counter.collect(number) if number else None
         arrival = self._arrival(ending, request.message, received)
@@ -186,6 +196,8 @@ class Sender:
                 settled,
                 agents=agent_states(site, self._roster, {}),
                 phases=supervisor.phases.closed,
+                spent=supervisor.audit.spent,
+                spent_is_bound=supervisor.audit.spent_is_bound,
             ),
         )
         self._folder.trace.record(event="outcome", verdict=verdict, route=route)
@@ -218,7 +230,12 @@ class Sender:
 
     def _radio_notes(self) -> list[str]:
         """The only real radios that send messages are software-defined ones."""
-        return [] if self._tap or self._site.gains_are_true else [_STRETCHED]
+        site = self._site
+        notes = {
+            _STRETCHED: not (self._tap or site.gains_are_true),
+            TURNS_UNCHECKED: site.sampled and self._meter.sent,
+        }
+        return [note for note, applies in notes.items() if applies]
 
     def _overhear(self, record: Record) -> None:
         if record["event"] == "model":

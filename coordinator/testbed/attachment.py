@@ -12,7 +12,7 @@ from typing import Any
 from coordinator.deployment.folder import ACCOUNT_FILE, CoordinatorFolder
 from coordinator.deployment.services import STATE_FOLDER
 from coordinator.overhearing.taps import tapping_all
-from coordinator.oversight.account.sounding import pilot_seconds
+from coordinator.oversight.account.sounding import pilot_seconds, turn_seconds
 from coordinator.oversight.agreement import usual_patience
 from coordinator.oversight.folder import RunFolder
 from coordinator.oversight.result import Result
@@ -27,6 +27,7 @@ from coordinator.testbed.handover import sole_use
 from coordinator.testbed.site import Testbed
 from coordinator.testbed.stored import StoredScenario, load_update
 from coordinator.testbed.versions import ModelLedger, newest_known
+from protocol.core.timing import DRIFT_MARGIN
 from protocol.errors import BadInputError
 from protocol.messages.oversight import Status
 from protocol.transport.settings import make_transport
@@ -59,10 +60,11 @@ class Attachment:
 
     @property
     def usual_patience(self) -> float:
-        """Real radios may have to send covert pilots first, one after another."""
-        real = self.manifest.emulated_gains is None
-        sounding = real * len(self.scenario.nodes) * pilot_seconds(self.scenario)
-        return usual_patience(self.scenario) + sounding
+        """Real radios may have to wait out an earlier turn, and then send pilots one by one."""
+        scenario, real = self.scenario, self.manifest.emulated_gains is None
+        earlier = max(turn_seconds(scenario), self._register().turn) * DRIFT_MARGIN
+        sounding = earlier + len(scenario.nodes) * pilot_seconds(scenario)
+        return usual_patience(scenario) + real * sounding
 
     @contextlib.asynccontextmanager
     async def open(
@@ -86,8 +88,7 @@ class Attachment:
             self._site = Testbed(
                 self.scenario, self._roster, run.trace, self._ledger, manifest.emulated_gains
             )
-            register = Register(self.folder.file(ACCOUNT_FILE))
-            self.supervisor = Supervisor(self._site, self._roster, run, register)
+            self.supervisor = Supervisor(self._site, self._roster, run, self._register())
             self.supervisor.listeners.append(on_record)
             try:
                 async with asyncio.TaskGroup() as self._tasks:
@@ -180,6 +181,9 @@ class Attachment:
     def failed(self) -> bool:
         """Whether the work under `open` is being cancelled by an error, and not by the user."""
         return any(task.done() for task in self._background)
+
+    def _register(self) -> Register:
+        return Register(self.folder.file(ACCOUNT_FILE))
 
     async def _gather(self, deadline: float, *, for_all: bool = True) -> None:
         """Wait until every agent is accounted for, or else until one answers."""

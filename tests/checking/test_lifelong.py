@@ -135,3 +135,11 @@ def test_a_register_only_rises(tmp_path):
     for tally in (HIGH, LOW):
         Register(path).raise_to(tally)
     assert Register(path).highest == HIGH
+
+
+def test_a_register_keeps_the_length_of_the_latest_turns_for_the_next_coordinator(tmp_path):
+    (path := tmp_path / "account.json").write_text('{"version": 1, "refill": 0, "drawn": 0}')
+    assert Register(path).turn == 0
+    Register(path).note_turn(60.0)
+    Register(path).raise_to(HIGH)
+    assert (Register(path).highest, Register(path).turn) == (HIGH, 60)

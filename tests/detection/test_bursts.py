@@ -77,7 +77,7 @@ def test_the_command_says_what_it_could_not_count(run):
 
 def test_what_a_deployment_had_spent_before_the_run_is_named(run):
     folder = run({"event": "brought-forward", "divergence": 0.006}, WHOLE_EPSILON[2])
-    assert "Another 60% of ε had gone" in " ".join(remarks(load_transmission(folder)))
+    assert "Up to another 60% of ε had gone" in " ".join(remarks(load_transmission(folder)))
 
 
 def test_a_run_that_ended_in_silence_does_not_read_as_one_that_held_nothing(run):

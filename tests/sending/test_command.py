@@ -2,14 +2,18 @@
 
 import json
 import re
+from unittest.mock import AsyncMock
 
 import pytest
 
+from agents.daemon.letterbox import UnansweredError
 from coordinator.central.bursts import equal_blocks_airtime, least_airtime
+from coordinator.oversight.supervisor import Supervisor
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import scenario_data
 from coordinator.sending.request import for_messages, make_request
-from hetopt import BadInputError, save_scenario
+from coordinator.virtual.troupe import Troupe
+from hetopt import BadInputError, HetoptError, save_scenario
 from tests.commands import assert_refused, hetopt_here
 from tests.networks import graph
 from tests.sending.support import MESSAGE, network
@@ -58,6 +62,28 @@ def test_a_floor_that_rules_the_burst_out_is_named(tmp_path):
     result = json_of(hetopt_here("send", scenario, "--text", "x", "--ideal", "--json"), 3)
     assert (result["verdict"], result["received"], result["spent"]) == ("no-route", None, 0)
     assert "cannot go quiet enough" in result["reason"]
+
+
+@pytest.mark.parametrize(("kind", "verdict"), [(HetoptError, "lost"), (UnansweredError, "timeout")])
+def test_a_message_that_the_source_does_not_take_has_a_result(tmp_path, monkeypatch, kind, verdict):
+    monkeypatch.setattr(Troupe, "hand_in", AsyncMock(side_effect=kind("it is not there")))
+    flags = "--text", "x", "--ideal", "--virtual", "--json"
+    result = json_of(hetopt_here("send", saved(tmp_path, network({"S D": 1})), *flags), 1)
+    assert (result["verdict"], result["reason"]) == (verdict, "it is not there")
+
+
+def test_a_route_that_is_lost_at_the_last_moment_has_a_result(tmp_path, monkeypatch):
+    settle = Supervisor.settle
+
+    async def settle_and_lose_the_route(supervisor, timeout):
+        settled, source = await settle(supervisor, timeout), supervisor._roster.contacts["S"]
+        source.status = source.status._replace(plan=())
+        return settled
+
+    monkeypatch.setattr(Supervisor, "settle", settle_and_lose_the_route)
+    flags = "--text", "x", "--ideal", "--virtual", "--json"
+    result = json_of(hetopt_here("send", saved(tmp_path, network({"S D": 1})), *flags), 3)
+    assert (result["verdict"], result["bursts"]) == ("no-route", [])
 
 
 @pytest.mark.parametrize(

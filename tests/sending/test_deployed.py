@@ -1,12 +1,16 @@
 """Messages and the account on stand-alone agents."""
 
+import json
 import shutil
 import signal
 import subprocess
 
 import pytest
 
+from coordinator.central.plan import error_bound
 from coordinator.register import Register
+from coordinator.report.folder import RunReader
+from coordinator.testbed import attachment
 from protocol.messages.account import Tally
 from tests.commands import assert_refused, hetopt_here
 from tests.sending.support import EPSILON, MESSAGE, divergence, network, of_kind
@@ -55,6 +59,7 @@ def test_messages_share_one_epsilon_with_and_without_a_coordinator(tmp_path, tra
         assert not of_kind(traces(deployed), "sounding")
         first = json_of(send(deployed, "--part", "0.3"))
         assert (first["received"], first["route"]) == (MESSAGE.hex(), list("SaD"))
+        assert not first["spent_is_bound"] and "cannot confirm" in " ".join(first["notes"])
         assert first["divergence"] == pytest.approx(divergence(traces(deployed)))
 
         deployed.agents["a"].send_signal(signal.SIGHUP)
@@ -121,13 +126,38 @@ def test_radios_that_can_only_sound_loudly_refuse(tmp_path):
             assert not deployed.said(node, "which is not covert")
 
 
-def test_a_message_that_cannot_start_still_counts_what_has_gone_of_epsilon(tmp_path):
+def test_all_of_epsilon_counts_as_gone_while_no_agent_answers(tmp_path, monkeypatch):
+    monkeypatch.setattr(attachment, "_FIRST_ANSWER_WITHIN", 0.0)
+    monkeypatch.setattr(attachment, "_INJECT_WITHIN", 0.0)
     with Deployment(tmp_path, RELAYED) as deployed:
-        Register(deployed.out / "coordinator" / "account.json").raise_to(Tally(2, 0.8 * EPSILON))
-        result = json_of(send(deployed, "--timeout", "0.1"), 1)
-    assert (result["verdict"], result["spent"]) == ("timeout", pytest.approx(0.8))
-    assert result["divergence"] == pytest.approx(0.8 * EPSILON)
-    assert result["error_bound"] < 0.47
+        Register(deployed.out / "coordinator" / "account.json").raise_to(Tally(2, 0.25 * EPSILON))
+        for command, *flags in ["attach"], ["send", "--text", "x"]:
+            out = tmp_path / command
+            done = hetopt_here(command, deployed.out, *flags, "--timeout", 0.01, "--out", out)
+            assert "verdict: timeout; up to 100% of ε is spent" in done.stdout
+            result, page = json.loads((out / "result.json").read_text()), RunReader(out).page_data()
+            assert (result["spent"], result["spent_is_bound"]) == (1, True)
+            assert page["account"] == {"gone": [(page["start"], 1)], "refills": [], "isBound": True}
+            assert page["heard"]["errorBound"] == pytest.approx(error_bound(EPSILON))
+    assert (result["divergence"], result["error_bound"]) == (EPSILON, error_bound(EPSILON))
+
+
+@pytest.mark.slow
+def test_one_end_alone_does_not_show_what_is_spent(tmp_path):
+    with Deployment(tmp_path, RELAYED) as deployed:
+        deployed.start()
+        assert deployed.attach()["spent_is_bound"] is False
+        old = deployed.path("S", "state/memory.json").read_bytes()
+        assert hand_to(deployed, "S").returncode == 0
+        deployed.kill("S")
+        deployed.kill("D")
+        deployed.path("S", "state/memory.json").write_bytes(old)
+        deployed.start("S")
+        alone = json.loads(hetopt_here("attach", deployed.out, "--json", "--timeout", 3).stdout)
+        assert (alone["spent"], alone["spent_is_bound"]) == (1, True)
+        deployed.start("D")
+        together = deployed.attach()
+        assert (0.9 < together["spent"] < 1, together["spent_is_bound"]) == (True, False)
 
 
 def test_a_deployment_that_holds_powers_takes_no_message(tmp_path):

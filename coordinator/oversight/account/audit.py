@@ -9,6 +9,11 @@ from coordinator.oversight.account.treasurer import Treasurer
 from protocol.link.charges import airtime
 from protocol.link.rules import Rules
 
+TURNS_UNCHECKED = (
+    "The figures hold if the radios took turns. The protocol sees to that, but a deployment's "
+    "reports cannot confirm it."
+)
+
 
 class Audit:
     """Records that are `sampled` have the coordinator's times, which do not show who overlapped."""
@@ -16,11 +21,15 @@ class Audit:
     def __init__(self, rules: Rules, treasurer: Treasurer, *, sampled: bool) -> None:
         self._rules = rules
         self._treasurer = treasurer
+        self._sampled = sampled
+        #: Whether the records go back to the start of the present ε.
+        self._from_the_start = not sampled
         self.meter = AccountMeter(rules, sampled=sampled)
         self._turns = None if sampled else TurnCheck()
 
     def feed(self, record: Mapping[str, Any]) -> None:
         if self._rules.epsilon:
+            self._from_the_start |= record["event"] == "refill"
             self.meter.feed(record)
             if self._turns:
                 self._turns.feed(record)
@@ -32,17 +41,26 @@ class Audit:
     @property
     def spent(self) -> float | None:
         """The worst of the three readings, as a fraction of ε. None if time has no price."""
-        rules, meter = self._rules, self.meter
-        if not (rules.epsilon and (rules.duration or rules.objective == "airtime")):
-            return None
-        return max(self._treasurer.gone, meter.charged, meter.charged_true) / rules.epsilon
+        epsilon, meter = self._lifelong_epsilon, self.meter
+        return max(self.gone, meter.charged, meter.charged_true) / epsilon if epsilon else None
+
+    @property
+    def gone(self) -> float:
+        """The account's reading, or all of ε while that cannot be had."""
+        return (self._lifelong_epsilon or 0.0) if self.spent_is_bound else self._treasurer.gone
+
+    @property
+    def spent_is_bound(self) -> bool:
+        """Whether nobody can say what is gone, so that all of ε counts."""
+        return bool(self._sampled and self._lifelong_epsilon and not self._treasurer.knows_all_gone)
 
     @property
     def spent_so_far(self) -> float | None:
-        """The same, but by the records alone while the account is closed for a refill."""
-        spent, epsilon = self.spent, self._rules.epsilon
-        closed = spent is not None and self._treasurer.doing
-        return self.meter.charged_true / epsilon if closed and epsilon else spent
+        """None while it is unknown, and by the records alone while the account is closed."""
+        epsilon = self._lifelong_epsilon
+        if epsilon and self._treasurer.doing and self._from_the_start:
+            return self.meter.charged_true / epsilon
+        return None if self.spent_is_bound else self.spent
 
     @property
     def sounding_symbols(self) -> float | None:
@@ -53,3 +71,8 @@ class Audit:
     def sounding_seconds(self) -> float | None:
         symbols, speed = self.sounding_symbols, self._rules.symbols_per_second
         return symbols / speed if symbols and speed else None
+
+    @property
+    def _lifelong_epsilon(self) -> float | None:
+        rules = self._rules
+        return rules.epsilon if rules.duration or rules.objective == "airtime" else None

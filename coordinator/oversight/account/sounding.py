@@ -22,12 +22,19 @@ def pilot_seconds(scenario: Scenario) -> float:
     return scenario.pilots / 2 / min(widths) if widths and scenario.sounding_share else 0.0
 
 
+def turn_seconds(scenario: Scenario) -> float:
+    """How long a turn can keep a real radio on the air."""
+    return _TURN + pilot_seconds(scenario) if scenario.sounding_share else 0.0
+
+
 class Sounding:
     def __init__(self, site: Site, roster: Roster, trace: Trace) -> None:
         self._site, self._roster, self._trace = site, roster, trace
         self._rules = site.channels.rules
         self._loop = asyncio.get_running_loop()
-        self._length = _TURN + (0.0 if site.gains_are_true else pilot_seconds(site.scenario))
+        #: How long a turn can keep a radio on the air. Emulated pilots take no time.
+        self.on_air = 0.0 if site.gains_are_true else turn_seconds(site.scenario)
+        self._length = self.on_air or _TURN
 
     async def gather(self) -> None:
         """Wait for all that should answer. One that misses a sounding has to wait for a refill."""

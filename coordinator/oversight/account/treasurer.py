@@ -55,6 +55,8 @@ class Treasurer:
         self._must_refill = False
         #: The tally that a refill is to open with, once nothing more has to be done before that.
         self._opening: Tally | None = None
+        #: The ends as they last answered together, with tallies that needed no restoring.
+        self._compared: tuple[Contact, ...] = ()
         #: What it is in the middle of, if anything.
         self.doing: str | None = None
 
@@ -113,6 +115,13 @@ class Treasurer:
         in_hand = max(balance.credit - self._promised, 0.0) if balance and current else 0.0
         return max(highest.drawn - in_hand, 0.0)
 
+    @property
+    def knows_all_gone(self) -> bool:
+        """The ends spend without the coordinator, and one alone may have an old copy's tally."""
+        self._note_tallies()
+        heard = [self._roster.contacts[name] for name in self._roster.answering()]
+        return any(end is contact for end in self._compared for contact in heard)
+
     async def _attend(self) -> None:
         self._note_tallies()
         need, ends = self._need(), self._ends()
@@ -143,17 +152,19 @@ class Treasurer:
             await self._impose(ends, Tally(number, self._epsilon))
         if not first:
             await self._until(ends, lambda: not _delivering(ends[0]))
-            await asyncio.sleep(self._timers.lease * DRIFT_MARGIN)
+            # A node goes on with a turn though its coordinator has gone, and may be out of reach.
+            self.doing = "the account of ε is closed until no radio can be on the air"
+            longest = max(self._timers.lease, sounding.on_air, self._register.turn)
+            await asyncio.sleep(longest * DRIFT_MARGIN)
         self._must_refill = False
         self._trace.record(event="refill", refill=number + 1)
         roundup = None
         if self._rules.sounding_share:
             self.doing = "the nodes are sending covert pilots in turn"
+            self._register.note_turn(sounding.on_air)
             roundup = await sounding.run(number)
         self._opening = Tally(number + 1, self._rules.sounding_epsilon)
-        with contextlib.suppress(
-            _InterruptedError
-        ):  # the pilots are paid for, whatever the ends do
+        with contextlib.suppress(_InterruptedError):  # the pilots are paid for in any case
             await self._open(ends, self._opening)
         if roundup:
             self.doing = "the nodes are working out their gains"
@@ -212,6 +223,8 @@ class Treasurer:
             balance = _balance(self._roster.contacts[name])
             if balance and balance.tally and balance.stored:
                 self._register.raise_to(balance.tally)
+        if (ends := self._ends()) and self._need() is not Need.RESTORING:
+            self._compared = ends
 
     def _source_balance(self) -> Balance | None:
         source = self._rules.source

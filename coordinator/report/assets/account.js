@@ -7,6 +7,7 @@ function accountText({ account, epsilon }, time) {
   if (isOverspent(gone)) {
     return html("span", { class: "bad" }, `overspent: ${figure(gone ?? Infinity, 4)} times ε`);
   }
+  if (account.isBound && gone >= 1) return `it is unknown what is left of ε = ${figure(epsilon)}`;
   return `${percentDown(1 - gone)} of ε = ${figure(epsilon)} is left`;
 }
 

@@ -45,7 +45,8 @@ function errorFacts({ promise, heard, message, objective, duration: seconds }) {
 
 function spendingFacts(run) {
   return [
-    run.account && fact("ε spent", peakMark(run.account.gone.slice(-1))),
+    run.account &&
+      fact(`ε spent${run.account.isBound ? ", at most" : ""}`, peakMark(run.account.gone.slice(-1))),
     holdsPowers(run) &&
       fact(run.result?.sampled ? "peak budget, sampled" : "peak budget", peakMark(run.spent)),
     peakOf(run.spentTrue) > Math.max(peakOf(run.spent), 1) * WITHIN_BUDGET &&
