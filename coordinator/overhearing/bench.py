@@ -4,6 +4,7 @@ import math
 import os
 import threading
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -70,9 +71,9 @@ def emit(tuning: Tuning, seconds: float, *, carrier_only: bool) -> None:
     total, power = math.ceil(seconds * tuning.rate), 0.0 if carrier_only else DRIVE**2
     sizes = (min(_PIECE, total - start) for start in range(0, total, _PIECE))
     try:
-        device.set("Gain", tuning.gain, "TX")
         pieces = (unpack(os.urandom(_PIECE // 4), size, power) for size in sizes)
-        device.send(pieces, None, tuning.rate, threading.Event())
+        turn_up = partial(device.set, "Gain", tuning.gain, "TX")
+        device.send(pieces, None, tuning.rate, threading.Event(), turn_up)
     finally:
         device.lower_gain()
 

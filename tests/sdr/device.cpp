@@ -8,6 +8,7 @@
 // FOLDER/NAME.state   The registers, which outlive a killed process as a real radio's do.
 // FOLDER/NAME.samples All that left the converter, in √W at the antenna, by sample since the epoch.
 // FOLDER/NAME.carrier A line "SECONDS WATTS" for each change in the carrier that leaks.
+// FOLDER/NAME.tones   A line "CAUSE GAIN" for each step at which a real transmitter may emit a tone.
 
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -87,6 +88,7 @@ public:
     double getSampleRate(int, size_t) const override { return rate; }
     void setFrequency(int way, size_t, double hz, const SoapySDR::Kwargs &) override {
         if (!has("ignores-frequency")) own->frequency[way] = hz;
+        if (way == SOAPY_SDR_TX) noteTone("tuning");
     }
     double getFrequency(int way, size_t) const override { return own->frequency[way]; }
     SoapySDR::Range getGainRange(int, size_t) const override { return {0, 90}; }
@@ -124,10 +126,12 @@ public:
     SoapySDR::Stream *setupStream(int way, Text format, const std::vector<size_t> &, const SoapySDR::Kwargs &) override {
         checkPlug();
         if (format != "CF32") throw std::runtime_error("the only format is CF32");
+        if (way == SOAPY_SDR_TX) noteTone("stream");
         return reinterpret_cast<SoapySDR::Stream *>(&antenna[way]);
     }
     int activateStream(SoapySDR::Stream *stream, int, long long, size_t) override {
         if (transmits(stream)) {
+            noteTone("stream");
             own->chainOn = true;
             nextOut = status = 0;
             noteCarrier();
@@ -213,6 +217,10 @@ private:
         own->carrierWatts = watts;
         std::ofstream(path(node + ".carrier"), std::ios::app)
             << std::setprecision(12) << (systemTime() - epoch) * 1e-9 << " " << watts << "\n";
+    }
+
+    void noteTone(Text cause) const {
+        std::ofstream(path(node + ".tones"), std::ios::app) << cause << " " << own->gain[SOAPY_SDR_TX] << "\n";
     }
 
     bool has(Text fault) const {

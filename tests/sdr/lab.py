@@ -70,6 +70,11 @@ class Lab:
         lines = path.read_text().split("\n")[:-1] if path.exists() else []
         return [tuple(map(float, line.split())) for line in lines]
 
+    def tones(self, node):
+        """Each step at which a real transmitter may emit a tone, and its gain at the time."""
+        lines = (self.folder / f"{node}.tones").read_text().splitlines()
+        return [(cause, float(gain)) for cause, gain in map(str.split, lines)]
+
     def is_on(self, node):
         return any(watts for _, watts in self.carrier(node)[-1:])
 

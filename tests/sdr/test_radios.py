@@ -138,6 +138,14 @@ async def test_a_radio_that_is_unfit_does_not_open(lab, fault, words):
         async with opened(lab, "A", tx_antenna="TX", idle_antenna="NONE"):
             pass
     assert lab.carrier("A") == []
+    assert ("tuning", 0) not in lab.tones("A")
+
+
+async def test_the_transmitter_is_tuned_once_and_its_streams_start_at_the_least_gain(lab):
+    for _ in range(2):
+        async with opened(lab, "A") as a:
+            await transmit(a, burst())
+    assert [tone for tone in lab.tones("A") if tone != ("stream", 0)] == [("tuning", 0)]
 
 
 @pytest.mark.parametrize(

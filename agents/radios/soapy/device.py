@@ -4,7 +4,7 @@ import contextlib
 import math
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -85,14 +85,21 @@ class Device:
             pass
 
     def send(
-        self, pieces: Iterable[Samples], start: int | None, rate: float, stop: threading.Event
+        self,
+        pieces: Iterable[Samples],
+        start: int | None,
+        rate: float,
+        stop: threading.Event,
+        turn_up: Callable[[], None],
     ) -> None:
         """One burst, from `start` on the device's clock or else at once, until its end or `stop`.
 
-        The transmit chain is on only in here.
+        The transmit chain is on only in here. Some radios calibrate themselves with a tone as a
+        stream starts, so the gain should be at its lowest until `turn_up` is called.
         """
         with self._stream("TX") as stream:
             self._check(self.call("activateStream", stream))
+            turn_up()
             delay = _UNTIMED if start is None else (start - self.call("getHardwareTime")) / 1e9
             began, count = time.monotonic() + delay, 0
             for piece, last in _with_last(pieces):

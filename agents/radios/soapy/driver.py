@@ -29,13 +29,13 @@ class SoapyDriver:
         try:
             device.require("RX")
             tuning = radio.frequency_hz, radio.sample_rate, radio.frequency_error_hz / 2
-            device.tune("TX", *tuning)
             device.tune("RX", *tuning)
             device.fix_rx_gain(radio.rx_gain)
             if radio.rx_antenna:
                 device.set("Antenna", radio.rx_antenna, "RX")
-            self._try_gain()
             self._clocks = Clocks(device, radio)
+            self._try_gain()
+            device.tune("TX", *tuning)  # last, since a radio that fails is opened again and again
         except RadioError as error:
             raise RadioError(str(error), silent=True) from None
         self._leased = 0.0

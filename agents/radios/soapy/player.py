@@ -76,18 +76,22 @@ class Player:
             within = radio.frequency_error_hz / 2 / radio.frequency_hz
             device.confirm("SampleRate", radio.sample_rate, "TX", within * radio.sample_rate)
             device.confirm("Frequency", radio.frequency_hz, "TX", within * radio.frequency_hz)
-            device.set("Gain", self.level.gain, "TX")
-            if radio.tx_antenna:
-                device.set("Antenna", radio.tx_antenna, "TX")
-            if time.monotonic() >= self._starts_at:  # not every device refuses a time that is past
-                raise BurstError("the burst was late, and was not sent; a longer lead_time may do")
+            self._turn_up()  # a trial, so that the chain stays off if it is going to fail
+            rest(device, radio)
             self.on, on_since = True, time.monotonic()
-            device.send(self._pieces(), start, radio.sample_rate, self._stop)
+            device.send(self._pieces(), start, radio.sample_rate, self._stop, self._turn_up)
         finally:
             rest(device, radio)
             self.on = False
         if (extra := time.monotonic() - on_since - leaking_time(radio, self._samples)) > 0:
             raise BurstError(f"its carrier may have leaked {extra:.2g} s longer than was charged")
+
+    def _turn_up(self) -> None:
+        self._device.set("Gain", self.level.gain, "TX")
+        if self._radio.tx_antenna:
+            self._device.set("Antenna", self._radio.tx_antenna, "TX")
+        if time.monotonic() >= self._starts_at:  # not every device refuses a time that is past
+            raise BurstError("the burst was late, and was not sent; a longer lead_time may do")
 
     def _pieces(self) -> Iterator[Samples]:
         while packed := self._chips.read(_PIECE_BYTES):
