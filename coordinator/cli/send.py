@@ -73,7 +73,7 @@ def send(
     from coordinator.cli.live import LiveView
     from coordinator.cli.networks import make_network
     from coordinator.cli.outcome import run_until_signalled
-    from coordinator.driving.network import checked_request
+    from coordinator.driving.network import checked_request, send_request
     from coordinator.scenario.generate import generate_scenario
     from coordinator.sending.request import for_messages, load_for_messages, make_request
     from coordinator.testbed.attachment import Attachment
@@ -120,15 +120,7 @@ def send(
 
         async def emulate() -> tuple[SendResult, Scenario]:
             async with network, view.showing(network.progress):
-                result = await network.send(
-                    request.message,
-                    part=part,
-                    scale=scale,
-                    record=record,
-                    allow_long=allow_long,
-                    play=True,
-                    timeout=timeout,
-                )
+                result = await send_request(network, request, play=True, timeout=timeout)
                 return result, network.scenario
 
         say(f"Starting {len(scenario.nodes)} agents")

@@ -130,15 +130,10 @@ class Network(ABC):
         The scenario needs `objective = "airtime"`. With `play`, its events happen while the message
         is on its way. Raises `BadInputError` for a spent account, or an empty or too long message.
         """
-        director, timeout = self._director, _checked(timeout, "send")
-        if director.sender is None:
-            raise BadInputError('send: the scenario needs objective = "airtime", to carry messages')
         request = checked_request(
             self, message, part=part, scale=scale, record=record, allow_long=allow_long
         )
-        return await self._run(
-            director.sender.send(request, timeout, director.replay if play else None)
-        )
+        return await send_request(self, request, play=play, timeout=timeout)
 
     async def refill(self) -> None:
         """Start another ε, with another sounding if pilots are covert. `settle` waits for it."""
@@ -225,12 +220,24 @@ def checked_request(
     """Raises `BadInputError` for a message that is too much for it. It need not be running."""
     from coordinator.sending.request import make_request
 
+    if network.scenario.objective != "airtime":
+        raise BadInputError('send: the scenario needs objective = "airtime", to carry messages')
     limited = network._makes_samples(record=record) and not allow_long
     request = make_request(
         message, part=part, scale=scale, record=record, out=network._out, limited=limited
     )
     request.check_in_advance(network.scenario)
     return request
+
+
+async def send_request(
+    network: Network, request: "Request", *, play: bool, timeout: float | None
+) -> SendResult:
+    """`Network.send`, for what `checked_request` has given."""
+    director, timeout = network._director, _checked(timeout, "send")
+    assert director.sender is not None
+    meanwhile = director.replay if play else None
+    return await network._run(director.sender.send(request, timeout, meanwhile))
 
 
 def _checked(timeout: object, caller: str) -> float | None:
