@@ -3,9 +3,9 @@
 import math
 from collections.abc import Iterator, Mapping
 
+from agents.terms import difference
 from protocol.core.held_model import Standing
 from protocol.core.view import View
-from protocol.messages.fields import Terms
 from protocol.messages.oversight import COORDINATOR
 from protocol.wire.seal import WIRE_VERSION
 
@@ -21,7 +21,11 @@ def core_warnings(view: View, now: float) -> Iterator[str]:
     elif view.spent:
         yield "silent: ε is spent; hetopt attach --refill starts another"
     for name, terms in view.mismatched(now).items():
-        yield f"{name!r} cannot share a route with this node: {_difference(terms, view.terms)}"
+        cause = difference(terms, view.terms, "this node's")
+        yield (
+            f"{name!r} cannot share a route with this node: it runs under {cause}; "
+            "restart the one with the older configuration"
+        )
     for name in view.contested(now):
         who = "coordinators are attached" if name == COORDINATOR else f"devices use the id {name!r}"
         yield f"two {who}; both are shunned until one stops"
@@ -40,15 +44,6 @@ def wire_warnings(versions: Mapping[str, int]) -> Iterator[str]:
             f"{older} needs an upgrade: {peer} speaks version {version} of the wire, "
             f"and this node version {WIRE_VERSION}"
         )
-
-
-def _difference(theirs: Terms, ours: Terms) -> str:
-    causes = []
-    if theirs.rules != ours.rules:
-        causes.append("it runs under other rules (ends, budget, model or modes)")
-    if theirs.lease != ours.lease:
-        causes.append(f"its lease is {theirs.lease:g} s and this node's {ours.lease:g} s")
-    return f"{', and '.join(causes)}; restart the one with the older configuration"
 
 
 def _round_up(seconds: float) -> float:

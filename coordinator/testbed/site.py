@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
+from agents.terms import difference, terms_of
 from agents.trace import Trace
 from coordinator.deployment.folder import gains_digest
 from coordinator.environment.control import Impairment
@@ -10,9 +11,7 @@ from coordinator.scenario.channels import resolve
 from coordinator.scenario.model import Scenario
 from coordinator.testbed.versions import ModelLedger
 from protocol.link.figures import Powers
-from protocol.messages.fields import Terms
 from protocol.messages.oversight import Status
-from protocol.wire.keys import rules_digest
 from protocol.wire.seal import WIRE_VERSION
 
 #: How long a sighting stands if no other follows. It is longer than the gap between sightings.
@@ -50,7 +49,7 @@ class Testbed:
 
     def become(self, scenario: Scenario) -> None:
         self.scenario, self.channels = scenario, resolve(scenario)
-        self._terms = Terms(rules_digest(scenario.rules), scenario.lease)
+        self._terms = terms_of(scenario.rules, scenario.lease)
         self.gains_are_true = self._emulated_gains == gains_digest(self.channels)
 
     def up(self) -> Collection[str]:
@@ -69,8 +68,8 @@ class Testbed:
         }
         for name in self._roster.answering():
             status = self._roster.contacts[name].status
-            if status and status.terms != self._terms:
-                causes[name] = _difference(status.terms, self._terms)
+            if status and (cause := difference(status.terms, self._terms, "the deployment's")):
+                causes[name] = f"it runs under {cause}; restart it with its present configuration"
         return causes
 
     def remarks(self, name: str) -> list[str]:
@@ -138,15 +137,6 @@ class Testbed:
         if route != self._route and all(hop in known for hop in route):
             self._route = route
             self._trace.record(node=name, event="route", route=route)
-
-
-def _difference(theirs: Terms, deployed: Terms) -> str:
-    causes = []
-    if theirs.rules != deployed.rules:
-        causes.append("other rules (ends, budget, model or modes) than the deployment's")
-    if theirs.lease != deployed.lease:
-        causes.append(f"a lease of {theirs.lease:g} s, and not the deployed {deployed.lease:g} s")
-    return f"it runs with {' and '.join(causes)}; restart it with its present configuration"
 
 
 def _setting(status: Status) -> tuple[int, int, Powers]:

@@ -3,11 +3,11 @@
 import os
 from pathlib import Path
 
+from agents.terms import difference, terms_of
 from coordinator.deployment.folder import SCENARIO_FILE, CoordinatorFolder
 from coordinator.scenario.files import load_scenario, save_scenario
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
-from protocol.wire.keys import rules_digest
 
 
 class StoredScenario:
@@ -48,9 +48,6 @@ def misfit(update: Scenario, deployed: Scenario) -> str | None:
     """Why agents that were deployed for the one scenario cannot take the other's model."""
     if strangers := set(update.node_ids) ^ set(deployed.node_ids):
         return f"node {min(strangers)!r} is not in both it and the deployment"
-    if rules_digest(update.rules) != rules_digest(deployed.rules):
-        return (
-            "its ends, budget, duration, required rate, model, objective, modes or bandwidths "
-            "differ from the deployment's"
-        )
-    return "its lease differs from the deployment's" if update.lease != deployed.lease else None
+    theirs, ours = (terms_of(one.rules, one.lease) for one in (update, deployed))
+    cause = difference(theirs, ours, "the deployment's")
+    return f"it has {cause}" if cause else None

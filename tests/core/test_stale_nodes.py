@@ -119,7 +119,7 @@ def test_a_shorter_lease_waits_out_the_longer_one(relay):
     world.run(1)
     assert on_air(world) == {"S", "b"}
     assert_recovers(world)
-    assert ("its lease is 10 s and this node's 0.5 s" in warnings(world, "S")) == (
+    assert ("a lease of 10 s instead of this node's 0.5 s" in warnings(world, "S")) == (
         relay == "running"
     )
 

@@ -1,0 +1,22 @@
+"""The terms that agents must share to work together, and how two sets of them differ."""
+
+from protocol.link.rules import Rules
+from protocol.messages.fields import Terms
+from protocol.wire.keys import rules_digest
+
+#: Terms hold only a digest of these, so which of them differs is unknown.
+_RULES = "ends, budget, duration, required rate, sounding share, model, objective or modes"
+
+
+def terms_of(rules: Rules, lease: float) -> Terms:
+    return Terms(rules_digest(rules), lease)
+
+
+def difference(theirs: Terms, ours: Terms, whose: str) -> str:
+    """What `theirs` has that `ours` has not, or nothing. `whose` says whose `ours` are."""
+    causes = []
+    if theirs.rules != ours.rules:
+        causes.append(f"other rules ({_RULES}) than {whose}")
+    if theirs.lease != ours.lease:
+        causes.append(f"a lease of {theirs.lease:g} s instead of {whose} {ours.lease:g} s")
+    return ", and ".join(causes)
