@@ -7,6 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import psutil
 import pytest
 
 ROOT = Path(__file__).parent.parent
@@ -86,3 +87,10 @@ def shared_data(name):
     path = Path(os.environ.get("HETOPT_DATA", ROOT.parent / "shared" / "data")) / name
     require(path.exists(), f"the data file {name} in the folder that HETOPT_DATA names")
     return path
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

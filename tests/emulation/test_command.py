@@ -17,7 +17,8 @@ from coordinator.emulation.launcher import allow_descriptors
 from hetopt import HetoptError, load_scenario, save_scenario
 from tests.emulation.audit import peak_spending, records
 from tests.networks import DIAMOND, graph
-from tests.support import HETOPT, hetopt, hetopt_json
+from tests.support import HETOPT, has_ended, hetopt, hetopt_json
+from tests.testbed.support import eventually
 
 
 @pytest.fixture
@@ -130,8 +131,7 @@ def test_however_the_launcher_ends_no_agent_is_left(written, tmp_path, transport
             launcher.kill()
     assert launcher.returncode == (-number if number == signal.SIGKILL else 128 + number)
     assert len(family) >= 5
-    _, alive = psutil.wait_procs(family, timeout=1)
-    assert [one for one in alive if one.status() != psutil.STATUS_ZOMBIE] == []
+    eventually(lambda: all(map(has_ended, family)))
     assert list(scratch.iterdir()) == []
 
 

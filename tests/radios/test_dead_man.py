@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from tests.radios.support import after, eventually
+from tests.support import has_ended
 
 HOLDER = """
 import asyncio, json, pathlib, sys, time
@@ -51,13 +52,6 @@ def start_holder(air):
 
 def dead_man():
     return next(p for p in psutil.Process().children() if "agents.radios.deadman" in p.cmdline())
-
-
-def has_ended(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])

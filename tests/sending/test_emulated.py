@@ -88,7 +88,10 @@ async def strike_during(transmitter, scenario, strike, folder):
 
 
 async def test_a_dead_relay_is_routed_round_from_the_last_holder(tmp_path):
-    result = await strike_during("a", network(), lambda running: running.kill("b"), tmp_path)
+    keys = {"ideal": True, "out": tmp_path, "preload": [f"{FAULTY}.dying_relay"]}
+    async with EmulatedNetwork(network(), **keys) as running:
+        result = await running.send(MESSAGE)
+    assert ("a", "b", False) in [(b.transmitter, b.receiver, b.arrived) for b in result.bursts]
     assert (result.verdict, result.received, result.route) == ("delivered", MESSAGE, tuple("SacD"))
     assert [one.arrived for one in result.bursts if one.transmitter == "S"].count(True) == 1
     assert divergence(records(tmp_path)) <= EPSILON

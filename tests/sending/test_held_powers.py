@@ -1,9 +1,10 @@
-"""Real agents hold their powers only for as long as ε lasts."""
+"""Agents hold their powers only for as long as ε lasts."""
 
-import asyncio
 import itertools
 
-from hetopt import EmulatedNetwork, parse_scenario
+import pytest
+
+from hetopt import EmulatedNetwork, SimulatedNetwork, parse_scenario
 from tests.emulation.audit import records
 from tests.field import ONE_LINK
 
@@ -20,14 +21,18 @@ def seconds_on_air(folder):
 
 async def run_dry(network):
     while (result := await network.settle()).verdict == "optimal":
-        await asyncio.sleep(0.1)
+        await network.wait(0.1)
     assert (result.verdict, result.spent, result.exit_status) == ("spent", 1, 0), result.reason
     return result
 
 
-async def test_the_radios_fall_silent_for_good_until_a_refill(tmp_path):
+# On a busy machine, real agents can spend all of so short an ε before the first verdict.
+@pytest.mark.parametrize(
+    "kind", [SimulatedNetwork, pytest.param(EmulatedNetwork, marks=pytest.mark.slow)]
+)
+async def test_the_radios_fall_silent_for_good_until_a_refill(tmp_path, kind):
     scenario = parse_scenario(ONE_LINK | {"lease": 0.4, "duration": 1.5})
-    async with EmulatedNetwork(scenario, ideal=True, out=tmp_path) as network:
+    async with kind(scenario, ideal=True, out=tmp_path) as network:
         first = await network.settle()
         assert first.verdict == "optimal"
         result = await run_dry(network)
