@@ -8,7 +8,7 @@ from pydantic import AfterValidator, Field, JsonValue, model_validator
 
 from agents.radios.iw.card import MIN_CARD_DBM
 from agents.radios.soapy.calibration import Step
-from protocol.core.timing import lease_needed
+from protocol.core.timing import least_lease
 from protocol.errors import BadInputError
 from protocol.files.documents import Table
 from protocol.link.rules import Name
@@ -161,7 +161,7 @@ def shortest_lease(radio: RadioSettings) -> float:
 
     `silence_time` stands for the time of an order, since it is all that is known of the radio.
     """
-    return round(lease_needed(0.0, radio.silence_time), 6)
+    return round(least_lease(0.0, radio.silence_time), 6)
 
 
 def lease_problem(lease: float, radios: Mapping[str, RadioSettings]) -> str | None:

@@ -58,10 +58,11 @@ class Radios:
             self._begin_burst(device, cue, order.model)
         world.step(device, partial(self._confirm, order))
 
-    def _confirm(self, order: Order, device: Device) -> None:
+    def _confirm(self, order: Order, device: Device) -> bool:
         device.radio_busy = False
-        device.node.radio_confirmed(order, device.clock.local(self._world.time))
+        wakes = device.node.radio_confirmed(order, device.clock.local(self._world.time))
         self._next_order(device)
+        return wakes
 
     def _begin_burst(self, device: Device, cue: Cue, model: int) -> None:
         """It is charged in full, though a fault may cut it short."""

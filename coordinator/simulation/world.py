@@ -195,12 +195,11 @@ class World:
     def _inform(self, device: Device, step: Callable[[Device], None]) -> None:
         self.after(self.lag * self.random.random(), self.step, device, step)
 
-    def step(self, device: Device, step: Callable[[Device], None]) -> None:
-        """Hand the device something now, or when it resumes."""
+    def step(self, device: Device, step: Callable[[Device], bool | None]) -> None:
+        """Hand the device something now, or when it resumes. It wakes unless told False."""
         if device.frozen:
             device.backlog.append(partial(self.step, device, step))
-        elif device.alive:
-            step(device)
+        elif device.alive and step(device) is not False:
             self._wake_at(device, self.time + _REACTION)
 
     def _measure(self, device: Device) -> None:

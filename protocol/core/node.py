@@ -71,8 +71,10 @@ class Node:
         """A hint from the transport. The peer is not used again until it answers."""
         self._parts.peers[peer].doubt()
 
-    def radio_confirmed(self, order: Order, now: float) -> None:
+    def radio_confirmed(self, order: Order, now: float) -> bool:
+        """True if that calls for a `poll`. A mere renewal does not."""
         self._parts.hop.orders.confirm(order, now)
+        return self._parts.hop.awaits_radio
 
     def stored(self, memory: Memory) -> None:
         if self._parts.keeper:

@@ -22,11 +22,12 @@ MAX_RETRY = 30.0
 #: It bounds how long a healed link stays unused, so a slow network backs off less.
 _MAX_BACKOFF, _MAX_BACKOFF_SECONDS = 12, 4.0
 _FIRST_RETRY = 0.3
+_SHORTEST_ASK_AFTER = 0.1
 #: No backlog answers this quickly, so one such answer shows that a slow spell is over.
 _IDLE_ROUND_TRIP = 0.01
 
 
-def lease_needed(round_trip: float, order_time: float) -> float:
+def least_lease(round_trip: float, order_time: float) -> float:
     """The shortest lease under which radios stay on without a gap.
 
     A grant must outlast two renewals, two round trips and two orders to a radio. Renewals take
@@ -60,6 +61,13 @@ class Timers(NamedTuple):
             shortest_retry=max(min(lease, 1.0) / 25, 0.01),
         )
 
+    def next_beat(self, last: float) -> float:
+        """When to renew what was renewed at `last`. On one beat, all renewals wake a node once."""
+        if last == -math.inf:
+            return last
+        # A timer may fire a rounding error early, and that must not make the same beat due again.
+        return (math.floor(last / self.renewal + 1e-3) + 1) * self.renewal
+
 
 class Typical:
     """The median of the last few timings, which one stall does not move."""
@@ -89,6 +97,11 @@ class RoundTrip:
     def retry(self) -> float:
         """How long to wait for an answer."""
         return self._retry
+
+    @property
+    def ask_after(self) -> float:
+        """Changes come in runs, so whether they have arrived is asked this long after the first."""
+        return max(_SHORTEST_ASK_AFTER, 2 * self.smoothed)
 
     @property
     def usual_tries(self) -> float:
@@ -124,32 +137,32 @@ class PeerRoundTrip(RoundTrip):
 
     def __init__(self, common: RoundTrip, *, direct: bool) -> None:
         super().__init__(common.timers)
-        self._common = common
+        self.common = common
         self._direct = direct
         self.typical = Typical()
 
     @property
     def retry(self) -> float:
         if not self.timed:
-            return self._common.retry
+            return self.common.retry
         # A slow spell of long ago must not hide a death for long. A peer that is truly slower than
         # this is far outside the bound on the lease.
-        return max(min(self._retry, self.timers.heartbeat), self._common.retry)
+        return max(min(self._retry, self.timers.heartbeat), self.common.retry)
 
     @property
     def usual_tries(self) -> float:
-        return max(self._usual_tries, self._common.usual_tries)
+        return max(self._usual_tries, self.common.usual_tries)
 
     def count(self, tries: int) -> None:
         super().count(tries)
         if self._direct:
-            self._common.count(tries)
+            self.common.count(tries)
 
     def sample(self, seconds: float) -> None:
         self.typical.add(seconds)
         super().sample(seconds)
         if self._direct:
-            self._common.sample(seconds)
+            self.common.sample(seconds)
 
 
 class Exchange:

@@ -103,7 +103,7 @@ class Source(End):
         meter = Meter(rules, LEASE, purse, now) if rules.duration else None
         self.grantor = Grantor(timers, self.embargo, meter)
         self.claimant = Claimant(EagerLine("D"), timers, purse, itertools.repeat(1))
-        self.members = {name: Member(EagerLine(name), timers.renewal) for name in "ab"}
+        self.members = {name: Member(EagerLine(name), timers) for name in "ab"}
         self.serials = {name: itertools.count(1) for name in self.members}
         self.met = dict.fromkeys(self.members)
         self.reroute(route, now)

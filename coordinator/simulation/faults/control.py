@@ -2,7 +2,7 @@
 
 from coordinator.simulation.faults.targets import Targets
 from coordinator.simulation.medium import Medium
-from protocol.core.timing import lease_needed
+from protocol.core.timing import least_lease
 
 #: Of the longest steady delay, or the slowest radio, that the lease is stated to allow.
 _NEAR_THE_BOUND = 0.9
@@ -78,7 +78,7 @@ class ControlFaults:
 
     def _spare_time(self, links: int) -> float:
         """What the lease allows for a round trip and an order, beyond their usual time."""
-        return _NEAR_THE_BOUND * self._world.lease / lease_needed(1, 0) - 0.006 * links
+        return _NEAR_THE_BOUND * self._world.lease / least_lease(1, 0) - 0.006 * links
 
     def _slow_radio(self, seconds: float) -> None:
         name = self._targets.link()[0]

@@ -46,6 +46,8 @@ class Hop:
         self._followed_until = -math.inf
         #: What the last answer said, or None if one is owed.
         self._said: object = None
+        #: Whether it said that the radio had yet to come within the duty.
+        self.awaits_radio = False
         #: Whether the source, while it follows this hop, says that the account is empty.
         self.told_spent = False
 
@@ -93,7 +95,7 @@ class Hop:
         gains = tuple((name, self._outbound(name) or self._silence) for name in probe.receivers)
         if self._said == (within, exposure, gains, post):
             return None
-        self._said = within, exposure, gains, post
+        self._said, self.awaits_radio = (within, exposure, gains, post), not within
         ticket = Ticket(self._incarnation, self._generation, now)
         serial, order_time = next(self._serials), self.orders.time_taken.seconds
         return Answer(

@@ -77,7 +77,7 @@ class Claimant:
         repeated = draw == self._drawn
         self._redraw_gap = min(2 * self._redraw_gap, renewal) if repeated else self.line.retry / 4
         self._drawn, self._redraw_at = draw, now + self._redraw_gap
-        self._requested, self._renew_at = self._wanted, now + renewal
+        self._requested, self._renew_at = self._wanted, self._timers.next_beat(now)
         return Claim(next(self._serials), now, self._wanted, draw)
 
     def receive(self, mandate: Mandate, now: float) -> None:

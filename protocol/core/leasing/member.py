@@ -5,6 +5,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from protocol.core.leasing.line import Line
+from protocol.core.timing import Timers
 from protocol.link.figures import Link
 from protocol.messages.delivery import Cue, Post, Stage
 from protocol.messages.fields import Path
@@ -48,10 +49,10 @@ class Hearing(NamedTuple):
 
 
 class Member:
-    def __init__(self, line: Line, renewal: float) -> None:
+    def __init__(self, line: Line, timers: Timers) -> None:
         self.line = line
         self.name = line.peer.name
-        self._renewal = renewal
+        self._timers = timers
         #: Whether it is on a route or in a delivery, and not merely waiting to be released.
         self.wanted = False
         self.brief = Brief()
@@ -63,6 +64,8 @@ class Member:
     def start_afresh(self) -> None:
         """For another incarnation, whose tickets and answers count from the start."""
         self.line.start_afresh()
+        #: When to ask for links that are not known to be current.
+        self._ask_by = -math.inf
         self.forget_links()
         self._answer: Answer | None = None
         #: When its ticket came, on the source's clock. It was issued no later.
@@ -99,7 +102,7 @@ class Member:
         """Nothing can call for a probe before this, so no grant need be worked out."""
         if self.wanted and self.agrees and self._offered == self.target:
             last = self._granted_at if self.target else self._probed_at
-            return self.line.due_at(last + self._renewal)
+            return self.line.due_at(self._timers.next_beat(last))
         return -math.inf
 
     def assign(self, path: Path, brief: Brief, target: Duty | None) -> None:
@@ -113,8 +116,8 @@ class Member:
             self.outdate()
         self.wanted, self.brief, self.target = bool(path), brief, target
 
-    def outdate(self) -> None:
-        self._knowledge = Knowledge.OUTDATED
+    def outdate(self, ask_by: float = -math.inf) -> None:
+        self._knowledge, self._ask_by = Knowledge.OUTDATED, min(self._ask_by, ask_by)
 
     def forget_links(self) -> None:
         self.links = {}
@@ -127,7 +130,7 @@ class Member:
             return False
         self._answer, self.ticket_at = answer, now
         if self._knowledge is Knowledge.ASKED and answer.echo >= self._asked_in:
-            self._knowledge = Knowledge.CURRENT
+            self._knowledge, self._ask_by = Knowledge.CURRENT, math.inf
         links = {receiver: Link(gains, answer.exposure) for receiver, gains in answer.gains}
         changed, self.links = links != self.links, links
         return changed
@@ -135,11 +138,10 @@ class Member:
     def due_at(self, grant: Grant | None) -> float:
         """When to probe it, given the grant that the probe could carry."""
         answer = self._answer
-        if answer is None or self._knowledge is not Knowledge.CURRENT:
+        if answer is None or (grant and not grant.duty == answer.duty == self._offered):
             return self.line.due_at(-math.inf)
-        if grant and not grant.duty == answer.duty == self._offered:
-            return self.line.due_at(-math.inf)
-        due = (self._granted_at if grant else self._probed_at) + self._renewal
+        last = self._granted_at if grant else self._probed_at
+        due = min(self._timers.next_beat(last), self._ask_by)
         if not answer.within:
             due = min(due, self.ticket_at + _RADIO_RETRIES * self.line.retry)
         return self.line.due_at(due)

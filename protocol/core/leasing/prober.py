@@ -57,15 +57,14 @@ class Prober:
                 paths[transmitter] = roll.path_along(route[:place])
         for name in {**self.members, **paths}:
             if name not in self.members:
-                renewal = self._peers.common.timers.renewal
-                self.members[name] = Member(Line(self._peers[name]), renewal)
+                self.members[name] = Member(Line(self._peers[name]), self._peers.common.timers)
             brief = Brief(tuple(receivers.get(name, ())), roll.cue_for(name), roll.spent)
             self.members[name].assign(paths.get(name, ()), brief, duties.get(name))
         self.total_share = math.fsum(duty.share for duty in duties.values())
 
-    def outdate(self) -> None:
+    def outdate(self, ask_by: float = -math.inf) -> None:
         for member in self.members.values():
-            member.outdate()
+            member.outdate(ask_by)
 
     def met(self, name: str) -> None:
         if member := self.members.get(name):

@@ -20,7 +20,7 @@ from protocol.core.leasing.pinning import Pinning
 from protocol.core.leasing.prober import Prober
 from protocol.core.leasing.roll import Roll
 from protocol.core.liveness import Peers
-from protocol.core.timing import lease_needed
+from protocol.core.timing import least_lease
 from protocol.link.figures import Link
 from protocol.link.rules import Rules
 from protocol.messages.delivery import Delivery, Dispatch
@@ -52,7 +52,9 @@ class Source:
         self._claimant = Claimant(Line(self._destination), timers, purse, serials)
         self._dispatcher: Dispatcher | None = None
         self._advert: Advert | None = None
-        self._roll = Roll((rules.source,))
+        #: With no message on its way, by whether the account is empty.
+        self._idle_rolls = {spent: Roll((rules.source,), spent=spent) for spent in (False, True)}
+        self._roll = self._idle_rolls[False]
         self._must_judge = False
         #: Counts the times that the routes had to be judged again.
         self.revision = 0
@@ -78,7 +80,7 @@ class Source:
         if not members:
             return 0.0
         lines = self._claimant.line, *(member.line for member in members)
-        return lease_needed(
+        return least_lease(
             max(line.round_trip for line in lines), max(member.order_time for member in members)
         )
 
@@ -117,7 +119,8 @@ class Source:
         advert = own_advert if holder == self._rules.source else self._prober.advert(holder)
         if (advert, roll) != (self._advert, self._roll):
             if advert != self._advert:
-                self._prober.outdate()  # any change in it may be a change in some hop's link
+                # A hop tells of a change in its link unasked, but that may have been lost.
+                self._prober.outdate(ask_by=now + self._peers.common.ask_after)
             self._advert, self._roll, self._must_judge = advert, roll, True
             pinning.propose(holder, advert)
         if not self._must_judge:
@@ -147,7 +150,7 @@ class Source:
     def _call_roll(self) -> Roll:
         if dispatcher := self._under_way:
             return dispatcher.roll
-        return Roll((self._rules.source,), spent=bool(self._rules.epsilon and self._purse.empty))
+        return self._idle_rolls[bool(self._rules.epsilon and self._purse.empty)]
 
     def _duties(self) -> dict[str, Duty]:
         if cue := self._roll.cue:

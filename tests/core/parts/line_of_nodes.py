@@ -54,7 +54,9 @@ class Line:
             if value := getattr(ready, kind):
                 self.did[name, kind] = value
         if ready.order:
-            self[name].radio_confirmed(ready.order, self.now)
+            self.did[name, "awaited"] = node.radio_confirmed(ready.order, self.now)
+            if self.did[name, "awaited"]:
+                self.due[name] = self.now
         if ready.memory:
             self[name].stored(ready.memory)
         for packet in ready.packets:

@@ -33,7 +33,7 @@ def grant(hop, ticket, share, now, duration=1.0):
 
 
 def test_a_new_hop_is_silent_and_has_nothing_to_say(hop):
-    assert hop.told_spent is False
+    assert hop.told_spent is hop.awaits_radio is False
     assert (hop.duty, hop.until, hop.next_order(0), hop.next_answer(0)) == (
         None,
         math.inf,

@@ -111,7 +111,7 @@ def test_a_line_that_has_given_up_does_not_work_though_another_reaches_the_node(
 def member(line):
     """It has held its duty since 10 s."""
     reach(line)
-    member = Member(line, TIMERS.renewal)
+    member = Member(line, TIMERS)
     assert (member.wanted, member.brief, member.target) == (False, Brief(), None)
     assert (member.links, member.ticket, member.order_time, member.hearing) == ({}, None, 0, None)
     assert (member.agrees, member.due_at(None)) == (False, AT_ONCE)
@@ -127,9 +127,9 @@ def hear(member, serial, duty=DUTY, gains=GAINS, **fields):
 
 def test_a_member_that_agrees_rests_until_its_grant_is_to_be_renewed(member):
     member.assign(PATH, BRIEF, DUTY)
-    member.probe(2, None, (), 10.25)
+    member.probe(2, None, (), 10.75)
     assert (member.agrees, member.links, member.order_time) == (True, {"D": ((3,), (1,))}, 0.25)
-    assert (member.rests_until, member.due_at(GRANT), member.due_at(None)) == (10.5, 10.5, 10.75)
+    assert (member.rests_until, member.due_at(GRANT), member.due_at(None)) == (10.5, 10.5, 11)
 
 
 def test_a_member_without_a_duty_rests_until_a_renewal_after_any_probe(member):
@@ -145,7 +145,7 @@ def test_a_member_without_a_duty_rests_until_a_renewal_after_any_probe(member):
 
 def test_a_member_that_was_never_granted_anything_rests_too(line):
     reach(line)
-    member = Member(line, TIMERS.renewal)
+    member = Member(line, TIMERS)
     member.assign(PATH, BRIEF, None)
     member.probe(1, None, (), 10.0)
     hear(member, 1, duty=None)
@@ -176,6 +176,15 @@ def test_news_outdates_a_member_until_a_probe_that_carried_it_is_answered(member
     assert not member.agrees
     hear(member, 4, echo=5)
     assert member.agrees
+
+
+def test_links_that_are_only_in_doubt_are_asked_for_by_the_earliest_time_given(member):
+    member.outdate(ask_by=10.25), member.outdate(ask_by=10.375)
+    assert (member.agrees, member.due_at(GRANT)) == (False, 10.25)
+    member.probe(5, None, (), 10.25)
+    hear(member, 2, echo=5)
+    member.outdate(ask_by=99.0)
+    assert (member.agrees, member.due_at(GRANT)) == (False, 10.5)
 
 
 def test_only_a_later_answer_with_other_links_is_a_change(member):

@@ -64,6 +64,13 @@ def test_a_node_is_busy_until_its_radio_confirms_and_through_a_grace(line):
     assert (line.view("S").standing, line.view("S").busy) == (Standing.IN_GRACE, True)
 
 
+def test_a_radios_confirmation_calls_for_a_poll_only_if_the_source_awaits_it(line):
+    assert line.did["a", "awaited"] is False
+    line["D"].measured({"a": (9.0,)}, ["m"])  # so its share falls
+    line.run(0.01)
+    assert line.did["a", "awaited"] is True
+
+
 def test_a_newer_model_reaches_every_node_and_silences_those_that_lack_it(line):
     line["D"].briefed(2, (1.0,))
     line.run(1.6)

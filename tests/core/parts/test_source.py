@@ -54,9 +54,10 @@ def test_a_pinned_route_is_kept_up_through_a_retraction(bench):
     assert (bench.source.pinning.route, bench.probe("a").grant.duration > 1) == (tuple("SaD"), True)
 
 
-def test_any_change_in_the_advert_has_every_hop_asked_again(bench):
+def test_any_change_in_the_advert_has_every_hop_asked_again_a_little_later(bench):
     bench.advert, bench.gains = bench.advert._replace(cost=0.5), {"aD": 2.0}
-    bench.settle()
+    assert (bench.settle(), bench.held["a"].share) == (bench.now + 0.1, HALF)
+    bench.settle(0.1)
     assert bench.held["a"].share == pytest.approx(0.2)
 
 

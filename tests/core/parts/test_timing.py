@@ -1,9 +1,11 @@
 """Retries follow the round trip, so that an overloaded network sheds load."""
 
+import math
+
 import pytest
 
 from protocol.core.liveness import Peer
-from protocol.core.timing import Exchange, PeerRoundTrip, RoundTrip, Timers, Typical, lease_needed
+from protocol.core.timing import Exchange, PeerRoundTrip, RoundTrip, Timers, Typical, least_lease
 
 
 def answered_after(seconds):
@@ -44,7 +46,22 @@ def test_the_lease_sets_every_timer(timers):
 
 
 def test_a_lease_must_be_five_times_a_round_trip_and_an_order():
-    assert lease_needed(0.25, 0.5) == 3.75
+    assert least_lease(0.25, 0.5) == 3.75
+
+
+@pytest.mark.parametrize(
+    ("last", "beat"),
+    [(10.0, 10.5), (10.499, 10.5), (10.4999999, 11), (-0.25, 0), (-math.inf, -math.inf)],
+)
+def test_renewals_fall_on_one_beat_and_never_twice_on_the_same(last, beat):
+    assert Timers.for_lease(2).next_beat(last) == beat
+
+
+@pytest.mark.parametrize(("seconds", "wait"), [(0.01, 0.1), (0.25, 0.5)])
+def test_a_run_of_changes_lasts_two_round_trips_and_at_least_a_tenth_of_a_second(seconds, wait):
+    round_trip = RoundTrip(Timers.for_lease(1))
+    round_trip.sample(seconds)
+    assert round_trip.ask_after == wait
 
 
 def test_the_typical_timing_is_the_median_of_the_last_five():
