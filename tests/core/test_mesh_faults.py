@@ -91,6 +91,7 @@ def test_old_announcements_are_never_accepted_again(restarted):
         crash(world, restarted)
         world.start(restarted)
     assert_recovers(world)
+    world.run(12)  # for the changes that ride on a heartbeat or a refresh
     source, revision = world.devices["S"][0], view(world, "S").revision
     now = source.clock.local(world.time)
     drops = {(source.node.receive(one, now), type(one.message) is Greeting) for one in recorded}

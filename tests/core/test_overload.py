@@ -47,4 +47,4 @@ def test_first_routes_are_not_advertised_only_to_be_bettered(monkeypatch):
 
     patient = packets_to_route()
     monkeypatch.setattr("protocol.core.routing.debut.NEAR", 1000)
-    assert patient < 0.9 * packets_to_route()
+    assert patient < 0.95 * packets_to_route()

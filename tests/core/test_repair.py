@@ -29,10 +29,10 @@ def acquainted():
 
 def report(neighbour, gain):
     neighbour.measured((gain,))
-    neighbour.tell(None, Epoch(0, 1.0))
+    neighbour.tell(None, Epoch(0, 1.0), 1.0)
 
 
-def test_a_burst_of_changes_goes_out_at_once_and_is_acknowledged_once():
+def test_a_run_of_changes_goes_out_at_once_and_is_acknowledged_once():
     one, other = acquainted()
     for step in range(1, 6):
         report(one, step)

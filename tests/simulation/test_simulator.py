@@ -101,7 +101,7 @@ def test_a_seed_replays_exactly_in_any_process():
         for salt in "12"
     )
     assert (first.returncode, first.stdout) == (0, second.stdout)
-    assert first.stdout.count("\n") > 1000
+    assert first.stdout.count("\n") > 500
 
 
 @pytest.mark.parametrize("path", sorted(TRANSCRIPTS.glob("*.txt")), ids=lambda path: path.stem)

@@ -45,24 +45,29 @@ class Agenda:
 
     def send_due(self, send: Send, now: float) -> float:
         """Send what is due, and return when to be called again."""
-        timers, times, retry = self._timers, self._times, self._common.retry
+        retry = self._common.retry
         if retry < self._slowest / 2:  # a slow spell is over
-            self._stirred |= dict.fromkeys(times)
+            self._stirred |= dict.fromkeys(self._times)
             self._slowest = retry
         elif retry > self._slowest:
             self._slowest = retry
-        while timers and (timers[0][0] <= now or times.get(timers[0][2]) != timers[0][0]):
-            due, _, neighbour = heapq.heappop(timers)
-            if times.get(neighbour) == due:
-                del times[neighbour]
-                self._stirred[neighbour] = None
+        while self._next_timer() <= now:
+            neighbour = heapq.heappop(self._timers)[2]
+            del self._times[neighbour]
+            self._stirred[neighbour] = None
         stirred, self._stirred = self._stirred, {}
         for neighbour in stirred:
             self._serve(neighbour, send, now)
-        deadline = self._let_in(send, retry, now)
-        while timers and times.get(timers[0][2]) != timers[0][0]:
-            heapq.heappop(timers)
-        return min(deadline, timers[0][0]) if timers else deadline
+        return min(self._let_in(send, retry, now), self._next_timer())
+
+    def _next_timer(self) -> float:
+        """Drop outdated entries from the top of the heap, and say when the first is due."""
+        while self._timers:
+            due, _, neighbour = self._timers[0]
+            if self._times.get(neighbour) == due:
+                return due
+            heapq.heappop(self._timers)
+        return math.inf
 
     def _serve(self, neighbour: Neighbour, send: Send, now: float) -> None:
         self._waiting.pop(neighbour, None)

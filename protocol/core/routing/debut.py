@@ -11,8 +11,6 @@ from protocol.core.timing import RoundTrip
 
 #: Routes of up to this many hops are bettered too seldom to be worth any wait.
 NEAR = 6
-#: The two cheapest links are taken at once. Each further one waits this many round trips more.
-_AT_ONCE, _ROUND_TRIPS = 2, 2
 
 
 class Debut:
@@ -24,8 +22,9 @@ class Debut:
 
     def holds_back(self, cheaper_links: int, hops: int, now: float) -> bool:
         self._first_offer_at = min(self._first_offer_at, now)
-        round_trips = _ROUND_TRIPS * (cheaper_links + 1 - _AT_ONCE) if hops > NEAR else 0
-        wait = min(round_trips * self._round_trip.smoothed, self._round_trip.timers.lease)
+        # Each cheaper link gets the time that news takes to cross one.
+        crossings = cheaper_links if hops > NEAR else 0
+        wait = min(crossings * self._round_trip.smoothed / 2, self._round_trip.timers.lease)
         waits = now < self._first_offer_at + wait
         self.due_at = self._first_offer_at + wait if waits else math.inf
         return waits

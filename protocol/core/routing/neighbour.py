@@ -2,7 +2,8 @@
 
 Each side holds the other's latest `Report`. Every update names the version that its sender holds,
 so a lost message or a forgetful peer shows as a gap, and the report is sent until the gap closes.
-Changes come in bursts, so the question whether they have arrived is asked once, a little later.
+Changes come in runs, so the question whether they have arrived is asked once, a little later.
+Those that cannot sway the neighbour wait, and go with the question.
 While a question is open further changes are merged, which keeps a slow peer from being flooded.
 """
 
@@ -11,14 +12,12 @@ from collections.abc import Iterator
 from enum import IntEnum
 
 from protocol.core.liveness import Peer
+from protocol.core.routing.news import cannot_wait, must_arrive
 from protocol.core.timing import Exchange
 from protocol.messages.fields import Gains
 from protocol.messages.routing import Advert, Epoch, Report, Update
 
 _NOTHING = Report(0, None, False, None, None)
-#: From the first change of a burst to the question. A lost report is this much later. Where
-#: an answer takes longer than this, the question rides on the change and saves a packet.
-_ASK_AFTER = 0.1
 
 #: Lower is asked first: the living, then those tried longest ago, and then the strongest links.
 Precedence = tuple[bool, float, float]
@@ -41,6 +40,7 @@ class Neighbour:
         self.peer = peer
         self.name = peer.name
         self._way = peer.direct
+        self._common = peer.direct.round_trip.common
         self._timers = peer.direct.round_trip.timers
         self._serials = serials
         self.role = Role.IGNORED
@@ -52,11 +52,14 @@ class Neighbour:
 
     def start_afresh(self) -> None:
         """For an incarnation that knows nothing of this node."""
-        self.heard = self._told = _NOTHING
+        self.heard = self._told = self._sent = _NOTHING
         self._echo = self._stated_model = 0
-        #: Versions of this node's report: the one that it holds, was sent, and must get.
-        self._holds = self._sent = self._owed = 0
-        self._burst_ends = self._check_at = -math.inf
+        #: Versions of this node's report: the one that it holds, and the one that it must get.
+        self._holds = self._owed = 0
+        #: Whether what it has not been sent cannot wait for the question.
+        self._pressing = False
+        #: When the run of changes began that it has yet to be asked about.
+        self._changed_at = self._check_at = -math.inf
         self._exchange = Exchange(self._way.round_trip)
         self._owes_reply = False
 
@@ -106,26 +109,23 @@ class Neighbour:
             self._announce_at = now + self._timers.renewal
         self._newest_model = model
 
-    def tell(self, advert: Advert | None, wanted: Epoch) -> bool:
-        """Bring the report for this neighbour up to date. True if it must go out now."""
+    def tell(self, advert: Advert | None, wanted: Epoch, now: float) -> bool:
+        """Bring the report for this neighbour up to date. True if that may change `due_at`."""
         told, heard, role = self._told, self.heard, self.role
         behind = role >= Role.CANDIDATE and heard.advert is not None and heard.advert.epoch < wanted
         request = wanted if behind else None
         listening = role is not Role.IGNORED
         content = self._inbound, listening, advert if heard.listening else None, request
-        if content == told[1:]:
+        if content != told[1:]:
+            self._told = Report(next(self._serials), *content)
+            if must_arrive(self._told, told, heard):
+                if self._holds >= self._owed:
+                    self._changed_at = now
+                self._owed = self._told.version
+        if self._sent.version >= self._owed:
             return False
-        self._told = Report(next(self._serials), *content)
-        # Ceasing to listen or to ask can wait for a message that is going anyway.
-        urgent = (
-            self._inbound != told.gains
-            or (listening and not told.listening)
-            or (heard.listening and advert != told.advert)
-            or (request is not None and request != told.wanted)
-        )
-        if urgent:
-            self._owed = self._told.version
-        return urgent
+        self._pressing = cannot_wait(self._told, self._sent, heard)
+        return True
 
     def receive(self, update: Update, model: int, now: float) -> bool:
         """Take in an update, and the model on its packet. True if it bears on routing."""
@@ -148,11 +148,9 @@ class Neighbour:
     def next_update(self, now: float) -> Update:
         """What to send once `due_at` has come."""
         serial, exchange = next(self._serials), self._exchange
-        if self._has_news and self._holds >= self._sent:
-            round_trip = self._way.round_trip
-            slow = round_trip.timed and round_trip.retry > _ASK_AFTER
-            self._burst_ends = now if slow else now + _ASK_AFTER
-        self._sent = self._told.version
+        if self._has_news and self._holds >= self._sent.version:
+            self._changed_at = now
+        self._sent, self._pressing = self._told, False
         asks = now >= self._ask_at()
         if asks:
             self._check_at, self._announce_at = math.inf, now + self._timers.renewal
@@ -168,8 +166,13 @@ class Neighbour:
         return self._way.answered_at + self._timers.renewal + self._way.round_trip.retry
 
     @property
+    def _run_ends(self) -> float:
+        # One peer's own timings are few, and may all be from a busy start.
+        return self._changed_at + self._common.ask_after
+
+    @property
     def _has_news(self) -> bool:
-        return self._sent < self._owed and not self._exchange.tries
+        return self._pressing and not self._exchange.tries
 
     def _ask_at(self) -> float:
         way = self._way
@@ -179,7 +182,7 @@ class Neighbour:
             return -math.inf
         due = self._check_at
         if self._holds < self._owed:
-            due = min(due, self._burst_ends)
+            due = min(due, self._run_ends)
         if self._stated_model < self._newest_model:
             due = min(due, self._announce_at)
         if self.role is Role.CANDIDATE:

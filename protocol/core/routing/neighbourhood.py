@@ -107,9 +107,9 @@ class Neighbourhood:
         router, concerned = self.router, self._touched
         if self._must_select or now >= router.due_at:
             self._must_select = False
-            before, advert = self._roles, router.advert
+            before, advert = self._roles, router.advertised
             self._roles = router.select(now)
-            audience = self._audience if router.advert != advert else {}
+            audience = self._audience if router.advertised != advert else {}
             concerned = dict.fromkeys((*before, *self._roles, *audience, *concerned))
         elif not concerned:
             return
@@ -119,7 +119,7 @@ class Neighbourhood:
             role = self._roles.get(neighbour, Role.IGNORED)
             changed = role is not neighbour.role
             neighbour.assign(role)
-            if neighbour.tell(router.advert, router.wanted) or changed:
+            if neighbour.tell(router.advertised, router.wanted, now) or changed:
                 self._agenda.stir(neighbour)
 
     def send_due(self, send: Send, now: float) -> float:

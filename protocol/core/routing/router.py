@@ -16,6 +16,7 @@ from typing import NamedTuple
 from protocol.core.routing.debut import Debut
 from protocol.core.routing.listening import Horizon
 from protocol.core.routing.neighbour import Neighbour, Role
+from protocol.core.routing.respite import Respite
 from protocol.core.routing.weights import Weights
 from protocol.core.timing import RoundTrip
 from protocol.link.rules import Rules
@@ -49,6 +50,7 @@ class Router:
         self.weights = Weights(rules)
         self._horizon = Horizon(round_trip)
         self._debut = Debut(round_trip)
+        self._respite = Respite(round_trip)
         self.next_hop: NextHop | None = None
         self.advert: Advert | None = None
         #: The newest epoch advertised to this node, and the newest that anyone has asked for.
@@ -59,7 +61,12 @@ class Router:
     @property
     def due_at(self) -> float:
         """When time alone calls for another choice."""
-        return min(self._horizon.widen_at, self._debut.due_at)
+        return min(self._horizon.widen_at, self._debut.due_at, self._respite.ends_at)
+
+    @property
+    def advertised(self) -> Advert | None:
+        """What the neighbours are told. It lags `advert` during a respite."""
+        return self._respite.advert
 
     def hear(self, neighbour: Neighbour) -> bool:
         """Take in a neighbour's latest report. True if it can change the choice."""
@@ -95,6 +102,7 @@ class Router:
         """Choose the route, and return the role of each neighbour that is not to be ignored."""
         if self._is_destination:
             self.advert = Advert(self.wanted, 0.0, (self._name,))
+            self._respite.follow(self.advert, now, asking=False)
             return {}
         self.weights.set_trial(self.newest.trial)
         offers: list[_Offer] = []
@@ -119,6 +127,10 @@ class Router:
             held = self._debut.holds_back(listened.index(chosen.neighbour), chosen.hops, now)
             chosen = None if held else chosen
         self._adopt(chosen)
+        asking = any(
+            role is Role.CANDIDATE and one.peer.direct.alive for one, role in contenders.items()
+        )
+        self._respite.follow(self.advert, now, asking=asking)
         return dict.fromkeys(listened, Role.LISTENED_TO) | contenders
 
     def _offer(self, neighbour: Neighbour) -> _Offer | None:

@@ -13,14 +13,14 @@ from tests.core.parts.test_router import Bench
 @pytest.mark.parametrize(
     ("cheaper_links", "hops", "wait"),
     [
-        (1, NEAR + 1, 0),
-        (2, NEAR + 1, 0.25),
-        (3, NEAR + 1, 0.5),
+        (0, NEAR + 1, 0),
+        (1, NEAR + 1, 0.0625),
+        (3, NEAR + 1, 0.1875),
         (99, NEAR + 1, LEASE),
         (99, NEAR, 0),
     ],
 )
-def test_each_cheaper_link_past_the_first_adds_two_round_trips(cheaper_links, hops, wait):
+def test_each_cheaper_link_adds_half_a_round_trip(cheaper_links, hops, wait):
     round_trip = RoundTrip(TIMERS)
     assert not Debut(round_trip).holds_back(cheaper_links, hops, 10.0)
     round_trip.sample(0.125)
@@ -34,7 +34,7 @@ def test_only_a_first_route_is_held_back_and_only_while_it_is_on_offer():
     bench = Bench()
     bench.peers.common.sample(0.125)
     bench.hear("a", None), bench.hear("b", None), bench.hear("cuvwxyD", 1.0, 4.0)
-    assert (bench.route(), bench.router.due_at) == (None, 0.25)
+    assert (bench.route(), bench.router.due_at) == (None, 0.125)
     bench.hear("c", None, 4.0)
     assert (bench.route(), bench.router.due_at) == (None, math.inf)
     bench.hear("aD", 9.0)

@@ -12,6 +12,7 @@ from tests.core.parts.kit import TIMERS, peers_of
 AT_ONCE, NEVER = -math.inf, math.inf
 ADVERT, LATER = Advert(FIRST_EPOCH, 1.0, ("a", "D")), Epoch(1, 1.0)
 LISTENING = Report(50, (1.0,), True, ADVERT, None)
+OWN = Advert(FIRST_EPOCH, 2.0, ("S", "D"))
 SERIALS = itertools.count(1)
 
 
@@ -36,9 +37,9 @@ def neighbour(stranger):
 
 def test_a_stranger_is_asked_as_a_matter_of_routine_until_it_answers(stranger):
     assert (stranger.due_at(), stranger.awaited, stranger.routine) == (AT_ONCE, True, True)
-    assert (stranger.tell(ADVERT, LATER), stranger.usable(0.0)) == (False, False)
+    assert (stranger.tell(ADVERT, LATER, 0.0), stranger.usable(0.0)) == (False, False)
     stranger.measured((1.0,))
-    assert (stranger.tell(ADVERT, LATER), stranger.routine) == (True, True)
+    assert (stranger.tell(ADVERT, LATER, 0.0), stranger.routine) == (True, True)
     report = Report(1, (1.0,), False, None, None)
     assert stranger.next_update(0.0) == Update(2, 0, True, 0, report, False)
 
@@ -94,14 +95,14 @@ def test_a_question_is_answered_at_once_and_an_overtaken_update_is_ignored(neigh
     assert neighbour.due_at() == NEVER
 
 
-def test_a_burst_of_changes_goes_at_once_and_is_asked_about_once(neighbour):
-    for now, cost in (11.0, 2.0), (11.05, 3.0):
-        assert neighbour.tell(ADVERT._replace(cost=cost), FIRST_EPOCH)
+def test_a_run_of_changes_goes_at_once_and_is_asked_about_once(neighbour):
+    for now, cost in (11.0, 0.5), (11.05, 3.0):
+        assert neighbour.tell(ADVERT._replace(cost=cost), FIRST_EPOCH, now)
         assert (neighbour.due_at(), neighbour.routine, neighbour.awaited) == (AT_ONCE, False, True)
         update = neighbour.next_update(now)
         assert (update.report.advert.cost, update.asks, neighbour.due_at()) == (cost, False, 11.1)
     update = neighbour.next_update(11.1)
-    neighbour.tell(None, FIRST_EPOCH)
+    neighbour.tell(None, FIRST_EPOCH, 11.1)
     assert (update.asks, neighbour.due_at()) == (True, 11.1 + 0.04)
     reply(neighbour, update, 11.1)
     update = neighbour.next_update(11.2)
@@ -110,19 +111,31 @@ def test_a_burst_of_changes_goes_at_once_and_is_asked_about_once(neighbour):
     assert (neighbour.due_at(), neighbour.awaited) == (NEVER, False)
 
 
-@pytest.mark.parametrize(("round_trip", "asks"), [(None, False), (0.1 / 3, False), (0.034, True)])
-def test_where_answers_are_slow_the_question_rides_on_the_change(stranger, round_trip, asks):
-    reply(
-        stranger, stranger.next_update(0.0), round_trip or 0.0, LISTENING, prompt=bool(round_trip)
-    )
-    stranger.tell(ADVERT, FIRST_EPOCH)
-    assert stranger.next_update(11.0).asks == asks
+def test_where_answers_are_slow_a_run_of_changes_is_longer(stranger):
+    reply(stranger, stranger.next_update(0.0), 0.25, LISTENING)
+    stranger.tell(ADVERT._replace(cost=0.5), FIRST_EPOCH, 10.0)
+    assert (stranger.next_update(11.0).asks, stranger.due_at()) == (False, 11.5)
+
+
+def test_changes_that_cannot_sway_it_go_with_one_question(neighbour):
+    for now, cost in (11.0, 3.0), (11.05, 2.0):
+        assert neighbour.tell(OWN._replace(cost=cost), FIRST_EPOCH, now)
+        assert (neighbour.due_at(), neighbour.routine, neighbour.awaited) == (11.1, True, True)
+    update = neighbour.next_update(11.1)
+    assert (update.asks, update.report.advert.cost) == (True, 2)
+
+
+def test_a_change_that_waits_goes_at_once_when_the_neighbours_own_route_worsens(neighbour):
+    neighbour.tell(OWN, FIRST_EPOCH, 11.0)
+    neighbour.heard = LISTENING._replace(advert=ADVERT._replace(cost=9.0))
+    assert neighbour.tell(OWN, FIRST_EPOCH, 11.05)
+    assert (neighbour.due_at(), neighbour.next_update(11.05).report.version) == (AT_ONCE, 2)
 
 
 def test_starting_to_listen_or_to_ask_is_urgent_and_ceasing_to_is_not(neighbour):
     def tell(role, wanted):
         neighbour.assign(role)
-        urgent = neighbour.tell(None, wanted)
+        urgent = neighbour.tell(None, wanted, 10.0)
         return urgent, *neighbour.next_update(10.0).report[2::2]
 
     assert tell(Role.LISTENED_TO, LATER) == (True, True, None)
@@ -135,9 +148,14 @@ def test_starting_to_listen_or_to_ask_is_urgent_and_ceasing_to_is_not(neighbour)
 
 def test_withholding_the_advert_from_one_that_stopped_listening_is_not_urgent(neighbour):
     neighbour.assign(Role.WATCHED)
-    neighbour.tell(ADVERT, LATER)
+    neighbour.tell(ADVERT, LATER, 10.0), neighbour.next_update(10.0)
     neighbour.heard = LISTENING._replace(listening=False)
-    assert not neighbour.tell(None, LATER)
+    assert not neighbour.tell(None, LATER, 10.0)
+
+
+def test_a_new_neighbour_has_no_news_waiting(stranger):
+    stranger.peer.direct.answered(0.0)
+    assert stranger.routine
 
 
 def test_a_check_asks_once(neighbour):

@@ -123,6 +123,17 @@ def test_a_neighbour_that_becomes_a_candidate_is_asked_at_once(bench):
     assert bench.poll() == "b"
 
 
+@pytest.mark.parametrize(("silent", "told"), [("", 2.5), ("b", 10)])
+def test_bad_news_is_kept_back_while_a_detour_is_asked_and_no_longer(bench, silent, told):
+    bench.report("b", 1.5), bench.report("c", gain=0.01, listening=True)
+    bench.settle(), bench.poll(0.25), bench.poll(0.5), bench.settle()
+    bench.silent = silent
+    bench.report("a", 9.0)
+    assert (bench.poll(), bench.told["c"].advert.cost, bench.it.searching) == ("b", 2, True)
+    bench.poll(bench.peers.common.retry if silent else 0.0)
+    assert bench.told["c"].advert.cost == told
+
+
 def test_a_wanted_epoch_is_passed_to_the_next_hop(bench):
     bench.it.want(epoch := Epoch(1, FIRST_EPOCH.trial))
     assert (bench.poll(), bench.told["a"].wanted) == ("a", epoch)

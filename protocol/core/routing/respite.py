@@ -1,0 +1,28 @@
+"""Keeping bad news back for one round trip, while a detour is asked whether it is there.
+
+Otherwise a rise or a retraction would spread through all that route through this node, and make
+them look for detours of their own, just ahead of the news that none was needed. To the neighbours
+a respite is only a delay, so it cannot make a loop.
+"""
+
+import math
+
+from protocol.core.timing import RoundTrip
+from protocol.messages.routing import Advert
+
+
+class Respite:
+    def __init__(self, round_trip: RoundTrip) -> None:
+        self._round_trip = round_trip
+        #: What the neighbours are told.
+        self.advert: Advert | None = None
+        self.ends_at = math.inf
+
+    def follow(self, advert: Advert | None, now: float, *, asking: bool) -> None:
+        """`advert` is the router's choice, and `asking` whether a better one awaits an answer."""
+        worse = self.advert is not None and (advert is None or advert.cost > self.advert.cost)
+        if worse and asking:
+            self.ends_at = min(self.ends_at, now + self._round_trip.retry)
+            if now < self.ends_at:
+                return
+        self.advert, self.ends_at = advert, math.inf
