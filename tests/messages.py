@@ -4,6 +4,7 @@ import math
 
 from hypothesis import strategies as st
 
+from protocol.link.rules import MAX_LEASE
 from protocol.messages.account import Draw, Instalment, Tally
 from protocol.messages.delivery import Cue, Dispatch, Post, Stage
 from protocol.messages.fields import MAX_COUNT, MAX_TRIAL, Terms
@@ -56,7 +57,7 @@ posts = maybe(st.builds(Post, counts, st.sampled_from(Stage), counts, counts, ma
 some = st.lists(names, max_size=3).map(tuple)
 turns = maybe(st.builds(Turn, counts, amounts, st.integers(1, 9), instants, durations, some))
 roundups = maybe(st.builds(Roundup, counts, some))
-terms = st.builds(Terms, st.binary(max_size=32), durations)
+terms = st.builds(Terms, st.binary(max_size=32), st.floats(0, MAX_LEASE))
 
 messages = st.one_of(
     st.builds(Greeting, counts, counts, st.booleans(), terms),

@@ -12,12 +12,14 @@ from protocol.units import from_dbm, to_dbm
 
 MAX_MODES = 64
 MAX_NAME_LENGTH = 200
-DEFAULT_LEASE = 1.0
+DEFAULT_LEASE, MAX_LEASE = 1.0, 600
 
 T = TypeVar("T")
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
 Positive = Annotated[float, Field(gt=0)]
-Lease = Annotated[float, Field(ge=0.1, le=600, description="Seconds that a grant of power lasts")]
+Lease = Annotated[
+    float, Field(ge=0.1, le=MAX_LEASE, description="Seconds that a grant of power lasts")
+]
 ModelName = Literal["paper", "tight"]
 Objective = Literal["capacity", "delay", "airtime"]
 

@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from protocol.link.rules import MAX_MODES, MAX_NAME_LENGTH
+from protocol.link.rules import MAX_LEASE, MAX_MODES, MAX_NAME_LENGTH
 
 MAX_COUNT = 2**63 - 1
 MAX_HOPS = 1024
@@ -39,7 +39,8 @@ class Terms(NamedTuple):
 
     #: A digest of the rules.
     rules: Annotated[bytes, Field(strict=True, max_length=64)]
-    lease: Duration
+    #: An end waits out any lease that a peer states, so none may be longer than a real one.
+    lease: Annotated[float, Field(strict=True, ge=0, le=MAX_LEASE)]
 
 
 #: The coordinator's, which talks to agents on any terms.
