@@ -3,7 +3,6 @@
 import argparse
 import asyncio
 import contextlib
-import gc
 import json
 import logging
 import sys
@@ -12,9 +11,7 @@ from agents.config import load_config, load_hardware
 from agents.daemon import health
 from agents.daemon.logs import LineFormatter, escaped, start_logging
 from agents.daemon.options import parse_arguments
-from agents.daemon.sending import send
 from agents.daemon.service import serve, silence, silence_if_possible
-from agents.postage import read_message
 from protocol.errors import BadInputError, HetoptError
 
 log = logging.getLogger(__name__)
@@ -48,7 +45,6 @@ def _run(arguments: argparse.Namespace, formatter: LineFormatter) -> None:
             asyncio.run(silence_if_possible(hardware))
         raise
     formatter.node = config.id
-    gc.freeze()  # collecting what the imports left would stall the agent in the middle of a repair
     asyncio.run(serve(config))
 
 
@@ -61,6 +57,9 @@ def _silence(arguments: argparse.Namespace, formatter: LineFormatter) -> None:
 
 
 def _send(arguments: argparse.Namespace, formatter: LineFormatter) -> None:
+    from agents.daemon.sending import send
+    from agents.postage import read_message
+
     config = load_config(arguments.config, arguments.overrides)
     formatter.node = config.id
     message, part = read_message(arguments.send), 1.0 if arguments.part is None else arguments.part

@@ -11,7 +11,6 @@ from typing import Annotated, Literal, NamedTuple, Protocol
 from pydantic import Field
 
 from agents.air.addresses import AirPort
-from agents.air.transceiver import EmulatedTransceiver
 from agents.measurement import Pilots, estimate
 from agents.radios.base import Held, Reading, Survey, Transceiver, unexpired
 from agents.trace import Trace
@@ -88,7 +87,11 @@ class EmulatedRadios:
         covert: bool = False,
         transceiver: Transceiver | None = None,
     ) -> None:
-        self._at_port = EmulatedTransceiver(port, self._true_gain, trace) if port else None
+        self._at_port = None
+        if port:
+            from agents.air.transceiver import EmulatedTransceiver
+
+            self._at_port = EmulatedTransceiver(port, self._true_gain, trace)
         #: For bursts, while the radios are open.
         self.transceiver = self._at_port or transceiver
         self.sounder = self

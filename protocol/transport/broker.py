@@ -1,14 +1,16 @@
 """Where an MQTT broker is, and how to log in to it."""
 
 import re
-import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Self
 from urllib.parse import unquote, urlsplit
 
 from protocol.errors import BadInputError
 from protocol.transport.address import Address
+
+if TYPE_CHECKING:
+    import ssl
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 #: OpenSSL's words for the faults that only its strict checks refuse, and what to do about each.
@@ -70,7 +72,9 @@ class Broker:
                 )
         return problem
 
-    def tls_context(self) -> ssl.SSLContext | None:
+    def tls_context(self) -> "ssl.SSLContext | None":
+        import ssl
+
         try:
             return ssl.create_default_context(cafile=self.ca_file) if self.tls else None
         except OSError as error:

@@ -2,6 +2,7 @@
 
 import socket
 import subprocess
+import sys
 
 import pytest
 
@@ -18,6 +19,19 @@ def assert_reaches(deployment, *hops):
     """Equal hops with unit exposure each spend P² = δ / 2."""
     watts = pytest.approx((SCENARIO.rules.budget / 2) ** 0.5, rel=1e-6)
     eventually(lambda: deployment.on_air() == {hop: {"radio": watts} for hop in hops})
+
+
+def test_an_agent_starts_without_openssl_and_can_still_use_tls():
+    check = """if True:
+        import sys, agents.launch
+        try:
+            agents.launch.main()
+        except SystemExit:
+            assert "agents.agent" in sys.modules and "_ssl" not in sys.modules
+        from protocol.transport.broker import Broker
+        assert Broker.parse("mqtts://localhost").tls_context().check_hostname
+        """
+    subprocess.run([sys.executable, "-c", check, "--help"], check=True, capture_output=True)
 
 
 def test_agents_agree_repair_and_restart_after_the_coordinator_is_killed(tmp_path):
