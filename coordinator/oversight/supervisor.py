@@ -31,7 +31,7 @@ from coordinator.scenario.channels import Channels
 from protocol.link.figures import WITHIN_BUDGET, Powers
 from protocol.messages.oversight import Status
 
-_SHORTEST_PAUSE = 0.02
+_SHORTEST_PAUSE, _LONGEST_PAUSE = 0.02, 3.0
 _WATCH_EVERY, _LOOKS_IN_A_ROUND = 1.0, 5
 #: Up to so many phases, the result is saved at each verdict.
 _ALWAYS_SAVED = 100
@@ -177,7 +177,8 @@ class Supervisor:
                         self._record_gains()
                         if obstacle:
                             # Polling must leave most of a busy machine to the agents.
-                            await asyncio.sleep(max(_SHORTEST_PAUSE, loop.time() - began))
+                            pause = min(loop.time() - began, _LONGEST_PAUSE)
+                            await asyncio.sleep(max(pause, _SHORTEST_PAUSE))
                         self.catch_up()
         finally:
             self._waiters -= 1
