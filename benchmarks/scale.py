@@ -2,52 +2,26 @@
 
 import asyncio
 import contextlib
-import json
 import math
-import os
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from random import Random
-from typing import Any, Literal, NamedTuple
+from typing import Literal
 
 import psutil
 
+from benchmarks.commands import command
 from benchmarks.findings import Finding, report
+from benchmarks.stand_alone import lone_agent, starting
 from coordinator.simulation.trial import converge, start_world
-from hetopt import EmulatedNetwork, Scenario, generate_scenario, save_scenario
+from hetopt import EmulatedNetwork, Scenario, generate_scenario
 
-HETOPT = str(Path(sys.executable).with_name("hetopt"))
 Transport = Literal["zeromq", "mqtt"]
 TRANSPORTS: tuple[Transport, ...] = ("zeromq", "mqtt")
-
-
-class Run(NamedTuple):
-    seconds: float
-    megabytes: float
-    result: dict[str, Any]
-
-
-def command(*arguments: str, scenario: Scenario | None = None) -> Run:
-    """One whole `hetopt` command, which must succeed."""
-    with tempfile.TemporaryDirectory() as folder:
-        if scenario:
-            save_scenario(scenario, path := Path(folder, "scenario.toml"))
-            arguments = (*arguments, str(path))
-        start = time.monotonic()
-        with subprocess.Popen(
-            [HETOPT, *arguments, "--json"], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-        ) as process:
-            output = process.stdout.read() if process.stdout else b""
-            _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.monotonic() - start
-    if status:
-        sys.exit(f"hetopt {' '.join(arguments)} failed: {json.loads(output).get('reason')}")
-    return Run(seconds, usage.ru_maxrss / 1000, json.loads(output))
 
 
 def median_run(count: int, *arguments: str, scenario: Scenario | None = None) -> float:
@@ -172,20 +146,6 @@ def thousand_agents() -> Iterator[Finding]:
     yield f"  {memory:.1f} GB (at most 10)", memory <= 10
 
 
-def lone_agent() -> Iterator[Finding]:
-    """The largest of the paper's 35, started as on a testbed and with the route agreed."""
-    with tempfile.TemporaryDirectory() as out, contextlib.ExitStack() as stack:
-        nodes = command("deploy", "--out", out, scenario=generate_scenario()).result["nodes"]
-        agents = []
-        for node in nodes:
-            arguments = [f"{HETOPT}-agent", Path(out, node["config"])]
-            agents.append(stack.enter_context(psutil.Popen(arguments, stderr=subprocess.DEVNULL)))
-            stack.callback(agents[-1].terminate)
-        assert not command("attach", out, "--wait", "60").result["missing"]
-        megabytes = max(agent.memory_info().rss for agent in agents) / 1e6
-    yield f"A stand-alone agent: {megabytes:.0f} MB (at most 45)", megabytes <= 45
-
-
 def simulator() -> Iterator[Finding]:
     seconds = command("simulate", "--seeds", "200", "--nodes", "12").seconds
     yield f"200 seeds of 12 nodes: {seconds:.0f} s (at most 60)", seconds <= 60
@@ -216,6 +176,7 @@ if __name__ == "__main__":
     report(
         default_command,
         lone_agent,
+        starting,
         repair,
         transports,
         thousand_agents,
