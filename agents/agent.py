@@ -19,21 +19,21 @@ from agents.postage import Postage
 from agents.radios.base import Radios
 from agents.status import status_of
 from agents.surveyor import Surveyor
+from agents.terms import terms_of
 from agents.trace import Trace
 from agents.warnings import core_warnings, wire_warnings
 from protocol.core.leasing.orders import Order
 from protocol.core.memory import Memory
 from protocol.core.node import Node
 from protocol.link.figures import Powers
-from protocol.messages.fields import Terms
 from protocol.messages.oversight import Poll
 from protocol.messages.packet import Drop, Packet
 from protocol.messages.sounding import Notice
 from protocol.transport.base import Transport
 from protocol.transport.endpoint import Endpoint
-from protocol.transport.settings import public_keys
+from protocol.transport.settings import Directory
 from protocol.wire.codec import WireError
-from protocol.wire.keys import Keys, rules_digest
+from protocol.wire.keys import Keys
 
 SURVEY_EVERY = 2.0
 
@@ -45,6 +45,7 @@ class Agent:
         self,
         config: AgentConfig,
         keys: Keys,
+        directory: Directory,
         transport: Transport,
         radios: Radios,
         trace: Trace,
@@ -58,14 +59,14 @@ class Agent:
         self._node = node = Node(
             config.id,
             config.rules,
-            Terms(rules_digest(config.rules), config.lease),
+            terms_of(config.rules, config.lease),
             config.first_contacts,
             self._disk.load(),
             means.random,
             self._now(),
         )
         self.view = self._node.view
-        sealer = means.sealer(keys, public_keys(config.peers))
+        sealer = means.sealer(keys, directory.public_keys)
         self._endpoint = Endpoint(sealer, transport, self._receive, self._peer_lost)
         self._store = BriefingStore(keys, config.rules, config.state_dir, means.keep)
         self._journal = Journal(self.view, trace, means.log)
@@ -176,9 +177,9 @@ class Agent:
             await self._bursts.restrain(order)
             await self._radios.transmit(by_mode(order.powers), order.until, order.model)
             self._bursts.release(order)
-            self._node.radio_confirmed(order, self._now())
+            if self._node.radio_confirmed(order, self._now()):
+                self._wake.ring()
             self._journal.note_power(by_mode(self._held()))
-            self._wake.ring()
 
     async def _remember(self) -> None:
         while True:

@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from agents.means import Keep, keep_durably
+from agents.terms import RULES_IN_WORDS
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, validate
 from protocol.link.rules import Rules
@@ -93,7 +94,7 @@ class BriefingStore:
         else:
             self._bar(
                 briefing,
-                "silent: the adversary model is for other rules (ends, budget, model or modes) "
+                f"silent: the adversary model is for other rules ({RULES_IN_WORDS}) "
                 "than this node's configuration; deploy again and restart it",
             )
 

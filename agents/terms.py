@@ -5,7 +5,7 @@ from protocol.messages.fields import Terms
 from protocol.wire.keys import rules_digest
 
 #: Terms hold only a digest of these, so which of them differs is unknown.
-_RULES = "ends, budget, duration, required rate, sounding share, model, objective or modes"
+RULES_IN_WORDS = "ends, budget, duration, required rate, sounding share, model, objective or modes"
 
 
 def terms_of(rules: Rules, lease: float) -> Terms:
@@ -16,7 +16,7 @@ def difference(theirs: Terms, ours: Terms, whose: str) -> str:
     """What `theirs` has that `ours` has not, or nothing. `whose` says whose `ours` are."""
     causes = []
     if theirs.rules != ours.rules:
-        causes.append(f"other rules ({_RULES}) than {whose}")
+        causes.append(f"other rules ({RULES_IN_WORDS}) than {whose}")
     if theirs.lease != ours.lease:
         causes.append(f"a lease of {theirs.lease:g} s instead of {whose} {ours.lease:g} s")
     return ", and ".join(causes)

@@ -20,7 +20,7 @@ from agents.trace import Trace
 from protocol.errors import HetoptError
 from protocol.messages.fields import Exposure
 from protocol.transport.address import Address, listen_on
-from protocol.transport.settings import make_transport
+from protocol.transport.settings import Directory, make_transport
 from protocol.wire.keys import Keys
 
 log = logging.getLogger(__name__)
@@ -68,13 +68,14 @@ async def silence_if_possible(hardware: Hardware) -> None:
 def _prepare(config: AgentConfig, held: contextlib.AsyncExitStack) -> Agent:
     keys = config.load_keys()
     listener = listen_on(Address.parse(config.listen)) if config.listen else None
-    transport = make_transport(keys, config.peers, config.broker, listener)
+    directory = Directory.of(config.peers)
+    transport = make_transport(keys, directory, config.broker, listener)
     trace = Trace(config.trace)
     held.callback(trace.close)
     if config.state_dir:
         held.enter_context(health.sole_use(config.state_dir))
     radios = _radios(config, keys, trace, lambda: agent.view.exposure)
-    agent: Agent = Agent(config, keys, transport, radios, trace)
+    agent: Agent = Agent(config, keys, directory, transport, radios, trace)
     return agent
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from agents.config import load_config
 from coordinator.oversight.roster import Roster
-from protocol.transport.settings import make_transport
+from protocol.transport.settings import Directory, make_transport
 from protocol.wire.keys import Authority
 
 MODEL = 1
@@ -21,7 +21,7 @@ _REMIND_EVERY = 0.05
 
 async def inject(key_file: Path, agent_file: Path) -> None:
     authority, config = Authority.load(key_file), load_config(agent_file)
-    transport = make_transport(authority.keys, config.peers, config.broker)
+    transport = make_transport(authority.keys, Directory.of(config.peers), config.broker)
     roster = Roster(config.rules, authority, config.peers, transport)
     async with roster.endpoint.open():
         print("ready", flush=True)

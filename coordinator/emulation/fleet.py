@@ -15,7 +15,7 @@ from coordinator.environment.control import Impairment
 from coordinator.oversight.folder import RunFolder
 from coordinator.scenario.model import Scenario
 from protocol.files.atomic import write_file
-from protocol.transport.settings import BrokerSettings, Peer
+from protocol.transport.settings import BrokerSettings, Directory, Peer
 from protocol.wire.keys import Authority
 
 _ENDED_FROM_OUTSIDE = signal.SIGKILL, signal.SIGTERM, signal.SIGHUP
@@ -64,11 +64,11 @@ class Fleet(Stage):
             "lease": self.scenario.lease,
             "trace": str(self._folder.events.absolute()),
             "broker": self._broker and self._broker.model_dump(mode="json"),
-            "peers": [peer.model_dump() for peer in self.peers],
         }
         await self.impair()
         orders = [self._order(name) for name in names]
-        pids = await self._launcher.request("start", shared=shared, orders=orders)
+        directory = Directory.of(self.peers)
+        pids = await self._launcher.request("start", shared=shared, peers=directory, orders=orders)
         self._pids.update(zip(names, pids, strict=True))
         self._dead.difference_update(names)
 

@@ -8,6 +8,7 @@ the launcher ended, it kills its children and removes the scratch folder.
     python -m coordinator.emulation.nursery SCRATCH [MODULE_TO_PRELOAD ...]
 """
 
+import array
 import asyncio
 import contextlib
 import ctypes
@@ -28,6 +29,7 @@ from coordinator.emulation import child
 from coordinator.emulation.impairment import IMPAIRMENT_CHANGED
 from protocol.errors import HetoptError
 from protocol.transport.address import Address, listen_on
+from protocol.transport.settings import Directory
 
 _PR_SET_PDEATHSIG = 1
 _REAP_EVERY = 0.1
@@ -46,23 +48,31 @@ class Nursery:
             self._listeners.setdefault(name, {})[network] = listener
         return {name: str(Address(*one.getsockname())) for name, one in listeners.items()}
 
-    def start(self, shared: dict[str, Any], orders: list[dict[str, Any]]) -> list[int]:
+    def start(
+        self, shared: dict[str, Any], peers: list[dict[str, str]], orders: list[dict[str, Any]]
+    ) -> list[int]:
         """All are forked before any runs, or the first would slow the making of the rest."""
-        shared = child.parse_shared(shared)
+        parsed = [child.Order.parse(shared, order) for order in orders]
+        # Python writes to every object that it reads, and a child that did so would copy the page.
+        # So nothing that is as long as the network is gone through in a child, but this array.
+        directory = Directory(*peers)
+        listeners = (one for own in self._listeners.values() for one in own.values())
+        descriptors = array.array("i", (listener.fileno() for listener in listeners))
         gate, latch = os.pipe()
 
-        def run_agent(order: dict[str, Any]) -> None:
-            own = self._listeners.pop(order["config"]["id"], {})
-            for others in self._listeners.values():
-                for other in others.values():
-                    other.close()
+        def run_agent(order: child.Order) -> None:
+            own = self._listeners.pop(order.config.id, {})
+            kept = {listener.fileno() for listener in own.values()}
+            for descriptor in descriptors:
+                if descriptor not in kept:
+                    os.close(descriptor)
             os.close(latch)
             os.read(gate, 1)
             os.close(gate)
-            asyncio.run(child.serve(shared, order, own))
+            asyncio.run(child.serve(order, directory, own))
 
         gc.freeze()  # or each child's collector would copy every page that it shares
-        pids = [self._fork(run_agent, order) for order in orders]
+        pids = [self._fork(run_agent, order) for order in parsed]
         os.close(gate)
         os.close(latch)
         return pids

@@ -18,7 +18,7 @@ from protocol.messages.packet import Drop, Greeting, Packet
 from protocol.messages.sounding import Roundup, Turn
 from protocol.transport.base import Transport
 from protocol.transport.endpoint import Endpoint
-from protocol.transport.settings import Peer, public_keys
+from protocol.transport.settings import Directory, Peer
 from protocol.wire.keys import Authority, rules_digest
 
 
@@ -62,7 +62,7 @@ class Roster:
         self._authority = authority
         self._loop = asyncio.get_running_loop()
         self._sessions = Sessions(COORDINATOR, means.random, self._met)
-        sealer = means.sealer(authority.keys, public_keys(peers))
+        sealer = means.sealer(authority.keys, Directory.of(peers).public_keys)
         self.endpoint = Endpoint(sealer, transport, self._receive, lambda _: None)
         self._round_trip = RoundTrip(Timers.for_lease(DEFAULT_LEASE))
         self.contacts = {peer.id: Contact(Exchange(self._round_trip)) for peer in peers}

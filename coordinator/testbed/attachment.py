@@ -30,7 +30,7 @@ from coordinator.testbed.versions import ModelLedger, newest_known
 from protocol.core.timing import DRIFT_MARGIN
 from protocol.errors import BadInputError
 from protocol.messages.oversight import Status
-from protocol.transport.settings import make_transport
+from protocol.transport.settings import Directory, make_transport
 
 TICK = 0.05
 _OBSERVE_EVERY = 1.0
@@ -74,7 +74,7 @@ class Attachment:
         async with contextlib.AsyncExitStack() as stack:
             stack.enter_context(sole_use(self.folder, watching=watching))
             keys, peers = self._authority.keys, manifest.peers
-            transport = make_transport(keys, peers, manifest.broker, patient=False)
+            transport = make_transport(keys, Directory.of(peers), manifest.broker, patient=False)
             self._roster = Roster(
                 self.scenario.rules, self._authority, peers, transport, mixed_releases=True
             )

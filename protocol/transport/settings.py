@@ -1,10 +1,10 @@
 """How a configuration file says where the others are. Agents and the coordinator share it."""
 
 import socket
-from collections.abc import Iterable
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, NamedTuple, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -26,8 +26,18 @@ class Peer(Table):
     public_key: HexKey | None = None
 
 
-def public_keys(peers: Iterable[Peer]) -> dict[str, str]:
-    return {peer.id: peer.public_key or keyless_keys(peer.id).public_key for peer in peers}
+class Directory(NamedTuple):
+    """The peers' addresses, and their public keys in hexadecimal, by id."""
+
+    addresses: Mapping[str, str]
+    public_keys: Mapping[str, str]
+
+    @classmethod
+    def of(cls, peers: Collection[Peer]) -> Self:
+        return cls(
+            {peer.id: peer.address for peer in peers if peer.address},
+            {peer.id: peer.public_key or keyless_keys(peer.id).public_key for peer in peers},
+        )
 
 
 class BrokerSettings(Table):
@@ -53,7 +63,7 @@ class BrokerSettings(Table):
 
 def make_transport(
     keys: Keys,
-    peers: tuple[Peer, ...],
+    directory: Directory,
     broker: BrokerSettings | None,
     listener: socket.socket | None = None,
     *,
@@ -67,5 +77,4 @@ def make_transport(
         return MqttTransport(broker.broker(), network, keys.id, patient=patient)
     from protocol.transport.zeromq import ZeroMqTransport
 
-    addresses = {peer.id: peer.address for peer in peers if peer.address}
-    return ZeroMqTransport(listener, addresses)
+    return ZeroMqTransport(listener, directory.addresses)

@@ -58,9 +58,12 @@ class Sealer:
         self._keys = keys
         self._private_key = PrivateKey(bytes.fromhex(keys.private_key))
         self._public_key = bytes(self._private_key.public_key)
-        known = {**peers, COORDINATOR: keys.coordinator}
-        self._key_of = {name: bytes.fromhex(key) for name, key in known.items()}
-        self._by_hint = {key[:_HINT_BYTES]: (name, key) for name, key in self._key_of.items()}
+        #: Read only as needed: a member deals with few of a large network.
+        self._listed = peers
+        self._key_of: dict[str, bytes] = {}
+        self._by_hint: dict[bytes, tuple[str, bytes]] = {}
+        self._note(COORDINATOR, bytes.fromhex(keys.coordinator))
+        self._all_listed_noted = False
         self._boxes: dict[bytes, Box] = {}
         self._unanswered: Counter[str] = Counter()
 
@@ -83,7 +86,7 @@ class Sealer:
     def key_with(self, peer: str, purpose: bytes) -> bytes | None:
         """A key for one purpose, that only this member and the peer can work out."""
         try:
-            shared = self._box(self._key_of[peer]).shared_key()
+            shared = self._box(self._key(peer)).shared_key()
         except (KeyError, CryptoError):
             return None
         return hashlib.blake2b(purpose, key=shared, digest_size=32, person=b"hetopt key 1").digest()
@@ -99,7 +102,7 @@ class Sealer:
 
     def _frame(self, receiver: str, plain: bytes, version: int, form: bytes) -> bytes | None:
         try:
-            sealed = bytes(self._box(self._key_of[receiver]).encrypt(plain))
+            sealed = bytes(self._box(self._key(receiver)).encrypt(plain))
         except (KeyError, CryptoError):
             return None
         header = _MAGIC + bytes([version]) + form
@@ -141,7 +144,7 @@ class Sealer:
         """The sender's id and key, and what it sealed."""
         form, body = frame[2:3], frame[3:]
         if form == _SHORT:
-            sender = self._by_hint.get(body[:_HINT_BYTES])
+            sender = self._holder_of(body[:_HINT_BYTES])
             if sender is None:
                 raise WireError(Drop.WRONG_KEY)
             (name, key), sealed = sender, body[_HINT_BYTES:]
@@ -156,6 +159,8 @@ class Sealer:
             raise WireError(Drop.WRONG_KEY, name) from None
 
     def _learn(self, name: str, key: bytes, certificate: bytes) -> None:
+        if name in self._listed:
+            self._key(name)
         if self._by_hint.get(key[:_HINT_BYTES]) == (name, key):
             return
         if not self._keys.certifies(name, key, certificate):
@@ -163,6 +168,22 @@ class Sealer:
         if len(self._by_hint) > 2 * MAX_PEERS:
             raise WireError(Drop.TABLE_FULL, name)
         self._by_hint[key[:_HINT_BYTES]] = name, key
+
+    def _key(self, name: str) -> bytes:
+        """Raises `KeyError` for a stranger."""
+        if name not in self._key_of:
+            self._note(name, bytes.fromhex(self._listed[name]))
+        return self._key_of[name]
+
+    def _holder_of(self, hint: bytes) -> tuple[str, bytes] | None:
+        if hint not in self._by_hint and not self._all_listed_noted:
+            self._all_listed_noted = True  # it may be from one that knew this member's past life
+            for name in self._listed:
+                self._key(name)
+        return self._by_hint.get(hint)
+
+    def _note(self, name: str, key: bytes) -> None:
+        self._key_of[name], self._by_hint[key[:_HINT_BYTES]] = key, (name, key)
 
     def _box(self, key: bytes) -> Box:
         box = self._boxes.get(key)

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from protocol.messages.fields import Terms
 from protocol.messages.leasing import Claim
 from protocol.messages.packet import Drop, Greeting, Packet, Parcel
 from protocol.messages.routing import FIRST_EPOCH, Advert, Epoch, Report, Update
@@ -36,6 +37,20 @@ def refusal(frame, receiver=None):
 def test_every_message_survives_the_wire(message):
     opened = sealer("bob").open(sealer("alice").seal(packet(message)))
     assert (opened, type(opened.message)) == (packet(message), type(message))
+
+
+def test_no_peer_can_state_a_lease_that_none_may_have():
+    def stating(lease):
+        return sealer("alice").seal(packet(HELLO._replace(terms=Terms(b"", lease))))
+
+    assert sealer("bob").open(stating(600.0)).message.terms.lease == 600
+    assert refusal(stating(601.0)) == Drop.MALFORMED
+
+
+def test_a_member_reads_only_the_keys_that_it_needs():
+    alice = sealer("alice", PUBLIC | {"dave": "not a key"})
+    assert alice.open(sealer("bob").seal(Packet("bob", 1, "alice", 0, 1, HELLO))).message == HELLO
+    assert alice.seal(packet())
 
 
 def test_the_encoding_of_version_two_is_fixed():
