@@ -27,9 +27,8 @@ QUARANTINE = 2.0
 _CHALLENGE_LIFETIME = 30.0
 _GREETING_GAP, _GREETING_BURST = 0.04, 6
 #: Between calls to a peer that has never answered. Round trips to others say nothing of one that
-#: may still be starting, and a peer that starts late calls for itself. A long lease is the mark of
-#: a large or slow network, so it lengthens the gaps, up to the last of these.
-_FIRST_CALL_GAP, _CALL_GAP, _SLOW_CALL_GAP = 0.4, 1.0, 3.0
+#: may still be starting, and a peer that starts late calls for itself.
+_FIRST_CALL_GAP, _CALL_GAP = 0.4, 1.0
 #: A peer on other terms is named until it has been quiet for this long, or for three leases.
 _MISMATCH_MEMORY = 15.0
 _WINDOW = 128
@@ -93,7 +92,6 @@ class Sessions:
         self._random = random
         self._met = met
         self.incarnation = self._nonce()
-        self._call_gap = max(min(terms.lease / 4, _SLOW_CALL_GAP), _FIRST_CALL_GAP)
         self._model = 0
         self._sessions: dict[str, _Session] = {}
         self._accused_until = -math.inf
@@ -112,7 +110,7 @@ class Sessions:
             self._queue(peer, peer.incarnation, message, way, now)
         elif now >= (pace := peer.pace(way)).next_call:
             self._prompt(peer, 0, way, now)
-            pace.next_call = now + max(min(now - peer.challenged_at, _CALL_GAP), self._call_gap)
+            pace.next_call = now + min(max(now - peer.challenged_at, _FIRST_CALL_GAP), _CALL_GAP)
 
     def drain(self) -> list[Packet]:
         packets, self._outbox = self._outbox, []
@@ -179,7 +177,7 @@ class Sessions:
             repeated = greeting.challenge == pace.echoed
             if not (repeated and (proved or now < pace.echoed_at + _GREETING_GAP)):
                 pace.echoed, pace.echoed_at = greeting.challenge, now
-                pace.next_call = now + self._call_gap  # the echo carries our own challenge
+                pace.next_call = now + _FIRST_CALL_GAP  # the echo carries our own challenge
                 self._greet(peer, packet.incarnation, greeting.challenge, way, now)
         elif not current:
             self._prompt(peer, packet.incarnation, way, now)

@@ -96,12 +96,6 @@ def test_a_call_may_be_repeated_as_soon_as_its_gap_is_over():
     assert [len(packets(one, 1, now)) for now in (0.0, 0.39, 0.4)] == [1, 0, 1]
 
 
-@pytest.mark.parametrize(("lease", "gap"), [(8.0, 2), (60.0, 3)])
-def test_a_long_lease_spaces_the_calls_further(lease, gap):
-    one = Sessions("a", Random(1), print, Terms(b"", lease))
-    assert [len(packets(one, 1, now)) for now in (0.0, gap - 0.01, gap)] == [1, 0, 1]
-
-
 def test_a_peer_whose_call_has_just_been_answered_is_not_called_as_well():
     own = member("b", 2)
     own.receive(hello(9), 0.0), own.drain()
