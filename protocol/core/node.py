@@ -140,6 +140,7 @@ class Node:
                 deadline = now
             else:
                 parts.courier.reply(parts.rules.source, answer, now)
+        neighbourhood.watch(hop.receivers)
         deadline = min(deadline, neighbourhood.send_due(sessions.send, now), hop.until)
         memory = parts.keeper.to_store(now) if parts.keeper else None
         pilots = None

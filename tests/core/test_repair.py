@@ -3,6 +3,7 @@
 import itertools
 import math
 
+from coordinator.scenario.channels import resolve
 from protocol.core.liveness import Peer
 from protocol.core.routing.neighbour import Neighbour
 from protocol.core.timing import RoundTrip, Timers
@@ -75,3 +76,14 @@ def test_a_broken_route_asks_the_destination_for_one_epoch():
     assert destination.advert.epoch.seqno == before + 1
     world.start("b")
     assert_recovers(world)
+
+
+def test_a_pinned_link_that_the_router_has_left_is_still_watched():
+    costs = {"S a": 1, "a x": 1, "x D": 1, "a b": 2, "b D": 1}
+    world = simulated(graph(costs))
+    world.change(resolve(graph(costs | {"a b": 1})))
+    world.run(1)
+    assert (world.route[2], world.devices["a"][0].node.view.next_hop.name) == ("x", "b")
+    world.medium.blocked.add(("a", "x"))
+    world.run(2.5)
+    assert world.route[2] == "b"

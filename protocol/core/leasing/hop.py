@@ -50,6 +50,8 @@ class Hop:
         self.awaits_radio = False
         #: Whether the source, while it follows this hop, says that the account is empty.
         self.told_spent = False
+        #: Those to which it wants this hop's links, for as long.
+        self.receivers: tuple[str, ...] = ()
 
     def link(self, receiver: str) -> Link:
         return Link(self._outbound(receiver) or self._silence, self._model.exposure)
@@ -61,7 +63,7 @@ class Hop:
         if self._probe is None or probe.serial > self._probe.serial:
             self._probe = probe
         self._followed_until, self._said = now + self._lease, None
-        self.told_spent = self._probe.spent
+        self.told_spent, self.receivers = self._probe.spent, self._probe.receivers
         return self._probe
 
     def met_source(self) -> None:
@@ -88,7 +90,7 @@ class Hop:
         """An answer, if one is owed or there is news since the last."""
         probe = self._probe
         if probe is None or now > self._followed_until:
-            self.told_spent = False
+            self.told_spent, self.receivers = False, ()
             return None
         within = self.orders.within(self.duty, now)
         exposure = self._model.exposure

@@ -44,6 +44,8 @@ class Neighbour:
         self._timers = peer.direct.round_trip.timers
         self._serials = serials
         self.role = Role.IGNORED
+        #: Whether the source counts on the link to it, which the router may have left.
+        self.on_route = False
         self._inbound: Gains | None = None
         self._strength = 0.0
         #: The newest adversary model that it should hear of, and when to tell it.
@@ -175,9 +177,9 @@ class Neighbour:
         return self._pressing and not self._exchange.tries
 
     def _ask_at(self) -> float:
-        way = self._way
+        way, watched = self._way, self.role is Role.WATCHED or self.on_route
         if self._exchange.tries:
-            return self._exchange.retry_at(urgent=way.alive and self.role is Role.WATCHED)
+            return self._exchange.retry_at(urgent=way.alive and watched)
         if not way.alive:
             return -math.inf
         due = self._check_at
@@ -187,6 +189,6 @@ class Neighbour:
             due = min(due, self._announce_at)
         if self.role is Role.CANDIDATE:
             return min(due, self._fresh_until)
-        if self.role is Role.WATCHED:
+        if watched:
             return min(due, way.answered_at + self._timers.heartbeat)
         return due

@@ -39,6 +39,7 @@ class Neighbourhood:
         #: the same however many there are. Nothing normally waits for it.
         self._turns: deque[Neighbour] = deque()
         self._refresh_at = now + self._refresh
+        self._on_route: tuple[str, ...] = ()
         self._must_select = True
         for peer in greet:
             self._neighbour(peer)
@@ -87,6 +88,15 @@ class Neighbourhood:
         if neighbour := self.neighbours.get(name):
             self._agenda.stir(neighbour)
             self._must_select |= neighbour.role is not Role.IGNORED
+
+    def watch(self, receivers: tuple[str, ...]) -> None:
+        """Those to which the source asks for this node's links. They get heartbeats too."""
+        if receivers != self._on_route:
+            for name in *self._on_route, *receivers:
+                if neighbour := self.neighbours.get(name):
+                    neighbour.on_route = name in receivers
+                    self._agenda.stir(neighbour)
+            self._on_route = receivers
 
     def lost_by_source(self, name: str, now: float) -> None:
         """That counts against a neighbour only if this node has not just heard it."""

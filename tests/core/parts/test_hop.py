@@ -34,6 +34,7 @@ def grant(hop, ticket, share, now, duration=1.0):
 
 def test_a_new_hop_is_silent_and_has_nothing_to_say(hop):
     assert hop.told_spent is hop.awaits_radio is False
+    assert hop.receivers == ()
     assert (hop.duty, hop.until, hop.next_order(0), hop.next_answer(0)) == (
         None,
         math.inf,
@@ -88,6 +89,7 @@ def test_an_answer_gives_a_ticket_and_the_links_that_were_asked_for(hop):
     links = ("D", (3,)), ("x", (0,))
     assert hop.next_answer(10.0) == Answer(1, 5, Ticket(7, 0, 10.0), None, True, 0, (1,), links)
     assert (hop.told_spent, hop.link("D"), hop.link("x")) == (True, ((3,), (1,)), ((0,), (1,)))
+    assert (hop.receivers, hop.next_answer(99.0), hop.receivers) == (("D", "x"), None, ())
 
 
 def test_a_hop_answers_at_once_and_again_when_its_radio_has_come_down(hop):

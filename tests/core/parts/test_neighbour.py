@@ -84,6 +84,13 @@ def test_only_a_watched_neighbour_is_retried_without_back_off_until_it_is_lost(
     assert not neighbour.peer.direct.alive
 
 
+def test_one_that_the_source_counts_on_is_retried_without_back_off_too(neighbour):
+    assert neighbour.on_route is False
+    neighbour.on_route = True
+    neighbour.next_update(20.0), neighbour.next_update(21.0)
+    assert neighbour.due_at() == 21.04
+
+
 def test_a_question_is_answered_at_once_and_an_overtaken_update_is_ignored(neighbour):
     neighbour.receive(Update(10**9, 0, True, 0, None), 0, 11.0)
     assert neighbour.receive(Update(10**9 + 1, 0, False, 0, LISTENING), 0, 11.0) is False

@@ -134,6 +134,13 @@ def test_bad_news_is_kept_back_while_a_detour_is_asked_and_no_longer(bench, sile
     assert bench.told["c"].advert.cost == told
 
 
+def test_a_receiver_that_the_source_counts_on_gets_heartbeats_while_it_does(bench):
+    bench.it.watch(("b", "x"))
+    assert bench.poll(TIMERS.heartbeat) == "ab"
+    bench.it.watch(("a",))
+    assert bench.poll(TIMERS.heartbeat) == "a"
+
+
 def test_a_wanted_epoch_is_passed_to_the_next_hop(bench):
     bench.it.want(epoch := Epoch(1, FIRST_EPOCH.trial))
     assert (bench.poll(), bench.told["a"].wanted) == ("a", epoch)
