@@ -128,15 +128,23 @@ class Sender:
                 raise
             except HetoptError as error:
                 verdict: SendVerdict = "timeout" if isinstance(error, UnansweredError) else "lost"
+                self._supervisor.audit.message_at_large = True
                 return 0, Ending(verdict, str(error))
             parts = self._site, self._roster, self._supervisor
             self._tracker = tracker = Tracker(number, postage.scale, *parts)
             if meanwhile:
                 stack.push_async_callback(_stop, asyncio.create_task(meanwhile(), name="meanwhile"))
             ending = await tracker.follow(patience)
+        self._supervisor.audit.message_at_large = not self._has_ended
         if tracker.delivery and tracker.delivery.phase is Phase.REFUSED:
             raise BadInputError(f"the source refused the message: {ending.reason}")
         return number, ending
+
+    @property
+    def _has_ended(self) -> bool:
+        """Whether the source has reported the message's end, and so has listed all its bursts."""
+        delivery = self._tracker.delivery if self._tracker else None
+        return delivery is not None and delivery.phase >= Phase.DELIVERED
 
     def _forecaster(self, postage: Postage) -> Forecaster:
         status = self._roster.contacts[self._rules.source].status
@@ -158,8 +166,7 @@ class Sender:
     ) -> SendResult:
         site, supervisor, sent = self._site, self._supervisor, self._bursts
         delivery = self._tracker and self._tracker.delivery
-        all_listed = delivery and delivery.phase >= Phase.DELIVERED
-        if supervisor.audit.spent_is_bound or not all_listed:
+        if supervisor.audit.spent_is_bound or not self._has_ended:
             self._bring_forward(supervisor.audit.gone)
         supervisor.catch_up()
         received = self._counter.collect(number) if number else None

@@ -7,9 +7,11 @@ import subprocess
 
 import pytest
 
+from agents.daemon import letterbox
 from coordinator.central.plan import error_bound
 from coordinator.register import Register
 from coordinator.report.folder import RunReader
+from coordinator.sending.counter import LocalCounter
 from coordinator.testbed import attachment
 from protocol.messages.account import Tally
 from tests.commands import assert_refused, hetopt_here
@@ -166,3 +168,23 @@ def test_a_deployment_that_holds_powers_takes_no_message(tmp_path):
         assert_refused(hetopt_here("attach", deployed.out, "--refill"), "keeps no account")
         shutil.rmtree(deployed.out / "coordinator")
         assert_refused(send(deployed), "not a folder that `hetopt deploy` wrote")
+
+
+@pytest.mark.slow
+def test_a_message_that_a_frozen_source_may_yet_send_counts_as_all_of_epsilon(
+    tmp_path, monkeypatch
+):
+    hand_in = LocalCounter.hand_in
+
+    def freeze_first(counter, *arguments):
+        deployed.agents["S"].send_signal(signal.SIGSTOP)
+        return hand_in(counter, *arguments)
+
+    monkeypatch.setattr(LocalCounter, "hand_in", freeze_first)
+    monkeypatch.setattr(letterbox, "_PATIENCE", 0.2)
+    with Deployment(tmp_path, RELAYED) as deployed:
+        deployed.start()
+        result = json.loads(send(deployed).stdout)
+        deployed.kill("S")
+    assert (result["verdict"], result["spent"], result["spent_is_bound"]) == ("timeout", 1, True)
+    assert result["divergence"] == pytest.approx(EPSILON)

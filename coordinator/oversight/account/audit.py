@@ -24,6 +24,8 @@ class Audit:
         self._sampled = sampled
         #: Whether the records go back to the start of the present ε.
         self._from_the_start = not sampled
+        #: Whether the source may be sending a message whose end it has not reported.
+        self.message_at_large = False
         self.meter = AccountMeter(rules, sampled=sampled)
         self._turns = None if sampled else TurnCheck()
 
@@ -52,7 +54,9 @@ class Audit:
     @property
     def spent_is_bound(self) -> bool:
         """Whether nobody can say what is gone, so that all of ε counts."""
-        return bool(self._sampled and self._lifelong_epsilon and not self._treasurer.knows_all_gone)
+        if not (self._sampled and self._lifelong_epsilon):
+            return False
+        return self.message_at_large or not self._treasurer.knows_what_is_gone
 
     @property
     def spent_so_far(self) -> float | None:

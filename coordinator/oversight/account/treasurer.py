@@ -116,7 +116,7 @@ class Treasurer:
         return max(highest.drawn - in_hand, 0.0)
 
     @property
-    def knows_all_gone(self) -> bool:
+    def knows_what_is_gone(self) -> bool:
         """The ends spend without the coordinator, and one alone may have an old copy's tally."""
         self._note_tallies()
         heard = [self._roster.contacts[name] for name in self._roster.answering()]
