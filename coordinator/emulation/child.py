@@ -26,7 +26,7 @@ def prepare() -> None:
     Air.model_rebuild()
 
 
-class Order(NamedTuple):
+class Setup(NamedTuple):
     """All that is one agent's own. It is parsed before the fork, so that children share more."""
 
     keys: Keys
@@ -42,9 +42,9 @@ class Order(NamedTuple):
         return cls(Keys.model_validate(own["keys"]), config, Path(own["outlet"]), own["origin"])
 
 
-async def serve(order: Order, directory: Directory, listeners: dict[str, socket.socket]) -> None:
+async def serve(setup: Setup, directory: Directory, listeners: dict[str, socket.socket]) -> None:
     """`listeners` are by network: "control" with ZeroMQ, and "air" for messages."""
-    keys, config = order.keys, order.config
+    keys, config = setup.keys, setup.config
     assert config.channels is not None
     prefix = repr(config.id).replace("%", "%%")
     logging.basicConfig(level=logging.ERROR, format=f"agent {prefix}: %(message)s")
@@ -54,10 +54,10 @@ async def serve(order: Order, directory: Directory, listeners: dict[str, socket.
         # the backlog, which then reaches them a message at a time, for twice the work.
         os.nice(min(10, len(directory.public_keys) // 4))
     real = make_transport(keys, directory, config.broker, listeners.get("control"))
-    transport = ImpairedTransport(real, order.outlet)
+    transport = ImpairedTransport(real, setup.outlet)
     asyncio.get_running_loop().add_signal_handler(IMPAIRMENT_CHANGED, transport.reload)
     transport.reload()
-    trace = Trace(config.trace, order.origin)
+    trace = Trace(config.trace, setup.origin)
     port = AirPort(keys, listeners["air"], config.air.addresses) if config.air else None
     modes, covert = config.rules.mode_names, bool(config.rules.sounding_share)
     radios = EmulatedRadios(config.id, modes, config.channels, trace, port, covert=covert)

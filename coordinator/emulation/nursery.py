@@ -52,7 +52,7 @@ class Nursery:
         self, shared: dict[str, Any], peers: list[dict[str, str]], orders: list[dict[str, Any]]
     ) -> list[int]:
         """All are forked before any runs, or the first would slow the making of the rest."""
-        parsed = [child.Order.parse(shared, order) for order in orders]
+        setups = [child.Setup.parse(shared, order) for order in orders]
         # Python writes to every object that it reads, and a child that did so would copy the page.
         # So nothing that is as long as the network is gone through in a child, but this array.
         directory = Directory(*peers)
@@ -60,8 +60,8 @@ class Nursery:
         descriptors = array.array("i", (listener.fileno() for listener in listeners))
         gate, latch = os.pipe()
 
-        def run_agent(order: child.Order) -> None:
-            own = self._listeners.pop(order.config.id, {})
+        def run_agent(setup: child.Setup) -> None:
+            own = self._listeners.pop(setup.config.id, {})
             kept = {listener.fileno() for listener in own.values()}
             for descriptor in descriptors:
                 if descriptor not in kept:
@@ -69,10 +69,10 @@ class Nursery:
             os.close(latch)
             os.read(gate, 1)
             os.close(gate)
-            asyncio.run(child.serve(order, directory, own))
+            asyncio.run(child.serve(setup, directory, own))
 
         gc.freeze()  # or each child's collector would copy every page that it shares
-        pids = [self._fork(run_agent, order) for order in parsed]
+        pids = [self._fork(run_agent, setup) for setup in setups]
         os.close(gate)
         os.close(latch)
         return pids

@@ -23,11 +23,11 @@ def assert_reaches(deployment, *hops):
 
 def test_an_agent_starts_without_openssl_and_can_still_use_tls():
     check = """if True:
-        import sys, agents.launch
-        try:
+        import contextlib, importlib.util, sys, agents.launch
+        with contextlib.suppress(SystemExit):
             agents.launch.main()
-        except SystemExit:
-            assert "agents.agent" in sys.modules and "_ssl" not in sys.modules
+        assert "agents.agent" in sys.modules and "_ssl" not in sys.modules
+        assert "_hashlib" not in sys.modules or not importlib.util.find_spec("_md5")
         from protocol.transport.broker import Broker
         assert Broker.parse("mqtts://localhost").tls_context().check_hostname
         """
