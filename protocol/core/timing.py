@@ -16,6 +16,9 @@ DRIFT_MARGIN = (1 + MAX_DRIFT) / (1 - MAX_DRIFT)
 
 #: A peer is given up after this many times the tries that an answer usually takes.
 PATIENCE = 10
+#: The further tries that loss earns end after this many heartbeats. A node that hears nobody keeps
+#: the timings of its last bad spell, and would otherwise wait for minutes.
+_LONGEST_VIGIL = 20
 #: Questions that are repeated sooner than a backlog is answered keep that backlog up for ever.
 MAX_RETRY = 30.0
 #: A peer that is given up is tried at this many retry intervals: half a second in a quick network.
@@ -187,7 +190,10 @@ class Exchange:
         if self.tries == 0:
             self._first, self.unanswered_since = self._last, now
         self.tries += 1
-        self.given_up |= self.tries > round(PATIENCE * min(self._round_trip.usual_tries, PATIENCE))
+        round_trip = self._round_trip
+        overlong = now - self._first[1] > _LONGEST_VIGIL * round_trip.timers.heartbeat
+        usual = 1.0 if overlong else min(round_trip.usual_tries, PATIENCE)
+        self.given_up |= self.tries > round(PATIENCE * usual)
 
     def answered(self, echo: int, now: float, *, prompt: bool = True) -> bool:
         """Whether `echo` answers the open question, which it then closes.

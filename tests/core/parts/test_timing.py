@@ -193,3 +193,14 @@ def test_after_a_slow_spell_quick_answers_bring_the_retry_all_the_way_down():
     for seconds in [0.9] * 5 + [0.002] * 20:
         round_trip.sample(seconds)
     assert round_trip.retry == round_trip.timers.shortest_retry
+
+
+@pytest.mark.parametrize(("gap", "tries"), [(0.5, 41), (2.0, 22), (100.0, 11)])
+def test_the_tries_that_loss_earns_end_after_twenty_heartbeats(gap, tries):
+    round_trip = RoundTrip(Timers.for_lease(2))
+    for _ in range(99):
+        round_trip.count(4)
+    exchange = Exchange(round_trip)
+    while not exchange.given_up:
+        exchange.asked(exchange.tries + 1, 7 + gap * exchange.tries)
+    assert exchange.tries == tries
