@@ -111,7 +111,7 @@ def test_a_peers_figures_are_its_own_but_never_below_the_common_ones():
 
 @pytest.mark.parametrize(("lossy", "tries"), [(0, 10), (1, 14), (99, 100)])
 def test_a_peer_is_given_up_after_ten_times_its_usual_tries(lossy, tries):
-    round_trip = RoundTrip(Timers.for_lease(1))
+    round_trip = RoundTrip(Timers.for_lease(9))
     for _ in range(lossy):
         round_trip.count(99)
     exchange = Exchange(round_trip)
