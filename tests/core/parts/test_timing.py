@@ -120,11 +120,11 @@ def test_a_peer_is_given_up_after_ten_times_its_usual_tries(lossy, tries):
         exchange.asked(serial, serial)
     for _ in range(9):
         round_trip.count(99)
-    exchange.asked(999, 999)
+    exchange.asked(999, 150)
     assert (exchange.given_up, exchange.unanswered_since, exchange.tried_at) == (
         True,
         tries + 1,
-        999,
+        150,
     )
     assert exchange.answered(1, 999)
     assert (exchange.tries, exchange.given_up, exchange.answered(1, 999)) == (0, False, False)
