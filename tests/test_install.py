@@ -85,7 +85,7 @@ def test_the_lowest_declared_versions_run(tmp_path):
         hetopt("deploy", example / "scenario.toml", *hosts, "--target", target, "--out", target)
 
     # These read files, and start hetopt-agent and attach.
-    tests = "pytest", "pytest-asyncio", "pytest-timeout", "hypothesis"
+    tests = "pytest", "pytest-asyncio", "pytest-timeout", "hypothesis", "psutil"
     run(tools / "pip", "install", "-c", ROOT / "constraints.txt", *tests, folder=tmp_path)
     folders = "tests/released", "tests/transport", "tests/importers"
     run(tools / "pytest", "-q", "-p", "no:cacheprovider", *folders, folder=ROOT)
