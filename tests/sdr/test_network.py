@@ -122,7 +122,7 @@ def test_a_burst_that_is_too_long_for_the_clocks_is_refused_and_costs_nothing(la
     ("fault", "words"),
     [
         ("no calibration", "radios.sdr: the key 'calibration' is missing"),
-        ("ignores-frequency", "ignores its TX Frequency"),
+        ("ignores-frequency", "ignores its RX Frequency"),
         ("unplugged", "is it plugged in?"),
     ],
 )
