@@ -40,11 +40,11 @@ def test_repeats_do_not_feed_a_backlog():
 
 def test_first_routes_are_not_advertised_only_to_be_bettered(monkeypatch):
     def packets_to_route():
-        world = start_world(generate_scenario(90, seed=1, link_range=20), Random(0))
+        world = start_world(generate_scenario(160, seed=1, link_range=15), Random(0))
         world.run(0.6)
         assert world.route
         return world.packets
 
     patient = packets_to_route()
     monkeypatch.setattr("protocol.core.routing.debut.NEAR", 1000)
-    assert patient < 0.95 * packets_to_route()
+    assert patient < 0.9 * packets_to_route()

@@ -94,14 +94,14 @@ def test_a_seed_replays_exactly_in_any_process():
             "--seed",
             11,
             "--nodes",
-            9,
+            12,
             "--packets",
             env=os.environ | {"PYTHONHASHSEED": salt},
         )
         for salt in "12"
     )
     assert (first.returncode, first.stdout) == (0, second.stdout)
-    assert first.stdout.count("\n") > 500
+    assert first.stdout.count("\n") > 1000
 
 
 @pytest.mark.parametrize("path", sorted(TRANSCRIPTS.glob("*.txt")), ids=lambda path: path.stem)
