@@ -9,6 +9,7 @@ from functools import partial
 from random import Random
 from typing import Any
 
+from agents.terms import terms_of
 from coordinator.scenario.channels import Channels
 from coordinator.simulation.device import Clock, Configuration, Device, Disk
 from coordinator.simulation.invariants import Invariants
@@ -20,9 +21,8 @@ from protocol.core.node import Node
 from protocol.core.timing import MAX_DRIFT
 from protocol.messages.account import Tally
 from protocol.messages.delivery import Dispatch
-from protocol.messages.fields import MAX_COUNT, Terms
+from protocol.messages.fields import MAX_COUNT
 from protocol.messages.packet import Drop, Packet
-from protocol.wire.keys import rules_digest
 
 #: A process takes this long to react, and so handles what arrives meanwhile in one go.
 _REACTION = 0.001
@@ -104,7 +104,7 @@ class World:
         clock = Clock(self.random.uniform(-1000, 1000), 1 + drift)
         rules, greet = self.channels.rules, self.channels.neighbours(name)
         disk = disk or self._spare_disks.pop(name, None) or self.new_disk()
-        terms, own = Terms(rules_digest(rules), self.lease), Random(self.random.getrandbits(64))
+        terms, own = terms_of(rules, self.lease), Random(self.random.getrandbits(64))
         node = Node(name, rules, terms, greet, disk.memory, own, clock.local(self.time))
         label = name + "'" * self._lives[name]
         device = Device(name, label, self.configuration, node, clock, disk, rules.mode_names)
