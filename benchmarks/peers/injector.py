@@ -21,8 +21,9 @@ _REMIND_EVERY = 0.05
 
 async def inject(key_file: Path, agent_file: Path) -> None:
     authority, config = Authority.load(key_file), load_config(agent_file)
-    transport = make_transport(authority.keys, Directory.of(config.peers), config.broker)
-    roster = Roster(config.rules, authority, config.peers, transport)
+    directory = Directory.of(config.peers)
+    transport = make_transport(authority.keys, directory, config.broker)
+    roster = Roster(config.rules, authority, directory, transport)
     async with roster.endpoint.open():
         print("ready", flush=True)
         await asyncio.to_thread(sys.stdin.readline)

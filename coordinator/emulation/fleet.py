@@ -37,6 +37,7 @@ class Fleet(Stage):
         self.authority = Authority.generate()
         self._keys = {name: self.authority.issue(name) for name in scenario.node_ids}
         self.peers: tuple[Peer, ...] = ()
+        self.directory = Directory.of(self.peers)
         #: Empty unless the agents route for messages.
         self.air = AddressBook(nodes={})
         self._broker: BrokerSettings | None = None
@@ -57,6 +58,7 @@ class Fleet(Stage):
             Peer(id=name, address=ports.get(name), public_key=keys.public_key)
             for name, keys in self._keys.items()
         )
+        self.directory = Directory.of(self.peers)
 
     async def start(self, names: Sequence[str]) -> None:
         shared = {
@@ -67,8 +69,9 @@ class Fleet(Stage):
         }
         await self.impair()
         orders = [self._order(name) for name in names]
-        directory = Directory.of(self.peers)
-        pids = await self._launcher.request("start", shared=shared, peers=directory, orders=orders)
+        pids = await self._launcher.request(
+            "start", shared=shared, peers=self.directory, orders=orders
+        )
         self._pids.update(zip(names, pids, strict=True))
         self._dead.difference_update(names)
 

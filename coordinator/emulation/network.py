@@ -16,7 +16,7 @@ from coordinator.oversight.roster import Roster
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
 from protocol.files.documents import validate
-from protocol.transport.settings import BrokerSettings, Directory, make_transport
+from protocol.transport.settings import BrokerSettings, make_transport
 
 if TYPE_CHECKING:
     from coordinator.driving.director import Director
@@ -71,9 +71,8 @@ class EmulatedNetwork(Network):
         self._fleet = fleet = Fleet(scenario, self._choices, scratch, launcher, folder)
         broker = await self._find_broker(launcher, scratch)
         await fleet.address(broker)
-        directory = Directory.of(fleet.peers)
-        transport = make_transport(fleet.authority.keys, directory, broker, patient=False)
-        self._roster = Roster(scenario.rules, fleet.authority, fleet.peers, transport)
+        transport = make_transport(fleet.authority.keys, fleet.directory, broker, patient=False)
+        self._roster = Roster(scenario.rules, fleet.authority, fleet.directory, transport)
         director = Director(fleet, self._roster, folder, self._on_record)
         if scenario.objective == "airtime":
             self._carry_messages(director)

@@ -3,7 +3,7 @@
 import asyncio
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from agents.alarm import Alarm
@@ -18,7 +18,7 @@ from protocol.messages.packet import Drop, Greeting, Packet
 from protocol.messages.sounding import Roundup, Turn
 from protocol.transport.base import Transport
 from protocol.transport.endpoint import Endpoint
-from protocol.transport.settings import Directory, Peer
+from protocol.transport.settings import Directory
 from protocol.wire.keys import Authority, rules_digest
 
 
@@ -50,7 +50,7 @@ class Roster:
         self,
         rules: Rules,
         authority: Authority,
-        peers: Sequence[Peer],
+        directory: Directory,
         transport: Transport,
         *,
         mixed_releases: bool = False,
@@ -62,10 +62,12 @@ class Roster:
         self._authority = authority
         self._loop = asyncio.get_running_loop()
         self._sessions = Sessions(COORDINATOR, means.random, self._met)
-        sealer = means.sealer(authority.keys, Directory.of(peers).public_keys)
+        sealer = means.sealer(authority.keys, directory.public_keys)
         self.endpoint = Endpoint(sealer, transport, self._receive, lambda _: None)
         self._round_trip = RoundTrip(Timers.for_lease(DEFAULT_LEASE))
-        self.contacts = {peer.id: Contact(Exchange(self._round_trip)) for peer in peers}
+        self.contacts = {
+            name: Contact(Exchange(self._round_trip)) for name in directory.public_keys
+        }
         #: The version of the adversary model that the agents should hold.
         self.model = 0
         self._excused: set[str] = set()

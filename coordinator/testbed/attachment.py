@@ -73,10 +73,10 @@ class Attachment:
         manifest = self.manifest
         async with contextlib.AsyncExitStack() as stack:
             stack.enter_context(sole_use(self.folder, watching=watching))
-            keys, peers = self._authority.keys, manifest.peers
-            transport = make_transport(keys, Directory.of(peers), manifest.broker, patient=False)
+            keys, directory = self._authority.keys, Directory.of(manifest.peers)
+            transport = make_transport(keys, directory, manifest.broker, patient=False)
             self._roster = Roster(
-                self.scenario.rules, self._authority, peers, transport, mixed_releases=True
+                self.scenario.rules, self._authority, directory, transport, mixed_releases=True
             )
             await stack.enter_async_context(self._roster.endpoint.open())
             out = out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hetopt-")))

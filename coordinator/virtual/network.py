@@ -47,7 +47,9 @@ class SimulatedNetwork(Network):
         troupe = Troupe(scenario, self._choices, scratch, bridge, folder.trace)
         stack.push_async_callback(troupe.close)
         socket = Socket(troupe.wires, COORDINATOR, Process())
-        roster = Roster(scenario.rules, troupe.authority, troupe.peers, socket, means=troupe.means)
+        roster = Roster(
+            scenario.rules, troupe.authority, troupe.directory, socket, means=troupe.means
+        )
         director = Director(troupe, roster, folder, self._pass_on if self._on_record else None)
         if scenario.objective == "airtime":
             director.carry_messages(troupe, troupe.air.tap, troupe.means.random.getrandbits(64))

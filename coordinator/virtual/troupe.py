@@ -26,7 +26,7 @@ from coordinator.virtual.loop import Process
 from coordinator.virtual.wires import OpenSealer, Socket, Wires
 from protocol.errors import HetoptError
 from protocol.files.atomic import write_file
-from protocol.transport.settings import Directory, Peer
+from protocol.transport.settings import Directory
 from protocol.wire.keys import Authority
 
 #: Far above any real process's id, so that a signal sent to one of these reaches nobody.
@@ -93,10 +93,7 @@ class Troupe(Stage):
             name: self.authority.issue(name, PrivateKey(random.randbytes(32)))
             for name in scenario.node_ids
         }
-        self.peers = tuple(
-            Peer(id=name, public_key=keys.public_key) for name, keys in self._keys.items()
-        )
-        self._directory = Directory.of(self.peers)
+        self.directory = Directory({}, {name: keys.public_key for name, keys in self._keys.items()})
 
     async def start(self, names: Sequence[str]) -> None:
         await self.impair()
@@ -160,7 +157,7 @@ class Troupe(Stage):
             covert=bool(rules.sounding_share),
         )
         socket = Socket(self.wires, name, process)
-        agent = Agent(config, self._keys[name], self._directory, socket, radios, trace, self.means)
+        agent = Agent(config, self._keys[name], self.directory, socket, radios, trace, self.means)
         task = self._bridge.loop.create_task(agent.run(), name=name, context=process.context)
         task.add_done_callback(self._ended)
         self._tasks.append(task)
