@@ -37,26 +37,26 @@ check-small-seeds: install  ## The simulator on 100,000 seeds of 3 to 5 nodes
 	$(BIN)/hetopt simulate --nodes 5 --seed 175000 --seeds 25000
 
 check-orderings: $(VENV)/.developing  ## Every short ordering of events on the leasing classes
-	$(BIN)/pytest -m slow -s tests/exploring
+	$(BIN)/pytest -m slow -s tests/protocol/exploring
 
 check-mutants: $(VENV)/.developing  ## mutmut over the core and the link; ARGS passes paths or --again
 	$(BIN)/python -m tests.mutation $(ARGS)
 
 check-faults: $(VENV)/.developing  ## Stale nodes and slow control on real processes; needs the git history
-	$(BIN)/pytest -m slow tests/emulation/test_control.py tests/testbed/test_stale.py \
-		tests/testbed/test_operating.py
+	$(BIN)/pytest -m slow tests/coordinator/backends/processes/test_control.py tests/coordinator/backends/testbed/test_stale.py \
+		tests/coordinator/backends/testbed/test_operating.py
 
 check-sending: $(VENV)/.developing  ## Messages on real agents: every reference route, deployments and faults
-	$(BIN)/pytest -m slow tests/sending
+	$(BIN)/pytest -m slow tests/coordinator/control/sending
 
 check-sdr: $(VENV)/.developing  ## Agents on SoapySDR with a pretend device; needs g++, python3-soapysdr and libsoapysdr-dev
-	$(BIN)/pytest -m slow -s tests/sdr
+	$(BIN)/pytest -m slow -s tests/agents/sdr
 
 check-soak: $(VENV)/.developing  ## Ten minutes of random events on 35 processes
-	$(BIN)/pytest -m slow -s tests/emulation/test_soak.py
+	$(BIN)/pytest -m slow -s tests/coordinator/backends/processes/test_soak.py
 
 check-solver: $(VENV)/.developing  ## More networks against brute force, and the study's medians
-	$(BIN)/pytest -m slow tests/central tests/study
+	$(BIN)/pytest -m slow tests/coordinator/planning tests/coordinator/planning/study
 
 check-install: $(VENV)/.developing  ## Install from a wheel and from a git URL, and run
 	$(BIN)/pytest -m slow tests/test_install.py -k "not lowest"
@@ -65,19 +65,19 @@ check-lowest: $(VENV)/.developing  ## Install the lowest declared versions, and 
 	$(BIN)/pytest -m slow tests/test_install.py -k lowest
 
 check-report: $(VENV)/.developing  ## The report in Chromium, live and at 35 and 200 nodes
-	$(BIN)/pytest -m slow tests/report
+	$(BIN)/pytest -m slow tests/coordinator/report
 
 check-iw: $(VENV)/.developing  ## The iw radio against Linux under qemu, with simulated cards
-	$(BIN)/pytest -m slow -s tests/radios/test_iw_guest.py
+	$(BIN)/pytest -m slow -s tests/agents/radios/test_iw_guest.py
 
 bench: $(VENV)/.developing  ## Against babeld and BIRD, as root; ARGS passes --runs, --mqtt or --json
 	$(BIN)/python -m benchmarks.peers $(ARGS)
 
 check-namespaces: $(VENV)/.developing  ## Deployed agents on separate hosts, with loss and a partition; needs root
-	$(BIN)/pytest -m slow -s tests/testbed/test_namespaces.py
+	$(BIN)/pytest -m slow -s tests/coordinator/backends/testbed/test_namespaces.py
 
 check-containers: $(VENV)/.developing  ## Build the image and run deploy's Compose files; needs root
-	$(BIN)/pytest -m slow tests/deployment/test_containers.py
+	$(BIN)/pytest -m slow tests/coordinator/deployment/test_containers.py
 
 bench-scale: $(VENV)/.developing  ## Time and memory, from 35 to 1,000 agents, and 5,000 simulated nodes
 	$(BIN)/python -m benchmarks.scale $(ARGS)

@@ -4,29 +4,29 @@ import asyncio
 import os
 from typing import Any
 
-from agents.alarm import Alarm
-from agents.briefing import BriefingStore
-from agents.bursts import Bursts
 from agents.config import AgentConfig
-from agents.inbox import Inbox
-from agents.journal import Journal
-from agents.latest import Latest
-from agents.means import REAL, Means
-from agents.memory import MemoryStore
-from agents.outbox import Outbox
-from agents.pilots import CovertPilots
-from agents.postage import Postage
+from agents.delivery.bursts import Bursts
+from agents.delivery.inbox import Inbox
+from agents.delivery.options import Postage
+from agents.delivery.outbox import Outbox
+from agents.measuring.pilots import CovertPilots
+from agents.measuring.surveyor import Surveyor
 from agents.radios.base import Radios
-from agents.status import status_of
-from agents.surveyor import Surveyor
-from agents.terms import terms_of
-from agents.trace import Trace
-from agents.warnings import core_warnings, wire_warnings
+from agents.reporting.journal import Journal
+from agents.reporting.status import status_of
+from agents.reporting.terms import terms_of
+from agents.reporting.trace import Trace
+from agents.reporting.warnings import core_warnings, wire_warnings
+from agents.runtime.alarm import Alarm
+from agents.runtime.environment import REAL, Means
+from agents.runtime.latest import Latest
+from agents.storage.briefing import BriefingStore
+from agents.storage.state import MemoryStore
 from protocol.core.leasing.orders import Order
-from protocol.core.memory import Memory
 from protocol.core.node import Node
+from protocol.core.persistence import Memory
 from protocol.link.figures import Powers
-from protocol.messages.oversight import Poll
+from protocol.messages.coordinator import Poll
 from protocol.messages.packet import Drop, Packet
 from protocol.messages.sounding import Notice
 from protocol.transport.base import Transport

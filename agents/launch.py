@@ -12,7 +12,7 @@ def main() -> None:
     # Pydantic would search every installed package for plug-ins, and show them the keys.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     _spare_openssl()
-    from agents import cli
+    from agents.daemon import cli
 
     gc.freeze()  # collecting what the imports left would stall the agent in the middle of a repair
     gc.enable()

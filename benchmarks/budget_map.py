@@ -7,12 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.findings import Finding, report
-from coordinator.central.solver import optimal_plan
-from coordinator.detection.budget_map import BudgetMap, Frame
-from coordinator.detection.sources import powers_of
-from coordinator.detection.transmission import Transmission
-from coordinator.export.bands import landmarks
-from coordinator.export.plot_budget import save_budget_map
+from coordinator.adversary.detection.budget_map import BudgetMap, Frame
+from coordinator.adversary.detection.sources import powers_of
+from coordinator.adversary.detection.transmission import Transmission
+from coordinator.planning.solver import optimal_plan
+from coordinator.report.export.bands import landmarks
+from coordinator.report.export.plot_budget import save_budget_map
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.generate import generate_scenario
 

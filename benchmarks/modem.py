@@ -18,11 +18,11 @@ from agents.air.channel import draw_burst
 from agents.air.transceiver import EmulatedTransceiver
 from agents.modem.burst import Burst
 from agents.modem.receiver import Receiver
-from agents.trace import Trace
+from agents.reporting.trace import Trace
 from benchmarks.findings import Finding, report
-from coordinator.overhearing.ear import Overhearing
-from coordinator.overhearing.estimate import emulation_seconds
-from coordinator.overhearing.taps import tapping
+from coordinator.adversary.eavesdropping.eavesdropper import Overhearing
+from coordinator.adversary.eavesdropping.estimate import emulation_seconds
+from coordinator.adversary.eavesdropping.taps import tapping
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.generate import generate_scenario
 from protocol.link.coding import first_energy, repeat_energy

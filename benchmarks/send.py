@@ -10,15 +10,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from random import Random
 
-from agents.measurement import GainTracker
+from agents.measuring.gains import GainTracker
 from agents.radios.base import Reading, Survey
 from benchmarks.findings import Finding, report
-from coordinator.central.bursts import equal_blocks_airtime, least_airtime
-from coordinator.central.plan import evaluate
-from coordinator.checking.verdict import as_measured, central_plan
-from coordinator.environment.air import air_by_node
+from coordinator.control.sending.request import DEFAULT_SOUNDING_SHARE, for_messages
+from coordinator.planning.bursts import equal_blocks_airtime, least_airtime
+from coordinator.planning.plan import evaluate
+from coordinator.runlog.verdict import as_measured, central_plan
+from coordinator.scenario.air import air_by_node
 from coordinator.scenario.channels import Channels, resolve
-from coordinator.sending.request import DEFAULT_SOUNDING_SHARE, for_messages
 from hetopt import Scenario, generate_scenario, save_scenario
 from protocol.link.charges import covert_pilots
 

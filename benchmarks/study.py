@@ -17,12 +17,12 @@ import numpy as np
 import psutil
 
 from benchmarks.findings import Finding, report
-from coordinator.central.solver import optimal_plan
+from coordinator.planning.solver import optimal_plan
+from coordinator.planning.study.batched import capacities
+from coordinator.planning.study.networks import BUDGET, Networks, Setup, draw_networks
+from coordinator.planning.study.sampling import BATCH
 from coordinator.scenario.channels import Array, resolve
 from coordinator.scenario.generate import generate_scenario
-from coordinator.study.batched import capacities
-from coordinator.study.networks import BUDGET, Networks, Setup, draw_networks
-from coordinator.study.sampling import BATCH
 
 REFERENCE = Path(__file__).parent.parent / "tests" / "cases" / "study-medians.csv"
 POINT = ("nodes", "alpha", "adversaries")

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from random import Random
 
 from benchmarks.findings import Finding, report
-from coordinator.sending.request import for_messages
+from coordinator.control.sending.request import for_messages
 from hetopt import Result, Scenario, SendResult, SimulatedNetwork, generate_scenario, solve
 
 MESSAGE = b"meet at the bridge at dawn"

@@ -13,38 +13,38 @@ from hetopt._neighbours import make_room
 make_room()
 
 _NAMES = {
-    "coordinator.central.custom": ["Link"],
-    "coordinator.central.plan": ["Hop", "Plan"],
-    "coordinator.checking.movement": ["Movement"],
-    "coordinator.emulation.network": ["EmulatedNetwork"],
-    "coordinator.oversight.result": ["AgentState", "Phase", "Progress", "Result"],
+    "coordinator.planning.custom": ["Link"],
+    "coordinator.planning.plan": ["Hop", "Plan"],
+    "coordinator.runlog.movement": ["Movement"],
+    "coordinator.backends.processes.network": ["EmulatedNetwork"],
+    "coordinator.runlog.result": ["AgentState", "Phase", "Progress", "Result"],
     "coordinator.scenario.files": ["load_scenario", "parse_scenario", "save_scenario"],
     "coordinator.scenario.generate": ["generate_scenario"],
     "coordinator.scenario.model": ["Scenario"],
-    "coordinator.sending.result": ["SendResult", "SentBurst"],
-    "coordinator.virtual.network": ["SimulatedNetwork"],
+    "coordinator.runlog.send_result": ["SendResult", "SentBurst"],
+    "coordinator.backends.virtual.network": ["SimulatedNetwork"],
     "hetopt.planning": ["compare", "evaluate", "solve"],
     "protocol.errors": ["BadInputError", "HetoptError", "NoRouteError"],
 }
 
 if TYPE_CHECKING:
-    from coordinator.central.custom import Link as Link
-    from coordinator.central.plan import Hop as Hop
-    from coordinator.central.plan import Plan as Plan
-    from coordinator.checking.movement import Movement as Movement
-    from coordinator.emulation.network import EmulatedNetwork as EmulatedNetwork
-    from coordinator.oversight.result import AgentState as AgentState
-    from coordinator.oversight.result import Phase as Phase
-    from coordinator.oversight.result import Progress as Progress
-    from coordinator.oversight.result import Result as Result
+    from coordinator.backends.processes.network import EmulatedNetwork as EmulatedNetwork
+    from coordinator.backends.virtual.network import SimulatedNetwork as SimulatedNetwork
+    from coordinator.planning.custom import Link as Link
+    from coordinator.planning.plan import Hop as Hop
+    from coordinator.planning.plan import Plan as Plan
+    from coordinator.runlog.movement import Movement as Movement
+    from coordinator.runlog.result import AgentState as AgentState
+    from coordinator.runlog.result import Phase as Phase
+    from coordinator.runlog.result import Progress as Progress
+    from coordinator.runlog.result import Result as Result
+    from coordinator.runlog.send_result import SendResult as SendResult
+    from coordinator.runlog.send_result import SentBurst as SentBurst
     from coordinator.scenario.files import load_scenario as load_scenario
     from coordinator.scenario.files import parse_scenario as parse_scenario
     from coordinator.scenario.files import save_scenario as save_scenario
     from coordinator.scenario.generate import generate_scenario as generate_scenario
     from coordinator.scenario.model import Scenario as Scenario
-    from coordinator.sending.result import SendResult as SendResult
-    from coordinator.sending.result import SentBurst as SentBurst
-    from coordinator.virtual.network import SimulatedNetwork as SimulatedNetwork
     from hetopt.planning import compare as compare
     from hetopt.planning import evaluate as evaluate
     from hetopt.planning import solve as solve

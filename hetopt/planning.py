@@ -5,11 +5,11 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
-from coordinator.central.baselines import solve_with
-from coordinator.central.comparison import Idea, compared
-from coordinator.central.custom import Weigh, plan_by_weight, plan_of
-from coordinator.central.equal_shares import MAX_HOPS
-from coordinator.central.plan import Plan
+from coordinator.planning.baselines import solve_with
+from coordinator.planning.comparison import Idea, compared
+from coordinator.planning.custom import Weigh, plan_by_weight, plan_of
+from coordinator.planning.equal_shares import MAX_HOPS
+from coordinator.planning.plan import Plan
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.files import load_scenario
 from coordinator.scenario.model import Scenario

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from protocol.link.rules import MAX_LEASE
 from protocol.messages.account import Draw, Instalment, Tally
+from protocol.messages.coordinator import Poll
 from protocol.messages.delivery import Cue, Dispatch, Post, Stage
 from protocol.messages.fields import MAX_COUNT, MAX_TRIAL, Terms
 from protocol.messages.leasing import Answer, Claim, Duty, Grant, Mandate, Probe, Ticket
-from protocol.messages.oversight import Poll
 from protocol.messages.packet import Greeting
 from protocol.messages.routing import Advert, Epoch, Report, Update
 from protocol.messages.sounding import Heed, Notice, Roundup, Turn

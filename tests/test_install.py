@@ -87,5 +87,5 @@ def test_the_lowest_declared_versions_run(tmp_path):
     # These read files, and start hetopt-agent and attach.
     tests = "pytest", "pytest-asyncio", "pytest-timeout", "hypothesis", "psutil"
     run(tools / "pip", "install", "-c", ROOT / "constraints.txt", *tests, folder=tmp_path)
-    folders = "tests/released", "tests/transport", "tests/importers"
+    folders = "tests/released", "tests/protocol/transport", "tests/coordinator/scenario/importers"
     run(tools / "pytest", "-q", "-p", "no:cacheprovider", *folders, folder=ROOT)

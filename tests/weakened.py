@@ -2,8 +2,8 @@
 
 from protocol.core.held_model import HeldModel
 from protocol.core.leasing import pinning
+from protocol.core.leasing.leader_lease import Claimant
 from protocol.core.leasing.ledger import Ledger
-from protocol.core.leasing.mandate import Claimant
 from protocol.core.routing.router import NextHop
 from protocol.core.sessions import Sessions
 

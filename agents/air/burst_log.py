@@ -1,7 +1,7 @@
 """The records of an emulated burst, from which the coordinator checks spending and turns."""
 
 from agents.modem.burst import Burst
-from agents.trace import Trace
+from agents.reporting.trace import Trace
 
 
 class BurstLog:

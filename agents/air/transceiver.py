@@ -17,7 +17,7 @@ from agents.air.reception import Reception
 from agents.air.stream import BROKEN, STALL, Connection, Heading, TapRequest, label_of, tap_password
 from agents.modem.burst import Burst, Chunk
 from agents.radios.permit import Permit
-from agents.trace import Trace
+from agents.reporting.trace import Trace
 from protocol.errors import BadInputError
 from protocol.transport.address import Address
 from protocol.wire.keys import keyless_keys

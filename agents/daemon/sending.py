@@ -4,11 +4,11 @@ import sys
 
 from agents.air.transceiver import MOST_SYMBOLS
 from agents.config import AgentConfig
-from agents.daemon.letterbox import post
 from agents.daemon.logs import escaped
-from agents.forecast import airtime_text
-from agents.inbox import message_name
-from agents.postage import Postage
+from agents.daemon.submit_socket import post
+from agents.delivery.forecast import airtime_text
+from agents.delivery.inbox import message_name
+from agents.delivery.options import Postage
 from agents.radios.soapy.requirements import soapy_radios
 from protocol.errors import BadInputError, HetoptError, NoRouteError
 from protocol.files.documents import validate

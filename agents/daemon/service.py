@@ -12,11 +12,11 @@ from agents.agent import Agent
 from agents.air.addresses import AirPort
 from agents.config import AgentConfig, Hardware
 from agents.daemon import health
-from agents.daemon.letterbox import taking_messages
+from agents.daemon.submit_socket import taking_messages
 from agents.radios.base import Radios
 from agents.radios.emulated import EmulatedRadios
 from agents.radios.soapy.requirements import soapy_radios
-from agents.trace import Trace
+from agents.reporting.trace import Trace
 from protocol.errors import HetoptError
 from protocol.messages.fields import Exposure
 from protocol.transport.address import Address, listen_on

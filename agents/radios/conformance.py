@@ -15,7 +15,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from agents.radios.deadman.keeper import MEASURE_AT
+from agents.radios.deadman.enforcer import MEASURE_AT
 from agents.radios.driver import RadioError
 from agents.radios.program import Program
 from agents.radios.settings import RadioSettings, SoapySettings

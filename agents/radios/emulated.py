@@ -11,9 +11,9 @@ from typing import Annotated, Literal, NamedTuple, Protocol
 from pydantic import Field
 
 from agents.air.addresses import AirPort
-from agents.measurement import Pilots, estimate
+from agents.measuring.gains import Pilots, estimate
 from agents.radios.base import Held, Reading, Survey, Transceiver, unexpired
-from agents.trace import Trace
+from agents.reporting.trace import Trace
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, validate
 from protocol.link.rules import Name, Positive

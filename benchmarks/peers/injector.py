@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from agents.config import load_config
-from coordinator.oversight.roster import Roster
+from coordinator.control.poller import Roster
 from protocol.transport.settings import Directory, make_transport
 from protocol.wire.keys import Authority
 

@@ -22,7 +22,7 @@ from benchmarks.peers import injector
 from benchmarks.peers.contender import AGREED, NEXT_HOPS, POWERED, Contender
 from benchmarks.peers.host import Host
 from benchmarks.peers.topology import Route
-from coordinator.checking.budget import BudgetMeter
+from coordinator.runlog.budget import BudgetMeter
 from protocol.errors import HetoptError
 from protocol.files.atomic import write_file
 from protocol.link.rules import Mode, Rules

@@ -16,9 +16,9 @@ from protocol.errors import BadInputError
 if TYPE_CHECKING:
     from rich.table import Table
 
-    from coordinator.oversight.result import AgentState, Result
-    from coordinator.testbed.attachment import Attachment
-    from coordinator.testbed.watch import Watch
+    from coordinator.backends.testbed.attachment import Attachment
+    from coordinator.backends.testbed.watch import Watch
+    from coordinator.runlog.result import AgentState, Result
 
 _STRONGEST_SHOWN = 3
 USUAL_WAIT = 10.0
@@ -53,12 +53,12 @@ def attach(
     as_json: JsonFlag = False,
 ) -> None:
     """Inject the adversary model into running agents, show their state, and check them."""
+    from coordinator.backends.testbed.attachment import Attachment
+    from coordinator.backends.testbed.handover import hand_over, is_watched
+    from coordinator.backends.testbed.watch import Watch
     from coordinator.cli.live import LiveView
     from coordinator.cli.outcome import conclude, conclude_in_brief, run_until_signalled
-    from coordinator.oversight.account.treasurer import check_refill
-    from coordinator.testbed.attachment import Attachment
-    from coordinator.testbed.handover import hand_over, is_watched
-    from coordinator.testbed.watch import Watch
+    from coordinator.control.account.manager import check_refill
 
     if wait is not None and not 0 <= wait < math.inf:
         raise BadInputError(f"--wait: must be a number of seconds, not {wait}")

@@ -10,7 +10,7 @@ from coordinator.cli.solve import MaxHops
 if TYPE_CHECKING:
     from rich.table import Table
 
-    from coordinator.central.plan import Plan
+    from coordinator.planning.plan import Plan
 
 
 def compare(
@@ -31,12 +31,12 @@ def compare(
     as_json: JsonFlag = False,
 ) -> None:
     """Set Het-Opt beside every baseline, and your own ideas, on one scenario."""
-    from coordinator.central.baselines import HET_OPT
-    from coordinator.central.comparison import compared, deciding_figure
-    from coordinator.central.plan import finite, plan_data
-    from coordinator.central.solver import optimal_plan
     from coordinator.cli.ideas import ideas_from
     from coordinator.cli.tables import assumption_lines, route_lines
+    from coordinator.planning.baselines import HET_OPT
+    from coordinator.planning.comparison import compared, deciding_figure
+    from coordinator.planning.plan import finite, plan_data
+    from coordinator.planning.solver import optimal_plan
     from coordinator.scenario.channels import resolve
     from coordinator.scenario.files import load_scenario
 

@@ -7,11 +7,11 @@ import typer
 from rich.table import Table
 from rich.text import Text
 
-from agents.forecast import airtime_text
+from agents.delivery.forecast import airtime_text
 from coordinator.cli.options import console, print_json, printable, say
 from coordinator.cli.outcome import UNREAD_ACCOUNT, agent_warnings, part_text, pilots_line
 from coordinator.cli.tables import plain_table, power_text, route_text
-from coordinator.sending.result import SendResult
+from coordinator.runlog.send_result import SendResult
 from protocol.link.rules import Rules
 
 _LETTERS_SHOWN = 2000

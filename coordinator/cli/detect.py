@@ -13,7 +13,7 @@ from coordinator.cli.options import JsonFlag, console, print_json, printable, sa
 from protocol.errors import BadInputError, HetoptError, NoRouteError
 
 if TYPE_CHECKING:
-    from coordinator.detection.transmission import Transmission
+    from coordinator.adversary.detection.transmission import Transmission
 
 _TRIALS = 200_000
 _TRIALS_OF_EVERY_SAMPLE = 10_000
@@ -78,8 +78,8 @@ def detect(
     as_json: JsonFlag = False,
 ) -> None:
     """Play the best adversary against a plan or recordings, and measure how often it errs."""
-    from coordinator.central.plan import finite
-    from coordinator.detection.detector import run_detector
+    from coordinator.adversary.detection.detector import run_detector
+    from coordinator.planning.plan import finite
 
     check_figure_name("--roc", roc)
     check_figure_name("--map", map_file)
@@ -120,9 +120,9 @@ def detect(
 
 
 def _under_test(target: Path, against: Path | None, scale: float) -> tuple[Transmission, list[str]]:
-    from coordinator.detection.against import heard_by
-    from coordinator.detection.remarks import remarks
-    from coordinator.detection.sources import load_transmission
+    from coordinator.adversary.detection.against import heard_by
+    from coordinator.adversary.detection.remarks import remarks
+    from coordinator.adversary.detection.sources import load_transmission
 
     planned = load_transmission(target).scaled(scale)
     transmission, notes = (planned, []) if against is None else heard_by(planned, against)
@@ -130,7 +130,7 @@ def _under_test(target: Path, against: Path | None, scale: float) -> tuple[Trans
 
 
 def _draw_map(transmission: Transmission, adversary: str | None, path: Path) -> None:
-    from coordinator.export.plot_budget import save_budget_map
+    from coordinator.report.export.plot_budget import save_budget_map
 
     try:
         save_budget_map(transmission, adversary, path)

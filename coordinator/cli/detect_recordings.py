@@ -20,8 +20,8 @@ def detect_recordings(
     *,
     as_json: bool,
 ) -> None:
-    from coordinator.detection.measured import CLEAR, measure
-    from coordinator.detection.recordings import load_recordings
+    from coordinator.adversary.detection.measured import CLEAR, measure
+    from coordinator.adversary.detection.recordings import load_recordings
 
     epsilon = _EPSILON if epsilon is None else epsilon
     if not 0 < epsilon < math.inf:

@@ -15,8 +15,8 @@ from protocol.errors import BadInputError
 from protocol.files.atomic import write_file
 
 if TYPE_CHECKING:
-    from coordinator.central.plan import Plan
-    from coordinator.detection.detector import Detection
+    from coordinator.adversary.detection.detector import Detection
+    from coordinator.planning.plan import Plan
     from coordinator.scenario.model import Scenario
     from coordinator.scenario.schema import Event
 
@@ -64,20 +64,20 @@ class Exports:
         """After a run, `played` are the events that it carried out on `scenario`, in order."""
         if not (self.plot or self.csv or self.netjson):
             return
-        from coordinator.export.scene import Scene
+        from coordinator.report.export.scene import Scene
 
         scene = Scene.of(scenario, plan, played, down)
         if self.plot:
-            from coordinator.export.plot import save_plot
+            from coordinator.report.export.plot import save_plot
 
             save_plot(scene, plan, self.plot)
             say(f"Wrote {self.plot}")
         if self.csv:
-            from coordinator.export.hops import hops_csv
+            from coordinator.report.export.hops import hops_csv
 
             _save(self.csv, hops_csv(plan))
         if self.netjson:
-            from coordinator.export.netjson import network_graph
+            from coordinator.report.export.netjson import network_graph
 
             _save(self.netjson, network_graph(scene, plan))
 
@@ -103,8 +103,8 @@ def _save(path: Path, content: str) -> None:
 
 def save_roc(detection: Detection, path: Path | None) -> None:
     if path is not None:
-        from coordinator.detection.roc import draw_roc
-        from coordinator.figures import save_figure
+        from coordinator.adversary.detection.roc import draw_roc
+        from coordinator.planning.figures import save_figure
 
         save_figure(draw_roc(detection), path)
         say(f"Wrote {path}")

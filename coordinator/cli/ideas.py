@@ -6,8 +6,8 @@ import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
-from coordinator.central.comparison import Idea
-from coordinator.central.custom import Link, Weigh, checked_route
+from coordinator.planning.comparison import Idea
+from coordinator.planning.custom import Link, Weigh, checked_route
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
 from protocol.files.documents import suggestion

@@ -14,8 +14,8 @@ from coordinator.cli.options import JsonFlag, print_json, printable
 from protocol.errors import BadInputError
 
 if TYPE_CHECKING:
-    from coordinator.importers.files import Imported, Importer
-    from coordinator.importers.window import Window
+    from coordinator.scenario.importers.files import Imported, Importer
+    from coordinator.scenario.importers.window import Window
 
 app = typer.Typer(no_args_is_help=True, help="Turn measurements or movement into a scenario.")
 
@@ -41,8 +41,8 @@ def _import(
     encoding: flags.Encoding = None,
     as_json: JsonFlag = False,
 ) -> None:
-    from coordinator.importers.files import import_file
-    from coordinator.importers.setting import Setting, hertz_by_mode
+    from coordinator.scenario.importers.files import import_file
+    from coordinator.scenario.importers.setting import Setting, hertz_by_mode
 
     _keep_inputs(out, file, importer.positions)
     setting = Setting(
@@ -89,9 +89,9 @@ def k7(
     column: flags.Columns = None,
 ) -> "Importer":
     """A K7 connectivity trace. Each channel becomes a mode."""
-    from coordinator.importers.columns import named_columns
-    from coordinator.importers.files import Importer
-    from coordinator.importers.k7 import read_k7
+    from coordinator.scenario.importers.columns import named_columns
+    from coordinator.scenario.importers.files import Importer
+    from coordinator.scenario.importers.k7 import read_k7
 
     named, of_positions = named_columns(column or [], with_positions=positions is not None)
     read = functools.partial(read_k7, named=named, tx_power_dbm=tx_power_dbm)
@@ -107,8 +107,8 @@ def eel(
     speed: flags.Speed = None,
 ) -> "Importer":
     """An EMANE event log. --until, --every and --speed each imply --events."""
-    from coordinator.importers.files import Importer
-    from coordinator.importers.timeline import read_eel
+    from coordinator.scenario.importers.files import Importer
+    from coordinator.scenario.importers.timeline import read_eel
 
     replayed = events or (until, every, speed) != (None, None, None)
     window = _window(until, every, speed) if replayed else None
@@ -123,8 +123,8 @@ def csv(
     positions: flags.Positions = None,
 ) -> "Importer":
     """A table of links or of node positions. Common headers are recognised."""
-    from coordinator.importers.columns import named_columns
-    from coordinator.importers.files import Importer, read_csv
+    from coordinator.scenario.importers.columns import named_columns
+    from coordinator.scenario.importers.files import Importer, read_csv
 
     named, of_positions = named_columns(column or [], with_positions=positions is not None)
     read = functools.partial(read_csv, named=named, tx_power_dbm=tx_power_dbm, symmetric=symmetric)
@@ -138,9 +138,9 @@ def _movement(
     until: flags.Until = None,
     speed: flags.Speed = None,
 ) -> "Importer":
-    from coordinator.importers.bonnmotion import read_bonnmotion
-    from coordinator.importers.files import Importer
-    from coordinator.importers.ns2 import read_ns2
+    from coordinator.scenario.importers.bonnmotion import read_bonnmotion
+    from coordinator.scenario.importers.files import Importer
+    from coordinator.scenario.importers.ns2 import read_ns2
 
     read = read_ns2 if command == "ns2" else read_bonnmotion
     window = _window(until, every, speed)
@@ -155,8 +155,8 @@ for _name, _help in {
 
 
 def _window(until: float | None, every: float | None, speed: float | None) -> "Window":
-    from coordinator.importers.setting import given
-    from coordinator.importers.window import Window
+    from coordinator.scenario.importers.setting import given
+    from coordinator.scenario.importers.window import Window
 
     return Window(**given(until=until, every=every, speed=speed))
 

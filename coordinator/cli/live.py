@@ -14,7 +14,7 @@ from rich.text import Text
 
 from coordinator.cli.options import console, printable, say
 from coordinator.cli.tables import route_text
-from coordinator.oversight.result import Progress
+from coordinator.runlog.result import Progress
 
 _EVENTS_SHOWN = 8
 _BURST_SHOWN = 5

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from coordinator.driving.network import Network
+from coordinator.backends.network import Network
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
 
@@ -18,13 +18,13 @@ def make_network(
     **common: Any,
 ) -> Network:
     if not virtual:
-        from coordinator.emulation.network import EmulatedNetwork
+        from coordinator.backends.processes.network import EmulatedNetwork
 
         return EmulatedNetwork(
             scenario, transport=transport, broker=broker, broker_ca=broker_ca, **common
         )
     if transport or broker or broker_ca:
         raise BadInputError("--virtual: it has no sockets, so leave out --transport and --broker")
-    from coordinator.virtual.network import SimulatedNetwork
+    from coordinator.backends.virtual.network import SimulatedNetwork
 
     return SimulatedNetwork(scenario, **common)

@@ -10,8 +10,6 @@ import typer
 from rich.table import Table
 from rich.text import Text
 
-from coordinator.checking.movement import Movement
-from coordinator.checking.outcomes import Verdict, exit_status
 from coordinator.cli.live import event_text
 from coordinator.cli.options import console, print_json, printable, say
 from coordinator.cli.tables import (
@@ -22,8 +20,10 @@ from coordinator.cli.tables import (
     route_lines,
     route_text,
 )
-from coordinator.oversight.account.audit import TURNS_UNCHECKED
-from coordinator.oversight.result import Result
+from coordinator.control.account.audit import TURNS_UNCHECKED
+from coordinator.runlog.movement import Movement
+from coordinator.runlog.outcomes import Verdict, exit_status
+from coordinator.runlog.result import Result
 from protocol.link.figures import WITHIN_BUDGET
 
 T = TypeVar("T")

@@ -14,7 +14,7 @@ from protocol.errors import BadInputError
 from protocol.units import from_dbm
 
 if TYPE_CHECKING:
-    from coordinator.overhearing.bench import Tuning
+    from coordinator.adversary.eavesdropping.bench import Tuning
 
 
 def _positive(value: float) -> float:
@@ -60,7 +60,7 @@ def record(
     antenna: _Antenna = None,
 ) -> None:
     """Record what a software-defined radio hears, as SigMF, for `detect` to test."""
-    from coordinator.overhearing import bench
+    from coordinator.adversary.eavesdropping import bench
 
     tuning = _tuning(device, module, channel, antenna, frequency_hz, sample_rate, gain)
     if out.name in ("", "..") or out.is_dir():
@@ -86,7 +86,7 @@ def emit(
     antenna: _Antenna = None,
 ) -> None:
     """Send a test signal from a software-defined radio, to calibrate it. This is not covert."""
-    from coordinator.overhearing import bench
+    from coordinator.adversary.eavesdropping import bench
 
     tuning = _tuning(device, module, channel, antenna, frequency_hz, sample_rate, gain)
     say(f"Sending for {seconds:g} s. This is not covert, and no account pays for it.")
@@ -98,7 +98,7 @@ def _tuning(
     device: str, module: str | None, channel: int, antenna: str | None, *numbers: float
 ) -> Tuning:
     from agents.radios.settings import names_a_driver
-    from coordinator.overhearing.bench import Tuning
+    from coordinator.adversary.eavesdropping.bench import Tuning
 
     try:
         return Tuning(names_a_driver(device), module, channel, antenna, *numbers)

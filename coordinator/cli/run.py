@@ -44,7 +44,7 @@ def run(
     from coordinator.cli.live import LiveView
     from coordinator.cli.networks import make_network
     from coordinator.cli.outcome import conclude, run_until_signalled
-    from coordinator.oversight.result import Result
+    from coordinator.runlog.result import Result
     from coordinator.scenario.files import load_scenario
     from coordinator.scenario.generate import generate_scenario
 

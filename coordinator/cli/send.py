@@ -25,10 +25,10 @@ from coordinator.cli.options import (
 from protocol.errors import BadInputError
 
 if TYPE_CHECKING:
+    from coordinator.backends.testbed.attachment import Attachment
+    from coordinator.control.sending.request import Request
+    from coordinator.runlog.send_result import SendResult
     from coordinator.scenario.model import Scenario
-    from coordinator.sending.request import Request
-    from coordinator.sending.result import SendResult
-    from coordinator.testbed.attachment import Attachment
 
 
 def send(
@@ -68,15 +68,15 @@ def send(
     as_json: JsonFlag = False,
 ) -> None:
     """Deliver a message, with every pilot and burst inside one ε."""
-    from agents.postage import read_message
+    from agents.delivery.options import read_message
+    from coordinator.backends.network import checked_request, send_request
+    from coordinator.backends.testbed.attachment import Attachment
     from coordinator.cli.delivery import conclude_delivery
     from coordinator.cli.live import LiveView
     from coordinator.cli.networks import make_network
     from coordinator.cli.outcome import run_until_signalled
-    from coordinator.driving.network import checked_request, send_request
+    from coordinator.control.sending.request import for_messages, load_for_messages, make_request
     from coordinator.scenario.generate import generate_scenario
-    from coordinator.sending.request import for_messages, load_for_messages, make_request
-    from coordinator.testbed.attachment import Attachment
 
     if (text is None) == (file is None):
         raise BadInputError("give the message either as --text T or as --file F")

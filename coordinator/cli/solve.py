@@ -26,9 +26,9 @@ def solve(
     as_json: JsonFlag = False,
 ) -> None:
     """Find the central optimum or a baseline, with no agents."""
-    from coordinator.central.baselines import solve_with
-    from coordinator.central.plan import plan_data
     from coordinator.cli.tables import assumption_lines, figures_table, hops_table, route_lines
+    from coordinator.planning.baselines import solve_with
+    from coordinator.planning.plan import plan_data
     from coordinator.scenario.channels import resolve
     from coordinator.scenario.files import load_scenario
     from protocol.errors import NoRouteError

@@ -30,7 +30,7 @@ def study(
     as_json: JsonFlag = False,
 ) -> None:
     """Run the paper's experiments, and write them as CSV and figures."""
-    from coordinator.study.runner import NAMES, run_study
+    from coordinator.planning.study.runner import NAMES, run_study
 
     with _progress() as progress:
         manifest = run_study(

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 from rich.table import Table
 
-from coordinator.central.plan import Hop, Plan
 from coordinator.cli.layout import FittedTable
 from coordinator.cli.options import printable
+from coordinator.planning.plan import Hop, Plan
 from protocol.units import to_dbm
 
 # Beside short names, so many modes fit in 80 columns with watts and dBm, and with dBm alone.

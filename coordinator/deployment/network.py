@@ -23,7 +23,7 @@ from coordinator.deployment.folder import (
 from coordinator.deployment.hosts import Hosts
 from coordinator.deployment.names import COORDINATOR, assign_names
 from coordinator.deployment.services import CONFIG_FILE, STATE_FOLDER, File, Service
-from coordinator.environment.air import air_by_node
+from coordinator.scenario.air import air_by_node
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import scenario_text
 from coordinator.scenario.model import Scenario

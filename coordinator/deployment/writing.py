@@ -11,6 +11,7 @@ from typing import Any, Literal
 
 from agents.air.addresses import BOOK_FILE
 from coordinator.deployment import compose, kubernetes, systemd
+from coordinator.deployment.account_file import NEVER_OPENED, register_text
 from coordinator.deployment.addresses import free_addresses
 from coordinator.deployment.choices import Flags, Request, Target, make_request
 from coordinator.deployment.folder import (
@@ -29,7 +30,6 @@ from coordinator.deployment.hosts import HostedBroker, Hosts
 from coordinator.deployment.network import Network
 from coordinator.deployment.services import CONFIG_FILE, STATE_FOLDER, File, Service
 from coordinator.deployment.updates import UpdateChoice, exposed_alike, with_update
-from coordinator.register import NEVER_OPENED, register_text
 from coordinator.scenario.files import load_scenario, scenario_text
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError

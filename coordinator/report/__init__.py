@@ -1,1 +1,1 @@
-"""A run folder as one web page, written to a file or served while the run goes on."""
+"""Results for people: a run as one web page, and plans as figures and tables."""

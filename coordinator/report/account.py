@@ -4,12 +4,12 @@ import itertools
 import math
 from typing import Any
 
-from coordinator import records
-from coordinator.central.plan import error_bound, finite
-from coordinator.checking.account import AccountMeter
-from coordinator.checking.turns import TurnCheck
+from coordinator.planning.plan import error_bound, finite
 from coordinator.report.result import Result
 from coordinator.report.tracks import BudgetTracks, Track
+from coordinator.runlog import records
+from coordinator.runlog.account import AccountMeter
+from coordinator.runlog.turns import TurnCheck
 from protocol.link.charges import holding_charge
 from protocol.link.rules import Rules
 

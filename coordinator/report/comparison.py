@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from coordinator.central.baselines import HET_OPT, all_plans
-from coordinator.central.comparison import deciding_figure
-from coordinator.central.plan import Plan, plan_data
-from coordinator.checking.optimality import SEARCH_TOLERANCE
+from coordinator.planning.baselines import HET_OPT, all_plans
+from coordinator.planning.comparison import deciding_figure
+from coordinator.planning.plan import Plan, plan_data
 from coordinator.report.result import PlanSummary, Result
+from coordinator.runlog.optimality import SEARCH_TOLERANCE
 from coordinator.scenario.channels import Channels
 from protocol.link.rules import Rules
 

@@ -6,22 +6,20 @@ import os
 from pathlib import Path
 from typing import Any
 
-from coordinator.central.plan import Plan, finite
-from coordinator.central.solver import plan_on_route
-from coordinator.checking.optimality import held_plan
-from coordinator.detection.transmission import Transmission
-from coordinator.export.bands import BANDS, landmarks
-from coordinator.export.layout import Layout, lay_out
-from coordinator.export.regions import outline
-from coordinator.export.style import (
+from coordinator.adversary.detection.transmission import Transmission
+from coordinator.planning.plan import Plan, finite
+from coordinator.planning.solver import plan_on_route
+from coordinator.report.comparison import Comparison
+from coordinator.report.export.bands import BANDS, landmarks
+from coordinator.report.export.layout import Layout, lay_out
+from coordinator.report.export.regions import outline
+from coordinator.report.export.style import (
     LEAST_LEVEL,
     LEAST_RANGE_DB,
     length_unit,
     mode_colours,
     role_of,
 )
-from coordinator.records import EventLog
-from coordinator.report.comparison import Comparison
 from coordinator.report.history import History
 from coordinator.report.overheard import overheard
 from coordinator.report.phases import phase_rows
@@ -29,6 +27,8 @@ from coordinator.report.promise import promise
 from coordinator.report.result import Result, Versions
 from coordinator.report.shading import Shading
 from coordinator.report.standing import Standing, with_measurements
+from coordinator.runlog.optimality import held_plan
+from coordinator.runlog.records import EventLog
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.files import load_scenario
 from coordinator.scenario.schema import Adversary, MoveEvent, Receiver

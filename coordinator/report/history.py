@@ -4,14 +4,14 @@ import itertools
 import math
 from typing import Any
 
-from coordinator import records
-from coordinator.central.plan import finite
-from coordinator.environment.control import Impairment
-from coordinator.export.regions import mark_offset
+from coordinator.planning.plan import finite
 from coordinator.report.account import Account
+from coordinator.report.export.regions import mark_offset
 from coordinator.report.journey import Journey
 from coordinator.report.tracks import BudgetTracks, SparseTrack, Track
+from coordinator.runlog import records
 from coordinator.scenario import schema
+from coordinator.scenario.impairment import Impairment
 from coordinator.scenario.model import Names, Scenario
 from protocol.link.figures import Powers, spent
 

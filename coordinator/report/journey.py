@@ -4,8 +4,8 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
-from coordinator import records
 from coordinator.report.result import Result
+from coordinator.runlog import records
 from protocol.link.charges import BurstSize, airtime
 from protocol.link.rules import Rules
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from coordinator.records import Finite, Lenient
 from coordinator.report.result import Result
+from coordinator.runlog.records import Finite, Lenient
 from protocol.files.documents import read_document, validate
 
 _Positive = Annotated[Finite, Field(gt=0)]

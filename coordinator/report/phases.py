@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from coordinator.records import PhaseRecord
+from coordinator.runlog.records import PhaseRecord
 
 _MOST_MOVES_LISTED = 8
 

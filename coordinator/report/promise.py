@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from coordinator.central.plan import Plan, error_bound, finite
-from coordinator.detection.transmission import Transmission
+from coordinator.adversary.detection.transmission import Transmission
+from coordinator.planning.plan import Plan, error_bound, finite
 from coordinator.report.result import Result
 
 

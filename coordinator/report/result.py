@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from coordinator.records import Finite, Lenient, Phase
+from coordinator.runlog.records import Finite, Lenient, Phase
 
 
 class Versions(Lenient):

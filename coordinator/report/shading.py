@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from contourpy import contour_generator
 
-from coordinator.detection.budget_map import BudgetMap, Frame
-from coordinator.detection.transmission import Transmission
-from coordinator.export.bands import BANDS, decades
+from coordinator.adversary.detection.budget_map import BudgetMap, Frame
+from coordinator.adversary.detection.transmission import Transmission
+from coordinator.report.export.bands import BANDS, decades
 from coordinator.scenario.channels import Array
 
 _MOST_ADVERSARIES = 6

@@ -1,9 +1,9 @@
 """The network as a run's events have left it, and the powers that its radios hold."""
 
-from coordinator.checking.verdict import as_measured
-from coordinator.detection.transmission import Transmission
+from coordinator.adversary.detection.transmission import Transmission
 from coordinator.report.history import History
 from coordinator.report.result import Result
+from coordinator.runlog.verdict import as_measured
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.model import Scenario
 

@@ -4,9 +4,9 @@ import bisect
 import math
 from typing import Any
 
-from coordinator.central.plan import finite
-from coordinator.checking.budget import BudgetMeter
-from coordinator.records import ModelRecord, PowerRecord, UnbriefedRecord
+from coordinator.planning.plan import finite
+from coordinator.runlog.budget import BudgetMeter
+from coordinator.runlog.records import ModelRecord, PowerRecord, UnbriefedRecord
 from protocol.link.figures import Powers
 from protocol.link.rules import Rules
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from protocol.core.leasing.orders import Order
-from protocol.core.memory import Memory
 from protocol.core.node import Node
+from protocol.core.persistence import Memory
 from protocol.core.routing.router import NextHop
 from protocol.link.figures import Powers
 from protocol.link.rules import Rules

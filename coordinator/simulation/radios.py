@@ -4,7 +4,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from coordinator.simulation.device import Device
-from protocol.core.delivery.carrier import Action, Errand
+from protocol.core.delivery.burst_handler import Action, Errand
 from protocol.core.leasing.orders import Order
 from protocol.link.charges import charge
 from protocol.link.figures import spent

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from random import Random
 
-from coordinator.checking.optimality import shortfall
+from coordinator.runlog.optimality import shortfall
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.model import Scenario
 from coordinator.simulation.faults.storm import Storm

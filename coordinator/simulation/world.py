@@ -9,15 +9,15 @@ from functools import partial
 from random import Random
 from typing import Any
 
-from agents.terms import terms_of
+from agents.reporting.terms import terms_of
 from coordinator.scenario.channels import Channels
 from coordinator.simulation.device import Clock, Configuration, Device, Disk
 from coordinator.simulation.invariants import Invariants
 from coordinator.simulation.medium import Medium
 from coordinator.simulation.radios import Radios
 from coordinator.simulation.transcript import Transcript
-from protocol.core.memory import Memory
 from protocol.core.node import Node
+from protocol.core.persistence import Memory
 from protocol.core.timing import MAX_DRIFT
 from protocol.messages.account import Tally
 from protocol.messages.delivery import Dispatch

@@ -9,20 +9,20 @@ from collections.abc import Collection, Iterable, Mapping
 from random import Random
 from typing import NamedTuple
 
-from protocol.core.delivery.carrier import Errand
+from protocol.core.components import Parts
+from protocol.core.delivery.burst_handler import Errand
+from protocol.core.demultiplexer import Switchboard
 from protocol.core.leasing.orders import Order
 from protocol.core.leasing.source import Source
-from protocol.core.memory import Memory
-from protocol.core.parts import Parts
+from protocol.core.persistence import Memory
 from protocol.core.sounding import PilotOrder
-from protocol.core.switchboard import Switchboard
 from protocol.core.view import View
 from protocol.link.rules import Rules
 from protocol.messages.account import Tally
+from protocol.messages.coordinator import COORDINATOR, Status
 from protocol.messages.delivery import Cue, Dispatch
 from protocol.messages.fields import Exposure, Gains, Path, Terms
 from protocol.messages.leasing import Claim, Probe
-from protocol.messages.oversight import COORDINATOR, Status
 from protocol.messages.packet import Drop, Packet
 from protocol.messages.sounding import Turn
 

@@ -15,8 +15,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from random import Random
 
+from protocol.messages.coordinator import COORDINATOR
 from protocol.messages.fields import MAX_COUNT, MAX_PEERS, NO_TERMS, Path, Terms
-from protocol.messages.oversight import COORDINATOR
 from protocol.messages.packet import Drop, Greeting, Message, Packet, Parcel
 
 #: The way to a peer is a path of nodes that pass parcels on, or else this.

@@ -1,12 +1,12 @@
 """All that a driver may know of a node. Reading it changes nothing."""
 
+from protocol.core.components import Parts
 from protocol.core.held_model import Standing
-from protocol.core.parts import Parts
 from protocol.core.routing.router import NextHop
 from protocol.messages.account import Balance
+from protocol.messages.coordinator import LinkDuty, Pinned
 from protocol.messages.delivery import Delivery
 from protocol.messages.fields import Exposure, Path, Terms
-from protocol.messages.oversight import LinkDuty, Pinned
 from protocol.messages.routing import Advert
 from protocol.messages.sounding import Sounded
 

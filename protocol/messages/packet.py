@@ -3,9 +3,9 @@
 from enum import StrEnum
 from typing import NamedTuple
 
+from protocol.messages.coordinator import Poll, Status
 from protocol.messages.fields import NO_TERMS, Count, Flag, Path, Terms
 from protocol.messages.leasing import Answer, Claim, Mandate, Probe
-from protocol.messages.oversight import Poll, Status
 from protocol.messages.routing import Update
 from protocol.messages.sounding import Heed, Notice
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import AbstractAsyncContextManager
 
-from protocol.messages.oversight import COORDINATOR
+from protocol.messages.coordinator import COORDINATOR
 from protocol.messages.packet import Drop, Greeting, Packet
 from protocol.transport.base import Route, Transport
 from protocol.wire.codec import WireError

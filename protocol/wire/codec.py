@@ -9,9 +9,9 @@ from typing import Annotated, Any, TypeVar
 import msgpack
 from pydantic import AfterValidator, Field, TypeAdapter
 
+from protocol.messages.coordinator import Poll, Status
 from protocol.messages.fields import Count, Name, Path
 from protocol.messages.leasing import Answer, Claim, Mandate, Probe
-from protocol.messages.oversight import Poll, Status
 from protocol.messages.packet import Drop, Greeting, Packet, Parcel
 from protocol.messages.routing import Update
 from protocol.messages.sounding import Heed, Notice

@@ -19,7 +19,7 @@ from protocol.errors import BadInputError
 from protocol.files.atomic import write_file
 from protocol.files.documents import Table, read_document, validate
 from protocol.link.rules import Rules
-from protocol.messages.oversight import COORDINATOR, Briefing
+from protocol.messages.coordinator import COORDINATOR, Briefing
 from protocol.messages.packet import Drop
 from protocol.wire.codec import WireError, pack, unpack
 

@@ -19,8 +19,8 @@ from nacl.exceptions import CryptoError
 from nacl.public import Box, PrivateKey, PublicKey
 from pydantic import Field, TypeAdapter
 
+from protocol.messages.coordinator import COORDINATOR
 from protocol.messages.fields import MAX_PEERS, Name
-from protocol.messages.oversight import COORDINATOR
 from protocol.messages.packet import Drop, Greeting, Packet, Parcel
 from protocol.wire.codec import WireError, decode, encode, pack, unpack
 from protocol.wire.keys import Keys

@@ -11,7 +11,7 @@ from tests.support import ROOT
 MUTATED = "protocol/core", "protocol/link"
 _BESIDE = "agents", "coordinator", "hetopt"
 #: A survivor costs every test that reaches it, so only those that take milliseconds are run.
-_SUITE = "tests/link", "tests/core/parts"
+_SUITE = "tests/protocol/link", "tests/protocol/core/units"
 _CONFTEST = """
 def pytest_collection_modifyitems(items):
     items[:] = [item for item in items if not hasattr(item.function, "hypothesis")]

@@ -10,7 +10,7 @@ import pytest
 from agents.config import load_config
 from coordinator.deployment.addresses import free_addresses
 from tests.commands import hetopt_here
-from tests.testbed.support import Deployment, eventually, json_of
+from tests.coordinator.backends.testbed.support import Deployment, eventually, json_of
 
 
 class StoredDeployment(Deployment):

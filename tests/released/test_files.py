@@ -9,8 +9,8 @@ import pytest
 import hetopt
 from coordinator.report.folder import RunReader
 from tests.commands import hetopt_here
+from tests.coordinator.backends.testbed.support import json_lines, json_of
 from tests.support import assert_matches
-from tests.testbed.support import json_lines, json_of
 
 
 def stored(path):

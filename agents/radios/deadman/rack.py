@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from agents.radios.base import Held, Reading
-from agents.radios.deadman.keeper import SILENCE, Keeper, Lease
+from agents.radios.deadman.enforcer import SILENCE, Keeper, Lease
 from agents.radios.settings import RadioSettings
 
 

@@ -12,7 +12,7 @@ from agents.radios.soapy.listening import Listener
 from agents.radios.soapy.sending import Sender
 from agents.radios.soapy.sounder import SoapySounder
 from agents.radios.soapy.transceiver import SoapyTransceiver
-from agents.trace import Trace
+from agents.reporting.trace import Trace
 from protocol.errors import HetoptError
 from protocol.link.rules import Rules
 from protocol.messages.fields import Exposure

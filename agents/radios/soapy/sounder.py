@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from agents.measurement import Pilots, estimate
+from agents.measuring.gains import Pilots, estimate
 from agents.modem.burst import KEY_BYTES
 from agents.modem.layout import Layout
 from agents.radios.base import Reading

@@ -1,6 +1,6 @@
 // The keys under the map, which list only what the run has.
 
-const MOST_KEEP_OUTS = 3;
+const MOSTOUTS = 3;
 
 const icon = (shape) => svg("svg", { viewBox: "-14 -14 28 28" }, shape);
 
@@ -15,7 +15,7 @@ function adversaryKeys(run) {
   return [
     adversaries.some((node) => !node.hasRegion) && [icon(mark("adversary")), "adversary"],
     adversaries.some((node) => node.outline) && [icon(square), "where an adversary may be"],
-    ...distant.slice(0, MOST_KEEP_OUTS).map(keepOutKey),
+    ...distant.slice(0, MOSTOUTS).map(keepOutKey),
   ];
 }
 

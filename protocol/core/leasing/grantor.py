@@ -7,10 +7,10 @@ that duty is over. Every grant ends within the mandate, and within what the acco
 
 import math
 
-from protocol.core.account.meter import UNLIMITED, Meter
-from protocol.core.leasing.embargo import Embargo
+from protocol.core.account.billing import UNLIMITED, Meter
 from protocol.core.leasing.ledger import Ledger
-from protocol.core.leasing.member import Member
+from protocol.core.leasing.probed_node import Member
+from protocol.core.leasing.restart_grace import Embargo
 from protocol.core.timing import DRIFT_MARGIN, Timers
 from protocol.messages.leasing import Answer, Duty, Grant
 

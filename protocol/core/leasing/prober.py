@@ -8,10 +8,10 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 
+from protocol.core.leasing.delivery_context import Roll
 from protocol.core.leasing.grantor import Grantor
-from protocol.core.leasing.line import Line
-from protocol.core.leasing.member import Brief, Hearing, Member
-from protocol.core.leasing.roll import Roll
+from protocol.core.leasing.probed_node import Brief, Hearing, Member
+from protocol.core.leasing.request_channel import Line
 from protocol.core.liveness import Peers
 from protocol.link.figures import Link
 from protocol.messages.fields import Path

@@ -9,16 +9,16 @@ import math
 from collections.abc import Callable
 from random import Random
 
-from protocol.core.account.meter import Meter
-from protocol.core.account.purse import Purse
-from protocol.core.delivery.dispatcher import Dispatcher
-from protocol.core.leasing.embargo import Embargo
+from protocol.core.account.billing import Meter
+from protocol.core.account.quota_client import Purse
+from protocol.core.delivery.scheduler import Dispatcher
+from protocol.core.leasing.delivery_context import Roll
 from protocol.core.leasing.grantor import Grantor
-from protocol.core.leasing.line import Line
-from protocol.core.leasing.mandate import Claimant
+from protocol.core.leasing.leader_lease import Claimant
 from protocol.core.leasing.pinning import Pinning
 from protocol.core.leasing.prober import Prober
-from protocol.core.leasing.roll import Roll
+from protocol.core.leasing.request_channel import Line
+from protocol.core.leasing.restart_grace import Embargo
 from protocol.core.liveness import Peers
 from protocol.core.timing import least_lease
 from protocol.link.figures import Link

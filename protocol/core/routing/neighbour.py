@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from enum import IntEnum
 
 from protocol.core.liveness import Peer
-from protocol.core.routing.news import cannot_wait, must_arrive
+from protocol.core.routing.triggers import cannot_wait, must_arrive
 from protocol.core.timing import Exchange
 from protocol.messages.fields import Gains
 from protocol.messages.routing import Advert, Epoch, Report, Update

@@ -6,9 +6,9 @@ from collections import deque
 from collections.abc import Iterable, Mapping
 
 from protocol.core.liveness import Peers
-from protocol.core.routing.agenda import Agenda, Send
 from protocol.core.routing.neighbour import Neighbour, Role
 from protocol.core.routing.router import Router
+from protocol.core.routing.send_queue import Agenda, Send
 from protocol.link.rules import Rules
 from protocol.messages.fields import MAX_PEERS, Exposure, Gains
 from protocol.messages.routing import Epoch, Update

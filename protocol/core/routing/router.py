@@ -13,10 +13,10 @@ Babel asks only when it has no route at all, and so can settle on a worse one fo
 import math
 from typing import NamedTuple
 
-from protocol.core.routing.debut import Debut
-from protocol.core.routing.listening import Horizon
+from protocol.core.routing.hold_down import Respite
+from protocol.core.routing.initial_delay import Debut
 from protocol.core.routing.neighbour import Neighbour, Role
-from protocol.core.routing.respite import Respite
+from protocol.core.routing.subscriptions import Horizon
 from protocol.core.routing.weights import Weights
 from protocol.core.timing import RoundTrip
 from protocol.link.rules import Rules

@@ -1,0 +1,129 @@
+"""Handing a message to the running source, by a Unix socket and never by the control network.
+
+The sender writes a `_Request` as a line of JSON, and then the message. The agent answers with a
+line for each `Receipt`, until the delivery ends. It goes on with it if the sender hangs up.
+"""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncGenerator, AsyncIterator
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from agents.agent import Agent
+from agents.daemon.sockets import serving, short_name
+from agents.delivery.options import Postage, check_length
+from protocol.errors import BadInputError, HetoptError, NoRouteError
+from protocol.files.documents import Table
+from protocol.link.coding import MAX_LENGTH
+from protocol.messages.delivery import Phase
+
+_SOCKET = "send.sock"
+_PATIENCE = 10.0
+_TICK = 0.05
+_NOT_HERE = (
+    "the source's agent is not running on this machine; "
+    "start it, or run hetopt-agent CONFIG --send FILE where it runs"
+)
+_ERRORS = {kind.exit_status: kind for kind in (HetoptError, BadInputError, NoRouteError)}
+
+
+class UnansweredError(HetoptError):
+    """The source has fallen silent, and may be going on with the message."""
+
+
+class _Request(Table):
+    version: Literal[1] = 1
+    length: Annotated[int, Field(ge=0, le=MAX_LENGTH)]
+    postage: Postage
+
+
+class Receipt(Table):
+    """How a message stands."""
+
+    number: int = 0
+    phase: Phase = Phase.ROUTING
+    trail: tuple[str, ...] = ()
+    ahead: tuple[str, ...] = ()
+    airtime: float = 0.0
+    #: Its charge, as a fraction of ε.
+    spent: float = 0.0
+    reason: str = ""
+    #: The exit status of the error with which the source refused it, or zero.
+    refusal: int = 0
+
+
+@contextlib.asynccontextmanager
+async def taking_messages(state_dir: Path, agent: Agent) -> AsyncIterator[None]:
+    async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        def reply(receipt: Receipt) -> None:
+            writer.write(receipt.model_dump_json().encode() + b"\n")
+
+        # asyncio logs a traceback for a handler that is cancelled as the agent stops.
+        ended = OSError, EOFError, ValueError, asyncio.CancelledError
+        with contextlib.closing(writer), contextlib.suppress(*ended):
+            async with asyncio.timeout(_PATIENCE):
+                request = _Request.model_validate_json(await reader.readline())
+                message = await reader.readexactly(request.length)
+            try:
+                number = agent.send(message, request.postage)
+            except HetoptError as error:
+                reply(Receipt(reason=str(error), refusal=error.exit_status))
+                return
+            async for receipt in _receipts(agent, number):
+                reply(receipt)
+                await writer.drain()
+
+    async with serving(state_dir / _SOCKET, serve, "way to hand it a message"):
+        with contextlib.suppress(OSError):
+            (state_dir / _SOCKET).chmod(0o600)
+        yield
+
+
+async def _receipts(agent: Agent, number: int) -> AsyncIterator[Receipt]:
+    last = None
+    while (delivery := agent.view.delivery) and delivery.message == number:
+        receipt = Receipt(
+            number=number,
+            phase=delivery.phase,
+            trail=delivery.trail,
+            ahead=delivery.ahead,
+            airtime=delivery.airtime,
+            spent=delivery.charged / (agent.view.rules.epsilon or 1.0),
+            reason=delivery.reason,
+        )
+        if receipt != last:
+            yield (last := receipt)
+        if delivery.phase >= Phase.DELIVERED:
+            return
+        await asyncio.sleep(_TICK)
+
+
+async def post(state_dir: Path, message: bytes, postage: Postage) -> AsyncGenerator[Receipt]:
+    """Hand a message over, and follow it. Raises `HetoptError` if the source refuses or is lost."""
+    check_length(len(message))
+    path = state_dir / _SOCKET
+    try:
+        with short_name(path) as name:
+            reader, writer = await asyncio.open_unix_connection(name)
+    except OSError as error:
+        gone = isinstance(error, FileNotFoundError | ConnectionError)
+        cause = _NOT_HERE if gone else error.strerror
+        raise HetoptError(f"{path}: {cause}") from None
+    with contextlib.closing(writer):
+        request = _Request(length=len(message), postage=postage)
+        writer.write(request.model_dump_json().encode() + b"\n" + message)
+        with contextlib.suppress(OSError, ValueError):
+            line = await asyncio.wait_for(reader.readline(), _PATIENCE)
+            while True:
+                receipt = Receipt.model_validate_json(line)
+                if receipt.refusal:
+                    raise _ERRORS.get(receipt.refusal, HetoptError)(receipt.reason)
+                yield receipt
+                if receipt.phase >= Phase.DELIVERED:
+                    return
+                line = await reader.readline()
+    cause = "the source has stopped answering, so the message's fate is unknown"
+    raise UnansweredError(f"{path}: {cause}")

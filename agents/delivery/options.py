@@ -1,0 +1,50 @@
+"""What is handed to the source: a message's bytes, and what its sender allows it."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import Field
+
+from agents.delivery.forecast import Forecaster
+from protocol.errors import BadInputError
+from protocol.files.documents import Table
+from protocol.link.coding import MAX_LENGTH
+from protocol.link.figures import Link
+from protocol.link.rules import Rules
+from protocol.messages.coordinator import LinkDuty
+
+
+class Postage(Table):
+    """What the sender allows one message."""
+
+    #: Of what is left of ε.
+    part: Annotated[float, Field(strict=True, gt=0, le=1)] = 1.0
+    #: An experiment: emulated radios multiply every burst's power by it, and repeat none.
+    scale: Annotated[float, Field(strict=True, gt=0, le=1e9)] = 1.0
+    #: It is refused if its first bursts would have more symbols, over all hops and modes.
+    most_symbols: Annotated[float, Field(gt=0, le=1e30)] = 1e30
+
+    def forecaster(self, plan: Sequence[LinkDuty], left: float, rules: Rules) -> Forecaster:
+        """What it pays for on the source's plan, with so much of ε left."""
+        links = [Link(hop.gains, hop.exposure) for hop in plan]
+        return Forecaster(links, [hop.share for hop in plan], self.part * left, rules)
+
+
+def check_length(length: int) -> None:
+    if not length:
+        raise BadInputError("the message is empty, so there is nothing to send")
+    if length > MAX_LENGTH:
+        raise BadInputError(f"the message is too long: split it into {MAX_LENGTH:,} bytes or less")
+
+
+def read_message(path: Path) -> bytes:
+    """A file's bytes, exactly as they are. Of one that is too long, just enough to show it."""
+    try:
+        with path.open("rb") as file:
+            message = file.read(MAX_LENGTH + 1)
+    except OSError as error:
+        raise BadInputError(f"{path}: cannot read it: {error.strerror}") from None
+    if not message:
+        raise BadInputError(f"{path}: the file is empty, so there is nothing to send")
+    return message

@@ -1,0 +1,82 @@
+"""The source's desk: it takes a message from its owner, and lists the bursts that were paid for."""
+
+from collections.abc import Callable
+from random import Random
+
+from agents.delivery.bursts import Bursts
+from agents.delivery.options import Postage, check_length
+from protocol.core.node import Node
+from protocol.errors import BadInputError, HetoptError
+from protocol.messages.delivery import Cue, Dispatch, Phase
+from protocol.messages.fields import MAX_COUNT
+
+_SPENT = "ε is spent, so nothing can be sent; hetopt attach --refill starts another"
+_NO_ACCOUNT = "the source holds no account of ε; run hetopt attach to open or restore it"
+#: Repeats can be long, so a message may take this many times the symbols that let it start.
+_ROOM_FOR_REPEATS = 4
+
+
+class Outbox:
+    """`wake` is called whenever the core has been told something."""
+
+    def __init__(
+        self,
+        node: Node,
+        bursts: Bursts,
+        random: Random,
+        wake: Callable[[], None],
+        *,
+        emulated: bool,
+    ) -> None:
+        self._node, self._view = node, node.view
+        self._bursts = bursts
+        self._random = random
+        self._wake = wake
+        self._emulated = emulated
+        #: The latest message's bursts, and what the account had paid for it when last seen.
+        self.paid: list[Cue] = []
+        self._charged = 0.0
+
+    def send(self, message: bytes, postage: Postage, now: float) -> int:
+        """Start a delivery, and return the message's number. Raises `HetoptError` if it cannot."""
+        rules = self._view.rules
+        if self._view.name != rules.source:
+            raise BadInputError(f"only the source {rules.source!r} takes a message")
+        if rules.objective != "airtime":
+            raise BadInputError('the network holds powers; messages need objective = "airtime"')
+        if postage.scale != 1 and not self._emulated:
+            raise BadInputError("scale: it is an experiment, for emulated radios only")
+        check_length(len(message))
+        self._check_effort(len(message), postage)
+        number = self._random.randint(1, MAX_COUNT)
+        most = _ROOM_FOR_REPEATS * postage.most_symbols
+        dispatch = Dispatch(number, len(message), postage.part, most, postage.scale)
+        if not self._node.dispatch(dispatch, now):
+            raise HetoptError("another message is still on its way")
+        self._bursts.hold(number, message)
+        self.paid, self._charged = [], 0.0
+        self._wake()
+        return number
+
+    def follow(self) -> None:
+        """Call it after each poll of the core, which pays for or refunds one burst at most."""
+        if (delivery := self._view.delivery) is None:
+            return
+        cue = delivery.cue
+        if delivery.charged < self._charged:
+            del self.paid[-1:]
+        elif cue and delivery.phase is Phase.SENDING and self.paid[-1:] != [cue]:
+            self.paid.append(cue)
+        self._charged = delivery.charged
+
+    def _check_effort(self, length: int, postage: Postage) -> None:
+        view, balance = self._view, self._view.balance
+        if balance is None or balance.tally is None:
+            raise BadInputError(_NO_ACCOUNT)
+        if balance.empty:
+            raise BadInputError(_SPENT)
+        if plan := view.plan:
+            left = max((view.rules.epsilon or 0.0) - balance.tally.drawn, 0.0) + balance.credit
+            forecaster = postage.forecaster(plan, left, view.rules)
+            if refusal := forecaster.too_long(length, postage.most_symbols):
+                raise BadInputError(f"the message would take too long to emulate: {refusal}")

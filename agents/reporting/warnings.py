@@ -1,0 +1,52 @@
+"""What keeps a node from doing its whole job, in words for its operator."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from agents.reporting.terms import difference
+from protocol.core.held_model import Standing
+from protocol.core.view import View
+from protocol.messages.coordinator import COORDINATOR
+from protocol.wire.seal import WIRE_VERSION
+
+
+def core_warnings(view: View, now: float) -> Iterator[str]:
+    if view.model and view.standing is Standing.STALE:
+        yield (
+            f"silent: it holds adversary model {view.model}, and a peer knows of model "
+            f"{view.newest_model}; run hetopt attach to brief it"
+        )
+    if view.balance and view.balance.tally is None:
+        yield "silent: it holds no account of ε; run hetopt attach to open or restore it"
+    elif view.spent:
+        yield "silent: ε is spent; hetopt attach --refill starts another"
+    for name, terms in view.mismatched(now).items():
+        cause = difference(terms, view.terms, "this node's")
+        yield (
+            f"{name!r} cannot share a route with this node: it runs under {cause}; "
+            "restart the one with the older configuration"
+        )
+    for name in view.contested(now):
+        who = "coordinators are attached" if name == COORDINATOR else f"devices use the id {name!r}"
+        yield f"two {who}; both are shunned until one stops"
+    if view.lease_needed > view.terms.lease:
+        yield (
+            f"the lease of {view.terms.lease:g} s is too short for this route's round trips and "
+            f"radios, so power will lapse; it needs a lease of {_round_up(view.lease_needed):g} s"
+        )
+
+
+def wire_warnings(versions: Mapping[str, int]) -> Iterator[str]:
+    for name, version in versions.items():
+        peer = "the coordinator" if name == COORDINATOR else repr(name)
+        older = peer if version < WIRE_VERSION else "this node"
+        yield (
+            f"{older} needs an upgrade: {peer} speaks version {version} of the wire, "
+            f"and this node version {WIRE_VERSION}"
+        )
+
+
+def _round_up(seconds: float) -> float:
+    """Coarsely, so that the warning does not change with every timing."""
+    step = 10.0 ** math.floor(math.log10(seconds)) / 2
+    return math.ceil(seconds / step) * step

@@ -1,0 +1,1 @@
+"""Small tools for the agent's event loop, and the machine services that virtual time replaces."""

@@ -1,0 +1,27 @@
+"""What a member of the network takes from its machine, and virtual time puts in its place."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from random import Random, SystemRandom
+from typing import NamedTuple
+
+from protocol.files.atomic import write_file
+from protocol.wire.seal import Sealer
+
+#: Replaces a file. It blocks, and raises `BadInputError` if it fails.
+Keep = Callable[[Path, str | bytes], None]
+
+
+def keep_durably(path: Path, content: str | bytes) -> None:
+    write_file(path, content, private=True, durable=True)
+
+
+class Means(NamedTuple):
+    random: Random
+    sealer: type[Sealer]
+    keep: Keep
+    log: logging.Logger
+
+
+REAL = Means(SystemRandom(), Sealer, keep_durably, logging.getLogger("agents.reporting.journal"))

@@ -1,0 +1,1 @@
+"""What an agent keeps in its state folder across restarts."""

@@ -1,0 +1,141 @@
+"""Carrying out events on a stage, and telling the supervisor of them."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
+
+from coordinator.backends.base import Stage
+from coordinator.control.poller import Roster
+from coordinator.control.supervisor import Record, Supervisor
+from coordinator.runlog.folder import RunFolder
+from coordinator.runlog.result import Progress, Result
+from coordinator.scenario.channels import Channels, resolve
+from coordinator.scenario.files import moments
+from coordinator.scenario.model import Scenario
+from coordinator.scenario.schema import ChannelEvent, Event, MoveEvent
+
+if TYPE_CHECKING:
+    from coordinator.control.sending.client import Counter
+    from coordinator.control.sending.sender import Sender, Tap
+
+
+class Director:
+    """Make it and await it on the loop whose clock is the agents'."""
+
+    def __init__(
+        self,
+        stage: Stage,
+        roster: Roster,
+        folder: RunFolder,
+        on_record: Callable[[Record], None] | None,
+    ) -> None:
+        self.stage = stage
+        self._roster = roster
+        self._events = stage.scenario.events
+        self.supervisor = Supervisor(stage, roster, folder)
+        self.supervisor.listeners.extend(filter(None, [on_record]))
+        self.sender: Sender | None = None
+        #: Those that have been moved, or that the scenario is going to move.
+        self._moved = _movers(self._events)
+        self._actual: Channels | None = None
+
+    def carry_messages(self, counter: "Counter", tap: "Tap", seed: int | None = None) -> None:
+        from coordinator.control.sending.sender import Sender
+
+        self.sender = Sender(self.stage, self._roster, self.supervisor, counter, tap, seed)
+
+    async def start(self, stack: contextlib.AsyncExitStack) -> None:
+        await stack.enter_async_context(self._roster.endpoint.open())
+        await self.stage.start(self.stage.scenario.node_ids)
+        self.supervisor.begin("start", {})
+        self.supervisor.inject(1)
+        await stack.enter_async_context(self.supervisor.watching())
+
+    def progress(self) -> Progress:
+        return (self.sender or self.supervisor).progress()
+
+    async def play(self, timeout: float | None) -> Result:
+        result = await self.supervisor.settle(timeout)
+        start, pending = asyncio.get_running_loop().time(), False
+        for moment in moments(self._events):
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout_at(start + moment[0].at):
+                    if pending:
+                        await self.supervisor.settle_in_passing(timeout)
+                    await asyncio.Event().wait()
+            await self.apply(moment)
+            pending = True
+        return await self.supervisor.settle(timeout) if pending else result
+
+    async def replay(self) -> None:
+        """The events at their times, with no verdicts between them."""
+        loop = asyncio.get_running_loop()
+        start = loop.time()
+        for moment in moments(self._events):
+            await asyncio.sleep(start + moment[0].at - loop.time())
+            await self.apply(moment)
+
+    async def refill(self) -> None:
+        self.supervisor.treasurer.refill()
+        self.supervisor.phases.begin("refill", {}, self.supervisor.route)
+
+    async def apply(self, events: Sequence[Event]) -> None:
+        stage, supervisor = self.stage, self.supervisor
+        movers = _movers(events)
+        change = None
+        if movers or any(isinstance(event, ChannelEvent) for event in events):
+            # First, so that a refused event changes nothing.
+            scenario = stage.scenario.after(events)
+            change = scenario, resolve(scenario), _as_placed(scenario, self._moved | movers)
+        self._moved |= movers
+        for event in events:
+            details = event.model_dump(
+                mode="json", by_alias=True, exclude_none=True, exclude={"at"}
+            )
+            supervisor.begin(details.pop("action"), details)
+            await stage.strike(event)
+        self._roster.excuse(stage.down())
+        if change:
+            self._change_channels(*change)
+        supervisor.follow_world(moved=bool(movers))
+        await stage.impair()
+        self._roster.remind()
+
+    def note_death(self, name: str, status: int) -> None:
+        """An agent has ended by no event of the run's."""
+        self.supervisor.begin("kill", {"node": name, "status": status})
+        self._roster.excuse(self.stage.down())
+        self.supervisor.follow_world(moved=False)
+
+    def _change_channels(
+        self, scenario: Scenario, channels: Channels, actual: Channels | None
+    ) -> None:
+        modelled, true = self.stage.channels, self._actual or self.stage.channels
+        affected, self._actual = self.stage.become(scenario, channels), actual
+        if _exposed_anew(modelled, channels) or _exposed_anew(true, actual or channels):
+            self.supervisor.inject(self._roster.model + 1, actual)
+        if not scenario.sounding_share:
+            self._roster.request_sounding(affected)
+
+
+def _movers(events: Sequence[Event]) -> frozenset[str]:
+    return frozenset(event.node for event in events if isinstance(event, MoveEvent))
+
+
+def _as_placed(scenario: Scenario, moved: frozenset[str]) -> Channels | None:
+    """The channels with each adversary that moves at its very place, if that differs.
+
+    A move says where it is, so its radius is how far it may get before the next. Its fades stay
+    unknown, as they are with any radius.
+    """
+    placed = tuple(
+        one.model_copy(update={"radius": 0.0}) if one.radius and one.id in moved else one
+        for one in scenario.adversaries
+    )
+    same = placed == scenario.adversaries
+    return None if same else resolve(scenario.model_copy(update={"adversaries": placed}))
+
+
+def _exposed_anew(before: Channels, after: Channels) -> bool:
+    return bool((before.leakage.exposure != after.leakage.exposure).any())

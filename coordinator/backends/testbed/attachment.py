@@ -1,0 +1,229 @@
+"""The coordinator's line to a deployment's running agents."""
+
+import asyncio
+import contextlib
+import tempfile
+from collections.abc import AsyncIterator, Callable, Collection, Coroutine
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from coordinator.adversary.eavesdropping.taps import tapping_all
+from coordinator.backends.testbed.backend import Testbed
+from coordinator.backends.testbed.handover import sole_use
+from coordinator.backends.testbed.stored import StoredScenario, load_update
+from coordinator.backends.testbed.versions import ModelLedger, newest_known
+from coordinator.control.account.sounding import pilot_seconds, turn_seconds
+from coordinator.control.agreement import usual_patience
+from coordinator.control.poller import Roster
+from coordinator.control.sending.client import LocalCounter
+from coordinator.control.sending.request import Request
+from coordinator.control.sending.sender import Sender
+from coordinator.control.supervisor import Record, Supervisor
+from coordinator.deployment.account_file import Register
+from coordinator.deployment.folder import ACCOUNT_FILE, CoordinatorFolder
+from coordinator.deployment.services import STATE_FOLDER
+from coordinator.runlog.folder import RunFolder
+from coordinator.runlog.result import Result
+from coordinator.scenario.model import Scenario
+from protocol.core.timing import DRIFT_MARGIN
+from protocol.errors import BadInputError
+from protocol.messages.coordinator import Status
+from protocol.transport.settings import Directory, make_transport
+
+TICK = 0.05
+_OBSERVE_EVERY = 1.0
+#: A missing agent delays the others' new adversary model by no more than this.
+_INJECT_WITHIN = 1.0
+#: However short the wait, an agent that is up has this long to give a first answer.
+_FIRST_ANSWER_WITHIN = 2.0
+
+
+class Attachment:
+    """`update` is a scenario whose adversaries replace the deployment's, now and from now on."""
+
+    def __init__(self, top: Path, update: Path | None = None) -> None:
+        self.folder = CoordinatorFolder(top)
+        self.manifest = self.folder.manifest()
+        self._authority = self.folder.authority(self.manifest)
+        self.stored = StoredScenario(self.folder)
+        self.scenario = self.stored.load()
+        if set(self.scenario.node_ids) != {peer.id for peer in self.manifest.peers}:
+            raise BadInputError(
+                f"{self.stored.path}: its nodes are not the deployment's; deploy again"
+            )
+        self._updated = update is not None
+        if update:
+            self.scenario = load_update(update, self.scenario)
+        self._background: list[asyncio.Task[None]] = []
+
+    @property
+    def usual_patience(self) -> float:
+        """Real radios may have to wait out an earlier turn, and then send pilots one by one."""
+        scenario, real = self.scenario, self.manifest.emulated_gains is None
+        earlier = max(turn_seconds(scenario), self._register().turn) * DRIFT_MARGIN
+        sounding = earlier + len(scenario.nodes) * pilot_seconds(scenario)
+        return usual_patience(scenario) + real * sounding
+
+    @contextlib.asynccontextmanager
+    async def open(
+        self, out: Path | None, on_record: Callable[[Record], None], *, watching: bool = False
+    ) -> AsyncIterator[None]:
+        manifest = self.manifest
+        async with contextlib.AsyncExitStack() as stack:
+            stack.enter_context(sole_use(self.folder, watching=watching))
+            keys, directory = self._authority.keys, Directory.of(manifest.peers)
+            transport = make_transport(keys, directory, manifest.broker, patient=False)
+            self._roster = Roster(
+                self.scenario.rules, self._authority, directory, transport, mixed_releases=True
+            )
+            await stack.enter_async_context(self._roster.endpoint.open())
+            out = out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hetopt-")))
+            self._run = run = RunFolder(out, self.scenario)
+            stack.callback(run.close)
+            if self._updated:  # first, so that no later attachment can fall back to the old model
+                self.stored.save(self.scenario)
+            self._ledger = ModelLedger(self.folder)
+            self._site = Testbed(
+                self.scenario, self._roster, run.trace, self._ledger, manifest.emulated_gains
+            )
+            self.supervisor = Supervisor(self._site, self._roster, run, self._register())
+            self.supervisor.listeners.append(on_record)
+            try:
+                async with asyncio.TaskGroup() as self._tasks:
+                    yield
+                    for task in self._background:
+                        task.cancel()
+            except ExceptionGroup as errors:
+                raise errors.exceptions[0] from None
+
+    async def begin(self, wait: float, wait_for_first: float) -> Result | None:
+        """Inject the model, and wait for missing agents. If none answers, that is the result."""
+        wait_for_first = max(wait, wait_for_first, _FIRST_ANSWER_WITHIN)
+        start = asyncio.get_running_loop().time()
+        self._ledger.version_for(self._site.channels, {})  # an update outdates the missing too
+        await self._gather(start + wait_for_first, for_all=False)
+        await self._gather(start + _INJECT_WITHIN)
+        if not self._roster.answering():
+            self.supervisor.begin("start", {})
+            how = "on this release's wire" if self.misfits() else f"in {wait_for_first:g} s"
+            return self.supervisor.abandon(f"no agent answered {how}, so none was given the model")
+        before = await self._look_quickly()
+        self._inject()
+        self._site.witness(*before)
+        await self._gather(start + wait)
+        self._outbid()
+        self.supervisor.begin("start", {})
+        self.in_background(self._observe(), "observe")
+        self.in_background(self.supervisor.treasurer.run(), "treasurer")
+        return None
+
+    async def settle(self, timeout: float) -> Result:
+        result = await self.supervisor.settle(timeout)
+        self._ledger.note(self.statuses())
+        return result
+
+    def update(self, scenario: Scenario) -> None:
+        """Begin a phase under this scenario's adversaries."""
+        self.supervisor.phases.begin("update", {}, self.supervisor.route)
+        self._ledger.note(self.statuses())
+        self._site.become(scenario)
+        self.scenario = scenario
+        self._inject()
+        self._run.describe(scenario)
+
+    async def sound(self, timeout: float) -> None:
+        """Radios hear only those that sound with them, so any that is busy is waited for."""
+        roster = self._roster
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(timeout):
+                while any(one.busy for one in (await roster.canvass(self._site.up())).values()):
+                    await asyncio.sleep(TICK)
+        roster.request_sounding(roster.answering())
+
+    def check_message(self, request: Request) -> Request:
+        """Refuse what this deployment cannot send. Only emulated radios limit a message."""
+        if self.scenario.objective != "airtime":
+            raise BadInputError(
+                f"{self.folder.top}: it holds powers; to carry messages, deploy it with "
+                'objective = "airtime" and, for covert pilots, a sounding_share'
+            )
+        if self.manifest.air is None:
+            if request.record_in or request.postage.scale != 1:
+                raise BadInputError("--scale and --record are for emulated radios only")
+            request = replace(request, limited=False)
+        request.check_in_advance(self.scenario)
+        return request
+
+    def sender(self) -> Sender:
+        """Call it before `begin`. The source's agent must run on this machine."""
+        manifest, scenario = self.manifest, self.scenario
+        ends = (manifest.names[node] for node in (scenario.source, scenario.destination))
+        counter = LocalCounter(*(self.folder.top / "nodes" / name / STATE_FOLDER for name in ends))
+        keys, book = self._authority.keys, manifest.air
+        tap = partial(tapping_all, book, keys, manifest.peers) if book else None
+        return Sender(self._site, self._roster, self.supervisor, counter, tap)
+
+    def statuses(self) -> dict[str, Status]:
+        """The last word of each agent that answers."""
+        contacts = self._roster.contacts
+        return {name: s for name in self._roster.answering() if (s := contacts[name].status)}
+
+    def misfits(self) -> Collection[str]:
+        return self._site.misfits().keys()
+
+    def in_background(self, work: Coroutine[Any, Any, None], name: str) -> None:
+        """Keep at it until the attachment closes."""
+        self._background.append(self._tasks.create_task(work, name=name))
+
+    @property
+    def failed(self) -> bool:
+        """Whether the work under `open` is being cancelled by an error, and not by the user."""
+        return any(task.done() for task in self._background)
+
+    def _register(self) -> Register:
+        return Register(self.folder.file(ACCOUNT_FILE))
+
+    async def _gather(self, deadline: float, *, for_all: bool = True) -> None:
+        """Wait until every agent is accounted for, or else until one answers."""
+        roster = self._roster
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout_at(deadline):
+                while roster.contacts.keys() - {*roster.answering(), *roster.outdated()}:
+                    if roster.answering() and not for_all:
+                        return
+                    roster.remind()
+                    await asyncio.sleep(TICK)
+
+    async def _look(self) -> tuple[dict[str, Status], dict[str, Status]]:
+        first = await self._roster.canvass(self._roster.answering())
+        return first, await self._roster.canvass(first)
+
+    async def _look_quickly(self) -> tuple[dict[str, Status], dict[str, Status]]:
+        """What the radios hold before the model arrives, if that can be seen with no delay."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_INJECT_WITHIN / 2):
+                return await self._look()
+        return {}, {}
+
+    async def _observe(self) -> None:
+        """Unlike emulated radios, these keep no trace here, so they are sampled all the time."""
+        while True:
+            await asyncio.sleep(_OBSERVE_EVERY)
+            self._roster.remind()
+            self._site.witness(*await self._look())
+            self._site.note_presence()
+            self._outbid()
+            self._ledger.note(self.statuses())
+            self.supervisor.catch_up()
+
+    def _inject(self) -> None:
+        version = self._ledger.version_for(self._site.channels, self.statuses())
+        self._site.issued.add(version)
+        self.supervisor.inject(version)
+
+    def _outbid(self) -> None:
+        """An agent that joins late may hold a version from another copy of the folder."""
+        if newest_known(self.statuses()) > self._roster.model:
+            self._inject()

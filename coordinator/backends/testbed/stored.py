@@ -1,0 +1,53 @@
+"""The deployment's scenario, which an update replaces."""
+
+import os
+from pathlib import Path
+
+from agents.reporting.terms import difference, terms_of
+from coordinator.deployment.folder import SCENARIO_FILE, CoordinatorFolder
+from coordinator.scenario.files import load_scenario, save_scenario
+from coordinator.scenario.model import Scenario
+from protocol.errors import BadInputError
+
+
+class StoredScenario:
+    def __init__(self, folder: CoordinatorFolder) -> None:
+        self.path = folder.file(SCENARIO_FILE)
+        self._stamp: tuple[int, int] | None = None
+
+    def load(self) -> Scenario:
+        self._stamp = self._present_stamp()
+        return load_scenario(self.path)
+
+    def save(self, scenario: Scenario) -> None:
+        save_scenario(scenario, self.path)
+        self._stamp = self._present_stamp()
+
+    @property
+    def replaced(self) -> bool:
+        """Whether someone else has written it since it was loaded or saved."""
+        return self._present_stamp() != self._stamp
+
+    def _present_stamp(self) -> tuple[int, int] | None:
+        try:
+            status = os.stat(self.path)
+        except OSError:
+            return None
+        return status.st_ino, status.st_mtime_ns
+
+
+def load_update(path: Path, deployed: Scenario) -> Scenario:
+    """Agents fall silent under a model for other rules, so one is refused before it is sent."""
+    update = load_scenario(path)
+    if cause := misfit(update, deployed):
+        raise BadInputError(f"{path}: {cause}; run `hetopt deploy` with it first")
+    return update
+
+
+def misfit(update: Scenario, deployed: Scenario) -> str | None:
+    """Why agents that were deployed for the one scenario cannot take the other's model."""
+    if strangers := set(update.node_ids) ^ set(deployed.node_ids):
+        return f"node {min(strangers)!r} is not in both it and the deployment"
+    theirs, ours = (terms_of(one.rules, one.lease) for one in (update, deployed))
+    cause = difference(theirs, ours, "the deployment's")
+    return f"it has {cause}" if cause else None

@@ -1,0 +1,135 @@
+"""Bursts in virtual time. A receiver draws what despreading would give, and really decodes that."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.air.burst_log import BurstLog
+from agents.air.channel import draw_burst
+from agents.air.stream import Heading
+from agents.modem.burst import Burst
+from agents.modem.receiver import Receiver
+from agents.modem.transmitter import Transmitter
+from agents.radios.permit import Permit
+from agents.reporting.trace import Trace
+from coordinator.adversary.eavesdropping.eavesdropper import Overhearing
+from coordinator.adversary.eavesdropping.estimate import SAMPLE_RATE
+from coordinator.scenario.channels import Channels
+
+#: A burst takes about as long as on processes, up to these seconds, and goes out in such steps.
+_LONGEST, _STEP = 10.0, 0.02
+
+
+class _Arrival(NamedTuple):
+    burst: Burst
+    message: bytes
+    gains: Mapping[str, float]
+    #: How much of the burst went, once it is over.
+    part: asyncio.Future[float]
+
+
+class DrawnAir:
+    def __init__(self, channels: Callable[[], Channels], seed: int) -> None:
+        self.channels = channels
+        self.random = np.random.default_rng(seed)
+        #: The latest of each node.
+        self.receptions: dict[str, DrawnReception] = {}
+        self.ear: Overhearing | None = None
+
+    @contextlib.asynccontextmanager
+    async def tap(self, ear: Overhearing, up: list[str]) -> AsyncIterator[None]:
+        """Let the adversaries hear samples. Without it they draw what they would have heard."""
+        self.ear = ear
+        try:
+            yield
+        finally:
+            self.ear = None
+
+
+class DrawnReception:
+    def __init__(self, air: DrawnAir, burst: Burst, after: "DrawnReception | None") -> None:
+        self.burst = burst
+        self._air = air
+        self._receiver: Receiver = after._receiver if after else Receiver(burst.key, burst.length)
+        self._arrival: asyncio.Future[_Arrival | None] = asyncio.get_running_loop().create_future()
+
+    def offer(self, arrival: _Arrival) -> None:
+        sent, own = arrival.burst, self.burst
+        if (sent.key, sent.nonce, sent.attempt) == (own.key, own.nonce, own.attempt):
+            self._stop_waiting(arrival)
+
+    async def decoded(self, patience: float) -> bytes | None:
+        await asyncio.wait([self._arrival], timeout=patience)
+        self._stop_waiting(None)
+        if (arrival := self._arrival.result()) is None:
+            return None
+        part = await asyncio.shield(arrival.part)
+        # The sums of a burst that was cut short hold that part of the signal, and all the noise.
+        gains = {mode: gain * part**2 for mode, gain in arrival.gains.items()}
+        return self._receiver.decode(
+            draw_burst(arrival.burst, arrival.message, gains, self._air.random)
+        )
+
+    def close(self) -> None:
+        self._stop_waiting(None)
+
+    def _stop_waiting(self, arrival: _Arrival | None) -> None:
+        if not self._arrival.done():
+            self._arrival.set_result(arrival)
+
+
+class DrawnTransceiver:
+    """It writes the records that an emulated radio does."""
+
+    emulated = True
+
+    def __init__(self, air: DrawnAir, node: str, trace: Trace) -> None:
+        self._air, self._node, self._trace = air, node, trace
+
+    def listen(self, burst: Burst, *, after: DrawnReception | None = None) -> DrawnReception:
+        reception = self._air.receptions[self._node] = DrawnReception(self._air, burst, after)
+        return reception
+
+    async def transmit(
+        self,
+        burst: Burst,
+        message: bytes,
+        *,
+        model: int,
+        permit: Permit,
+        progress: Callable[[float], None],
+    ) -> None:
+        steps = 1 + int(min(sum(burst.samples.values()) / SAMPLE_RATE, _LONGEST) / _STEP)
+        gone, ended = 0, asyncio.get_running_loop().create_future()
+        records = BurstLog(self._trace, burst, model)
+        try:
+            while gone < steps:
+                async with permit.stretch():
+                    if gone:
+                        records.resumes()
+                    else:
+                        records.begins()
+                        self._begin(burst, message, ended)
+                    last = self._trace.now()
+                    try:
+                        while gone < steps and permit.valid:
+                            gone, last = gone + 1, self._trace.now()
+                            await asyncio.sleep(_STEP)
+                            progress(gone / steps)
+                    finally:
+                        records.stops(last, gone / steps)
+        finally:
+            ended.set_result(gone / steps)
+
+    def _begin(self, burst: Burst, message: bytes, ended: asyncio.Future[float]) -> None:
+        air, channels = self._air, self._air.channels()
+        if reception := air.receptions.get(burst.receiver):
+            gains = channels.rules.by_mode(channels.link(self._node, burst.receiver).gains)
+            reception.offer(_Arrival(burst, message, gains, ended))
+        if air.ear:
+            with air.ear.burst(Heading.of(burst)) as hear:
+                for chunk, packed in Transmitter(burst, message).chunks():
+                    hear(chunk, packed)

@@ -1,0 +1,169 @@
+"""The agents of a network in virtual time, each a task that can be killed or frozen."""
+
+import asyncio
+import itertools
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+from random import Random
+from typing import Any, NamedTuple
+
+from nacl.public import PrivateKey
+from nacl.signing import SigningKey
+
+from agents.agent import Agent
+from agents.config import AgentConfig
+from agents.delivery.inbox import Inbox
+from agents.delivery.options import Postage
+from agents.radios.emulated import Air, EmulatedRadios
+from agents.reporting.trace import Trace
+from agents.runtime.environment import Means
+from coordinator.backends.base import Choices, Stage
+from coordinator.backends.virtual.air import DrawnAir, DrawnTransceiver
+from coordinator.backends.virtual.bridge import Bridge
+from coordinator.backends.virtual.loop import Process
+from coordinator.backends.virtual.transport import OpenSealer, Socket, Wires
+from coordinator.scenario.model import Scenario
+from protocol.errors import HetoptError
+from protocol.files.atomic import write_file
+from protocol.transport.settings import Directory
+from protocol.wire.keys import Authority
+
+#: Far above any real process's id, so that a signal sent to one of these reaches nobody.
+_FIRST_PID = 2**30
+
+
+class _LifeTrace(Trace):
+    """One agent's share of the run's trace. A killed agent writes nothing, even as it unwinds."""
+
+    def __init__(self, run: Trace) -> None:
+        super().__init__(None, run.origin, run.clock)
+        self._run: Trace | None = run
+
+    def record(self, **fields: Any) -> None:
+        if self._run:
+            self._run.record(**fields)
+
+    def close(self) -> None:
+        self._run = None
+
+
+class _Inbound:
+    """An `AirSource` in memory."""
+
+    air: Air
+    changes = 0
+
+    def read(self) -> Air:
+        return self.air
+
+    def stamp(self) -> int:
+        return self.changes
+
+
+class _Life(NamedTuple):
+    agent: Agent
+    task: asyncio.Task[None]
+    process: Process
+    socket: Socket
+    trace: Trace
+
+
+class Troupe(Stage):
+    """It is the `Counter` for messages too. Everything random in it comes from the seed."""
+
+    def __init__(
+        self, scenario: Scenario, choices: Choices, scratch: Path, bridge: Bridge, trace: Trace
+    ) -> None:
+        self._bridge, self._trace = bridge, trace
+        self._lives: dict[str, _Life] = {}
+        self._inbound = {name: _Inbound() for name in scenario.node_ids}
+        self._tasks: list[asyncio.Task[None]] = []
+        self._next_pid = itertools.count(_FIRST_PID)
+        super().__init__(scenario, choices, scratch)
+        random = Random(f"virtual {choices.seed} {scenario.seed}")
+        # Disks are real but not flushed, since no power fails here. Statuses carry the warnings.
+        self.means = Means(random, OpenSealer, write_file, logging.Logger("agent", logging.ERROR))
+        self.wires = Wires(bridge.loop, random)
+        self.air = DrawnAir(lambda: self.channels, random.getrandbits(64))
+        self.authority = Authority(
+            SigningKey(random.randbytes(32)), PrivateKey(random.randbytes(32))
+        )
+        self._keys = {
+            name: self.authority.issue(name, PrivateKey(random.randbytes(32)))
+            for name in scenario.node_ids
+        }
+        self.directory = Directory({}, {name: keys.public_key for name, keys in self._keys.items()})
+
+    async def start(self, names: Sequence[str]) -> None:
+        await self.impair()
+        for name in names:
+            self._lives[name] = self._give_life(name)
+            self._pids[name] = next(self._next_pid)
+        self._dead.difference_update(names)
+
+    async def impair(self) -> None:
+        self.wires.impair(self.control)
+
+    async def close(self) -> None:
+        for name in list(self._lives):
+            await self._kill(name)
+        if self._tasks:
+            await asyncio.wait(self._tasks)
+
+    async def hand_in(self, message: bytes, postage: Postage) -> int:
+        if (source := self._lives.get(self.scenario.source)) is None:
+            raise HetoptError("the source's agent is not running")
+        return source.agent.send(message, postage)
+
+    def collect(self, number: int) -> bytes | None:
+        return Inbox(self.state_dir(self.scenario.destination)).read(number)
+
+    async def _kill(self, name: str) -> None:
+        life = self._lives.pop(name)
+        life.trace.close()
+        life.socket.close()
+        life.task.cancel()
+        self._bridge.loop.thaw(life.process)
+
+    async def _freeze(self, name: str, *, frozen: bool) -> None:
+        loop = self._bridge.loop
+        (loop.freeze if frozen else loop.thaw)(self._lives[name].process)
+
+    def _tune(self, name: str, air: Air) -> None:
+        self._inbound[name].air = air
+        self._inbound[name].changes += 1
+
+    def _give_life(self, name: str) -> _Life:
+        rules, process, trace = self.channels.rules, Process(), _LifeTrace(self._trace)
+        # Its checks are about addresses and files, which this agent does not have.
+        config = AgentConfig.model_construct(
+            id=name,
+            rules=rules,
+            lease=self.scenario.lease,
+            state_dir=self._disk_of(name),
+            greet=tuple(self.channels.neighbours(name)),
+            radios={},
+        )
+        transceiver = (
+            DrawnTransceiver(self.air, name, trace) if rules.objective == "airtime" else None
+        )
+        radios = EmulatedRadios(
+            name,
+            rules.mode_names,
+            self._inbound[name],
+            trace,
+            transceiver=transceiver,
+            covert=bool(rules.sounding_share),
+        )
+        socket = Socket(self.wires, name, process)
+        agent = Agent(config, self._keys[name], self.directory, socket, radios, trace, self.means)
+        task = self._bridge.loop.create_task(agent.run(), name=name, context=process.context)
+        task.add_done_callback(self._ended)
+        self._tasks.append(task)
+        return _Life(agent, task, process, socket, trace)
+
+    def _ended(self, task: asyncio.Task[None]) -> None:
+        self._tasks.remove(task)
+        if not task.cancelled() and (error := task.exception()):
+            self._bridge.fail(error)

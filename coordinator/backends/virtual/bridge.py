@@ -1,0 +1,106 @@
+"""Awaiting work in virtual time from an ordinary event loop."""
+
+import asyncio
+import gc
+from collections import deque
+from collections.abc import Callable, Coroutine
+from contextvars import Context
+from typing import Any, TypeVar
+
+from coordinator.backends.virtual.loop import VirtualLoop
+from protocol.errors import HetoptError
+
+T = TypeVar("T")
+
+#: Calls between turns of the caller's loop. It is a count and not a time, so that a seed repeats.
+_SLICE = 2000
+#: Turns that the caller's tasks get to react to news, through any wrappers, while time stands.
+_TURNS_TO_REACT = 8
+
+
+class Bridge:
+    """Virtual time passes only while some work is awaited, and several may be awaited at once."""
+
+    def __init__(self) -> None:
+        self.loop = VirtualLoop()
+        self._jobs: dict[asyncio.Task[Any], asyncio.Future[Any]] = {}
+        self._news: deque[Callable[[], None]] = deque()
+        self._pumping = self._inside = False
+        self._turns_to_wait = 0
+
+    async def run(self, work: Coroutine[Any, Any, T]) -> T:
+        outer = asyncio.get_running_loop()
+        task = self.loop.create_task(work, context=Context())
+        task.add_done_callback(self._finished)
+        outcome: asyncio.Future[T] = outer.create_future()
+        self._jobs[task], self._turns_to_wait = outcome, _TURNS_TO_REACT
+        if not self._pumping:
+            self._pumping = True
+            outer.call_soon(self._pump)
+        try:
+            return await outcome
+        finally:
+            task.cancel()
+
+    def tell(self, news: Callable[[], None]) -> None:
+        """Call it on the caller's loop, before any more virtual time passes."""
+        if self._inside:
+            self._news.append(news)
+            self.loop.interrupt()
+        else:
+            news()
+
+    def fail(self, error: BaseException) -> None:
+        """Raise it in all who wait."""
+        self.loop.interrupt()
+        for outcome in self._jobs.values():
+            if not outcome.done():
+                self._news.append(_unless_done(outcome, error))
+
+    def _pump(self) -> None:
+        """A callback and not a task, since a thread can be inside only one task at a time."""
+        self._pumping = bool(self._jobs or self._news)
+        if not self._pumping:
+            return
+        asyncio.get_running_loop().call_soon(self._pump)
+        if self._turns_to_wait and not self._news:
+            self._turns_to_wait -= 1
+            return
+        try:
+            if not self._news:
+                self._advance()
+            while self._news:
+                self._turns_to_wait = _TURNS_TO_REACT
+                self._news.popleft()()
+        except (KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:
+            for outcome in self._jobs.values():
+                _unless_done(outcome, error)()
+
+    def _advance(self) -> None:
+        self._inside, collecting = True, gc.isenabled()
+        gc.disable()  # packets die young and in no cycle, so one collection a slice is enough
+        try:
+            if not self.loop.advance(_SLICE) and not self._news:
+                raise HetoptError("virtual time has stopped, since nothing is left to happen")
+        finally:
+            self._inside = False
+            if collecting:
+                gc.enable()
+
+    def _finished(self, task: asyncio.Task[Any]) -> None:
+        def hand_over() -> None:
+            outcome = self._jobs.pop(task)
+            if task.cancelled():
+                outcome.cancel()
+            elif error := task.exception():
+                _unless_done(outcome, error)()
+            elif not outcome.done():
+                outcome.set_result(task.result())
+
+        self.tell(hand_over)
+
+
+def _unless_done(outcome: asyncio.Future[Any], error: BaseException) -> Callable[[], None]:
+    return lambda: None if outcome.done() else outcome.set_exception(error)

@@ -1,0 +1,60 @@
+"""A network in virtual time, as users drive it."""
+
+import contextlib
+import functools
+from collections.abc import Coroutine
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from coordinator.backends.network import Network
+from coordinator.backends.runner import Director
+from coordinator.backends.virtual.backend import Troupe
+from coordinator.backends.virtual.bridge import Bridge
+from coordinator.backends.virtual.loop import Process
+from coordinator.backends.virtual.transport import Socket
+from coordinator.control.poller import Roster
+from coordinator.control.supervisor import Record
+from coordinator.runlog.folder import RunFolder
+from protocol.messages.coordinator import COORDINATOR
+
+T = TypeVar("T")
+
+
+class SimulatedNetwork(Network):
+    """The agents of a scenario in virtual time, for as long as `async with` lasts.
+
+    Time passes only while one of its members is awaited. The same scenario, seed and calls give
+    the same run, record for record. The arguments are those of any `Network`.
+    """
+
+    async def __aenter__(self) -> Self:
+        if not self._running:
+            self._bridge = Bridge()
+        return await super().__aenter__()
+
+    @staticmethod
+    def _makes_samples(*, record: bool) -> bool:
+        return record
+
+    async def _run(self, work: Coroutine[Any, Any, T]) -> T:
+        return await self._bridge.run(work)
+
+    async def _prepare(self, stack: contextlib.AsyncExitStack, scratch: Path) -> Director:
+        scenario, bridge, seed = self._initial, self._bridge, self._choices.seed
+        path = self._out or scratch / "run"
+        folder = RunFolder(path, scenario, bridge.loop.time, virtual=True, seed=seed)
+        stack.callback(folder.close)
+        troupe = Troupe(scenario, self._choices, scratch, bridge, folder.trace)
+        stack.push_async_callback(troupe.close)
+        socket = Socket(troupe.wires, COORDINATOR, Process())
+        roster = Roster(
+            scenario.rules, troupe.authority, troupe.directory, socket, means=troupe.means
+        )
+        director = Director(troupe, roster, folder, self._pass_on if self._on_record else None)
+        if scenario.objective == "airtime":
+            director.carry_messages(troupe, troupe.air.tap, troupe.means.random.getrandbits(64))
+        return director
+
+    def _pass_on(self, record: Record) -> None:
+        assert self._on_record is not None
+        self._bridge.tell(functools.partial(self._on_record, record))

@@ -1,0 +1,104 @@
+"""The control network in memory. Packets cross it as they are, with no encoding and no seal."""
+
+import contextlib
+import itertools
+from collections.abc import AsyncIterator
+from random import Random
+
+from coordinator.backends.virtual.loop import Process, VirtualLoop
+from coordinator.scenario.impairment import Impairment
+from protocol.messages.coordinator import COORDINATOR
+from protocol.messages.packet import Packet
+from protocol.transport.base import Receiver, Route
+from protocol.wire.seal import Sealer
+
+#: A member reads all that has come this often, at instants drawn from the seed. That stands for
+#: latency, and lets it deal with many packets at once, as a real process does.
+_READ_EVERY = 0.001
+_SOUND = Impairment()
+
+
+class _Frame(bytes):
+    packet: Packet
+
+
+class OpenSealer(Sealer):
+    """It seals nothing, and still gives each pair of members its own keys for bursts."""
+
+    def seal(self, packet: Packet) -> bytes:
+        frame = _Frame(b"H")  # an empty frame would read as none
+        frame.packet = packet
+        return frame
+
+    def open(self, frame: bytes) -> Packet:
+        assert isinstance(frame, _Frame)
+        return frame.packet
+
+
+class Wires:
+    def __init__(self, loop: VirtualLoop, random: Random) -> None:
+        self.loop, self.random = loop, random
+        self.control = _SOUND
+        #: Those of the members that are running.
+        self.sockets: dict[str, Socket] = {}
+        self.routes = (b"%d" % number for number in itertools.count())
+
+    def impair(self, control: Impairment) -> None:
+        self.control = _SOUND if control == _SOUND else control
+
+
+class Socket:
+    """The `Transport` of one life of one member."""
+
+    problem = None
+
+    def __init__(self, wires: Wires, name: str, process: Process) -> None:
+        self._wires, self._name, self._context = wires, name, process.context
+        self._route = next(wires.routes)
+        self._receiver: Receiver | None = None
+        self._phase = wires.random.uniform(0, _READ_EVERY)
+        #: Each is a frame, or None for the end of a connection, and the way that it came.
+        self._unread: list[tuple[bytes | None, Route]] = []
+        wires.sockets[name] = self
+
+    @contextlib.asynccontextmanager
+    async def open(self, receiver: Receiver) -> AsyncIterator[None]:
+        self._receiver = receiver
+        yield
+
+    def close(self) -> None:
+        """Its peers hear of it, as they do when a process's connections end."""
+        del self._wires.sockets[self._name]
+        for peer in self._wires.sockets:
+            self._put(peer, None)
+        self._receiver = None
+
+    def send(self, peer: str, data: bytes, route: Route | None) -> None:
+        wires, control = self._wires, self._wires.control
+        if control is not _SOUND and COORDINATOR not in (peer, self._name):
+            if not control.passes(self._name, peer) or wires.random.random() < control.loss:
+                return
+            if delay := control.delay_between(self._name, peer):
+                wires.loop.call_later(delay, self._put, peer, data)  # it waits in its sender
+                return
+        self._put(peer, data)
+
+    def _put(self, peer: str, data: bytes | None) -> None:
+        if self._receiver and (other := self._wires.sockets.get(peer)):
+            if not other._unread:
+                other._read_soon()
+            other._unread.append((data, self._route))
+
+    def _read_soon(self) -> None:
+        loop = self._wires.loop
+        wait = _READ_EVERY - (loop.time() - self._phase) % _READ_EVERY
+        loop.call_later(wait, self._read, context=self._context)
+
+    def _read(self) -> None:
+        unread, self._unread = self._unread, []
+        if receiver := self._receiver:
+            for data, route in unread:
+                if data is None:
+                    receiver.lost(route)
+                else:
+                    receiver.frame(data, route)

@@ -1,1 +1,0 @@
-"""Het-Opt solved with full knowledge, as the check on the agents."""

@@ -1,1 +1,0 @@
-"""Judging what agents and radios did."""

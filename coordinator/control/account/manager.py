@@ -1,0 +1,262 @@
+"""Opening, restoring and refilling the account. Once it is open, nothing needs the coordinator.
+
+A tally is put on a `Contact`, which stands for one incarnation, so no later one is ever sent it.
+"""
+
+import asyncio
+import contextlib
+from collections.abc import Callable
+
+from agents.reporting.trace import Trace
+from agents.runtime.alarm import Alarm
+from coordinator.control.account.needs import Need, need_of, restored
+from coordinator.control.account.sounding import Sounding
+from coordinator.control.poller import Contact, Roster
+from coordinator.control.site import Site
+from coordinator.deployment.account_file import NEVER_OPENED, Register
+from protocol.core.timing import DRIFT_MARGIN, Timers
+from protocol.errors import BadInputError
+from protocol.link.charges import holding_charge
+from protocol.link.rules import Rules
+from protocol.messages.account import Balance, Tally
+from protocol.messages.delivery import Phase
+
+_LOOK_EVERY, _TICK = 1.0, 0.02
+_SPENT = "ε is spent, and the radios are silent until hetopt attach --refill"
+_LOST = (
+    "both ends have lost the account, so all of ε counts as spent, "
+    "and the radios are silent until hetopt attach --refill"
+)
+
+Ends = tuple[Contact, Contact]
+
+
+def check_refill(rules: Rules) -> None:
+    if rules.epsilon is None:
+        raise BadInputError(
+            "refill: this network keeps no account of ε, since its scenario has no duration, "
+            'sounding_share or objective "airtime"'
+        )
+
+
+class _InterruptedError(Exception):
+    """An end has restarted or stopped answering."""
+
+
+class Treasurer:
+    def __init__(self, site: Site, roster: Roster, register: Register, trace: Trace) -> None:
+        self._site, self._roster, self._register, self._trace = site, roster, register, trace
+        self._rules = rules = site.channels.rules
+        self._epsilon = rules.epsilon or 0.0
+        self._names = rules.source, rules.destination
+        self._timers = Timers.for_lease(site.scenario.lease)
+        self._loop = asyncio.get_running_loop()
+        self._alarm = Alarm(self._loop)
+        self._must_refill = False
+        #: The tally that a refill is to open with, once nothing more has to be done before that.
+        self._opening: Tally | None = None
+        #: The ends as they last answered together, with tallies that needed no restoring.
+        self._compared: tuple[Contact, ...] = ()
+        #: What it is in the middle of, if anything.
+        self.doing: str | None = None
+
+    def refill(self) -> None:
+        """Start another ε, as soon as both ends answer."""
+        check_refill(self._rules)
+        self._must_refill = True
+        self._alarm.ring()
+
+    async def run(self) -> None:
+        """Until it is cancelled, even where there is no account to keep."""
+        if not self._epsilon:
+            await asyncio.Event().wait()
+        while True:
+            try:
+                await self._attend()
+            except _InterruptedError:
+                self._alarm.ring()
+            finally:
+                self.doing = None
+            await self._alarm.wait(self._loop.time() + _LOOK_EVERY)
+
+    def obstacle(self) -> str | None:
+        """Why a verdict must wait for the account, by the ends' last word."""
+        if not self._epsilon:
+            return None
+        self._note_tallies()
+        if self.doing:
+            return self.doing
+        if self._must_refill or self._opening or self._need() in (Need.OPENING, Need.RESTORING):
+            self._alarm.ring()
+            return "the account of ε waits for the source and the destination to answer"
+        balance = self._source_balance()
+        if balance and not balance.empty and self._left(balance) <= self._promised:
+            return "the last of ε is being spent"
+        return None
+
+    @property
+    def why_spent(self) -> str | None:
+        """Why the radios are silent for good, if they are."""
+        if self._need() is Need.LOST:
+            return _LOST
+        balance = self._source_balance()
+        return _SPENT if balance and balance.tally and balance.empty else None
+
+    @property
+    def gone(self) -> float:
+        """What the account has paid, or has promised to grants that run or are about to."""
+        if self.why_spent:
+            return self._epsilon
+        self._note_tallies()
+        highest, balance = self._register.highest, self._source_balance()
+        if highest is None:
+            return self._epsilon
+        current = balance and balance.tally and balance.tally.refill == highest.refill
+        in_hand = max(balance.credit - self._promised, 0.0) if balance and current else 0.0
+        return max(highest.drawn - in_hand, 0.0)
+
+    @property
+    def knows_what_is_gone(self) -> bool:
+        """The ends spend without the coordinator, and one alone may have an old copy's tally."""
+        self._note_tallies()
+        heard = [self._roster.contacts[name] for name in self._roster.answering()]
+        return any(end is contact for end in self._compared for contact in heard)
+
+    async def _attend(self) -> None:
+        self._note_tallies()
+        need, ends = self._need(), self._ends()
+        if ends is None:
+            return
+        if self._opening:
+            await self._open(ends, self._opening)
+        elif self._must_refill or need is Need.OPENING:
+            await self._start_epsilon(ends)
+        elif need is Need.RESTORING:
+            await self._restore(ends)
+
+    async def _start_epsilon(self, ends: Ends) -> None:
+        """The account is closed first, so that no radio is on under two ε, or during pilots."""
+        sounding = Sounding(self._site, self._roster, self._trace)
+        if self._rules.sounding_share:
+            self.doing = "the pilots wait for every agent to answer and hold the adversary model"
+            await sounding.gather()
+        self.doing = "the account of ε is being opened"
+        await self._refresh(ends)
+        first = self._need() is Need.OPENING
+        if not (first or self._must_refill):
+            return
+        self._must_refill = True  # the register will no longer say that none was ever opened
+        known = filter(None, (self._register.highest, *map(_tally, ends)))
+        number = max(known, default=NEVER_OPENED).refill + 1
+        if self._rules.sounding_share or not first:
+            await self._impose(ends, Tally(number, self._epsilon))
+        if not first:
+            await self._until(ends, lambda: not _delivering(ends[0]))
+            # A node goes on with a turn though its coordinator has gone, and may be out of reach.
+            self.doing = "the account of ε is closed until no radio can be on the air"
+            longest = max(self._timers.lease, sounding.on_air, self._register.turn)
+            await asyncio.sleep(longest * DRIFT_MARGIN)
+        self._must_refill = False
+        self._trace.record(event="refill", refill=number + 1)
+        roundup = None
+        if self._rules.sounding_share:
+            self.doing = "the nodes are sending covert pilots in turn"
+            self._register.note_turn(sounding.on_air)
+            roundup = await sounding.run(number)
+        self._opening = Tally(number + 1, self._rules.sounding_epsilon)
+        with contextlib.suppress(_InterruptedError):  # the pilots are paid for in any case
+            await self._open(ends, self._opening)
+        if roundup:
+            self.doing = "the nodes are working out their gains"
+            await sounding.round_up(roundup)
+
+    async def _open(self, ends: Ends, tally: Tally) -> None:
+        """It is offered to one pair of incarnations only. Any other is restored, or lost."""
+        self.doing = "the account of ε is being opened"
+        await self._refresh(ends)
+        self._opening = None
+        await self._impose(ends, tally)
+
+    async def _restore(self, ends: Ends) -> None:
+        """The other end is read a lease later, when no past life of this one can still draw."""
+        self.doing = "the account of ε is being restored"
+        await asyncio.sleep(self._timers.lease * DRIFT_MARGIN)
+        await self._refresh(ends)
+        if self._need() is Need.RESTORING:
+            source, destination = map(_tally, ends)
+            tally = restored(source, destination, self._register.highest, self._epsilon)
+            self._trace.record(event="restored", refill=tally.refill, drawn=tally.drawn)
+            await self._impose(ends, tally)
+
+    async def _impose(self, ends: Ends, tally: Tally) -> None:
+        self._register.raise_to(tally)
+        for contact in ends:
+            contact.tally = tally
+        await self._until(ends, lambda: all(_has_stored(contact, tally) for contact in ends))
+
+    async def _until(self, ends: Ends, condition: Callable[[], bool]) -> None:
+        await self._refresh(ends)
+        while not condition():
+            await asyncio.sleep(_TICK)
+            await self._refresh(ends)
+
+    async def _refresh(self, ends: Ends) -> None:
+        fresh, present = await self._roster.canvass(self._names), self._ends()
+        same = present and all(one is other for one, other in zip(ends, present, strict=True))
+        if not (same and len(fresh) == len(ends)):
+            raise _InterruptedError
+
+    def _ends(self) -> Ends | None:
+        """The two ends, if each is one device that answers and takes part."""
+        roster, (source, destination) = self._roster, self._names
+        able = set(roster.answering()).intersection(self._site.up()).difference(roster.contested())
+        ends = roster.contacts[source], roster.contacts[destination]
+        return ends if able >= {source, destination} and all(map(_balance, ends)) else None
+
+    def _need(self) -> Need:
+        if (ends := self._ends()) is None:
+            return Need.NOTHING
+        return need_of(_tally(ends[0]), _tally(ends[1]), self._register.highest)
+
+    def _note_tallies(self) -> None:
+        for name in self._names:
+            balance = _balance(self._roster.contacts[name])
+            if balance and balance.tally and balance.stored:
+                self._register.raise_to(balance.tally)
+        if (ends := self._ends()) and self._need() is not Need.RESTORING:
+            self._compared = ends
+
+    def _source_balance(self) -> Balance | None:
+        source = self._rules.source
+        able = source in self._roster.answering() and source in self._site.up()
+        return _balance(self._roster.contacts[source]) if able else None
+
+    def _left(self, balance: Balance) -> float:
+        return self._epsilon - balance.tally.drawn + balance.credit if balance.tally else 0.0
+
+    @property
+    def _promised(self) -> float:
+        """The cost of holding the source's plan to the end of its next renewal's lease."""
+        seconds = self._timers.lease + self._timers.renewal
+        status, rules = self._roster.contacts[self._rules.source].status, self._rules
+        if not (status and rules.duration) or rules.objective == "airtime":
+            return 0.0
+        return holding_charge(sum(hop.share for hop in status.plan), seconds, rules)
+
+
+def _balance(contact: Contact) -> Balance | None:
+    return contact.status.balance if contact.status else None
+
+
+def _tally(contact: Contact) -> Tally | None:
+    return balance.tally if (balance := _balance(contact)) else None
+
+
+def _has_stored(contact: Contact, tally: Tally) -> bool:
+    balance = _balance(contact)
+    return bool(balance and balance.tally and balance.tally >= tally and balance.stored)
+
+
+def _delivering(source: Contact) -> bool:
+    delivery = source.status.delivery if source.status else None
+    return delivery is not None and delivery.phase < Phase.DELIVERED

@@ -1,0 +1,45 @@
+"""What a verdict's reason cannot tell from the gains and powers alone."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+from coordinator.control.poller import Roster
+from coordinator.control.site import Site
+from coordinator.planning.cuts import name_some
+from coordinator.runlog.optimality import CLOSED_FORM_TOLERANCE
+from coordinator.runlog.verdict import central_plan
+from protocol.link.figures import Link, Powers
+from protocol.link.power import powers_for_share
+from protocol.link.rules import Rules
+
+
+def why_cut(site: Site) -> Iterator[str]:
+    channels, control = site.channels, site.control
+    reached = control.in_touch_with(channels.rules.source, site.up())
+    if lost := [name for name in channels.ids if name not in reached]:
+        yield f"down, or out of touch with the source: {name_some(lost)}"
+    if control.blocks:
+        blocks = (f"from {sender!r} to {receiver!r}" for sender, receiver in control.blocks)
+        yield f"control is blocked {', '.join(blocks)}"
+    if site.gains_are_true and central_plan(control.usable(channels, site.up())):
+        strength = "sounding_share" if site.scenario.sounding_share else "pilot_snr_db"
+        yield f"a route exists on links too weak to measure, so raise pilots or {strength}"
+
+
+def why_short(
+    roster: Roster, rules: Rules, route: Sequence[str], on_air: Mapping[str, Powers]
+) -> tuple[str, ...]:
+    """Names the first radio that holds less than its hop's share allows."""
+    for name in route[:-1]:
+        status = roster.contacts[name].status
+        if status is None or (duty := status.duty) is None:
+            continue
+        link = Link(duty.gains, duty.exposure)
+        allowed = sum(powers_for_share(link, duty.share * rules.budget, rules))
+        if allowed and name not in on_air:
+            return f"the radio of {name!r} is off", *status.warnings
+        if sum(on_air.get(name, ())) < allowed * (1 - CLOSED_FORM_TOLERANCE):
+            return (
+                f"the radio of {name!r} holds less than it was told to",
+                "if it has steps or limits, give the mode power_step_db, min_power and max_power",
+            )
+    return ()

@@ -1,0 +1,31 @@
+"""Where a message is handed in, and where it is collected. Neither is on the control network."""
+
+import contextlib
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from agents.daemon.submit_socket import post
+from agents.delivery.inbox import Inbox
+from agents.delivery.options import Postage
+
+
+class Counter(Protocol):
+    async def hand_in(self, message: bytes, postage: Postage) -> int:
+        """Give the source a message, and return its number. Raises `HetoptError` if refused."""
+
+    def collect(self, number: int) -> bytes | None:
+        """What the destination has stored, as far as can be seen from here."""
+
+
+class LocalCounter(NamedTuple):
+    """By the two ends' state folders, on this machine."""
+
+    source: Path
+    destination: Path
+
+    async def hand_in(self, message: bytes, postage: Postage) -> int:
+        async with contextlib.aclosing(post(self.source, message, postage)) as receipts:
+            return (await anext(receipts)).number
+
+    def collect(self, number: int) -> bytes | None:
+        return Inbox(self.destination).read(number)

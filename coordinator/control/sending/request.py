@@ -1,0 +1,112 @@
+"""A message with its sender's choices, and refusing one that is more than can be emulated."""
+
+import contextlib
+import itertools
+import math
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, get_args
+
+from agents.delivery.forecast import Forecaster
+from agents.delivery.options import Postage, check_length
+from coordinator.adversary.eavesdropping.estimate import emulation_seconds, recording_bytes
+from coordinator.planning.search import allocation_on, optimal_route
+from coordinator.scenario.channels import resolve
+from coordinator.scenario.files import parse_scenario
+from coordinator.scenario.model import Scenario
+from protocol.errors import BadInputError, NoRouteError
+from protocol.files.documents import read_document, validate
+from protocol.link.coding import MAX_LENGTH
+from protocol.link.rules import Objective
+
+DEFAULT_SOUNDING_SHARE = 0.25
+_MOST_SECONDS, _MOST_BYTES = 120.0, 4e9
+#: Measured gains may make a message this much longer than the scenario did, and it still goes.
+_SLACK = 2.0
+
+
+def load_for_messages(path: Path) -> Scenario:
+    """A scenario that may lack a duration, which only held powers need."""
+    document = read_document(path)
+    if "duration" not in document and document.get("objective") in (None, *get_args(Objective)):
+        document |= {"objective": "airtime", "required_bits_per_second": None}
+    return parse_scenario(document, str(path))
+
+
+def for_messages(scenario: Scenario, *, ideal: bool) -> Scenario:
+    """The scenario as `hetopt send` runs it."""
+    given = ideal or "sounding_share" in scenario.model_fields_set
+    share = {} if given else {"sounding_share": DEFAULT_SOUNDING_SHARE}
+    return scenario.replace(objective="airtime", required_bits_per_second=None, **share)
+
+
+@dataclass(frozen=True)
+class Request:
+    message: bytes
+    postage: Postage
+    #: The run folder to record in, if any.
+    record_in: Path | None
+    #: Whether the limits on emulating and recording apply.
+    limited: bool
+
+    def check_in_advance(self, scenario: Scenario) -> None:
+        """Refuse what the scenario alone shows to be too much, before anything is spent."""
+        channels, length = resolve(scenario), len(self.message)
+        route = optimal_route(channels) if self.limited else None
+        if route and (allocation := allocation_on(channels, route)):
+            links = [channels.link(*hop) for hop in itertools.pairwise(route)]
+            amount = self.postage.part * channels.rules.plan_epsilon
+            with contextlib.suppress(NoRouteError):  # that is a verdict, which the agents give
+                self._check(scenario, Forecaster(links, allocation.shares, amount, channels.rules))
+        check_length(length)
+
+    def postage_on(self, scenario: Scenario, forecaster: Forecaster) -> Postage:
+        """For the source, unless its route turns out to make the message far too long."""
+        if not self.limited:
+            return self.postage
+        most = _SLACK * self._limit(scenario)[0]
+        if forecaster.of(len(self.message)).symbols > most:
+            self._check(scenario, forecaster)
+        return self.postage.replace(most_symbols=most)
+
+    def _check(self, scenario: Scenario, forecaster: Forecaster) -> None:
+        (most, work), length = self._limit(scenario), len(self.message)
+        if refusal := forecaster.too_long(min(length, MAX_LENGTH), most):
+            split = f"no message can have over {MAX_LENGTH:,} bytes, so split it. Even then, "
+            lead = split if length > MAX_LENGTH else ""
+            raise BadInputError(f"{lead}the message would take too long to {work}: {refusal}")
+
+    def _limit(self, scenario: Scenario) -> tuple[float, str]:
+        """The most symbols, and the work that sets that limit."""
+        record = self.record_in is not None
+        emulated = _MOST_SECONDS / emulation_seconds(scenario, 1, record=record)
+        room = (
+            min(_MOST_BYTES, _free_bytes(self.record_in) / _SLACK) if self.record_in else math.inf
+        )
+        return min((emulated, "emulate"), (max(room, 1) / recording_bytes(scenario, 1), "record"))
+
+
+def make_request(
+    message: Any, *, part: Any, scale: Any, record: bool, out: Path | None, limited: bool
+) -> Request:
+    if isinstance(message, str):
+        try:
+            message = message.encode(errors="surrogateescape")
+        except UnicodeError:
+            raise BadInputError("message: this text cannot be written as UTF-8") from None
+    if not isinstance(message, bytes | bytearray):
+        raise BadInputError(f"message: must be text or bytes, not {type(message).__name__}")
+    if not message:
+        check_length(0)
+    if record and out is None:
+        raise BadInputError("--record: the recordings go in the run folder, so give --out DIR too")
+    postage = validate(Postage, {"part": part, "scale": scale}, "send")
+    return Request(bytes(message), postage, out if record else None, limited)
+
+
+def _free_bytes(folder: Path) -> float:
+    for place in (folder, *folder.absolute().parents):
+        with contextlib.suppress(OSError):
+            return shutil.disk_usage(place).free
+    return math.inf

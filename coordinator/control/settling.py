@@ -1,0 +1,124 @@
+"""Asking a network, once, whether it has settled."""
+
+from collections.abc import Callable, Mapping
+
+from coordinator.control.agreement import InTouch, changed, off_plan, unsettled, waiting
+from coordinator.control.poller import Roster
+from coordinator.control.site import Site
+from coordinator.runlog.budget import BudgetMeter
+from coordinator.runlog.optimality import shortfall
+from coordinator.runlog.verdict import as_measured
+from coordinator.scenario.channels import Channels
+from protocol.core.timing import DRIFT_MARGIN
+from protocol.messages.coordinator import Status
+
+Statuses = Mapping[str, Status]
+
+
+class Settling:
+    """`catch_up` feeds the meter with the latest records, and returns the time on their clock."""
+
+    def __init__(
+        self, site: Site, roster: Roster, meter: BudgetMeter, catch_up: Callable[[], float]
+    ) -> None:
+        self._site = site
+        self._roster = roster
+        self._meter = meter
+        self._catch_up = catch_up
+        self._rules = site.channels.rules
+
+    def measured(self) -> Channels:
+        """The links that the source can use, with the gains that the agents measured."""
+        site = self._site
+        inbound = {name: contact.gains for name, contact in self._roster.contacts.items()}
+        return site.control.usable(as_measured(site.channels, inbound), site.up())
+
+    async def obstacle(self, since: float) -> str | None:
+        """Why the agents cannot be said to have settled after an event at `since`."""
+        roster, site, source = self._roster, self._site, self._rules.source
+        roster.remind()
+        cheapest = await roster.canvass({source}.intersection(roster.answering()))
+        if source not in site.misfits() and (reason := self._unsettled(cheapest)):
+            return reason
+        first = await roster.canvass(roster.answering())
+        if reason := self._disagreement(first):
+            return reason
+        second = await roster.canvass(first)
+        site.witness(first, second)
+        if reason := self._disagreement(second):
+            return reason
+        first, second = self._taking_part(first), self._taking_part(second)
+        if reason := changed(first, second) or self._radios_lag(second):
+            return reason
+        if reason := waiting(second, self._maybe_in_touch()):
+            return None if self._optimal_regardless(second, since) else reason
+        return self._unproven(second, since)
+
+    def _taking_part(self, statuses: Statuses) -> dict[str, Status]:
+        misfits = self._site.misfits()
+        return {name: status for name, status in statuses.items() if name not in misfits}
+
+    def _disagreement(self, statuses: Statuses) -> str | None:
+        if twins := self._roster.contested():
+            return f"two devices use the id {twins[0]!r}"
+        for name, cause in self._site.misfits().items():
+            if name == self._rules.source:
+                return f"the source {name!r} cannot take part: {cause}"
+            if name in statuses and any(statuses[name].power):
+                return f"{name!r} is on the air, but {cause}"
+        if silent := [name for name in self._site.up() if name not in statuses]:
+            return f"{silent[0]!r} does not answer"
+        statuses = self._taking_part(statuses)
+        return self._unsettled(statuses) or off_plan(statuses, self._rules)
+
+    def _in_touch(self) -> InTouch:
+        up, control = set(self._site.up()), self._site.control
+        return lambda one, other: other in up and not control.cut(one, other)
+
+    def _maybe_in_touch(self) -> InTouch:
+        """The source also reaches nodes along a route, and a status does not say which way."""
+        site, source, directly = self._site, self._rules.source, self._in_touch()
+        reached = site.control.in_touch_with(source, site.up())
+        return lambda one, other: directly(one, other) or (one == source and other in reached)
+
+    def _unsettled(self, statuses: Statuses) -> str | None:
+        roster, in_touch = self._roster, self._in_touch()
+        for name, status in statuses.items():
+            sounding = roster.contacts[name].sounding
+            if reason := unsettled(name, status, roster.model, sounding, in_touch):
+                return "; ".join((reason, *status.warnings))
+        return None if self._site.sampled else waiting(statuses, in_touch)
+
+    def _radios_lag(self, statuses: Statuses) -> str | None:
+        on_air = self._meter.on_air(self._catch_up())
+        for name in on_air.keys() - statuses.keys():
+            return f"the lease of {name!r} has yet to run out"
+        for name, status in statuses.items():
+            if any(status.power) and name not in on_air:
+                return f"the radio of {name!r} does not hold the power that its agent reports"
+        return None
+
+    def _optimal_regardless(self, statuses: Statuses, since: float) -> bool:
+        """Whether it no longer matters that an agent waits, perhaps for ever, as a testbed's may.
+
+        It does not once the radios have kept to the optimum for a whole lease.
+        """
+        if not self._steady(since):
+            return False
+        pinned = statuses[self._rules.source].pinned
+        on_air = {name: status.power for name, status in statuses.items() if any(status.power)}
+        return shortfall(self.measured(), pinned.route if pinned else (), on_air) is None
+
+    def _unproven(self, statuses: Statuses, since: float) -> str | None:
+        """Powers outlive their renewals by a lease, so where those may fail, one is waited out."""
+        control, on_air = self._site.control, self._meter.on_air(self._catch_up())
+        warnings = [text for name in on_air if name in statuses for text in statuses[name].warnings]
+        in_doubt = warnings or (on_air and (control.blocks or control.longest_delay))
+        if in_doubt and not self._steady(since):
+            return "; ".join(("the radios have not held their powers for a whole lease", *warnings))
+        return None
+
+    def _steady(self, since: float) -> bool:
+        now = self._catch_up()
+        lasted = now - max(since, self._meter.changed_at(now))
+        return lasted >= self._site.scenario.lease * DRIFT_MARGIN

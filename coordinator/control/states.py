@@ -1,0 +1,44 @@
+"""Each agent's last status and exposure, in the terms of a result and its records."""
+
+from collections.abc import Mapping
+
+from coordinator.control.poller import Contact, Roster
+from coordinator.control.site import Site
+from coordinator.planning.plan import finite
+from coordinator.runlog.result import AgentState
+from coordinator.scenario.channels import Channels
+from protocol.link.figures import Powers
+from protocol.link.rules import Rules
+
+
+def named_gains(contact: Contact, rules: Rules) -> dict[str, dict[str, float]]:
+    return {transmitter: rules.by_mode(gains) for transmitter, gains in contact.gains.items()}
+
+
+def named_exposures(channels: Channels) -> dict[str, dict[str, float | None]]:
+    by_mode = channels.rules.by_mode
+    return {name: by_mode(map(finite, channels.exposure(name))) for name in channels.ids}
+
+
+def agent_states(
+    site: Site, roster: Roster, on_air: Mapping[str, Powers]
+) -> tuple[AgentState, ...]:
+    rules, answering = site.channels.rules, set(roster.answering())
+
+    def state(name: str, contact: Contact) -> AgentState:
+        status = contact.status if name in answering else None
+        return AgentState(
+            id=name,
+            pid=site.pid(name),
+            up=status is not None,
+            next_hop=status.next_hop if status else None,
+            cost=status.cost if status else None,
+            neighbours=list(status.neighbours) if status else [],
+            gains=named_gains(contact, rules) if status else {},
+            power=rules.by_mode(on_air.get(name, (0.0,) * len(rules.modes))),
+            model=status.model if status else None,
+            drops=dict(status.drops) if status else {},
+            warnings=[*site.remarks(name), *(status.warnings if status else ())],
+        )
+
+    return tuple(state(name, contact) for name, contact in roster.contacts.items())

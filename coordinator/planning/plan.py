@@ -1,0 +1,216 @@
+"""A route with its powers, and the figures that every plan reports."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from coordinator.planning.assumptions import Footing
+from coordinator.scenario.channels import Channels
+from protocol.link import figures
+from protocol.link.figures import Powers
+from protocol.link.rules import Rules
+from protocol.units import to_dbm
+
+
+@dataclass(frozen=True)
+class Hop:
+    transmitter: str
+    receiver: str
+    #: Γ, the link's quality.
+    gamma: float
+    #: What the hop spends of the budget δ, and the same as a fraction.
+    delta: float
+    share: float
+    #: Watts by mode name.
+    power: dict[str, float]
+    #: In the plan for a message, the length of the hop's burst.
+    airtime_symbols: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        burst = {"airtime_symbols": self.airtime_symbols} if self.airtime_symbols else {}
+        return {
+            "from": self.transmitter,
+            "to": self.receiver,
+            "gamma": finite(self.gamma),
+            "delta": finite(self.delta),
+            "share": finite(self.share),
+            "power": self.power,
+            "power_dbm": {mode: finite(to_dbm(watts)) for mode, watts in self.power.items()},
+            **burst,
+        }
+
+
+@dataclass(frozen=True)
+class Plan:
+    route: tuple[str, ...]
+    hops: tuple[Hop, ...]
+    #: Σ 1/Γ.
+    cost: float
+    #: The paper's figure, min Σ r a P.
+    capacity: float
+    #: The Shannon rate in nats per symbol.
+    rate: float
+    delay: float
+    #: The adversaries' KL divergence over one block or one duration, to compare with ε.
+    divergence: float
+    #: What a reader should know, such as that the plan may not be optimal.
+    notes: tuple[str, ...] = ()
+    #: The least error of any detector, where ½ is a guess.
+    error_bound: float = 0.0
+    #: What arrives in one block or one duration, at Shannon's rate.
+    bits: float = 0.0
+    #: None without bandwidths.
+    bits_per_second: float | None = None
+    #: In the plan for a message, the lengths of all bursts together.
+    airtime_symbols: float | None = None
+    #: The divergence if all hops sent together on one channel for each mode.
+    divergence_at_once: float = math.inf
+    #: What the plan's covertness rests on, in sentences, and the chief of them in three lines.
+    assumptions: tuple[str, ...] = ()
+    assumptions_in_brief: tuple[str, ...] = ()
+
+    @property
+    def budget_used(self) -> float:
+        """The fraction of δ that all hops spend."""
+        return sum(hop.share for hop in self.hops)
+
+    def to_dict(self) -> dict[str, Any]:
+        """JSON-ready data, with null for an infinite figure."""
+        optional = {name: getattr(self, name) for name in _OPTIONAL_FIGURES}
+        return {
+            "route": list(self.route),
+            **{name: finite(getattr(self, name)) for name in FIGURES},
+            **{name: finite(value) for name, value in optional.items() if value is not None},
+            "hops": [hop.to_dict() for hop in self.hops],
+            "notes": list(self.notes),
+            "assumptions": list(self.assumptions),
+        }
+
+
+FIGURES = (
+    *("cost", "capacity", "rate", "delay", "divergence"),
+    *("error_bound", "bits", "budget_used", "divergence_at_once"),
+)
+_OPTIONAL_FIGURES = ("bits_per_second", "airtime_symbols")
+
+# Searches and measured gains may leave a required rate short by this much.
+_NEARLY = 1 - 2e-3
+
+
+def plan_data(plan: Plan | None) -> dict[str, Any]:
+    """A plan's keys, which are there even when there is no plan."""
+    if plan is None:
+        return {"route": [], **dict.fromkeys(FIGURES), "hops": [], "notes": [], "assumptions": []}
+    return plan.to_dict()
+
+
+def merit(plan: Plan, rules: Rules) -> float:
+    """How well held powers serve the objective, on the scale of `Allocation.merit`."""
+    if rules.required_rate:
+        met = plan.rate >= rules.required_rate * _NEARLY
+        return _reciprocal(plan.budget_used) if met else 0.0
+    if rules.objective == "airtime":
+        return _reciprocal(sum(math.sqrt(_reciprocal(hop.gamma)) for hop in plan.hops)) ** 2
+    if rules.objective == "delay":
+        return 1 / plan.delay
+    return plan.rate if rules.model == "tight" else plan.capacity
+
+
+def error_bound(divergence: float) -> float:
+    """Pinsker's bound on the mean of false alarms and misses: ½ − √(D/8)."""
+    return max(0.0, 0.5 - math.sqrt(divergence / 8))
+
+
+def finite(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def evaluate(
+    channels: Channels, route: Sequence[str], powers: Sequence[Powers], notes: Sequence[str] = ()
+) -> Plan:
+    """The figures of any powers on any route, optimal or not."""
+    rules = channels.rules
+    hops, capacities, rates, divergence = [], [], [], 0.0
+    for (transmitter, receiver), power in zip(itertools.pairwise(route), powers, strict=True):
+        link = channels.link(transmitter, receiver)
+        spent = figures.spent(power, link.exposure, rules)
+        by_mode = dict(zip(rules.mode_names, power, strict=True))
+        gamma = figures.gamma(link, rules)
+        hops.append(Hop(transmitter, receiver, gamma, spent, spent / rules.budget, by_mode))
+        capacities.append(figures.capacity(power, link, rules))
+        rates.append(figures.rate(power, link, rules))
+        divergence += hop_divergence(channels, transmitter, power)
+    rate, symbols, speed = min(rates), channels.block_length, rules.symbols_per_second
+    footing = Footing(
+        channels,
+        route[:-1],
+        powers,
+        bits=symbols * rate / math.log(2),
+        divergence=symbols * divergence,
+        divergence_at_once=symbols * divergence_at_once(channels, route[:-1], powers),
+    )
+    return Plan(
+        route=tuple(route),
+        hops=tuple(hops),
+        cost=sum(_reciprocal(hop.gamma) for hop in hops),
+        capacity=min(capacities),
+        rate=rate,
+        delay=sum(map(_reciprocal, capacities)),
+        divergence=footing.divergence,
+        notes=(*channels.premises.notices, *notes, *_short_of_required(rate, rules)),
+        error_bound=error_bound(footing.divergence + rules.sounding_epsilon),
+        bits=footing.bits,
+        bits_per_second=speed * rate / math.log(2) if speed else None,
+        divergence_at_once=footing.divergence_at_once,
+        assumptions=footing.in_full(),
+        assumptions_in_brief=footing.in_brief(),
+    )
+
+
+def _short_of_required(rate: float, rules: Rules) -> list[str]:
+    """Powers of one's own can fall short, and so can those that agents fit to noisy gains."""
+    if rules.required_rate and rate < rules.required_rate * (1 - 1e-6):
+        percent = 100 * rate / rules.required_rate
+        return [f"These powers carry only {percent:.6g}% of the required rate."]
+    return []
+
+
+def hop_divergence(channels: Channels, transmitter: str, powers: Powers) -> float:
+    """Per symbol. With an uncertain channel anywhere, the bound x²/4 stands in for it."""
+    rules = channels.rules
+    if channels.leakage.uncertain:
+        spent = figures.spent(powers, channels.exposure(transmitter), rules)
+        return spent / figures.spending_factor(rules) / 4
+    heard = channels.leakage.mean[channels.index[transmitter]].tolist()
+    return sum(
+        mode.symbol_rate * figures.symbol_divergence(snr * power)
+        for mode, snr, power in zip(rules.modes, heard, powers, strict=True)
+        if power
+    )
+
+
+def divergence_at_once(
+    channels: Channels, transmitters: Sequence[str], powers: Sequence[Powers]
+) -> float:
+    """Per symbol. The hops' SNRs add on each mode before they are squared."""
+    leakage, rows = channels.leakage, [channels.index[node] for node in transmitters]
+    watts = np.array(powers)
+    means = np.where(watts > 0, leakage.mean[rows], 0) * watts
+    if np.isinf(means).any():
+        return math.inf
+    snrs = means.sum(axis=0)
+    if leakage.uncertain:
+        variances = np.where(watts > 0, leakage.exposure[rows], 0) * watts**2 - means**2
+        by_mode = ((snrs**2 + variances.sum(axis=0)) / 4).tolist()
+    else:
+        by_mode = [figures.symbol_divergence(snr) for snr in snrs.tolist()]
+    modes = zip(channels.rules.modes, by_mode, strict=True)
+    return float(sum(mode.symbol_rate * divergence for mode, divergence in modes))
+
+
+def _reciprocal(value: float) -> float:
+    return 1 / value if value > 0 else math.inf

@@ -1,0 +1,143 @@
+"""The map in a figure: nodes, adversaries, and each hop as one strand for each mode."""
+
+import itertools
+import math
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.transforms import ScaledTranslation
+
+from coordinator.report.export.labels import label_sides
+from coordinator.report.export.layout import Layout, lay_out
+from coordinator.report.export.plot_regions import control_caption, draw_control, draw_regions
+from coordinator.report.export.scene import Scene
+from coordinator.report.export.style import (
+    ALARM,
+    FAULT,
+    IDLE,
+    INK,
+    label,
+    length_unit,
+    level,
+    mode_colours,
+    role_of,
+    seconds_text,
+)
+from coordinator.scenario.channels import resolve
+from coordinator.scenario.schema import Adversary, Receiver
+
+_MARKS: dict[str, dict[str, Any]] = {
+    "source": {"marker": "s", "ms": 10, "mfc": INK, "mec": INK},
+    "destination": {"marker": "D", "ms": 9, "mfc": INK, "mec": INK},
+    "relay": {"marker": "o", "ms": 8, "mfc": "white", "mec": INK, "mew": 1.5},
+    "idle": {"marker": "o", "ms": 5, "mfc": IDLE, "mec": "white", "mew": 0.5},
+    "down": {"marker": "x", "ms": 9, "mec": ALARM, "mew": 2.5},
+    "adversary": {"marker": "^", "ms": 13, "mfc": ALARM, "mec": "white"},
+    "adversary in a region": {"marker": "^", "ms": 11, "mfc": "white", "mec": ALARM, "mew": 1.8},
+}
+_PAD = {"facecolor": "white", "alpha": 0.6, "linewidth": 0, "boxstyle": "round,pad=0.1"}
+# Past this many nodes, only those on the route are named.
+_MOST_NAMED = 60
+_LONG_ROUTE = 20
+
+
+def draw_map(axes: Axes, scene: Scene, extent: float = 0.0) -> list[Artist]:
+    """Gives the legend's entries, but for the modes. `extent` is that of a wider frame to come."""
+    scenario = scene.scenario
+    layout = lay_out(scenario, resolve(scenario), scene.route)
+    links = [(layout.places[u], layout.places[v]) for u, v in layout.links]
+    axes.add_collection(LineCollection(links, colors="#e1e5ea", linewidths=0.8, zorder=0))
+    everyone = (*scenario.adversaries, *scenario.nodes)
+    kinds = {one.id: _kind(scene, one) for one in everyone if one.id in layout.places}
+    _draw_nodes(axes, scene, layout, kinds, extent)
+    _draw_hops(axes, scene, layout)
+    entries: list[Artist] = [
+        Line2D([], [], linestyle="", label=kind, **mark)
+        for kind, mark in _MARKS.items()
+        if kind in kinds.values()
+    ]
+    entries += [*draw_regions(axes, scene, layout), *draw_control(axes, scene, layout)]
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.07)
+    axes.set_title(control_caption(scene), loc="left", fontsize=9, color=FAULT)
+    if not layout.to_scale:
+        axes.set(xticks=[], yticks=[], xlabel="Not to scale: drawn from the strongest links")
+    elif length_unit(scenario):
+        axes.set(xlabel="x (m)", ylabel="y (m)")
+    return entries
+
+
+def _kind(scene: Scene, one: Receiver) -> str:
+    if isinstance(one, Adversary) and one.has_region:
+        return "adversary in a region"
+    if one.id in scene.down:
+        return "down"
+    role = role_of(scene.scenario, one)
+    busy = one.id in scene.route or one.id in scene.powers
+    return "idle" if role == "relay" and not busy else role
+
+
+def _draw_nodes(
+    axes: Axes, scene: Scene, layout: Layout, kinds: dict[str, str], extent: float
+) -> None:
+    route, control = scene.route, scene.control
+    delays = {name: s for name, s in control.node_delays.items() if s != control.delay}
+    troubled = delays.keys() | scene.cut_off
+    major = [name for name, kind in kinds.items() if kind != "idle" or name in troubled]
+    minor = [name for name in kinds if name not in major and len(kinds) <= _MOST_NAMED]
+    sides = label_sides(layout.places, route, major, minor, extent)
+    for name, kind in kinds.items():
+        place, small = layout.places[name], name not in major
+        axes.plot(*place, zorder=1 if small else 4, **_MARKS[kind])
+        if (side := sides.get(name)) is None:
+            continue
+        offset = side * (3.5 if small else 8)
+        alarming = kind.startswith(("adversary", "down"))
+        axes.annotate(
+            label(name) + (f"\ndelay {seconds_text(delays[name])}" if name in delays else ""),
+            place,
+            xytext=(offset.real, offset.imag),
+            textcoords="offset points",
+            horizontalalignment=("center", "left", "right")[round(side.real)],
+            verticalalignment=("center", "bottom", "top")[round(side.imag)],
+            fontsize=7 if small else 9 if len(route) <= _LONG_ROUTE else 7.5,
+            color="#566070" if small else ALARM if alarming else FAULT if name in delays else INK,
+            bbox=None if name in delays else _PAD,
+            zorder=1 if small else 5,
+        )
+
+
+def _draw_hops(axes: Axes, scene: Scene, layout: Layout) -> None:
+    """Strands lie side by side in the order of the modes, and are wider with more dBm."""
+    colours = mode_colours(len(scene.scenario.modes))
+    widest = min(5.0, 20 / len(colours))
+    held = [watts for powers in scene.powers.values() for watts in powers if watts > 0]
+    weakest, strongest = min(held, default=1.0), max(held, default=1.0)
+    for transmitter, receiver in itertools.pairwise(scene.route):
+        strands = [
+            (colour, widest * level(watts, weakest, strongest))
+            for colour, watts in zip(colours, scene.powers.get(transmitter, ()), strict=False)
+            if watts > 0
+        ]
+        _draw_strands(axes, layout.places[transmitter], layout.places[receiver], strands)
+
+
+def _draw_strands(
+    axes: Axes,
+    start: tuple[float, float],
+    end: tuple[float, float],
+    strands: list[tuple[str, float]],
+) -> None:
+    (x0, y0), (x1, y1) = start, end
+    across = math.atan2(y1 - y0, x1 - x0) + math.pi / 2
+    edge = sum(width for _, width in strands) / 2
+    for colour, width in strands:
+        shift, edge = edge - width / 2, edge - width
+        dx, dy = shift * math.cos(across), shift * math.sin(across)
+        shifted = axes.transData + ScaledTranslation(dx / 72, dy / 72, axes.figure.dpi_scale_trans)
+        strand = Line2D((x0, x1), (y0, y1), lw=width, color=colour, solid_capstyle="butt")
+        strand.set_transform(shifted)
+        axes.add_artist(strand)

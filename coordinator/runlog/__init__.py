@@ -1,0 +1,1 @@
+"""A run's log, what was spent by it, and the result and verdict that follow."""

@@ -1,0 +1,115 @@
+"""What a run or an attachment found."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from coordinator.planning.plan import Plan, finite, plan_data
+from coordinator.runlog.movement import Movement
+from coordinator.runlog.outcomes import Verdict, exit_status
+
+_OPTIONAL = "spent", "sounding_symbols", "sounding_seconds"
+
+
+@dataclass(frozen=True)
+class Phase:
+    """From the start or an event until the agents settle. Times are seconds from its beginning."""
+
+    #: "start", or the event's action.
+    event: str
+    #: The event's other keys.
+    details: dict[str, Any]
+    verdict: Verdict | Literal["interrupted"]
+    route: tuple[str, ...]
+    agreed_s: float | None = None
+    powered_s: float | None = None
+    reason: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"details": dict(self.details), "route": list(self.route)}
+
+
+@dataclass(frozen=True)
+class AgentState:
+    id: str
+    pid: int | None
+    up: bool
+    next_hop: str | None
+    cost: float | None
+    neighbours: list[str]
+    #: Inbound, by transmitter and mode.
+    gains: dict[str, dict[str, float]]
+    power: dict[str, float]
+    model: int | None
+    drops: dict[str, int]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Result:
+    verdict: Verdict
+    #: Why the verdict is not "optimal".
+    reason: str | None
+    #: What the radios really hold, and the central optimum, both on the true channels.
+    plan: Plan | None
+    central: Plan | None
+    #: If not, as with real radios, both plans stand on the gains that the agents measured.
+    gains_are_true: bool
+    agents: tuple[AgentState, ...]
+    peak_budget: float
+    peak_budget_true: float
+    phases: tuple[Phase, ...]
+    #: Whether powers and peaks rest on samples of the agents' reports, as on a testbed.
+    sampled: bool = False
+    #: The fraction of ε that is gone, where it has to last the network's life.
+    spent: float | None = None
+    #: Σ n over this run's covert pilots, and their seconds where modes have bandwidths.
+    sounding_symbols: float | None = None
+    sounding_seconds: float | None = None
+    #: Once anything has moved, where radios hold powers.
+    movement: Movement | None = None
+    #: Whether `spent` is only the most that can be gone, since the account could not be read.
+    spent_is_bound: bool = False
+
+    @property
+    def route(self) -> tuple[str, ...]:
+        return self.plan.route if self.plan else ()
+
+    @property
+    def missing(self) -> list[str]:
+        return [agent.id for agent in self.agents if not agent.up]
+
+    @property
+    def exit_status(self) -> int:
+        return exit_status(self.verdict)
+
+    def to_dict(self) -> dict[str, Any]:
+        optional = {name: getattr(self, name) for name in _OPTIONAL}
+        return plan_data(self.plan) | {
+            **{name: finite(value) for name, value in optional.items() if value is not None},
+            **({} if self.spent is None else {"spent_is_bound": self.spent_is_bound}),
+            **({"movement": self.movement.to_dict()} if self.movement else {}),
+            "verdict": self.verdict,
+            "reason": self.reason,
+            "central": self.central.to_dict() if self.central else None,
+            "gains_are_true": self.gains_are_true,
+            "agents": [dict(vars(agent)) for agent in self.agents],
+            "missing": self.missing,
+            "peak_budget": finite(self.peak_budget),
+            "peak_budget_true": finite(self.peak_budget_true),
+            "sampled": self.sampled,
+            "phases": [phase.to_dict() for phase in self.phases],
+        }
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A network at this moment, settled or not."""
+
+    agents_up: int
+    agents: int
+    route: tuple[str, ...]
+    #: As a fraction of δ: under the nodes' models or on the true channels, whichever is more.
+    budget_in_use: float
+    #: The fraction of ε that is gone, as in a `Result`, and how much of a message's airtime has.
+    spent: float | None = None
+    message: float | None = None

@@ -1,0 +1,101 @@
+"""What came of a message."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from coordinator.planning.plan import Plan, error_bound, finite, plan_data
+from coordinator.runlog.outcomes import SendVerdict, exit_status
+from coordinator.runlog.result import Result
+
+
+@dataclass(frozen=True)
+class SentBurst:
+    #: When it began, on the clock of the run's records.
+    t: float
+    transmitter: str
+    receiver: str
+    #: Watts, and real symbols, by mode.
+    power: dict[str, float]
+    symbols: dict[str, int]
+    airtime_symbols: float
+    #: Its own divergence, and the fraction of ε that was gone with it.
+    divergence: float
+    spent: float
+    #: Whether the message went on from its receiver, or ended there.
+    arrived: bool
+
+    def to_dict(self) -> dict[str, Any]:
+        data = dict(vars(self))
+        ends = {"from": data.pop("transmitter"), "to": data.pop("receiver")}
+        return ends | data | {"divergence": finite(self.divergence), "spent": finite(self.spent)}
+
+
+@dataclass(frozen=True)
+class SendResult:
+    verdict: SendVerdict
+    #: Why the verdict is not "delivered".
+    reason: str | None
+    #: What the destination decoded and stored. None too if its disk is on another machine.
+    received: bytes | None
+    #: In bytes, and the name of its file in the destination's inbox.
+    length: int
+    stored_as: str | None
+    #: The way that it went, and then the way that it had yet to go.
+    route: tuple[str, ...]
+    bursts: tuple[SentBurst, ...]
+    #: The first burst of each hop that sent one. Its divergence is the whole one, below.
+    plan: Plan | None
+    #: Of all pilots and bursts under this ε, and the fraction of ε that is gone.
+    divergence: float
+    spent: float
+    #: Σ n over this message's bursts, and its seconds where modes have bandwidths.
+    airtime_symbols: float
+    airtime_seconds: float | None
+    #: At Shannon's limit: on the best route, and on the paper's route with equal blocks.
+    shannon_symbols: float | None
+    equal_blocks_symbols: float | None
+    #: What the adversaries' best test made of all that they heard in this run.
+    adversary: dict[str, Any]
+    assumptions: tuple[str, ...]
+    notes: tuple[str, ...]
+    #: The agents and their phases.
+    network: Result
+
+    @property
+    def error_bound(self) -> float:
+        return error_bound(self.divergence)
+
+    @property
+    def gain_over_equal_blocks(self) -> float | None:
+        """How many times as long the paper's route would take."""
+        best, paper = self.shannon_symbols, self.equal_blocks_symbols
+        return paper / best if paper and best else None
+
+    @property
+    def exit_status(self) -> int:
+        return exit_status(self.verdict)
+
+    def to_dict(self) -> dict[str, Any]:
+        network = self.network.to_dict()
+        kept = network.keys() - plan_data(self.network.plan).keys()
+        figures = {name: getattr(self, name) for name in _FIGURES}
+        return {
+            **plan_data(self.plan),
+            **{key: value for key, value in network.items() if key in kept},
+            **{name: value and finite(value) for name, value in figures.items()},
+            "verdict": self.verdict,
+            "reason": self.reason,
+            "received": None if self.received is None else self.received.hex(),
+            "stored_as": self.stored_as,
+            "route": list(self.route),
+            "bursts": [burst.to_dict() for burst in self.bursts],
+            "adversary": self.adversary,
+            "assumptions": list(self.assumptions),
+            "notes": list(self.notes),
+        }
+
+
+_FIGURES = (
+    *("length", "divergence", "error_bound", "spent", "airtime_symbols", "airtime_seconds"),
+    *("shannon_symbols", "equal_blocks_symbols", "gain_over_equal_blocks"),
+)

@@ -1,0 +1,144 @@
+"""From a file on disk to a checked scenario, with an account of how it was read."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from coordinator.scenario.files import parse_scenario
+from coordinator.scenario.importers.build import scenario_from
+from coordinator.scenario.importers.cells import folded
+from coordinator.scenario.importers.columns import role_of
+from coordinator.scenario.importers.formats import mistaken_format
+from coordinator.scenario.importers.links import LINK_LAYOUTS, LinkTable
+from coordinator.scenario.importers.positions import POSITION_LAYOUTS, read_positions
+from coordinator.scenario.importers.setting import Setting
+from coordinator.scenario.importers.survey import Survey
+from coordinator.scenario.importers.table import Sheet
+from coordinator.scenario.model import Scenario
+from protocol.errors import BadInputError
+from protocol.files.text import EncodingError, decode_file
+
+#: Makes a survey of a file's text. Its faults are `ValueError`s, with the line where there is one.
+Reader = Callable[[str], Survey]
+
+
+@dataclass(frozen=True)
+class Imported:
+    scenario: Scenario
+    survey: Survey
+
+    def summary(self) -> dict[str, Any]:
+        scenario, survey = self.scenario, self.survey
+        return {
+            "rows": survey.rows,
+            "columns": survey.columns,
+            "ignored_columns": survey.ignored_columns,
+            "nodes": len(scenario.nodes),
+            "adversaries": len(scenario.adversaries),
+            "modes": [mode.name for mode in scenario.modes],
+            "channels": len(scenario.channels),
+            "events": len(scenario.events),
+            "skipped": dict(survey.skipped),
+            "assumed": survey.assumed,
+        }
+
+
+@dataclass(frozen=True)
+class Importer:
+    #: As in `hetopt import COMMAND`.
+    command: str
+    read: Reader
+    #: A table that places the nodes of a file of links, and the columns that the user named in it.
+    positions: Path | None = None
+    position_columns: Mapping[str, str] = field(default_factory=dict)
+
+
+def import_file(
+    path: Path, importer: Importer, setting: Setting, encoding: str | None = None
+) -> Imported:
+    """Raises `BadInputError`."""
+    survey = _survey(path, importer, encoding)
+    if importer.positions is not None:
+        _place(survey, importer.positions, importer.position_columns, encoding)
+    with _blaming(path):
+        data = scenario_from(survey, setting)
+    return Imported(parse_scenario(data, f"{path}: with these flags it gives no scenario"), survey)
+
+
+def read_csv(
+    text: str, named: Mapping[str, str], tx_power_dbm: float | None, symmetric: bool = False
+) -> Survey:
+    """A table of links or of positions, whichever its header shows."""
+    layouts = [*LINK_LAYOUTS, *POSITION_LAYOUTS]
+    # A table may fit several layouts. The one with the most columns that the user named wins.
+    layouts.sort(key=lambda layout: -sum(role in named for role in layout))
+    sheet = Sheet(text, layouts, named)
+    of_links = sheet.layout in LINK_LAYOUTS
+    survey = LinkTable(sheet, tx_power_dbm).read() if of_links else read_positions(sheet)
+    if symmetric:
+        survey.mirror()
+    if tx_power_dbm is not None and "rssi" not in sheet.layout:
+        survey.assumed.append("that --tx-power-dbm is not needed, as no RSSI is read")
+    return survey
+
+
+def _survey(path: Path, importer: Importer, encoding: str | None) -> Survey:
+    try:
+        text, assumption = decode_file(path, encoding)
+    except EncodingError as error:
+        raise BadInputError(f"{error}, or name its code page with --encoding") from None
+    with _blaming(path):
+        try:
+            survey = importer.read(text)
+        except ValueError as error:
+            raise ValueError(mistaken_format(text, importer.command) or error) from None
+    if assumption:
+        survey.assumed.insert(0, f"{assumption} (--encoding)")
+    return survey
+
+
+def _place(survey: Survey, path: Path, named: Mapping[str, str], encoding: str | None) -> None:
+    if not survey.measured:
+        raise BadInputError("--positions goes with a table of links, not with one of positions")
+    read = functools.partial(_positions_of, survey.nodes, named)
+    table = _survey(path, Importer("csv", read), encoding)
+    places = table.start.positions
+    survey.start.positions = {name: places[name] for name in survey.nodes & table.nodes}
+    if unlinked := table.nodes - survey.nodes:
+        survey.skipped["position of a node with no links"] = len(unlinked)
+    if unplaced := survey.nodes - table.nodes:
+        survey.assumed.append(f"no position for {len(unplaced)} nodes that {path} lacks")
+
+
+def _positions_of(nodes: set[str], named: Mapping[str, str], text: str) -> Survey:
+    """Of several columns of ids, such as names and addresses, reads the one that has `nodes`."""
+    headers = Sheet(text, POSITION_LAYOUTS, named).headers
+    ids = [named["id"]] if "id" in named else [one for one in headers if role_of(one) == "id"]
+    tables, faults = [], []
+    for header in ids:
+        try:
+            tables.append(read_positions(Sheet(text, POSITION_LAYOUTS, {**named, "id": header})))
+        except ValueError as error:
+            faults.append(error)
+    # Tools disagree on the case of an address's letters.
+    spellings = {folded(name): name for name in sorted(nodes)}
+    for table in tables:
+        places = table.start.positions
+        respelt = {spellings.get(folded(name), name): at for name, at in places.items()}
+        table.start.positions = respelt | {name: places[name] for name in nodes & table.nodes}
+        table.nodes = set(table.start.positions)
+    best = max(tables, key=lambda table: len(table.nodes & nodes), default=None)
+    if best is None or (faults and best.nodes.isdisjoint(nodes)):
+        raise faults[0]
+    return best
+
+
+@contextlib.contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise BadInputError(f"{path}: {error}") from None

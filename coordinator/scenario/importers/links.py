@@ -1,0 +1,206 @@
+"""Tables of link measurements: any number of rows for each transmitter, receiver and mode."""
+
+import contextlib
+import functools
+import re
+import statistics
+from collections.abc import Mapping
+
+from coordinator.scenario.importers.cells import (
+    as_decibels,
+    as_name,
+    folded,
+    is_missing,
+    says_no,
+    says_yes,
+)
+from coordinator.scenario.importers.columns import DECIBELS, LEVELS, Doubt, names_channels, role_of
+from coordinator.scenario.importers.readings import PATH_GAIN, RECEIVED_POWER, Readings
+from coordinator.scenario.importers.survey import NO_MODE, Survey
+from coordinator.scenario.importers.table import Sheet, located
+
+LINK_LAYOUTS = [("from", "to", level) for level in LEVELS]
+DEFAULT_TX_POWER_DBM = 0.0
+
+#: Beyond these, a transmit power is a logger's "no value", such as Bluetooth's 127.
+_POWERS_DBM = (-100.0, 70.0)
+#: Beacons call their RSSI at one metre a transmit power. No radio is set as low as that.
+_BEACON_DBM = -45.0
+#: Radio links lose more than this. Percentages of lost packets are mostly less.
+_LEAST_USUAL_LOSS_DB = 20.0
+#: Enough for every hundredth of a decibel that a radio reports.
+_LEVELS_CACHED = 2**14
+_BROADCAST = re.compile(r"broadcast|\^all|0xffff(ffff)?|!f{8}|ff([:-]ff){5,7}", re.IGNORECASE)
+_NOT_ONE_CHANNEL = re.compile(
+    r"[\[({]?\d+(\s*([-–,;:/| ]|\.\.|to)\s*\d+)+[\])}]?|\[\]|-1|all|any|\*", re.IGNORECASE
+)
+
+Row = Mapping[str, str]
+
+
+def as_power(cell: str, what: str) -> float | None:
+    """A transmit power in dBm, or None if the cell has none."""
+    if is_missing(cell):
+        return None
+    power = as_decibels(cell, what)
+    return power if _POWERS_DBM[0] <= power <= _POWERS_DBM[1] else None
+
+
+class LinkTable:
+    """Reads a sheet into a survey. A link's loss is the median over its rows."""
+
+    def __init__(self, sheet: Sheet, tx_power_dbm: float | None) -> None:
+        self._sheet, self._tx_power = sheet, tx_power_dbm
+        self._level = sheet.layout[-1]
+        self._survey = Survey()
+        scale = RECEIVED_POWER if self._level == "rssi" else PATH_GAIN
+        self._readings = Readings(scale, self._survey)
+        #: Frames that failed their check, with their lines. Even their addresses may be wrong.
+        self._failed: list[tuple[int, Row]] = []
+        self._node = functools.cache(lambda cell: self._survey.add_node(as_name(cell)))
+        self._mode = functools.cache(self._new_mode)
+        self._power = functools.cache(self._new_power)
+        self._is_nobody = functools.cache(
+            lambda cell: self.is_blank(cell) or bool(_BROADCAST.fullmatch(cell))
+        )
+        self._level_in = functools.lru_cache(_LEVELS_CACHED)(self._new_level)
+
+    def read(self) -> Survey:
+        sheet, survey = self._sheet, self._survey
+        with located(sheet):
+            power = ["power"] if self._level == "rssi" else []
+            chosen = sheet.select(
+                *sheet.layout, "mode", *power, hints=("crc", "corrupt", "received")
+            )
+            survey.columns, survey.ignored_columns = sheet.describe(chosen)
+            for row in sheet.rows(chosen, survey.skipped):
+                if not survey.rows:
+                    self._check_units()
+                survey.rows += 1
+                if says_no(row.get("crc", "")) or says_yes(row.get("corrupt", "")):
+                    self._failed.append((sheet.line, row))
+                else:
+                    self._add(row)
+            self._weigh_failed_frames()
+        self._check_levels()
+        self._readings.settle(self._level)
+        self._check_meaning()
+        self._explain_power()
+        return survey
+
+    def is_blank(self, cell: str) -> bool:
+        """Whether a cell names nothing. Any text can be a name, even `null`."""
+        return not cell
+
+    def mode_name(self, cell: str) -> str:
+        listed_alone = re.fullmatch(r"\[(\d+)\]", cell)
+        return as_name(listed_alone[1] if listed_alone else cell)
+
+    def _new_mode(self, cell: str) -> str:
+        if is_missing(cell):
+            return NO_MODE
+        channels = names_channels(self._survey.columns["mode"])
+        if channels and _NOT_ONE_CHANNEL.fullmatch(as_name(cell[:100])):
+            return NO_MODE
+        name = self.mode_name(cell)
+        for other in self._survey.modes:
+            if other != name and folded(other) == folded(name):
+                raise ValueError(f"the modes {other!r} and {name!r} look alike; spell them one way")
+        return self._survey.add_mode(name)
+
+    def _add(self, row: Row) -> None:
+        skipped, u, v = self._survey.skipped, row["from"], row["to"]
+        unmeasured = is_missing(row[self._level])
+        nameless = unmeasured and (is_missing(u) or is_missing(v))
+        if nameless or self._is_nobody(u) or self._is_nobody(v):
+            skipped["no transmitter or no receiver"] += 1
+            return
+        transmitter, receiver = self._node(u), self._node(v)
+        if unmeasured:
+            skipped[f"no {self._level}"] += 1
+        elif transmitter == receiver:
+            skipped["from a node to itself"] += 1
+        elif (level := self._level_in(row[self._level])) >= -1 and says_no(row.get("received", "")):
+            skipped["nothing received"] += 1
+        else:
+            key = transmitter, receiver, self._mode(row.get("mode", ""))
+            self._readings.add(key, level, self._power(row.get("power")))
+
+    def _new_level(self, cell: str) -> float:
+        level = as_decibels(cell, f"the {self._level}")
+        return -level if self._level == "loss" else level
+
+    def _new_power(self, cell: str | None) -> float:
+        if self._level != "rssi":
+            return 0.0
+        power = None if cell is None else as_power(cell, "the transmit power")
+        if power is None and self._tx_power is not None:
+            return self._tx_power
+        if cell is None:
+            return DEFAULT_TX_POWER_DBM
+        if power is None:
+            cause = "missing" if is_missing(cell) else f"{cell!r}, which is no radio's in dBm"
+            raise ValueError(f"the transmit power is {cause}; fill it in or give --tx-power-dbm")
+        if power < _BEACON_DBM and not self._sheet.is_named("power"):
+            raise ValueError(
+                f"a transmit power of {power:g} dBm looks like a beacon's RSSI at 1 m; ignore it "
+                "with --column power= and give --tx-power-dbm, or insist with --column power=HEADER"
+            )
+        return power
+
+    def _weigh_failed_frames(self) -> None:
+        """Failed frames give no link, but they show that a receiver was in range."""
+        survey = self._survey
+        if 2 * len(self._failed) > survey.rows:
+            survey.assumed.append("that no frame is corrupt, since most rows are marked alike")
+            for line, row in self._failed:
+                self._sheet.line = line
+                self._add(row)
+            return
+        for _, row in self._failed:
+            survey.skipped["corrupt frame"] += 1
+            with contextlib.suppress(ValueError):
+                u, v = as_name(row["from"]), as_name(row["to"])
+                loss = self._power(row.get("power")) - self._level_in(row[self._level])
+                if loss > 1:
+                    survey.fear((u, v, NO_MODE), loss)
+
+    def _check_units(self) -> None:
+        for role, unit in self._sheet.units.items():
+            if unit is not None and unit not in DECIBELS.get(role, (unit,)):
+                wanted = DECIBELS[role][0].replace("db", "dB")
+                raise ValueError(f"the {role} column is in {unit!r}; convert it to {wanted}")
+
+    def _check_levels(self) -> None:
+        if not self._readings:
+            raise ValueError(f"no row has a transmitter, a receiver and its {self._level}")
+        if self._readings.mostly_amplify():
+            raise ValueError(
+                f"most links would deliver more power than was sent, so the sign or unit of "
+                f"{self._survey.columns[self._level]!r} is wrong. An rssi is in dBm, a loss in "
+                "positive dB and a gain in negative dB; say which it is with --column ROLE=HEADER"
+            )
+
+    def _check_meaning(self) -> None:
+        survey, level = self._survey, self._level
+        header = survey.columns[level]
+        unsure = self._sheet.doubt(level) == Doubt.TWO_MEANINGS and not self._sheet.units[level]
+        if unsure and statistics.median(survey.start.losses.values()) < _LEAST_USUAL_LOSS_DB:
+            raise ValueError(
+                f"the values of {header!r} are too small for the loss of a radio path, and may "
+                f"count lost packets; if they are in dB, say so with --column {level}=HEADER"
+            )
+        survey.assumed.extend(
+            f"that {header!r} measures the paths, and not {other!r} (--column)"
+            for other in survey.ignored_columns
+            if role_of(other) in LEVELS and not self._sheet.is_named(level)
+        )
+
+    def _explain_power(self) -> None:
+        assumed, header = self._survey.assumed, self._survey.columns.get("power")
+        if self._level == "rssi" and header is None and self._tx_power is None:
+            assumed.append(f"a transmit power of {DEFAULT_TX_POWER_DBM:g} dBm (--tx-power-dbm)")
+        if header is not None and not self._sheet.units["power"]:
+            assumed.append(f"that {header!r} is the transmit power in dBm, not in mW or in steps")
+        if header is not None and self._tx_power is not None:
+            assumed.append("the file's transmit powers, and --tx-power-dbm only where it has none")

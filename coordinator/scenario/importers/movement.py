@@ -1,0 +1,92 @@
+"""Nodes that move along straight legs, as positions at even steps of time."""
+
+import bisect
+import itertools
+import math
+from collections.abc import Iterator, Mapping
+
+from coordinator.scenario.importers.survey import DEFAULT_MODE, Position, State, Survey
+from coordinator.scenario.importers.window import Window, check_event_count
+
+
+class Track:
+    """One node's waypoints. It rests before the first and after the last."""
+
+    def __init__(self, time: float, place: Position) -> None:
+        #: In order. Two that are equal make a jump.
+        self.times = [time]
+        self.places = [place]
+
+    def add(self, time: float, place: Position) -> None:
+        self.times.append(time)
+        self.places.append(place)
+
+    def stop(self, time: float) -> Position:
+        """End the track at `time`, wherever the node then is."""
+        place = self.at(time)
+        kept = bisect.bisect_right(self.times, time)
+        del self.times[kept:], self.places[kept:]
+        self.add(time, place)
+        return place
+
+    def at(self, time: float) -> Position:
+        after = bisect.bisect_right(self.times, time)
+        if not 0 < after < len(self.times):
+            return self.places[after - 1 if after else 0]
+        part = (time - self.times[after - 1]) / (self.times[after] - self.times[after - 1])
+        ends = zip(self.places[after - 1], self.places[after], strict=True)
+        return tuple(one + part * (other - one) for one, other in ends)
+
+    def legs(self) -> Iterator[tuple[float, float]]:
+        """When each move begins and ends."""
+        pairs = zip(itertools.pairwise(self.times), itertools.pairwise(self.places), strict=True)
+        return (times for times, (one, other) in pairs if one != other)
+
+    def turns(self, begin: float, end: float) -> list[Position]:
+        """The waypoints strictly between two times."""
+        first, last = bisect.bisect_right(self.times, begin), bisect.bisect_left(self.times, end)
+        return self.places[first:last]
+
+
+def sample(tracks: Mapping[str, Track], survey: Survey, start: float, window: Window) -> None:
+    """Enter in `survey` where each node is at `start`, and at each step by which it has moved."""
+    window.check_start(start)
+    survey.modes = {DEFAULT_MODE}
+    spans = {node: list(_moving_steps(track, start, window)) for node, track in tracks.items()}
+    check_event_count(sum(span.stop - span.start for steps in spans.values() for span in steps))
+
+    def time_of(step: int) -> float:
+        # Rounded, so that the third step of 0.3 s does not fall just short of a jump at 0.9 s.
+        return min(round(start + step * window.every, 9), window.until)
+
+    changes: dict[int, State] = {}
+    for node, track in tracks.items():
+        last = survey.start.positions[node] = _rounded(track.at(start))
+        stride = 0.0
+        for step in itertools.chain.from_iterable(spans[node]):
+            place = _rounded(track.at(time_of(step)))
+            visited = [place, *track.turns(time_of(step - 1), time_of(step))]
+            stride = max(stride, *(math.dist(last, other) for other in visited))
+            if place != last:
+                last = changes.setdefault(step, State()).positions[node] = place
+        survey.strides[node] = stride
+    for step in sorted(changes):
+        at = window.replay_time(step * window.every)
+        survey.changes.setdefault(at, State()).positions |= changes[step].positions
+
+
+def _moving_steps(track: Track, start: float, window: Window) -> Iterator[range]:
+    """The steps at which the node may be somewhere new, so that a long rest costs nothing."""
+    done = 0
+    for begin, end in track.legs():
+        if end > start and begin <= window.until:
+            elapsed = min(end, window.until) - start
+            window.replay_time(elapsed)  # refuses a replay that is too long
+            first, last = window.step_of(max(begin - start, 0)), window.step_of(elapsed)
+            if last > done:
+                yield range(max(first, done + 1), last + 1)
+                done = last
+
+
+def _rounded(place: Position) -> Position:
+    return tuple(round(metres, 9) + 0.0 for metres in place)  # + 0.0 turns -0.0 to 0.0

@@ -1,0 +1,152 @@
+"""Movement files of ns-2, as its setdest, BonnMotion and SUMO write them, and ns-3 and CORE read.
+
+They are Tcl. Nothing is run: a line that could move a node is either understood or refused.
+"""
+
+import math
+import re
+from collections import defaultdict
+from typing import NamedTuple
+
+from coordinator.scenario.importers.cells import as_name, as_number
+from coordinator.scenario.importers.geodesy import MAX_COORDINATE
+from coordinator.scenario.importers.movement import Track, sample
+from coordinator.scenario.importers.survey import Survey
+from coordinator.scenario.importers.table import read_lines
+from coordinator.scenario.importers.window import Window
+
+_AXES = ("X_", "Y_", "Z_")
+_NODE = re.compile(r"\$(?:\w+\((\w+)\)|(?:node|n)_?(\d+))")
+_QUOTES = str.maketrans(dict.fromkeys('"“”{}\\', " "))
+#: What scripts tell a node without moving it.
+_HARMLESS = {"start", "reset", "label", "color", "shape", "radius", "add-mark", "on", "off"}
+
+
+class _Order(NamedTuple):
+    """A timed `setdest` or `set`."""
+
+    time: float
+    line: int
+    #: The coordinate that a `set` names. None for a `setdest`.
+    axis: int | None
+    numbers: tuple[float, ...]
+
+
+def read_ns2(text: str, start: float | None, window: Window) -> Survey:
+    survey = Survey()
+    script = _Script(survey)
+    survey.rows = read_lines(text, script.read)
+    if not script.first_lines:
+        raise ValueError("no line places a node, as '$node_(0) set X_ 10' does")
+    tracks = {node: script.track(node) for node in script.first_lines}
+    sample(tracks, survey, start or 0.0, window)
+    return survey
+
+
+class _Script:
+    def __init__(self, survey: Survey) -> None:
+        self._survey = survey
+        self.first_lines: dict[str, int] = {}
+        self._origins: dict[str, dict[int, float]] = defaultdict(dict)
+        self._orders: dict[str, list[_Order]] = defaultdict(list)
+        #: The first height that is not zero, to stand in for those left out.
+        self._some_height = 0.0
+
+    def read(self, line: int, text: str) -> None:
+        if sum(map(text.count, '"“”')) % 2:
+            raise ValueError("a quote is not closed, so the line may be cut short")
+        words, time = text.translate(_QUOTES).split(), None
+        if words[1:2] == ["at"] and words[0].startswith("$"):
+            if len(words) < 4:
+                raise ValueError("expected a time and a command after 'at'")
+            time, words = as_number(words[2], "the time", MAX_COORDINATE), words[3:]
+            if time < 0:
+                raise ValueError(f"the time is {time:g}, which is before the start")
+        node = _NODE.fullmatch(words[0]) if words else None
+        if node and words[1:2] in (["set"], ["setdest"]):
+            self._command(line, time, node[1] or node[2], words[1:])
+        elif _moves_nothing(words, to_node=bool(node)):
+            self._survey.skipped["command that moves no node"] += 1
+        else:
+            raise ValueError(
+                f"expected '$node_(ID) set X_ METRES' or "
+                f"""'$ns_ at TIME "$node_(ID) setdest X Y SPEED"', not {text!r:.80}"""
+            )
+
+    def _command(self, line: int, time: float | None, name: str, words: list[str]) -> None:
+        name = as_name(name)
+        node = self._survey.add_node(str(int(name)) if name.isdecimal() else name)
+        self.first_lines.setdefault(node, line)
+        if words[0] == "setdest":
+            if len(words) not in (4, 5):
+                raise ValueError(f"setdest takes X, Y and a speed, not {len(words) - 1} values")
+            names = ("X", "Y", "the speed") if len(words) == 4 else ("X", "Y", "Z", "the speed")
+            numbers = tuple(map(_number, words[1:], names))
+            self._orders[node].append(_Order(time or 0.0, line, None, numbers))
+            return
+        if len(words) != 3 or words[1] not in _AXES:
+            raise ValueError(
+                f"set takes X_, Y_ or Z_ and a number, not {' '.join(words[1:])!r:.60}"
+            )
+        axis, metres = _AXES.index(words[1]), _number(words[2], words[1])
+        origin = self._origins[node]
+        if axis == 2:
+            self._some_height = self._some_height or metres
+        if time:
+            self._orders[node].append(_Order(time, line, axis, (metres,)))
+            return
+        if origin.get(axis, metres) != metres:
+            self._survey.skipped["first coordinate that a later line replaces"] += 1
+        origin[axis] = metres
+
+    def track(self, node: str) -> Track:
+        origin = self._origins[node]
+        for axis in {0, 1} - origin.keys():
+            raise ValueError(
+                f"line {self.first_lines[node]}: node {node!r} has no first position; "
+                f"add '$node_({node}) set {_AXES[axis]} METRES'"
+            )
+        if self._some_height and 2 not in origin:
+            self._survey.heightless.add(node)
+        track = Track(0.0, (origin[0], origin[1], origin.get(2, self._some_height)))
+        for order in sorted(self._orders[node]):
+            here = track.stop(order.time)
+            if order.axis is not None:
+                track.add(
+                    order.time, (*here[: order.axis], *order.numbers, *here[order.axis + 1 :])
+                )
+                continue
+            there, speed = _destination(order, here[2], has_height=2 in origin)
+            if speed:
+                track.add(order.time + min(math.dist(here, there) / speed, 1e300), there)
+        return track
+
+
+def _destination(
+    order: _Order, height: float, *, has_height: bool
+) -> tuple[tuple[float, ...], float]:
+    """BonnMotion adds a Z before the speed in three dimensions, or else a status after it."""
+    x, y, *rest = order.numbers
+    if len(rest) == 2 and has_height:
+        height, speed = rest
+    elif rest[1:] in ([], [0], [1], [2]):
+        speed = rest[0]
+    else:
+        raise ValueError(
+            f"line {order.line}: setdest has four values, but the node has no first Z_"
+        )
+    if speed < 0:
+        raise ValueError(f"line {order.line}: the speed is {speed:g}, which is negative")
+    return (x, y, height), speed
+
+
+def _number(word: str, what: str) -> float:
+    return as_number(word, what, MAX_COORDINATE)
+
+
+def _moves_nothing(words: list[str], *, to_node: bool) -> bool:
+    if not words or not {"setdest", *_AXES}.isdisjoint(words):
+        return False
+    if to_node:
+        return words[1:] == ["random-motion", "0"] or not _HARMLESS.isdisjoint(words[1:2])
+    return words[0] in ("set", "puts") or bool(re.fullmatch(r"\$(god|ns|\w*Agent)_?", words[0]))

@@ -1,0 +1,124 @@
+"""An EMANE event log as a network at one time, and on request the changes after it."""
+
+import itertools
+import math
+from collections.abc import Iterable, Sequence
+
+from coordinator.scenario.importers.eel import Location, Pathloss, Update, read_updates
+from coordinator.scenario.importers.survey import (
+    CUT_DB,
+    DEFAULT_MODE,
+    NO_MODE,
+    LinkKey,
+    State,
+    Survey,
+    check_channel_count,
+)
+from coordinator.scenario.importers.window import Window, check_event_count
+
+
+def read_eel(text: str, start: float | None, window: Window | None) -> Survey:
+    survey = Survey()
+    updates = read_updates(text, survey)
+    losses = [update for update in updates if isinstance(update, Pathloss)]
+    first = (losses or updates)[0].time
+    # Lines with negative times prepare a test, which starts at zero.
+    start = max(first, 0.0) if start is None else start
+    if start < first:
+        raise ValueError(f"--start is {start:g} s, but the network is first given at {first:g} s")
+    if window:
+        window.check_start(start)
+    if not survey.modes:
+        survey.add_mode(DEFAULT_MODE)
+
+    network = _Network(sorted(survey.modes))
+    survey.start = network.advance(update for update in updates if update.time <= start)
+    later = [update for update in updates if update.time > start]
+    _place_latecomers(survey, later, measured=bool(losses))
+    network.known.positions |= survey.start.positions
+    if losses:
+        survey.weakest = dict.fromkeys(survey.modes, _weakest(survey.start, losses))
+        _fear_latecomers(survey, later)
+    else:
+        survey.nodes = set(survey.start.positions)
+    if window:
+        _add_changes(survey, network, later, start, window)
+    elif later:
+        survey.assumed.append(
+            f"the network as it is at {start:g} s (--start); "
+            f"--events replays the changes up to {later[-1].time:g} s"
+        )
+    return survey
+
+
+def _weakest(start: State, losses: Sequence[Pathloss]) -> float:
+    """The greatest loss of a link that is not cut: at the start, or failing that at any time."""
+    ever = [loss for one in losses for loss in (one.forward_db, one.reverse_db)]
+    for some in (start.losses.values(), ever):
+        if uncut := [loss for loss in some if loss < CUT_DB]:
+            return max(uncut)
+    if math.isinf(min(ever)):
+        raise ValueError("every path loss is so great that there is no link")
+    return min(ever)
+
+
+def _place_latecomers(survey: Survey, later: Sequence[Update], *, measured: bool) -> None:
+    firsts = {one.node: one.position for one in reversed(later) if isinstance(one, Location)}
+    late = firsts.keys() - survey.start.positions.keys()
+    survey.start.positions = firsts | survey.start.positions
+    if late and not measured:
+        survey.assumed.append(f"that {len(late):,} nodes wait where a later line first puts them")
+
+
+def _fear_latecomers(survey: Survey, later: Sequence[Update]) -> None:
+    """A pair that the log comes to only later may have that loss already."""
+    firsts: dict[LinkKey, float] = {}
+    for one in later:
+        if isinstance(one, Pathloss):
+            firsts.setdefault((one.source, one.destination, one.mode), one.forward_db)
+            firsts.setdefault((one.destination, one.source, one.mode), one.reverse_db)
+    survey.feared = {key: loss for key, loss in firsts.items() if key not in survey.start.losses}
+
+
+def _add_changes(
+    survey: Survey, network: "_Network", later: Sequence[Update], start: float, window: Window
+) -> None:
+    wanted = [update for update in later if update.time <= window.until]
+    if len(wanted) < len(later):
+        survey.skipped["update after --until"] = len(later) - len(wanted)
+    events = 0
+    for at, updates in itertools.groupby(wanted, lambda one: window.replay_time(one.time - start)):
+        change = survey.changes[at] = network.advance(updates)
+        events += len(change.losses) + len(change.positions)
+        check_event_count(events)
+
+
+class _Network:
+    """The state that the updates so far have left."""
+
+    def __init__(self, modes: Sequence[str]) -> None:
+        self._modes = modes
+        #: As the log gives them, with each pair's fallback under `NO_MODE`.
+        self._given: dict[LinkKey, float] = {}
+        self.known = State()
+
+    def advance(self, updates: Iterable[Update]) -> State:
+        """Apply the updates, and return what they leave changed."""
+        touched, moved = set(), {}
+        for update in updates:
+            if isinstance(update, Location):
+                moved[update.node] = update.position
+            elif update.source != update.destination:
+                pair = update.source, update.destination
+                self._given[*pair, update.mode] = update.forward_db
+                self._given[*pair[::-1], update.mode] = update.reverse_db
+                touched.update([pair, pair[::-1]])
+        known = self.known
+        change = State(positions={n: at for n, at in moved.items() if known.positions.get(n) != at})
+        known.positions |= moved
+        for pair, mode in itertools.product(touched, self._modes):
+            loss = self._given.get((*pair, mode), self._given.get((*pair, NO_MODE)))
+            if loss is not None and known.losses.get((*pair, mode)) != loss:
+                change.losses[*pair, mode] = known.losses[*pair, mode] = loss
+                check_channel_count(known.losses)
+        return change

@@ -1,0 +1,62 @@
+"""Charging held powers to the account, and limiting grants to what it can pay for.
+
+The ledger's total is charged as time passes. Invariant: the credit pays for that total until the
+last grant ends. So no grant outlives the credit, whatever becomes of the source.
+"""
+
+import math
+from typing import NamedTuple
+
+from protocol.core.account.quota_client import Purse
+from protocol.core.timing import MAX_DRIFT
+from protocol.link.charges import holding_charge
+from protocol.link.rules import Rules
+
+#: Credit is kept for this many leases, so that an instalment comes before a grant is shortened.
+_LEASES_IN_HAND = 1.5
+#: An instalment, which a crash forfeits, is this part of the duration, and at least half a lease.
+_INSTALMENT = 0.01
+#: The last of ε is written off when it would not keep the route on for this part of a lease, or of
+#: a shorter duration, or for these seconds. No grant so short could be made or used.
+_CRUMB, _SHORTEST_CRUMB = 0.01, 1e-4
+# Shares that add up to the ceiling must still fit under it after rounding.
+_HEADROOM = 1 + 1e-9
+
+
+class Limits(NamedTuple):
+    """No grant may take the ledger's total above `ceiling`, or last past `ends`."""
+
+    ceiling: float
+    ends: float
+
+
+UNLIMITED = Limits(1.0, math.inf)
+
+
+class Meter:
+    def __init__(self, rules: Rules, lease: float, purse: Purse, now: float) -> None:
+        self._purse = purse
+        self._lease = lease
+        self._instalment = max(lease / 2, _INSTALMENT * (rules.duration or 0.0))
+        #: For all of δ and a second of this node's clock, which may be slow.
+        self._price = holding_charge(1.0, 1 / (1 - MAX_DRIFT), rules)
+        self._crumb = max(_CRUMB * min(lease, rules.duration or 0.0), _SHORTEST_CRUMB)
+        self._read_at = now
+
+    def charge(self, total: float, last_expiry: float, now: float) -> None:
+        """Charge the ledger's total since the last call. Call it before that total changes."""
+        self._purse.spend(total * self._price * max(min(now, last_expiry) - self._read_at, 0.0))
+        self._read_at = now
+
+    def limits(self, wanted: float, total: float, last_expiry: float, now: float) -> Limits:
+        """Given the sum of the route's shares, for which it also draws credit."""
+        rate = wanted * self._price
+        if not total and self._purse.left < rate * self._crumb:
+            self._purse.spend(self._purse.left)
+        self._purse.want(rate * _LEASES_IN_HAND * self._lease, rate * self._instalment)
+        seconds_of_all = self._purse.credit / self._price
+        if self._purse.empty or not (wanted > 0 and seconds_of_all > 0):
+            return Limits(1.0, now)
+        affordable = seconds_of_all / (last_expiry - now) if last_expiry > now else math.inf
+        ceiling = min(1.0, max(total, min(wanted, affordable) * _HEADROOM))
+        return Limits(ceiling, now + seconds_of_all / ceiling)

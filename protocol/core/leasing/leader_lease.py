@@ -1,0 +1,89 @@
+"""Making sure that only one incarnation of the source spends the budget.
+
+The destination gives a mandate to one incarnation at a time, and every grant ends within it.
+Instalments of the account travel with it.
+"""
+
+import math
+from collections.abc import Iterator
+
+from protocol.core.account.quota_client import Purse
+from protocol.core.account.quota_server import Teller
+from protocol.core.leasing.request_channel import Line
+from protocol.core.leasing.restart_grace import Embargo
+from protocol.core.timing import DRIFT_MARGIN, Timers
+from protocol.messages.account import Draw
+from protocol.messages.leasing import Claim, Mandate
+from protocol.messages.routing import FIRST_EPOCH, Epoch
+
+
+class Arbiter:
+    """The destination's side."""
+
+    def __init__(self, lease: float, embargo: Embargo, teller: Teller) -> None:
+        self._teller = teller
+        self._lease = lease
+        self._embargo = embargo
+        self._holder = 0
+        self._held_until = -math.inf
+
+    def claimed(self, incarnation: int, claim: Claim, now: float) -> Mandate:
+        free_at = self._embargo.ends
+        if incarnation != self._holder:
+            free_at = max(free_at, self._held_until)
+        if now < free_at:
+            return Mandate(claim.serial, claim.issued, 0.0, min(free_at - now, self._lease))
+        self._holder, self._held_until = incarnation, now + self._lease * DRIFT_MARGIN
+        instalment = self._teller.drawn(incarnation, claim.draw) if claim.draw else None
+        return Mandate(claim.serial, claim.issued, self._lease, 0.0, instalment)
+
+
+class Claimant:
+    """The source's side. Its claims also show whether the destination is alive."""
+
+    def __init__(self, line: Line, timers: Timers, purse: Purse, serials: Iterator[int]) -> None:
+        self.line = line
+        self._timers = timers
+        self._purse = purse
+        self._serials = serials
+        #: When the mandate ends. It counts from the claim, so delay cannot lengthen it.
+        self.ends = -math.inf
+        self._wanted = self._requested = FIRST_EPOCH
+        self._renew_at = -math.inf
+        #: The last claim's draw. One that is not met is repeated soon, and then ever more slowly.
+        self._drawn: Draw | None = None
+        self._redraw_at, self._redraw_gap = -math.inf, 0.0
+
+    @property
+    def has_request(self) -> bool:
+        """Whether an epoch is wanted that no claim has asked for yet."""
+        return self._wanted != self._requested
+
+    def request(self, epoch: Epoch) -> None:
+        self._wanted = epoch
+
+    def met_destination(self) -> None:
+        self.line.start_afresh()
+        self._renew_at = -math.inf
+
+    def due_at(self) -> float:
+        due = -math.inf if self.has_request else self._renew_at
+        if self._purse.short:
+            due = min(due, self._redraw_at if self._purse.draw == self._drawn else -math.inf)
+        return self.line.due_at(due)
+
+    def next_claim(self, now: float) -> Claim:
+        draw, renewal = self._purse.draw, self._timers.renewal
+        repeated = draw == self._drawn
+        self._redraw_gap = min(2 * self._redraw_gap, renewal) if repeated else self.line.retry / 4
+        self._drawn, self._redraw_at = draw, now + self._redraw_gap
+        self._requested, self._renew_at = self._wanted, self._timers.next_beat(now)
+        return Claim(next(self._serials), now, self._wanted, draw)
+
+    def receive(self, mandate: Mandate, now: float) -> None:
+        if mandate.instalment:
+            self._purse.allotted(mandate.instalment)
+        if mandate.duration == 0:
+            self._renew_at = min(self._renew_at, now + mandate.wait)
+        elif mandate.issued <= now:
+            self.ends = max(self.ends, mandate.issued + min(mandate.duration, self._timers.lease))

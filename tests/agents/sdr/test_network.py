@@ -1,0 +1,140 @@
+"""Three stand-alone agents on software-defined radios, from `deploy` to a delivered message."""
+
+import signal
+import subprocess
+
+import pytest
+import tomli_w
+
+from coordinator.scenario.model import Scenario
+from protocol.units import from_db, from_dbm
+from tests.agents.sdr.lab import RATE
+from tests.coordinator.backends.testbed.support import Deployment, eventually
+from tests.support import HETOPT_AGENT, hetopt_json
+
+pytestmark = pytest.mark.slow
+
+MESSAGE = b"meet at the bridge at dawn"
+EPSILON, LEASE, NOISE_DBM = 0.01, 3.0, -100
+ADVERSARY_LOSS_DB = 65
+#: Each way: the loss, the delay in samples, the offset in Hz and the phase.
+LINKS = {
+    "SR": (51, 7.5, 1.3, 2.0),
+    "RS": (51, -6.8, -1.3, 0.4),
+    "RD": (51, -11.3, -1.9, 4.1),
+    "DR": (51, 12.0, 1.9, 5.5),
+    "SD": (64, -3.4, -0.6, 1.2),
+    "DS": (64, 4.9, 0.6, 3.0),
+}
+
+
+def snr_per_watt(loss_db):
+    return from_db(-loss_db) / from_dbm(NOISE_DBM)
+
+
+def scenario():
+    losses = {pair: link[0] for pair, link in LINKS.items()}
+    losses |= {f"{node}W": ADVERSARY_LOSS_DB for node in "SRD"}
+    return Scenario(
+        source="S",
+        destination="D",
+        epsilon=EPSILON,
+        objective="airtime",
+        sounding_share=0.25,
+        pilots=200_000,
+        lease=LEASE,
+        modes=[{"name": "sdr", "bandwidth_hz": RATE}],
+        nodes=[{"id": node, "noise_dbm": NOISE_DBM} for node in "SRD"],
+        adversaries=[{"id": "W", "noise_dbm": NOISE_DBM}],
+        channels=[
+            {"from": pair[0], "to": pair[1], "mode": "sdr", "loss_db": loss}
+            for pair, loss in losses.items()
+        ],
+    )
+
+
+def deployed(lab, folder, **changes):
+    lab.connect(*((*pair, snr_per_watt(loss), *rest) for pair, (loss, *rest) in LINKS.items()))
+    radios = {n: lab.radio(n, **changes).model_dump(mode="json", exclude_none=True) for n in "SRD"}
+    hosts = {"nodes": {node: {"radios": {"sdr": radio}} for node, radio in radios.items()}}
+    return Deployment(folder, scenario(), hosts=hosts)
+
+
+def sending(network, *flags):
+    (network.folder / "message").write_bytes(MESSAGE)
+    command = HETOPT_AGENT, network.path("S"), "--send", network.folder / "message", *flags
+    return network.spawn("S", *command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+
+def divergence(lab):
+    return sum(lab.divergence(node, snr_per_watt(ADVERSARY_LOSS_DB)) for node in "SRD")
+
+
+def test_three_agents_sound_route_and_deliver_within_epsilon(lab, tmp_path):
+    with deployed(lab, tmp_path) as network:
+        network.start()
+        assert divergence(lab) == 0
+        result = network.attach()
+        assert result["route"] == ["S", "R", "D"]
+        sounding = divergence(lab)
+        assert 0.15 * EPSILON < sounding <= 0.25 * EPSILON
+
+        said, _ = sending(network).communicate(timeout=120)
+        assert "delivered: 'D'" in said, (said, *map(network.warnings, "SRD"))
+        assert [one.read_bytes() for one in network.path("D", "state/inbox").iterdir()] == [MESSAGE]
+        eventually(lambda: not any(map(lab.is_on, "SRD")))
+        assert 0.5 * EPSILON < divergence(lab) <= EPSILON
+        print(f"divergence: {sounding:.5f} for the sounding, {divergence(lab):.5f} in all; {said}")
+
+
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])
+def test_a_killed_or_frozen_agent_leaves_its_device_off(lab, tmp_path, blow):
+    with deployed(lab, tmp_path) as network:
+        network.start()
+        network.attach()
+        sending(network, "--part", "0.3")  # a burst of about three leases
+        eventually(lambda: lab.is_on("S"))
+        network.agents["S"].send_signal(blow)
+        struck = lab.now()
+        eventually(lambda: not lab.is_on("S"))
+        assert lab.carrier("S")[-1][0] < struck + LEASE
+        assert len(lab.powers("S")) / RATE < struck + LEASE
+        assert divergence(lab) < 0.25 * EPSILON + 0.3 * 0.75 * EPSILON
+
+
+def test_a_burst_that_is_too_long_for_the_clocks_is_refused_and_costs_nothing(lab, tmp_path):
+    with deployed(lab, tmp_path, frequency_error_hz=5) as network:
+        network.start()
+        network.attach()
+        before = lab.carrier("S")
+        said, _ = sending(network, "--part", "0.1").communicate(timeout=120)
+        assert "not delivered" in said
+        assert "the radio of 'S' refused" in said
+        assert "frequency_error_hz of 5 allows 6.4 s" in network.warnings("S")
+        assert lab.carrier("S") == before
+        result = hetopt_json("send", network.out, "--text", MESSAGE.decode())
+        assert result["verdict"] == "delivered"
+        assert any("longer and quieter" in note for note in result["notes"])
+        assert divergence(lab) <= EPSILON
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("no calibration", "radios.sdr: the key 'calibration' is missing"),
+        ("ignores-frequency", "ignores its RX Frequency"),
+        ("unplugged", "is it plugged in?"),
+    ],
+)
+def test_an_agent_whose_radio_is_unfit_says_why_and_is_silent(lab, tmp_path, fault, words):
+    with deployed(lab, tmp_path) as network:
+        lab.break_down("S", fault)
+        if fault == "no calibration":
+            config = network.config("S")
+            del config["radios"]["sdr"]["calibration"]
+            network.path("S").write_text(tomli_w.dumps(config))
+        done = subprocess.run([HETOPT_AGENT, network.path("S")], capture_output=True, text=True)
+    assert done.returncode in (1, 2)
+    assert words in done.stderr
+    assert "Traceback" not in done.stderr
+    assert (lab.carrier("S"), lab.powers("S").any()) == ([], False)

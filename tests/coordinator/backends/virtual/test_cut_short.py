@@ -1,0 +1,46 @@
+"""A sounding that its coordinator leaves, on radios whose pilots take time."""
+
+import asyncio
+
+import pytest
+
+from agents.radios.emulated import EmulatedRadios
+from coordinator.backends.virtual.backend import Troupe
+from coordinator.control.account.manager import Treasurer
+from hetopt import SimulatedNetwork
+from tests.coordinator.control.sending.support import network
+
+BANDWIDTH, PILOTS = 1e3, 30_000
+
+
+@pytest.mark.parametrize("pilots_then", [PILOTS, PILOTS // 30])
+async def test_a_refill_waits_out_the_turn_that_an_earlier_coordinator_gave(
+    monkeypatch, pilots_then
+):
+    on_air, at_once, keep_account = set(), [], Treasurer.run
+
+    async def send_slowly(radios, notice, until, model):
+        on_air.add(radios)
+        at_once.append(len(on_air))
+        await asyncio.sleep(notice.symbols[0] / 2 / BANDWIDTH)
+        on_air.remove(radios)
+        return True
+
+    async def stop_in_the_second_turn_and_refill(treasurer):
+        earlier = asyncio.create_task(keep_account(treasurer))
+        while len(at_once) < 2:
+            await asyncio.sleep(0.1)
+        earlier.cancel()
+        await asyncio.wait([earlier])
+        treasurer._site.scenario = scenario.replace(pilots=pilots_then)
+        treasurer.refill()
+        await keep_account(treasurer)
+
+    monkeypatch.setattr(Troupe, "gains_are_true", False)
+    monkeypatch.setattr(EmulatedRadios, "send_pilots", send_slowly)
+    monkeypatch.setattr(Treasurer, "run", stop_in_the_second_turn_and_refill)
+    modes = [{"name": "radio", "bandwidth_hz": BANDWIDTH}]
+    scenario = network({"S D": 0.1}, modes=modes, pilots=PILOTS, sounding_share=0.25, lease=2)
+    async with SimulatedNetwork(scenario) as running:
+        await running.wait(90)
+    assert at_once == [1] * 4

@@ -1,0 +1,89 @@
+"""Every plan says what its covertness rests on."""
+
+import math
+
+import pytest
+
+from hetopt import compare, evaluate, parse_scenario, solve
+from tests.coordinator.scenario.networks import channel, in_units, small
+from tests.field import field_data
+
+
+def said(data):
+    plan = solve(parse_scenario(data))
+    return " ".join(plan.assumptions_in_brief), " ".join(plan.to_dict()["assumptions"])
+
+
+def test_every_algorithm_s_plan_has_three_short_lines_and_a_bound():
+    for data in (small(), field_data("outdoors")):
+        for plan in compare(parse_scenario(data)).values():
+            assert [len(line) < 79 for line in plan.assumptions_in_brief] == [True] * 3
+            assert plan.error_bound == 0.5 - math.sqrt(plan.divergence / 8)
+
+
+@pytest.mark.parametrize(
+    ("data", "phrase"),
+    [
+        (field_data("outdoors"), "ε covers 60 s on each hop, which carries 211 bits."),
+        (small(), "ε covers one block of 500 symbols"),
+        (small(), "are loud, and outside ε"),
+        (field_data("outdoors"), "the divergence would be 1.65 ε"),
+    ],
+)
+def test_the_chief_assumptions_are_both_brief_and_in_full(data, phrase):
+    assert all(phrase in text for text in said(data))
+
+
+@pytest.mark.parametrize(
+    ("case", "phrase"),
+    [
+        ("outdoors", "'W' is within 150 m of [500, 300]. Its noise is -130 to -101 dBm, by mode"),
+        ("outdoors", "safe anywhere in the region, and not tight"),
+        ("keep-out", "'W' is at least 200 m from every node"),
+        ("not-colluding", "safe against any one of them, and not tight"),
+    ],
+)
+def test_the_full_assumptions_describe_the_adversaries(case, phrase):
+    assert phrase in said(field_data(case))[1]
+
+
+WRITTEN = [channel(node, "W", "wifi", gain=1) for node in "SR"]
+
+
+@pytest.mark.parametrize(
+    ("changes", "counts"),
+    [
+        ({}, True),
+        ({"channels": WRITTEN[1:]}, True),
+        ({"channels": WRITTEN}, False),
+        ({"adversaries__0__csi": "statistical"}, False),
+        ({"adversaries__0__radius": 1}, False),
+        ({"modes__1__fading": "none"}, False),
+        ({"modes__1__range": 1}, False),
+    ],
+)
+def test_a_plan_says_whether_it_counts_on_a_drawn_fade(changes, counts):
+    brief, full = said(small(**changes))
+    assert ("on randomly drawn fades" in brief, "drawn at random" in full) == (counts, counts)
+
+
+@pytest.mark.parametrize(("mode", "times"), [("vhf", 2), ("wifi", 1.5)])
+def test_two_hops_that_are_heard_alike_add_their_snrs_when_they_send_at_once(mode, times):
+    """(2x)² is twice 2x². With independent Rayleigh fades, E(x + y)² is 6 and not 4."""
+    scenario = parse_scenario(small(adversaries=[{"id": "W", "keep_out": 100}]))
+    plan = evaluate(scenario, ["S", "R", "D"], [{mode: 1}] * 2)
+    assert plan.divergence_at_once == pytest.approx(times * plan.divergence)
+
+
+def test_hops_on_different_modes_do_not_add():
+    plan = evaluate(parse_scenario(small()), ["S", "R", "D"], [{"vhf": 1}, {"wifi": 1}])
+    assert plan.divergence_at_once == pytest.approx(plan.divergence)
+
+
+def test_powers_that_overspend_are_not_said_to_last():
+    scenario = parse_scenario(in_units())
+    best = solve(scenario)
+    loud = evaluate(scenario, best.route, [[10 * w for w in h.power.values()] for h in best.hops])
+    assert loud.assumptions[0].startswith("ε lasts only 0.6")
+    assert loud.notes == ("These powers spend 100 times the budget.",)
+    assert loud.error_bound == pytest.approx(0.5 - math.sqrt(1 / 8), abs=1e-3)

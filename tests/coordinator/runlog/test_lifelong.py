@@ -1,0 +1,145 @@
+"""The checks on a whole ε can fail, and the coordinator never opens one twice."""
+
+import pytest
+
+from coordinator.control.account.needs import Need, need_of, restored
+from coordinator.deployment.account_file import NEVER_OPENED, Register, register_text
+from coordinator.runlog.account import AccountMeter
+from coordinator.runlog.turns import TurnCheck
+from protocol.link.rules import Rules
+from protocol.messages.account import Tally
+
+#: Under `MODEL`, 1 W held by "a" for one second costs a tenth of ε, as do 4 symbols at 1 W.
+RULES = Rules(
+    source="a",
+    destination="b",
+    budget=0.25,
+    model="tight",
+    modes=[{"name": "x", "bandwidth_hz": 2.0}],
+    duration=10.0,
+    epsilon=10.0,
+)
+MODEL = {"t": 0, "event": "model", "model": 1, "exposure": {"a": {"x": 1.0}, "b": {"x": 1.0}}}
+
+
+def power(t, until, watts=1.0, node="a"):
+    return {"t": t, "event": "power", "node": node, "power": {"x": watts}, "until": until}
+
+
+def sent(t, symbols=4, node="a", event="burst"):
+    return {"t": t, "event": event, "node": node, "power": {"x": 1.0}, "symbols": {"x": symbols}}
+
+
+def off_air(t, last, node="a"):
+    return {"t": t, "event": "off-air", "node": node, "last": last}
+
+
+def turn(node):
+    return {"t": 0, "event": "turn", "node": node}
+
+
+def fed(check, *records):
+    for record in (MODEL, *records):
+        check.feed({"model": 1} | record)
+    return check
+
+
+def test_pilots_bursts_and_held_powers_add_up():
+    records = sent(0, event="sounding"), sent(1, 8), power(2, 3), power(2.5, 3.5), power(3, 3, 0.0)
+    meter = fed(AccountMeter(RULES), *records, power(5, 11))
+    assert (meter.charged, meter.violation) == (pytest.approx(10), None)
+    assert fed(meter, sent(12, 2)).violation == "the radios spent 1.05 times ε"
+    assert fed(meter, sent(13, 38)).violation == "the radios spent 2 times ε"
+
+
+def test_a_refill_starts_again_but_forgets_no_violation():
+    refill = {"t": 1, "event": "refill"}
+    assert fed(AccountMeter(RULES), sent(0, 40), refill, sent(2, 40)).violation is None
+    assert fed(AccountMeter(RULES), sent(0, 42), refill).violation
+
+
+@pytest.mark.parametrize("change", [{"model": 2}, {"node": "stranger"}])
+def test_an_unknown_exposure_is_never_safe(change):
+    assert fed(AccountMeter(RULES), sent(0) | change).violation
+    assert fed(AccountMeter(RULES), power(0, 1) | change, power(0.5, 0.5, 0.0) | change).violation
+
+
+def test_an_outdated_model_shows_on_the_true_channels():
+    nearer = MODEL | {"model": 2, "exposure": {"a": {"x": 3.0}}}
+    meter = fed(AccountMeter(RULES), nearer, sent(1))
+    assert (meter.charged, meter.charged_true) == (1, 3)
+
+
+def test_loud_pilots_break_a_sounding_share():
+    rules = RULES.replace(sounding_share=0.5, budget=0.125)
+    assert "loud" in fed(AccountMeter(rules), {"t": 0, "event": "sounding", "node": "a"}).violation
+
+
+LEASED = power(0, 2, 0.0), sent(1)
+
+
+@pytest.mark.parametrize(
+    ("records", "in_turn"),
+    [
+        ((*LEASED, off_air(1.5, 1.4), sent(1.6, node="b")), True),
+        ((*LEASED, sent(2.1, node="b")), True),
+        ((*LEASED, sent(2.1, node="b"), off_air(9, 1.9)), True),
+        ((turn("a"), sent(1, event="sounding"), turn("b"), sent(1, 4, "b", "sounding")), True),
+        ((*LEASED, sent(1.6, node="b")), False),
+        ((*LEASED, sent(2.1, node="b"), off_air(2.3, 2.2)), False),
+        ((*LEASED, turn("b"), sent(1.5, 4, "b", "sounding")), False),
+        ((power(0, 2), turn("b"), sent(1, 4, "b", "sounding")), False),
+        ((turn("b"), sent(1, event="sounding")), False),
+        ((turn("a"), sent(1, event="sounding"), sent(2, event="sounding")), False),
+    ],
+)
+def test_bursts_and_pilots_must_take_turns(records, in_turn):
+    assert (fed(TurnCheck(), *records).violation is None) == in_turn
+
+
+LOW, HIGH, NEXT = Tally(2, 0.25), Tally(2, 0.5), Tally(4, 0.125)
+
+
+@pytest.mark.parametrize(
+    ("source", "destination", "highest", "need", "tally"),
+    [
+        (None, None, NEVER_OPENED, Need.OPENING, None),
+        (None, None, LOW, Need.LOST, None),
+        (None, None, None, Need.LOST, None),
+        (LOW, HIGH, HIGH, Need.NOTHING, None),
+        (None, HIGH, NEVER_OPENED, Need.RESTORING, HIGH),
+        (LOW, None, HIGH, Need.RESTORING, HIGH),
+        (LOW, LOW, HIGH, Need.RESTORING, HIGH),
+        (HIGH, NEXT, NEXT, Need.RESTORING, NEXT),
+        (HIGH, None, NEXT, Need.RESTORING, Tally(4, 1.0)),
+    ],
+)
+def test_an_account_is_opened_once_and_never_restored_lower(
+    source, destination, highest, need, tally
+):
+    assert need_of(source, destination, highest) is need
+    assert tally is None or restored(source, destination, highest, 1.0) == tally
+
+
+@pytest.mark.parametrize("text", [None, "", "{}", '{"version": 2, "refill": 0, "drawn": 0}'])
+def test_a_lost_register_does_not_read_as_never_opened(tmp_path, text):
+    path = tmp_path / "account.json"
+    if text is not None:
+        path.write_text(text)
+    assert Register(path).highest is None
+
+
+def test_a_register_only_rises(tmp_path):
+    path = tmp_path / "account.json"
+    path.write_text(register_text(NEVER_OPENED))
+    for tally in (HIGH, LOW):
+        Register(path).raise_to(tally)
+    assert Register(path).highest == HIGH
+
+
+def test_a_register_keeps_the_length_of_the_latest_turns_for_the_next_coordinator(tmp_path):
+    (path := tmp_path / "account.json").write_text('{"version": 1, "refill": 0, "drawn": 0}')
+    assert Register(path).turn == 0
+    Register(path).note_turn(60.0)
+    Register(path).raise_to(HIGH)
+    assert (Register(path).highest, Register(path).turn) == (HIGH, 60)

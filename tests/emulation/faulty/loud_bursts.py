@@ -1,6 +1,0 @@
-"""Preloaded into agents: each burst goes out a fifth stronger than was paid for."""
-
-from agents.bursts import Bursts
-
-honest = Bursts._burst
-Bursts._burst = lambda self, cue, peer, scale=1.0: honest(self, cue, peer, 1.2 * scale)

@@ -1,0 +1,18 @@
+"""The node "b" is killed as it hears a burst, before it can tell anyone."""
+
+import os
+import signal
+
+from agents.delivery.bursts import Bursts
+
+hear = Bursts._hear
+
+
+async def hear_and_die(self, cue, reception):
+    decoded = await hear(self, cue, reception)
+    if cue.receiver == "b":
+        os.kill(os.getpid(), signal.SIGKILL)
+    return decoded
+
+
+Bursts._hear = hear_and_die

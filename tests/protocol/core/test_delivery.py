@@ -1,0 +1,181 @@
+"""A message goes burst by burst, in turn and within ε, through every fault."""
+
+import itertools
+from dataclasses import replace
+from functools import partial
+
+import pytest
+
+from coordinator.simulation.transcript import Transcript
+from protocol.core.delivery.burst_handler import Action
+from protocol.core.delivery.message_budget import RESERVE
+from protocol.core.delivery.scheduler import MAX_REPEATS
+from protocol.messages.delivery import Dispatch, Phase
+from tests.networks import crash, graph, local_time, on_air, restart, simulated, view
+
+EPSILON = 0.01
+#: The route is S, a, b, D, and c is a way round b.
+NETWORK = {"S a": 1, "a b": 4, "b D": 1, "a c": 9, "c D": 9}
+
+
+def ready(costs=NETWORK, **keys):
+    return simulated(graph(costs, objective="airtime", **keys), transcript=Transcript())
+
+
+def dispatch(world, **fields):
+    source = world.devices["S"][0]
+    accepted = source.node.dispatch(Dispatch(77, 32, **fields), local_time(world, "S"))
+    world.step(source, lambda _: None)
+    return accepted
+
+
+def run_until(world, condition):
+    for _ in range(20_000):
+        if condition(delivery := view(world, "S").delivery):
+            assert world.invariants.violation is None
+            return delivery
+        world.run(0.003)
+    raise AssertionError(delivery)
+
+
+def finish(world):
+    return run_until(world, lambda delivery: delivery.phase >= Phase.DELIVERED)
+
+
+def while_sending(world, transmitter):
+    def sending(delivery):
+        return delivery.phase is Phase.SENDING and delivery.cue.transmitter == transmitter
+
+    cue = run_until(world, sending).cue
+    run_until(world, lambda _: senders(world)[-1:] == [transmitter])
+    return cue
+
+
+def senders(world):
+    return [line.split()[1] for line in world.transcript.lines if "sends burst" in line]
+
+
+@pytest.mark.parametrize("control", ["all", "neighbours"])
+def test_hops_send_in_turn_on_all_of_epsilon_but_the_reserve(control):
+    world = ready(control=control)
+    assert on_air(world) == set()
+    assert dispatch(world)
+    charges = [while_sending(world, name).charge for name in "Sab"]
+    delivery = finish(world)
+    assert (delivery.phase, delivery.trail, delivery.bursts) == (Phase.DELIVERED, tuple("SabD"), 3)
+    assert charges == pytest.approx([(1 - RESERVE) * EPSILON * w / 4 for w in (1, 2, 1)], rel=1e-4)
+    assert delivery.charged == pytest.approx(world.invariants.charged) == sum(charges)
+    world.run(1)
+    assert (world.route, on_air(world)) == (tuple("SabD"), set())
+
+
+def test_one_message_goes_at_a_time():
+    world = ready()
+    assert dispatch(world, part=0.5)
+    assert not dispatch(world)
+    assert finish(world).charged == pytest.approx((1 - RESERVE) * EPSILON / 2, rel=1e-4)
+
+
+def test_rules_for_held_powers_take_no_message():
+    assert not dispatch(simulated(graph(NETWORK)))
+
+
+def test_a_hop_that_never_decodes_is_repeated_from_the_reserve_and_then_given_up():
+    world = ready()
+    world.radios.miss_rate = 1.0
+    dispatch(world)
+    delivery = finish(world)
+    assert (delivery.phase, delivery.bursts) == (Phase.LOST, 1 + MAX_REPEATS)
+    assert delivery.reason == f"'a' could not decode it from {1 + MAX_REPEATS} bursts"
+    assert delivery.charged < ((1 - RESERVE) / 4 + RESERVE) * EPSILON
+
+
+def test_a_burst_that_its_radio_refuses_costs_nothing():
+    world = ready()
+
+    def refuse(device, errand):
+        if errand.action is Action.TRANSMIT:
+            refusal = partial(device.node.burst_sent, errand.cue, refused=True)
+            world.after(0.0, world.step, device, lambda _: refusal())
+
+    world.radios.run_errand = refuse
+    dispatch(world)
+    delivery = finish(world)
+    assert (delivery.phase, delivery.charged) == (Phase.NO_ROUTE, 0)
+    assert "the radio of 'S' refused" in delivery.reason
+
+
+@pytest.mark.parametrize(
+    ("during", "noticed"), list(itertools.product(["S", "a", "b"], [True, False]))
+)
+def test_a_dead_relay_is_routed_round_from_the_last_node_that_holds_the_message(during, noticed):
+    world = ready()
+    dispatch(world)
+    while_sending(world, during)
+    crash(world, "b", noticed)
+    delivery = finish(world)
+    assert (delivery.phase, delivery.trail) == (Phase.DELIVERED, tuple("SacD"))
+    assert senders(world).count("S") == 1
+
+
+@pytest.mark.parametrize("name", "bD")
+def test_a_node_that_restarts_during_a_burst_is_sent_it_again(name):
+    world = ready()
+    dispatch(world)
+    while_sending(world, "b")
+    restart(world, name)
+    assert finish(world).phase is Phase.DELIVERED
+    assert senders(world)[3:] == (["a", "b'"] if name == "b" else ["b"])
+
+
+def test_a_burst_stops_when_a_new_model_makes_it_too_dear():
+    world = ready()
+    dispatch(world)
+    while_sending(world, "S")
+    leakage = world.channels.leakage
+    world.change(replace(world.channels, leakage=replace(leakage, known=3 * leakage.known)))
+    world.run(0.008)
+    assert on_air(world) == set()
+    assert finish(world).phase is Phase.DELIVERED
+
+
+@pytest.mark.parametrize(
+    ("fields", "keys", "phase", "reason"),
+    [
+        ({"most_symbols": 1e3}, {}, Phase.REFUSED, "symbols, of 1e+03 allowed"),
+        ({}, {"modes": [{"name": "radio", "min_power": 1.0}]}, Phase.NO_ROUTE, "quiet enough"),
+    ],
+)
+def test_a_message_that_cannot_go_is_refused_before_anything_is_sent(fields, keys, phase, reason):
+    world = ready(**keys)
+    dispatch(world, **fields)
+    delivery = finish(world)
+    assert (delivery.phase, delivery.bursts, world.invariants.charged) == (phase, 0, 0)
+    assert reason in delivery.reason
+
+
+def test_without_a_route_nothing_is_sent():
+    world = ready()
+    crash(world, "a")
+    dispatch(world)
+    assert finish(world).phase is Phase.NO_ROUTE
+
+
+def test_an_experiment_is_not_repeated_and_is_charged_what_it_spent():
+    world = ready()
+    world.radios.miss_rate = 1.0
+    dispatch(world, scale=30.0)
+    assert (finish(world).phase, senders(world)) == (Phase.LOST, ["S"])
+    world.run(1)
+    dispatch(world)
+    refused = finish(world)
+    assert (refused.phase, refused.reason) == (Phase.REFUSED, "ε is spent")
+    assert view(world, "D").balance.tally.drawn == EPSILON
+
+
+def test_a_receiver_is_heard_from_by_a_detour_when_the_direct_way_fails():
+    world = ready({"S D": 1, "S a": 5, "a D": 5})
+    dispatch(world)
+    while_sending(world, "S")
+    world.medium.blocked.add(("D", "S"))
+    assert finish(world).phase is Phase.DELIVERED

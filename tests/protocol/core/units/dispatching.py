@@ -1,0 +1,84 @@
+"""A dispatcher, with a hand on all that it hears."""
+
+from random import Random
+
+import pytest
+
+from protocol.core.account.quota_client import Purse
+from protocol.core.delivery.scheduler import Dispatcher
+from protocol.core.leasing.pinning import Pinning
+from protocol.core.leasing.probed_node import Hearing
+from protocol.link.figures import Link
+from protocol.messages.account import Instalment, Tally
+from protocol.messages.delivery import Dispatch, Phase, Post, Stage
+from protocol.messages.routing import FIRST_EPOCH, Advert
+from tests.protocol.core.units.kit import MESSAGES, TIMERS
+
+LINK = Link((0.001,), (1.0,))
+#: Three leases, and what the first bursts get of an ε of 8.
+PATIENCE, MAIN = 6.0, 8 * 0.88
+
+
+def about(value):
+    return pytest.approx(value, rel=1e-5)
+
+
+class Bench:
+    """A dispatcher at 10 s, with a route S, a, D that has stood since 0 s."""
+
+    def __init__(self, rules=MESSAGES, timers=TIMERS, tally=Tally(1, 0.0), credit=8.0, **fields):  # noqa: B008
+        self.now, self.purse, self.pinning = 10.0, Purse(8.0, tally), Pinning(rules, 0.0)
+        if credit is not None:
+            self.fund(Tally(1, credit))
+        dispatch = Dispatch(77, 32, **fields)
+        self.dispatcher = Dispatcher(dispatch, rules, timers, self.purse, Random(1), self.now)
+        idle = Post(0, Stage.IDLE, 3, 0, None)
+        self.heard = {name: Hearing(ord(name), idle, True) for name in "SabD"}
+        self.say("S", holds=77)
+        self.pin("SaD")
+
+    def __getattr__(self, name):
+        return getattr(self.dispatcher.delivery, name)
+
+    def fund(self, tally):
+        self.purse.allotted(Instalment(0.0, tally))
+        self.purse.written(self.purse.book.tally)
+
+    def pin(self, path, now=0.0):
+        self.pinning.propose("", Advert(FIRST_EPOCH, 1.0, tuple(path)) if path else None)
+        self.pinning.reconsider(lambda *_: LINK, now)
+
+    def say(self, name, stage=None, agrees=True, incarnation=None, **post):
+        post |= {"cue": self.cue.number, "stage": stage} if stage else {}
+        old = self.heard[name]
+        self.heard[name] = Hearing(
+            incarnation or old.incarnation, old.post._replace(**post), agrees
+        )
+
+    def step(self, after=0.0):
+        self.now += after
+        return self.dispatcher.step(self.pinning, self.heard.get, self.now)
+
+    def send(self):
+        if self.phase is Phase.ROUTING:
+            assert self.step() == self.now
+        self.say(self.cue.receiver, Stage.LISTENING)
+        assert (self.step(), self.phase) == (self.now, Phase.SENDING)
+        return self.cue
+
+    def end_burst(self, holds=0):
+        self.say(self.cue.transmitter, Stage.SENT)
+        self.say(self.cue.receiver, Stage.HEARD, holds=holds)
+        assert self.step() == self.now
+
+    def hop(self, onward=""):
+        cue = self.send()
+        self.end_burst(holds=77)
+        self.pin(onward)
+        return cue
+
+    def assert_gives_up_after(self, patience, phase):
+        before = self.dispatcher.delivery
+        assert self.step(patience - 0.25) == self.now + 0.25
+        assert self.dispatcher.delivery == before
+        assert (self.step(0.25), self.phase, self.cue) == (self.now, phase, None)

@@ -1,0 +1,79 @@
+"""A source, with members and a destination that do as they are told."""
+
+import pytest
+
+from protocol.core.account.quota_client import Purse
+from protocol.core.leasing.restart_grace import Embargo
+from protocol.core.leasing.source import Source
+from protocol.core.sessions import DIRECT
+from protocol.messages.account import Instalment, Tally
+from protocol.messages.delivery import Post, Stage
+from protocol.messages.leasing import Claim, Mandate, Ticket
+from protocol.messages.routing import FIRST_EPOCH, Advert
+from tests.protocol.core.units.kit import LEASE, RULES, answer, peers_of
+
+HALF = pytest.approx(0.5)
+
+
+def advert(path):
+    return Advert(FIRST_EPOCH, 1.0, tuple(path)) if path else None
+
+
+class Bench:
+    def __init__(self, rules=RULES, path="SaD", drawn=0.0):
+        self.now, self.advert, self.wanted = 10.0, advert(path), FIRST_EPOCH
+        self.peers = peers_of("S", lambda name: self.source.liveness_changed(name))
+        self.purse = Purse(rules.epsilon or 0.0, Tally(1, drawn))
+        embargo = Embargo(LEASE, LEASE, 0.0)
+        self.source = Source(rules, self.peers, embargo, self.purse, self._send, self.now)
+        self.silent, self.relayed, self.gains, self.posts, self.held = set(), set(), {}, {}, {}
+        self.asked, self.sent, self.delay, self.serial, self.broke = {}, [], 0.0, 0, False
+
+    def _send(self, name, question, now, way):
+        self.sent.append((name, question, way))
+
+    def poll(self):
+        self.sent = []
+        self.broke |= self.source.judge(self.advert, self.now)
+        return self.source.send_due(self.wanted, self.now)
+
+    def settle(self, after=0.0):
+        """Answer until nothing more is asked, and return the next deadline."""
+        self.now += after
+        for _ in range(50):
+            deadline = self.poll()
+            self.now += self.delay * bool(self.sent)
+            for name, question, way in self.sent:
+                self.asked[name, type(question).__name__] = question, way
+                if name not in self.silent and (way or name not in self.relayed):
+                    self._answer(name, question, way != DIRECT)
+            if not self.sent and deadline > self.now:
+                return deadline
+        raise AssertionError("it never rests")
+
+    def run(self, seconds):
+        end = self.now + seconds
+        while (deadline := self.settle()) < end:
+            self.now = deadline
+        self.now = end
+
+    def probe(self, name):
+        return self.asked[name, "Probe"][0]
+
+    def _answer(self, name, question, relayed):
+        if type(question) is Claim:
+            tally, up_to = question.draw
+            instalment = Instalment(0.0, max(tally, Tally(1, up_to)))
+            mandate = Mandate(question.serial, question.issued, LEASE, 0.0, instalment)
+            self.source.mandated(mandate, self.now, relayed=relayed)
+            return self.purse.written(self.purse.book.tally)
+        self.serial += 1
+        if question.grant:
+            self.held[name] = question.grant.duty
+        gains = tuple((one, (self.gains.get(name + one, 1.0),)) for one in question.receivers)
+        post = self.posts.get(name, Post(0, Stage.IDLE, 0, 0, None))
+        if question.cue and question.cue.receiver == name:
+            post = post._replace(cue=question.cue.number, stage=Stage.LISTENING)
+        reply = answer(self.serial, question.serial, self.held.get(name), gains=gains, post=post)
+        reply = reply._replace(ticket=Ticket(ord(name), self.serial, self.now), order_time=0.25)
+        return self.source.answered(name, reply, self.now, relayed=relayed)

@@ -1,0 +1,68 @@
+"""Each message is let in only if it is sound, and from the role that may send it."""
+
+from random import Random
+
+import pytest
+
+from protocol.core.sessions import Sessions
+from protocol.messages.coordinator import COORDINATOR, Poll
+from protocol.messages.leasing import Claim, Mandate, Probe
+from protocol.messages.packet import Drop, Parcel
+from protocol.messages.routing import FIRST_EPOCH, Advert, Report, Update
+from protocol.messages.sounding import Notice
+from tests.protocol.core.units.kit import answer
+from tests.protocol.core.units.line_of_nodes import Line
+
+
+@pytest.fixture
+def line():
+    return Line()
+
+
+def update(gains=(1.0,), path="aD"):
+    advert = Advert(FIRST_EPOCH, 1.0, tuple(path)) if path else None
+    return Update(999, 0, False, 0, Report(999, gains, False, advert, None))
+
+
+MANDATE, NOTICE = Mandate(1, 0.0, 1.0, 0.0), Notice(1, (1.0,), (1,), b"")
+
+
+@pytest.mark.parametrize(
+    ("sender", "receiver", "message", "drop"),
+    [
+        ("D", "a", Probe(1, (), None), Drop.UNAUTHORISED),
+        ("S", "a", Claim(1, 0.0, FIRST_EPOCH), Drop.UNAUTHORISED),
+        ("S", "D", MANDATE, Drop.UNAUTHORISED),
+        ("a", "S", MANDATE, Drop.UNAUTHORISED),
+        ("D", "a", MANDATE, Drop.UNAUTHORISED),
+        ("D", "S", Probe(1, (), None), Drop.UNAUTHORISED),
+        ("D", "a", answer(), Drop.UNAUTHORISED),
+        ("a", "S", NOTICE, Drop.UNAUTHORISED),
+        ("a", "S", answer(exposure=()), Drop.MALFORMED),
+        ("a", "S", answer(gains=(("D", ()),)), Drop.MALFORMED),
+        ("a", "S", update(gains=()), Drop.MALFORMED),
+        *(("a", "S", update(path=path), Drop.MALFORMED) for path in ("xD", "ax", "axxD")),
+        ("a", "S", update(gains=None, path=""), None),
+        ("a", "S", update(path="axyD"), None),
+        ("a", "S", Parcel(("a", "x"), b""), Drop.MISADDRESSED),
+    ],
+)
+def test_a_message_is_taken_only_if_it_is_sound_and_fits_the_roles(
+    line, sender, receiver, message, drop
+):
+    assert line.tell(sender, receiver, message) == drop
+
+
+def test_the_coordinator_may_only_poll(line):
+    coordinator, node, drops = Sessions(COORDINATOR, Random(9), print), line["a"], []
+    for message in Poll(1, None, 0, 0), Poll(2, None, 0, 0), Probe(1, (), None):
+        coordinator.send("a", message, line.now)
+        while packets := coordinator.drain():
+            drops += [node.receive(packet, line.now) for packet in packets]
+            for reply in node.report("status", line.now):
+                coordinator.receive(reply, line.now)
+    assert (drops[-2:], set(drops[:-1]), reply.message) == (
+        [None, Drop.UNAUTHORISED],
+        {None},
+        "status",
+    )

@@ -1,0 +1,222 @@
+"""A node joins its parts, and its view shows what they hold."""
+
+from random import Random
+
+import pytest
+
+from protocol.core.delivery.burst_handler import Action
+from protocol.core.held_model import Standing
+from protocol.core.node import Node
+from protocol.core.persistence import Memory
+from protocol.messages.account import Tally
+from protocol.messages.coordinator import LinkDuty
+from protocol.messages.delivery import Dispatch, Phase
+from protocol.messages.leasing import Answer, Probe
+from protocol.messages.packet import Drop
+from protocol.messages.sounding import Heed, Notice, Turn
+from tests.protocol.core.units.kit import CUE, LEASE, MESSAGES, RULES, answer
+from tests.protocol.core.units.line_of_nodes import HALF, SOUNDING, TERMS, Line
+
+
+@pytest.fixture
+def line():
+    return Line()
+
+
+def test_a_line_is_routed_and_powered_and_each_view_shows_its_part(line):
+    source, relay, destination = map(line.view, "SaD")
+    duties = tuple(LinkDuty(receiver, HALF, (1,), (1,)) for receiver in "aD")
+    assert (source.route, source.plan, source.pinned(3.0)) == (
+        tuple("SaD"),
+        duties,
+        (tuple("SaD"), 0, 3),
+    )
+    assert (relay.route, relay.plan, relay.pinned(3.0), relay.lease_needed) == ((), (), None, 0)
+    assert (source.duty, relay.duty, destination.duty) == (*duties, None)
+    assert (relay.name, relay.rules, relay.terms, relay.exposure) == ("a", RULES, TERMS, (1,))
+    assert (relay.next_hop, relay.advert[1:]) == (("D", destination.incarnation), (1, ("a", "D")))
+    assert (relay.neighbours, line.did["a", "order"].powers) == (
+        ("S", "D"),
+        pytest.approx((2**0.5,)),
+    )
+    for view in source, relay, destination:
+        assert (view.busy, view.spent, view.balance, view.delivery) == (False, False, None, None)
+        assert (view.awaiting(3.0), view.contested(3.0), view.sounded(0, 3.0)) == ((), [], None)
+
+
+def test_the_age_of_a_route_and_the_revision_follow_the_sources_decisions(line):
+    views = line.view("S"), line.view("a")
+    assert [view.revision - view._neighbourhood.revision for view in views] == [
+        line["S"]._parts.source.revision,
+        0,
+    ]
+    line["S"].connection_lost("a")
+    line.run()
+    assert line.view("S").pinned(3.0)[1:] == (2.5, 0.5)
+
+
+def test_a_node_is_busy_until_its_radio_confirms_and_through_a_grace(line):
+    line["a"].briefed(1, (4.0,))
+    line["a"].poll(line.now)
+    assert line.view("a").busy
+    line["D"].briefed(2, (1.0,))
+    line.run(0.6)
+    assert (line.view("S").standing, line.view("S").busy) == (Standing.IN_GRACE, True)
+
+
+def test_a_radios_confirmation_calls_for_a_poll_only_if_the_source_awaits_it(line):
+    assert line.did["a", "awaited"] is False
+    line["D"].measured({"a": (9.0,)}, ["m"])  # so its share falls
+    line.run(0.01)
+    assert line.did["a", "awaited"] is True
+
+
+def test_a_newer_model_reaches_every_node_and_silences_those_that_lack_it(line):
+    line["D"].briefed(2, (1.0,))
+    line.run(1.6)
+    relay = line.view("a")
+    assert (relay.model, relay.newest_model, relay.standing) == (1, 2, Standing.STALE)
+    assert (line.did["a", "order"].powers, relay.advert) == ((0,), None)
+
+
+def test_a_model_is_announced_to_a_neighbour_that_has_no_other_traffic():
+    line = Line(blocked=("Sa", "SD"))
+    line["a"].briefed(2, (1.0,))
+    line["D"].connection_lost("x")
+    line.run(0.51)
+    assert (line.view("D").newest_model, line.view("D").standing) == (2, Standing.STALE)
+
+
+def test_a_hop_wakes_when_its_duty_ends(line):
+    line.blocked = "Sa", "SD"
+    line.run(LEASE)
+    assert line.did["a", "order"].duty is None
+    assert line.view("S").awaiting(line.now)
+
+
+@pytest.mark.parametrize("name", "SaD")
+def test_a_restarted_node_is_taken_up_again(line, name):
+    line.start(name)
+    line.run(2.5)
+    assert (line.view("S").duty.share, line.view("a").duty.share) == (HALF, HALF)
+
+
+def test_a_restarted_source_is_answered_from_its_first_probe(line):
+    line.start("S")
+    line.run(0.01)
+    assert line.view("S").route == tuple("SaD")
+    assert line.did["a", Answer].echo == line.did["S", Probe].serial
+
+
+def test_a_peer_on_other_terms_is_named_and_not_awaited_and_its_lease_is_waited_out(line):
+    line.start("a", longer := TERMS._replace(lease=9.0))
+    line.run(3.0)
+    source = line.view("S")
+    assert (source.mismatched(line.now), source.awaiting(line.now)) == ({"a": longer}, ())
+    assert (source.neighbours, line.did["S", "memory"].lease) == ((), 9)
+
+
+def test_ends_that_cannot_reach_each_other_talk_in_parcels():
+    line = Line(blocked=("SD", "DS"), seconds=4.0)
+    assert line.view("a").duty.share == HALF
+    assert line["S"]._parts.peers["D"].relayed.alive
+    assert not (
+        line["S"]._parts.peers["D"].direct.alive or line["S"]._parts.peers["S"].relayed.alive
+    )
+
+
+def test_a_receiver_that_the_source_has_lost_is_checked_at_once(line):
+    line.blocked = ("aD",)
+    line.tell("S", "a", Probe(999, ("D",), None, lost=("D",)))
+    assert "D" in {packet.receiver for packet in line["a"].poll(line.now).packets}
+
+
+def test_only_the_source_of_a_network_for_messages_takes_one(line):
+    assert not line["S"].dispatch(CUE.dispatch, line.now)
+    assert not Line(MESSAGES, seconds=0)["a"].dispatch(CUE.dispatch, 0.0)
+    line["a"].burst_heard(CUE, decoded=True), line["a"].burst_sent(CUE)
+    line["a"].turn_granted(None, 0.0), line["a"].pilots_sent(sent=True)
+    assert line["a"].poll(line.now)[1:4] == (None, None, None)
+
+
+@pytest.mark.parametrize(("radio", "bursts"), [({}, 1), ({"refused": True}, 2)])
+def test_only_a_burst_that_its_radio_refuses_is_cued_again_at_once(radio, bursts):
+    line = Line(MESSAGES)
+    line["S"].dispatch(Dispatch(77, 32), line.now)
+    line.run(1.0)
+    line["S"].burst_sent(line.view("S").delivery.cue, **radio)
+    line.run(1.0)
+    assert line.view("S").delivery.bursts == bursts
+
+
+def test_a_message_is_carried_by_errands_and_orders_that_name_its_bursts():
+    line = Line(MESSAGES)
+    assert line["S"].dispatch(Dispatch(77, 32), line.now)
+    assert not line["S"].dispatch(Dispatch(78, 32), line.now)
+    line.run(1.0)
+    for transmitter, receiver in "Sa", "aD":
+        cue = line.view("S").delivery.cue
+        assert line.did[transmitter, "errand"] == (Action.TRANSMIT, cue)
+        assert line.did[transmitter, "order"].burst == cue.number
+        line[receiver].burst_heard(cue, decoded=True)
+        line.run(1.0)
+    assert line.view("S").delivery.phase is Phase.DELIVERED
+    assert (
+        line.view("S").balance.tally
+        == line.view("D").balance.tally
+        == line.did["D", "memory"].tally
+    )
+    assert line.view("a").balance is None
+
+
+def test_held_powers_involve_no_bursts_and_no_pilots(line):
+    assert (line.did["a", "order"].burst, line.did["a", Answer].post) == (0, None)
+    assert (line["a"].poll(line.now).pilots, line.view("a").pilots_must_stop) == (None, False)
+
+
+def test_a_peer_in_doubt_is_awaited_and_is_no_neighbour(line):
+    line["S"].connection_lost("D"), line["a"].connection_lost("D")
+    assert ("D" in line.view("S").awaiting(line.now), line.view("a").neighbours) == (True, ("S",))
+
+
+def test_each_model_is_announced_once():
+    node, announced = Node("a", RULES, TERMS, (), Memory(), Random(1), 0.0), []
+    node._parts.neighbourhood.announce = lambda version, _: announced.append(version)
+    for version in 0, 1, 1, 2:
+        node.briefed(version, (1.0,))
+        node.poll(0.0)
+    assert announced == [1, 2]
+
+
+def test_an_empty_account_is_known_to_the_source_at_once_and_to_its_hops_when_told():
+    line = Line(SOUNDING)
+    line["S"].account_opened(Tally(1, 100.0))
+    line.blocked = ("Sa",)
+    line["S"]._parts.source.judge(line.view("S").advert, line.now)
+    assert (line.view("S").spent, line.view("a").spent) == (True, False)
+    line.blocked = ()
+    line.run(0.1)
+    assert (line.view("a").spent, line.view("a").duty) == (True, None)
+
+
+def test_pilots_follow_a_notice_that_is_repeated_until_it_is_heeded():
+    line = Line(SOUNDING, seconds=0.1)
+    line.blocked = ("aD",)
+    line["a"].turn_granted(Turn(1, 25.0, 100, line.now, 20.0, ()), line.now)
+    line.run(0.01)
+    line.blocked = ()
+    assert ("a", "pilots") not in line.did
+    line.run(0.24)
+    assert not line.view("a").pilots_must_stop
+    line["a"].briefed(2, (9.0,))
+    assert line.view("a").pilots_must_stop
+    line["a"].pilots_sent(sent=True)
+    assert not line.view("a").pilots_must_stop
+    assert line.view("a").sounded(0, 1.0).sent[:3] == line.did["a", "pilots"].notice[:3]
+    assert line.tell("a", "S", Notice(1, (1.0,), (), b"")) == Drop.MALFORMED
+    assert line.tell("a", "S", Heed(1)) is None
+
+
+def test_the_source_reports_the_lease_that_its_radios_need(line):
+    line.tell("a", "S", answer(999, 999, order_time=1.0))
+    assert line.view("S").lease_needed == 5

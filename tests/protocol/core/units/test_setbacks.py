@@ -1,0 +1,214 @@
+"""Misses, refusals and restarts cost what they must, and no delivery waits for ever."""
+
+import math
+
+import pytest
+
+from protocol.core.delivery.message_budget import Allowance
+from protocol.core.delivery.scheduler import MAX_REPEATS, MAX_SETBACKS
+from protocol.errors import NoRouteError
+from protocol.link.charges import BurstSize, charge, energy
+from protocol.link.coding import first_energy, repeat_energy
+from protocol.link.figures import Link
+from protocol.messages.account import Tally
+from protocol.messages.delivery import Phase, Stage
+from tests.protocol.core.units.dispatching import LINK, MAIN, PATIENCE, Bench, about
+from tests.protocol.core.units.kit import MESSAGES
+
+
+@pytest.fixture
+def bench():
+    return Bench()
+
+
+def test_a_receiver_that_stops_listening_too_soon_costs_nothing(bench):
+    bench.step()
+    bench.say("a", Stage.HEARD)
+    bench.step()
+    assert (bench.phase, bench.send().charge) == (Phase.ROUTING, about(MAIN / 2))
+
+
+@pytest.mark.parametrize("name", "Sa")
+def test_a_restart_wastes_the_burst_and_half_the_reserve_makes_up_for_it(bench, name):
+    bench.send()
+    bench.say(name, incarnation=1)
+    bench.step()
+    assert (bench.phase, bench.charged) == (Phase.ROUTING, about(MAIN / 2))
+    assert bench.send().charge == about((MAIN / 2 + 0.48) / 2)
+
+
+def test_a_refused_burst_is_refunded(bench):
+    bench.send()
+    bench.say("S", Stage.REFUSED)
+    bench.step()
+    assert (bench.phase, bench.charged, bench.airtime) == (Phase.ROUTING, 0, 0)
+    assert (bench.purse.credit, bench.dispatcher._symbols) == (8, 0)
+
+
+def test_a_refund_does_not_add_to_a_later_epsilon(bench):
+    bench.send()
+    bench.purse.opened(Tally(2, 0.0))
+    bench.say("S", Stage.REFUSED)
+    bench.step()
+    assert bench.purse.left == 8
+    bench.fund(Tally(2, 8.0))
+    assert bench.send().charge == about(8 - bench.purse.left)
+
+
+def test_a_burst_whose_transmitter_gets_no_grant_is_abandoned(bench):
+    bench.send()
+    bench.step(50.0)
+    bench.say("S", Stage.SENDING, agrees=False)
+    bench.assert_gives_up_after(PATIENCE, Phase.ROUTING)
+
+
+def test_a_burst_that_has_been_sent_needs_no_grant_while_it_is_decoded(bench):
+    bench.send()
+    bench.say("S", Stage.SENT, agrees=False)
+    assert (bench.step(50.0), bench.phase) == (math.inf, Phase.SENDING)
+
+
+def test_a_miss_is_repeated_from_the_reserve_and_then_given_up():
+    bench, cues = Bench(part=0.5), []
+    while not bench.dispatcher.finished:
+        cues.append(bench.send())
+        bench.end_burst()
+    assert [cue.attempt for cue in cues] == list(range(1 + MAX_REPEATS))
+    assert [cue.charge for cue in cues[1:3]] == about([0.16, 0.32 / 3])
+    assert (bench.phase, bench.reason) == (Phase.LOST, "'a' could not decode it from 8 bursts")
+    assert bench.airtime_ahead == cues[0].symbols[0]
+
+
+def test_a_repeat_is_only_for_the_incarnation_that_heard_the_first_burst(bench):
+    bench.send()
+    bench.end_burst()
+    bench.say("a", incarnation=1)
+    bench.step()
+    assert (bench.phase, bench.send().charge) == (Phase.ROUTING, about((MAIN / 2 + 0.48) / 2))
+
+
+def test_a_burst_is_not_repeated_on_a_link_that_the_route_has_left(bench):
+    bench.send()
+    bench.pin("SbD")
+    bench.end_burst()
+    assert (bench.phase, bench.send().receiver) == (Phase.ROUTING, "b")
+
+
+@pytest.mark.parametrize(("scale", "charges"), [(0.5, 1), (1.5, 2.25), (3.0, 9)])
+def test_an_experiment_is_not_repeated_and_is_charged_what_it_spent(scale, charges):
+    bench = Bench(part=0.1, scale=scale, credit=1.0)
+    cue = bench.send()
+    bench.end_burst()
+    assert bench.reason == "'a' could not decode it from 1 burst"
+    assert bench.purse.left == about(8 - charges * cue.charge)
+    assert bench.purse.draw.up_to == about(charges * cue.charge if scale == 3 else 0)
+
+
+def test_a_holder_that_has_lost_the_message_or_its_route_is_given_up_for_the_one_before(bench):
+    bench.hop("abD")
+    bench.step(1.0)
+    bench.hop()
+    bench.say("b", holds=0, agrees=False)
+    bench.assert_gives_up_after(PATIENCE, Phase.ROUTING)
+    assert bench.trail == ("S", "a")
+    bench.say("a", holds=0)
+    assert (bench.step(), bench.trail) == (bench.now, ("S",))
+    bench.assert_gives_up_after(PATIENCE, Phase.LOST)
+
+
+def test_a_detour_through_an_earlier_holder_shortens_the_trail(bench):
+    bench.hop("abD")
+    bench.hop("baD")
+    bench.step()
+    bench.step()
+    assert bench.trail == ("S", "a")
+
+
+def test_a_route_that_keeps_failing_ends_the_delivery(bench):
+    for _ in range(MAX_SETBACKS + 1):
+        assert not bench.dispatcher.finished
+        bench.step()
+        bench.say("a", Stage.HEARD)
+        bench.step()
+    assert (bench.phase, bench.reason) == (Phase.LOST, "its route failed 21 times")
+
+
+def refuse(bench):
+    bench.say(bench.send().transmitter, Stage.REFUSED)
+    bench.step()
+
+
+def test_a_message_whose_every_burst_is_refused_was_never_sent_and_names_the_radio(bench):
+    while not bench.dispatcher.finished:
+        refuse(bench)
+    assert bench.phase is Phase.NO_ROUTE
+    assert bench.reason == "the radio of 'S' refused 21 bursts, and its agent may say why"
+
+
+def test_a_lost_message_names_each_radio_that_refused_before_any_other_cause(bench):
+    refuse(bench)
+    bench.hop("aD")
+    bench.step()
+    bench.say("D", Stage.HEARD)
+    bench.step()
+    while not bench.dispatcher.finished:
+        refuse(bench)
+    assert bench.phase is Phase.LOST
+    assert bench.reason.split("; ") == [
+        "the radio of 'S' refused 1 burst, and its agent may say why",
+        "the radio of 'a' refused 19 bursts, and its agent may say why",
+        "its route failed 1 time",
+    ]
+
+
+def test_a_refusal_is_not_held_against_a_message_that_arrives(bench):
+    refuse(bench)
+    bench.hop("aD")
+    bench.hop()
+    assert (bench.phase, bench.reason) == (Phase.DELIVERED, "")
+
+
+def test_a_repeat_brings_a_fifth_of_the_energy_for_a_fifth_of_the_charge():
+    allowance = Allowance(8.0, 32, MESSAGES)
+    (first,), repeat = allowance.first_bursts([LINK], [0.1]), allowance.repeat(LINK, 0.5)
+    assert (energy(first, LINK), energy(repeat, LINK)) == about(
+        (first_energy(32), repeat_energy(32))
+    )
+    assert charge(*repeat, LINK.exposure) == about(0.1)
+    allowance.start_again()
+    assert charge(*allowance.repeat(LINK, 9.0), LINK.exposure) == about(0.16)
+
+
+def test_a_repeat_is_sized_for_its_own_link(bench):
+    bench.pinning.reconsider(lambda one, _: LINK if one == "S" else Link((1.0,), (1.0,)), 0.0)
+    bench.send()
+    bench.end_burst()
+    assert energy(BurstSize(bench.cue.powers, bench.cue.symbols), LINK) == about(repeat_energy(32))
+
+
+def test_every_link_needs_a_share():
+    with pytest.raises(ValueError, match="zip"):
+        Allowance(8.0, 32, MESSAGES).first_bursts([LINK, LINK], [1.0])
+
+
+@pytest.mark.parametrize(("left", "factor"), [(9.0, 1), (7.5, 15 / 16), (2.0, 0.25)])
+def test_an_allowance_shrinks_with_the_account_and_never_grows(left, factor):
+    allowance = Allowance(8.0, 32, MESSAGES)
+    allowance.limit(left)
+    bursts = *allowance.first_bursts([LINK], [1.0]), allowance.repeat(LINK, 9.0)
+    charges = [charge(*burst, LINK.exposure) for burst in bursts]
+    assert charges == about([factor * 8 * 0.88, factor * 8 * 0.12 / 3])
+
+
+@pytest.mark.parametrize("left", [1.0, 4e-6])
+def test_a_message_goes_on_with_what_a_twin_has_left_of_epsilon(bench, left):
+    bench.hop("aD")
+    bench.purse.spend(bench.purse.left - left)
+    assert bench.send().charge <= left
+
+
+def test_an_allowance_of_nothing_is_refused_a_burst_when_nothing_is_left():
+    allowance = Allowance(0.0, 32, MESSAGES)
+    allowance.limit(0.0)
+    with pytest.raises(NoRouteError, match="too small"):
+        allowance.first_bursts([LINK], [1.0])

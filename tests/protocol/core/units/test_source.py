@@ -1,0 +1,201 @@
+"""The source, against members and a destination that do as they are told."""
+
+import math
+from random import Random
+
+import pytest
+
+from protocol.messages.delivery import Dispatch, Phase, Post, Stage
+from protocol.messages.leasing import Duty
+from protocol.messages.routing import Epoch
+from tests.protocol.core.units.kit import MESSAGES, METERED, RULES, answer
+from tests.protocol.core.units.leading import HALF, Bench, advert
+
+
+@pytest.fixture
+def bench():
+    bench = Bench()
+    bench.settle()
+    return bench
+
+
+def test_without_a_route_the_source_asks_nothing_but_for_an_epoch():
+    bench = Bench(path="")
+    source = bench.source
+    assert (bench.poll(), bench.sent, source.revision, source.awaiting()) == (math.inf, [], 0, [])
+    assert (source.lease_needed(), source.delivery, source.spent) == (0, None, False)
+    bench.wanted = Epoch(1, 1.0)
+    bench.poll()
+    assert [(name, claim[:3]) for name, claim, _ in bench.sent] == [("D", (1, 10, bench.wanted))]
+
+
+def test_a_proposal_is_awaited_until_its_hops_and_the_destination_have_answered():
+    bench = Bench()
+    bench.poll()
+    assert (bench.source.awaiting(), bench.source.revision) == (["S", "a", "D"], 1)
+    bench.silent = {"D"}
+    bench.run(1.0)
+    assert (bench.source.awaiting(), bench.source.pinning.route) == (["D"], ())
+    assert bench.asked["D", "Claim"][1] == tuple("SaD")
+
+
+def test_a_pinned_route_is_granted_and_then_only_renewed(bench):
+    assert bench.held == {"S": ("a", HALF), "a": ("D", HALF)}
+    revision = bench.source.revision
+    assert (bench.source.awaiting(), bench.poll(), bench.sent) == ([], 10.5, [])
+    assert (bench.settle(0.5), bench.probe("a").grant.duty) == (11, ("D", HALF))
+    assert (bench.source.revision, bench.broke) == (revision, False)
+    assert revision > 1
+
+
+def test_a_pinned_route_is_kept_up_through_a_retraction(bench):
+    bench.advert = None
+    bench.run(3.0)
+    assert (bench.source.pinning.route, bench.probe("a").grant.duration > 1) == (tuple("SaD"), True)
+
+
+def test_any_change_in_the_advert_has_every_hop_asked_again_a_little_later(bench):
+    bench.advert, bench.gains = bench.advert._replace(cost=0.5), {"aD": 2.0}
+    assert (bench.settle(), bench.held["a"].share) == (bench.now + 0.1, HALF)
+    bench.settle(0.1)
+    assert bench.held["a"].share == pytest.approx(0.2)
+
+
+def test_a_hop_that_has_left_the_route_is_released_and_then_forgotten(bench):
+    bench.advert, bench.gains = advert("SbD"), {"bD": 2.0}
+    bench.settle()
+    assert (bench.held["a"], bench.held["b"].receiver) == (None, "D")
+    del bench.asked["a", "Probe"]
+    bench.source.answered("a", answer(999), bench.now, relayed=False)
+    bench.source.met("a")
+    bench.source.liveness_changed("a")
+    revision = bench.source.revision
+    bench.run(1.0)
+    assert (("a", "Probe") in bench.asked, bench.source.revision) == (False, revision)
+
+
+@pytest.mark.parametrize(("name", "told"), [("a", "S"), ("D", "a")])
+def test_a_lost_node_breaks_the_route_and_is_named_to_the_hop_before_it(bench, name, told):
+    bench.silent = {name}
+    while bench.peers[name].reachable:
+        bench.now = bench.settle()
+    assert (bench.broke, bench.source.pinning.route) == (True, ())
+    assert bench.probe(told).lost == (name,)
+
+
+def test_a_loss_that_a_question_reveals_is_judged_at_once(bench):
+    bench.silent = {"a"}
+    while (deadline := bench.poll()) > bench.now:
+        assert deadline < 20
+        bench.settle()
+        bench.now = deadline
+    assert (bench.peers["a"].reachable, bench.broke) == (False, False)
+
+
+def test_a_nodes_return_by_another_way_does_not_lose_its_links(bench):
+    bench.peers["a"].relayed.answered(bench.now)
+    assert (bench.poll(), bench.sent, bench.broke) == (10.5, [], False)
+
+
+def test_the_links_of_a_node_that_was_lost_are_asked_for_again(bench):
+    bench.peers["a"].doubt()
+    bench.peers["a"].direct.answered(bench.now)
+    bench.poll()
+    assert bench.source.pinning.route == ()
+
+
+@pytest.mark.parametrize("name", "aD")
+def test_another_incarnation_is_asked_at_once(bench, name):
+    bench.source.met(name)
+    bench.poll()
+    assert [sent[0] for sent in bench.sent] == [name]
+
+
+def test_a_node_out_of_direct_reach_is_asked_along_the_proposed_route():
+    bench = Bench(path="SabD")
+    bench.relayed = {"b", "D"}
+    bench.run(2.0)
+    assert (bench.asked["b", "Probe"][1], bench.held["b"].receiver) == (tuple("Sab"), "D")
+    bench.advert, bench.gains = advert("SxbD"), {"Sx": 0.1}
+    bench.run(2.0)
+    assert (bench.asked["D", "Claim"][1], bench.asked["b", "Probe"][1]) == (
+        tuple("SxbD"),
+        tuple("Sxb"),
+    )
+
+
+def test_the_lease_that_is_needed_follows_the_slowest_answer_and_radio():
+    bench = Bench()
+    bench.delay = 0.125
+    bench.run(3.0)
+    assert bench.source.lease_needed() == 5 * (0.125 + 0.25)
+
+
+def test_held_powers_are_charged_until_the_account_is_empty():
+    bench = Bench(METERED, drawn=METERED.epsilon - 8)
+    bench.run(1.5)
+    assert (bench.held["a"], bench.source.spent) == (("D", HALF), False)
+    bench.run(1.5)
+    assert (bench.source.spent, bench.probe("a").spent) == (True, True)
+    assert not bench.source.dispatch(Dispatch(77, 32), Random(1), bench.now)
+
+
+@pytest.mark.parametrize(("rules", "spent"), [(MESSAGES, True), (RULES, False)])
+def test_an_empty_account_matters_only_where_the_rules_keep_one(rules, spent):
+    bench = Bench(rules, drawn=8.0)
+    bench.settle()
+    assert bench.source.spent == spent
+
+
+@pytest.fixture
+def sending():
+    bench = Bench(MESSAGES.replace(duration=2.0), path="SabD")
+    bench.run(1.0)
+    assert (bench.held, bench.purse.book.tally.drawn) == ({}, 0)
+    bench.posts["S"] = Post(0, Stage.IDLE, 0, 77, None)
+    assert bench.source.dispatch(Dispatch(77, 32), Random(1), bench.now)
+    bench.settle()
+    return bench
+
+
+def test_only_the_holder_is_granted_anything_and_that_is_the_whole_budget(sending):
+    delivery = sending.source.delivery
+    assert (delivery.phase, sending.held) == (Phase.SENDING, {"S": Duty("a", 1.0)})
+    assert [sending.probe(name).cue for name in "Sab"] == [delivery.cue, delivery.cue, None]
+    assert not sending.source.dispatch(Dispatch(78, 32), Random(1), sending.now)
+
+
+def test_a_step_of_the_delivery_is_acted_on_at_once(sending):
+    sending.posts["a"] = Post(0, Stage.IDLE, 0, 77, None)
+    sending.source.met("a")
+    sending.poll()
+    sending._answer("a", sending.sent[0][1], relayed=False)
+    assert (sending.poll(), sending.source.delivery.trail) == (sending.now, ("S", "a"))
+
+
+def test_the_route_goes_on_from_the_holder_by_its_own_advert(sending):
+    sending.posts["a"] = Post(0, Stage.IDLE, 0, 77, advert("axyD"))
+    sending.gains, sending.relayed = {"ab": 0.0}, {"x", "D"}
+    sending.run(9.0)
+    assert sending.held == {"S": None, "a": Duty("x", 1.0)}
+    assert sending.asked["x", "Probe"][1] == tuple("Sax")
+
+
+def test_the_destination_is_probed_as_a_receiver_and_a_delivery_frees_the_source(sending):
+    sending.relayed = {"D"}
+    for name, path in ("a", "abD"), ("b", "bD"):
+        sending.posts[name] = Post(0, Stage.IDLE, 0, 77, advert(path))
+    sending.run(9.0)
+    assert sending.asked["D", "Probe"][1] == tuple("SabD")
+    sending.posts["D"] = Post(0, Stage.IDLE, 0, 77, None)
+    sending.run(1.0)
+    assert sending.source.delivery.phase is Phase.DELIVERED
+    assert sending.source.dispatch(Dispatch(78, 32), Random(1), sending.now)
+
+
+def test_a_holder_without_a_route_is_still_heard_and_the_mandate_kept_up(sending):
+    sending.posts["a"], sending.gains = Post(0, Stage.IDLE, 0, 77, None), {"ab": 0.0}
+    sending.run(3.0)
+    assert (sending.source.delivery.trail, sending.source.pinning.route) == (("S", "a"), ())
+    assert sending.asked["D", "Claim"][0].issued >= sending.now - 0.5
+    assert sending.probe("a").serial > sending.probe("S").serial
