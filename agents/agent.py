@@ -7,7 +7,7 @@ from typing import Any
 from agents.config import AgentConfig
 from agents.delivery.bursts import Bursts
 from agents.delivery.inbox import Inbox
-from agents.delivery.options import Postage
+from agents.delivery.options import SendOptions
 from agents.delivery.outbox import Outbox
 from agents.measuring.pilots import CovertPilots
 from agents.measuring.surveyor import Surveyor
@@ -18,17 +18,17 @@ from agents.reporting.terms import terms_of
 from agents.reporting.trace import Trace
 from agents.reporting.warnings import core_warnings, wire_warnings
 from agents.runtime.alarm import Alarm
-from agents.runtime.environment import REAL, Means
+from agents.runtime.environment import REAL, Environment
 from agents.runtime.latest import Latest
 from agents.storage.briefing import BriefingStore
-from agents.storage.state import MemoryStore
-from protocol.core.leasing.orders import Order
-from protocol.core.node import Node
-from protocol.core.persistence import Memory
+from agents.storage.state import StateStore
+from protocol.core.leasing.orders import PowerOrder
+from protocol.core.node import NodeCore
+from protocol.core.persistence import PersistentState
 from protocol.link.figures import Powers
 from protocol.messages.coordinator import Poll
 from protocol.messages.packet import Drop, Packet
-from protocol.messages.sounding import Notice
+from protocol.messages.sounding import PilotAnnouncement
 from protocol.transport.base import Transport
 from protocol.transport.endpoint import Endpoint
 from protocol.transport.settings import Directory
@@ -49,43 +49,43 @@ class Agent:
         transport: Transport,
         radios: Radios,
         trace: Trace,
-        means: Means = REAL,
+        environment: Environment = REAL,
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._config = config
         self._radios = radios
         self._transport = transport
-        self._disk = MemoryStore(config.state_dir, config.former_lease, means.keep)
-        self._node = node = Node(
+        self._disk = StateStore(config.state_dir, config.former_lease, environment.keep)
+        self._node = node = NodeCore(
             config.id,
             config.rules,
             terms_of(config.rules, config.lease),
             config.first_contacts,
             self._disk.load(),
-            means.random,
+            environment.random,
             self._now(),
         )
         self.view = self._node.view
-        sealer = means.sealer(keys, directory.public_keys)
+        sealer = environment.sealer(keys, directory.public_keys)
         self._endpoint = Endpoint(sealer, transport, self._receive, self._peer_lost)
-        self._store = BriefingStore(keys, config.rules, config.state_dir, means.keep)
-        self._journal = Journal(self.view, trace, means.log)
+        self._store = BriefingStore(keys, config.rules, config.state_dir, environment.keep)
+        self._journal = Journal(self.view, trace, environment.log)
 
         self._wake = Alarm(self._loop)
         self._survey_due = Alarm(self._loop)
-        self._orders: Latest[Order] = Latest()
-        self._memories: Latest[Memory] = Latest()
+        self._orders: Latest[PowerOrder] = Latest()
+        self._memories: Latest[PersistentState] = Latest()
         self._poll: Poll | None = None
 
         wake, folder, radio = self._wake.ring, config.state_dir, radios.transceiver
         self._pilots = CovertPilots(
-            node, radios.sounder, folder, wake, self._survey_due.ring, means.keep
+            node, radios.sounder, folder, wake, self._survey_due.ring, environment.keep
         )
         self._surveyor = Surveyor(config.rules, radios, self._pilots)
-        inbox = Inbox(folder, means.keep)
+        inbox = Inbox(folder, environment.keep)
         self._bursts = Bursts(node, radio, sealer.key_with, inbox, self._journal, wake)
         emulated = radio is not None and radio.emulated
-        self._outbox = Outbox(node, self._bursts, means.random, wake, emulated=emulated)
+        self._outbox = Outbox(node, self._bursts, environment.random, wake, emulated=emulated)
 
     async def run(self) -> None:
         """Run until cancelled. The radios are silent at the start, and however it ends."""
@@ -112,9 +112,9 @@ class Agent:
         self._surveyor.sound()
         self._survey_due.ring()
 
-    def send(self, message: bytes, postage: Postage) -> int:
+    def send(self, message: bytes, options: SendOptions) -> int:
         """Start to deliver a message, and return its number, which `view.delivery` then has."""
-        return self._outbox.send(message, postage, self._now())
+        return self._outbox.send(message, options, self._now())
 
     def warnings(self) -> list[str]:
         """What keeps this node from doing its whole job."""
@@ -154,13 +154,13 @@ class Agent:
     async def _think(self) -> None:
         while True:
             now = self._now()
-            packets, order, memory, errand, deadline, pilots = self._node.poll(now)
+            packets, order, memory, command, deadline, pilots = self._node.poll(now)
             if order:
                 self._orders.put(order)
             if memory:
                 self._memories.put(memory)
-            if errand:
-                self._bursts.take(errand)
+            if command:
+                self._bursts.take(command)
             self._pilots.follow(pilots)
             self._endpoint.send(packets)
             self._outbox.follow()
@@ -207,7 +207,7 @@ class Agent:
         self._wake.ring()
         drop = self._node.receive(packet, self._now())
         message = packet.message
-        if drop is None and type(message) is Notice:
+        if drop is None and type(message) is PilotAnnouncement:
             self._pilots.listen(packet.sender, message)
         elif drop is None and type(message) is Poll:
             return self._polled(message)
@@ -227,8 +227,8 @@ class Agent:
             self._apply_briefing()
         if poll.turn:
             self._node.turn_granted(poll.turn, self._now())
-        if poll.roundup:
-            self._pilots.round_up(poll.roundup)
+        if poll.end_of_sounding:
+            self._pilots.round_up(poll.end_of_sounding)
         return None
 
     def _peer_lost(self, peer: str) -> None:

@@ -15,7 +15,7 @@ from protocol.link.rules import DEFAULT_LEASE, Lease, Name, Rules
 from protocol.messages.fields import MAX_PEERS
 from protocol.transport.address import Address
 from protocol.transport.broker import Broker
-from protocol.transport.settings import AddressText, BrokerSettings, Peer
+from protocol.transport.settings import AddressText, BrokerSettings, PeerSettings
 from protocol.wire.keys import HexKey, Keys, keyless_keys
 
 _RADIOS_OR_CHANNELS = "give either radios, or channels for emulated ones"
@@ -42,7 +42,7 @@ class AgentConfig(Table):
     #: ZeroMQ's address, or else a broker for MQTT.
     listen: AddressText | None = None
     broker: BrokerSettings | None = None
-    peers: tuple[Peer, ...] = Field((), max_length=MAX_PEERS)
+    peers: tuple[PeerSettings, ...] = Field((), max_length=MAX_PEERS)
     #: Whom to contact at start, beside those that the node hears. All peers by default.
     greet: tuple[Name, ...] | None = None
 
@@ -62,7 +62,7 @@ class AgentConfig(Table):
             raise ValueError("air: it is for emulated radios, and goes with channels")
         if self.radios and self.state_dir is None:
             raise ValueError("state_dir: real radios need one")
-        if self.rules.objective == "airtime" and self.state_dir is None:
+        if self.rules.for_messages and self.state_dir is None:
             raise ValueError("state_dir: a network that carries messages needs one")
         for mode in self.radios.keys() - set(self.rules.mode_names):
             hint = suggestion(mode, self.rules.mode_names)
@@ -79,7 +79,7 @@ class AgentConfig(Table):
 
     @property
     def takes_messages(self) -> bool:
-        return self.rules.objective == "airtime" and self.id == self.rules.source
+        return self.rules.for_messages and self.id == self.rules.source
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.findings import Finding, report
-from coordinator.adversary.detection.budget_map import BudgetMap, Frame
+from coordinator.adversary.detection.budget_map import BudgetMap, MapFrame
 from coordinator.adversary.detection.sources import powers_of
 from coordinator.adversary.detection.transmission import Transmission
 from coordinator.planning.solver import optimal_plan
@@ -31,7 +31,7 @@ def grid() -> Iterator[Finding]:
     for transmission in (plan, everyone):
         start = time.perf_counter()
         budget = BudgetMap(transmission)
-        budget.spent(*budget.widen(Frame.around(landmarks(plan.scenario))).axes(200))
+        budget.spent(*budget.widen(MapFrame.around(landmarks(plan.scenario))).axes(200))
         took = time.perf_counter() - start
         yield f"The map with {len(transmission.powers)} of 35 nodes sending: {took:.3f} s", took < 1
 

@@ -17,17 +17,17 @@ from agents.air.addresses import AddressBook, AirPort
 from agents.air.channel import draw_burst
 from agents.air.transceiver import EmulatedTransceiver
 from agents.modem.burst import Burst
-from agents.modem.receiver import Receiver
+from agents.modem.receiver import Demodulator
 from agents.reporting.trace import Trace
 from benchmarks.findings import Finding, report
-from coordinator.adversary.eavesdropping.eavesdropper import Overhearing
+from coordinator.adversary.eavesdropping.eavesdropper import Eavesdropper
 from coordinator.adversary.eavesdropping.estimate import emulation_seconds
 from coordinator.adversary.eavesdropping.taps import tapping
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.generate import generate_scenario
 from protocol.link.coding import first_energy, repeat_energy
 from protocol.transport.address import Address, listen_on
-from protocol.transport.settings import Peer
+from protocol.transport.settings import PeerSettings
 from protocol.wire.keys import Authority, keyless_keys
 
 MESSAGE = b"meet at the bridge at dawn"
@@ -80,15 +80,15 @@ async def send(burst: Burst, pipe: Connection, folder: Path) -> float:
     listener, scenario = listen_on(Address("127.0.0.1", 0)), generate_scenario(2)
     book = AddressBook(nodes={"S": str(Address(*listener.getsockname())), "D": pipe.recv()})
     (folder / "air.json").write_text(book.model_dump_json())
-    ear = Overhearing(scenario, resolve(scenario))
+    eavesdropper = Eavesdropper(scenario, resolve(scenario))
     async with (
         radio_of("S", listener, folder / "air.json").open() as radio,
-        tapping(ear, book, Authority.keyless().keys, [Peer(id="S")]),
+        tapping(eavesdropper, book, Authority.keyless().keys, [PeerSettings(id="S")]),
     ):
         start = time.monotonic()
         await radio.transmit(burst, MESSAGE, model=1)
         seconds = time.monotonic() - start
-    assert ear.conclude().heard_symbols == sum(burst.symbols.values())
+    assert eavesdropper.conclude().heard_symbols == sum(burst.symbols.values())
     return seconds
 
 
@@ -128,7 +128,7 @@ def losses() -> Iterator[Finding]:
         lost, start = [0, 0], time.process_time()
         for _ in range(trials):
             key, message = random.bytes(32), random.bytes(length)
-            receiver = Receiver(key, length)
+            receiver = Demodulator(key, length)
             for attempt, energy in enumerate((first_energy(length), repeat_energy(length))):
                 burst = burst_of(key, length, energy, 10**7, attempt)
                 if decoded := receiver.decode(draw_burst(burst, message, GAINS, random)):

@@ -19,7 +19,7 @@ import psutil
 from benchmarks.findings import Finding, report
 from coordinator.planning.solver import optimal_plan
 from coordinator.planning.study.batched import capacities
-from coordinator.planning.study.networks import BUDGET, Networks, Setup, draw_networks
+from coordinator.planning.study.networks import BUDGET, NetworkBatch, Setup, draw_networks
 from coordinator.planning.study.sampling import BATCH
 from coordinator.scenario.channels import Array, resolve
 from coordinator.scenario.generate import generate_scenario
@@ -28,7 +28,7 @@ REFERENCE = Path(__file__).parent.parent / "tests" / "cases" / "study-medians.cs
 POINT = ("nodes", "alpha", "adversaries")
 
 
-def with_networkx(networks: Networks) -> Array:
+def with_networkx(networks: NetworkBatch) -> Array:
     """The obvious loop: Γ by numpy, then a graph and a shortest path for each network."""
     found = []
     for gamma in (networks.gains**2 / networks.exposure[..., None]).sum(axis=0).tolist():
@@ -43,7 +43,7 @@ def with_networkx(networks: Networks) -> Array:
 def against_networkx() -> Iterator[Finding]:
     batches = [draw_networks(Setup(), BATCH, seed=0, batch=number) for number in range(8)]
 
-    def timed(solve: Callable[[Networks], Array]) -> tuple[float, Array]:
+    def timed(solve: Callable[[NetworkBatch], Array]) -> tuple[float, Array]:
         start = time.process_time()
         found = np.concatenate([solve(batch) for batch in batches])
         return 1e6 * (time.process_time() - start) / len(found), found

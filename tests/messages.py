@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from protocol.link.rules import MAX_LEASE
 from protocol.messages.account import Draw, Instalment, Tally
 from protocol.messages.coordinator import Poll
-from protocol.messages.delivery import Cue, Dispatch, Post, Stage
+from protocol.messages.delivery import BurstAssignment, BurstReport, BurstState, DeliveryRequest
 from protocol.messages.fields import MAX_COUNT, MAX_TRIAL, Terms
-from protocol.messages.leasing import Answer, Claim, Duty, Grant, Mandate, Probe, Ticket
+from protocol.messages.leasing import Answer, Duty, Grant, LeaderLease, LeaseRequest, Probe, Ticket
 from protocol.messages.packet import Greeting
 from protocol.messages.routing import Advert, Epoch, Report, Update
-from protocol.messages.sounding import Heed, Notice, Roundup, Turn
+from protocol.messages.sounding import EndOfSounding, PilotAck, PilotAnnouncement, Turn
 
 IDS = ["S", "a", "b", "D"]
 
@@ -49,28 +49,32 @@ tallies = st.builds(Tally, st.just(1) | counts, amounts)
 draws = maybe(st.builds(Draw, tallies, amounts))
 instalments = maybe(st.builds(Instalment, amounts, tallies))
 dispatches = st.builds(
-    Dispatch, counts, st.integers(1, 2**16), st.floats(0, 1), amounts, st.floats(1e-9, 1e9)
+    DeliveryRequest, counts, st.integers(1, 2**16), st.floats(0, 1), amounts, st.floats(1e-9, 1e9)
 )
 bursts = by_mode(amounts), by_mode(counts), amounts
-cues = maybe(st.builds(Cue, counts, dispatches, names, names, counts, *bursts, counts, counts))
-posts = maybe(st.builds(Post, counts, st.sampled_from(Stage), counts, counts, maybe(adverts)))
+assignments = maybe(
+    st.builds(BurstAssignment, counts, dispatches, names, names, counts, *bursts, counts, counts)
+)
+posts = maybe(
+    st.builds(BurstReport, counts, st.sampled_from(BurstState), counts, counts, maybe(adverts))
+)
 some = st.lists(names, max_size=3).map(tuple)
 turns = maybe(st.builds(Turn, counts, amounts, st.integers(1, 9), instants, durations, some))
-roundups = maybe(st.builds(Roundup, counts, some))
+roundups = maybe(st.builds(EndOfSounding, counts, some))
 terms = st.builds(Terms, st.binary(max_size=32), st.floats(0, MAX_LEASE))
 
 messages = st.one_of(
     st.builds(Greeting, counts, counts, st.booleans(), terms),
     st.builds(Update, counts, counts, st.booleans(), counts, maybe(reports), st.booleans()),
-    st.builds(Probe, counts, receivers, maybe(grants), receivers, cues, st.booleans()),
+    st.builds(Probe, counts, receivers, maybe(grants), receivers, assignments, st.booleans()),
     st.builds(
         Answer, counts, counts, tickets, duties, st.booleans(), durations, exposures, links, posts
     ),
-    st.builds(Claim, counts, instants, epochs, draws),
-    st.builds(Mandate, counts, instants, durations, durations, instalments),
+    st.builds(LeaseRequest, counts, instants, epochs, draws),
+    st.builds(LeaderLease, counts, instants, durations, durations, instalments),
     st.builds(
         Poll, counts, maybe(st.binary(max_size=80)), counts, counts, maybe(tallies), turns, roundups
     ),
-    st.builds(Notice, counts, by_mode(amounts), by_mode(counts), st.binary(max_size=40)),
-    st.builds(Heed, counts),
+    st.builds(PilotAnnouncement, counts, by_mode(amounts), by_mode(counts), st.binary(max_size=40)),
+    st.builds(PilotAck, counts),
 )

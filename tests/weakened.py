@@ -2,16 +2,16 @@
 
 from protocol.core.held_model import HeldModel
 from protocol.core.leasing import pinning
-from protocol.core.leasing.leader_lease import Claimant
+from protocol.core.leasing.leader_lease import LeaseClient
 from protocol.core.leasing.ledger import Ledger
 from protocol.core.routing.router import NextHop
 from protocol.core.sessions import Sessions
 
 
 def count_mandates_from_receipt(monkeypatch):
-    receive = Claimant.receive
+    receive = LeaseClient.receive
     monkeypatch.setattr(
-        Claimant, "receive", lambda self, one, now: receive(self, one._replace(issued=now), now)
+        LeaseClient, "receive", lambda self, one, now: receive(self, one._replace(issued=now), now)
     )
 
 

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from agents.air.channel import Channel, with_noise
+from agents.air.channel import NoisyChannel, with_noise
 from agents.modem.burst import Burst, Chunk
 from agents.modem.chips import Chips
 from agents.modem.despreader import Branch, Despreader, slot_counts
-from agents.modem.receiver import Receiver
+from agents.modem.receiver import Demodulator
 
 
 class Antenna:
@@ -17,15 +17,15 @@ class Antenna:
     def __init__(self, burst: Burst, earlier: "Antenna | None") -> None:
         self._burst = burst
         self._random = np.random.default_rng()
-        self._channels: dict[str, Channel] = {}
+        self._channels: dict[str, NoisyChannel] = {}
         self._despreaders = {mode: Despreader(burst, mode) for mode in burst.samples}
-        self._receiver: Receiver = (
-            earlier._receiver if earlier else Receiver(burst.key, burst.length)
+        self._receiver: Demodulator = (
+            earlier._receiver if earlier else Demodulator(burst.key, burst.length)
         )
 
     def tune(self, snrs: Mapping[str, float]) -> None:
         """Set the true a·P of each mode that is on the air."""
-        self._channels = {mode: Channel(snr, self._random) for mode, snr in snrs.items()}
+        self._channels = {mode: NoisyChannel(snr, self._random) for mode, snr in snrs.items()}
 
     def hear(self, chunk: Chunk, packed: bytes) -> None:
         wanted = min(chunk.samples, self._burst.samples.get(chunk.mode, 0) - chunk.start)

@@ -15,7 +15,7 @@ from agents.modem.despreader import Branch, Counts, slot_counts
 LOUDEST = 1e20
 
 
-class Channel:
+class NoisyChannel:
     """One mode, for one burst. `snr` is a·P, and the phase is drawn."""
 
     def __init__(self, snr: float, random: Generator) -> None:
@@ -56,7 +56,7 @@ def draw_burst(
     signs = 1 - 2.0 * BlockCode(burst.key, burst.length).encode(message)
     branches = []
     for mode, samples in burst.samples.items():
-        channel = Channel(gains.get(mode, 0.0) * burst.power[mode], random)
+        channel = NoisyChannel(gains.get(mode, 0.0) * burst.power[mode], random)
         counts = slot_counts(Chips(burst, mode).order(len(signs)), samples)
         signal = math.sqrt(2 * channel.snr) * np.exp(1j * channel.phase) * counts * signs
         branches.append(with_noise(Branch(signal, counts), counts, random))

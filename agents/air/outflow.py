@@ -3,16 +3,16 @@
 import asyncio
 from collections.abc import Callable, Iterator, Sequence
 
-from agents.air.stream import Connection, Heading
+from agents.air.stream import SampleStream, StreamHeader
 from agents.modem.burst import Chunk
 
 
 class Outflow:
     def __init__(
         self,
-        heading: Heading,
+        heading: StreamHeader,
         chunks: Iterator[tuple[Chunk, bytes]],
-        hearers: Sequence[Connection],
+        hearers: Sequence[SampleStream],
         progress: Callable[[float], None] | None,
     ) -> None:
         self._chunks, self._hearers, self._progress = chunks, hearers, progress

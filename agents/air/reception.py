@@ -5,19 +5,19 @@ import contextlib
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from agents.air.stream import STALL, Connection, Heading
+from agents.air.stream import STALL, SampleStream, StreamHeader
 from agents.modem.burst import Burst
 
 if TYPE_CHECKING:
     from agents.air.antenna import Antenna
 
-_Arrival = tuple[Connection, Heading, Mapping[str, float]]
+_Arrival = tuple[SampleStream, StreamHeader, Mapping[str, float]]
 
 
-class Reception:
+class EmulatedReception:
     """It listens until its burst is over, or until `decoded` loses patience, or until `close`."""
 
-    def __init__(self, burst: Burst, after: "Reception | None") -> None:
+    def __init__(self, burst: Burst, after: "EmulatedReception | None") -> None:
         if after and (after.burst.key, after.burst.length) != (burst.key, burst.length):
             raise ValueError("a repeat has the key and the length of the burst that it follows")
         self.burst: Burst = burst
@@ -53,7 +53,9 @@ class Reception:
         if arrival := self._arrival.result():
             arrival[0].close()
 
-    def arrive(self, connection: Connection, heading: Heading, snrs: Mapping[str, float]) -> None:
+    def arrive(
+        self, connection: SampleStream, heading: StreamHeader, snrs: Mapping[str, float]
+    ) -> None:
         """For the air, which hands over a transmitter's connection."""
         self._arrival.set_result((connection, heading, snrs))
 
@@ -61,7 +63,7 @@ class Reception:
         if self.waiting:
             self._arrival.set_result(None)
 
-    async def _receive(self, after: "Reception | None") -> "tuple[Antenna, bytes | None]":
+    async def _receive(self, after: "EmulatedReception | None") -> "tuple[Antenna, bytes | None]":
         earlier = None
         if after:
             await after.decoded(patience=0)

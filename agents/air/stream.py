@@ -1,7 +1,8 @@
 """Samples on a TCP connection.
 
-A burst is one line of JSON, its `Heading`, and then its packed chunks. Whoever hears it answers
-each chunk with one byte. So a transmitter is never far ahead, and knows when all has been heard.
+A burst is one line of JSON, its `StreamHeader`, and then its packed chunks. Whoever hears it
+answers each chunk with one byte. So a transmitter is never far ahead, and knows when all has been
+heard.
 """
 
 import asyncio
@@ -27,7 +28,7 @@ HEARD = b"\x06"
 _WINDOW = 8
 
 
-class Heading(Table):
+class StreamHeader(Table):
     """What the air needs to know of a burst. It holds neither the key nor the message's length."""
 
     kind: Literal["burst"] = "burst"
@@ -75,7 +76,7 @@ def tap_password(private_key: str, public_key: str) -> str:
     return hashlib.blake2b(key=box.shared_key(), digest_size=32, person=b"hetopt tap 1").hexdigest()
 
 
-class Connection:
+class SampleStream:
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
         self._unanswered = 0
@@ -88,7 +89,7 @@ class Connection:
     def close(self) -> None:
         self._writer.transport.abort()
 
-    def say(self, line: Heading | TapRequest) -> None:
+    def say(self, line: StreamHeader | TapRequest) -> None:
         self._write(line.model_dump_json().encode() + b"\n")
 
     def answer(self) -> None:
@@ -116,7 +117,7 @@ class Connection:
             self._unanswered = 0
             self.close()
 
-    async def chunks(self, heading: Heading) -> AsyncIterator[tuple[Chunk, bytes]]:
+    async def chunks(self, heading: StreamHeader) -> AsyncIterator[tuple[Chunk, bytes]]:
         """As much of the burst as comes. Each chunk is answered when the next is asked for."""
         with contextlib.suppress(*BROKEN):
             for chunk in chunks_of(heading.samples):

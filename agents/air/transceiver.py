@@ -13,8 +13,16 @@ from pydantic import Field, TypeAdapter
 from agents.air.addresses import AddressBook, AirPort
 from agents.air.burst_log import BurstLog
 from agents.air.outflow import Outflow
-from agents.air.reception import Reception
-from agents.air.stream import BROKEN, STALL, Connection, Heading, TapRequest, label_of, tap_password
+from agents.air.reception import EmulatedReception
+from agents.air.stream import (
+    BROKEN,
+    STALL,
+    SampleStream,
+    StreamHeader,
+    TapRequest,
+    label_of,
+    tap_password,
+)
 from agents.modem.burst import Burst, Chunk
 from agents.radios.permit import Permit
 from agents.reporting.trace import Trace
@@ -30,8 +38,8 @@ MAX_TAPS = 4
 #: A message of more real symbols, over all hops and modes, takes minutes to emulate.
 MOST_SYMBOLS = 5e9
 
-_FIRST_LINE: TypeAdapter[Heading | TapRequest] = TypeAdapter(
-    Annotated[Heading | TapRequest, Field(discriminator="kind")]
+_FIRST_LINE: TypeAdapter[StreamHeader | TapRequest] = TypeAdapter(
+    Annotated[StreamHeader | TapRequest, Field(discriminator="kind")]
 )
 
 
@@ -45,10 +53,10 @@ class EmulatedTransceiver:
         self._node, self._gain, self._trace = keys.id, gain, trace
         self._password = tap_password(keys.private_key, keys.coordinator)
         self._keyless = keys.private_key == keyless_keys(keys.id).private_key
-        self._receptions: list[Reception] = []
+        self._receptions: list[EmulatedReception] = []
         #: Connections that have yet to say what they want.
-        self._callers: dict[Connection, asyncio.Task[None]] = {}
-        self._taps: list[Connection] = []
+        self._callers: dict[SampleStream, asyncio.Task[None]] = {}
+        self._taps: list[SampleStream] = []
         self._sending = asyncio.Lock()
 
     @contextlib.asynccontextmanager
@@ -64,9 +72,9 @@ class EmulatedTransceiver:
             for reception in self._receptions:
                 reception.close()
 
-    def listen(self, burst: Burst, *, after: Reception | None = None) -> Reception:
+    def listen(self, burst: Burst, *, after: EmulatedReception | None = None) -> EmulatedReception:
         """Wait for a burst, which must not start before this. A repeat comes `after` the last."""
-        reception = Reception(burst, after)
+        reception = EmulatedReception(burst, after)
         self._receptions = [reception, *(one for one in self._receptions if not one.over)]
         return reception
 
@@ -94,13 +102,15 @@ class EmulatedTransceiver:
             with contextlib.ExitStack() as cleanup:
                 hearers = []
                 try:
-                    hearers.append(await Connection.dial(address))
+                    hearers.append(await SampleStream.dial(address))
                     cleanup.callback(hearers[0].close)
                 except BROKEN as error:
                     log.warning("%r at %s does not hear: %r", burst.receiver, address, error)
                 async with permit.stretch():
                     records.begins()
-                    outflow = Outflow(Heading.of(burst), chunks, hearers + self._taps, progress)
+                    outflow = Outflow(
+                        StreamHeader.of(burst), chunks, hearers + self._taps, progress
+                    )
                     cleanup.callback(outflow.close)
                     await self._stretch(outflow, permit, records)
                 while outflow.part < 1:
@@ -136,15 +146,15 @@ class EmulatedTransceiver:
             oldest = next(iter(self._callers))
             oldest.close()
             del self._callers[oldest]
-        caller = Connection(reader, writer)
+        caller = SampleStream(reader, writer)
         self._callers[caller] = asyncio.create_task(self._greet(caller), name="air caller")
 
-    async def _greet(self, caller: Connection) -> None:
+    async def _greet(self, caller: SampleStream) -> None:
         welcome = False
         try:
             async with asyncio.timeout(STALL):
                 line = _FIRST_LINE.validate_json(await caller.line())
-            if isinstance(line, Heading):
+            if isinstance(line, StreamHeader):
                 welcome = self._hand_over(caller, line)
             else:
                 welcome = self._add_tap(caller, line)
@@ -155,7 +165,7 @@ class EmulatedTransceiver:
             if not welcome:
                 caller.close()
 
-    def _hand_over(self, caller: Connection, heading: Heading) -> bool:
+    def _hand_over(self, caller: SampleStream, heading: StreamHeader) -> bool:
         for reception in self._receptions:
             expected = reception.burst.transmitter, label_of(reception.burst)
             if reception.waiting and expected == (heading.transmitter, heading.label):
@@ -164,7 +174,7 @@ class EmulatedTransceiver:
                 return True
         return False
 
-    def _add_tap(self, caller: Connection, request: TapRequest) -> bool:
+    def _add_tap(self, caller: SampleStream, request: TapRequest) -> bool:
         if not hmac.compare_digest(request.password, self._password):
             return False
         self._taps.append(caller)
@@ -175,6 +185,6 @@ class EmulatedTransceiver:
 
 
 def _modulate(burst: Burst, message: bytes) -> Iterator[tuple[Chunk, bytes]]:
-    from agents.modem.transmitter import Transmitter  # it brings numpy
+    from agents.modem.transmitter import Modulator  # it brings numpy
 
-    return Transmitter(burst, message).chunks()
+    return Modulator(burst, message).chunks()

@@ -9,7 +9,7 @@ from agents.config import Override
 from agents.daemon.logs import FORMATS, LEVELS
 
 
-class _Setting(NamedTuple):
+class _Option(NamedTuple):
     flag: str
     #: Its place in the configuration file.
     key: str
@@ -22,14 +22,14 @@ class _Setting(NamedTuple):
 
 
 _SETTINGS = (
-    _Setting("--listen", "listen", "ADDRESS", "use ZeroMQ, at this host:port"),
-    _Setting("--broker", "broker.url", "URL", "use MQTT, at this mqtt:// or mqtts:// URL"),
-    _Setting("--broker-username", "broker.username", "NAME", "the broker's login"),
-    _Setting("--broker-password-file", "broker.password_file", "FILE", "holds its password"),
-    _Setting("--broker-ca", "broker.ca_file", "FILE", "the certificates to trust for mqtts://"),
-    _Setting("--keys", "keys", "FILE", "the node's key file"),
-    _Setting("--state-dir", "state_dir", "DIR", "keeps the adversary model between runs"),
-    _Setting("--trace", "trace", "FILE", "record changes here as JSON lines"),
+    _Option("--listen", "listen", "ADDRESS", "use ZeroMQ, at this host:port"),
+    _Option("--broker", "broker.url", "URL", "use MQTT, at this mqtt:// or mqtts:// URL"),
+    _Option("--broker-username", "broker.username", "NAME", "the broker's login"),
+    _Option("--broker-password-file", "broker.password_file", "FILE", "holds its password"),
+    _Option("--broker-ca", "broker.ca_file", "FILE", "the certificates to trust for mqtts://"),
+    _Option("--keys", "keys", "FILE", "the node's key file"),
+    _Option("--state-dir", "state_dir", "DIR", "keeps the adversary model between runs"),
+    _Option("--trace", "trace", "FILE", "record changes here as JSON lines"),
 )
 
 

@@ -8,36 +8,36 @@ from agents.daemon.logs import escaped
 from agents.daemon.submit_socket import post
 from agents.delivery.forecast import airtime_text
 from agents.delivery.inbox import message_name
-from agents.delivery.options import Postage
+from agents.delivery.options import SendOptions
 from agents.radios.soapy.requirements import soapy_radios
 from protocol.errors import BadInputError, HetoptError, NoRouteError
 from protocol.files.documents import validate
-from protocol.messages.delivery import Phase
+from protocol.messages.delivery import DeliveryPhase
 
-_FAILURES = {Phase.NO_ROUTE: NoRouteError, Phase.REFUSED: BadInputError}
+_FAILURES = {DeliveryPhase.NO_ROUTE: NoRouteError, DeliveryPhase.REFUSED: BadInputError}
 
 
 async def send(config: AgentConfig, message: bytes, part: float, *, allow_long: bool) -> None:
     """Raises `HetoptError` unless the destination has stored the message."""
     rules = config.rules
-    if rules.objective != "airtime" or config.state_dir is None:
+    if not rules.for_messages or config.state_dir is None:
         raise BadInputError(
             '--send: the network holds powers; deploy it with objective = "airtime"'
         )
     if config.id != rules.source:
         raise BadInputError(f"--send: this is {config.id!r}, and the source is {rules.source!r}")
     limit = {"most_symbols": MOST_SYMBOLS} if config.channels and not allow_long else {}
-    postage = validate(Postage, {"part": part, **limit}, "--send")
+    options = validate(SendOptions, {"part": part, **limit}, "--send")
     told = None
-    async for receipt in post(config.state_dir, message, postage):
-        if receipt.phase in (Phase.ARMING, Phase.SENDING) and receipt.trail != told:
+    async for receipt in post(config.state_dir, message, options):
+        if receipt.phase in (DeliveryPhase.ARMING, DeliveryPhase.SENDING) and receipt.trail != told:
             told = receipt.trail
             way = " → ".join(map(repr, receipt.ahead))
             print(escaped(f"at {told[-1]!r}, and going on by {way}"), file=sys.stderr)
     spending = f"{airtime_text(receipt.airtime, rules)} and {100 * receipt.spent:.3g}% of ε"
     if stretch := min((one.stretch for one in soapy_radios(config.radios).values()), default=0):
         spending += f" (as planned; the radios make each burst over {stretch:g} times as long)"
-    if receipt.phase is not Phase.DELIVERED:
+    if receipt.phase is not DeliveryPhase.DELIVERED:
         cost = f"; it took {spending}" if receipt.airtime else ""
         failure = _FAILURES.get(receipt.phase, HetoptError)
         raise failure(f"the message was not delivered: {receipt.reason}{cost}")

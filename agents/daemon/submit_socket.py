@@ -1,7 +1,7 @@
 """Handing a message to the running source, by a Unix socket and never by the control network.
 
-The sender writes a `_Request` as a line of JSON, and then the message. The agent answers with a
-line for each `Receipt`, until the delivery ends. It goes on with it if the sender hangs up.
+The sender writes a `_SubmitRequest` as a line of JSON, and then the message. The agent answers with
+a line for each `Receipt`, until the delivery ends. It goes on with it if the sender hangs up.
 """
 
 import asyncio
@@ -14,11 +14,11 @@ from pydantic import Field
 
 from agents.agent import Agent
 from agents.daemon.sockets import serving, short_name
-from agents.delivery.options import Postage, check_length
+from agents.delivery.options import SendOptions, check_length
 from protocol.errors import BadInputError, HetoptError, NoRouteError
 from protocol.files.documents import Table
 from protocol.link.coding import MAX_LENGTH
-from protocol.messages.delivery import Phase
+from protocol.messages.delivery import DeliveryPhase
 
 _SOCKET = "send.sock"
 _PATIENCE = 10.0
@@ -34,17 +34,18 @@ class UnansweredError(HetoptError):
     """The source has fallen silent, and may be going on with the message."""
 
 
-class _Request(Table):
+class _SubmitRequest(Table):
     version: Literal[1] = 1
     length: Annotated[int, Field(ge=0, le=MAX_LENGTH)]
-    postage: Postage
+    #: The options keep this key, so that a command can talk to an agent of an earlier release.
+    postage: SendOptions
 
 
 class Receipt(Table):
     """How a message stands."""
 
     number: int = 0
-    phase: Phase = Phase.ROUTING
+    phase: DeliveryPhase = DeliveryPhase.ROUTING
     trail: tuple[str, ...] = ()
     ahead: tuple[str, ...] = ()
     airtime: float = 0.0
@@ -65,7 +66,7 @@ async def taking_messages(state_dir: Path, agent: Agent) -> AsyncIterator[None]:
         ended = OSError, EOFError, ValueError, asyncio.CancelledError
         with contextlib.closing(writer), contextlib.suppress(*ended):
             async with asyncio.timeout(_PATIENCE):
-                request = _Request.model_validate_json(await reader.readline())
+                request = _SubmitRequest.model_validate_json(await reader.readline())
                 message = await reader.readexactly(request.length)
             try:
                 number = agent.send(message, request.postage)
@@ -96,12 +97,12 @@ async def _receipts(agent: Agent, number: int) -> AsyncIterator[Receipt]:
         )
         if receipt != last:
             yield (last := receipt)
-        if delivery.phase >= Phase.DELIVERED:
+        if delivery.phase >= DeliveryPhase.DELIVERED:
             return
         await asyncio.sleep(_TICK)
 
 
-async def post(state_dir: Path, message: bytes, postage: Postage) -> AsyncGenerator[Receipt]:
+async def post(state_dir: Path, message: bytes, options: SendOptions) -> AsyncGenerator[Receipt]:
     """Hand a message over, and follow it. Raises `HetoptError` if the source refuses or is lost."""
     check_length(len(message))
     path = state_dir / _SOCKET
@@ -113,7 +114,7 @@ async def post(state_dir: Path, message: bytes, postage: Postage) -> AsyncGenera
         cause = _NOT_HERE if gone else error.strerror
         raise HetoptError(f"{path}: {cause}") from None
     with contextlib.closing(writer):
-        request = _Request(length=len(message), postage=postage)
+        request = _SubmitRequest(length=len(message), postage=options)
         writer.write(request.model_dump_json().encode() + b"\n" + message)
         with contextlib.suppress(OSError, ValueError):
             line = await asyncio.wait_for(reader.readline(), _PATIENCE)
@@ -122,7 +123,7 @@ async def post(state_dir: Path, message: bytes, postage: Postage) -> AsyncGenera
                 if receipt.refusal:
                     raise _ERRORS.get(receipt.refusal, HetoptError)(receipt.reason)
                 yield receipt
-                if receipt.phase >= Phase.DELIVERED:
+                if receipt.phase >= DeliveryPhase.DELIVERED:
                     return
                 line = await reader.readline()
     cause = "the source has stopped answering, so the message's fate is unknown"

@@ -9,11 +9,11 @@ from agents.radios.base import Reception, RefusedError, Transceiver
 from agents.radios.permit import Permit
 from agents.reporting.journal import Journal
 from agents.runtime.latest import Latest
-from protocol.core.delivery.burst_handler import Action, Errand
-from protocol.core.leasing.orders import Order
-from protocol.core.node import Node
+from protocol.core.delivery.burst_handler import RadioAction, RadioCommand
+from protocol.core.leasing.orders import PowerOrder
+from protocol.core.node import NodeCore
 from protocol.errors import BadInputError, HetoptError
-from protocol.messages.delivery import Cue
+from protocol.messages.delivery import BurstAssignment
 from protocol.wire.codec import pack
 
 #: A burst that has not begun after these seconds and these leases is taken to have been noise.
@@ -28,7 +28,7 @@ class Bursts:
 
     def __init__(
         self,
-        node: Node,
+        node: NodeCore,
         radio: Transceiver | None,
         key_with: PairwiseKey,
         inbox: Inbox,
@@ -41,14 +41,14 @@ class Bursts:
         self._inbox = inbox
         self._journal = journal
         self._wake = wake
-        self._errands: Latest[tuple[Errand, Reception | None]] = Latest()
+        self._commands: Latest[tuple[RadioCommand, Reception | None]] = Latest()
         self._held = 0, b""
         #: The last reception, to which a repeat is added.
         self._reception: Reception | None = None
         #: The burst that the radio has in hand, and the last order that it has confirmed.
         self._sending = 0
         self._permit = Permit()
-        self._order: Order | None = None
+        self._order: PowerOrder | None = None
         #: The part of that burst which has gone.
         self.progress = 0.0
         self.problem: str | None = None
@@ -56,22 +56,24 @@ class Bursts:
     def hold(self, number: int, message: bytes) -> None:
         self._held = number, message
 
-    def take(self, errand: Errand) -> None:
+    def take(self, command: RadioCommand) -> None:
         """It ends the errand before it. The radio listens at once, as the core is about to say."""
         if self._reception:
             self._reception.close()
-        listening = self._listen(errand.cue) if errand.action is Action.LISTEN else None
-        self._errands.put((errand, listening))
+        listening = (
+            self._listen(command.assignment) if command.action is RadioAction.LISTEN else None
+        )
+        self._commands.put((command, listening))
 
     async def run(self) -> None:
-        errand = await self._errands.get()
+        command = await self._commands.get()
         while True:
             async with asyncio.TaskGroup() as tasks:
-                running = tasks.create_task(self._carry_out(*errand), name="errand")
-                errand = await self._errands.get()
+                running = tasks.create_task(self._carry_out(*command), name="errand")
+                command = await self._commands.get()
                 running.cancel()
 
-    async def restrain(self, order: Order) -> None:
+    async def restrain(self, order: PowerOrder) -> None:
         """Call it before the radios get an order. It returns once no other burst is on the air."""
         if self._order and order.burst != self._order.burst:
             self._order = None
@@ -79,53 +81,57 @@ class Bursts:
         else:
             self._permit.until = min(self._permit.until, order.until)
 
-    def release(self, order: Order) -> None:
+    def release(self, order: PowerOrder) -> None:
         """Call it when the radios have confirmed an order."""
         self._order = order
         if order.burst and order.burst == self._sending:
             self._permit.extend(order.until)
 
-    async def _carry_out(self, errand: Errand, reception: Reception | None) -> None:
-        cue = errand.cue
-        if errand.action is Action.LISTEN:
-            decoded = reception is not None and await self._hear(cue, reception)
-            self._node.burst_heard(cue, decoded=decoded)
-        elif errand.action is Action.TRANSMIT:
-            self._node.burst_sent(cue, refused=await self._transmit(cue))
+    async def _carry_out(self, command: RadioCommand, reception: Reception | None) -> None:
+        assignment = command.assignment
+        if command.action is RadioAction.LISTEN:
+            decoded = reception is not None and await self._hear(assignment, reception)
+            self._node.burst_heard(assignment, decoded=decoded)
+        elif command.action is RadioAction.TRANSMIT:
+            self._node.burst_sent(assignment, refused=await self._transmit(assignment))
         self._wake()
 
-    def _listen(self, cue: Cue) -> Reception | None:
-        burst, last = self._burst(cue, cue.transmitter), self._reception
+    def _listen(self, assignment: BurstAssignment) -> Reception | None:
+        burst, last = self._burst(assignment, assignment.transmitter), self._reception
         if self._radio is None or burst is None:
             return None
         follows = last and (last.burst.key, last.burst.length) == (burst.key, burst.length)
-        self._reception = self._radio.listen(burst, after=last if cue.attempt and follows else None)
+        self._reception = self._radio.listen(
+            burst, after=last if assignment.attempt and follows else None
+        )
         return self._reception
 
-    async def _hear(self, cue: Cue, reception: Reception) -> bool:
+    async def _hear(self, assignment: BurstAssignment, reception: Reception) -> bool:
         message = await reception.decoded(_PATIENCE + _PATIENCE_IN_LEASES * self._view.terms.lease)
-        self._journal.note_heard(cue, decoded=message is not None)
+        self._journal.note_heard(assignment, decoded=message is not None)
         if message is None:
             return False
         if self._view.name == self._view.rules.destination:
             try:
-                path = await asyncio.to_thread(self._inbox.store, cue.dispatch.message, message)
+                path = await asyncio.to_thread(
+                    self._inbox.store, assignment.dispatch.message, message
+                )
             except BadInputError as error:
                 self.problem = f"cannot keep a message that has arrived: {error}"
                 return False
             self.problem = None
             self._journal.note_arrival(path, len(message))
-        self.hold(cue.dispatch.message, message)
+        self.hold(assignment.dispatch.message, message)
         return True
 
-    async def _transmit(self, cue: Cue) -> bool:
+    async def _transmit(self, assignment: BurstAssignment) -> bool:
         """True if the radio refuses the burst, which then costs nothing."""
         radio, (number, message) = self._radio, self._held
-        scale = cue.dispatch.scale if radio and radio.emulated else 1.0
-        burst = self._burst(cue, cue.receiver, scale)
-        if radio is None or burst is None or number != cue.dispatch.message:
+        scale = assignment.dispatch.scale if radio and radio.emulated else 1.0
+        burst = self._burst(assignment, assignment.receiver, scale)
+        if radio is None or burst is None or number != assignment.dispatch.message:
             return False
-        self._sending, self._permit = cue.number, Permit()
+        self._sending, self._permit = assignment.number, Permit()
         if self._order:
             self.release(self._order)
         try:
@@ -143,19 +149,21 @@ class Bursts:
     def _advance(self, part: float) -> None:
         self.progress = part
 
-    def _burst(self, cue: Cue, peer: str, scale: float = 1.0) -> Burst | None:
+    def _burst(self, assignment: BurstAssignment, peer: str, scale: float = 1.0) -> Burst | None:
         """None for a cue that does not fit this node's modes, or that names a stranger."""
         rules = self._view.rules
-        key = self._key_with(peer, pack(("hop", cue.dispatch.message, cue.transmitter)))
-        if key is None or not len(cue.powers) == len(cue.symbols) == len(rules.modes):
+        key = self._key_with(
+            peer, pack(("hop", assignment.dispatch.message, assignment.transmitter))
+        )
+        if key is None or not len(assignment.powers) == len(assignment.symbols) == len(rules.modes):
             return None
         return Burst(
-            transmitter=cue.transmitter,
-            receiver=cue.receiver,
+            transmitter=assignment.transmitter,
+            receiver=assignment.receiver,
             key=key,
-            nonce=cue.number.to_bytes(8),
-            length=cue.dispatch.length,
-            attempt=cue.attempt,
-            power=rules.by_mode(scale * watts for watts in cue.powers),
-            symbols=rules.by_mode(cue.symbols),
+            nonce=assignment.number.to_bytes(8),
+            length=assignment.dispatch.length,
+            attempt=assignment.attempt,
+            power=rules.by_mode(scale * watts for watts in assignment.powers),
+            symbols=rules.by_mode(assignment.symbols),
         )

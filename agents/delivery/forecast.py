@@ -5,10 +5,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from protocol.core.delivery.message_budget import Allowance
+from protocol.core.delivery.message_budget import MessageBudget
 from protocol.errors import NoRouteError
 from protocol.link.charges import airtime, charge
-from protocol.link.figures import Link
+from protocol.link.figures import LinkState
 from protocol.link.rules import Rules
 
 
@@ -23,14 +23,16 @@ class Forecast(NamedTuple):
 class Forecaster(NamedTuple):
     """Its methods raise `NoRouteError` for a message whose bursts the radios cannot send."""
 
-    links: Sequence[Link]
+    links: Sequence[LinkState]
     shares: Sequence[float]
     #: The divergence that the message may spend, with its reserve.
     amount: float
     rules: Rules
 
     def of(self, length: int) -> Forecast:
-        bursts = Allowance(self.amount, length, self.rules).first_bursts(self.links, self.shares)
+        bursts = MessageBudget(self.amount, length, self.rules).first_bursts(
+            self.links, self.shares
+        )
         hops = zip(bursts, self.links, strict=True)
         return Forecast(
             math.fsum(airtime(burst, self.rules) for burst in bursts),

@@ -2,12 +2,12 @@
 
 from pathlib import Path
 
-from agents.runtime.environment import Keep, keep_durably
+from agents.runtime.environment import WriteFile, keep_durably
 from protocol.errors import BadInputError
 
 
 class Inbox:
-    def __init__(self, state_dir: Path | None, keep: Keep = keep_durably) -> None:
+    def __init__(self, state_dir: Path | None, keep: WriteFile = keep_durably) -> None:
         self._keep = keep
         self._folder = state_dir / "inbox" if state_dir else None
 

@@ -10,12 +10,12 @@ from agents.delivery.forecast import Forecaster
 from protocol.errors import BadInputError
 from protocol.files.documents import Table
 from protocol.link.coding import MAX_LENGTH
-from protocol.link.figures import Link
+from protocol.link.figures import LinkState
 from protocol.link.rules import Rules
 from protocol.messages.coordinator import LinkDuty
 
 
-class Postage(Table):
+class SendOptions(Table):
     """What the sender allows one message."""
 
     #: Of what is left of ε.
@@ -27,7 +27,7 @@ class Postage(Table):
 
     def forecaster(self, plan: Sequence[LinkDuty], left: float, rules: Rules) -> Forecaster:
         """What it pays for on the source's plan, with so much of ε left."""
-        links = [Link(hop.gains, hop.exposure) for hop in plan]
+        links = [LinkState(hop.gains, hop.exposure) for hop in plan]
         return Forecaster(links, [hop.share for hop in plan], self.part * left, rules)
 
 

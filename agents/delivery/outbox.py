@@ -4,10 +4,10 @@ from collections.abc import Callable
 from random import Random
 
 from agents.delivery.bursts import Bursts
-from agents.delivery.options import Postage, check_length
-from protocol.core.node import Node
+from agents.delivery.options import SendOptions, check_length
+from protocol.core.node import NodeCore
 from protocol.errors import BadInputError, HetoptError
-from protocol.messages.delivery import Cue, Dispatch, Phase
+from protocol.messages.delivery import BurstAssignment, DeliveryPhase, DeliveryRequest
 from protocol.messages.fields import MAX_COUNT
 
 _SPENT = "ε is spent, so nothing can be sent; hetopt attach --refill starts another"
@@ -21,7 +21,7 @@ class Outbox:
 
     def __init__(
         self,
-        node: Node,
+        node: NodeCore,
         bursts: Bursts,
         random: Random,
         wake: Callable[[], None],
@@ -34,23 +34,23 @@ class Outbox:
         self._wake = wake
         self._emulated = emulated
         #: The latest message's bursts, and what the account had paid for it when last seen.
-        self.paid: list[Cue] = []
+        self.paid: list[BurstAssignment] = []
         self._charged = 0.0
 
-    def send(self, message: bytes, postage: Postage, now: float) -> int:
+    def send(self, message: bytes, options: SendOptions, now: float) -> int:
         """Start a delivery, and return the message's number. Raises `HetoptError` if it cannot."""
         rules = self._view.rules
         if self._view.name != rules.source:
             raise BadInputError(f"only the source {rules.source!r} takes a message")
-        if rules.objective != "airtime":
+        if not rules.for_messages:
             raise BadInputError('the network holds powers; messages need objective = "airtime"')
-        if postage.scale != 1 and not self._emulated:
+        if options.scale != 1 and not self._emulated:
             raise BadInputError("scale: it is an experiment, for emulated radios only")
         check_length(len(message))
-        self._check_effort(len(message), postage)
+        self._check_effort(len(message), options)
         number = self._random.randint(1, MAX_COUNT)
-        most = _ROOM_FOR_REPEATS * postage.most_symbols
-        dispatch = Dispatch(number, len(message), postage.part, most, postage.scale)
+        most = _ROOM_FOR_REPEATS * options.most_symbols
+        dispatch = DeliveryRequest(number, len(message), options.part, most, options.scale)
         if not self._node.dispatch(dispatch, now):
             raise HetoptError("another message is still on its way")
         self._bursts.hold(number, message)
@@ -62,14 +62,18 @@ class Outbox:
         """Call it after each poll of the core, which pays for or refunds one burst at most."""
         if (delivery := self._view.delivery) is None:
             return
-        cue = delivery.cue
+        assignment = delivery.assignment
         if delivery.charged < self._charged:
             del self.paid[-1:]
-        elif cue and delivery.phase is Phase.SENDING and self.paid[-1:] != [cue]:
-            self.paid.append(cue)
+        elif (
+            assignment
+            and delivery.phase is DeliveryPhase.SENDING
+            and self.paid[-1:] != [assignment]
+        ):
+            self.paid.append(assignment)
         self._charged = delivery.charged
 
-    def _check_effort(self, length: int, postage: Postage) -> None:
+    def _check_effort(self, length: int, options: SendOptions) -> None:
         view, balance = self._view, self._view.balance
         if balance is None or balance.tally is None:
             raise BadInputError(_NO_ACCOUNT)
@@ -77,6 +81,6 @@ class Outbox:
             raise BadInputError(_SPENT)
         if plan := view.plan:
             left = max((view.rules.epsilon or 0.0) - balance.tally.drawn, 0.0) + balance.credit
-            forecaster = postage.forecaster(plan, left, view.rules)
-            if refusal := forecaster.too_long(length, postage.most_symbols):
+            forecaster = options.forecaster(plan, left, view.rules)
+            if refusal := forecaster.too_long(length, options.most_symbols):
                 raise BadInputError(f"the message would take too long to emulate: {refusal}")

@@ -9,20 +9,20 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from agents.radios.base import Reading, RefusedError, Sounder
-from agents.runtime.environment import Keep
+from agents.runtime.environment import WriteFile
 from agents.runtime.latest import Latest
-from protocol.core.node import Node
+from protocol.core.node import NodeCore
 from protocol.core.sounding import PilotOrder
 from protocol.errors import BadInputError, HetoptError
 from protocol.files.documents import Table, read_document, validate
 from protocol.link.rules import Name
 from protocol.messages.fields import MAX_COUNT
-from protocol.messages.sounding import Notice, Roundup
+from protocol.messages.sounding import EndOfSounding, PilotAnnouncement
 
 _Finite = Annotated[float, Field(ge=-1e150, le=1e150)]
 
 
-class _Stored(Table):
+class _GainsFile(Table):
     version: Literal[1] = 1
     sounding: Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)] = 0
     #: By mode, then by transmitter: the estimate of √a, and its standard error.
@@ -36,12 +36,12 @@ class CovertPilots:
 
     def __init__(
         self,
-        node: Node,
+        node: NodeCore,
         radio: Sounder | None,
         state_dir: Path | None,
         wake: Callable[[], None],
         heard: Callable[[], None],
-        keep: Keep,
+        keep: WriteFile,
     ) -> None:
         self._keep = keep
         self._node = node
@@ -50,7 +50,7 @@ class CovertPilots:
         self._wake, self._heard = wake, heard
         self._orders: Latest[PilotOrder] = Latest()
         self._sending: asyncio.Task[bool] | None = None
-        self._roundups: Latest[Roundup] = Latest()
+        self._roundups: Latest[EndOfSounding] = Latest()
         #: By transmitter: the sounding that it last announced, and what comes of listening.
         self._listening: dict[str, tuple[int, asyncio.Future[Mapping[str, Reading]]]] = {}
         #: The sounding that the readings are from, or zero.
@@ -70,7 +70,7 @@ class CovertPilots:
         if self._path is None or not self._path.exists():
             return
         try:
-            stored = validate(_Stored, read_document(self._path), self._path)
+            stored = validate(_GainsFile, read_document(self._path), self._path)
         except BadInputError as error:
             self._fault = f"its gains are damaged, until hetopt attach --refill: {error}"
             return
@@ -80,7 +80,7 @@ class CovertPilots:
             for mode, heard in stored.readings.items()
         }
 
-    def listen(self, transmitter: str, notice: Notice) -> None:
+    def listen(self, transmitter: str, notice: PilotAnnouncement) -> None:
         sounding, earlier = self._listening.get(transmitter, (0, None))
         if self._radio and notice.sounding > max(sounding, self._rounded_up):
             if earlier:
@@ -88,10 +88,10 @@ class CovertPilots:
             hearing = asyncio.ensure_future(self._radio.hear_pilots(transmitter, notice))
             self._listening[transmitter] = notice.sounding, hearing
 
-    def round_up(self, roundup: Roundup) -> None:
-        if roundup.sounding > self._rounded_up:
-            self._rounded_up = roundup.sounding
-            self._roundups.put(roundup)
+    def round_up(self, end_of_sounding: EndOfSounding) -> None:
+        if end_of_sounding.sounding > self._rounded_up:
+            self._rounded_up = end_of_sounding.sounding
+            self._roundups.put(end_of_sounding)
 
     def follow(self, order: PilotOrder | None) -> None:
         """Call it after each poll of the core."""
@@ -123,18 +123,18 @@ class CovertPilots:
     async def gather(self) -> None:
         """Take in each sounding as a whole, so that routes are worked out once for it."""
         while True:
-            roundup = await self._roundups.get()
+            end_of_sounding = await self._roundups.get()
             listening, self._listening = self._listening, {}
-            senders = set(roundup.senders)
+            senders = set(end_of_sounding.senders)
             readings = {mode: dict(heard) for mode, heard in self.readings.items()}
             for name, (sounding, hearing) in listening.items():
-                if sounding != roundup.sounding or name not in senders:
+                if sounding != end_of_sounding.sounding or name not in senders:
                     hearing.cancel()
                     continue
                 for mode, reading in (await hearing).items():
                     readings.setdefault(mode, {})[name] = reading
-            await asyncio.to_thread(self._store, roundup.sounding, readings)
-            self.sounding, self.readings = roundup.sounding, readings
+            await asyncio.to_thread(self._store, end_of_sounding.sounding, readings)
+            self.sounding, self.readings = end_of_sounding.sounding, readings
             self._heard()
 
     def _store(self, sounding: int, readings: dict[str, dict[str, Reading]]) -> None:

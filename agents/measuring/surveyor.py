@@ -63,6 +63,6 @@ class Surveyor:
 def _why_unfit(rules: Rules, radios: Radios) -> str | None:
     if rules.sounding_share and radios.sounder is None:
         return "silent: its radios can only sound loudly, which sounding_share forbids"
-    if rules.objective == "airtime" and radios.transceiver is None:
+    if rules.for_messages and radios.transceiver is None:
         return 'silent: its radios cannot send or hear the bursts of objective "airtime"'
     return None

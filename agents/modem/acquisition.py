@@ -9,7 +9,7 @@ import numpy as np
 from agents.modem.burst import Burst
 from agents.modem.chips import Chips, Samples, unpack
 from agents.modem.despreader import Branch, Despreader
-from agents.modem.layout import MAX_TURNS, RUNS, Layout
+from agents.modem.layout import MAX_TURNS, RUNS, PilotLayout
 
 #: Gives so many samples from an index on, with zeros where none were heard.
 Read = Callable[[int, int], Samples]
@@ -49,7 +49,7 @@ class Lock(NamedTuple):
         return self.peak > self.threshold
 
 
-def search(read: Read, chips: Chips, layout: Layout, expected: int, bounds: Bounds) -> Lock:
+def search(read: Read, chips: Chips, layout: PilotLayout, expected: int, bounds: Bounds) -> Lock:
     """Correlate each run's pilots at every lag, and then add the runs at every frequency."""
     reach = bounds.samples + max(_FINGERS)
     lags, size = 2 * reach + 1, layout.pilots + 2 * reach
@@ -79,7 +79,7 @@ def search(read: Read, chips: Chips, layout: Layout, expected: int, bounds: Boun
     )
 
 
-def despread(read: Read, burst: Burst, mode: str, layout: Layout, lock: Lock) -> list[Branch]:
+def despread(read: Read, burst: Burst, mode: str, layout: PilotLayout, lock: Lock) -> list[Branch]:
     """One branch for each finger. The receiver finds their phases as it does those of modes."""
     if not lock.noise:
         return []

@@ -17,7 +17,7 @@ MAX_TURNS = RUNS // 8
 PILOT_ENERGY = 90.0
 
 
-class Layout(NamedTuple):
+class PilotLayout(NamedTuple):
     """Complex samples in each run. Both are multiples of four, which is a byte of chips."""
 
     pilots: int

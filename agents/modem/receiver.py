@@ -16,7 +16,7 @@ _ROUNDS = 30
 _CERTAIN = 30.0
 
 
-class Receiver:
+class Demodulator:
     """One message on one hop. It is given no gain, true or measured."""
 
     def __init__(self, key: bytes, length: int) -> None:

@@ -8,10 +8,10 @@ import numpy as np
 from agents.modem.blocks import BlockCode
 from agents.modem.burst import CHUNK, Burst, Chunk, chunks_of
 from agents.modem.chips import Chips
-from agents.modem.layout import RUNS, Layout
+from agents.modem.layout import RUNS, PilotLayout
 
 
-class Transmitter:
+class Modulator:
     def __init__(self, burst: Burst, message: bytes) -> None:
         self._burst = burst
         self._bits = BlockCode(burst.key, burst.length).encode(message)
@@ -30,13 +30,13 @@ class Transmitter:
                 yield chunk, (secret ^ rounds[offset : offset + size]).tobytes()
 
 
-def data_chips(burst: Burst, message: bytes, mode: str, layout: Layout) -> Iterator[bytes]:
+def data_chips(burst: Burst, message: bytes, mode: str, layout: PilotLayout) -> Iterator[bytes]:
     """The packed data of one mode, as long as the layout makes it."""
     alone = replace(burst, power={mode: burst.power[mode]}, symbols={mode: 2 * RUNS * layout.data})
-    return (packed for _, packed in Transmitter(alone, message).chunks())
+    return (packed for _, packed in Modulator(alone, message).chunks())
 
 
-def lay_out(chips: Chips, layout: Layout, data: Iterator[bytes]) -> Iterator[bytes]:
+def lay_out(chips: Chips, layout: PilotLayout, data: Iterator[bytes]) -> Iterator[bytes]:
     """The packed chips that a real radio sends: for each run its pilots, and then its data."""
     waiting, size = bytearray(), layout.data // 4
     for run in range(RUNS):

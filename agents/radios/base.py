@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 from agents.modem.burst import Burst
 from agents.radios.permit import Permit
 from protocol.errors import HetoptError
-from protocol.messages.sounding import Notice
+from protocol.messages.sounding import PilotAnnouncement
 
 
 class RefusedError(HetoptError):
@@ -86,13 +86,15 @@ class Transceiver(Protocol):
 class Sounder(Protocol):
     """The part of a node's radios that sends and hears covert pilots."""
 
-    async def send_pilots(self, notice: Notice, until: float, model: int) -> bool:
+    async def send_pilots(self, notice: PilotAnnouncement, until: float, model: int) -> bool:
         """Record the pilots and send them, to end by `until`. False if none went on the air.
 
         Raises `HetoptError` if it fails, and they then count as sent. Cancelling silences it.
         """
 
-    def hear_pilots(self, transmitter: str, notice: Notice) -> Awaitable[Mapping[str, Reading]]:
+    def hear_pilots(
+        self, transmitter: str, notice: PilotAnnouncement
+    ) -> Awaitable[Mapping[str, Reading]]:
         """It is listening on return. The readings are by mode, and cancelling gives them up."""
 
 

@@ -17,7 +17,7 @@ from agents.reporting.trace import Trace
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, validate
 from protocol.link.rules import Name, Positive
-from protocol.messages.sounding import Notice
+from protocol.messages.sounding import PilotAnnouncement
 
 
 class Air(Table):
@@ -127,7 +127,7 @@ class EmulatedRadios:
             self._survey = Survey(self._air.sound(self._random), {})
         return self._survey
 
-    async def send_pilots(self, notice: Notice, until: float, model: int) -> bool:
+    async def send_pilots(self, notice: PilotAnnouncement, until: float, model: int) -> bool:
         """They take no time here. Each receiver draws what it would have made of them."""
         if asyncio.get_running_loop().time() >= until:
             return False
@@ -140,7 +140,9 @@ class EmulatedRadios:
         )
         return True
 
-    async def hear_pilots(self, transmitter: str, notice: Notice) -> Mapping[str, Reading]:
+    async def hear_pilots(
+        self, transmitter: str, notice: PilotAnnouncement
+    ) -> Mapping[str, Reading]:
         sent = zip(self._modes, notice.powers, notice.symbols, strict=True)
         return {
             mode: self._air.hear(self._true_gain(transmitter, mode), power, pilots, self._random)

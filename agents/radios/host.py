@@ -16,7 +16,7 @@ from typing import Any
 from agents.radios.driver import ENTRY_POINT_GROUP, PROTOCOL_VERSION, Driver, RadioError
 
 
-class _Host:
+class _DriverServer:
     def __init__(self, kind: str, name: str = "") -> None:
         self._kind, self._name = kind, name
         self._driver: Driver | None = None
@@ -93,7 +93,7 @@ def _find(kind: str, name: str) -> type[Driver]:
     return found
 
 
-def _reply(host: _Host, line: bytes) -> str:
+def _reply(host: _DriverServer, line: bytes) -> str:
     request = json.loads(line)
     try:
         reply = host.answer(request)
@@ -104,7 +104,7 @@ def _reply(host: _Host, line: bytes) -> str:
     return json.dumps({"id": request["id"], **reply})
 
 
-def _serve(host: _Host) -> None:
+def _serve(host: _DriverServer) -> None:
     replies = os.dup(1)
     os.dup2(2, 1)  # what a driver prints must not be taken for a reply
     with open(0, "rb", buffering=0) as requests:  # a buffer would hide lines from select
@@ -120,7 +120,7 @@ def _serve(host: _Host) -> None:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
-    host = _Host(*sys.argv[1:])
+    host = _DriverServer(*sys.argv[1:])
     try:
         try:
             _serve(host)

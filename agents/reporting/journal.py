@@ -6,7 +6,7 @@ from pathlib import Path
 
 from agents.reporting.trace import Trace
 from protocol.core.view import View
-from protocol.messages.delivery import Cue
+from protocol.messages.delivery import BurstAssignment
 
 
 class Journal:
@@ -50,11 +50,11 @@ class Journal:
                 power=power,
             )
 
-    def note_heard(self, cue: Cue, *, decoded: bool) -> None:
-        fields = {"from": cue.transmitter, "attempt": cue.attempt, "decoded": decoded}
+    def note_heard(self, assignment: BurstAssignment, *, decoded: bool) -> None:
+        fields = {"from": assignment.transmitter, "attempt": assignment.attempt, "decoded": decoded}
         self._trace.record(node=self._view.name, event="heard", **fields)
         outcome = "decoded" if decoded else "could not decode"
-        self._tell(f"{outcome} a burst from {cue.transmitter!r}", "heard", **fields)
+        self._tell(f"{outcome} a burst from {assignment.transmitter!r}", "heard", **fields)
 
     def note_arrival(self, path: Path, length: int) -> None:
         self._tell(

@@ -7,7 +7,7 @@ from agents.measuring.surveyor import Surveyor
 from protocol.core.view import View
 from protocol.link.figures import Powers
 from protocol.messages.coordinator import Poll, Status
-from protocol.messages.delivery import Cue
+from protocol.messages.delivery import BurstAssignment
 from protocol.messages.packet import Drop
 
 _MAX_WARNINGS, _MAX_WARNING_LENGTH = 100, 2000
@@ -20,7 +20,7 @@ def status_of(
     *,
     power: Powers,
     surveyor: Surveyor,
-    paid: Sequence[Cue],
+    paid: Sequence[BurstAssignment],
     progress: float,
     drops: Mapping[Drop, int],
     warnings: Sequence[str],

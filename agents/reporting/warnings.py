@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator, Mapping
 
 from agents.reporting.terms import difference
-from protocol.core.held_model import Standing
+from protocol.core.held_model import ModelState
 from protocol.core.view import View
 from protocol.messages.coordinator import COORDINATOR
 from protocol.wire.seal import WIRE_VERSION
 
 
 def core_warnings(view: View, now: float) -> Iterator[str]:
-    if view.model and view.standing is Standing.STALE:
+    if view.model and view.standing is ModelState.STALE:
         yield (
             f"silent: it holds adversary model {view.model}, and a peer knows of model "
             f"{view.newest_model}; run hetopt attach to brief it"

@@ -10,18 +10,20 @@ from protocol.files.atomic import write_file
 from protocol.wire.seal import Sealer
 
 #: Replaces a file. It blocks, and raises `BadInputError` if it fails.
-Keep = Callable[[Path, str | bytes], None]
+WriteFile = Callable[[Path, str | bytes], None]
 
 
 def keep_durably(path: Path, content: str | bytes) -> None:
     write_file(path, content, private=True, durable=True)
 
 
-class Means(NamedTuple):
+class Environment(NamedTuple):
     random: Random
     sealer: type[Sealer]
-    keep: Keep
+    keep: WriteFile
     log: logging.Logger
 
 
-REAL = Means(SystemRandom(), Sealer, keep_durably, logging.getLogger("agents.reporting.journal"))
+REAL = Environment(
+    SystemRandom(), Sealer, keep_durably, logging.getLogger("agents.reporting.journal")
+)

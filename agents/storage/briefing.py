@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from agents.reporting.terms import RULES_IN_WORDS
-from agents.runtime.environment import Keep, keep_durably
+from agents.runtime.environment import WriteFile, keep_durably
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, validate
 from protocol.link.rules import Rules
@@ -21,7 +21,7 @@ from protocol.wire.keys import Keys, rules_digest
 _NONE_YET = "silent: no adversary model has been injected yet"
 
 
-class _Stored(Table):
+class _BriefingFile(Table):
     version: Literal[1] = 1
     signed: Annotated[str, Field(pattern="^([0-9a-f]{2})*$")]
 
@@ -30,7 +30,7 @@ class BriefingStore:
     """A model is stored before it is applied, so a restart cannot fall back to an older one."""
 
     def __init__(
-        self, keys: Keys, rules: Rules, state_dir: Path | None, keep: Keep = keep_durably
+        self, keys: Keys, rules: Rules, state_dir: Path | None, keep: WriteFile = keep_durably
     ) -> None:
         self._keep = keep
         self._keys = keys
@@ -46,7 +46,7 @@ class BriefingStore:
         if self._path is None or not self._path.exists():
             return
         try:
-            stored = validate(_Stored, read_document(self._path), self._path)
+            stored = validate(_BriefingFile, read_document(self._path), self._path)
             # Stored again, because a folder that cannot be written may have missed a newer one.
             self.offer(bytes.fromhex(stored.signed))
         except BadInputError as error:
@@ -70,7 +70,7 @@ class BriefingStore:
         signed, briefing = self._unstored
         try:
             if self._path:
-                text = json.dumps(_Stored(signed=signed.hex()).model_dump())
+                text = json.dumps(_BriefingFile(signed=signed.hex()).model_dump())
                 self._keep(self._path, text)
         except BadInputError as error:
             with contextlib.suppress(OSError):

@@ -6,15 +6,15 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from agents.runtime.environment import Keep, keep_durably
-from protocol.core.persistence import Memory
+from agents.runtime.environment import WriteFile, keep_durably
+from protocol.core.persistence import PersistentState
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, validate
 from protocol.messages.account import Tally
 from protocol.messages.fields import MAX_COUNT
 
 
-class _Stored(Table):
+class _StateFile(Table):
     version: Literal[1] = 1
     lease: Annotated[float, Field(ge=0, le=1e9)]
     #: Which ε the account is for, and how much of it is drawn. Zero is no account.
@@ -22,34 +22,36 @@ class _Stored(Table):
     drawn: Annotated[float, Field(ge=0, allow_inf_nan=False)]
 
 
-class MemoryStore:
+class StateStore:
     """Without a `state_dir`, every life starts as the first does."""
 
     def __init__(
-        self, state_dir: Path | None, former_lease: float | None, keep: Keep = keep_durably
+        self, state_dir: Path | None, former_lease: float | None, keep: WriteFile = keep_durably
     ) -> None:
         self._keep = keep
         self._path = state_dir / "memory.json" if state_dir else None
-        self._blank = Memory(former_lease or 0.0)
+        self._blank = PersistentState(former_lease or 0.0)
         #: Why no grant can be made, if none can.
         self.problem: str | None = None
 
-    def load(self) -> Memory:
+    def load(self) -> PersistentState:
         """A damaged file is as good as a lost one."""
         if self._path is None:
             return self._blank
         try:
-            stored = validate(_Stored, read_document(self._path), self._path)
+            stored = validate(_StateFile, read_document(self._path), self._path)
         except BadInputError:
             return self._blank
-        return Memory(stored.lease, Tally(stored.refill, stored.drawn) if stored.refill else None)
+        return PersistentState(
+            stored.lease, Tally(stored.refill, stored.drawn) if stored.refill else None
+        )
 
-    def save(self, memory: Memory) -> bool:
+    def save(self, memory: PersistentState) -> bool:
         """True once it would survive a power cut. It blocks."""
         try:
             if self._path:
                 refill, drawn = memory.tally or (0, 0.0)
-                stored = _Stored(lease=memory.lease, refill=refill, drawn=drawn)
+                stored = _StateFile(lease=memory.lease, refill=refill, drawn=drawn)
                 text = json.dumps(stored.model_dump())
                 self._keep(self._path, text + "\n")
         except BadInputError as error:

@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 
 from agents.config import load_config
-from coordinator.control.poller import Roster
+from coordinator.control.poller import Poller
 from protocol.transport.settings import Directory, make_transport
 from protocol.wire.keys import Authority
 
@@ -23,14 +23,14 @@ async def inject(key_file: Path, agent_file: Path) -> None:
     authority, config = Authority.load(key_file), load_config(agent_file)
     directory = Directory.of(config.peers)
     transport = make_transport(authority.keys, directory, config.broker)
-    roster = Roster(config.rules, authority, directory, transport)
-    async with roster.endpoint.open():
+    poller = Poller(config.rules, authority, directory, transport)
+    async with poller.endpoint.open():
         print("ready", flush=True)
         await asyncio.to_thread(sys.stdin.readline)
-        roster.inject(MODEL, {peer.id: (EXPOSURE,) for peer in config.peers})
+        poller.inject(MODEL, {peer.id: (EXPOSURE,) for peer in config.peers})
         while True:
             await asyncio.sleep(_REMIND_EVERY)
-            roster.remind()
+            poller.remind()
 
 
 if __name__ == "__main__":

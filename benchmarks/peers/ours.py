@@ -25,8 +25,8 @@ from benchmarks.peers.topology import Route
 from coordinator.runlog.budget import BudgetMeter
 from protocol.errors import HetoptError
 from protocol.files.atomic import write_file
-from protocol.link.rules import Mode, Rules
-from protocol.transport.settings import BrokerSettings, Peer
+from protocol.link.rules import ModeLimits, Rules
+from protocol.transport.settings import BrokerSettings, PeerSettings
 from protocol.wire.keys import Authority
 
 _NETWORK = ipaddress.IPv4Network("192.0.2.0/24")
@@ -49,7 +49,7 @@ class Hetopt(Contender):
             source=str(self.topology.source),
             destination=str(self.topology.destination),
             budget=_BUDGET,
-            modes=(Mode(name=_MODE),),
+            modes=(ModeLimits(name=_MODE),),
         )
         self._pinned: tuple[int, ...] = ()
         self._meter = BudgetMeter(self._rules)
@@ -136,7 +136,7 @@ class Hetopt(Contender):
         authority.keys.save(self.folder / "coordinator.key")
         keys = {node: authority.issue(str(node)) for node in self.hosts}
         peers = {
-            node: Peer(
+            node: PeerSettings(
                 id=own.id, address=f"{_NETWORK[node + 1]}:{_PORT}", public_key=own.public_key
             )
             for node, own in keys.items()

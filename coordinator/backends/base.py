@@ -15,20 +15,20 @@ from protocol.files.documents import Table
 from protocol.messages.coordinator import Status
 
 
-class Choices(Table):
+class RunOptions(Table):
     """What a run is given beside its scenario."""
 
     ideal: bool
     seed: Seed
 
 
-class Stage(ABC):
+class Backend(ABC):
     """A `Site` of which everything is known. A subclass says what an agent runs on."""
 
     gains_are_true = True
     sampled = False
 
-    def __init__(self, scenario: Scenario, choices: Choices, scratch: Path) -> None:
+    def __init__(self, scenario: Scenario, choices: RunOptions, scratch: Path) -> None:
         self._choices = choices
         self._scratch = scratch
         self._pids: dict[str, int] = {}

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 
 from pydantic import Field
 
-from coordinator.backends.base import Choices
+from coordinator.backends.base import RunOptions
 from coordinator.runlog.result import Progress, Result
 from coordinator.runlog.send_result import SendResult
 from coordinator.scenario.events import parse_event
@@ -20,8 +20,8 @@ from protocol.errors import BadInputError, HetoptError
 from protocol.files.documents import Table, validate
 
 if TYPE_CHECKING:
-    from coordinator.backends.runner import Director
-    from coordinator.control.sending.request import Request
+    from coordinator.backends.runner import ScenarioRunner
+    from coordinator.control.sending.request import SendRequest
 
 T = TypeVar("T")
 OnRecord = Callable[[dict[str, Any]], None]
@@ -60,10 +60,10 @@ class Network(ABC):
             cause = f"must be a Scenario, not {type(scenario).__name__}"
             raise BadInputError(f"scenario: {cause}; load_scenario reads one from a file")
         self._initial = scenario
-        self._choices = validate(Choices, {"ideal": bool(ideal), "seed": seed}, "network")
+        self._choices = validate(RunOptions, {"ideal": bool(ideal), "seed": seed}, "network")
         self._out = Path(out) if out is not None else None
         self._on_record = on_record
-        self._running: tuple[Director, contextlib.AsyncExitStack] | None = None
+        self._running: tuple[ScenarioRunner, contextlib.AsyncExitStack] | None = None
 
     async def __aenter__(self) -> Self:
         if self._running:
@@ -79,26 +79,26 @@ class Network(ABC):
     @property
     def scenario(self) -> Scenario:
         """The scenario as moves and channel events have left it."""
-        return self._director.stage.scenario if self._running else self._initial
+        return self._runner.backend.scenario if self._running else self._initial
 
     @property
     def pids(self) -> dict[str, int]:
         """The process of each agent that is running and not frozen."""
-        stage = self._director.stage
-        return {name: pid for name in stage.up() if (pid := stage.pid(name))}
+        backend = self._runner.backend
+        return {name: pid for name in backend.up() if (pid := backend.pid(name))}
 
     @property
     def time(self) -> float:
         """Seconds since the start, on the clock of the run's records."""
-        return self._director.supervisor.folder.trace.now()
+        return self._runner.supervisor.folder.trace.now()
 
     def progress(self) -> Progress:
         """How things stand, without waiting."""
-        return self._director.progress()
+        return self._runner.progress()
 
     async def wait(self, seconds: float) -> None:
         """Let so much of the network's time pass."""
-        supervisor = self._director.supervisor
+        supervisor = self._runner.supervisor
         await self._run(asyncio.sleep(validate(_Pause, {"seconds": seconds}, "wait").seconds))
         supervisor.catch_up()
 
@@ -108,11 +108,11 @@ class Network(ABC):
         Running out of time is the verdict "timeout". The default grows with the network, the
         lease and the delay.
         """
-        return await self._run(self._director.supervisor.settle(_checked(timeout, "settle")))
+        return await self._run(self._runner.supervisor.settle(_checked(timeout, "settle")))
 
     async def play(self, timeout: float | None = None) -> Result:
         """Settle, carry out the scenario's events at their times, and settle again."""
-        return await self._run(self._director.play(_checked(timeout, "play")))
+        return await self._run(self._runner.play(_checked(timeout, "play")))
 
     async def send(
         self,
@@ -137,7 +137,7 @@ class Network(ABC):
 
     async def refill(self) -> None:
         """Start another ε, with another sounding if pilots are covert. `settle` waits for it."""
-        await self._run(self._director.refill())
+        await self._run(self._runner.refill())
 
     async def kill(self, node: str) -> None:
         """End the node's agent at once, as SIGKILL does."""
@@ -188,7 +188,7 @@ class Network(ABC):
         return True
 
     @abstractmethod
-    async def _prepare(self, stack: contextlib.AsyncExitStack, scratch: Path) -> "Director":
+    async def _prepare(self, stack: contextlib.AsyncExitStack, scratch: Path) -> "ScenarioRunner":
         """Make all that the agents need. Whatever has to be ended goes on the stack."""
 
     async def _run(self, work: Coroutine[Any, Any, T]) -> T:
@@ -198,17 +198,17 @@ class Network(ABC):
     async def _enter(self) -> None:
         async with contextlib.AsyncExitStack() as stack:
             scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hetopt-")))
-            director = await self._prepare(stack, scratch)
-            await director.start(stack)
-            self._running = director, stack.pop_all()
+            runner = await self._prepare(stack, scratch)
+            await runner.start(stack)
+            self._running = runner, stack.pop_all()
 
     async def _act(self, action: str, **keys: Any) -> None:
-        director = self._director
+        runner = self._runner
         event = parse_event(self._initial, {"at": 0.0, "action": action, **keys})
-        await self._run(director.apply([event]))
+        await self._run(runner.apply([event]))
 
     @property
-    def _director(self) -> "Director":
+    def _runner(self) -> "ScenarioRunner":
         if self._running is None:
             raise HetoptError("the network is not running: use it inside `async with`")
         return self._running[0]
@@ -216,11 +216,11 @@ class Network(ABC):
 
 def checked_request(
     network: Network, message: object, *, part: float, scale: float, record: bool, allow_long: bool
-) -> "Request":
+) -> "SendRequest":
     """Raises `BadInputError` for a message that is too much for it. It need not be running."""
     from coordinator.control.sending.request import make_request
 
-    if network.scenario.objective != "airtime":
+    if not network.scenario.for_messages:
         raise BadInputError('send: the scenario needs objective = "airtime", to carry messages')
     limited = network._makes_samples(record=record) and not allow_long
     request = make_request(
@@ -231,13 +231,13 @@ def checked_request(
 
 
 async def send_request(
-    network: Network, request: "Request", *, play: bool, timeout: float | None
+    network: Network, request: "SendRequest", *, play: bool, timeout: float | None
 ) -> SendResult:
     """`Network.send`, for what `checked_request` has given."""
-    director, timeout = network._director, _checked(timeout, "send")
-    assert director.sender is not None
-    meanwhile = director.replay if play else None
-    return await network._run(director.sender.send(request, timeout, meanwhile))
+    runner, timeout = network._runner, _checked(timeout, "send")
+    assert runner.sender is not None
+    meanwhile = runner.replay if play else None
+    return await network._run(runner.sender.send(request, timeout, meanwhile))
 
 
 def _checked(timeout: object, caller: str) -> float | None:

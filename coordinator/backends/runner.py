@@ -5,8 +5,8 @@ import contextlib
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from coordinator.backends.base import Stage
-from coordinator.control.poller import Roster
+from coordinator.backends.base import Backend
+from coordinator.control.poller import Poller
 from coordinator.control.supervisor import Record, Supervisor
 from coordinator.runlog.folder import RunFolder
 from coordinator.runlog.result import Progress, Result
@@ -16,38 +16,38 @@ from coordinator.scenario.model import Scenario
 from coordinator.scenario.schema import ChannelEvent, Event, MoveEvent
 
 if TYPE_CHECKING:
-    from coordinator.control.sending.client import Counter
+    from coordinator.control.sending.client import MessageClient
     from coordinator.control.sending.sender import Sender, Tap
 
 
-class Director:
+class ScenarioRunner:
     """Make it and await it on the loop whose clock is the agents'."""
 
     def __init__(
         self,
-        stage: Stage,
-        roster: Roster,
+        backend: Backend,
+        poller: Poller,
         folder: RunFolder,
         on_record: Callable[[Record], None] | None,
     ) -> None:
-        self.stage = stage
-        self._roster = roster
-        self._events = stage.scenario.events
-        self.supervisor = Supervisor(stage, roster, folder)
+        self.backend = backend
+        self._poller = poller
+        self._events = backend.scenario.events
+        self.supervisor = Supervisor(backend, poller, folder)
         self.supervisor.listeners.extend(filter(None, [on_record]))
         self.sender: Sender | None = None
         #: Those that have been moved, or that the scenario is going to move.
         self._moved = _movers(self._events)
         self._actual: Channels | None = None
 
-    def carry_messages(self, counter: "Counter", tap: "Tap", seed: int | None = None) -> None:
+    def carry_messages(self, client: "MessageClient", tap: "Tap", seed: int | None = None) -> None:
         from coordinator.control.sending.sender import Sender
 
-        self.sender = Sender(self.stage, self._roster, self.supervisor, counter, tap, seed)
+        self.sender = Sender(self.backend, self._poller, self.supervisor, client, tap, seed)
 
     async def start(self, stack: contextlib.AsyncExitStack) -> None:
-        await stack.enter_async_context(self._roster.endpoint.open())
-        await self.stage.start(self.stage.scenario.node_ids)
+        await stack.enter_async_context(self._poller.endpoint.open())
+        await self.backend.start(self.backend.scenario.node_ids)
         self.supervisor.begin("start", {})
         self.supervisor.inject(1)
         await stack.enter_async_context(self.supervisor.watching())
@@ -77,16 +77,16 @@ class Director:
             await self.apply(moment)
 
     async def refill(self) -> None:
-        self.supervisor.treasurer.refill()
+        self.supervisor.account_manager.refill()
         self.supervisor.phases.begin("refill", {}, self.supervisor.route)
 
     async def apply(self, events: Sequence[Event]) -> None:
-        stage, supervisor = self.stage, self.supervisor
+        backend, supervisor = self.backend, self.supervisor
         movers = _movers(events)
         change = None
         if movers or any(isinstance(event, ChannelEvent) for event in events):
             # First, so that a refused event changes nothing.
-            scenario = stage.scenario.after(events)
+            scenario = backend.scenario.after(events)
             change = scenario, resolve(scenario), _as_placed(scenario, self._moved | movers)
         self._moved |= movers
         for event in events:
@@ -94,29 +94,29 @@ class Director:
                 mode="json", by_alias=True, exclude_none=True, exclude={"at"}
             )
             supervisor.begin(details.pop("action"), details)
-            await stage.strike(event)
-        self._roster.excuse(stage.down())
+            await backend.strike(event)
+        self._poller.excuse(backend.down())
         if change:
             self._change_channels(*change)
         supervisor.follow_world(moved=bool(movers))
-        await stage.impair()
-        self._roster.remind()
+        await backend.impair()
+        self._poller.remind()
 
     def note_death(self, name: str, status: int) -> None:
         """An agent has ended by no event of the run's."""
         self.supervisor.begin("kill", {"node": name, "status": status})
-        self._roster.excuse(self.stage.down())
+        self._poller.excuse(self.backend.down())
         self.supervisor.follow_world(moved=False)
 
     def _change_channels(
         self, scenario: Scenario, channels: Channels, actual: Channels | None
     ) -> None:
-        modelled, true = self.stage.channels, self._actual or self.stage.channels
-        affected, self._actual = self.stage.become(scenario, channels), actual
+        modelled, true = self.backend.channels, self._actual or self.backend.channels
+        affected, self._actual = self.backend.become(scenario, channels), actual
         if _exposed_anew(modelled, channels) or _exposed_anew(true, actual or channels):
-            self.supervisor.inject(self._roster.model + 1, actual)
+            self.supervisor.inject(self._poller.model + 1, actual)
         if not scenario.sounding_share:
-            self._roster.request_sounding(affected)
+            self._poller.request_sounding(affected)
 
 
 def _movers(events: Sequence[Event]) -> frozenset[str]:

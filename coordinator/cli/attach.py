@@ -91,7 +91,7 @@ def attach(
                 return unanswered
             watcher = Watch(attachment, say) if watch else None
             if refill:
-                attachment.supervisor.treasurer.refill()
+                attachment.supervisor.account_manager.refill()
             if sound:
                 await attachment.sound(patience)
             result = await (watcher or attachment).settle(patience)

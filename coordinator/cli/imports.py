@@ -42,10 +42,10 @@ def _import(
     as_json: JsonFlag = False,
 ) -> None:
     from coordinator.scenario.importers.files import import_file
-    from coordinator.scenario.importers.setting import Setting, hertz_by_mode
+    from coordinator.scenario.importers.setting import ImportSettings, hertz_by_mode
 
     _keep_inputs(out, file, importer.positions)
-    setting = Setting(
+    setting = ImportSettings(
         source,
         destination,
         adversary,

@@ -26,7 +26,7 @@ from protocol.errors import BadInputError
 
 if TYPE_CHECKING:
     from coordinator.backends.testbed.attachment import Attachment
-    from coordinator.control.sending.request import Request
+    from coordinator.control.sending.request import SendRequest
     from coordinator.runlog.send_result import SendResult
     from coordinator.scenario.model import Scenario
 
@@ -132,7 +132,7 @@ def send(
 
 
 async def _on_deployment(
-    attachment: Attachment, request: Request, timeout: float | None, out: Path | None
+    attachment: Attachment, request: SendRequest, timeout: float | None, out: Path | None
 ) -> SendResult:
     from coordinator.cli.attach import USUAL_WAIT
     from coordinator.cli.live import LiveView

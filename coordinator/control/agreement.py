@@ -53,7 +53,7 @@ def waiting(statuses: Mapping[str, Status], in_touch: InTouch) -> str | None:
 def off_plan(statuses: Mapping[str, Status], rules: Rules) -> str | None:
     """Which agent does not hold exactly what the source plans for it, if any."""
     source = statuses.get(rules.source)
-    silent = rules.objective == "airtime" or (source and source.balance and source.balance.empty)
+    silent = rules.for_messages or (source and source.balance and source.balance.empty)
     duties = (
         dict(zip(source.pinned.route, source.plan, strict=False))
         if source and source.pinned and not silent

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from coordinator.control.poller import Roster
+from coordinator.control.poller import Poller
 from coordinator.control.site import Site
 from coordinator.planning.cuts import name_some
 from coordinator.runlog.optimality import CLOSED_FORM_TOLERANCE
 from coordinator.runlog.verdict import central_plan
-from protocol.link.figures import Link, Powers
+from protocol.link.figures import LinkState, Powers
 from protocol.link.power import powers_for_share
 from protocol.link.rules import Rules
 
@@ -26,14 +26,14 @@ def why_cut(site: Site) -> Iterator[str]:
 
 
 def why_short(
-    roster: Roster, rules: Rules, route: Sequence[str], on_air: Mapping[str, Powers]
+    poller: Poller, rules: Rules, route: Sequence[str], on_air: Mapping[str, Powers]
 ) -> tuple[str, ...]:
     """Names the first radio that holds less than its hop's share allows."""
     for name in route[:-1]:
-        status = roster.contacts[name].status
+        status = poller.contacts[name].status
         if status is None or (duty := status.duty) is None:
             continue
-        link = Link(duty.gains, duty.exposure)
+        link = LinkState(duty.gains, duty.exposure)
         allowed = sum(powers_for_share(link, duty.share * rules.budget, rules))
         if allowed and name not in on_air:
             return f"the radio of {name!r} is off", *status.warnings

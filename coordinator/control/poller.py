@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 from agents.runtime.alarm import Alarm
-from agents.runtime.environment import REAL, Means
+from agents.runtime.environment import REAL, Environment
 from protocol.core.sessions import Sessions
 from protocol.core.timing import Exchange, RoundTrip, Timers
 from protocol.link.rules import DEFAULT_LEASE, Rules
@@ -15,7 +15,7 @@ from protocol.messages.account import Tally
 from protocol.messages.coordinator import COORDINATOR, Briefing, Poll, Status
 from protocol.messages.fields import MAX_COUNT, Exposure, Gains
 from protocol.messages.packet import Drop, Greeting, Packet
-from protocol.messages.sounding import Roundup, Turn
+from protocol.messages.sounding import EndOfSounding, Turn
 from protocol.transport.base import Transport
 from protocol.transport.endpoint import Endpoint
 from protocol.transport.settings import Directory
@@ -37,10 +37,10 @@ class Contact:
     #: These are for this incarnation alone. The next gets a new `Contact`, without them.
     tally: Tally | None = None
     turn: Turn | None = None
-    roundup: Roundup | None = None
+    end_of_sounding: EndOfSounding | None = None
 
 
-class Roster:
+class Poller:
     """Use it inside `async with roster.endpoint.open()`.
 
     With `mixed_releases`, an agent that does not answer is also called on the first wire.
@@ -54,15 +54,15 @@ class Roster:
         transport: Transport,
         *,
         mixed_releases: bool = False,
-        means: Means = REAL,
+        environment: Environment = REAL,
     ) -> None:
-        self._random = means.random
+        self._random = environment.random
         self._rules = rules
         self._mixed_releases = mixed_releases
         self._authority = authority
         self._loop = asyncio.get_running_loop()
-        self._sessions = Sessions(COORDINATOR, means.random, self._met)
-        sealer = means.sealer(authority.keys, directory.public_keys)
+        self._sessions = Sessions(COORDINATOR, environment.random, self._met)
+        sealer = environment.sealer(authority.keys, directory.public_keys)
         self.endpoint = Endpoint(sealer, transport, self._receive, lambda _: None)
         self._round_trip = RoundTrip(Timers.for_lease(DEFAULT_LEASE))
         self.contacts = {
@@ -161,7 +161,7 @@ class Roster:
         briefed = contact.status is not None and contact.status.model >= self.model
         briefing = None if briefed else contact.briefing
         contact.exchange.asked(serial, now)
-        own = contact.tally, contact.turn, contact.roundup
+        own = contact.tally, contact.turn, contact.end_of_sounding
         poll = Poll(serial, briefing, contact.sounding, contact.gains_version, *own)
         self._sessions.send(name, poll, now)
         self.endpoint.send(self._sessions.drain())

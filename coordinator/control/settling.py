@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from coordinator.control.agreement import InTouch, changed, off_plan, unsettled, waiting
-from coordinator.control.poller import Roster
+from coordinator.control.poller import Poller
 from coordinator.control.site import Site
 from coordinator.runlog.budget import BudgetMeter
 from coordinator.runlog.optimality import shortfall
@@ -19,10 +19,10 @@ class Settling:
     """`catch_up` feeds the meter with the latest records, and returns the time on their clock."""
 
     def __init__(
-        self, site: Site, roster: Roster, meter: BudgetMeter, catch_up: Callable[[], float]
+        self, site: Site, poller: Poller, meter: BudgetMeter, catch_up: Callable[[], float]
     ) -> None:
         self._site = site
-        self._roster = roster
+        self._poller = poller
         self._meter = meter
         self._catch_up = catch_up
         self._rules = site.channels.rules
@@ -30,20 +30,20 @@ class Settling:
     def measured(self) -> Channels:
         """The links that the source can use, with the gains that the agents measured."""
         site = self._site
-        inbound = {name: contact.gains for name, contact in self._roster.contacts.items()}
+        inbound = {name: contact.gains for name, contact in self._poller.contacts.items()}
         return site.control.usable(as_measured(site.channels, inbound), site.up())
 
     async def obstacle(self, since: float) -> str | None:
         """Why the agents cannot be said to have settled after an event at `since`."""
-        roster, site, source = self._roster, self._site, self._rules.source
-        roster.remind()
-        cheapest = await roster.canvass({source}.intersection(roster.answering()))
+        poller, site, source = self._poller, self._site, self._rules.source
+        poller.remind()
+        cheapest = await poller.canvass({source}.intersection(poller.answering()))
         if source not in site.misfits() and (reason := self._unsettled(cheapest)):
             return reason
-        first = await roster.canvass(roster.answering())
+        first = await poller.canvass(poller.answering())
         if reason := self._disagreement(first):
             return reason
-        second = await roster.canvass(first)
+        second = await poller.canvass(first)
         site.witness(first, second)
         if reason := self._disagreement(second):
             return reason
@@ -59,7 +59,7 @@ class Settling:
         return {name: status for name, status in statuses.items() if name not in misfits}
 
     def _disagreement(self, statuses: Statuses) -> str | None:
-        if twins := self._roster.contested():
+        if twins := self._poller.contested():
             return f"two devices use the id {twins[0]!r}"
         for name, cause in self._site.misfits().items():
             if name == self._rules.source:
@@ -82,10 +82,10 @@ class Settling:
         return lambda one, other: directly(one, other) or (one == source and other in reached)
 
     def _unsettled(self, statuses: Statuses) -> str | None:
-        roster, in_touch = self._roster, self._in_touch()
+        poller, in_touch = self._poller, self._in_touch()
         for name, status in statuses.items():
-            sounding = roster.contacts[name].sounding
-            if reason := unsettled(name, status, roster.model, sounding, in_touch):
+            sounding = poller.contacts[name].sounding
+            if reason := unsettled(name, status, poller.model, sounding, in_touch):
                 return "; ".join((reason, *status.warnings))
         return None if self._site.sampled else waiting(statuses, in_touch)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from coordinator.control.poller import Contact, Roster
+from coordinator.control.poller import Contact, Poller
 from coordinator.control.site import Site
 from coordinator.planning.plan import finite
 from coordinator.runlog.result import AgentState
@@ -21,9 +21,9 @@ def named_exposures(channels: Channels) -> dict[str, dict[str, float | None]]:
 
 
 def agent_states(
-    site: Site, roster: Roster, on_air: Mapping[str, Powers]
+    site: Site, poller: Poller, on_air: Mapping[str, Powers]
 ) -> tuple[AgentState, ...]:
-    rules, answering = site.channels.rules, set(roster.answering())
+    rules, answering = site.channels.rules, set(poller.answering())
 
     def state(name: str, contact: Contact) -> AgentState:
         status = contact.status if name in answering else None
@@ -41,4 +41,4 @@ def agent_states(
             warnings=[*site.remarks(name), *(status.warnings if status else ())],
         )
 
-    return tuple(state(name, contact) for name, contact in roster.contacts.items())
+    return tuple(state(name, contact) for name, contact in poller.contacts.items())

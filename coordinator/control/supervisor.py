@@ -9,15 +9,15 @@ from dataclasses import replace
 from typing import Any
 
 from coordinator.control.account.audit import Audit
-from coordinator.control.account.manager import Treasurer
+from coordinator.control.account.manager import AccountManager
 from coordinator.control.agreement import usual_patience
 from coordinator.control.causes import why_cut, why_short
 from coordinator.control.phases import PhaseLog
-from coordinator.control.poller import Roster
+from coordinator.control.poller import Poller
 from coordinator.control.settling import Settling
 from coordinator.control.site import Site
 from coordinator.control.states import agent_states, named_exposures, named_gains
-from coordinator.deployment.account_file import Register
+from coordinator.deployment.account_file import AccountFile
 from coordinator.planning.plan import error_bound
 from coordinator.planning.solver import plan_on_route
 from coordinator.runlog.budget import BudgetMeter
@@ -41,30 +41,30 @@ Record = dict[str, Any]
 
 class Supervisor:
     def __init__(
-        self, site: Site, roster: Roster, folder: RunFolder, register: Register | None = None
+        self, site: Site, poller: Poller, folder: RunFolder, register: AccountFile | None = None
     ) -> None:
         self._site = site
-        self._roster = roster
+        self._poller = poller
         self.folder = folder
         self._trace = folder.trace
         self.rules = site.channels.rules
         self.meter = BudgetMeter(self.rules)
         self._movement = MovementMeter(self.meter)
-        self.treasurer = Treasurer(site, roster, register or Register(), folder.trace)
-        self.audit = Audit(self.rules, self.treasurer, sampled=site.sampled)
+        self.account_manager = AccountManager(site, poller, register or AccountFile(), folder.trace)
+        self.audit = Audit(self.rules, self.account_manager, sampled=site.sampled)
         self.phases = PhaseLog(folder.trace)
         #: Each is given every record of the run.
         self.listeners: list[Callable[[Record], None]] = []
         self._recorded_gains: dict[str, object] = {}
-        self._settling = Settling(site, roster, self.meter, self.catch_up)
+        self._settling = Settling(site, poller, self.meter, self.catch_up)
         self._waiters = self._phases_saved = 0
         self._answered: set[str] = set()
 
     @property
     def route(self) -> tuple[str, ...]:
         """What the source last said that it has pinned, while it answers and takes part."""
-        status = self._roster.contacts[self.rules.source].status
-        up = self.rules.source in self._roster.answering() and self.rules.source in self._site.up()
+        status = self._poller.contacts[self.rules.source].status
+        up = self.rules.source in self._poller.answering() and self.rules.source in self._site.up()
         return status.pinned.route if up and status and status.pinned else ()
 
     @property
@@ -81,10 +81,10 @@ class Supervisor:
         return self._settling.measured()
 
     def progress(self) -> Progress:
-        now, roster = self.catch_up(), self._roster
+        now, poller = self.catch_up(), self._poller
         spent = max(self.meter.spent(now), self.meter.spent(now, true=True))
-        up = len(roster.answering())
-        return Progress(up, len(roster.contacts), self.route, spent, self.audit.spent_so_far)
+        up = len(poller.answering())
+        return Progress(up, len(poller.contacts), self.route, spent, self.audit.spent_so_far)
 
     def inject(self, version: int, actual: Channels | None = None) -> None:
         """Issue the site's present exposures as this version of the adversary model.
@@ -97,11 +97,11 @@ class Supervisor:
         self._trace.record(
             event="model", model=version, exposure=named_exposures(channels), **truly
         )
-        self._roster.inject(version, exposures)
+        self._poller.inject(version, exposures)
 
     def follow_world(self, *, moved: bool) -> None:
         """Call it when events have changed the site, for the figures of a moving run."""
-        if (moved or self._movement.begun) and self.rules.objective != "airtime":
+        if (moved or self._movement.begun) and not self.rules.for_messages:
             self._movement.become(self.truth(), self.catch_up())
 
     def catch_up(self) -> float:
@@ -127,7 +127,7 @@ class Supervisor:
         """Keep the account, the records and restarted agents' models going between verdicts."""
         tasks = [
             asyncio.create_task(self._watch(), name="watch"),
-            asyncio.create_task(self.treasurer.run(), name="treasurer"),
+            asyncio.create_task(self.account_manager.run(), name="account"),
         ]
         try:
             yield
@@ -147,7 +147,7 @@ class Supervisor:
             await asyncio.sleep(_WATCH_EVERY)
             if not self._waiters:
                 whole = self._site.sampled or self.phases.open or look % _LOOKS_IN_A_ROUND == 0
-                statuses = await self._roster.canvass(self._roster.contacts if whole else ends)
+                statuses = await self._poller.canvass(self._poller.contacts if whole else ends)
                 self._site.witness(earlier, statuses)
                 earlier = statuses
             self.catch_up()
@@ -186,12 +186,12 @@ class Supervisor:
 
     async def _obstacle(self) -> str | None:
         """Statuses from before the account changed say nothing of what follows from the change."""
-        treasurer = self.treasurer
-        if doing := treasurer.doing:
+        account_manager = self.account_manager
+        if doing := account_manager.doing:
             return doing
-        before = treasurer.obstacle()
+        before = account_manager.obstacle()
         unsettled = await self._settling.obstacle(self.phases.began)
-        return treasurer.obstacle() or before or unsettled
+        return account_manager.obstacle() or before or unsettled
 
     def abandon(self, reason: str) -> Result:
         """Judge the present phase a timeout, where waiting would be of no use."""
@@ -212,7 +212,7 @@ class Supervisor:
             verdict = "violation"
         elif obstacle:
             verdict, reason = "timeout", obstacle
-        elif not on_air and (reason := self.treasurer.why_spent):
+        elif not on_air and (reason := self.account_manager.why_spent):
             verdict = "spent"
         else:
             verdict, reason = judge(measured, route, on_air)
@@ -220,10 +220,10 @@ class Supervisor:
                 reason = "; ".join((str(reason), *why_cut(site)))
             elif verdict == "suboptimal":
                 reason = "; ".join(
-                    (str(reason), *why_short(self._roster, self.rules, route, on_air))
+                    (str(reason), *why_short(self._poller, self.rules, route, on_air))
                 )
-        pinned_at = self._roster.contacts[self.rules.source].pinned_at - self._trace.origin
-        known = self.rules.source in self._roster.answering() and math.isfinite(pinned_at)
+        pinned_at = self._poller.contacts[self.rules.source].pinned_at - self._trace.origin
+        known = self.rules.source in self._poller.answering() and math.isfinite(pinned_at)
         self._name_arrivals_and_departures()
         self.phases.judge(
             verdict, reason, route, pinned_at if known else None, meter.changed_at(now)
@@ -235,7 +235,7 @@ class Supervisor:
         site, meter, route, truth = self._site, self.meter, self.route, self.truth()
         verdict, reason = self.phases.overall()
         route = route if set(route) <= truth.index.keys() else ()
-        for_messages = route and self.rules.objective == "airtime"
+        for_messages = route and self.rules.for_messages
         plan = plan_on_route(truth, route) if for_messages else held_plan(truth, route, on_air)
         if plan and (spent := self.audit.spent):  # silence now does not undo what has been heard
             gone = spent * truth.epsilon
@@ -248,7 +248,7 @@ class Supervisor:
             plan=plan,
             central=central_plan(truth),
             gains_are_true=site.gains_are_true,
-            agents=agent_states(site, self._roster, on_air),
+            agents=agent_states(site, self._poller, on_air),
             peak_budget=meter.peak,
             peak_budget_true=meter.peak_true,
             phases=self.phases.closed,
@@ -265,11 +265,11 @@ class Supervisor:
 
     def _name_arrivals_and_departures(self) -> None:
         """A node's neighbours often miss it before the coordinator does, so this comes last."""
-        before, self._answered = self._answered, set(self._roster.answering())
+        before, self._answered = self._answered, set(self._poller.answering())
         self.phases.name_nodes(down=before - self._answered, up=self._answered - before)
 
     def _record_gains(self) -> None:
-        for name, contact in self._roster.contacts.items():
+        for name, contact in self._poller.contacts.items():
             if contact.gains_version and self._recorded_gains.get(name) != contact.gains:
                 self._recorded_gains[name] = contact.gains
                 self._trace.record(node=name, event="gains", gains=named_gains(contact, self.rules))

@@ -16,7 +16,7 @@ from protocol.messages.fields import MAX_COUNT
 NEVER_OPENED = Tally(0, 0.0)
 
 
-class _Stored(Table):
+class _AccountRecord(Table):
     version: Literal[1] = 1
     refill: Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)]
     drawn: Annotated[float, Field(ge=0)]
@@ -24,11 +24,11 @@ class _Stored(Table):
 
 
 def register_text(tally: Tally, turn: float = 0.0) -> str:
-    stored = _Stored(refill=tally.refill, drawn=tally.drawn, turn=turn)
+    stored = _AccountRecord(refill=tally.refill, drawn=tally.drawn, turn=turn)
     return json.dumps(stored.model_dump()) + "\n"
 
 
-class Register:
+class AccountFile:
     """Without a path it lasts as long as its emulation, and starts with no account."""
 
     def __init__(self, path: Path | None = None) -> None:
@@ -40,7 +40,7 @@ class Register:
         self.turn = 0.0
         if path:
             with contextlib.suppress(BadInputError):
-                stored = validate(_Stored, read_document(path), path)
+                stored = validate(_AccountRecord, read_document(path), path)
                 self.highest, self.turn = Tally(stored.refill, stored.drawn), stored.turn
 
     def raise_to(self, tally: Tally) -> None:

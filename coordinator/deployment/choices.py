@@ -41,7 +41,7 @@ class Flags:
     reset: bool = False
 
 
-class Choices(Table):
+class DeployChoices(Table):
     """As stored. A named broker's address and login are in the manifest, and are not repeated."""
 
     version: Literal[1] = 1
@@ -55,8 +55,8 @@ class Choices(Table):
 
 
 @dataclass(frozen=True)
-class Request:
-    choices: Choices
+class DeployRequest:
+    choices: DeployChoices
     hosts: Hosts | None
     #: The one that a flag names. It stands over that of the hosts file.
     broker: HostedBroker | None
@@ -66,8 +66,8 @@ class Request:
 
 def make_request(
     flags: Flags, scenario: Scenario, folder: CoordinatorFolder, earlier: Manifest | None
-) -> Request:
-    last = _last_choices(folder, earlier, flags) if earlier and not flags.reset else Choices()
+) -> DeployRequest:
+    last = _last_choices(folder, earlier, flags) if earlier and not flags.reset else DeployChoices()
     hosts_file = flags.hosts or last.hosts
     if hosts_file and not flags.hosts and not os.path.exists(hosts_file):
         raise _needs_hosts(folder, f"the hosts file {hosts_file}, which is gone")
@@ -76,7 +76,7 @@ def make_request(
     broker = _named_broker(flags, earlier if last.named_broker else None)
     if flags.transport == "zeromq" and (broker or (hosts and hosts.broker)):
         raise BadInputError("--transport zeromq: a broker is named, which only MQTT uses")
-    choices = Choices(
+    choices = DeployChoices(
         target=flags.target or last.target,
         hosts=hosts_file.absolute() if hosts_file else None,
         mqtt=flags.transport == "mqtt" if flags.transport else last.mqtt,
@@ -84,7 +84,7 @@ def make_request(
         ideal=last.ideal and not real if flags.ideal is None else flags.ideal,
         image=flags.image or last.image,
     )
-    return Request(choices, hosts, broker, _kept(flags, choices, broker))
+    return DeployRequest(choices, hosts, broker, _kept(flags, choices, broker))
 
 
 def _named_broker(flags: Flags, earlier: Manifest | None) -> HostedBroker | None:
@@ -106,7 +106,7 @@ def _named_broker(flags: Flags, earlier: Manifest | None) -> HostedBroker | None
     return validate(HostedBroker, kept, "--broker")
 
 
-def _kept(flags: Flags, choices: Choices, broker: HostedBroker | None) -> list[str]:
+def _kept(flags: Flags, choices: DeployChoices, broker: HostedBroker | None) -> list[str]:
     candidates = [
         (f"--target {choices.target}", choices.target != "compose" and not flags.target),
         (f"--hosts {choices.hosts}", choices.hosts and not flags.hosts),
@@ -118,14 +118,14 @@ def _kept(flags: Flags, choices: Choices, broker: HostedBroker | None) -> list[s
     return [text for text, kept in candidates if kept]
 
 
-def _last_choices(folder: CoordinatorFolder, earlier: Manifest, flags: Flags) -> Choices:
+def _last_choices(folder: CoordinatorFolder, earlier: Manifest, flags: Flags) -> DeployChoices:
     path = folder.file(CHOICES_FILE)
     if path.exists():
-        return validate(Choices, read_document(path), path)
+        return validate(DeployChoices, read_document(path), path)
     return _deduced_choices(folder, earlier, flags)
 
 
-def _deduced_choices(folder: CoordinatorFolder, earlier: Manifest, flags: Flags) -> Choices:
+def _deduced_choices(folder: CoordinatorFolder, earlier: Manifest, flags: Flags) -> DeployChoices:
     """Release 0.1.0 stored no choices, but what it wrote shows all of them but the hosts file."""
     top, broker = folder.top, earlier.broker
     served = broker is not None and broker.username == COORDINATOR and (top / BROKER).is_dir()
@@ -140,7 +140,7 @@ def _deduced_choices(folder: CoordinatorFolder, earlier: Manifest, flags: Flags)
     target: Target = by_age[-1] if by_age else "compose"
     images = re.findall(r"\bimage: (\S+)", _text(top / _WRITTEN_FOR[target]))
     airs = top.glob("nodes/*/channels.json")
-    return Choices(
+    return DeployChoices(
         target=target,
         mqtt=own_broker,
         named_broker=broker is not None and not served and not hosts_name_broker,

@@ -13,7 +13,7 @@ from coordinator.scenario.channels import Channels
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, validate
 from protocol.link.rules import Lease, Name
-from protocol.transport.settings import BrokerSettings, Peer
+from protocol.transport.settings import BrokerSettings, PeerSettings
 from protocol.wire.keys import Authority, HexKey
 
 COORDINATOR_FOLDER = "coordinator"
@@ -29,7 +29,7 @@ class Manifest(Table):
     version: Literal[1] = 1
     #: The public half of the coordinator's signing key.
     authority: HexKey
-    peers: tuple[Peer, ...]
+    peers: tuple[PeerSettings, ...]
     broker: BrokerSettings | None = None
     #: By id, for every node that has ever been deployed, so that no name passes to another node.
     names: dict[Name, Annotated[str, Field(pattern="^[a-z0-9][a-z0-9-]*$")]]

@@ -29,7 +29,7 @@ from coordinator.scenario.files import scenario_text
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
 from protocol.files.documents import Table
-from protocol.transport.settings import Peer
+from protocol.transport.settings import PeerSettings
 from protocol.units import from_dbm
 from protocol.wire.keys import Authority, Keys
 
@@ -40,7 +40,7 @@ _LOUD_PILOTS = (
 )
 
 
-class Network:
+class DeploymentLayout:
     """It uses MQTT if `hosts` has a broker. `earlier` and `last_lease` are from the folder."""
 
     def __init__(
@@ -72,11 +72,13 @@ class Network:
         )
         self._book = (
             air_addresses(ids, hosts, self._addresses, earlier, authority.keys.authority)
-            if emulated and scenario.objective == "airtime"
+            if emulated and scenario.for_messages
             else None
         )
         self._peers = {
-            name: _plain(Peer(id=name, address=self._addresses.get(name), public_key=k.public_key))
+            name: _plain(
+                PeerSettings(id=name, address=self._addresses.get(name), public_key=k.public_key)
+            )
             for name, k in self._keys.items()
         }
 
@@ -106,7 +108,7 @@ class Network:
         }
 
     def warnings(self) -> list[str]:
-        loud = self._scenario.objective == "airtime" and not self._scenario.sounding_share
+        loud = self._scenario.for_messages and not self._scenario.sounding_share
         return [_LOUD_PILOTS] * loud + self._floor_warnings()
 
     def _floor_warnings(self) -> list[str]:

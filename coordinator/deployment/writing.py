@@ -13,7 +13,7 @@ from agents.air.addresses import BOOK_FILE
 from coordinator.deployment import compose, kubernetes, systemd
 from coordinator.deployment.account_file import NEVER_OPENED, register_text
 from coordinator.deployment.addresses import free_addresses
-from coordinator.deployment.choices import Flags, Request, Target, make_request
+from coordinator.deployment.choices import DeployRequest, Flags, Target, make_request
 from coordinator.deployment.folder import (
     ACCOUNT_FILE,
     CHOICES_FILE,
@@ -27,7 +27,7 @@ from coordinator.deployment.folder import (
     Manifest,
 )
 from coordinator.deployment.hosts import HostedBroker, Hosts
-from coordinator.deployment.network import Network
+from coordinator.deployment.network import DeploymentLayout
 from coordinator.deployment.services import CONFIG_FILE, STATE_FOLDER, File, Service
 from coordinator.deployment.updates import UpdateChoice, exposed_alike, with_update
 from coordinator.scenario.files import load_scenario, scenario_text
@@ -43,7 +43,7 @@ Change = Literal["new", "kept", "restart"]
 
 @dataclass(frozen=True)
 class Deployed:
-    request: Request
+    request: DeployRequest
     services: list[Service]
     #: By service name. "restart" means that a running one does not follow its new files.
     changes: dict[str, Change]
@@ -71,7 +71,7 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
     request = make_request(flags, scenario, folder, earlier)
     broker = _choose_broker(request, earlier, authority)
     hosts = (request.hosts or Hosts()).model_copy(update={"broker": broker})
-    network = Network(
+    network = DeploymentLayout(
         scenario,
         hosts,
         authority,
@@ -126,7 +126,7 @@ def _last_scenario(folder: CoordinatorFolder) -> Scenario | None:
 
 
 def _choose_broker(
-    request: Request, earlier: Manifest | None, authority: Authority
+    request: DeployRequest, earlier: Manifest | None, authority: Authority
 ) -> HostedBroker | None:
     named = request.broker or (request.hosts.broker if request.hosts else None)
     if named or not request.choices.mqtt:
@@ -139,7 +139,7 @@ def _choose_broker(
 
 
 def _supervision(
-    services: list[Service], request: Request, broker: HostedBroker | None, out: Path
+    services: list[Service], request: DeployRequest, broker: HostedBroker | None, out: Path
 ) -> dict[str, File]:
     choices = request.choices
     if choices.target == "systemd":

@@ -7,7 +7,7 @@ from coordinator.scenario.channels import Channels
 from protocol.link.figures import WITHIN_BUDGET, Powers
 
 
-class Footing(NamedTuple):
+class ChiefAssumptions(NamedTuple):
     """A plan's figures, as far as its assumptions quote them."""
 
     channels: Channels
@@ -58,7 +58,7 @@ class Footing(NamedTuple):
         rules = self.channels.rules
         allowed = (self.channels.epsilon - rules.sounding_epsilon) * WITHIN_BUDGET
         part = allowed / self.divergence if self.divergence > allowed else 1.0
-        if rules.objective == "airtime":
+        if rules.for_messages:
             span = "one message"
         elif rules.duration:
             span = f"{part * rules.duration:.4g} s on each hop"
@@ -72,7 +72,7 @@ class Footing(NamedTuple):
     def _beyond(self) -> str:
         rules = self.channels.rules
         beyond = "Divergence adds up, so whatever is sent beyond that is not covered."
-        if rules.symbols_per_second or rules.objective == "airtime":
+        if rules.symbols_per_second or rules.for_messages:
             return beyond
         milliseconds = amount(self.channels.block_length / 1000)
         return f"At a million symbols a second, a block takes {milliseconds} ms. {beyond}"
@@ -118,7 +118,7 @@ class Footing(NamedTuple):
 def once_sent(channels: Channels, sent: Sequence[tuple[str, Powers]]) -> tuple[str, ...]:
     """What the covertness of these transmitters' pilots and bursts rests on."""
     nodes, powers = [node for node, _ in sent], [powers for _, powers in sent]
-    return Footing(channels, nodes, powers, 0.0, 0.0, 0.0).once_sent()
+    return ChiefAssumptions(channels, nodes, powers, 0.0, 0.0, 0.0).once_sent()
 
 
 def amount(value: float) -> str:

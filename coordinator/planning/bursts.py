@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coordinator.planning.assumptions import Footing
+from coordinator.planning.assumptions import ChiefAssumptions
 from coordinator.planning.graph import gamma_terms, reciprocal, shortest_route
 from coordinator.planning.plan import Plan, divergence_at_once, error_bound, evaluate
 from coordinator.scenario.channels import Array, Channels
@@ -55,7 +55,7 @@ def plan_of_bursts(
     ]
     shares = [one / rules.plan_epsilon for one in charges]
     at_once = _divergence_if_begun_together(channels, transmitters, bursts)
-    footing = Footing(channels, transmitters, powers, bits, sum(charges), at_once)
+    footing = ChiefAssumptions(channels, transmitters, powers, bits, sum(charges), at_once)
     held, speed = evaluate(channels, route, powers, notes), rules.symbols_per_second
     return replace(
         held,

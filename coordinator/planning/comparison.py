@@ -34,7 +34,7 @@ def _plan_from(scenario: Scenario, channels: Channels, idea: Idea) -> Plan:
         return plan_by_weight(scenario, channels, idea)
     if isinstance(idea, Plan):
         # It may come from another scenario, and its own figures would then flatter it.
-        bursts = channels.rules.objective == "airtime"
+        bursts = channels.rules.for_messages
         return plan_of(scenario, idea.route, None if bursts else [hop.power for hop in idea.hops])
     return plan_of(scenario, idea)
 
@@ -43,6 +43,6 @@ def deciding_figure(rules: Rules) -> str:
     """The figure of a `Plan` that the objective is about."""
     if rules.required_rate:
         return "budget_used"
-    if rules.objective == "airtime":
+    if rules.for_messages:
         return "airtime_symbols"
     return "rate" if rules.model == "tight" else rules.objective

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from coordinator.planning.assumptions import Footing
+from coordinator.planning.assumptions import ChiefAssumptions
 from coordinator.scenario.channels import Channels
 from protocol.link import figures
 from protocol.link.figures import Powers
@@ -113,7 +113,7 @@ def merit(plan: Plan, rules: Rules) -> float:
     if rules.required_rate:
         met = plan.rate >= rules.required_rate * _NEARLY
         return _reciprocal(plan.budget_used) if met else 0.0
-    if rules.objective == "airtime":
+    if rules.for_messages:
         return _reciprocal(sum(math.sqrt(_reciprocal(hop.gamma)) for hop in plan.hops)) ** 2
     if rules.objective == "delay":
         return 1 / plan.delay
@@ -145,7 +145,7 @@ def evaluate(
         rates.append(figures.rate(power, link, rules))
         divergence += hop_divergence(channels, transmitter, power)
     rate, symbols, speed = min(rates), channels.block_length, rules.symbols_per_second
-    footing = Footing(
+    footing = ChiefAssumptions(
         channels,
         route[:-1],
         powers,

@@ -15,7 +15,7 @@ from coordinator.planning.graph import (
     shortest_route,
 )
 from coordinator.scenario.channels import Array, Channels
-from protocol.link.figures import Link
+from protocol.link.figures import LinkState
 from protocol.link.shares import FIRST_TRIAL, Allocation, allocate, fixed_weight, trial_weight
 
 # Finer than the agents' step, so that the check on them is the more exact of the two.
@@ -31,7 +31,7 @@ def optimal_route(channels: Channels) -> Route | None:
         bounds = _lower_bounds(channels, rules.required_rate, inverse_gamma)
         route = _lightest(channels, bounds, partial(fixed_weight, rules=rules))
         return route if route and allocation_on(channels, route) else None
-    if rules.objective == "airtime":
+    if rules.for_messages:
         return shortest_route(channels, np.sqrt(inverse_gamma))
     if rules.objective == "delay":
         return shortest_route(channels, np.cbrt(inverse_gamma))
@@ -66,7 +66,9 @@ def _search(channels: Channels, inverse_gamma: Array) -> Route | None:
         best, allocation = route, better
 
 
-def _lightest(channels: Channels, weights: Array, weigh: Callable[[Link], float]) -> Route | None:
+def _lightest(
+    channels: Channels, weights: Array, weigh: Callable[[LinkState], float]
+) -> Route | None:
     """The shortest route under `weigh`, working out as few weights as it can.
 
     The `weights` start as lower bounds. A shortest route whose links are all exact is the answer.

@@ -34,7 +34,7 @@ def plan_on_route(channels: Channels, route: Sequence[str]) -> Plan | None:
 
 def _plan(channels: Channels, route: Sequence[str], allocation: Allocation) -> Plan:
     rules = channels.rules
-    if rules.objective == "airtime":
+    if rules.for_messages:
         return message_plan(channels, route, allocation)
     powers = [
         powers_for_share(channels.link(*hop), share * rules.budget, rules)

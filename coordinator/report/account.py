@@ -27,7 +27,7 @@ class Account:
     def __init__(self, rules: Rules, epsilon: float, budget: BudgetTracks) -> None:
         self._rules, self._epsilon, self._budget = rules, epsilon, budget
         #: Whether ε has to last the network's life.
-        self._is_kept = bool(rules.duration or rules.objective == "airtime")
+        self._is_kept = rules.epsilon_is_for_life
         self._sent, self._turns = AccountMeter(rules), TurnCheck()
         #: The fraction of the present ε that is gone. None is infinite.
         self._gone = Track(0.0)

@@ -26,12 +26,13 @@ from coordinator.report.phases import phase_rows
 from coordinator.report.promise import promise
 from coordinator.report.result import Result, Versions
 from coordinator.report.shading import Shading
-from coordinator.report.standing import Standing, with_measurements
+from coordinator.report.standing import NetworkState, with_measurements
 from coordinator.runlog.optimality import held_plan
 from coordinator.runlog.records import EventLog
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.files import load_scenario
-from coordinator.scenario.schema import Adversary, MoveEvent, Receiver
+from coordinator.scenario.radios import Adversary, Station
+from coordinator.scenario.schema import MoveEvent
 from protocol.errors import BadInputError
 from protocol.files.documents import read_document, validate
 
@@ -64,7 +65,7 @@ class RunReader:
         self._channels = resolve(self._scenario)
         self._log = EventLog(path / "events.jsonl")
         self._history = History(self._scenario)
-        self._standing = Standing(self._scenario, self._history)
+        self._standing = NetworkState(self._scenario, self._history)
         self._comparison = Comparison(self._channels.rules)
         self._shading = Shading()
         self._laid_out: tuple[int, Layout] | None = None
@@ -181,7 +182,7 @@ class RunReader:
             ],
         }
 
-    def _node(self, one: Receiver, layout: Layout, result: Result | None) -> dict[str, Any]:
+    def _node(self, one: Station, layout: Layout, result: Result | None) -> dict[str, Any]:
         past = self._history.nodes[one.id]
         agent = (
             next((agent for agent in result.agents if agent.id == one.id), None) if result else None
@@ -204,7 +205,7 @@ class RunReader:
 
 def _plan(on_air: Transmission, usable: Channels, result: Result | None) -> Plan | None:
     """Between messages no power is held, so the agents' plan is the best one on their route."""
-    if usable.rules.objective != "airtime":
+    if not usable.rules.for_messages:
         return held_plan(usable, on_air.route, on_air.powers)
     scenario, route = on_air.scenario, tuple(result.route) if result else on_air.route
     # On a message's way, the pinned route starts at the node that holds it.

@@ -11,7 +11,7 @@ from protocol.link.rules import Rules
 
 
 @dataclass
-class _Burst:
+class _DrawnBurst:
     record: records.SentRecord
     #: The fraction of ε that it took, and how many of the same hop came straight before it.
     share: float | None
@@ -28,7 +28,7 @@ class Journey:
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
         self.pilots: list[tuple[float, str]] = []
-        self._bursts: list[_Burst] = []
+        self._bursts: list[_DrawnBurst] = []
         self.message: records.MessageRecord | None = None
         self.outcome: records.OutcomeRecord | None = None
 
@@ -45,7 +45,9 @@ class Journey:
                 last.followed_at = record.t
         elif isinstance(record, records.SentRecord) and record.event == "burst" and record.to:
             again = last and (last.record.node, last.record.to) == (record.node, record.to)
-            self._bursts.append(_Burst(record, share, last.repeat + 1 if last and again else 0))
+            self._bursts.append(
+                _DrawnBurst(record, share, last.repeat + 1 if last and again else 0)
+            )
             if last:
                 last.followed_at = record.t
         elif isinstance(record, records.SentRecord) and record.event == "sounding" and record.power:
@@ -70,10 +72,10 @@ class Journey:
             "bursts": [self._burst(one, arrived.get(one.record.t)) for one in self._bursts],
         }
 
-    def _latest(self, node: str) -> _Burst | None:
+    def _latest(self, node: str) -> _DrawnBurst | None:
         return next((one for one in reversed(self._bursts) if one.record.node == node), None)
 
-    def _burst(self, burst: _Burst, arrived: bool | None) -> dict[str, Any]:
+    def _burst(self, burst: _DrawnBurst, arrived: bool | None) -> dict[str, Any]:
         record, rules = burst.record, self._rules
         watts, symbols = (
             tuple((by_mode or {}).get(mode, 0.0) for mode in rules.mode_names)

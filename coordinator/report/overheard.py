@@ -17,7 +17,7 @@ class _Heard(Lenient):
     samples: tuple[tuple[Finite, Finite], ...] = ()
 
 
-class _Picture(Lenient):
+class _PictureFile(Lenient):
     version: Literal[1]
     symbols: tuple[_Positive, ...] = ()
     noise_deviation: tuple[_Positive, ...] = ()
@@ -41,7 +41,7 @@ class _Picture(Lenient):
 def overheard(path: Path, result: Result | None) -> dict[str, Any] | None:
     if not (result and result.adversary):
         return None
-    picture = validate(_Picture, read_document(path) if path.exists() else {"version": 1}, path)
+    picture = validate(_PictureFile, read_document(path) if path.exists() else {"version": 1}, path)
     return {
         "test": result.adversary.model_dump(),
         "symbols": picture.symbols,

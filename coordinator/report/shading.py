@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from contourpy import contour_generator
 
-from coordinator.adversary.detection.budget_map import BudgetMap, Frame
+from coordinator.adversary.detection.budget_map import BudgetMap, MapFrame
 from coordinator.adversary.detection.transmission import Transmission
 from coordinator.report.export.bands import BANDS, decades
 from coordinator.scenario.channels import Array
@@ -27,7 +27,7 @@ class Shading:
     def maps(self, on_air: Transmission, shown: Iterable[Sequence[float]]) -> list[dict[str, Any]]:
         """One for each of the first few adversaries, and finest round the places in `shown`."""
         if self._drawn is None or not _alike(self._drawn[0], on_air):
-            xs, ys = map(_extended, Frame.around(shown).axes(_POINTS))
+            xs, ys = map(_extended, MapFrame.around(shown).axes(_POINTS))
             adversaries = on_air.scenario.adversaries[:_MOST_ADVERSARIES]
             self._drawn = on_air, [_map(BudgetMap(on_air, one.id), xs, ys) for one in adversaries]
         return self._drawn[1]

@@ -14,7 +14,7 @@ def with_measurements(channels: Channels, history: History) -> Channels:
     return as_measured(channels, inbound)
 
 
-class Standing:
+class NetworkState:
     """Works out the channels again only after an event."""
 
     def __init__(self, scenario: Scenario, history: History) -> None:

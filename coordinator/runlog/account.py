@@ -37,7 +37,7 @@ class AccountMeter:
     def __init__(self, rules: Rules, *, sampled: bool = False) -> None:
         self._rules = rules
         self._epsilon = rules.epsilon or math.inf
-        self._charges_holding = not sampled and (rules.duration or rules.objective == "airtime")
+        self._charges_holding = not sampled and rules.epsilon_is_for_life
         self._models: dict[int, Mapping[str, Mapping[str, float | None]]] = {}
         self._newest = 0
         self._holdings: dict[str, _Holding] = {}

@@ -44,7 +44,7 @@ def shortfall(channels: Channels, route: Sequence[str], on_air: Mapping[str, Pow
         if best:
             return "the agents hold no route, but one exists"
         return "the agents hold a route that the central solver rules out" if held else None
-    if rules.objective == "airtime":
+    if rules.for_messages:
         return _detour(channels, route, best.merit, on_air)
     if bad := _outside_limits(rules, on_air):
         return bad

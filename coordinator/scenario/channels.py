@@ -11,7 +11,7 @@ from coordinator.scenario.model import Scenario
 from coordinator.scenario.paths import AdversaryPaths, FriendlyPaths, written_channels
 from coordinator.scenario.paths import Array as Array
 from coordinator.scenario.premises import Premises, describe_adversaries, notices
-from protocol.link.figures import Link
+from protocol.link.figures import LinkState
 from protocol.link.rules import Rules
 
 
@@ -75,9 +75,9 @@ class Channels:
     def exposure(self, node: str) -> tuple[float, ...]:
         return tuple(self.leakage.exposure[self.index[node]].tolist())
 
-    def link(self, transmitter: str, receiver: str) -> Link:
+    def link(self, transmitter: str, receiver: str) -> LinkState:
         gains = self.gains[self.index[transmitter], self.index[receiver]]
-        return Link(tuple(gains.tolist()), self.exposure(transmitter))
+        return LinkState(tuple(gains.tolist()), self.exposure(transmitter))
 
     def inbound(self, receiver: str) -> dict[str, tuple[float, ...]]:
         """The gains from every transmitter that reaches `receiver`."""

@@ -9,16 +9,8 @@ from pydantic import ConfigDict, Field, model_validator
 
 from coordinator.scenario.names import Names as Names
 from coordinator.scenario.names import check_unique
-from coordinator.scenario.schema import (
-    Adversary,
-    Channel,
-    ChannelEvent,
-    Event,
-    Mode,
-    MoveEvent,
-    Node,
-    Receiver,
-)
+from coordinator.scenario.radios import Adversary, Mode, Node, Station
+from coordinator.scenario.schema import Channel, ChannelEvent, Event, MoveEvent
 from coordinator.scenario.values import (
     Count,
     Decibels,
@@ -30,7 +22,15 @@ from coordinator.scenario.values import (
     Version,
 )
 from protocol.files.documents import Table
-from protocol.link.rules import DEFAULT_LEASE, MAX_MODES, Lease, ModelName, Objective, Rules
+from protocol.link.rules import (
+    DEFAULT_LEASE,
+    MAX_MODES,
+    Lease,
+    ModelName,
+    Objective,
+    Purpose,
+    Rules,
+)
 
 DEFAULT_BLOCK_LENGTH = 500
 DEFAULT_COVERT_PILOTS = 10**8
@@ -42,7 +42,7 @@ MAX_CHANNELS = 2_000_000
 MAX_EVENTS = 1_000_000
 
 
-class Scenario(Table):
+class Scenario(Table, Purpose):
     """A network, its adversaries and what happens to it."""
 
     model_config = ConfigDict(
@@ -104,7 +104,7 @@ class Scenario(Table):
 
     @property
     def rules(self) -> Rules:
-        lifelong = self.duration or self.sounding_share or self.objective == "airtime"
+        keeps_account = self.epsilon_is_for_life or self.sounding_share
         return Rules(
             source=self.source,
             destination=self.destination,
@@ -114,7 +114,7 @@ class Scenario(Table):
             modes=tuple(mode.limits(self._widest_hz) for mode in self.modes),
             duration=self.duration,
             required_bits_per_second=self.required_bits_per_second,
-            epsilon=self.epsilon if lifelong else None,
+            epsilon=self.epsilon if keeps_account else None,
             sounding_share=self.sounding_share or None,
         )
 
@@ -148,7 +148,7 @@ class Scenario(Table):
                 fields = {name: getattr(event, name) for name in Channel.model_fields}
                 channels[event.key] = Channel.model_construct(**fields)
 
-        def moved(receivers: Iterable[Receiver]) -> tuple[Receiver, ...]:
+        def moved(receivers: Iterable[Station]) -> tuple[Station, ...]:
             return tuple(
                 one.moved_to(positions[one.id]) if one.id in positions else one for one in receivers
             )
@@ -173,7 +173,7 @@ class Scenario(Table):
                 )
             if self.block_length:
                 raise ValueError("block_length: with bandwidths, give a duration in its place")
-            if not self.duration and self.objective != "airtime":
+            if not self.epsilon_is_for_life:
                 raise ValueError(
                     "the key 'duration' is missing; with bandwidths, say how many seconds "
                     'on the air ε must cover, or give objective = "airtime" for messages'

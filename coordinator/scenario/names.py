@@ -3,15 +3,14 @@
 from collections.abc import Collection, Iterable
 from typing import TYPE_CHECKING
 
+from coordinator.scenario.radios import Adversary, Node
 from coordinator.scenario.schema import (
-    Adversary,
     BlockEvent,
     Channel,
     ChannelEvent,
     DelayEvent,
     Event,
     MoveEvent,
-    Node,
     PartitionEvent,
     ProcessEvent,
 )

@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from coordinator.scenario.fading import rayleigh_gains
 from coordinator.scenario.model import Scenario
 from coordinator.scenario.propagation import noise_watts, path_gain
+from coordinator.scenario.radios import Adversary, Mode, Node, Station
 from coordinator.scenario.regions import Array as Array
 from coordinator.scenario.regions import crowded_out, distances_between, least_distances, places_of
-from coordinator.scenario.schema import Adversary, Channel, Mode, Node, Receiver
+from coordinator.scenario.schema import Channel
 from protocol.errors import BadInputError
 from protocol.units import from_db
 
@@ -36,7 +37,7 @@ class _Paths:
     """Arrays are indexed [transmitter, receiver]."""
 
     def __init__(
-        self, scenario: Scenario, transmitters: Sequence[Node], receivers: Sequence[Receiver]
+        self, scenario: Scenario, transmitters: Sequence[Node], receivers: Sequence[Station]
     ) -> None:
         self._scenario, self._transmitters, self._receivers = scenario, transmitters, receivers
         self._rows = {one.id: number for number, one in enumerate(transmitters)}

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from coordinator.scenario.model import Scenario
-from coordinator.scenario.radios import Adversary, Mode, Receiver
+from coordinator.scenario.radios import Adversary, Mode, Station
 from coordinator.scenario.regions import Array
 from protocol.units import from_db
 
@@ -24,7 +24,7 @@ def path_gain(scenario: Scenario, mode: Mode, distances: Array) -> Array:
         return distances**-exponent / first
 
 
-def noise_watts(scenario: Scenario, receiver: Receiver, mode: Mode) -> float:
+def noise_watts(scenario: Scenario, receiver: Station, mode: Mode) -> float:
     """What a signal is measured against. An adversary's antenna gain counts as less noise."""
     if isinstance(receiver, Adversary):
         return adversary_noise(scenario, receiver, mode) / from_db(receiver.antenna_gain_db)

@@ -81,12 +81,12 @@ class Mode(Table):
         """In watts."""
         return self.noise if self.noise_dbm is None else from_dbm(self.noise_dbm)
 
-    def limits(self, widest_hz: float | None = None) -> rules.Mode:
+    def limits(self, widest_hz: float | None = None) -> rules.ModeLimits:
         """What agents need to know of the mode. With bandwidths, the widest has a rate of one."""
         width = self.bandwidth_hz
         floor = self.min_power if self.min_power_dbm is None else from_dbm(self.min_power_dbm)
         cap = self.max_power if self.max_power_dbm is None else from_dbm(self.max_power_dbm)
-        return rules.Mode(
+        return rules.ModeLimits(
             name=self.name,
             symbol_rate=width / widest_hz if width and widest_hz else self.symbol_rate,
             min_power=floor or 0.0,
@@ -96,7 +96,7 @@ class Mode(Table):
         )
 
 
-class Receiver(Table):
+class Station(Table):
     """What nodes and adversaries have in common."""
 
     id: Id
@@ -131,7 +131,7 @@ class Receiver(Table):
         return self.replace(position=position)
 
 
-class Node(Receiver):
+class Node(Station):
     """A friendly node."""
 
     modes: tuple[Id, ...] | None = Field(None, description="Its radios; all modes by default")
@@ -140,7 +140,7 @@ class Node(Receiver):
         return self.modes is None or mode in self.modes
 
 
-class Adversary(Receiver):
+class Adversary(Station):
     """A listener. It hears every mode at any distance."""
 
     csi: Literal["known", "statistical"] = "known"

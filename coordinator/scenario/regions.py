@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coordinator.scenario.polygons import distances_to
-from coordinator.scenario.radios import Adversary, Receiver
+from coordinator.scenario.radios import Adversary, Station
 
 Array = NDArray[np.float64]
 
 
-def places_of(receivers: Sequence[Receiver]) -> Array:
+def places_of(receivers: Sequence[Station]) -> Array:
     """Indexed [receiver, axis]. A left-out height is zero, and a left-out position is NaN."""
     return np.array([(*(one.position or [np.nan] * 3), 0.0)[:3] for one in receivers])
 

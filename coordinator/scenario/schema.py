@@ -4,10 +4,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from coordinator.scenario.radios import Adversary as Adversary
-from coordinator.scenario.radios import Mode as Mode
-from coordinator.scenario.radios import Node as Node
-from coordinator.scenario.radios import Receiver as Receiver
 from coordinator.scenario.values import Decibels, NonNegative, Number, Position
 from coordinator.scenario.values import Id as Id
 from protocol.files.documents import Table

@@ -5,13 +5,13 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from protocol.core.leasing.orders import Order
-from protocol.core.node import Node
-from protocol.core.persistence import Memory
+from protocol.core.leasing.orders import PowerOrder
+from protocol.core.node import NodeCore
+from protocol.core.persistence import PersistentState
 from protocol.core.routing.router import NextHop
 from protocol.link.figures import Powers
 from protocol.link.rules import Rules
-from protocol.messages.delivery import Cue
+from protocol.messages.delivery import BurstAssignment
 from protocol.messages.packet import Packet
 
 
@@ -38,7 +38,7 @@ class Configuration(NamedTuple):
 class Disk:
     """What outlives a process."""
 
-    memory: Memory
+    memory: PersistentState
     #: The version of the stored adversary model.
     model: int = 0
     #: It finishes no write until this time.
@@ -46,12 +46,12 @@ class Disk:
 
 
 @dataclass(eq=False, slots=True)
-class Device:
+class SimulatedDevice:
     name: str
     #: How a transcript names it: the id, with a mark for each earlier life.
     label: str
     configuration: Configuration
-    node: Node
+    node: NodeCore
     clock: Clock
     disk: Disk
     #: The modes whose radios work.
@@ -66,12 +66,12 @@ class Device:
 
     #: The radio takes one order at a time, and then the newest of those that came meanwhile.
     radio_busy: bool = False
-    waiting_order: Order | None = None
-    waiting_memory: Memory | None = None
+    waiting_order: PowerOrder | None = None
+    waiting_memory: PersistentState | None = None
     powers: Powers = ()
     #: The burst that its radio listens for, and the one that it has yet to begin.
-    listening: Cue | None = None
-    unsent: Cue | None = None
+    listening: BurstAssignment | None = None
+    unsent: BurstAssignment | None = None
 
     #: The newest adversary model that it has been handed.
     model: int = 0

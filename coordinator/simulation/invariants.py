@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from coordinator.simulation.device import Device
-from protocol.core.leasing.orders import Order
+from coordinator.simulation.device import SimulatedDevice
+from protocol.core.leasing.orders import PowerOrder
 from protocol.core.routing.router import NextHop
 from protocol.core.timing import DRIFT_MARGIN
 from protocol.link.charges import holding_charge
@@ -30,20 +30,20 @@ class Invariants:
         self.charged = 0.0
         self._refills = 0
         self._epsilon = 0.0
-        self._radios: dict[Device, _Radio] = {}
-        self._living: dict[NextHop, Device] = {}
+        self._radios: dict[SimulatedDevice, _Radio] = {}
+        self._living: dict[NextHop, SimulatedDevice] = {}
         #: Until when each life of the source can have a say in the budget.
-        self._sources: dict[Device, float] = {}
+        self._sources: dict[SimulatedDevice, float] = {}
         #: When each device first got a packet from one that held each newer model.
-        self._warned: dict[Device, dict[int, float]] = {}
+        self._warned: dict[SimulatedDevice, dict[int, float]] = {}
 
-    def started(self, device: Device) -> None:
+    def started(self, device: SimulatedDevice) -> None:
         self._living[NextHop(device.name, device.node.view.incarnation)] = device
         self._epsilon = max(self._epsilon, device.configuration.rules.epsilon or 0.0)
         if device.name == device.configuration.rules.source:
             self._sources[device] = math.inf
 
-    def crashed(self, device: Device, time: float) -> None:
+    def crashed(self, device: SimulatedDevice, time: float) -> None:
         del self._living[NextHop(device.name, device.node.view.incarnation)]
         if device in self._sources:
             self._sources[device] = time + device.configuration.lease * DRIFT_MARGIN
@@ -55,13 +55,13 @@ class Invariants:
     def burst(self, divergence: float, time: float) -> None:
         self._charge(divergence, time)
 
-    def warned(self, device: Device, model: int, time: float) -> None:
+    def warned(self, device: SimulatedDevice, model: int, time: float) -> None:
         self._warned.setdefault(device, {}).setdefault(model, time)
 
     def on_air(self, time: float) -> dict[str, Powers]:
         return {one.name: one.powers for one, radio in self._radios.items() if radio.until > time}
 
-    def ordered(self, device: Device, order: Order, time: float) -> None:
+    def ordered(self, device: SimulatedDevice, order: PowerOrder, time: float) -> None:
         """No power is ordered by an outdated model, or on a mode that is known to have failed."""
         if not any(order.powers):
             return
@@ -75,7 +75,9 @@ class Invariants:
             if power and mode not in device.working:
                 self._violate(time, f"{device.label} spends its share on {mode}, which has failed")
 
-    def transmitted(self, device: Device, order: Order, spent: float, time: float) -> None:
+    def transmitted(
+        self, device: SimulatedDevice, order: PowerOrder, spent: float, time: float
+    ) -> None:
         """A burst counts as all of δ while it may be on the air, since bursts must take turns."""
         if replaced := self._radios.pop(device, None):
             self.charged -= replaced.price * max(replaced.until - time, 0.0)
@@ -90,10 +92,10 @@ class Invariants:
         self._check_budget(time)
         self._check_radio_loop(device, time)
 
-    def rerouted(self, device: Device, time: float) -> None:
+    def rerouted(self, device: SimulatedDevice, time: float) -> None:
         """A new loop must pass through the one pointer that has changed."""
-        trail: dict[Device, None] = {}
-        here: Device | None = device
+        trail: dict[SimulatedDevice, None] = {}
+        here: SimulatedDevice | None = device
         while here is not None and here not in trail:
             trail[here] = None
             here = self._living.get(here.next_hop) if here.next_hop else None
@@ -117,7 +119,7 @@ class Invariants:
             parts = (f"{one.label} {on.spent / budget:.3g}" for one, on in self._radios.items())
             self._violate(time, f"the radios spend {total:.4g} of δ: {', '.join(parts)}")
 
-    def _check_radio_loop(self, device: Device, time: float) -> None:
+    def _check_radio_loop(self, device: SimulatedDevice, time: float) -> None:
         onward: dict[str, list[str]] = {}
         for one, radio in self._radios.items():
             onward.setdefault(one.name, []).append(radio.receiver)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from random import Random
 
-from coordinator.simulation.device import Device
+from coordinator.simulation.device import SimulatedDevice
 
 REPLAY_HORIZON = 3.0
 
@@ -28,7 +28,7 @@ class Medium:
     #: Whether two nodes are joined at all, where not all are.
     joined: Callable[[str, str], bool] | None = None
 
-    def delays(self, sender: Device, receiver: Device) -> list[float]:
+    def delays(self, sender: SimulatedDevice, receiver: SimulatedDevice) -> list[float]:
         """When each copy of a packet arrives."""
         chance = self.random.random
         if self._cut(sender, receiver) or (self.loss and chance() < self.loss):
@@ -43,7 +43,7 @@ class Medium:
             delays.append(REPLAY_HORIZON * chance())
         return delays
 
-    def _cut(self, sender: Device, receiver: Device) -> bool:
+    def _cut(self, sender: SimulatedDevice, receiver: SimulatedDevice) -> bool:
         if self.blocked and (sender.name, receiver.name) in self.blocked:
             return True
         if self.joined and not self.joined(sender.name, receiver.name):
@@ -53,5 +53,5 @@ class Medium:
         )
 
 
-def _inside(device: Device, side: frozenset[str]) -> bool:
+def _inside(device: SimulatedDevice, side: frozenset[str]) -> bool:
     return device.name in side or device.label in side

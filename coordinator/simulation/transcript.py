@@ -1,6 +1,6 @@
 """A run as lines that a person can read, and that a seed reproduces exactly."""
 
-from protocol.core.leasing.orders import Order
+from protocol.core.leasing.orders import PowerOrder
 from protocol.link.shares import FIRST_TRIAL
 from protocol.messages.packet import Drop, Packet
 from protocol.messages.routing import Advert
@@ -24,7 +24,7 @@ class Transcript:
         text = f"routes through {advert.path[1]}, cost {advert.cost:.4g}, seqno {seqno}"
         self.note(time, label, text if trial == FIRST_TRIAL else f"{text}, trial {trial:.4g}")
 
-    def power(self, time: float, label: str, order: Order, fraction: float) -> None:
+    def power(self, time: float, label: str, order: PowerOrder, fraction: float) -> None:
         if order.duty is None or not any(order.powers):
             self.note(time, label, "falls silent")
             return

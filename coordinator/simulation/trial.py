@@ -13,7 +13,7 @@ from coordinator.simulation.transcript import Transcript
 from coordinator.simulation.world import World
 from protocol.core.view import View
 from protocol.link.figures import Powers
-from protocol.messages.delivery import Phase
+from protocol.messages.delivery import DeliveryPhase
 from protocol.messages.fields import Path
 
 #: Virtual seconds during which faults strike, and the most allowed for converging afterwards.
@@ -56,14 +56,14 @@ def run_seed(
         calm = scenario.lease * random.uniform(0.5, 1.5)
         if random.random() < 0.3:
             storm.control.weather()
-        if scenario.objective == "airtime":
+        if scenario.for_messages:
             world.after(calm, storm.account.send)
         for _ in range(random.randint(2, 8)):
             world.after(calm + STORM * random.random(), storm.strike)
         world.run(calm + STORM)
         storm.stop()
     unconverged = converge(world)
-    if scenario.objective == "airtime" and not unconverged:
+    if scenario.for_messages and not unconverged:
         unconverged = _deliver(world)
     checks = world.invariants
     outcome = Outcome(
@@ -133,12 +133,12 @@ def _deliver(world: World) -> str | None:
     source = world.devices[world.channels.rules.source][0]
     give_up = world.time + PATIENCE + world.lease * len(world.route)
     delivery = None
-    while world.time < give_up and (delivery is None or delivery.phase is Phase.NO_ROUTE):
+    while world.time < give_up and (delivery is None or delivery.phase is DeliveryPhase.NO_ROUTE):
         world.send(source)
         while _sends(world) and world.time < give_up:
             world.run(_LOOK_EVERY)
         delivery = source.node.view.delivery
-    if delivery and delivery.phase in (Phase.DELIVERED, Phase.REFUSED):
+    if delivery and delivery.phase in (DeliveryPhase.DELIVERED, DeliveryPhase.REFUSED):
         return None
     return f"a message does not arrive: {delivery and (delivery.reason or delivery.phase.name)}"
 
@@ -153,7 +153,7 @@ def _is_spent(world: World) -> bool:
 
 def _sends(world: World) -> bool:
     deliveries = (view.delivery for view in _source_views(world))
-    return any(one and one.phase < Phase.DELIVERED for one in deliveries)
+    return any(one and one.phase < DeliveryPhase.DELIVERED for one in deliveries)
 
 
 def _describe(scenario: Scenario) -> str:

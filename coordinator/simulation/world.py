@@ -11,16 +11,16 @@ from typing import Any
 
 from agents.reporting.terms import terms_of
 from coordinator.scenario.channels import Channels
-from coordinator.simulation.device import Clock, Configuration, Device, Disk
+from coordinator.simulation.device import Clock, Configuration, Disk, SimulatedDevice
 from coordinator.simulation.invariants import Invariants
 from coordinator.simulation.medium import Medium
-from coordinator.simulation.radios import Radios
+from coordinator.simulation.radios import SimulatedRadios
 from coordinator.simulation.transcript import Transcript
-from protocol.core.node import Node
-from protocol.core.persistence import Memory
+from protocol.core.node import NodeCore
+from protocol.core.persistence import PersistentState
 from protocol.core.timing import MAX_DRIFT
 from protocol.messages.account import Tally
-from protocol.messages.delivery import Dispatch
+from protocol.messages.delivery import DeliveryRequest
 from protocol.messages.fields import MAX_COUNT
 from protocol.messages.packet import Drop, Packet
 
@@ -41,14 +41,14 @@ class World:
         self.medium = Medium(random)
         #: The longest that a radio, a disk, a measurement or a new adversary model takes.
         self.lag = 0.002
-        self.radios = Radios(self)
+        self.radios = SimulatedRadios(self)
         #: How many times the account has been opened.
         self.refills = 0
         #: The ids that the coordinator does not reach, which keep the model that they have.
         self.unbriefed: set[str] = set()
         self.invariants = Invariants()
         #: The living devices by id. Two under one id are a fault.
-        self.devices: dict[str, list[Device]] = {name: [] for name in channels.ids}
+        self.devices: dict[str, list[SimulatedDevice]] = {name: [] for name in channels.ids}
         self.packets = 0
         self.drops: Counter[Drop] = Counter()
         self._models = [channels.leakage]
@@ -95,9 +95,9 @@ class World:
         return other in self._neighbours[one]
 
     def new_disk(self) -> Disk:
-        return Disk(Memory(self._former_lease))
+        return Disk(PersistentState(self._former_lease))
 
-    def start(self, name: str, disk: Disk | None = None) -> Device:
+    def start(self, name: str, disk: Disk | None = None) -> SimulatedDevice:
         """By default on the disk of its last life, or on a new one if that is in use."""
         # Drift is at its limits as often as not, since that is where margins fail.
         drift = max(-MAX_DRIFT, min(MAX_DRIFT, self.random.uniform(-2, 2) * MAX_DRIFT))
@@ -105,9 +105,11 @@ class World:
         rules, greet = self.channels.rules, self.channels.neighbours(name)
         disk = disk or self._spare_disks.pop(name, None) or self.new_disk()
         terms, own = terms_of(rules, self.lease), Random(self.random.getrandbits(64))
-        node = Node(name, rules, terms, greet, disk.memory, own, clock.local(self.time))
+        node = NodeCore(name, rules, terms, greet, disk.memory, own, clock.local(self.time))
         label = name + "'" * self._lives[name]
-        device = Device(name, label, self.configuration, node, clock, disk, rules.mode_names)
+        device = SimulatedDevice(
+            name, label, self.configuration, node, clock, disk, rules.mode_names
+        )
         self._lives[name] += 1
         self._spare_disks.pop(name, None)
         self.devices[name].append(device)
@@ -118,7 +120,7 @@ class World:
         self._offer_model(device)
         return device
 
-    def crash(self, device: Device, *, noticed: bool) -> None:
+    def crash(self, device: SimulatedDevice, *, noticed: bool) -> None:
         """`noticed` is whether the peers' transports report it, as TCP does for a kill."""
         device.alive = False
         self.devices[device.name].remove(device)
@@ -129,7 +131,7 @@ class World:
             for peer in self.devices[name] if name != device.name else ():
                 self._inform(peer, lambda one: one.node.connection_lost(device.name))
 
-    def resume(self, device: Device) -> None:
+    def resume(self, device: SimulatedDevice) -> None:
         device.frozen = False
         backlog, device.backlog = device.backlog, []
         for action in backlog:
@@ -154,7 +156,7 @@ class World:
                 if exposed:
                     self._offer_model(device)
 
-    def brief(self, device: Device, version: int) -> None:
+    def brief(self, device: SimulatedDevice, version: int) -> None:
         """Hand it a model, which may be an old one."""
         self._inform(device, partial(self._brief, version))
 
@@ -166,43 +168,43 @@ class World:
         for device in *self.devices[rules.source], *self.devices[rules.destination]:
             self.open_account(device, Tally(self.refills, rules.sounding_epsilon))
 
-    def open_account(self, device: Device, tally: Tally) -> None:
+    def open_account(self, device: SimulatedDevice, tally: Tally) -> None:
         self.step(device, lambda one: one.node.account_opened(tally))
 
-    def send(self, device: Device, part: float = 1.0) -> None:
+    def send(self, device: SimulatedDevice, part: float = 1.0) -> None:
         """Hand a source a message, which may spend this part of what is left of ε."""
-        dispatch = Dispatch(self.random.randint(1, MAX_COUNT), 32, part)
+        dispatch = DeliveryRequest(self.random.randint(1, MAX_COUNT), 32, part)
 
-        def hand_over(one: Device) -> None:
+        def hand_over(one: SimulatedDevice) -> None:
             if one.node.dispatch(dispatch, one.clock.local(self.time)):
                 self.note(one.label, "is handed a message")
 
         self.step(device, hand_over)
 
-    def set_working(self, device: Device, modes: Collection[str]) -> None:
+    def set_working(self, device: SimulatedDevice, modes: Collection[str]) -> None:
         """Only these modes' radios work, as the device is about to find."""
 
-        def survey(one: Device) -> None:
+        def survey(one: SimulatedDevice) -> None:
             one.working = modes
             self._measure(one)
 
         self.step(device, survey)
 
-    def _offer_model(self, device: Device) -> None:
+    def _offer_model(self, device: SimulatedDevice) -> None:
         if device.name not in self.unbriefed:
             self.brief(device, self.model)
 
-    def _inform(self, device: Device, step: Callable[[Device], None]) -> None:
+    def _inform(self, device: SimulatedDevice, step: Callable[[SimulatedDevice], None]) -> None:
         self.after(self.lag * self.random.random(), self.step, device, step)
 
-    def step(self, device: Device, step: Callable[[Device], bool | None]) -> None:
+    def step(self, device: SimulatedDevice, step: Callable[[SimulatedDevice], bool | None]) -> None:
         """Hand the device something now, or when it resumes. It wakes unless told False."""
         if device.frozen:
             device.backlog.append(partial(self.step, device, step))
         elif device.alive and step(device) is not False:
             self._wake_at(device, self.time + _REACTION)
 
-    def _measure(self, device: Device) -> None:
+    def _measure(self, device: SimulatedDevice) -> None:
         inbound, modes = self.channels.inbound(device.name), self.channels.rules.mode_names
         if len(device.working) < len(modes):
             works = [mode in device.working for mode in modes]
@@ -212,14 +214,14 @@ class World:
             }
         device.node.measured(inbound, device.working)
 
-    def _brief(self, version: int, device: Device) -> None:
+    def _brief(self, version: int, device: SimulatedDevice) -> None:
         device.model = device.disk.model = max(device.model, version)
         device.node.briefed(version, self.exposure(version, device))
 
-    def exposure(self, version: int, device: Device) -> tuple[float, ...]:
+    def exposure(self, version: int, device: SimulatedDevice) -> tuple[float, ...]:
         return tuple(self._models[version - 1].exposure[self.channels.index[device.name]].tolist())
 
-    def _deliver(self, device: Device, packet: Packet, senders_model: int) -> None:
+    def _deliver(self, device: SimulatedDevice, packet: Packet, senders_model: int) -> None:
         if device.frozen:
             device.backlog.append(partial(self._deliver, device, packet, senders_model))
         elif device.alive:
@@ -231,26 +233,26 @@ class World:
                 self.transcript.packet(self.time, device.label, packet, drop)
             self._wake_at(device, self.time + _REACTION)
 
-    def _wake_at(self, device: Device, time: float) -> None:
+    def _wake_at(self, device: SimulatedDevice, time: float) -> None:
         if time < device.wake_at:
             device.wake_at = time
             heapq.heappush(self._queue, (time, next(self._order), self._wake, (device, time)))
 
-    def _wake(self, device: Device, time: float) -> None:
+    def _wake(self, device: SimulatedDevice, time: float) -> None:
         if device.wake_at != time or not device.alive:
             return
         device.wake_at = math.inf
         if device.frozen:
             device.backlog.append(lambda: self._wake_at(device, self.time))
             return
-        packets, order, memory, errand, deadline, _ = device.node.poll(device.clock.local(time))
+        packets, order, memory, command, deadline, _ = device.node.poll(device.clock.local(time))
         self.packets += len(packets)
         for packet in packets:
             for receiver in self.devices.get(packet.receiver, ()):
                 for delay in self.medium.delays(device, receiver):
                     self.after(delay, self._deliver, receiver, packet, device.model)
-        if errand:
-            self.radios.run_errand(device, errand)
+        if command:
+            self.radios.run_errand(device, command)
         if order:
             self.radios.order(device, order)
         if memory:
@@ -261,13 +263,13 @@ class World:
         if device.tap:
             device.tap(packets)
 
-    def _store(self, device: Device) -> None:
+    def _store(self, device: SimulatedDevice) -> None:
         memory, device.waiting_memory = device.waiting_memory, None
         if memory:
             device.disk.memory = memory
             device.node.stored(memory)
 
-    def _observe(self, device: Device) -> None:
+    def _observe(self, device: SimulatedDevice) -> None:
         view = device.node.view
         if view.next_hop != device.next_hop:
             device.next_hop = view.next_hop

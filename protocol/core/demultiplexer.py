@@ -1,17 +1,17 @@
 """Handing each packet to the part that it is for, if its sender may send it and it makes sense."""
 
-from protocol.core.components import Parts
+from protocol.core.components import Components
 from protocol.core.sessions import DIRECT
 from protocol.messages.coordinator import COORDINATOR, Poll
 from protocol.messages.fields import Path
-from protocol.messages.leasing import Answer, Claim, Mandate, Probe
-from protocol.messages.packet import Drop, Greeting, Message, Packet, Parcel
+from protocol.messages.leasing import Answer, LeaderLease, LeaseRequest, Probe
+from protocol.messages.packet import Drop, Greeting, Message, Packet, SourceRouted
 from protocol.messages.routing import Update
-from protocol.messages.sounding import Heed, Notice
+from protocol.messages.sounding import PilotAck, PilotAnnouncement
 
 
-class Switchboard:
-    def __init__(self, parts: Parts) -> None:
+class Demultiplexer:
+    def __init__(self, parts: Components) -> None:
         self._parts = parts
 
     def receive(self, packet: Packet, now: float, way_back: Path = DIRECT) -> Drop | None:
@@ -30,18 +30,18 @@ class Switchboard:
                 return Drop.MALFORMED
             self._parts.neighbourhood.receive(sender, message, packet.model, now)
             return None
-        if type(message) is Parcel:
-            taken = self._parts.courier.take(sender, message, now)
+        if type(message) is SourceRouted:
+            taken = self._parts.forwarder.take(sender, message, now)
             if isinstance(taken, Packet):
                 return self.receive(taken, now, message.path[::-1])
             return taken
-        if type(message) is Notice or type(message) is Heed:
+        if type(message) is PilotAnnouncement or type(message) is PilotAck:
             return self._about_pilots(sender, message, now)
         if sender == self._parts.rules.source:
             return self._from_source(message, packet.incarnation, way_back, now)
         return self._to_source(sender, message, now, relayed=way_back != DIRECT)
 
-    def ask(self, name: str, question: Probe | Claim, now: float, way: Path) -> None:
+    def ask(self, name: str, question: Probe | LeaseRequest, now: float, way: Path) -> None:
         """Send one of the source's questions. It is a hop of its own route."""
         if name == self._parts.name:
             self._from_source(question, self._parts.sessions.incarnation, DIRECT, now)
@@ -52,15 +52,15 @@ class Switchboard:
         self, message: Message, incarnation: int, way_back: Path, now: float
     ) -> Drop | None:
         if type(message) is Probe:
-            self._parts.courier.asked(way_back)
+            self._parts.forwarder.asked(way_back)
             latest = self._parts.hop.probed(message, now)
             if self._parts.carrier:
-                self._parts.carrier.cued(latest.cue, now)
+                self._parts.carrier.assigned(latest.assignment, now)
             for receiver in message.lost:
                 self._parts.neighbourhood.lost_by_source(receiver, now)
-        elif type(message) is Claim and self._parts.arbiter:
-            mandate = self._parts.arbiter.claimed(incarnation, message, now)
-            self._parts.sessions.send(self._parts.rules.source, mandate, now, way_back)
+        elif type(message) is LeaseRequest and self._parts.lease_server:
+            leader_lease = self._parts.lease_server.claimed(incarnation, message, now)
+            self._parts.sessions.send(self._parts.rules.source, leader_lease, now, way_back)
             self._parts.neighbourhood.want(message.wanted)
         else:
             return Drop.UNAUTHORISED
@@ -76,7 +76,7 @@ class Switchboard:
             self._parts.source.answered(sender, message, now, relayed=relayed)
         elif (
             self._parts.source
-            and type(message) is Mandate
+            and type(message) is LeaderLease
             and sender == self._parts.rules.destination
         ):
             self._parts.source.mandated(message, now, relayed=relayed)
@@ -84,13 +84,15 @@ class Switchboard:
             return Drop.UNAUTHORISED
         return None
 
-    def _about_pilots(self, sender: str, message: Notice | Heed, now: float) -> Drop | None:
+    def _about_pilots(
+        self, sender: str, message: PilotAnnouncement | PilotAck, now: float
+    ) -> Drop | None:
         if self._parts.turns is None:
             return Drop.UNAUTHORISED
-        if isinstance(message, Heed):
+        if isinstance(message, PilotAck):
             self._parts.turns.heeded(sender, message)
         elif len(message.powers) == len(message.symbols) == len(self._parts.rules.modes):
-            self._parts.sessions.send(sender, Heed(message.sounding), now)
+            self._parts.sessions.send(sender, PilotAck(message.sounding), now)
         else:
             return Drop.MALFORMED
         return None

@@ -5,21 +5,21 @@ The packet inside a parcel is sealed from end to end, so the nodes between can o
 
 from protocol.core.sessions import DIRECT, Sessions
 from protocol.messages.fields import Path
-from protocol.messages.leasing import Answer, Claim, Mandate, Probe
-from protocol.messages.packet import Drop, Greeting, Message, Packet, Parcel
+from protocol.messages.leasing import Answer, LeaderLease, LeaseRequest, Probe
+from protocol.messages.packet import Drop, Greeting, Message, Packet, SourceRouted
 
 #: Neighbours' updates are never relayed: they are the proof that a link works.
-_RELAYABLE = Greeting, Probe, Answer, Claim, Mandate
+_RELAYABLE = Greeting, Probe, Answer, LeaseRequest, LeaderLease
 
 
-class Courier:
+class Forwarder:
     def __init__(self, sessions: Sessions) -> None:
         self._sessions = sessions
         #: The way back for each kind of way by which the source has asked since the last reply.
         self._asked_by: dict[bool, Path] = {}
         self._replied_by: tuple[Path, ...] = (DIRECT,)
 
-    def take(self, sender: str, parcel: Parcel, now: float) -> Packet | Drop | None:
+    def take(self, sender: str, parcel: SourceRouted, now: float) -> Packet | Drop | None:
         """Pass a parcel on, or return its packet if this is the end of its path."""
         path, packet = parcel
         name = self._sessions.name

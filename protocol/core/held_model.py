@@ -13,7 +13,7 @@ from protocol.link.rules import Rules
 from protocol.messages.fields import Exposure
 
 
-class Standing(Enum):
+class ModelState(Enum):
     """
     any                   -- briefed with the newest --------> CURRENT
     CURRENT, with a duty  -- hears of a newer model ---------> IN_GRACE
@@ -31,11 +31,11 @@ class HeldModel:
     def __init__(self, rules: Rules, grace: float) -> None:
         self._modes = rules.mode_names
         self._grace = grace
-        self.standing = Standing.STALE
+        self.standing = ModelState.STALE
         #: The version that is held, and the newest that has been heard of. Zero is none.
         self.version = self.newest = 0
         #: When the grace ends, while there is one.
-        self.curfew = math.inf
+        self.grace_ends = math.inf
         self._briefed: Exposure = (math.inf,) * len(self._modes)
         self._working: Collection[str] = ()
         #: What the node must reckon with: infinite on a failed mode, and on all while it is stale.
@@ -47,29 +47,29 @@ class HeldModel:
         self.version, self._briefed = version, exposure
         if version >= self.newest:
             self.newest = version
-            self._enter(Standing.CURRENT)
+            self._enter(ModelState.CURRENT)
         else:
-            self._enter(self.standing, self.curfew)
+            self._enter(self.standing, self.grace_ends)
 
     def heard_of(self, version: int, now: float, *, on_duty: bool) -> None:
         if version <= self.newest:
             return
         self.newest = version
-        if self.standing is Standing.CURRENT and on_duty:
-            self._enter(Standing.IN_GRACE, now + self._grace)
-        elif self.standing is Standing.CURRENT:
-            self._enter(Standing.STALE)
+        if self.standing is ModelState.CURRENT and on_duty:
+            self._enter(ModelState.IN_GRACE, now + self._grace)
+        elif self.standing is ModelState.CURRENT:
+            self._enter(ModelState.STALE)
 
     def surveyed(self, working: Collection[str]) -> None:
         self._working = working
-        self._enter(self.standing, self.curfew)
+        self._enter(self.standing, self.grace_ends)
 
     def tick(self, now: float) -> None:
-        if now >= self.curfew:
-            self._enter(Standing.STALE)
+        if now >= self.grace_ends:
+            self._enter(ModelState.STALE)
 
-    def _enter(self, standing: Standing, curfew: float = math.inf) -> None:
-        self.standing, self.curfew = standing, curfew
-        usable = () if standing is Standing.STALE else self._working
+    def _enter(self, standing: ModelState, grace_ends: float = math.inf) -> None:
+        self.standing, self.grace_ends = standing, grace_ends
+        usable = () if standing is ModelState.STALE else self._working
         modes = zip(self._modes, self._briefed, strict=True)
         self.exposure = tuple(value if mode in usable else math.inf for mode, value in modes)

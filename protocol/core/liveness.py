@@ -35,7 +35,7 @@ _TRANSITIONS = {
 }
 
 
-class Way:
+class ControlPath:
     """One way of reaching one peer: how long it takes, and whether it works."""
 
     def __init__(self, round_trip: PeerRoundTrip, changed: Callable[[], None]) -> None:
@@ -79,8 +79,8 @@ class Peer:
     def __init__(self, name: str, common: RoundTrip, changed: Callable[[str], None]) -> None:
         self.name = name
         self.incarnation = 0
-        self.direct = Way(PeerRoundTrip(common, direct=True), lambda: changed(name))
-        self.relayed = Way(PeerRoundTrip(common, direct=False), lambda: changed(name))
+        self.direct = ControlPath(PeerRoundTrip(common, direct=True), lambda: changed(name))
+        self.relayed = ControlPath(PeerRoundTrip(common, direct=False), lambda: changed(name))
 
     @property
     def reachable(self) -> bool:

@@ -9,36 +9,37 @@ from collections.abc import Collection, Iterable, Mapping
 from random import Random
 from typing import NamedTuple
 
-from protocol.core.components import Parts
-from protocol.core.delivery.burst_handler import Errand
-from protocol.core.demultiplexer import Switchboard
-from protocol.core.leasing.orders import Order
+from protocol.core.components import Components
+from protocol.core.delivery.burst_handler import RadioCommand
+from protocol.core.demultiplexer import Demultiplexer
+from protocol.core.leasing.orders import PowerOrder
 from protocol.core.leasing.source import Source
-from protocol.core.persistence import Memory
+from protocol.core.persistence import PersistentState
 from protocol.core.sounding import PilotOrder
 from protocol.core.view import View
 from protocol.link.rules import Rules
 from protocol.messages.account import Tally
 from protocol.messages.coordinator import COORDINATOR, Status
-from protocol.messages.delivery import Cue, Dispatch
+from protocol.messages.delivery import BurstAssignment, DeliveryRequest
 from protocol.messages.fields import Exposure, Gains, Path, Terms
-from protocol.messages.leasing import Claim, Probe
+from protocol.messages.leasing import LeaseRequest, Probe
 from protocol.messages.packet import Drop, Packet
 from protocol.messages.sounding import Turn
 
 
 class Ready(NamedTuple):
     packets: list[Packet]
-    #: To be confirmed with `Node.radio_confirmed`. A newer one replaces one that is still waiting.
-    order: Order | None
-    #: To be confirmed with `Node.stored` once it is on disk, and likewise replaced.
-    memory: Memory | None
-    errand: Errand | None
+    #: To be confirmed with `NodeCore.radio_confirmed`. A newer one replaces one that is still
+    #: waiting.
+    order: PowerOrder | None
+    #: To be confirmed with `NodeCore.stored` once it is on disk, and likewise replaced.
+    memory: PersistentState | None
+    command: RadioCommand | None
     deadline: float
     pilots: PilotOrder | None = None
 
 
-class Node:
+class NodeCore:
     """`greet` names peers to contact beside those that it hears. `memory` is from its last life."""
 
     def __init__(
@@ -47,12 +48,12 @@ class Node:
         rules: Rules,
         terms: Terms,
         greet: Iterable[str],
-        memory: Memory,
+        memory: PersistentState,
         random: Random,
         now: float,
     ) -> None:
-        self._parts = Parts(name, rules, terms, greet, memory, random, self._ask, now)
-        self._switchboard = Switchboard(self._parts)
+        self._parts = Components(name, rules, terms, greet, memory, random, self._ask, now)
+        self._demultiplexer = Demultiplexer(self._parts)
         self._random = random
         self._announced = 0
         self.view = View(self._parts)
@@ -71,12 +72,12 @@ class Node:
         """A hint from the transport. The peer is not used again until it answers."""
         self._parts.peers[peer].doubt()
 
-    def radio_confirmed(self, order: Order, now: float) -> bool:
+    def radio_confirmed(self, order: PowerOrder, now: float) -> bool:
         """True if that calls for a `poll`. A mere renewal does not."""
         self._parts.hop.orders.confirm(order, now)
         return self._parts.hop.awaits_radio
 
-    def stored(self, memory: Memory) -> None:
+    def stored(self, memory: PersistentState) -> None:
         if self._parts.keeper:
             self._parts.keeper.stored(memory)
 
@@ -94,7 +95,7 @@ class Node:
         if self._parts.turns:
             self._parts.turns.finished(sent=sent)
 
-    def dispatch(self, dispatch: Dispatch, now: float) -> bool:
+    def dispatch(self, dispatch: DeliveryRequest, now: float) -> bool:
         """Deliver a message that the driver holds. False unless this is a source that is free."""
         if not (self._parts.source and self._parts.carrier):
             return False
@@ -102,15 +103,15 @@ class Node:
             self._parts.carrier.hold(dispatch.message)
         return accepted
 
-    def burst_heard(self, cue: Cue, *, decoded: bool) -> None:
+    def burst_heard(self, assignment: BurstAssignment, *, decoded: bool) -> None:
         """If `decoded`, the driver holds the message from now on, in place of any other."""
         if self._parts.carrier:
-            self._parts.carrier.heard(cue, decoded=decoded)
+            self._parts.carrier.heard(assignment, decoded=decoded)
 
-    def burst_sent(self, cue: Cue, *, refused: bool = False) -> None:
+    def burst_sent(self, assignment: BurstAssignment, *, refused: bool = False) -> None:
         """The radio will send no more of it. If `refused`, it sent none and is refunded."""
         if self._parts.carrier:
-            self._parts.carrier.sent(cue, refused=refused)
+            self._parts.carrier.sent(assignment, refused=refused)
 
     def report(self, status: Status, now: float) -> list[Packet]:
         """The packets that answer the coordinator."""
@@ -119,7 +120,7 @@ class Node:
 
     def receive(self, packet: Packet, now: float) -> Drop | None:
         """Why the packet was ignored, if it was. The driver acts on a `Poll` or a `Notice`."""
-        return self._switchboard.receive(packet, now)
+        return self._demultiplexer.receive(packet, now)
 
     def poll(self, now: float) -> Ready:
         """Each step reads only those before it. One with news for them asks for another call."""
@@ -129,9 +130,9 @@ class Node:
         neighbourhood.reselect(now)
         if source := parts.source:
             deadline = min(deadline, self._lead(source, now))
-        errand, burst, post = None, 0, None
+        command, burst, post = None, 0, None
         if carrier := parts.carrier:
-            errand, burst = carrier.next_errand(now), carrier.burst_under(hop.duty)
+            command, burst = carrier.next_command(now), carrier.burst_under(hop.duty)
             post = carrier.post(neighbourhood.router.advert)
         order = hop.next_order(now, burst)
         if answer := hop.next_answer(now, post):
@@ -139,7 +140,7 @@ class Node:
                 source.answered(parts.name, answer, now, relayed=False)
                 deadline = now
             else:
-                parts.courier.reply(parts.rules.source, answer, now)
+                parts.forwarder.reply(parts.rules.source, answer, now)
         neighbourhood.watch(hop.receivers)
         deadline = min(deadline, neighbourhood.send_due(sessions.send, now), hop.until)
         memory = parts.keeper.to_store(now) if parts.keeper else None
@@ -147,7 +148,7 @@ class Node:
         if turns := parts.turns:
             pilots = turns.step(sessions.send, now)
             deadline = min(deadline, turns.deadline)
-        return Ready(sessions.drain(), order, memory, errand, deadline, pilots)
+        return Ready(sessions.drain(), order, memory, command, deadline, pilots)
 
     def _heed_model(self, now: float) -> float:
         model, neighbourhood = self._parts.model, self._parts.neighbourhood
@@ -156,7 +157,7 @@ class Node:
         if model.newest != self._announced:
             self._announced = model.newest
             neighbourhood.announce(model.newest, now)
-        return model.curfew
+        return model.grace_ends
 
     def _lead(self, source: Source, now: float) -> float:
         router = self._parts.neighbourhood.router
@@ -164,5 +165,5 @@ class Node:
         self._parts.neighbourhood.want(router.epoch_for(source.pinning.trial, afresh=broke))
         return source.send_due(router.wanted, now)
 
-    def _ask(self, name: str, question: Probe | Claim, now: float, way: Path) -> None:
-        self._switchboard.ask(name, question, now, way)
+    def _ask(self, name: str, question: Probe | LeaseRequest, now: float, way: Path) -> None:
+        self._demultiplexer.ask(name, question, now, way)

@@ -2,35 +2,40 @@
 
 from typing import NamedTuple
 
-from protocol.core.account.quota_client import Purse
-from protocol.core.account.quota_server import Teller
-from protocol.core.leasing.restart_grace import Embargo
+from protocol.core.account.quota_client import QuotaClient
+from protocol.core.account.quota_server import QuotaServer
+from protocol.core.leasing.restart_grace import RestartGrace
 from protocol.messages.account import Balance, Tally
 
 
-class Memory(NamedTuple):
+class PersistentState(NamedTuple):
     #: The longest lease under which a promise of this node may still stand.
     lease: float = 0.0
     tally: Tally | None = None
 
 
-class Keeper:
+class Persister:
     """Says when an end has something to store, and tells its parts when that has been done."""
 
-    def __init__(self, memory: Memory, embargo: Embargo, account: Purse | Teller) -> None:
+    def __init__(
+        self,
+        memory: PersistentState,
+        restart_grace: RestartGrace,
+        account: QuotaClient | QuotaServer,
+    ) -> None:
         self._requested = memory
-        self._embargo = embargo
+        self._restart_grace = restart_grace
         self._account = account
 
-    def to_store(self, now: float) -> Memory | None:
-        memory = Memory(self._embargo.to_store(now), self._account.book.tally)
+    def to_store(self, now: float) -> PersistentState | None:
+        memory = PersistentState(self._restart_grace.to_store(now), self._account.book.tally)
         if memory == self._requested:
             return None
         self._requested = memory
         return memory
 
-    def stored(self, memory: Memory) -> None:
-        self._embargo.stored(memory.lease)
+    def stored(self, memory: PersistentState) -> None:
+        self._restart_grace.stored(memory.lease)
         self._account.written(memory.tally)
 
     def opened(self, tally: Tally) -> None:

@@ -17,7 +17,7 @@ from random import Random
 
 from protocol.messages.coordinator import COORDINATOR
 from protocol.messages.fields import MAX_COUNT, MAX_PEERS, NO_TERMS, Path, Terms
-from protocol.messages.packet import Drop, Greeting, Message, Packet, Parcel
+from protocol.messages.packet import Drop, Greeting, Message, Packet, SourceRouted
 
 #: The way to a peer is a path of nodes that pass parcels on, or else this.
 DIRECT: Path = ()
@@ -223,7 +223,7 @@ class Sessions:
             self.name, self.incarnation, peer.name, incarnation, peer.sent, message, self._model
         )
         if way:
-            self.send(way[1], Parcel(way, packet), now)
+            self.send(way[1], SourceRouted(way, packet), now)
         else:
             self._outbox.append(packet)
 

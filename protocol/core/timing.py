@@ -72,7 +72,7 @@ class Timers(NamedTuple):
         return (math.floor(last / self.renewal + 1e-3) + 1) * self.renewal
 
 
-class Typical:
+class RunningMedian:
     """The median of the last few timings, which one stall does not move."""
 
     def __init__(self) -> None:
@@ -142,7 +142,7 @@ class PeerRoundTrip(RoundTrip):
         super().__init__(common.timers)
         self.common = common
         self._direct = direct
-        self.typical = Typical()
+        self.typical = RunningMedian()
 
     @property
     def retry(self) -> float:

@@ -1,18 +1,18 @@
 """All that a driver may know of a node. Reading it changes nothing."""
 
-from protocol.core.components import Parts
-from protocol.core.held_model import Standing
+from protocol.core.components import Components
+from protocol.core.held_model import ModelState
 from protocol.core.routing.router import NextHop
 from protocol.messages.account import Balance
 from protocol.messages.coordinator import LinkDuty, Pinned
 from protocol.messages.delivery import Delivery
 from protocol.messages.fields import Exposure, Path, Terms
 from protocol.messages.routing import Advert
-from protocol.messages.sounding import Sounded
+from protocol.messages.sounding import SoundingStatus
 
 
 class View:
-    def __init__(self, parts: Parts) -> None:
+    def __init__(self, parts: Components) -> None:
         self.rules = parts.rules
         self.name = parts.name
         self.incarnation = parts.sessions.incarnation
@@ -41,7 +41,7 @@ class View:
         return self._model.exposure
 
     @property
-    def standing(self) -> Standing:
+    def standing(self) -> ModelState:
         return self._model.standing
 
     @property
@@ -105,7 +105,7 @@ class View:
     @property
     def busy(self) -> bool:
         """Whether a timer or a radio of its own has yet to act."""
-        waiting = self._model.standing is Standing.IN_GRACE or not self._hop.orders.caught_up
+        waiting = self._model.standing is ModelState.IN_GRACE or not self._hop.orders.caught_up
         return waiting or self._neighbourhood.searching
 
     @property
@@ -119,7 +119,7 @@ class View:
         pinning = self._source.pinning
         return Pinned(pinning.route, pinning.pinned_at, now - pinning.pinned_at)
 
-    def sounded(self, held: int, now: float) -> Sounded | None:
+    def sounded(self, held: int, now: float) -> SoundingStatus | None:
         """Its part in covert soundings. `held` is the one that the driver's gains are from."""
         return self._turns.sounded(held, now) if self._turns else None
 

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from protocol.errors import NoRouteError
-from protocol.link.figures import Link, Powers
+from protocol.link.figures import LinkState, Powers
 from protocol.link.power import Term, usable_terms
 from protocol.link.roots import largest_within
-from protocol.link.rules import Mode, Rules
+from protocol.link.rules import ModeLimits, Rules
 from protocol.units import to_db
 
 #: Shannon's limit on Eb/N0.
@@ -50,7 +50,7 @@ def energy_needed(bits: float, eb_n0: float = SHANNON_LIMIT) -> float:
     return 2 * bits * eb_n0
 
 
-def energy(burst: BurstSize, link: Link) -> float:
+def energy(burst: BurstSize, link: LinkState) -> float:
     """Σ symbols · a · P."""
     terms = zip(burst.symbols, link.gains, burst.powers, strict=True)
     return sum(count * gain * power for count, gain, power in terms)
@@ -72,7 +72,7 @@ def covert_pilots(exposure: Sequence[float], part: float, pilots: int, rules: Ru
     return BurstSize(powers, symbols)
 
 
-def _pilots_on(mode: Mode, exposure: float, part: float, pilots: int) -> tuple[float, int]:
+def _pilots_on(mode: ModeLimits, exposure: float, part: float, pilots: int) -> tuple[float, int]:
     paid_for = math.sqrt(4 * part / pilots / exposure) if exposure else math.inf
     power = min(paid_for, mode.cap)
     if power < mode.floor:
@@ -82,7 +82,7 @@ def _pilots_on(mode: Mode, exposure: float, part: float, pilots: int) -> tuple[f
 
 
 def size_burst(
-    link: Link, needed: float, part: float, least_symbols: int, rules: Rules
+    link: LinkState, needed: float, part: float, least_symbols: int, rules: Rules
 ) -> BurstSize:
     """A short burst whose `energy` is at least `needed` and whose `charge` is at most `part`.
 
@@ -108,7 +108,7 @@ class _Sizing:
     """Bursts on some modes as functions of the price λ. A mode takes P = λa/B, or is off."""
 
     def __init__(
-        self, terms: list[Term], link: Link, needed: float, least_symbols: int, rules: Rules
+        self, terms: list[Term], link: LinkState, needed: float, least_symbols: int, rules: Rules
     ) -> None:
         self._terms, self._link, self._modes = terms, link, rules.modes
         self._needed, self._least_symbols = needed, least_symbols

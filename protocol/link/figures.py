@@ -15,7 +15,7 @@ WITHIN_BUDGET = 1 + 1e-9
 Powers = tuple[float, ...]
 
 
-class Link(NamedTuple):
+class LinkState(NamedTuple):
     #: a: SNR per watt at the friendly receiver. Zero where there is no link.
     gains: tuple[float, ...]
     #: B: the transmitter's exposure, E[b²]. Infinite where it must not transmit.
@@ -29,7 +29,7 @@ def quality(gain: float, exposure: float) -> float:
     return gain / exposure * gain if exposure > 0 else math.inf
 
 
-def gamma(link: Link, rules: Rules) -> float:
+def gamma(link: LinkState, rules: Rules) -> float:
     """Γ = Σ r a²/B."""
     terms = zip(rules.modes, link.gains, link.exposure, strict=True)
     return sum(mode.symbol_rate * quality(gain, exposure) for mode, gain, exposure in terms)
@@ -47,19 +47,19 @@ def spent(powers: Sequence[float], exposure: Sequence[float], rules: Rules) -> f
     return spending_factor(rules) * total
 
 
-def capacity(powers: Sequence[float], link: Link, rules: Rules) -> float:
+def capacity(powers: Sequence[float], link: LinkState, rules: Rules) -> float:
     """The paper's figure, Σ r a P."""
     terms = zip(rules.modes, link.gains, powers, strict=True)
     return sum(mode.symbol_rate * gain * power for mode, gain, power in terms)
 
 
-def rate(powers: Sequence[float], link: Link, rules: Rules) -> float:
+def rate(powers: Sequence[float], link: LinkState, rules: Rules) -> float:
     """The Shannon rate in nats per symbol, Σ r ½ ln(1 + aP)."""
     terms = zip(rules.modes, link.gains, powers, strict=True)
     return sum(mode.symbol_rate * math.log1p(gain * power) / 2 for mode, gain, power in terms)
 
 
-def carried(powers: Sequence[float], link: Link, rules: Rules) -> float:
+def carried(powers: Sequence[float], link: LinkState, rules: Rules) -> float:
     """The figure that the model maximises on a hop."""
     return (rate if rules.model == "tight" else capacity)(powers, link, rules)
 

@@ -10,7 +10,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from protocol.link.figures import Link, Powers, carried, quality, spending_factor, spent
+from protocol.link.figures import LinkState, Powers, carried, quality, spending_factor, spent
 from protocol.link.roots import largest_within
 from protocol.link.rules import Rules
 from protocol.link.steps import onto_steps
@@ -105,7 +105,7 @@ class _ModeSet:
 class LinkOptimiser:
     """The trade between share and rate on one link."""
 
-    def __init__(self, link: Link, rules: Rules) -> None:
+    def __init__(self, link: LinkState, rules: Rules) -> None:
         self._link = link
         self._rules = rules
         self._mode_sets = [_ModeSet(terms, rules) for terms in _choices(usable_terms(link, rules))]
@@ -135,12 +135,12 @@ class LinkOptimiser:
         )
 
 
-def powers_for_share(link: Link, share: float, rules: Rules) -> Powers:
+def powers_for_share(link: LinkState, share: float, rules: Rules) -> Powers:
     """What a hop holds on its radios. It never spends more than `share`.
 
     For a required rate it spends only what that needs. For messages it is silent between bursts.
     """
-    if rules.objective == "airtime":
+    if rules.for_messages:
         return (0.0,) * len(rules.modes)
     optimiser = LinkOptimiser(link, rules)
     needed = optimiser.meeting(rules.required_rate) if rules.required_rate else None
@@ -153,7 +153,7 @@ def powers_for_share(link: Link, share: float, rules: Rules) -> Powers:
     return powers if affordable else (0.0,) * len(powers)
 
 
-def usable_terms(link: Link, rules: Rules) -> list[Term]:
+def usable_terms(link: LinkState, rules: Rules) -> list[Term]:
     modes = enumerate(zip(rules.modes, link.gains, link.exposure, strict=True))
     return [
         Term(slot, mode.symbol_rate, gain, exposure, mode.floor, mode.cap)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Annotated, Literal, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Literal, Self, TypeVar
 
 from pydantic import Field, model_validator
 
@@ -24,7 +24,7 @@ ModelName = Literal["paper", "tight"]
 Objective = Literal["capacity", "delay", "airtime"]
 
 
-class Mode(Table):
+class ModeLimits(Table):
     """One kind of radio. It is off, or on between `floor` and `cap` watts."""
 
     name: Name
@@ -82,7 +82,25 @@ class Mode(Table):
 _GRID_SLACK = 1e-12
 
 
-class Rules(Table):
+class Purpose:
+    """What a network is for. `Rules` and a scenario have the same keys, and share these answers."""
+
+    if TYPE_CHECKING:
+        objective: Objective
+        duration: float | None
+
+    @property
+    def for_messages(self) -> bool:
+        """Whether routes carry messages, a burst at a time. Otherwise radios hold their powers."""
+        return self.objective == "airtime"
+
+    @property
+    def epsilon_is_for_life(self) -> bool:
+        """Whether all that ever goes on the air must add up to ε. Otherwise ε is for one block."""
+        return self.for_messages or self.duration is not None
+
+
+class Rules(Table, Purpose):
     """Who talks to whom, on which modes, and under what budget."""
 
     source: Name
@@ -90,7 +108,7 @@ class Rules(Table):
     budget: Positive = Field(description="δ = ε / n, the covertness budget per symbol")
     model: ModelName = "paper"
     objective: Objective = "capacity"
-    modes: tuple[Mode, ...] = Field(min_length=1, max_length=MAX_MODES)
+    modes: tuple[ModeLimits, ...] = Field(min_length=1, max_length=MAX_MODES)
     #: Seconds on the air, for each hop, that ε covers. Without them, ε is for one block.
     duration: Positive | None = None
     required_bits_per_second: Positive | None = None
@@ -121,8 +139,7 @@ class Rules(Table):
         for mode in self.modes:
             if not math.isclose(2 * (mode.bandwidth_hz or 0), (rate or 0) * mode.symbol_rate):
                 raise ValueError("bandwidth_hz: must be in proportion to symbol_rate on all modes")
-        lifelong = self.duration or self.sounding_share or self.objective == "airtime"
-        if lifelong and self.epsilon is None:
+        if (self.epsilon_is_for_life or self.sounding_share) and self.epsilon is None:
             raise ValueError('epsilon: needed with duration, sounding_share or objective "airtime"')
         if self.duration and not math.isclose(
             self.budget * (rate or 0) * self.duration, self.plan_epsilon
@@ -138,7 +155,7 @@ class Rules(Table):
     @cached_property
     def fixed_weights(self) -> bool:
         """Whether a link has one weight. Otherwise its weight depends on a trial rate."""
-        return self.closed_form or self.objective == "airtime" or self.required_rate is not None
+        return self.closed_form or self.for_messages or self.required_rate is not None
 
     @cached_property
     def symbols_per_second(self) -> float | None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from protocol.link.figures import Link, gamma, spent
+from protocol.link.figures import LinkState, gamma, spent
 from protocol.link.power import LinkOptimiser, usable_terms
 from protocol.link.roots import largest_within
 from protocol.link.rules import Rules
@@ -30,7 +30,7 @@ class Allocation(NamedTuple):
     merit: float
 
 
-def fixed_weight(link: Link, rules: Rules) -> float:
+def fixed_weight(link: LinkState, rules: Rules) -> float:
     """A link's weight where `rules.fixed_weights` holds. Infinite if the link is of no use.
 
     It is 1/Γ for the most capacity, Γ^(-1/3) for the least delay, Γ^(-1/2) for the least airtime,
@@ -41,20 +41,20 @@ def fixed_weight(link: Link, rules: Rules) -> float:
         return math.inf
     if rules.required_rate:
         return _fraction_needed(link, rules.required_rate, rules)
-    if rules.objective == "airtime":
+    if rules.for_messages:
         return max(1 / math.sqrt(quality), _UNHEARD) if usable_terms(link, rules) else math.inf
     if quality == math.inf:
         return math.inf
     return 1 / math.cbrt(quality) if rules.objective == "delay" else 1 / quality
 
 
-def _fraction_needed(link: Link, rate: float, rules: Rules) -> float:
+def _fraction_needed(link: LinkState, rate: float, rules: Rules) -> float:
     powers = LinkOptimiser(link, rules).meeting(rate)
     fraction = spent(powers, link.exposure, rules) / rules.budget if powers else math.inf
     return max(fraction * _HEADROOM, _UNHEARD) if fraction <= 1 else math.inf
 
 
-def trial_weight(link: Link, trial: float, rules: Rules) -> float:
+def trial_weight(link: LinkState, trial: float, rules: Rules) -> float:
     """The fraction of δ with which a link carries `trial`. Infinite if all of δ is too little."""
     if trial * trial > rules.budget * gamma(link, rules):  # δ_i(C) ≥ C²/Γ in both models
         return math.inf
@@ -62,27 +62,27 @@ def trial_weight(link: Link, trial: float, rules: Rules) -> float:
     return fraction if fraction <= 1 else math.inf
 
 
-def allocate(links: Sequence[Link], rules: Rules) -> Allocation | None:
+def allocate(links: Sequence[LinkState], rules: Rules) -> Allocation | None:
     """The best shares for a route, or None if it can carry nothing within the budget."""
     allocation = _by_weight(links, rules) if rules.fixed_weights else _by_search(links, rules)
     return allocation if allocation and 0 < allocation.merit < math.inf else None
 
 
-def _by_weight(links: Sequence[Link], rules: Rules) -> Allocation | None:
+def _by_weight(links: Sequence[LinkState], rules: Rules) -> Allocation | None:
     weights = [fixed_weight(link, rules) for link in links]
     total = sum(weights)
     if not 0 < total < math.inf:
         return None
     if rules.required_rate:
         return Allocation(tuple(weights), 1 / total) if total <= _WHOLE else None
-    if rules.objective == "airtime":
+    if rules.for_messages:
         merit = 1 / total / total
     else:
         merit = math.sqrt(rules.budget / total) / (total if rules.objective == "delay" else 1)
     return Allocation(tuple(weight / total * _WHOLE for weight in weights), merit)
 
 
-def _by_search(links: Sequence[Link], rules: Rules) -> Allocation | None:
+def _by_search(links: Sequence[LinkState], rules: Rules) -> Allocation | None:
     hops = [LinkOptimiser(link, rules) for link in links]
 
     def root_needed(target: float) -> float:

@@ -3,7 +3,7 @@
 import itertools
 import math
 
-from protocol.link.figures import Link, Powers, rate, spent
+from protocol.link.figures import LinkState, Powers, rate, spent
 from protocol.link.rules import Rules
 
 # No mode is asked for an SNR above e to this power, so that no power leaves float range.
@@ -12,7 +12,7 @@ _MAX_EXPONENT = 400
 _MAX_ROUNDINGS = 16
 
 
-def onto_steps(exact: Powers, target: float, link: Link, rules: Rules) -> Powers:
+def onto_steps(exact: Powers, target: float, link: LinkState, rules: Rules) -> Powers:
     """Cheap powers on the steps that carry `target`, as the `exact` ones do.
 
     The cheapest of all is a knapsack problem. This tries several ways to round, and in each lets
@@ -34,7 +34,7 @@ def onto_steps(exact: Powers, target: float, link: Link, rules: Rules) -> Powers
     return min((mixed, *options), key=lambda powers: spent(powers, link.exposure, rules))
 
 
-def _up_then_down(exact: Powers, target: float, link: Link, rules: Rules) -> Powers:
+def _up_then_down(exact: Powers, target: float, link: LinkState, rules: Rules) -> Powers:
     """Round every mode up, and then each one down that the others make up for."""
     powers = tuple(mode.round_up(power) for mode, power in zip(rules.modes, exact, strict=True))
     for slot, mode in enumerate(rules.modes):
@@ -44,7 +44,9 @@ def _up_then_down(exact: Powers, target: float, link: Link, rules: Rules) -> Pow
     return powers
 
 
-def _top_up(start: Powers, slot: int, target: float, link: Link, rules: Rules) -> Powers | None:
+def _top_up(
+    start: Powers, slot: int, target: float, link: LinkState, rules: Rules
+) -> Powers | None:
     mode, others = rules.modes[slot], _with(start, slot, 0.0)
     lacking = target * (1 + 1e-12) - rate(others, link, rules)
     if lacking <= 0:

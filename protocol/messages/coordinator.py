@@ -6,7 +6,7 @@ from pydantic import Field
 
 from protocol.link.coding import MAX_BURSTS
 from protocol.messages.account import Balance, Tally
-from protocol.messages.delivery import Cue, Delivery
+from protocol.messages.delivery import BurstAssignment, Delivery
 from protocol.messages.fields import (
     MAX_HOPS,
     MAX_PEERS,
@@ -27,7 +27,7 @@ from protocol.messages.fields import (
     Text,
     Watts,
 )
-from protocol.messages.sounding import Roundup, Sounded, Turn
+from protocol.messages.sounding import EndOfSounding, SoundingStatus, Turn
 
 #: The coordinator's id, which no node can have.
 COORDINATOR = ""
@@ -57,7 +57,7 @@ class Poll(NamedTuple):
     tally: Tally | None = None
     #: With covert pilots: the node's turn to send them, and the end of a sounding.
     turn: Turn | None = None
-    roundup: Roundup | None = None
+    end_of_sounding: EndOfSounding | None = None
 
 
 class LinkDuty(NamedTuple):
@@ -111,8 +111,8 @@ class Status(NamedTuple):
     balance: Balance | None = None
     #: From the source: its latest message, and each burst of it that the account has paid for.
     delivery: Delivery | None = None
-    paid: Annotated[tuple[Cue, ...], Field(max_length=MAX_BURSTS)] = ()
+    paid: Annotated[tuple[BurstAssignment, ...], Field(max_length=MAX_BURSTS)] = ()
     #: The part that has gone of the burst that it is sending.
     progress: Share = 0.0
     #: Where pilots are covert.
-    pilots: Sounded | None = None
+    pilots: SoundingStatus | None = None

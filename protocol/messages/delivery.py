@@ -11,7 +11,7 @@ from protocol.messages.fields import Cost, Count, Name, Path, Share, Text, Watts
 from protocol.messages.routing import Advert
 
 
-class Dispatch(NamedTuple):
+class DeliveryRequest(NamedTuple):
     """A request to deliver a message, whose bytes stay with the source's driver."""
 
     #: Names the message. It is random, and never zero.
@@ -25,12 +25,12 @@ class Dispatch(NamedTuple):
     scale: Annotated[float, Field(strict=True, gt=0, le=1e9)] = 1.0
 
 
-class Cue(NamedTuple):
+class BurstAssignment(NamedTuple):
     """Source to receiver, and then to transmitter: one burst."""
 
     #: Names the burst, and is its nonce. It is random, and never zero.
     number: Count
-    dispatch: Dispatch
+    dispatch: DeliveryRequest
     transmitter: Name
     receiver: Name
     #: Zero for a hop's first burst. The receiver adds a repeat to those before it.
@@ -44,12 +44,12 @@ class Cue(NamedTuple):
     turn: Count
 
 
-class Stage(IntEnum):
+class BurstState(IntEnum):
     """How far a node is with its latest cue."""
 
     IDLE = 0
     LISTENING = 1
-    #: The burst is over. `Post.holds` says whether it brought the message.
+    #: The burst is over. `BurstReport.holds` says whether it brought the message.
     HEARD = 2
     SENDING = 3
     #: The burst is over, whole or cut short.
@@ -58,18 +58,18 @@ class Stage(IntEnum):
     REFUSED = 5
 
 
-class Post(NamedTuple):
+class BurstReport(NamedTuple):
     """A node's part in a delivery, in its answers to the source."""
 
-    cue: Count
-    stage: Stage
+    assignment: Count
+    stage: BurstState
     turn: Count
     #: The message that it holds, or zero, and its route for it.
     holds: Count
     advert: Advert | None
 
 
-class Phase(IntEnum):
+class DeliveryPhase(IntEnum):
     #: Waiting for a route from the node that holds the message.
     ROUTING = 0
     #: Waiting for the receiver to listen, the air to be free and the account to pay.
@@ -88,12 +88,12 @@ class Delivery(NamedTuple):
     """The source's latest message, as its driver and the coordinator are told it."""
 
     message: Count
-    phase: Phase
+    phase: DeliveryPhase
     #: The nodes that it has reached, from the source, and the rest of its route.
     trail: Path
     ahead: Path
     #: The burst that is being armed or sent.
-    cue: Cue | None
+    assignment: BurstAssignment | None
     bursts: Count
     charged: Cost
     #: Σ n over its bursts so far, and what the first bursts of the hops ahead would add.

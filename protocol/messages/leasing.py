@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from protocol.messages.account import Draw, Instalment
-from protocol.messages.delivery import Cue, Post
+from protocol.messages.delivery import BurstAssignment, BurstReport
 from protocol.messages.fields import Count, Duration, Exposure, Flag, Gains, Instant, Name, Share
 from protocol.messages.routing import Epoch
 
@@ -47,7 +47,7 @@ class Probe(NamedTuple):
     #: Those of the receivers that the source has lost. The hop should check them itself.
     lost: Annotated[tuple[Name, ...], _RECEIVERS] = ()
     #: The burst that it is to hear or send. None withdraws the last.
-    cue: Cue | None = None
+    assignment: BurstAssignment | None = None
     #: Whether the account is empty, so that the hop can say why it is silent.
     spent: Flag = False
 
@@ -66,10 +66,10 @@ class Answer(NamedTuple):
     exposure: Exposure
     gains: Annotated[tuple[tuple[Name, Gains], ...], _RECEIVERS]
     #: Where the rules are for messages.
-    post: Post | None = None
+    post: BurstReport | None = None
 
 
-class Claim(NamedTuple):
+class LeaseRequest(NamedTuple):
     """Source to destination: let me, and no other incarnation, own the budget."""
 
     serial: Count
@@ -79,7 +79,7 @@ class Claim(NamedTuple):
     draw: Draw | None = None
 
 
-class Mandate(NamedTuple):
+class LeaderLease(NamedTuple):
     """Destination to source."""
 
     echo: Count

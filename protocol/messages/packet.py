@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from protocol.messages.coordinator import Poll, Status
 from protocol.messages.fields import NO_TERMS, Count, Flag, Path, Terms
-from protocol.messages.leasing import Answer, Claim, Mandate, Probe
+from protocol.messages.leasing import Answer, LeaderLease, LeaseRequest, Probe
 from protocol.messages.routing import Update
-from protocol.messages.sounding import Heed, Notice
+from protocol.messages.sounding import PilotAck, PilotAnnouncement
 
 
 class Greeting(NamedTuple):
@@ -20,7 +20,7 @@ class Greeting(NamedTuple):
     terms: Terms = NO_TERMS
 
 
-class Parcel(NamedTuple):
+class SourceRouted(NamedTuple):
     """A packet between the source and another node, on its way from neighbour to neighbour."""
 
     #: From the packet's sender to its receiver, both included.
@@ -30,7 +30,17 @@ class Parcel(NamedTuple):
 
 
 Message = (
-    Greeting | Update | Probe | Answer | Claim | Mandate | Poll | Status | Parcel | Notice | Heed
+    Greeting
+    | Update
+    | Probe
+    | Answer
+    | LeaseRequest
+    | LeaderLease
+    | Poll
+    | Status
+    | SourceRouted
+    | PilotAnnouncement
+    | PilotAck
 )
 
 

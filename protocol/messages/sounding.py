@@ -25,7 +25,7 @@ class Turn(NamedTuple):
     absent: Names
 
 
-class Notice(NamedTuple):
+class PilotAnnouncement(NamedTuple):
     """Node to contact: these pilots are about to go on the air."""
 
     sounding: Count
@@ -35,26 +35,26 @@ class Notice(NamedTuple):
     key: Blob
 
 
-class Heed(NamedTuple):
+class PilotAck(NamedTuple):
     """Contact to node: I am listening."""
 
     sounding: Count
 
 
-class Roundup(NamedTuple):
+class EndOfSounding(NamedTuple):
     """Coordinator to node: the sounding is over, and these nodes sent their pilots."""
 
     sounding: Count
     senders: Names
 
 
-class Sounded(NamedTuple):
+class SoundingStatus(NamedTuple):
     """Node to coordinator: how far it is with covert pilots."""
 
     #: What a turn counts from.
     clock: Instant
     #: The last sounding in which its turn has ended, and the pilots that it sent in that turn.
     turn: Count
-    sent: Notice | None
+    sent: PilotAnnouncement | None
     #: The sounding that its gains are from, or zero.
     held: Count

@@ -7,7 +7,7 @@ from typing import Protocol
 Route = bytes
 
 
-class Receiver(Protocol):
+class FrameHandler(Protocol):
     def frame(self, data: bytes, route: Route) -> None: ...
 
     def lost(self, route: Route) -> None:
@@ -19,7 +19,7 @@ class Transport(Protocol):
     def problem(self) -> str | None:
         """Why nothing at all can be carried at this moment, for the user. Otherwise None."""
 
-    def open(self, receiver: Receiver) -> AbstractAsyncContextManager[None]:
+    def open(self, receiver: FrameHandler) -> AbstractAsyncContextManager[None]:
         """Deliver frames for as long as the context lasts."""
 
     def send(self, peer: str, data: bytes, route: Route | None) -> None:

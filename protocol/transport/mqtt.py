@@ -19,9 +19,9 @@ from typing import Any
 from paho.mqtt.client import MQTTMessage
 
 from protocol.errors import BadInputError
-from protocol.transport.base import Receiver, Route
+from protocol.transport.base import FrameHandler, Route
 from protocol.transport.broker import Broker
-from protocol.transport.mqtt_connection import Connection
+from protocol.transport.mqtt_connection import BrokerConnection
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ class MqttTransport:
         self._own = _token(name)
         self._goodbye = f"{self._root}/gone/{self._own}", b"gone"
         self._patient = patient
-        self._connected: Connection | None = None
+        self._connected: BrokerConnection | None = None
         self._problem: str | None = f"not connected to the broker at {broker} yet"
 
     @property
@@ -46,7 +46,7 @@ class MqttTransport:
         return self._problem
 
     @contextlib.asynccontextmanager
-    async def open(self, receiver: Receiver) -> AsyncIterator[None]:
+    async def open(self, receiver: FrameHandler) -> AsyncIterator[None]:
         first_try: asyncio.Future[str | None] = asyncio.get_running_loop().create_future()
         task = asyncio.create_task(self._stay_connected(receiver, first_try), name="mqtt")
         try:
@@ -66,12 +66,12 @@ class MqttTransport:
             self._connected.publish_or_drop(f"{self._root}/to/{_token(peer)}/{self._own}", data)
 
     async def _stay_connected(
-        self, receiver: Receiver, first_try: asyncio.Future[str | None]
+        self, receiver: FrameHandler, first_try: asyncio.Future[str | None]
     ) -> None:
         pause, deliver = _FIRST_PAUSE, partial(_deliver, receiver)
         logged: set[str] = set()  # in this outage
         while True:
-            connection = Connection(self._broker, self._tls, self._goodbye, deliver)
+            connection = BrokerConnection(self._broker, self._tls, self._goodbye, deliver)
             try:
                 async with connection.open():
                     await self._subscribe(connection)
@@ -94,13 +94,13 @@ class MqttTransport:
             await asyncio.sleep(pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
 
-    async def _subscribe(self, connection: Connection) -> None:
+    async def _subscribe(self, connection: BrokerConnection) -> None:
         """A clean session starts with no subscriptions, on every reconnection."""
         inbox = f"{self._root}/to/{self._own}"
         await connection.subscribe(f"{inbox}/+", f"{self._root}/gone/+")
         await connection.echo(f"{inbox}/{self._own}")
 
-    async def _relay(self, connection: Connection) -> None:
+    async def _relay(self, connection: BrokerConnection) -> None:
         try:
             await connection.keep_alive()
         except asyncio.CancelledError:
@@ -109,7 +109,7 @@ class MqttTransport:
             raise
 
 
-def _deliver(receiver: Receiver, message: MQTTMessage) -> None:
+def _deliver(receiver: FrameHandler, message: MQTTMessage) -> None:
     topic, _, sender = message.topic.rpartition("/")
     if message.retain:
         return

@@ -29,7 +29,7 @@ class BrokerError(OSError):
     """The broker has refused something, or has gone."""
 
 
-class Connection:
+class BrokerConnection:
     """`deliver` is given each message. The broker publishes `will` if the connection breaks."""
 
     def __init__(

@@ -19,7 +19,7 @@ from protocol.wire.keys import HexKey, Keys, keyless_keys
 AddressText = Annotated[str, AfterValidator(lambda text: str(Address.parse(text)))]
 
 
-class Peer(Table):
+class PeerSettings(Table):
     id: Name
     #: Where it listens. Over MQTT, none is needed.
     address: AddressText | None = None
@@ -33,7 +33,7 @@ class Directory(NamedTuple):
     public_keys: Mapping[str, str]
 
     @classmethod
-    def of(cls, peers: Collection[Peer]) -> Self:
+    def of(cls, peers: Collection[PeerSettings]) -> Self:
         return cls(
             {peer.id: peer.address for peer in peers if peer.address},
             {peer.id: peer.public_key or keyless_keys(peer.id).public_key for peer in peers},

@@ -14,7 +14,7 @@ import zmq
 from zmq.utils.monitor import recv_monitor_message
 
 from protocol.transport.address import Address
-from protocol.transport.base import Receiver, Route
+from protocol.transport.base import FrameHandler, Route
 from protocol.transport.zeromq_dialler import Dialler
 from protocol.wire.seal import MAX_FRAME_BYTES
 
@@ -56,7 +56,7 @@ class ZeroMqTransport:
         return None
 
     @contextlib.asynccontextmanager
-    async def open(self, receiver: Receiver) -> AsyncIterator[None]:
+    async def open(self, receiver: FrameHandler) -> AsyncIterator[None]:
         self._receiver, self._loop = receiver, asyncio.get_running_loop()
         context = zmq.Context()
         try:

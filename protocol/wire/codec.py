@@ -11,18 +11,30 @@ from pydantic import AfterValidator, Field, TypeAdapter
 
 from protocol.messages.coordinator import Poll, Status
 from protocol.messages.fields import Count, Name, Path
-from protocol.messages.leasing import Answer, Claim, Mandate, Probe
-from protocol.messages.packet import Drop, Greeting, Packet, Parcel
+from protocol.messages.leasing import Answer, LeaderLease, LeaseRequest, Probe
+from protocol.messages.packet import Drop, Greeting, Packet, SourceRouted
 from protocol.messages.routing import Update
-from protocol.messages.sounding import Heed, Notice
+from protocol.messages.sounding import PilotAck, PilotAnnouncement
 
 T = TypeVar("T")
 
-_KINDS = (Greeting, Update, Probe, Answer, Claim, Mandate, Poll, Status, Parcel, Notice, Heed)
+_KINDS = (
+    Greeting,
+    Update,
+    Probe,
+    Answer,
+    LeaseRequest,
+    LeaderLease,
+    Poll,
+    Status,
+    SourceRouted,
+    PilotAnnouncement,
+    PilotAck,
+)
 _NUMBERS: dict[type, int] = {kind: number for number, kind in enumerate(_KINDS)}
 #: On the wire, a parcel holds a sealed frame and never a packet.
 _SEALED_PARCEL = Annotated[
-    tuple[Path, Annotated[bytes, Field(strict=True)]], AfterValidator(Parcel._make)
+    tuple[Path, Annotated[bytes, Field(strict=True)]], AfterValidator(SourceRouted._make)
 ]
 _ENVELOPE: TypeAdapter[tuple[str, int, str, int, int, int, int, Any]] = TypeAdapter(
     tuple[Name, Count, Name, Count, Count, Count, Count, Any]
@@ -31,7 +43,7 @@ _ENVELOPE: TypeAdapter[tuple[str, int, str, int, int, int, int, Any]] = TypeAdap
 
 @functools.cache
 def _body(kind: type) -> TypeAdapter[Any]:
-    return TypeAdapter(_SEALED_PARCEL if kind is Parcel else kind)
+    return TypeAdapter(_SEALED_PARCEL if kind is SourceRouted else kind)
 
 
 # Building a validator takes milliseconds. Every agent needs these at once, and few need the rest.

@@ -21,7 +21,7 @@ from pydantic import Field, TypeAdapter
 
 from protocol.messages.coordinator import COORDINATOR
 from protocol.messages.fields import MAX_PEERS, Name
-from protocol.messages.packet import Drop, Greeting, Packet, Parcel
+from protocol.messages.packet import Drop, Greeting, Packet, SourceRouted
 from protocol.wire.codec import WireError, decode, encode, pack, unpack
 from protocol.wire.keys import Keys
 
@@ -70,10 +70,10 @@ class Sealer:
     def seal(self, packet: Packet) -> bytes | None:
         """None if the receiver's key is not known."""
         message = packet.message
-        if type(message) is Parcel and type(message.contents) is Packet:
+        if type(message) is SourceRouted and type(message.contents) is Packet:
             if (inner := self.seal(message.contents)) is None:
                 return None
-            packet = packet._replace(message=Parcel(message.path, inner))
+            packet = packet._replace(message=SourceRouted(message.path, inner))
         self._unanswered[packet.receiver] += 1
         introduce = type(message) is Greeting or self._unanswered[packet.receiver] > _UNANSWERED
         form = _LONG if introduce else _SHORT
@@ -95,9 +95,9 @@ class Sealer:
         """Raises `WireError` for anything but a valid packet from the member that it names."""
         packet = self._open(frame)
         parcel = packet.message
-        if type(parcel) is Parcel and parcel.path[-1:] == (self._keys.id,):
+        if type(parcel) is SourceRouted and parcel.path[-1:] == (self._keys.id,):
             assert isinstance(parcel.contents, bytes)
-            return packet._replace(message=Parcel(parcel.path, self._open(parcel.contents)))
+            return packet._replace(message=SourceRouted(parcel.path, self._open(parcel.contents)))
         return packet
 
     def _frame(self, receiver: str, plain: bytes, version: int, form: bytes) -> bytes | None:

@@ -8,9 +8,9 @@ from agents.delivery.bursts import Bursts
 hear = Bursts._hear
 
 
-async def hear_and_die(self, cue, reception):
-    decoded = await hear(self, cue, reception)
-    if cue.receiver == "b":
+async def hear_and_die(self, assignment, reception):
+    decoded = await hear(self, assignment, reception)
+    if assignment.receiver == "b":
         os.kill(os.getpid(), signal.SIGKILL)
     return decoded
 

@@ -3,4 +3,6 @@
 from agents.delivery.bursts import Bursts
 
 honest = Bursts._burst
-Bursts._burst = lambda self, cue, peer, scale=1.0: honest(self, cue, peer, 1.2 * scale)
+Bursts._burst = lambda self, assignment, peer, scale=1.0: honest(
+    self, assignment, peer, 1.2 * scale
+)

@@ -25,7 +25,7 @@ MAX_REQUEST_BYTES = 2**24
 MAX_UNREAD_LOG_BYTES = 2**20
 
 
-class _Agent(logging.Handler):
+class _AgentPipe(logging.Handler):
     """The pipe to the agent. Log records take it too, to appear in the agent's own format."""
 
     def __init__(self, pipe: asyncio.WriteTransport) -> None:
@@ -41,7 +41,7 @@ class _Agent(logging.Handler):
             self.send({"level": record.levelno, "log": record.getMessage()})
 
 
-async def _answer(request: dict[str, Any], rack: Rack, agent: _Agent) -> None:
+async def _answer(request: dict[str, Any], rack: Rack, agent: _AgentPipe) -> None:
     heard, outcome = {}, {}
     await rack.opened()
     if request["op"] == "transmit":
@@ -62,7 +62,7 @@ async def _serve() -> int:
     outlet, _ = await loop.connect_write_pipe(asyncio.Protocol, sys.stdout)
     for stop in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
         loop.add_signal_handler(stop, inlet.close)
-    agent = _Agent(outlet)
+    agent = _AgentPipe(outlet)
     log.addHandler(agent)
     log.setLevel(logging.INFO)
 

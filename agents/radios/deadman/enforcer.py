@@ -39,7 +39,7 @@ UNKNOWN = Lease(math.inf, -math.inf)
 OFF = Held(0.0, -math.inf)
 
 
-class Keeper:
+class LeaseEnforcer:
     """`held_changed` is called after each change to `held`."""
 
     def __init__(

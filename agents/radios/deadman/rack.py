@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from agents.radios.base import Held, Reading
-from agents.radios.deadman.enforcer import SILENCE, Keeper, Lease
+from agents.radios.deadman.enforcer import SILENCE, Lease, LeaseEnforcer
 from agents.radios.settings import RadioSettings
 
 
@@ -21,7 +21,7 @@ class Rack:
         def changed() -> None:
             report({mode: keeper.held for mode, keeper in self._keepers.items()})
 
-        self._keepers = {m: Keeper(node, m, radio, changed) for m, radio in settings.items()}
+        self._keepers = {m: LeaseEnforcer(node, m, radio, changed) for m, radio in settings.items()}
         self._in_order = asyncio.Lock()
 
     async def run(self) -> None:

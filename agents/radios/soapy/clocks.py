@@ -12,7 +12,7 @@ from agents.radios.driver import RadioError
 from agents.radios.settings import SoapySettings
 
 if TYPE_CHECKING:
-    from agents.radios.soapy.device import Device
+    from agents.radios.soapy.device import SoapyDevice
 
 SECOND = 10**9
 #: Bursts start at multiples of this, so a receiver that is told no time has few to try.
@@ -33,7 +33,7 @@ _SETTLING = 1.5
 class Clocks:
     """Raises `RadioError` whenever the reference or the time source is not there."""
 
-    def __init__(self, device: "Device", radio: SoapySettings) -> None:
+    def __init__(self, device: "SoapyDevice", radio: SoapySettings) -> None:
         self._device, self._radio = device, radio
         if not device.call("hasHardwareTime"):
             raise RadioError(f"{device.name} keeps no time, so it cannot send timed bursts")

@@ -28,7 +28,7 @@ class BurstError(RadioError):
     """A burst went wrong, though the device still works."""
 
 
-class Device:
+class SoapyDevice:
     """With a `module`, SoapySDR loads no other, and some others search the network."""
 
     def __init__(self, arguments: str, module: str | None, channel: int) -> None:

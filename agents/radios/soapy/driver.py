@@ -8,7 +8,7 @@ from agents.radios.driver import Gain, RadioError
 from agents.radios.settings import SoapySettings
 from agents.radios.soapy.calibration import levels
 from agents.radios.soapy.clocks import Clocks
-from agents.radios.soapy.device import Device
+from agents.radios.soapy.device import SoapyDevice
 from agents.radios.soapy.player import Player, rest
 from agents.radios.soapy.recorder import Recorder
 
@@ -20,7 +20,7 @@ class SoapyDriver:
 
     def __init__(self, node: str, mode: str, options: Mapping[str, Any]) -> None:
         self._radio = radio = SoapySettings.model_validate(options)
-        self._device = device = Device(radio.device, radio.module, radio.channel)
+        self._device = device = SoapyDevice(radio.device, radio.module, radio.channel)
         device.require("TX")
         try:  # first of all, since some radios keep their carrier after a kill
             rest(device, radio)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, NamedTuple
 
 from agents.modem.burst import Keyed
-from agents.modem.layout import Layout
+from agents.modem.layout import PilotLayout
 from agents.radios.bank import RadioBank
 from agents.radios.driver import RadioError
 from agents.radios.settings import SoapySettings
@@ -33,7 +33,7 @@ _SAMPLE_BYTES = 8
 _POLL = 0.05
 
 
-class Tape:
+class SampleBuffer:
     """One mode's samples. `origin` is the shared time of the first."""
 
     def __init__(self, file: IO[bytes], radio: SoapySettings, origin: int) -> None:
@@ -49,7 +49,9 @@ class Tape:
         os.preadv(self._file.fileno(), [into], max(start, 0) * _SAMPLE_BYTES)
         return samples
 
-    async def find(self, keyed: Keyed, mode: str, layout: Layout, wait: "Wait") -> "Lock | None":
+    async def find(
+        self, keyed: Keyed, mode: str, layout: PilotLayout, wait: "Wait"
+    ) -> "Lock | None":
         """The first start whose pilots are clear, or else the likeliest of them all."""
         best, after = None, -self._origin % START_EVERY
         while after / SECOND < LONGEST_WAIT:
@@ -78,7 +80,7 @@ class Tape:
             await asyncio.sleep(_POLL)
         return False
 
-    def _search(self, keyed: Keyed, mode: str, layout: Layout, expected: int) -> "Lock":
+    def _search(self, keyed: Keyed, mode: str, layout: PilotLayout, expected: int) -> "Lock":
         from agents.modem.acquisition import Bounds, search
         from agents.modem.chips import Chips
 
@@ -97,11 +99,11 @@ class Wait:
 
 
 class Found(NamedTuple):
-    tape: Tape
+    tape: SampleBuffer
     lock: "Lock"
 
 
-class Listener:
+class BurstSearch:
     """`folder` holds the samples, in files that have no name for longer than a moment."""
 
     def __init__(self, bank: RadioBank, radios: Mapping[str, SoapySettings], folder: Path) -> None:
@@ -109,12 +111,12 @@ class Listener:
 
     @contextlib.asynccontextmanager
     async def finding(
-        self, keyed: Keyed, layouts: Mapping[str, Layout], wait: Wait
+        self, keyed: Keyed, layouts: Mapping[str, PilotLayout], wait: Wait
     ) -> AsyncIterator[dict[str, Found]]:
         """What each mode has heard. A mode that fails is logged and left out."""
         found: dict[str, Found] = {}
 
-        async def find(mode: str, layout: Layout) -> None:
+        async def find(mode: str, layout: PilotLayout) -> None:
             try:
                 file = files.enter_context(self._new_file())
                 async with self._recording(mode, file, layout.samples) as tape:
@@ -133,7 +135,9 @@ class Listener:
         return tempfile.NamedTemporaryFile(dir=self._folder, delete=False)
 
     @contextlib.asynccontextmanager
-    async def _recording(self, mode: str, file: IO[bytes], samples: int) -> AsyncIterator[Tape]:
+    async def _recording(
+        self, mode: str, file: IO[bytes], samples: int
+    ) -> AsyncIterator[SampleBuffer]:
         radio = self._radios[mode]
         most = samples + round((LONGEST_WAIT + 1) * radio.sample_rate)
         try:
@@ -141,7 +145,7 @@ class Listener:
                 outcome = await self._bank.stream(mode, "record", path=file.name, samples=most)
             finally:
                 os.unlink(file.name)
-            yield Tape(file, radio, outcome["origin"])
+            yield SampleBuffer(file, radio, outcome["origin"])
         finally:
             with contextlib.suppress(RadioError):
                 await self._bank.stream(mode, "stop", path=file.name)

@@ -10,12 +10,12 @@ from agents.radios.driver import RadioError
 from agents.radios.settings import SoapySettings
 from agents.radios.soapy.calibration import DRIVE, Level, leaking_time
 from agents.radios.soapy.clocks import SECOND, START_EVERY
-from agents.radios.soapy.device import BurstError, Device
+from agents.radios.soapy.device import BurstError, SoapyDevice
 
 _PIECE_BYTES = 2**12
 
 
-def rest(device: Device, radio: SoapySettings) -> None:
+def rest(device: SoapyDevice, radio: SoapySettings) -> None:
     """Put all the loss that the device has between its idle transmitter and the antenna."""
     device.lower_gain()
     if radio.idle_antenna:
@@ -26,7 +26,7 @@ class Player:
     """`chips` is a file of packed chips, and `offset` the device's time less the shared time."""
 
     def __init__(
-        self, device: Device, radio: SoapySettings, level: Level, chips: BinaryIO, offset: int
+        self, device: SoapyDevice, radio: SoapySettings, level: Level, chips: BinaryIO, offset: int
     ) -> None:
         self._device, self._radio, self.level, self._chips = device, radio, level, chips
         self._samples = 4 * chips.seek(0, 2)

@@ -8,8 +8,8 @@ from pathlib import Path
 from agents.radios.bank import RadioBank
 from agents.radios.base import Survey
 from agents.radios.settings import SoapySettings
-from agents.radios.soapy.listening import Listener
-from agents.radios.soapy.sending import Sender
+from agents.radios.soapy.listening import BurstSearch
+from agents.radios.soapy.sending import ChipSender
 from agents.radios.soapy.sounder import SoapySounder
 from agents.radios.soapy.transceiver import SoapyTransceiver
 from agents.reporting.trace import Trace
@@ -38,8 +38,10 @@ class SoapyRadios:
         self._bank = RadioBank(node, radios, state_dir)
         self._folder = folder = state_dir.absolute() / "samples"
         note = partial(trace.record, node=node)
-        sender = Sender(self._bank, radios, folder, lease, lambda: rules.by_mode(exposure()), note)
-        listener = Listener(self._bank, radios, folder)
+        sender = ChipSender(
+            self._bank, radios, folder, lease, lambda: rules.by_mode(exposure()), note
+        )
+        listener = BurstSearch(self._bank, radios, folder)
         self.transceiver = SoapyTransceiver(radios, sender, listener)
         self.sounder = SoapySounder(rules.mode_names, radios, sender, listener)
 

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from agents.modem.burst import Burst
-from agents.modem.layout import Layout
-from agents.radios.soapy.listening import Found, Listener, Wait
+from agents.modem.layout import PilotLayout
+from agents.radios.soapy.listening import BurstSearch, Found, Wait
 
 if TYPE_CHECKING:
-    from agents.modem.receiver import Receiver
+    from agents.modem.receiver import Demodulator
 
 
 class SoapyReception:
@@ -18,13 +18,13 @@ class SoapyReception:
 
     def __init__(
         self,
-        listener: Listener,
+        listener: BurstSearch,
         burst: Burst,
-        layouts: Mapping[str, Layout],
+        layouts: Mapping[str, PilotLayout],
         after: "SoapyReception | None",
     ) -> None:
         self.burst, self._layouts = burst, layouts
-        self._receiver: Receiver | None = after._receiver if after else None
+        self._receiver: Demodulator | None = after._receiver if after else None
         self._wait = Wait()
         self._outcome = asyncio.create_task(self._receive(listener), name="reception")
 
@@ -36,15 +36,15 @@ class SoapyReception:
     def close(self) -> None:
         self._outcome.cancel()
 
-    async def _receive(self, listener: Listener) -> bytes | None:
+    async def _receive(self, listener: BurstSearch) -> bytes | None:
         async with listener.finding(self.burst, self._layouts, self._wait) as found:
             return await asyncio.to_thread(self._decode, found)
 
     def _decode(self, found: Mapping[str, Found]) -> bytes | None:
         from agents.modem.acquisition import despread  # an idle agent does without numpy
-        from agents.modem.receiver import Receiver
+        from agents.modem.receiver import Demodulator
 
-        self._receiver = self._receiver or Receiver(self.burst.key, self.burst.length)
+        self._receiver = self._receiver or Demodulator(self.burst.key, self.burst.length)
         return self._receiver.decode(
             branch
             for mode, (tape, lock) in found.items()

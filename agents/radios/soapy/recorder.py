@@ -7,10 +7,10 @@ from typing import NamedTuple
 from agents.modem.chips import Samples
 from agents.radios.driver import RadioError
 from agents.radios.soapy.clocks import SECOND
-from agents.radios.soapy.device import Device
+from agents.radios.soapy.device import SoapyDevice
 
 
-class _Tape(NamedTuple):
+class _SampleFile(NamedTuple):
     descriptor: int
     #: The device's time of the first sample, and the most samples that are wanted.
     origin: int
@@ -20,9 +20,9 @@ class _Tape(NamedTuple):
 class Recorder:
     """The device receives only while there is a file to fill."""
 
-    def __init__(self, device: Device, rate: float) -> None:
+    def __init__(self, device: SoapyDevice, rate: float) -> None:
         self._device, self._rate = device, rate
-        self._tapes: dict[str, _Tape] = {}
+        self._tapes: dict[str, _SampleFile] = {}
         self._lock = threading.Lock()
         self._stop = threading.Event()
         self._thread: threading.Thread | None = None
@@ -32,7 +32,7 @@ class Recorder:
         """Gives the device's time of the file's first sample."""
         origin: int = self._device.call("getHardwareTime")
         with self._lock:
-            self._tapes[path] = _Tape(os.open(path, os.O_WRONLY), origin, samples)
+            self._tapes[path] = _SampleFile(os.open(path, os.O_WRONLY), origin, samples)
         if self._thread is None:
             self._stop.clear()
             self._thread = threading.Thread(target=self._run, daemon=True)
@@ -67,7 +67,7 @@ class Recorder:
         except RadioError as error:
             self.failure = error
 
-    def _write(self, tape: _Tape, moment: int, samples: Samples) -> None:
+    def _write(self, tape: _SampleFile, moment: int, samples: Samples) -> None:
         first = round((moment - tape.origin) * self._rate / SECOND)
         wanted = samples[max(-first, 0) : max(tape.samples - first, 0)]
         os.pwrite(tape.descriptor, wanted.tobytes(), max(first, 0) * samples.itemsize)

@@ -25,7 +25,7 @@ def check_node(radios: Mapping[str, RadioSettings], rules: Rules, place: str = "
             cause = (
                 "the key 'calibration' is missing, and without it no power is known to be covert"
             )
-        elif rules.objective != "airtime" or not rules.sounding_share:
+        elif not rules.for_messages or not rules.sounding_share:
             cause = 'a soapy radio needs objective = "airtime" and a sounding_share in the scenario'
         elif not math.isclose(radio.sample_rate, widths[mode] or 0, rel_tol=1e-6):
             cause = f"the scenario must give the mode bandwidth_hz = {radio.sample_rate:.10g}"

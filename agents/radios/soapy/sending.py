@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-from agents.modem.layout import RUNS, Layout
+from agents.modem.layout import RUNS, PilotLayout
 from agents.radios.bank import RadioBank
 from agents.radios.base import RefusedError
 from agents.radios.driver import RadioError
@@ -34,7 +34,7 @@ class Fitted(NamedTuple):
     divergence: float
 
 
-class Sender:
+class ChipSender:
     """`exposure` gives the node's by mode, and `note` writes a record in its trace."""
 
     def __init__(
@@ -51,7 +51,10 @@ class Sender:
         self._one_at_a_time = asyncio.Lock()
 
     def fit(
-        self, power: Mapping[str, float], symbols: Mapping[str, int], layouts: Mapping[str, Layout]
+        self,
+        power: Mapping[str, float],
+        symbols: Mapping[str, int],
+        layouts: Mapping[str, PilotLayout],
     ) -> dict[str, Fitted]:
         """Each mode within the charge for its planned power and symbols, or `RefusedError`."""
         fitted = {}

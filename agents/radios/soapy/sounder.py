@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from agents.measuring.gains import Pilots, estimate
 from agents.modem.burst import KEY_BYTES
-from agents.modem.layout import Layout
+from agents.modem.layout import PilotLayout
 from agents.radios.base import Reading
 from agents.radios.permit import Permit
 from agents.radios.settings import SoapySettings
-from agents.radios.soapy.listening import Listener, Wait
-from agents.radios.soapy.sending import Sender
-from protocol.messages.sounding import Notice
+from agents.radios.soapy.listening import BurstSearch, Wait
+from agents.radios.soapy.sending import ChipSender
+from protocol.messages.sounding import PilotAnnouncement
 
 #: Seconds for which a transmitter may wait for its other contacts, after its notice has come.
 _PATIENCE = 3.0
@@ -32,12 +32,12 @@ class SoapySounder:
         self,
         modes: Sequence[str],
         radios: Mapping[str, SoapySettings],
-        sender: Sender,
-        listener: Listener,
+        sender: ChipSender,
+        listener: BurstSearch,
     ) -> None:
         self._modes, self._radios, self._sender, self._listener = modes, radios, sender, listener
 
-    async def send_pilots(self, notice: Notice, until: float, model: int) -> bool:
+    async def send_pilots(self, notice: PilotAnnouncement, until: float, model: int) -> bool:
         power, symbols, layouts = self._read(notice)
 
         def chips(mode: str) -> Iterator[bytes]:
@@ -50,7 +50,9 @@ class SoapySounder:
         await self._sender.send(fitted, chips, Permit(until), {"event": "sounding", "model": model})
         return bool(fitted)
 
-    async def hear_pilots(self, transmitter: str, notice: Notice) -> Mapping[str, Reading]:
+    async def hear_pilots(
+        self, transmitter: str, notice: PilotAnnouncement
+    ) -> Mapping[str, Reading]:
         """A gain is for the announced power. The true one is lower, so the gain errs low."""
         (power, _, layouts), wait = self._read(notice), Wait()
         wait.until(time.monotonic() + _PATIENCE)
@@ -63,10 +65,12 @@ class SoapySounder:
             for count in [layouts[mode].samples]
         }
 
-    def _read(self, notice: Notice) -> tuple[dict[str, float], dict[str, int], dict[str, Layout]]:
+    def _read(
+        self, notice: PilotAnnouncement
+    ) -> tuple[dict[str, float], dict[str, int], dict[str, PilotLayout]]:
         """The power, the symbols and the layout of each mode that is on and that this node has."""
         power = dict(zip(self._modes, notice.powers, strict=False))
         symbols = dict(zip(self._modes, notice.symbols, strict=False))
         keyed = len(notice.key) == KEY_BYTES
         on = [m for m in self._radios if keyed and power.get(m) and symbols.get(m, 0) > 1]
-        return power, symbols, {mode: Layout.of_sounding(symbols[mode] // 2) for mode in on}
+        return power, symbols, {mode: PilotLayout.of_sounding(symbols[mode] // 2) for mode in on}

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterator, Mapping
 
 from agents.modem.burst import Burst
-from agents.modem.layout import Layout
+from agents.modem.layout import PilotLayout
 from agents.radios.permit import Permit
 from agents.radios.settings import SoapySettings
-from agents.radios.soapy.listening import Listener
+from agents.radios.soapy.listening import BurstSearch
 from agents.radios.soapy.reception import SoapyReception
-from agents.radios.soapy.sending import Sender
+from agents.radios.soapy.sending import ChipSender
 
 
 class SoapyTransceiver:
@@ -17,7 +17,7 @@ class SoapyTransceiver:
     emulated = False
 
     def __init__(
-        self, radios: Mapping[str, SoapySettings], sender: Sender, listener: Listener
+        self, radios: Mapping[str, SoapySettings], sender: ChipSender, listener: BurstSearch
     ) -> None:
         self._radios, self._sender, self._listener = radios, sender, listener
 
@@ -46,9 +46,9 @@ class SoapyTransceiver:
         record = {"event": "burst", "to": burst.receiver, "model": model}
         await self._sender.send(fitted, chips, permit, record, progress)
 
-    def _layouts(self, burst: Burst) -> dict[str, Layout]:
+    def _layouts(self, burst: Burst) -> dict[str, PilotLayout]:
         return {
-            mode: Layout.of_burst(burst, mode, radio.stretch)
+            mode: PilotLayout.of_burst(burst, mode, radio.stretch)
             for mode, radio in self._radios.items()
             if mode in burst.samples
         }

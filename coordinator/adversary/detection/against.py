@@ -22,7 +22,7 @@ def heard_by(planned: Transmission, path: Path) -> tuple[Transmission, list[str]
     document = read_document(path)
     if "nodes" not in document:
         document = _on_network(planned.scenario, document)
-    if planned.scenario.objective == "airtime" and "duration" not in document:
+    if planned.scenario.for_messages and "duration" not in document:
         document |= {"objective": "airtime", "required_bits_per_second": None}
     other = parse_scenario(document, str(path))
     try:

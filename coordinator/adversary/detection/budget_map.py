@@ -23,7 +23,7 @@ _EDGE_POINTS = 100
 _CLEAR = 0.7
 
 
-class Frame(NamedTuple):
+class MapFrame(NamedTuple):
     left: float
     right: float
     bottom: float
@@ -101,14 +101,14 @@ class BudgetMap:
                 else "The other adversaries do not collude with it, and are left out."
             )
 
-    def widen(self, frame: Frame) -> Frame:
+    def widen(self, frame: MapFrame) -> MapFrame:
         """Out to where the plan is within budget, unless that is far."""
         step = _WIDENING * frame.extent
         for _ in range(_WIDENINGS):
             xs, ys = frame.axes(_EDGE_POINTS)
             edges = (xs[:1], ys), (xs[-1:], ys), (xs, ys[:1]), (xs, ys[-1:])
             over = np.array([self.spent(*edge).max() > _CLEAR for edge in edges])
-            frame = Frame(*(np.array(frame) + over * step * np.array([-1, 1, -1, 1])))
+            frame = MapFrame(*(np.array(frame) + over * step * np.array([-1, 1, -1, 1])))
         return frame
 
     def _height_above(self, height: float) -> float:

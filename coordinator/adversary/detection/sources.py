@@ -68,7 +68,7 @@ def load_transmission(path: Path) -> Transmission:
     channels = resolve(scenario)
     plan = optimal_plan(channels)
     caveats = (_PILOTS_APART,) if scenario.sounding_share else ()
-    if scenario.objective == "airtime" and (allocation := allocation_on(channels, plan.route)):
+    if scenario.for_messages and (allocation := allocation_on(channels, plan.route)):
         bursts = zip(plan.route, message_bursts(channels, plan.route, allocation), strict=False)
         sent = tuple(Sent(node, *burst, channels) for node, burst in bursts)
         return Transmission(scenario, channels, plan.route, {}, sent, (_ONE_MESSAGE, *caveats))
@@ -86,7 +86,7 @@ def _held_in_run(folder: Path) -> Transmission:
     channels = resolve(scenario)
     origin = folder / "result.json"
     document = read_document(origin)
-    if scenario.objective == "airtime":  # its hops hold no power, and its bursts are all recorded
+    if scenario.for_messages:  # its hops hold no power, and its bursts are all recorded
         document = document | {"hops": []}
     result = validate(_Result, document, origin)
     for node in result.route:

@@ -13,7 +13,7 @@ import numpy as np
 from agents.modem.chips import Samples, unpack
 from agents.radios.driver import RadioError
 from agents.radios.soapy.calibration import DRIVE
-from agents.radios.soapy.device import Device, Way
+from agents.radios.soapy.device import SoapyDevice, Way
 from coordinator.adversary.eavesdropping.recording import Pair
 from protocol.errors import BadInputError
 
@@ -43,7 +43,7 @@ def record(
     for path in (pair.meta, pair.data):
         if path.exists():
             raise BadInputError(f"{path}: it exists already; choose another name")
-    device = Device(tuning.device, tuning.module, tuning.channel)
+    device = SoapyDevice(tuning.device, tuning.module, tuning.channel)
     _tune(device, "RX", tuning)
     device.fix_rx_gain(tuning.gain)
     clipped, scale = 0, math.sqrt(full_scale_watts or 1.0)
@@ -64,7 +64,7 @@ def record(
 
 def emit(tuning: Tuning, seconds: float, *, carrier_only: bool) -> None:
     """Random chips at the level of a burst's, or zeros, which leave only the leaking carrier."""
-    device = Device(tuning.device, tuning.module, tuning.channel)
+    device = SoapyDevice(tuning.device, tuning.module, tuning.channel)
     device.require("TX")
     device.lower_gain()
     _tune(device, "TX", tuning)
@@ -78,14 +78,14 @@ def emit(tuning: Tuning, seconds: float, *, carrier_only: bool) -> None:
         device.lower_gain()
 
 
-def _tune(device: Device, way: Way, tuning: Tuning) -> None:
+def _tune(device: SoapyDevice, way: Way, tuning: Tuning) -> None:
     device.require(way)
     device.tune(way, tuning.frequency, tuning.rate, _WITHIN * tuning.frequency)
     if tuning.antenna:
         device.set("Antenna", tuning.antenna, way)
 
 
-def _heard(device: Device, rate: float, seconds: float) -> Iterator[Samples]:
+def _heard(device: SoapyDevice, rate: float, seconds: float) -> Iterator[Samples]:
     skip, left, enough = round(_SETTLING * rate), math.ceil(seconds * rate), threading.Event()
     for _, samples in device.receive(enough):
         if samples is None:

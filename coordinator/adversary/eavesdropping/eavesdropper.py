@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.air.stream import Heading
+from agents.air.stream import StreamHeader
 from agents.modem.burst import Chunk
 from coordinator.adversary.detection.likelihood import Signal, signal_of
 from coordinator.adversary.eavesdropping.evidence import Evidence
@@ -44,7 +44,7 @@ class Overheard:
         }
 
 
-class Overhearing:
+class Eavesdropper:
     """It hears bursts from taps and is told the radios' records, in either order.
 
     Whatever was recorded and not heard is drawn, so a lost tap never makes a run look safer.
@@ -94,7 +94,7 @@ class Overhearing:
             self._uncounted += 1
 
     @contextlib.contextmanager
-    def burst(self, heading: Heading) -> Iterator[Callable[[Chunk, bytes], None]]:
+    def burst(self, heading: StreamHeader) -> Iterator[Callable[[Chunk, bytes], None]]:
         """Gives the function that hears each chunk. Raises `ValueError` for unknown names."""
         node, modes = heading.transmitter, self._channels.rules.mode_names
         if node not in self._channels.index or heading.power.keys() - modes:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.random import Generator
 
-from agents.air.channel import Channel
+from agents.air.channel import NoisyChannel
 from agents.modem.chips import Samples, pieces
 from coordinator.adversary.eavesdropping.evidence import Evidence
 from coordinator.adversary.eavesdropping.picture import Picture
@@ -32,7 +32,7 @@ class Listening:
     ) -> None:
         self._evidence, self._picture, self._random = evidence, picture, random
         self._groups = [
-            [Channel(float(snr), random) for snr in (group if apart else [group.sum()])]
+            [NoisyChannel(float(snr), random) for snr in (group if apart else [group.sum()])]
             for group in np.array_split(snrs, len(evidence))
         ]
         self._snrs = [sum(antenna.snr for antenna in group) for group in self._groups]
@@ -54,7 +54,7 @@ class Listening:
         return overheard
 
 
-def _combined(antennas: Sequence[Channel], heard: Sequence[Samples], snr: float) -> Samples:
+def _combined(antennas: Sequence[NoisyChannel], heard: Sequence[Samples], snr: float) -> Samples:
     """Each antenna is turned into phase and weighted by its amplitude. The noise keeps power 1."""
     if len(antennas) == 1 or not snr:
         return heard[0]

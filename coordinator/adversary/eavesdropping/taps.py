@@ -5,10 +5,10 @@ import contextlib
 from collections.abc import AsyncIterator, Collection, Iterable, Sequence
 
 from agents.air.addresses import AddressBook
-from agents.air.stream import BROKEN, STALL, Connection, Heading, TapRequest, tap_password
-from coordinator.adversary.eavesdropping.eavesdropper import Overhearing
+from agents.air.stream import BROKEN, STALL, SampleStream, StreamHeader, TapRequest, tap_password
+from coordinator.adversary.eavesdropping.eavesdropper import Eavesdropper
 from protocol.transport.address import Address
-from protocol.transport.settings import Peer
+from protocol.transport.settings import PeerSettings
 from protocol.wire.keys import Keys, keyless_keys
 
 _REDIAL_PAUSE, _TICK = 0.2, 0.01
@@ -16,9 +16,13 @@ _REDIAL_PAUSE, _TICK = 0.2, 0.01
 
 @contextlib.asynccontextmanager
 async def tapping(
-    ear: Overhearing, book: AddressBook, keys: Keys, peers: Iterable[Peer], patience: float = STALL
+    eavesdropper: Eavesdropper,
+    book: AddressBook,
+    keys: Keys,
+    peers: Iterable[PeerSettings],
+    patience: float = STALL,
 ) -> AsyncIterator[None]:
-    """Let `ear` hear every peer's radio. Entering waits until each is tapped or has refused.
+    """Let the eavesdropper hear each peer. Entering waits until each is tapped or has refused.
 
     A radio that is not there within `patience` seconds is tapped when it comes.
     """
@@ -29,7 +33,7 @@ async def tapping(
             public_key = peer.public_key or keyless_keys(peer.id).public_key
             request = TapRequest(password=tap_password(keys.private_key, public_key))
             tried.append(loop.create_future())
-            tap = _keep_tapped(ear, Address.parse(book.nodes[peer.id]), request, tried[-1])
+            tap = _keep_tapped(eavesdropper, Address.parse(book.nodes[peer.id]), request, tried[-1])
             tasks.append(asyncio.create_task(tap, name=f"tap {peer.id}"))
     try:
         if tried:
@@ -45,25 +49,31 @@ async def tapping(
 
 @contextlib.asynccontextmanager
 async def tapping_all(
-    book: AddressBook, keys: Keys, peers: Sequence[Peer], ear: Overhearing, up: Collection[str]
+    book: AddressBook,
+    keys: Keys,
+    peers: Sequence[PeerSettings],
+    eavesdropper: Eavesdropper,
+    up: Collection[str],
 ) -> AsyncIterator[None]:
     """As `tapping`, but entering waits only for the nodes that are `up`.
 
     Leaving waits for the end of a burst, which its receiver may have heard before the adversaries.
     """
     async with (
-        tapping(ear, book, keys, (peer for peer in peers if peer.id in up)),
-        tapping(ear, book, keys, (peer for peer in peers if peer.id not in up), patience=0),
+        tapping(eavesdropper, book, keys, (peer for peer in peers if peer.id in up)),
+        tapping(
+            eavesdropper, book, keys, (peer for peer in peers if peer.id not in up), patience=0
+        ),
     ):
         yield
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(STALL):
-                while ear.hearing:
+                while eavesdropper.hearing:
                     await asyncio.sleep(_TICK)
 
 
 async def _keep_tapped(
-    ear: Overhearing, address: Address, request: TapRequest, tried: asyncio.Future[None]
+    eavesdropper: Eavesdropper, address: Address, request: TapRequest, tried: asyncio.Future[None]
 ) -> None:
     def note_tried() -> None:
         if not tried.done():
@@ -72,14 +82,14 @@ async def _keep_tapped(
     while True:
         with (
             contextlib.suppress(*BROKEN),
-            contextlib.closing(await Connection.dial(address)) as tap,
+            contextlib.closing(await SampleStream.dial(address)) as tap,
         ):
             tap.say(request)
             await tap.answered()
             note_tried()
             while True:
-                heading = Heading.model_validate_json(await tap.line())
-                with ear.burst(heading) as hear:
+                heading = StreamHeader.model_validate_json(await tap.line())
+                with eavesdropper.burst(heading) as hear:
                     async for chunk, packed in tap.chunks(heading):
                         hear(chunk, packed)
         note_tried()

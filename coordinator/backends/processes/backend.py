@@ -8,26 +8,26 @@ from typing import Any
 
 from agents.air.addresses import BOOK_FILE, AddressBook
 from agents.radios.emulated import Air
-from coordinator.backends.base import Choices, Stage
+from coordinator.backends.base import Backend, RunOptions
 from coordinator.backends.processes.impairment import IMPAIRMENT_CHANGED, Outlet
 from coordinator.backends.processes.launcher import Launcher
 from coordinator.runlog.folder import RunFolder
 from coordinator.scenario.impairment import Impairment
 from coordinator.scenario.model import Scenario
 from protocol.files.atomic import write_file
-from protocol.transport.settings import BrokerSettings, Directory, Peer
+from protocol.transport.settings import BrokerSettings, Directory, PeerSettings
 from protocol.wire.keys import Authority
 
 _ENDED_FROM_OUTSIDE = signal.SIGKILL, signal.SIGTERM, signal.SIGHUP
 
 
-class Fleet(Stage):
+class ProcessBackend(Backend):
     """Keys are made for the one run, and never touch a disk."""
 
     def __init__(
         self,
         scenario: Scenario,
-        choices: Choices,
+        choices: RunOptions,
         scratch: Path,
         launcher: Launcher,
         folder: RunFolder,
@@ -36,7 +36,7 @@ class Fleet(Stage):
         self._folder = folder
         self.authority = Authority.generate()
         self._keys = {name: self.authority.issue(name) for name in scenario.node_ids}
-        self.peers: tuple[Peer, ...] = ()
+        self.peers: tuple[PeerSettings, ...] = ()
         self.directory = Directory.of(self.peers)
         #: Empty unless the agents route for messages.
         self.air = AddressBook(nodes={})
@@ -51,11 +51,11 @@ class Fleet(Stage):
         names = list(self._keys)
         listen = functools.partial(self._launcher.request, "listen", names=names)
         ports = {} if broker else await listen(network="control")
-        if self.scenario.objective == "airtime":
+        if self.scenario.for_messages:
             self.air = AddressBook(nodes=await listen(network="air"))
             write_file(self._scratch / BOOK_FILE, self.air.model_dump_json())
         self.peers = tuple(
-            Peer(id=name, address=ports.get(name), public_key=keys.public_key)
+            PeerSettings(id=name, address=ports.get(name), public_key=keys.public_key)
             for name, keys in self._keys.items()
         )
         self.directory = Directory.of(self.peers)

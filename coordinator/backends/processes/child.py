@@ -26,7 +26,7 @@ def prepare() -> None:
     Air.model_rebuild()
 
 
-class Setup(NamedTuple):
+class AgentSetup(NamedTuple):
     """All that is one agent's own. It is parsed before the fork, so that children share more."""
 
     keys: Keys
@@ -42,7 +42,9 @@ class Setup(NamedTuple):
         return cls(Keys.model_validate(own["keys"]), config, Path(own["outlet"]), own["origin"])
 
 
-async def serve(setup: Setup, directory: Directory, listeners: dict[str, socket.socket]) -> None:
+async def serve(
+    setup: AgentSetup, directory: Directory, listeners: dict[str, socket.socket]
+) -> None:
     """`listeners` are by network: "control" with ZeroMQ, and "air" for messages."""
     keys, config = setup.keys, setup.config
     assert config.channels is not None

@@ -35,7 +35,7 @@ _PR_SET_PDEATHSIG = 1
 _REAP_EVERY = 0.1
 
 
-class Nursery:
+class ForkServer:
     def __init__(self) -> None:
         #: Held for the whole run, so that a restarted agent has its port and no other run takes it.
         self._listeners: dict[str, dict[str, socket.socket]] = {}
@@ -52,7 +52,7 @@ class Nursery:
         self, shared: dict[str, Any], peers: list[dict[str, str]], orders: list[dict[str, Any]]
     ) -> list[int]:
         """All are forked before any runs, or the first would slow the making of the rest."""
-        setups = [child.Setup.parse(shared, order) for order in orders]
+        setups = [child.AgentSetup.parse(shared, order) for order in orders]
         # Python writes to every object that it reads, and a child that did so would copy the page.
         # So nothing that is as long as the network is gone through in a child, but this array.
         directory = Directory(*peers)
@@ -60,7 +60,7 @@ class Nursery:
         descriptors = array.array("i", (listener.fileno() for listener in listeners))
         gate, latch = os.pipe()
 
-        def run_agent(setup: child.Setup) -> None:
+        def run_agent(setup: child.AgentSetup) -> None:
             own = self._listeners.pop(setup.config.id, {})
             kept = {listener.fileno() for listener in own.values()}
             for descriptor in descriptors:
@@ -131,7 +131,7 @@ def _say(message: dict[str, Any]) -> None:
     sys.stdout.flush()
 
 
-def _answer_requests(nursery: Nursery) -> None:
+def _answer_requests(fork_server: ForkServer) -> None:
     while True:
         # The launcher sends one request at a time, so none can be left waiting in the buffer.
         if select.select([sys.stdin], [], [], _REAP_EVERY)[0]:
@@ -140,15 +140,15 @@ def _answer_requests(nursery: Nursery) -> None:
                 return
             request = json.loads(line)
             try:
-                _say({"reply": getattr(nursery, request.pop("do"))(**request)})
+                _say({"reply": getattr(fork_server, request.pop("do"))(**request)})
             except (OSError, HetoptError) as error:
                 _say({"error": str(error)})
-        nursery.reap()
+        fork_server.reap()
 
 
 def main() -> None:
     scratch, *preload = sys.argv[1:]
-    nursery = Nursery()
+    fork_server = ForkServer()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
     signal.signal(IMPAIRMENT_CHANGED, signal.SIG_IGN)  # until a child has its own handler
     try:
@@ -156,9 +156,9 @@ def main() -> None:
             importlib.import_module(module)
         child.prepare()
         with contextlib.suppress(BrokenPipeError):
-            _answer_requests(nursery)
+            _answer_requests(fork_server)
     finally:
-        nursery.close()
+        fork_server.close()
         shutil.rmtree(scratch, ignore_errors=True)
     os._exit(0)
 

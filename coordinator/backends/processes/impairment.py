@@ -10,7 +10,7 @@ from random import Random
 from typing import NamedTuple
 
 from protocol.messages.coordinator import COORDINATOR
-from protocol.transport.base import Receiver, Route, Transport
+from protocol.transport.base import FrameHandler, Route, Transport
 
 #: Tells an agent to read its outlet's file again.
 IMPAIRMENT_CHANGED = signal.SIGUSR1
@@ -49,7 +49,7 @@ class ImpairedTransport:
     def problem(self) -> str | None:
         return self._transport.problem
 
-    def open(self, receiver: Receiver) -> AbstractAsyncContextManager[None]:
+    def open(self, receiver: FrameHandler) -> AbstractAsyncContextManager[None]:
         return self._transport.open(receiver)
 
     def send(self, peer: str, data: bytes, route: Route | None) -> None:

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from coordinator.backends.network import Network, OnRecord
-from coordinator.backends.processes.backend import Fleet
+from coordinator.backends.processes.backend import ProcessBackend
 from coordinator.backends.processes.launcher import Launcher, allow_descriptors, launch
 from coordinator.backends.processes.mosquitto import PrivateBroker, find_mosquitto
-from coordinator.control.poller import Roster
+from coordinator.control.poller import Poller
 from coordinator.runlog.folder import RunFolder
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
@@ -19,7 +19,7 @@ from protocol.files.documents import validate
 from protocol.transport.settings import BrokerSettings, make_transport
 
 if TYPE_CHECKING:
-    from coordinator.backends.runner import Director
+    from coordinator.backends.runner import ScenarioRunner
 
 
 class EmulatedNetwork(Network):
@@ -57,35 +57,37 @@ class EmulatedNetwork(Network):
         )
         self._preload = (f"protocol.transport.{self._transport}", *preload)
 
-    async def _prepare(self, stack: contextlib.AsyncExitStack, scratch: Path) -> "Director":
+    async def _prepare(self, stack: contextlib.AsyncExitStack, scratch: Path) -> "ScenarioRunner":
         scenario = self._initial
-        allow_descriptors(len(scenario.nodes), tapped=scenario.objective == "airtime")
+        allow_descriptors(len(scenario.nodes), tapped=scenario.for_messages)
         if self._transport == "mqtt" and self._broker is None:
             find_mosquitto()
         launcher = await stack.enter_async_context(launch(scratch, self._preload, self._exited))
         # It brings scipy, which loads here while the nursery loads the agent on another core.
-        from coordinator.backends.runner import Director
+        from coordinator.backends.runner import ScenarioRunner
 
         folder = RunFolder(self._out or scratch / "run", scenario, seed=self._choices.seed)
         stack.callback(folder.close)
-        self._fleet = fleet = Fleet(scenario, self._choices, scratch, launcher, folder)
+        self._backend = backend = ProcessBackend(scenario, self._choices, scratch, launcher, folder)
         broker = await self._find_broker(launcher, scratch)
-        await fleet.address(broker)
-        transport = make_transport(fleet.authority.keys, fleet.directory, broker, patient=False)
-        self._roster = Roster(scenario.rules, fleet.authority, fleet.directory, transport)
-        director = Director(fleet, self._roster, folder, self._on_record)
-        if scenario.objective == "airtime":
-            self._carry_messages(director)
-        return director
+        await backend.address(broker)
+        transport = make_transport(backend.authority.keys, backend.directory, broker, patient=False)
+        self._poller = Poller(scenario.rules, backend.authority, backend.directory, transport)
+        runner = ScenarioRunner(backend, self._poller, folder, self._on_record)
+        if scenario.for_messages:
+            self._carry_messages(runner)
+        return runner
 
-    def _carry_messages(self, director: "Director") -> None:
+    def _carry_messages(self, runner: "ScenarioRunner") -> None:
         from coordinator.adversary.eavesdropping.taps import tapping_all
-        from coordinator.control.sending.client import LocalCounter
+        from coordinator.control.sending.client import LocalMessageClient
 
-        fleet, scenario = self._fleet, self._initial
-        counter = LocalCounter(*map(fleet.state_dir, (scenario.source, scenario.destination)))
-        tap = functools.partial(tapping_all, fleet.air, fleet.authority.keys, fleet.peers)
-        director.carry_messages(counter, tap)
+        backend, scenario = self._backend, self._initial
+        client = LocalMessageClient(
+            *map(backend.state_dir, (scenario.source, scenario.destination))
+        )
+        tap = functools.partial(tapping_all, backend.air, backend.authority.keys, backend.peers)
+        runner.carry_messages(client, tap)
 
     async def _find_broker(self, launcher: Launcher, scratch: Path) -> BrokerSettings | None:
         if self._transport != "mqtt" or self._broker:
@@ -96,5 +98,5 @@ class EmulatedNetwork(Network):
 
     def _exited(self, pid: int, status: int) -> None:
         """A process that is killed from outside is an event like any other."""
-        if self._running and (name := self._fleet.exited(pid, status)):
-            self._director.note_death(name, status)
+        if self._running and (name := self._backend.exited(pid, status)):
+            self._runner.note_death(name, status)

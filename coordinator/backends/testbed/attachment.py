@@ -10,18 +10,18 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.adversary.eavesdropping.taps import tapping_all
-from coordinator.backends.testbed.backend import Testbed
+from coordinator.backends.testbed.backend import TestbedBackend
 from coordinator.backends.testbed.handover import sole_use
 from coordinator.backends.testbed.stored import StoredScenario, load_update
 from coordinator.backends.testbed.versions import ModelLedger, newest_known
 from coordinator.control.account.sounding import pilot_seconds, turn_seconds
 from coordinator.control.agreement import usual_patience
-from coordinator.control.poller import Roster
-from coordinator.control.sending.client import LocalCounter
-from coordinator.control.sending.request import Request
+from coordinator.control.poller import Poller
+from coordinator.control.sending.client import LocalMessageClient
+from coordinator.control.sending.request import SendRequest
 from coordinator.control.sending.sender import Sender
 from coordinator.control.supervisor import Record, Supervisor
-from coordinator.deployment.account_file import Register
+from coordinator.deployment.account_file import AccountFile
 from coordinator.deployment.folder import ACCOUNT_FILE, CoordinatorFolder
 from coordinator.deployment.services import STATE_FOLDER
 from coordinator.runlog.folder import RunFolder
@@ -75,20 +75,20 @@ class Attachment:
             stack.enter_context(sole_use(self.folder, watching=watching))
             keys, directory = self._authority.keys, Directory.of(manifest.peers)
             transport = make_transport(keys, directory, manifest.broker, patient=False)
-            self._roster = Roster(
+            self._poller = Poller(
                 self.scenario.rules, self._authority, directory, transport, mixed_releases=True
             )
-            await stack.enter_async_context(self._roster.endpoint.open())
+            await stack.enter_async_context(self._poller.endpoint.open())
             out = out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hetopt-")))
             self._run = run = RunFolder(out, self.scenario)
             stack.callback(run.close)
             if self._updated:  # first, so that no later attachment can fall back to the old model
                 self.stored.save(self.scenario)
             self._ledger = ModelLedger(self.folder)
-            self._site = Testbed(
-                self.scenario, self._roster, run.trace, self._ledger, manifest.emulated_gains
+            self._site = TestbedBackend(
+                self.scenario, self._poller, run.trace, self._ledger, manifest.emulated_gains
             )
-            self.supervisor = Supervisor(self._site, self._roster, run, self._register())
+            self.supervisor = Supervisor(self._site, self._poller, run, self._register())
             self.supervisor.listeners.append(on_record)
             try:
                 async with asyncio.TaskGroup() as self._tasks:
@@ -105,7 +105,7 @@ class Attachment:
         self._ledger.version_for(self._site.channels, {})  # an update outdates the missing too
         await self._gather(start + wait_for_first, for_all=False)
         await self._gather(start + _INJECT_WITHIN)
-        if not self._roster.answering():
+        if not self._poller.answering():
             self.supervisor.begin("start", {})
             how = "on this release's wire" if self.misfits() else f"in {wait_for_first:g} s"
             return self.supervisor.abandon(f"no agent answered {how}, so none was given the model")
@@ -116,7 +116,7 @@ class Attachment:
         self._outbid()
         self.supervisor.begin("start", {})
         self.in_background(self._observe(), "observe")
-        self.in_background(self.supervisor.treasurer.run(), "treasurer")
+        self.in_background(self.supervisor.account_manager.run(), "account")
         return None
 
     async def settle(self, timeout: float) -> Result:
@@ -135,22 +135,22 @@ class Attachment:
 
     async def sound(self, timeout: float) -> None:
         """Radios hear only those that sound with them, so any that is busy is waited for."""
-        roster = self._roster
+        poller = self._poller
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(timeout):
-                while any(one.busy for one in (await roster.canvass(self._site.up())).values()):
+                while any(one.busy for one in (await poller.canvass(self._site.up())).values()):
                     await asyncio.sleep(TICK)
-        roster.request_sounding(roster.answering())
+        poller.request_sounding(poller.answering())
 
-    def check_message(self, request: Request) -> Request:
+    def check_message(self, request: SendRequest) -> SendRequest:
         """Refuse what this deployment cannot send. Only emulated radios limit a message."""
-        if self.scenario.objective != "airtime":
+        if not self.scenario.for_messages:
             raise BadInputError(
                 f"{self.folder.top}: it holds powers; to carry messages, deploy it with "
                 'objective = "airtime" and, for covert pilots, a sounding_share'
             )
         if self.manifest.air is None:
-            if request.record_in or request.postage.scale != 1:
+            if request.record_in or request.options.scale != 1:
                 raise BadInputError("--scale and --record are for emulated radios only")
             request = replace(request, limited=False)
         request.check_in_advance(self.scenario)
@@ -160,15 +160,17 @@ class Attachment:
         """Call it before `begin`. The source's agent must run on this machine."""
         manifest, scenario = self.manifest, self.scenario
         ends = (manifest.names[node] for node in (scenario.source, scenario.destination))
-        counter = LocalCounter(*(self.folder.top / "nodes" / name / STATE_FOLDER for name in ends))
+        client = LocalMessageClient(
+            *(self.folder.top / "nodes" / name / STATE_FOLDER for name in ends)
+        )
         keys, book = self._authority.keys, manifest.air
         tap = partial(tapping_all, book, keys, manifest.peers) if book else None
-        return Sender(self._site, self._roster, self.supervisor, counter, tap)
+        return Sender(self._site, self._poller, self.supervisor, client, tap)
 
     def statuses(self) -> dict[str, Status]:
         """The last word of each agent that answers."""
-        contacts = self._roster.contacts
-        return {name: s for name in self._roster.answering() if (s := contacts[name].status)}
+        contacts = self._poller.contacts
+        return {name: s for name in self._poller.answering() if (s := contacts[name].status)}
 
     def misfits(self) -> Collection[str]:
         return self._site.misfits().keys()
@@ -182,23 +184,23 @@ class Attachment:
         """Whether the work under `open` is being cancelled by an error, and not by the user."""
         return any(task.done() for task in self._background)
 
-    def _register(self) -> Register:
-        return Register(self.folder.file(ACCOUNT_FILE))
+    def _register(self) -> AccountFile:
+        return AccountFile(self.folder.file(ACCOUNT_FILE))
 
     async def _gather(self, deadline: float, *, for_all: bool = True) -> None:
         """Wait until every agent is accounted for, or else until one answers."""
-        roster = self._roster
+        poller = self._poller
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout_at(deadline):
-                while roster.contacts.keys() - {*roster.answering(), *roster.outdated()}:
-                    if roster.answering() and not for_all:
+                while poller.contacts.keys() - {*poller.answering(), *poller.outdated()}:
+                    if poller.answering() and not for_all:
                         return
-                    roster.remind()
+                    poller.remind()
                     await asyncio.sleep(TICK)
 
     async def _look(self) -> tuple[dict[str, Status], dict[str, Status]]:
-        first = await self._roster.canvass(self._roster.answering())
-        return first, await self._roster.canvass(first)
+        first = await self._poller.canvass(self._poller.answering())
+        return first, await self._poller.canvass(first)
 
     async def _look_quickly(self) -> tuple[dict[str, Status], dict[str, Status]]:
         """What the radios hold before the model arrives, if that can be seen with no delay."""
@@ -211,7 +213,7 @@ class Attachment:
         """Unlike emulated radios, these keep no trace here, so they are sampled all the time."""
         while True:
             await asyncio.sleep(_OBSERVE_EVERY)
-            self._roster.remind()
+            self._poller.remind()
             self._site.witness(*await self._look())
             self._site.note_presence()
             self._outbid()
@@ -225,5 +227,5 @@ class Attachment:
 
     def _outbid(self) -> None:
         """An agent that joins late may hold a version from another copy of the folder."""
-        if newest_known(self.statuses()) > self._roster.model:
+        if newest_known(self.statuses()) > self._poller.model:
             self._inject()

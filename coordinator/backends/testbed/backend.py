@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from agents.reporting.terms import difference, terms_of
 from agents.reporting.trace import Trace
 from coordinator.backends.testbed.versions import ModelLedger
-from coordinator.control.poller import Roster
+from coordinator.control.poller import Poller
 from coordinator.deployment.folder import gains_digest
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.impairment import Impairment
@@ -22,7 +22,7 @@ _OLD_MODEL = (
 )
 
 
-class Testbed:
+class TestbedBackend:
     """The `Site` of an attachment. Its power records are samples, not a log of every change."""
 
     sampled = True
@@ -30,7 +30,7 @@ class Testbed:
     def __init__(
         self,
         scenario: Scenario,
-        roster: Roster,
+        poller: Poller,
         trace: Trace,
         ledger: ModelLedger,
         emulated_gains: str | None,
@@ -40,7 +40,7 @@ class Testbed:
         self.control = Impairment()
         #: The versions of the adversary model in the trace. No other power can be judged.
         self.issued: set[int] = set()
-        self._roster = roster
+        self._poller = poller
         self._trace = trace
         self._on_air: dict[str, Status] = {}
         self._next_hops: dict[str, str | None] = {}
@@ -54,7 +54,7 @@ class Testbed:
 
     def up(self) -> Collection[str]:
         """The source is never excused: without its word, nothing is known of the route."""
-        return {self.channels.rules.source, *self._roster.answering()} - self.misfits().keys()
+        return {self.channels.rules.source, *self._poller.answering()} - self.misfits().keys()
 
     def dead(self) -> Collection[str]:
         """One that does not answer may only be cut off."""
@@ -64,10 +64,10 @@ class Testbed:
         causes = {
             name: f"it speaks version {wire} of the wire and this coordinator version "
             f"{WIRE_VERSION}, so the older one needs an upgrade"
-            for name, wire in self._roster.outdated().items()
+            for name, wire in self._poller.outdated().items()
         }
-        for name in self._roster.answering():
-            status = self._roster.contacts[name].status
+        for name in self._poller.answering():
+            status = self._poller.contacts[name].status
             if status and (cause := difference(status.terms, self._terms, "the deployment's")):
                 causes[name] = f"it runs under {cause}; restart it with its present configuration"
         return causes
@@ -75,12 +75,12 @@ class Testbed:
     def remarks(self, name: str) -> list[str]:
         if cause := self.misfits().get(name):
             return [f"it is left out: {cause}"]
-        if name in self._roster.answering() or self._ledger.holds_current(name, self.channels):
+        if name in self._poller.answering() or self._ledger.holds_current(name, self.channels):
             return []
         return [_OLD_MODEL]
 
     def pid(self, name: str) -> int | None:
-        status = self._roster.contacts[name].status
+        status = self._poller.contacts[name].status
         return status.pid if status else None
 
     def witness(self, first: Mapping[str, Status], second: Mapping[str, Status]) -> None:
@@ -110,7 +110,7 @@ class Testbed:
 
     def note_presence(self) -> None:
         """Record each agent that has stopped answering, or has come back."""
-        missing = self._roster.contacts.keys() - self._roster.answering()
+        missing = self._poller.contacts.keys() - self._poller.answering()
         for name in sorted(missing ^ self._missing):
             self._trace.record(node=name, event="presence", up=name not in missing)
         self._missing = missing

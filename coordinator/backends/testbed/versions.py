@@ -20,7 +20,7 @@ from protocol.messages.fields import MAX_COUNT
 from protocol.wire.keys import rules_digest
 
 
-class _Stored(Table):
+class _VersionFile(Table):
     version: Literal[1] = 1
     last_model: Annotated[int, Field(strict=True, ge=0)]
 
@@ -34,7 +34,7 @@ def next_version(path: Path, reported: int) -> int:
     version = max(reported + 1, _last_version(path) + 1, int(time.time()))
     if version > MAX_COUNT:
         raise HetoptError(f"{path}: no version of the adversary model is left above {version - 1}")
-    write_file(path, json.dumps(_Stored(last_model=version).model_dump()) + "\n", durable=True)
+    write_file(path, json.dumps(_VersionFile(last_model=version).model_dump()) + "\n", durable=True)
     return version
 
 
@@ -91,7 +91,7 @@ def newest_known(statuses: Mapping[str, Status]) -> int:
 
 
 def _last_version(path: Path) -> int:
-    return validate(_Stored, read_document(path), path).last_model if path.exists() else 0
+    return validate(_VersionFile, read_document(path), path).last_model if path.exists() else 0
 
 
 def _digest(channels: Channels) -> str:

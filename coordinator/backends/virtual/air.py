@@ -9,13 +9,13 @@ import numpy as np
 
 from agents.air.burst_log import BurstLog
 from agents.air.channel import draw_burst
-from agents.air.stream import Heading
+from agents.air.stream import StreamHeader
 from agents.modem.burst import Burst
-from agents.modem.receiver import Receiver
-from agents.modem.transmitter import Transmitter
+from agents.modem.receiver import Demodulator
+from agents.modem.transmitter import Modulator
 from agents.radios.permit import Permit
 from agents.reporting.trace import Trace
-from coordinator.adversary.eavesdropping.eavesdropper import Overhearing
+from coordinator.adversary.eavesdropping.eavesdropper import Eavesdropper
 from coordinator.adversary.eavesdropping.estimate import SAMPLE_RATE
 from coordinator.scenario.channels import Channels
 
@@ -37,23 +37,25 @@ class DrawnAir:
         self.random = np.random.default_rng(seed)
         #: The latest of each node.
         self.receptions: dict[str, DrawnReception] = {}
-        self.ear: Overhearing | None = None
+        self.eavesdropper: Eavesdropper | None = None
 
     @contextlib.asynccontextmanager
-    async def tap(self, ear: Overhearing, up: list[str]) -> AsyncIterator[None]:
+    async def tap(self, eavesdropper: Eavesdropper, up: list[str]) -> AsyncIterator[None]:
         """Let the adversaries hear samples. Without it they draw what they would have heard."""
-        self.ear = ear
+        self.eavesdropper = eavesdropper
         try:
             yield
         finally:
-            self.ear = None
+            self.eavesdropper = None
 
 
 class DrawnReception:
     def __init__(self, air: DrawnAir, burst: Burst, after: "DrawnReception | None") -> None:
         self.burst = burst
         self._air = air
-        self._receiver: Receiver = after._receiver if after else Receiver(burst.key, burst.length)
+        self._receiver: Demodulator = (
+            after._receiver if after else Demodulator(burst.key, burst.length)
+        )
         self._arrival: asyncio.Future[_Arrival | None] = asyncio.get_running_loop().create_future()
 
     def offer(self, arrival: _Arrival) -> None:
@@ -129,7 +131,7 @@ class DrawnTransceiver:
         if reception := air.receptions.get(burst.receiver):
             gains = channels.rules.by_mode(channels.link(self._node, burst.receiver).gains)
             reception.offer(_Arrival(burst, message, gains, ended))
-        if air.ear:
-            with air.ear.burst(Heading.of(burst)) as hear:
-                for chunk, packed in Transmitter(burst, message).chunks():
+        if air.eavesdropper:
+            with air.eavesdropper.burst(StreamHeader.of(burst)) as hear:
+                for chunk, packed in Modulator(burst, message).chunks():
                     hear(chunk, packed)

@@ -14,15 +14,15 @@ from nacl.signing import SigningKey
 from agents.agent import Agent
 from agents.config import AgentConfig
 from agents.delivery.inbox import Inbox
-from agents.delivery.options import Postage
+from agents.delivery.options import SendOptions
 from agents.radios.emulated import Air, EmulatedRadios
 from agents.reporting.trace import Trace
-from agents.runtime.environment import Means
-from coordinator.backends.base import Choices, Stage
+from agents.runtime.environment import Environment
+from coordinator.backends.base import Backend, RunOptions
 from coordinator.backends.virtual.air import DrawnAir, DrawnTransceiver
 from coordinator.backends.virtual.bridge import Bridge
 from coordinator.backends.virtual.loop import Process
-from coordinator.backends.virtual.transport import OpenSealer, Socket, Wires
+from coordinator.backends.virtual.transport import MemoryNetwork, MemoryTransport, OpenSealer
 from coordinator.scenario.model import Scenario
 from protocol.errors import HetoptError
 from protocol.files.atomic import write_file
@@ -33,7 +33,7 @@ from protocol.wire.keys import Authority
 _FIRST_PID = 2**30
 
 
-class _LifeTrace(Trace):
+class _IncarnationTrace(Trace):
     """One agent's share of the run's trace. A killed agent writes nothing, even as it unwinds."""
 
     def __init__(self, run: Trace) -> None:
@@ -61,30 +61,32 @@ class _Inbound:
         return self.changes
 
 
-class _Life(NamedTuple):
+class _Incarnation(NamedTuple):
     agent: Agent
     task: asyncio.Task[None]
     process: Process
-    socket: Socket
+    socket: MemoryTransport
     trace: Trace
 
 
-class Troupe(Stage):
+class VirtualBackend(Backend):
     """It is the `Counter` for messages too. Everything random in it comes from the seed."""
 
     def __init__(
-        self, scenario: Scenario, choices: Choices, scratch: Path, bridge: Bridge, trace: Trace
+        self, scenario: Scenario, choices: RunOptions, scratch: Path, bridge: Bridge, trace: Trace
     ) -> None:
         self._bridge, self._trace = bridge, trace
-        self._lives: dict[str, _Life] = {}
+        self._lives: dict[str, _Incarnation] = {}
         self._inbound = {name: _Inbound() for name in scenario.node_ids}
         self._tasks: list[asyncio.Task[None]] = []
         self._next_pid = itertools.count(_FIRST_PID)
         super().__init__(scenario, choices, scratch)
         random = Random(f"virtual {choices.seed} {scenario.seed}")
         # Disks are real but not flushed, since no power fails here. Statuses carry the warnings.
-        self.means = Means(random, OpenSealer, write_file, logging.Logger("agent", logging.ERROR))
-        self.wires = Wires(bridge.loop, random)
+        self.environment = Environment(
+            random, OpenSealer, write_file, logging.Logger("agent", logging.ERROR)
+        )
+        self.wires = MemoryNetwork(bridge.loop, random)
         self.air = DrawnAir(lambda: self.channels, random.getrandbits(64))
         self.authority = Authority(
             SigningKey(random.randbytes(32)), PrivateKey(random.randbytes(32))
@@ -111,10 +113,10 @@ class Troupe(Stage):
         if self._tasks:
             await asyncio.wait(self._tasks)
 
-    async def hand_in(self, message: bytes, postage: Postage) -> int:
+    async def hand_in(self, message: bytes, options: SendOptions) -> int:
         if (source := self._lives.get(self.scenario.source)) is None:
             raise HetoptError("the source's agent is not running")
-        return source.agent.send(message, postage)
+        return source.agent.send(message, options)
 
     def collect(self, number: int) -> bytes | None:
         return Inbox(self.state_dir(self.scenario.destination)).read(number)
@@ -134,8 +136,8 @@ class Troupe(Stage):
         self._inbound[name].air = air
         self._inbound[name].changes += 1
 
-    def _give_life(self, name: str) -> _Life:
-        rules, process, trace = self.channels.rules, Process(), _LifeTrace(self._trace)
+    def _give_life(self, name: str) -> _Incarnation:
+        rules, process, trace = self.channels.rules, Process(), _IncarnationTrace(self._trace)
         # Its checks are about addresses and files, which this agent does not have.
         config = AgentConfig.model_construct(
             id=name,
@@ -145,9 +147,7 @@ class Troupe(Stage):
             greet=tuple(self.channels.neighbours(name)),
             radios={},
         )
-        transceiver = (
-            DrawnTransceiver(self.air, name, trace) if rules.objective == "airtime" else None
-        )
+        transceiver = DrawnTransceiver(self.air, name, trace) if rules.for_messages else None
         radios = EmulatedRadios(
             name,
             rules.mode_names,
@@ -156,12 +156,14 @@ class Troupe(Stage):
             transceiver=transceiver,
             covert=bool(rules.sounding_share),
         )
-        socket = Socket(self.wires, name, process)
-        agent = Agent(config, self._keys[name], self.directory, socket, radios, trace, self.means)
+        socket = MemoryTransport(self.wires, name, process)
+        agent = Agent(
+            config, self._keys[name], self.directory, socket, radios, trace, self.environment
+        )
         task = self._bridge.loop.create_task(agent.run(), name=name, context=process.context)
         task.add_done_callback(self._ended)
         self._tasks.append(task)
-        return _Life(agent, task, process, socket, trace)
+        return _Incarnation(agent, task, process, socket, trace)
 
     def _ended(self, task: asyncio.Task[None]) -> None:
         self._tasks.remove(task)

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from coordinator.backends.network import Network
-from coordinator.backends.runner import Director
-from coordinator.backends.virtual.backend import Troupe
+from coordinator.backends.runner import ScenarioRunner
+from coordinator.backends.virtual.backend import VirtualBackend
 from coordinator.backends.virtual.bridge import Bridge
 from coordinator.backends.virtual.loop import Process
-from coordinator.backends.virtual.transport import Socket
-from coordinator.control.poller import Roster
+from coordinator.backends.virtual.transport import MemoryTransport
+from coordinator.control.poller import Poller
 from coordinator.control.supervisor import Record
 from coordinator.runlog.folder import RunFolder
 from protocol.messages.coordinator import COORDINATOR
@@ -39,21 +39,27 @@ class SimulatedNetwork(Network):
     async def _run(self, work: Coroutine[Any, Any, T]) -> T:
         return await self._bridge.run(work)
 
-    async def _prepare(self, stack: contextlib.AsyncExitStack, scratch: Path) -> Director:
+    async def _prepare(self, stack: contextlib.AsyncExitStack, scratch: Path) -> ScenarioRunner:
         scenario, bridge, seed = self._initial, self._bridge, self._choices.seed
         path = self._out or scratch / "run"
         folder = RunFolder(path, scenario, bridge.loop.time, virtual=True, seed=seed)
         stack.callback(folder.close)
-        troupe = Troupe(scenario, self._choices, scratch, bridge, folder.trace)
-        stack.push_async_callback(troupe.close)
-        socket = Socket(troupe.wires, COORDINATOR, Process())
-        roster = Roster(
-            scenario.rules, troupe.authority, troupe.directory, socket, means=troupe.means
+        backend = VirtualBackend(scenario, self._choices, scratch, bridge, folder.trace)
+        stack.push_async_callback(backend.close)
+        socket = MemoryTransport(backend.wires, COORDINATOR, Process())
+        poller = Poller(
+            scenario.rules,
+            backend.authority,
+            backend.directory,
+            socket,
+            environment=backend.environment,
         )
-        director = Director(troupe, roster, folder, self._pass_on if self._on_record else None)
-        if scenario.objective == "airtime":
-            director.carry_messages(troupe, troupe.air.tap, troupe.means.random.getrandbits(64))
-        return director
+        runner = ScenarioRunner(backend, poller, folder, self._pass_on if self._on_record else None)
+        if scenario.for_messages:
+            runner.carry_messages(
+                backend, backend.air.tap, backend.environment.random.getrandbits(64)
+            )
+        return runner
 
     def _pass_on(self, record: Record) -> None:
         assert self._on_record is not None

@@ -9,7 +9,7 @@ from coordinator.backends.virtual.loop import Process, VirtualLoop
 from coordinator.scenario.impairment import Impairment
 from protocol.messages.coordinator import COORDINATOR
 from protocol.messages.packet import Packet
-from protocol.transport.base import Receiver, Route
+from protocol.transport.base import FrameHandler, Route
 from protocol.wire.seal import Sealer
 
 #: A member reads all that has come this often, at instants drawn from the seed. That stands for
@@ -18,7 +18,7 @@ _READ_EVERY = 0.001
 _SOUND = Impairment()
 
 
-class _Frame(bytes):
+class _PlainFrame(bytes):
     packet: Packet
 
 
@@ -26,43 +26,43 @@ class OpenSealer(Sealer):
     """It seals nothing, and still gives each pair of members its own keys for bursts."""
 
     def seal(self, packet: Packet) -> bytes:
-        frame = _Frame(b"H")  # an empty frame would read as none
+        frame = _PlainFrame(b"H")  # an empty frame would read as none
         frame.packet = packet
         return frame
 
     def open(self, frame: bytes) -> Packet:
-        assert isinstance(frame, _Frame)
+        assert isinstance(frame, _PlainFrame)
         return frame.packet
 
 
-class Wires:
+class MemoryNetwork:
     def __init__(self, loop: VirtualLoop, random: Random) -> None:
         self.loop, self.random = loop, random
         self.control = _SOUND
         #: Those of the members that are running.
-        self.sockets: dict[str, Socket] = {}
+        self.sockets: dict[str, MemoryTransport] = {}
         self.routes = (b"%d" % number for number in itertools.count())
 
     def impair(self, control: Impairment) -> None:
         self.control = _SOUND if control == _SOUND else control
 
 
-class Socket:
+class MemoryTransport:
     """The `Transport` of one life of one member."""
 
     problem = None
 
-    def __init__(self, wires: Wires, name: str, process: Process) -> None:
+    def __init__(self, wires: MemoryNetwork, name: str, process: Process) -> None:
         self._wires, self._name, self._context = wires, name, process.context
         self._route = next(wires.routes)
-        self._receiver: Receiver | None = None
+        self._receiver: FrameHandler | None = None
         self._phase = wires.random.uniform(0, _READ_EVERY)
         #: Each is a frame, or None for the end of a connection, and the way that it came.
         self._unread: list[tuple[bytes | None, Route]] = []
         wires.sockets[name] = self
 
     @contextlib.asynccontextmanager
-    async def open(self, receiver: Receiver) -> AsyncIterator[None]:
+    async def open(self, receiver: FrameHandler) -> AsyncIterator[None]:
         self._receiver = receiver
         yield
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from coordinator.control.account.manager import Treasurer
+from coordinator.control.account.manager import AccountManager
 from coordinator.runlog.account import AccountMeter
 from coordinator.runlog.turns import TurnCheck
 from protocol.link.charges import airtime
@@ -18,9 +18,9 @@ TURNS_UNCHECKED = (
 class Audit:
     """Records that are `sampled` have the coordinator's times, which do not show who overlapped."""
 
-    def __init__(self, rules: Rules, treasurer: Treasurer, *, sampled: bool) -> None:
+    def __init__(self, rules: Rules, account_manager: AccountManager, *, sampled: bool) -> None:
         self._rules = rules
-        self._treasurer = treasurer
+        self._account_manager = account_manager
         self._sampled = sampled
         #: Whether the records go back to the start of the present ε.
         self._from_the_start = not sampled
@@ -49,20 +49,22 @@ class Audit:
     @property
     def gone(self) -> float:
         """The account's reading, or all of ε while that cannot be had."""
-        return (self._lifelong_epsilon or 0.0) if self.spent_is_bound else self._treasurer.gone
+        return (
+            (self._lifelong_epsilon or 0.0) if self.spent_is_bound else self._account_manager.gone
+        )
 
     @property
     def spent_is_bound(self) -> bool:
         """Whether nobody can say what is gone, so that all of ε counts."""
         if not (self._sampled and self._lifelong_epsilon):
             return False
-        return self.message_at_large or not self._treasurer.knows_what_is_gone
+        return self.message_at_large or not self._account_manager.knows_what_is_gone
 
     @property
     def spent_so_far(self) -> float | None:
         """None while it is unknown, and by the records alone while the account is closed."""
         epsilon = self._lifelong_epsilon
-        if epsilon and self._treasurer.doing and self._from_the_start:
+        if epsilon and self._account_manager.doing and self._from_the_start:
             return self.meter.charged_true / epsilon
         return None if self.spent_is_bound else self.spent
 
@@ -79,4 +81,4 @@ class Audit:
     @property
     def _lifelong_epsilon(self) -> float | None:
         rules = self._rules
-        return rules.epsilon if rules.duration or rules.objective == "airtime" else None
+        return rules.epsilon if rules.epsilon_is_for_life else None

@@ -11,15 +11,15 @@ from agents.reporting.trace import Trace
 from agents.runtime.alarm import Alarm
 from coordinator.control.account.needs import Need, need_of, restored
 from coordinator.control.account.sounding import Sounding
-from coordinator.control.poller import Contact, Roster
+from coordinator.control.poller import Contact, Poller
 from coordinator.control.site import Site
-from coordinator.deployment.account_file import NEVER_OPENED, Register
+from coordinator.deployment.account_file import NEVER_OPENED, AccountFile
 from protocol.core.timing import DRIFT_MARGIN, Timers
 from protocol.errors import BadInputError
 from protocol.link.charges import holding_charge
 from protocol.link.rules import Rules
 from protocol.messages.account import Balance, Tally
-from protocol.messages.delivery import Phase
+from protocol.messages.delivery import DeliveryPhase
 
 _LOOK_EVERY, _TICK = 1.0, 0.02
 _SPENT = "ε is spent, and the radios are silent until hetopt attach --refill"
@@ -43,9 +43,9 @@ class _InterruptedError(Exception):
     """An end has restarted or stopped answering."""
 
 
-class Treasurer:
-    def __init__(self, site: Site, roster: Roster, register: Register, trace: Trace) -> None:
-        self._site, self._roster, self._register, self._trace = site, roster, register, trace
+class AccountManager:
+    def __init__(self, site: Site, poller: Poller, register: AccountFile, trace: Trace) -> None:
+        self._site, self._poller, self._register, self._trace = site, poller, register, trace
         self._rules = rules = site.channels.rules
         self._epsilon = rules.epsilon or 0.0
         self._names = rules.source, rules.destination
@@ -119,7 +119,7 @@ class Treasurer:
     def knows_what_is_gone(self) -> bool:
         """The ends spend without the coordinator, and one alone may have an old copy's tally."""
         self._note_tallies()
-        heard = [self._roster.contacts[name] for name in self._roster.answering()]
+        heard = [self._poller.contacts[name] for name in self._poller.answering()]
         return any(end is contact for end in self._compared for contact in heard)
 
     async def _attend(self) -> None:
@@ -136,7 +136,7 @@ class Treasurer:
 
     async def _start_epsilon(self, ends: Ends) -> None:
         """The account is closed first, so that no radio is on under two ε, or during pilots."""
-        sounding = Sounding(self._site, self._roster, self._trace)
+        sounding = Sounding(self._site, self._poller, self._trace)
         if self._rules.sounding_share:
             self.doing = "the pilots wait for every agent to answer and hold the adversary model"
             await sounding.gather()
@@ -158,17 +158,17 @@ class Treasurer:
             await asyncio.sleep(longest * DRIFT_MARGIN)
         self._must_refill = False
         self._trace.record(event="refill", refill=number + 1)
-        roundup = None
+        end_of_sounding = None
         if self._rules.sounding_share:
             self.doing = "the nodes are sending covert pilots in turn"
             self._register.note_turn(sounding.on_air)
-            roundup = await sounding.run(number)
+            end_of_sounding = await sounding.run(number)
         self._opening = Tally(number + 1, self._rules.sounding_epsilon)
         with contextlib.suppress(_InterruptedError):  # the pilots are paid for in any case
             await self._open(ends, self._opening)
-        if roundup:
+        if end_of_sounding:
             self.doing = "the nodes are working out their gains"
-            await sounding.round_up(roundup)
+            await sounding.round_up(end_of_sounding)
 
     async def _open(self, ends: Ends, tally: Tally) -> None:
         """It is offered to one pair of incarnations only. Any other is restored, or lost."""
@@ -201,16 +201,16 @@ class Treasurer:
             await self._refresh(ends)
 
     async def _refresh(self, ends: Ends) -> None:
-        fresh, present = await self._roster.canvass(self._names), self._ends()
+        fresh, present = await self._poller.canvass(self._names), self._ends()
         same = present and all(one is other for one, other in zip(ends, present, strict=True))
         if not (same and len(fresh) == len(ends)):
             raise _InterruptedError
 
     def _ends(self) -> Ends | None:
         """The two ends, if each is one device that answers and takes part."""
-        roster, (source, destination) = self._roster, self._names
-        able = set(roster.answering()).intersection(self._site.up()).difference(roster.contested())
-        ends = roster.contacts[source], roster.contacts[destination]
+        poller, (source, destination) = self._poller, self._names
+        able = set(poller.answering()).intersection(self._site.up()).difference(poller.contested())
+        ends = poller.contacts[source], poller.contacts[destination]
         return ends if able >= {source, destination} and all(map(_balance, ends)) else None
 
     def _need(self) -> Need:
@@ -220,7 +220,7 @@ class Treasurer:
 
     def _note_tallies(self) -> None:
         for name in self._names:
-            balance = _balance(self._roster.contacts[name])
+            balance = _balance(self._poller.contacts[name])
             if balance and balance.tally and balance.stored:
                 self._register.raise_to(balance.tally)
         if (ends := self._ends()) and self._need() is not Need.RESTORING:
@@ -228,8 +228,8 @@ class Treasurer:
 
     def _source_balance(self) -> Balance | None:
         source = self._rules.source
-        able = source in self._roster.answering() and source in self._site.up()
-        return _balance(self._roster.contacts[source]) if able else None
+        able = source in self._poller.answering() and source in self._site.up()
+        return _balance(self._poller.contacts[source]) if able else None
 
     def _left(self, balance: Balance) -> float:
         return self._epsilon - balance.tally.drawn + balance.credit if balance.tally else 0.0
@@ -238,8 +238,8 @@ class Treasurer:
     def _promised(self) -> float:
         """The cost of holding the source's plan to the end of its next renewal's lease."""
         seconds = self._timers.lease + self._timers.renewal
-        status, rules = self._roster.contacts[self._rules.source].status, self._rules
-        if not (status and rules.duration) or rules.objective == "airtime":
+        status, rules = self._poller.contacts[self._rules.source].status, self._rules
+        if not (status and rules.duration) or rules.for_messages:
             return 0.0
         return holding_charge(sum(hop.share for hop in status.plan), seconds, rules)
 
@@ -259,4 +259,4 @@ def _has_stored(contact: Contact, tally: Tally) -> bool:
 
 def _delivering(source: Contact) -> bool:
     delivery = source.status.delivery if source.status else None
-    return delivery is not None and delivery.phase < Phase.DELIVERED
+    return delivery is not None and delivery.phase < DeliveryPhase.DELIVERED

@@ -4,12 +4,12 @@ import asyncio
 from collections.abc import Collection
 
 from agents.reporting.trace import Trace
-from coordinator.control.poller import Contact, Roster
+from coordinator.control.poller import Contact, Poller
 from coordinator.control.site import Site
 from coordinator.scenario.model import Scenario
 from protocol.core.timing import DRIFT_MARGIN
 from protocol.link.charges import BurstSize, covert_pilots
-from protocol.messages.sounding import Roundup, Sounded, Turn
+from protocol.messages.sounding import EndOfSounding, SoundingStatus, Turn
 
 #: Seconds in a turn beside those that its pilots take, and for all to work out their gains.
 _TURN, _ROUNDUP = 8.0, 15.0
@@ -28,8 +28,8 @@ def turn_seconds(scenario: Scenario) -> float:
 
 
 class Sounding:
-    def __init__(self, site: Site, roster: Roster, trace: Trace) -> None:
-        self._site, self._roster, self._trace = site, roster, trace
+    def __init__(self, site: Site, poller: Poller, trace: Trace) -> None:
+        self._site, self._poller, self._trace = site, poller, trace
         self._rules = site.channels.rules
         self._loop = asyncio.get_running_loop()
         #: How long a turn can keep a radio on the air. Emulated pilots take no time.
@@ -40,38 +40,38 @@ class Sounding:
         """Wait for all that should answer. One that misses a sounding has to wait for a refill."""
         began = self._loop.time()
         while True:
-            self._roster.remind()
-            await self._roster.canvass(self._site.up())
+            self._poller.remind()
+            await self._poller.canvass(self._site.up())
             if all(map(self._ready, self._site.up())):
                 return
             await self._pause(began)
 
-    async def run(self, number: int) -> Roundup:
+    async def run(self, number: int) -> EndOfSounding:
         """The account must be closed under this number, and every radio silent."""
-        names = [name for name in self._roster.contacts if self._ready(name)]
+        names = [name for name in self._poller.contacts if self._ready(name)]
         part = self._rules.sounding_epsilon / max(len(names), 1)
         senders = []
         for place, name in enumerate(names, 1):
             self._trace.record(node=name, event="turn", place=place, of=len(names))
             if await self._give_turn(name, number, part):
                 senders.append(name)
-        return Roundup(number, tuple(senders))
+        return EndOfSounding(number, tuple(senders))
 
     async def _give_turn(self, name: str, number: int, part: float) -> bool:
         """Whether the node says that it sent its pilots. On return it is off the air."""
-        roster = self._roster
-        sounded = self._ready(name) if await roster.canvass([name]) else None
+        poller = self._poller
+        sounded = self._ready(name) if await poller.canvass([name]) else None
         if sounded is None:
             return False
-        contact, began = roster.contacts[name], self._loop.time()
-        absent = tuple(sorted(roster.contacts.keys() - self._present()))
+        contact, began = poller.contacts[name], self._loop.time()
+        absent = tuple(sorted(poller.contacts.keys() - self._present()))
         pilots = self._site.scenario.pilots
         contact.turn = Turn(number, part, pilots, sounded.clock, self._length, absent)
         try:
             async with asyncio.timeout(self._length * DRIFT_MARGIN):
                 while not ((sounded := _sounded(contact)) and sounded.turn >= number):
                     await self._pause(began)
-                    await roster.canvass([name])
+                    await poller.canvass([name])
         except TimeoutError:
             exposure = self._site.channels.exposure(name)
             self._record(name, covert_pilots(exposure, part, pilots, self._rules))
@@ -82,39 +82,39 @@ class Sounding:
             self._record(name, BurstSize(sounded.sent.powers, sounded.sent.symbols))
         return sounded.sent is not None
 
-    async def round_up(self, roundup: Roundup) -> None:
+    async def round_up(self, end_of_sounding: EndOfSounding) -> None:
         """Have every node take in what it heard, and wait until each has stored it."""
-        roster, began = self._roster, self._loop.time()
-        waiting = {name: roster.contacts[name] for name in self._present()}
+        poller, began = self._poller, self._loop.time()
+        waiting = {name: poller.contacts[name] for name in self._present()}
         for contact in waiting.values():
-            contact.roundup = roundup
+            contact.end_of_sounding = end_of_sounding
         while waiting and self._loop.time() < began + _ROUNDUP:
             await self._pause(began)
-            for name in waiting.keys() - (await roster.canvass(waiting)).keys():
+            for name in waiting.keys() - (await poller.canvass(waiting)).keys():
                 del waiting[name]
             for name, contact in list(waiting.items()):
                 sounded = _sounded(contact)
-                done = sounded is None or sounded.held >= roundup.sounding
-                if done or roster.contacts[name] is not contact:
-                    contact.roundup = None
+                done = sounded is None or sounded.held >= end_of_sounding.sounding
+                if done or poller.contacts[name] is not contact:
+                    contact.end_of_sounding = None
                     del waiting[name]
 
     def _record(self, name: str, pilots: BurstSize) -> None:
         """For radios that keep no trace here: what the node sent or, if it is lost, could have."""
         if self._site.sampled:
             power, symbols = map(self._rules.by_mode, pilots)
-            model = self._roster.model
+            model = self._poller.model
             self._trace.record(
                 node=name, event="sounding", power=power, symbols=symbols, model=model
             )
 
     def _present(self) -> Collection[str]:
-        return set(self._roster.answering()).intersection(self._site.up())
+        return set(self._poller.answering()).intersection(self._site.up())
 
-    def _ready(self, name: str) -> Sounded | None:
+    def _ready(self, name: str) -> SoundingStatus | None:
         """A node's last word of its pilots, if it takes part and is briefed."""
-        status = self._roster.contacts[name].status
-        briefed = status and status.model == self._roster.model and name in self._present()
+        status = self._poller.contacts[name].status
+        briefed = status and status.model == self._poller.model and name in self._present()
         return status.pilots if status and briefed else None
 
     async def _pause(self, began: float) -> None:
@@ -122,5 +122,5 @@ class Sounding:
         await asyncio.sleep(min(max(_SHORTEST_PAUSE, waited / 4), _LONGEST_PAUSE))
 
 
-def _sounded(contact: Contact) -> Sounded | None:
+def _sounded(contact: Contact) -> SoundingStatus | None:
     return contact.status.pilots if contact.status else None

@@ -6,25 +6,25 @@ from typing import NamedTuple, Protocol
 
 from agents.daemon.submit_socket import post
 from agents.delivery.inbox import Inbox
-from agents.delivery.options import Postage
+from agents.delivery.options import SendOptions
 
 
-class Counter(Protocol):
-    async def hand_in(self, message: bytes, postage: Postage) -> int:
+class MessageClient(Protocol):
+    async def hand_in(self, message: bytes, options: SendOptions) -> int:
         """Give the source a message, and return its number. Raises `HetoptError` if refused."""
 
     def collect(self, number: int) -> bytes | None:
         """What the destination has stored, as far as can be seen from here."""
 
 
-class LocalCounter(NamedTuple):
+class LocalMessageClient(NamedTuple):
     """By the two ends' state folders, on this machine."""
 
     source: Path
     destination: Path
 
-    async def hand_in(self, message: bytes, postage: Postage) -> int:
-        async with contextlib.aclosing(post(self.source, message, postage)) as receipts:
+    async def hand_in(self, message: bytes, options: SendOptions) -> int:
+        async with contextlib.aclosing(post(self.source, message, options)) as receipts:
             return (await anext(receipts)).number
 
     def collect(self, number: int) -> bytes | None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, get_args
 
 from agents.delivery.forecast import Forecaster
-from agents.delivery.options import Postage, check_length
+from agents.delivery.options import SendOptions, check_length
 from coordinator.adversary.eavesdropping.estimate import emulation_seconds, recording_bytes
 from coordinator.planning.search import allocation_on, optimal_route
 from coordinator.scenario.channels import resolve
@@ -42,9 +42,9 @@ def for_messages(scenario: Scenario, *, ideal: bool) -> Scenario:
 
 
 @dataclass(frozen=True)
-class Request:
+class SendRequest:
     message: bytes
-    postage: Postage
+    options: SendOptions
     #: The run folder to record in, if any.
     record_in: Path | None
     #: Whether the limits on emulating and recording apply.
@@ -56,19 +56,19 @@ class Request:
         route = optimal_route(channels) if self.limited else None
         if route and (allocation := allocation_on(channels, route)):
             links = [channels.link(*hop) for hop in itertools.pairwise(route)]
-            amount = self.postage.part * channels.rules.plan_epsilon
+            amount = self.options.part * channels.rules.plan_epsilon
             with contextlib.suppress(NoRouteError):  # that is a verdict, which the agents give
                 self._check(scenario, Forecaster(links, allocation.shares, amount, channels.rules))
         check_length(length)
 
-    def postage_on(self, scenario: Scenario, forecaster: Forecaster) -> Postage:
+    def options_on(self, scenario: Scenario, forecaster: Forecaster) -> SendOptions:
         """For the source, unless its route turns out to make the message far too long."""
         if not self.limited:
-            return self.postage
+            return self.options
         most = _SLACK * self._limit(scenario)[0]
         if forecaster.of(len(self.message)).symbols > most:
             self._check(scenario, forecaster)
-        return self.postage.replace(most_symbols=most)
+        return self.options.replace(most_symbols=most)
 
     def _check(self, scenario: Scenario, forecaster: Forecaster) -> None:
         (most, work), length = self._limit(scenario), len(self.message)
@@ -89,7 +89,7 @@ class Request:
 
 def make_request(
     message: Any, *, part: Any, scale: Any, record: bool, out: Path | None, limited: bool
-) -> Request:
+) -> SendRequest:
     if isinstance(message, str):
         try:
             message = message.encode(errors="surrogateescape")
@@ -101,8 +101,8 @@ def make_request(
         check_length(0)
     if record and out is None:
         raise BadInputError("--record: the recordings go in the run folder, so give --out DIR too")
-    postage = validate(Postage, {"part": part, "scale": scale}, "send")
-    return Request(bytes(message), postage, out if record else None, limited)
+    options = validate(SendOptions, {"part": part, "scale": scale}, "send")
+    return SendRequest(bytes(message), options, out if record else None, limited)
 
 
 def _free_bytes(folder: Path) -> float:

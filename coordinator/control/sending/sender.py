@@ -11,13 +11,13 @@ from typing import Any
 from agents.daemon.submit_socket import UnansweredError
 from agents.delivery.forecast import Forecaster
 from agents.delivery.inbox import message_name
-from agents.delivery.options import Postage
-from coordinator.adversary.eavesdropping.eavesdropper import Overhearing
+from agents.delivery.options import SendOptions
+from coordinator.adversary.eavesdropping.eavesdropper import Eavesdropper
 from coordinator.control.account.audit import TURNS_UNCHECKED
 from coordinator.control.agreement import usual_patience
-from coordinator.control.poller import Roster
-from coordinator.control.sending.client import Counter
-from coordinator.control.sending.request import Request
+from coordinator.control.poller import Poller
+from coordinator.control.sending.client import MessageClient
+from coordinator.control.sending.request import SendRequest
 from coordinator.control.sending.summary import plan_as_sent, sent_bursts
 from coordinator.control.sending.tracking import Ending, Tracker
 from coordinator.control.site import Site
@@ -33,10 +33,10 @@ from coordinator.runlog.result import Progress, Result
 from coordinator.runlog.send_result import SendResult
 from protocol.errors import BadInputError, HetoptError, NoRouteError
 from protocol.link.figures import WITHIN_BUDGET
-from protocol.messages.delivery import Phase
+from protocol.messages.delivery import DeliveryPhase
 
 #: Lets an ear hear the radios of these nodes, which answer, and of any others once they are back.
-Tap = Callable[[Overhearing, list[str]], AbstractAsyncContextManager[None]]
+Tap = Callable[[Eavesdropper, list[str]], AbstractAsyncContextManager[None]]
 #: What happens to the network while the message is on its way.
 Meanwhile = Callable[[], Coroutine[Any, Any, None]]
 
@@ -55,18 +55,18 @@ class Sender:
     def __init__(
         self,
         site: Site,
-        roster: Roster,
+        poller: Poller,
         supervisor: Supervisor,
-        counter: Counter,
+        client: MessageClient,
         tap: Tap | None,
         seed: int | None = None,
     ) -> None:
-        self._site, self._roster, self._supervisor = site, roster, supervisor
-        self._counter, self._tap, self._drawn = counter, tap, seed is not None
+        self._site, self._poller, self._supervisor = site, poller, supervisor
+        self._client, self._tap, self._drawn = client, tap, seed is not None
         self._rules = site.channels.rules
         self._folder = supervisor.folder
         self._meter = supervisor.audit.meter
-        self._ear = Overhearing(site.scenario, site.channels, seed=seed)
+        self._eavesdropper = Eavesdropper(site.scenario, site.channels, seed=seed)
         supervisor.listeners.append(self._overhear)
         self._turn = asyncio.Lock()
         #: Of the latest message.
@@ -78,7 +78,7 @@ class Sender:
         return replace(self._supervisor.progress(), message=message)
 
     async def send(
-        self, request: Request, timeout: float | None, meanwhile: Meanwhile | None = None
+        self, request: SendRequest, timeout: float | None, meanwhile: Meanwhile | None = None
     ) -> SendResult:
         """Raises `BadInputError`, with nothing sent, for a spent account or too long a message."""
         site = self._site
@@ -98,45 +98,47 @@ class Sender:
                     ending = Ending("no-route", str(error))
             return self._conclude(request, number, ending, settled)
 
-    def unsent(self, request: Request, unanswered: Result) -> SendResult:
+    def unsent(self, request: SendRequest, unanswered: Result) -> SendResult:
         """The result for a network that could not be reached."""
         return self._conclude(request, 0, Ending("timeout", unanswered.reason), unanswered)
 
     async def _deliver(
-        self, request: Request, patience: float, meanwhile: Meanwhile | None
+        self, request: SendRequest, patience: float, meanwhile: Meanwhile | None
     ) -> tuple[int, Ending]:
-        forecaster, length = self._forecaster(request.postage), len(request.message)
-        postage = request.postage_on(self._site.scenario, forecaster)
+        forecaster, length = self._forecaster(request.options), len(request.message)
+        options = request.options_on(self._site.scenario, forecaster)
         forecast, epsilon = forecaster.of(length), self._site.channels.epsilon
-        self._bring_forward(self._supervisor.treasurer.gone)
+        self._bring_forward(self._supervisor.account_manager.gone)
         self._folder.trace.record(
             event="message",
             length=length,
             route=self._supervisor.route,
             airtime_symbols=forecast.airtime,
             airtime_seconds=self._seconds(forecast.airtime),
-            part=forecast.charge * postage.scale**2 / epsilon,
+            part=forecast.charge * options.scale**2 / epsilon,
         )
         self._supervisor.catch_up()
-        self._ear.record_in(self._folder.path / RECORDINGS if request.record_in else None)
+        self._eavesdropper.record_in(self._folder.path / RECORDINGS if request.record_in else None)
         async with contextlib.AsyncExitStack() as stack:
             if self._tap and (request.record_in or not self._drawn):
-                await stack.enter_async_context(self._tap(self._ear, self._roster.answering()))
+                await stack.enter_async_context(
+                    self._tap(self._eavesdropper, self._poller.answering())
+                )
             try:
-                number = await self._counter.hand_in(request.message, postage)
+                number = await self._client.hand_in(request.message, options)
             except (BadInputError, NoRouteError):
                 raise
             except HetoptError as error:
                 verdict: SendVerdict = "timeout" if isinstance(error, UnansweredError) else "lost"
                 self._supervisor.audit.message_at_large = True
                 return 0, Ending(verdict, str(error))
-            parts = self._site, self._roster, self._supervisor
-            self._tracker = tracker = Tracker(number, postage.scale, *parts)
+            parts = self._site, self._poller, self._supervisor
+            self._tracker = tracker = Tracker(number, options.scale, *parts)
             if meanwhile:
                 stack.push_async_callback(_stop, asyncio.create_task(meanwhile(), name="meanwhile"))
             ending = await tracker.follow(patience)
         self._supervisor.audit.message_at_large = not self._has_ended
-        if tracker.delivery and tracker.delivery.phase is Phase.REFUSED:
+        if tracker.delivery and tracker.delivery.phase is DeliveryPhase.REFUSED:
             raise BadInputError(f"the source refused the message: {ending.reason}")
         return number, ending
 
@@ -144,14 +146,14 @@ class Sender:
     def _has_ended(self) -> bool:
         """Whether the source has reported the message's end, and so has listed all its bursts."""
         delivery = self._tracker.delivery if self._tracker else None
-        return delivery is not None and delivery.phase >= Phase.DELIVERED
+        return delivery is not None and delivery.phase >= DeliveryPhase.DELIVERED
 
-    def _forecaster(self, postage: Postage) -> Forecaster:
-        status = self._roster.contacts[self._rules.source].status
+    def _forecaster(self, options: SendOptions) -> Forecaster:
+        status = self._poller.contacts[self._rules.source].status
         if not (status and status.plan):
             raise NoRouteError("the source lost its route just as the message was to be sent")
-        left = self._site.channels.epsilon - self._supervisor.treasurer.gone
-        return postage.forecaster(status.plan, left, self._rules)
+        left = self._site.channels.epsilon - self._supervisor.account_manager.gone
+        return options.forecaster(status.plan, left, self._rules)
 
     def _bring_forward(self, gone: float) -> None:
         """On a deployment, earlier pilots and messages are in the account and in no record here."""
@@ -162,14 +164,14 @@ class Sender:
             self._folder.trace.record(event="brought-forward", divergence=unrecorded)
 
     def _conclude(
-        self, request: Request, number: int, ending: Ending, settled: Result
+        self, request: SendRequest, number: int, ending: Ending, settled: Result
     ) -> SendResult:
         site, supervisor, sent = self._site, self._supervisor, self._bursts
         delivery = self._tracker and self._tracker.delivery
         if supervisor.audit.spent_is_bound or not self._has_ended:
             self._bring_forward(supervisor.audit.gone)
         supervisor.catch_up()
-        received = self._counter.collect(number) if number else None
+        received = self._client.collect(number) if number else None
         arrival = self._arrival(ending, request.message, received)
         arrived = arrival.verdict == "delivered"
         route = self._tracker.route if self._tracker else settled.route
@@ -178,7 +180,7 @@ class Sender:
         bursts, truth = sent_bursts(sent, holder, site.channels), supervisor.truth()
         bits, airtime = 8 * len(request.message), math.fsum(one.airtime_symbols for one in bursts)
         on_air = [(one.record["node"], one.burst.powers) for one in self._meter.sent]
-        heard = self._ear.conclude()
+        heard = self._eavesdropper.conclude()
         divergence = max([self._meter.charged_true, *(one.total for one in sent)])
         plan = plan_as_sent(sent, route, bits, truth)
         result = SendResult(
@@ -201,7 +203,7 @@ class Sender:
             notes=(*site.channels.premises.notices, *self._radio_notes()),
             network=replace(
                 settled,
-                agents=agent_states(site, self._roster, {}),
+                agents=agent_states(site, self._poller, {}),
                 phases=supervisor.phases.closed,
                 spent=supervisor.audit.spent,
                 spent_is_bound=supervisor.audit.spent_is_bound,
@@ -246,10 +248,10 @@ class Sender:
 
     def _overhear(self, record: Record) -> None:
         if record["event"] == "model":
-            self._ear.become(self._site.scenario, self._site.channels)
+            self._eavesdropper.become(self._site.scenario, self._site.channels)
         elif record["event"] == "burst":
             self._bursts.append(self._meter.sent[-1])
-        self._ear.note(record)
+        self._eavesdropper.note(record)
 
 
 async def _stop(task: asyncio.Task[None]) -> None:

@@ -4,17 +4,20 @@ import asyncio
 from typing import NamedTuple
 
 from agents.reporting.trace import Trace
-from coordinator.control.poller import Roster
+from coordinator.control.poller import Poller
 from coordinator.control.site import Site
 from coordinator.control.supervisor import Supervisor
 from coordinator.runlog.outcomes import SendVerdict
 from protocol.core.timing import DRIFT_MARGIN
 from protocol.link.charges import BurstSize, airtime
 from protocol.messages.coordinator import Status
-from protocol.messages.delivery import Cue, Delivery, Phase
+from protocol.messages.delivery import BurstAssignment, Delivery, DeliveryPhase
 
 _TICK = 0.05
-_VERDICTS: dict[Phase, SendVerdict] = {Phase.DELIVERED: "delivered", Phase.NO_ROUTE: "no-route"}
+_VERDICTS: dict[DeliveryPhase, SendVerdict] = {
+    DeliveryPhase.DELIVERED: "delivered",
+    DeliveryPhase.NO_ROUTE: "no-route",
+}
 
 
 class Ending(NamedTuple):
@@ -24,18 +27,18 @@ class Ending(NamedTuple):
 
 class Tracker:
     def __init__(
-        self, number: int, scale: float, site: Site, roster: Roster, supervisor: Supervisor
+        self, number: int, scale: float, site: Site, poller: Poller, supervisor: Supervisor
     ) -> None:
         self._number, self._scale = number, scale
-        self._site, self._roster, self._supervisor = site, roster, supervisor
+        self._site, self._poller, self._supervisor = site, poller, supervisor
         self._trace: Trace = supervisor.folder.trace
         self._rules = site.channels.rules
-        self._source = roster.contacts[self._rules.source]
+        self._source = poller.contacts[self._rules.source]
         #: The source's last word of the message.
         self.delivery: Delivery | None = None
         #: Its way from end to end, when it last had one.
         self.route = supervisor.route
-        self._paid: tuple[Cue, ...] = ()
+        self._paid: tuple[BurstAssignment, ...] = ()
         self._recorded = 0
         #: The part of its airtime that has gone.
         self.progress = 0.0
@@ -49,7 +52,7 @@ class Tracker:
                 if (self.delivery, self.progress) != last:
                     last, gives_up_at = (self.delivery, self.progress), loop.time() + patience
                 if loop.time() >= gives_up_at:
-                    silent = self._rules.source not in self._roster.answering()
+                    silent = self._rules.source not in self._poller.answering()
                     cause = ", and the source does not answer" * silent
                     return Ending(
                         "timeout", f"the message made no headway for {patience:g} s{cause}"
@@ -60,12 +63,14 @@ class Tracker:
         return ending
 
     async def _look(self) -> Ending | None:
-        source, cue = self._rules.source, self.delivery.cue if self.delivery else None
-        statuses = await self._roster.canvass({source, cue.transmitter if cue else source})
+        source, assignment = self._rules.source, self.delivery.assignment if self.delivery else None
+        statuses = await self._poller.canvass(
+            {source, assignment.transmitter if assignment else source}
+        )
         self._supervisor.catch_up()
         status = statuses.get(source)
         replaced = status and not (status.delivery and status.delivery.message == self._number)
-        ended = source in self._site.dead() or self._roster.contacts[source] is not self._source
+        ended = source in self._site.dead() or self._poller.contacts[source] is not self._source
         if replaced or ended:
             # A burst that it has paid for can stay on the air for a lease.
             await asyncio.sleep(self._site.scenario.lease * DRIFT_MARGIN)
@@ -75,35 +80,38 @@ class Tracker:
         if status is None or (delivery := status.delivery) is None:
             return None
         self.delivery, self._paid = delivery, status.paid
-        if delivery.cue or delivery.phase is Phase.DELIVERED:
+        if delivery.assignment or delivery.phase is DeliveryPhase.DELIVERED:
             self.route = (*delivery.trail, *delivery.ahead)
         # The latest burst may yet be refused by its transmitter, and refunded.
-        self._record(tuple(one for one in status.paid if one != delivery.cue))
+        self._record(tuple(one for one in status.paid if one != delivery.assignment))
         self._advance(
-            delivery, statuses.get(cue.transmitter) if cue == delivery.cue and cue else None
+            delivery,
+            statuses.get(assignment.transmitter)
+            if assignment == delivery.assignment and assignment
+            else None,
         )
-        if delivery.phase < Phase.DELIVERED:
+        if delivery.phase < DeliveryPhase.DELIVERED:
             return None
         return Ending(_VERDICTS.get(delivery.phase, "lost"), delivery.reason or None)
 
     def _advance(self, delivery: Delivery, transmitter: Status | None) -> None:
-        cue, unsent = delivery.cue, 0.0
-        if cue and delivery.phase is Phase.SENDING:
-            length = airtime(BurstSize(cue.powers, cue.symbols), self._rules)
+        assignment, unsent = delivery.assignment, 0.0
+        if assignment and delivery.phase is DeliveryPhase.SENDING:
+            length = airtime(BurstSize(assignment.powers, assignment.symbols), self._rules)
             unsent = length * (1 - (transmitter.progress if transmitter else 0.0))
         if whole := delivery.airtime + delivery.airtime_ahead:
             self.progress = max(self.progress, (delivery.airtime - unsent) / whole)
 
-    def _record(self, paid: tuple[Cue, ...]) -> None:
+    def _record(self, paid: tuple[BurstAssignment, ...]) -> None:
         """For radios that keep no trace here: every burst that the source has paid for."""
         by_mode = self._rules.by_mode
-        for cue in paid[self._recorded :] if self._site.sampled else ():
+        for assignment in paid[self._recorded :] if self._site.sampled else ():
             self._recorded += 1
             self._trace.record(
-                node=cue.transmitter,
+                node=assignment.transmitter,
                 event="burst",
-                to=cue.receiver,
-                power=by_mode(self._scale * watts for watts in cue.powers),
-                symbols=by_mode(cue.symbols),
-                model=self._roster.model,
+                to=assignment.receiver,
+                power=by_mode(self._scale * watts for watts in assignment.powers),
+                symbols=by_mode(assignment.symbols),
+                model=self._poller.model,
             )

@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from coordinator.planning.study.networks import BUDGET, MODES, Networks
+from coordinator.planning.study.networks import BUDGET, MODES, NetworkBatch
 from coordinator.scenario.channels import Array
 
 #: Per-Link-DEP's hop limit in the paper.
 _MAX_HOPS = 10
 
 
-def capacities(networks: Networks, algorithms: Sequence[str]) -> Array:
+def capacities(networks: NetworkBatch, algorithms: Sequence[str]) -> Array:
     """Indexed [algorithm, network]."""
     terms = np.square(networks.gains)
     terms /= networks.exposure[..., None]

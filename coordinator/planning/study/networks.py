@@ -46,14 +46,14 @@ class Setup:
 
 
 @dataclass(frozen=True)
-class Networks:
+class NetworkBatch:
     #: a, indexed [mode, network, transmitter, receiver].
     gains: Array
     #: B, indexed [mode, network, transmitter].
     exposure: Array
 
 
-def draw_networks(setup: Setup, count: int, seed: int, batch: int = 0) -> Networks:
+def draw_networks(setup: Setup, count: int, seed: int, batch: int = 0) -> NetworkBatch:
     friendly, fading, placing = (
         np.random.default_rng([seed, batch, setup.nodes, stream]) for stream in range(3)
     )
@@ -68,7 +68,7 @@ def draw_networks(setup: Setup, count: int, seed: int, batch: int = 0) -> Networ
 
     adversaries = place_adversaries(setup, count, placing)
     path = _squared_distances(places, adversaries) ** (-setup.alpha / 2)
-    return Networks(gains, _exposure(setup, path, fading))
+    return NetworkBatch(gains, _exposure(setup, path, fading))
 
 
 def place_adversaries(setup: Setup, count: int, random: Generator) -> Array:

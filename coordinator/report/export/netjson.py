@@ -12,7 +12,7 @@ from coordinator.planning.plan import Plan, finite, plan_data
 from coordinator.report.export.scene import Scene
 from coordinator.report.export.style import role_of
 from coordinator.scenario.channels import resolve
-from coordinator.scenario.schema import Adversary, Receiver
+from coordinator.scenario.radios import Adversary, Station
 
 _REGION = {"radius", "area", "keep_out"}
 _OF_A_HOP = ("delta", "share", "power", "power_dbm", "airtime_symbols")
@@ -26,7 +26,7 @@ def network_graph(scene: Scene, plan: Plan | None) -> str:
         "type": "NetworkGraph",
         "protocol": "hetopt",
         "version": version("hetopt"),
-        "metric": "1/sqrt(gamma)" if scenario.objective == "airtime" else "1/gamma",
+        "metric": "1/sqrt(gamma)" if scenario.for_messages else "1/gamma",
         "label": f"{scenario.source} to {scenario.destination}",
         "properties": {"epsilon": scenario.epsilon, "duration": scenario.duration, **figures},
         "nodes": [_node(scene, one) for one in (*scenario.nodes, *scenario.adversaries)],
@@ -35,7 +35,7 @@ def network_graph(scene: Scene, plan: Plan | None) -> str:
     return json.dumps(graph, allow_nan=False) + "\n"
 
 
-def _node(scene: Scene, one: Receiver) -> dict[str, Any]:
+def _node(scene: Scene, one: Station) -> dict[str, Any]:
     role = role_of(scene.scenario, one)
     properties: dict[str, Any] = {"role": role, "on_route": one.id in scene.route}
     if one.position:
@@ -55,7 +55,7 @@ def _links(scene: Scene, plan: Plan | None) -> Iterator[dict[str, Any]]:
     hops = {(hop.transmitter, hop.receiver): hop for hop in (plan.hops if plan else ())}
     # Real radios can find links that the scenario does not describe.
     quality |= {ends: hop.gamma for ends, hop in hops.items() if hop.gamma > 0}
-    exponent = 0.5 if scene.scenario.objective == "airtime" else 1
+    exponent = 0.5 if scene.scenario.for_messages else 1
     for ends, link_gamma in quality.items():
         properties: dict[str, Any] = {"gamma": finite(link_gamma), "on_route": ends in hops}
         if ends in hops:

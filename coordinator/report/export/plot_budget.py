@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.lines import Line2D
 
-from coordinator.adversary.detection.budget_map import BudgetMap, Frame
+from coordinator.adversary.detection.budget_map import BudgetMap, MapFrame
 from coordinator.adversary.detection.transmission import Transmission
 from coordinator.planning.figures import save_figure
 from coordinator.report.export.bands import BANDS, LIMIT_COLOUR, decades, landmarks
@@ -28,7 +28,7 @@ def save_budget_map(transmission: Transmission, adversary: str | None, path: Pat
 def _figure(budget: BudgetMap) -> Figure:
     transmission, name = budget.transmission, label(budget.adversary.id)
     scenario = transmission.scenario
-    frame = budget.widen(Frame.around(landmarks(scenario)))
+    frame = budget.widen(MapFrame.around(landmarks(scenario)))
     shape = (frame.top - frame.bottom) / (frame.right - frame.left)
     title = f"The budget that these powers would spend with {name} at each place"
     notes = [f"In the red bands, {name} would take the plan over its budget.", *budget.caveats()]
@@ -44,7 +44,7 @@ def _figure(budget: BudgetMap) -> Figure:
     return figure
 
 
-def _draw_bands(body: SubFigure, axes: Axes, budget: BudgetMap, frame: Frame) -> None:
+def _draw_bands(body: SubFigure, axes: Axes, budget: BudgetMap, frame: MapFrame) -> None:
     xs, ys = frame.axes(_POINTS)
     spent = decades(budget.spent(xs, ys))
     levels = [band.decade for band in BANDS]

@@ -27,7 +27,7 @@ from coordinator.report.export.style import (
     seconds_text,
 )
 from coordinator.scenario.channels import resolve
-from coordinator.scenario.schema import Adversary, Receiver
+from coordinator.scenario.radios import Adversary, Station
 
 _MARKS: dict[str, dict[str, Any]] = {
     "source": {"marker": "s", "ms": 10, "mfc": INK, "mec": INK},
@@ -70,7 +70,7 @@ def draw_map(axes: Axes, scene: Scene, extent: float = 0.0) -> list[Artist]:
     return entries
 
 
-def _kind(scene: Scene, one: Receiver) -> str:
+def _kind(scene: Scene, one: Station) -> str:
     if isinstance(one, Adversary) and one.has_region:
         return "adversary in a region"
     if one.id in scene.down:

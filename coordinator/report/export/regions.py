@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from coordinator.scenario.channels import Array
-from coordinator.scenario.schema import Adversary
+from coordinator.scenario.radios import Adversary
 
 _TURN = np.linspace(0, 2 * np.pi, 120, endpoint=False)
 _CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])

@@ -6,7 +6,7 @@ Colour stands for modes alone. Roles differ in shape, so they survive any kind o
 from typing import Literal
 
 from coordinator.scenario.model import Scenario
-from coordinator.scenario.schema import Adversary, Receiver
+from coordinator.scenario.radios import Adversary, Station
 from protocol.units import to_db
 
 Role = Literal["source", "destination", "relay", "adversary"]
@@ -40,7 +40,7 @@ def seconds_text(seconds: float) -> str:
     return f"{1000 * seconds:.3g} ms" if seconds < 1 else f"{seconds:g} s"
 
 
-def role_of(scenario: Scenario, one: Receiver) -> Role:
+def role_of(scenario: Scenario, one: Station) -> Role:
     if isinstance(one, Adversary):
         return "adversary"
     if one.id == scenario.source:

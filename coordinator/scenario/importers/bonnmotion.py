@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from coordinator.scenario.importers.cells import as_number
 from coordinator.scenario.importers.geodesy import MAX_COORDINATE
-from coordinator.scenario.importers.movement import Track, sample
-from coordinator.scenario.importers.survey import Survey
+from coordinator.scenario.importers.movement import Trajectory, sample
+from coordinator.scenario.importers.survey import ImportedNetwork
 from coordinator.scenario.importers.table import read_lines
 from coordinator.scenario.importers.window import Window
 
@@ -15,8 +15,8 @@ _MARK_OF_3D = re.compile(r'^[ \t"]*# ?3D[ \t",;]*$', re.IGNORECASE | re.MULTILIN
 _FIELDS = ("the time", "x", "y", "z")
 
 
-def read_bonnmotion(text: str, start: float | None, window: Window) -> Survey:
-    survey = Survey()
+def read_bonnmotion(text: str, start: float | None, window: Window) -> ImportedNetwork:
+    survey = ImportedNetwork()
     reader = _Waypoints(survey, width=4 if _MARK_OF_3D.search(text) else 3)
     survey.rows = read_lines(text, reader.read)
     reader.finish()
@@ -25,9 +25,9 @@ def read_bonnmotion(text: str, start: float | None, window: Window) -> Survey:
 
 
 class _Waypoints:
-    def __init__(self, survey: Survey, width: int) -> None:
+    def __init__(self, survey: ImportedNetwork, width: int) -> None:
         self._survey, self._width = survey, width
-        self.tracks: dict[str, Track] = {}
+        self.tracks: dict[str, Trajectory] = {}
         #: The DisasterArea model writes a number a line: time, x, y and status, over and over.
         self._in_a_column = False
         self._pending: list[float] = []
@@ -80,7 +80,7 @@ class _Waypoints:
         if time < 0:
             raise ValueError(f"the time is {time:g}, which is before the start")
         if first:
-            self.tracks[self._survey.add_node(str(len(self.tracks)))] = Track(time, place)
+            self.tracks[self._survey.add_node(str(len(self.tracks)))] = Trajectory(time, place)
             return
         track = self.tracks[str(len(self.tracks) - 1)]
         if time < track.times[-1]:

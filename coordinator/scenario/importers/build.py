@@ -12,8 +12,8 @@ from coordinator.scenario.importers.placement import (
     region,
     settle_heights,
 )
-from coordinator.scenario.importers.setting import DEFAULT_ALPHA, Keys, Setting, given
-from coordinator.scenario.importers.survey import DEFAULT_MODE, LinkKey, Survey
+from coordinator.scenario.importers.setting import DEFAULT_ALPHA, ImportSettings, Keys, given
+from coordinator.scenario.importers.survey import DEFAULT_MODE, ImportedNetwork, LinkKey
 from coordinator.scenario.model import MAX_ADVERSARIES, MAX_LINKS, MAX_NODES
 from coordinator.scenario.propagation import SPEED_OF_LIGHT
 from protocol.files.documents import suggestion
@@ -22,7 +22,7 @@ from protocol.units import to_db
 _IDS_SHOWN = 12
 
 
-def scenario_from(survey: Survey, setting: Setting) -> Keys:
+def scenario_from(survey: ImportedNetwork, setting: ImportSettings) -> Keys:
     """A scenario's plain data. Adds to `survey.assumed`; faults are `ValueError`s."""
     source, destination, adversaries = _parts(survey, setting)
     nodes = sorted(survey.nodes - {*adversaries}, key=natural_order)
@@ -50,7 +50,11 @@ def scenario_from(survey: Survey, setting: Setting) -> Keys:
 
 
 def _link_by_losses(
-    data: Keys, survey: Survey, setting: Setting, nodes: list[str], adversaries: list[str]
+    data: Keys,
+    survey: ImportedNetwork,
+    setting: ImportSettings,
+    nodes: list[str],
+    adversaries: list[str],
 ) -> None:
     for flag, value in (("--alpha", setting.alpha), ("--radius", setting.radius)):
         if value is not None:
@@ -69,7 +73,11 @@ def _link_by_losses(
 
 
 def _link_by_distance(
-    data: Keys, survey: Survey, setting: Setting, nodes: list[str], adversaries: list[str]
+    data: Keys,
+    survey: ImportedNetwork,
+    setting: ImportSettings,
+    nodes: list[str],
+    adversaries: list[str],
 ) -> None:
     alpha = data["path_loss_exponent"] = DEFAULT_ALPHA if setting.alpha is None else setting.alpha
     frequency = data["modes"][0].get("frequency_hz")
@@ -94,7 +102,7 @@ def _link_by_distance(
     _keep_apart(data, survey, nodes, loss)
 
 
-def _keep_apart(data: Keys, survey: Survey, nodes: list[str], least_loss: float) -> None:
+def _keep_apart(data: Keys, survey: ImportedNetwork, nodes: list[str], least_loss: float) -> None:
     """Writes the channels of nodes in one place. Moving them would change their exposure."""
     pairs = set()
     for at, (u, v), together in meetings(survey, {*nodes}):
@@ -115,7 +123,7 @@ def _keep_apart(data: Keys, survey: Survey, nodes: list[str], least_loss: float)
         )
 
 
-def _parts(survey: Survey, setting: Setting) -> tuple[str, str, list[str]]:
+def _parts(survey: ImportedNetwork, setting: ImportSettings) -> tuple[str, str, list[str]]:
     source = _find("--source", setting.source, survey)
     destination = _find("--destination", setting.destination, survey)
     adversaries = {_find("--adversary", name, survey) for name in setting.adversaries}
@@ -128,7 +136,7 @@ def _parts(survey: Survey, setting: Setting) -> tuple[str, str, list[str]]:
     return source, destination, sorted(adversaries, key=natural_order)
 
 
-def _find(flag: str, given: str, survey: Survey) -> str:
+def _find(flag: str, given: str, survey: ImportedNetwork) -> str:
     # Under an ASCII locale, Python hands over an argument's UTF-8 bytes undecoded.
     name = as_name(given.encode(errors="surrogateescape").decode(errors="replace").strip())
     for spelling in (name, re.sub(r"^nem:|^\$?node_\((\w+)\)$", r"\1", name)):
@@ -143,7 +151,7 @@ def _find(flag: str, given: str, survey: Survey) -> str:
     raise ValueError(f"{flag}: the file has no node {name!r}{hint or f'; it has {listed}'}")
 
 
-def _note_lookalikes(survey: Survey) -> None:
+def _note_lookalikes(survey: ImportedNetwork) -> None:
     first: dict[str, str] = {}
     for name in sorted(survey.nodes):
         if (other := first.setdefault(folded(name), name)) != name:
@@ -159,7 +167,7 @@ def _channels(losses: Mapping[LinkKey, float], adversaries: Sequence[str]) -> It
             yield {"from": transmitter, "to": receiver, "mode": mode, **path}
 
 
-def _events(survey: Survey, adversaries: Sequence[str]) -> Iterator[Keys]:
+def _events(survey: ImportedNetwork, adversaries: Sequence[str]) -> Iterator[Keys]:
     for at, change in survey.changes.items():
         for name, position in sorted(change.positions.items()):
             yield {"at": at, "action": "move", "node": name, "position": position}

@@ -19,7 +19,12 @@ from coordinator.scenario.importers.cells import (
 )
 from coordinator.scenario.importers.fixes import Sighting, is_filler, on_map
 from coordinator.scenario.importers.geodesy import MAX_COORDINATE, check_on_earth
-from coordinator.scenario.importers.survey import NO_MODE, Position, Survey, check_channel_count
+from coordinator.scenario.importers.survey import (
+    NO_MODE,
+    ImportedNetwork,
+    Position,
+    check_channel_count,
+)
 from coordinator.scenario.importers.table import read_lines
 from protocol.files.documents import suggestion
 
@@ -50,9 +55,9 @@ class Location(NamedTuple):
 Update = Pathloss | Location
 
 
-def read_updates(text: str, survey: Survey) -> list[Update]:
+def read_updates(text: str, survey: ImportedNetwork) -> list[Update]:
     """Also enters the nodes, the modes and the lines passed over in `survey`."""
-    log = _Log(survey)
+    log = _EventLog(survey)
     survey.rows = read_lines(text, log.read)
     updates: list[Update] = [*log.losses, *log.locations()]
     if not updates:
@@ -69,8 +74,8 @@ def read_updates(text: str, survey: Survey) -> list[Update]:
     return sorted(updates, key=lambda update: update.time)
 
 
-class _Log:
-    def __init__(self, survey: Survey) -> None:
+class _EventLog:
+    def __init__(self, survey: ImportedNetwork) -> None:
         self._survey = survey
         self.losses: list[Pathloss] = []
         self.first_late_line = 0

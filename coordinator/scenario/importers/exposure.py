@@ -4,11 +4,13 @@ import itertools
 from collections import Counter
 from collections.abc import Sequence
 
-from coordinator.scenario.importers.survey import CUT_DB, NO_MODE, LinkKey, Survey
+from coordinator.scenario.importers.survey import CUT_DB, NO_MODE, ImportedNetwork, LinkKey
 from coordinator.scenario.model import MAX_CHANNELS
 
 
-def complete_exposure(survey: Survey, nodes: Sequence[str], adversaries: Sequence[str]) -> None:
+def complete_exposure(
+    survey: ImportedNetwork, nodes: Sequence[str], adversaries: Sequence[str]
+) -> None:
     """Give `survey` a loss from every node to every adversary, and say where each guess is from."""
     count = len(nodes) * len(adversaries) * len(survey.modes)
     if count > MAX_CHANNELS:
@@ -32,7 +34,7 @@ def complete_exposure(survey: Survey, nodes: Sequence[str], adversaries: Sequenc
     _restore_later_cuts(survey, adversaries)
 
 
-def _least_loss(survey: Survey, key: LinkKey) -> tuple[float, str]:
+def _least_loss(survey: ImportedNetwork, key: LinkKey) -> tuple[float, str]:
     """With a sentence that says why, unless it is the measured one."""
     node, adversary, mode = key
     losses, weakest = survey.start.losses, survey.weakest[mode]
@@ -57,7 +59,7 @@ def _least_loss(survey: Survey, key: LinkKey) -> tuple[float, str]:
     return min(options, key=lambda option: option[0])
 
 
-def _restore_later_cuts(survey: Survey, adversaries: Sequence[str]) -> None:
+def _restore_later_cuts(survey: ImportedNetwork, adversaries: Sequence[str]) -> None:
     cuts = 0
     for change in survey.changes.values():
         for (node, receiver, mode), loss in change.losses.items():

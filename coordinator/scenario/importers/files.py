@@ -14,21 +14,21 @@ from coordinator.scenario.importers.columns import role_of
 from coordinator.scenario.importers.formats import mistaken_format
 from coordinator.scenario.importers.links import LINK_LAYOUTS, LinkTable
 from coordinator.scenario.importers.positions import POSITION_LAYOUTS, read_positions
-from coordinator.scenario.importers.setting import Setting
-from coordinator.scenario.importers.survey import Survey
+from coordinator.scenario.importers.setting import ImportSettings
+from coordinator.scenario.importers.survey import ImportedNetwork
 from coordinator.scenario.importers.table import Sheet
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
 from protocol.files.text import EncodingError, decode_file
 
 #: Makes a survey of a file's text. Its faults are `ValueError`s, with the line where there is one.
-Reader = Callable[[str], Survey]
+Reader = Callable[[str], ImportedNetwork]
 
 
 @dataclass(frozen=True)
 class Imported:
     scenario: Scenario
-    survey: Survey
+    survey: ImportedNetwork
 
     def summary(self) -> dict[str, Any]:
         scenario, survey = self.scenario, self.survey
@@ -57,7 +57,7 @@ class Importer:
 
 
 def import_file(
-    path: Path, importer: Importer, setting: Setting, encoding: str | None = None
+    path: Path, importer: Importer, setting: ImportSettings, encoding: str | None = None
 ) -> Imported:
     """Raises `BadInputError`."""
     survey = _survey(path, importer, encoding)
@@ -70,7 +70,7 @@ def import_file(
 
 def read_csv(
     text: str, named: Mapping[str, str], tx_power_dbm: float | None, symmetric: bool = False
-) -> Survey:
+) -> ImportedNetwork:
     """A table of links or of positions, whichever its header shows."""
     layouts = [*LINK_LAYOUTS, *POSITION_LAYOUTS]
     # A table may fit several layouts. The one with the most columns that the user named wins.
@@ -85,7 +85,7 @@ def read_csv(
     return survey
 
 
-def _survey(path: Path, importer: Importer, encoding: str | None) -> Survey:
+def _survey(path: Path, importer: Importer, encoding: str | None) -> ImportedNetwork:
     try:
         text, assumption = decode_file(path, encoding)
     except EncodingError as error:
@@ -100,7 +100,9 @@ def _survey(path: Path, importer: Importer, encoding: str | None) -> Survey:
     return survey
 
 
-def _place(survey: Survey, path: Path, named: Mapping[str, str], encoding: str | None) -> None:
+def _place(
+    survey: ImportedNetwork, path: Path, named: Mapping[str, str], encoding: str | None
+) -> None:
     if not survey.measured:
         raise BadInputError("--positions goes with a table of links, not with one of positions")
     read = functools.partial(_positions_of, survey.nodes, named)
@@ -113,7 +115,7 @@ def _place(survey: Survey, path: Path, named: Mapping[str, str], encoding: str |
         survey.assumed.append(f"no position for {len(unplaced)} nodes that {path} lacks")
 
 
-def _positions_of(nodes: set[str], named: Mapping[str, str], text: str) -> Survey:
+def _positions_of(nodes: set[str], named: Mapping[str, str], text: str) -> ImportedNetwork:
     """Of several columns of ids, such as names and addresses, reads the one that has `nodes`."""
     headers = Sheet(text, POSITION_LAYOUTS, named).headers
     ids = [named["id"]] if "id" in named else [one for one in headers if role_of(one) == "id"]

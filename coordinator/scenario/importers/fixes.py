@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from coordinator.scenario.importers.cells import FILLERS, natural_order
 from coordinator.scenario.importers.geodesy import east_north_up
-from coordinator.scenario.importers.survey import Position, Survey
+from coordinator.scenario.importers.survey import ImportedNetwork, Position
 
 #: AIS's "not available", the ends of both ranges, and the largest 32-bit count of 10⁻⁷ degrees.
 _NO_FIX = {(91, 181), (90, 180), (-90, -180), (214.7483647, 214.7483647)}
@@ -43,7 +43,7 @@ def is_filler(first: float, second: float, *, degrees: bool) -> bool:
 
 def on_map(
     sightings: Sequence[Sighting],
-    survey: Survey,
+    survey: ImportedNetwork,
     *,
     degrees: bool,
     above_sea: bool,

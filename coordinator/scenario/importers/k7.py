@@ -5,11 +5,11 @@ from collections.abc import Iterable, Mapping
 
 from coordinator.scenario.importers.cells import is_missing
 from coordinator.scenario.importers.links import LinkTable, as_power
-from coordinator.scenario.importers.survey import Survey
+from coordinator.scenario.importers.survey import ImportedNetwork
 from coordinator.scenario.importers.table import Sheet, split
 
 
-class _Trace(LinkTable):
+class _K7Trace(LinkTable):
     def is_blank(self, cell: str) -> bool:
         return is_missing(cell)
 
@@ -20,10 +20,10 @@ class _Trace(LinkTable):
         return f"ch{int(number)}"
 
 
-def read_k7(text: str, named: Mapping[str, str], tx_power_dbm: float | None) -> Survey:
+def read_k7(text: str, named: Mapping[str, str], tx_power_dbm: float | None) -> ImportedNetwork:
     sheet = Sheet(text, [("from", "to", "rssi")], named)
     stated = _stated_power(sheet.title, sheet.delimiter)
-    survey = _Trace(sheet, tx_power_dbm if stated is None else stated).read()
+    survey = _K7Trace(sheet, tx_power_dbm if stated is None else stated).read()
     if stated is not None and tx_power_dbm not in (None, stated):
         survey.assumed.append(f"the header's txpower of {stated:g} dBm, and not --tx-power-dbm")
     return survey

@@ -16,7 +16,7 @@ from coordinator.scenario.importers.cells import (
 )
 from coordinator.scenario.importers.columns import DECIBELS, LEVELS, Doubt, names_channels, role_of
 from coordinator.scenario.importers.readings import PATH_GAIN, RECEIVED_POWER, Readings
-from coordinator.scenario.importers.survey import NO_MODE, Survey
+from coordinator.scenario.importers.survey import NO_MODE, ImportedNetwork
 from coordinator.scenario.importers.table import Sheet, located
 
 LINK_LAYOUTS = [("from", "to", level) for level in LEVELS]
@@ -52,7 +52,7 @@ class LinkTable:
     def __init__(self, sheet: Sheet, tx_power_dbm: float | None) -> None:
         self._sheet, self._tx_power = sheet, tx_power_dbm
         self._level = sheet.layout[-1]
-        self._survey = Survey()
+        self._survey = ImportedNetwork()
         scale = RECEIVED_POWER if self._level == "rssi" else PATH_GAIN
         self._readings = Readings(scale, self._survey)
         #: Frames that failed their check, with their lines. Even their addresses may be wrong.
@@ -65,7 +65,7 @@ class LinkTable:
         )
         self._level_in = functools.lru_cache(_LEVELS_CACHED)(self._new_level)
 
-    def read(self) -> Survey:
+    def read(self) -> ImportedNetwork:
         sheet, survey = self._sheet, self._survey
         with located(sheet):
             power = ["power"] if self._level == "rssi" else []

@@ -5,11 +5,11 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 
-from coordinator.scenario.importers.survey import DEFAULT_MODE, Position, State, Survey
+from coordinator.scenario.importers.survey import DEFAULT_MODE, ImportedNetwork, Position, State
 from coordinator.scenario.importers.window import Window, check_event_count
 
 
-class Track:
+class Trajectory:
     """One node's waypoints. It rests before the first and after the last."""
 
     def __init__(self, time: float, place: Position) -> None:
@@ -48,7 +48,9 @@ class Track:
         return self.places[first:last]
 
 
-def sample(tracks: Mapping[str, Track], survey: Survey, start: float, window: Window) -> None:
+def sample(
+    tracks: Mapping[str, Trajectory], survey: ImportedNetwork, start: float, window: Window
+) -> None:
     """Enter in `survey` where each node is at `start`, and at each step by which it has moved."""
     window.check_start(start)
     survey.modes = {DEFAULT_MODE}
@@ -75,7 +77,7 @@ def sample(tracks: Mapping[str, Track], survey: Survey, start: float, window: Wi
         survey.changes.setdefault(at, State()).positions |= changes[step].positions
 
 
-def _moving_steps(track: Track, start: float, window: Window) -> Iterator[range]:
+def _moving_steps(track: Trajectory, start: float, window: Window) -> Iterator[range]:
     """The steps at which the node may be somewhere new, so that a long rest costs nothing."""
     done = 0
     for begin, end in track.legs():

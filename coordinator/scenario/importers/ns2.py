@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from coordinator.scenario.importers.cells import as_name, as_number
 from coordinator.scenario.importers.geodesy import MAX_COORDINATE
-from coordinator.scenario.importers.movement import Track, sample
-from coordinator.scenario.importers.survey import Survey
+from coordinator.scenario.importers.movement import Trajectory, sample
+from coordinator.scenario.importers.survey import ImportedNetwork
 from coordinator.scenario.importers.table import read_lines
 from coordinator.scenario.importers.window import Window
 
@@ -22,7 +22,7 @@ _QUOTES = str.maketrans(dict.fromkeys('"“”{}\\', " "))
 _HARMLESS = {"start", "reset", "label", "color", "shape", "radius", "add-mark", "on", "off"}
 
 
-class _Order(NamedTuple):
+class _MoveCommand(NamedTuple):
     """A timed `setdest` or `set`."""
 
     time: float
@@ -32,8 +32,8 @@ class _Order(NamedTuple):
     numbers: tuple[float, ...]
 
 
-def read_ns2(text: str, start: float | None, window: Window) -> Survey:
-    survey = Survey()
+def read_ns2(text: str, start: float | None, window: Window) -> ImportedNetwork:
+    survey = ImportedNetwork()
     script = _Script(survey)
     survey.rows = read_lines(text, script.read)
     if not script.first_lines:
@@ -44,11 +44,11 @@ def read_ns2(text: str, start: float | None, window: Window) -> Survey:
 
 
 class _Script:
-    def __init__(self, survey: Survey) -> None:
+    def __init__(self, survey: ImportedNetwork) -> None:
         self._survey = survey
         self.first_lines: dict[str, int] = {}
         self._origins: dict[str, dict[int, float]] = defaultdict(dict)
-        self._orders: dict[str, list[_Order]] = defaultdict(list)
+        self._orders: dict[str, list[_MoveCommand]] = defaultdict(list)
         #: The first height that is not zero, to stand in for those left out.
         self._some_height = 0.0
 
@@ -82,7 +82,7 @@ class _Script:
                 raise ValueError(f"setdest takes X, Y and a speed, not {len(words) - 1} values")
             names = ("X", "Y", "the speed") if len(words) == 4 else ("X", "Y", "Z", "the speed")
             numbers = tuple(map(_number, words[1:], names))
-            self._orders[node].append(_Order(time or 0.0, line, None, numbers))
+            self._orders[node].append(_MoveCommand(time or 0.0, line, None, numbers))
             return
         if len(words) != 3 or words[1] not in _AXES:
             raise ValueError(
@@ -93,13 +93,13 @@ class _Script:
         if axis == 2:
             self._some_height = self._some_height or metres
         if time:
-            self._orders[node].append(_Order(time, line, axis, (metres,)))
+            self._orders[node].append(_MoveCommand(time, line, axis, (metres,)))
             return
         if origin.get(axis, metres) != metres:
             self._survey.skipped["first coordinate that a later line replaces"] += 1
         origin[axis] = metres
 
-    def track(self, node: str) -> Track:
+    def track(self, node: str) -> Trajectory:
         origin = self._origins[node]
         for axis in {0, 1} - origin.keys():
             raise ValueError(
@@ -108,7 +108,7 @@ class _Script:
             )
         if self._some_height and 2 not in origin:
             self._survey.heightless.add(node)
-        track = Track(0.0, (origin[0], origin[1], origin.get(2, self._some_height)))
+        track = Trajectory(0.0, (origin[0], origin[1], origin.get(2, self._some_height)))
         for order in sorted(self._orders[node]):
             here = track.stop(order.time)
             if order.axis is not None:
@@ -123,7 +123,7 @@ class _Script:
 
 
 def _destination(
-    order: _Order, height: float, *, has_height: bool
+    order: _MoveCommand, height: float, *, has_height: bool
 ) -> tuple[tuple[float, ...], float]:
     """BonnMotion adds a Z before the speed in three dimensions, or else a status after it."""
     x, y, *rest = order.numbers

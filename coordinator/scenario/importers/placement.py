@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
 from coordinator.scenario.importers.setting import Keys
-from coordinator.scenario.importers.survey import Position, Survey, check_channel_count
+from coordinator.scenario.importers.survey import ImportedNetwork, Position, check_channel_count
 from coordinator.scenario.importers.window import check_event_count
 
 #: Nodes that a file puts in one place are linked as if this far apart, in metres.
@@ -18,7 +18,9 @@ _PIN = 0.01
 Pair = tuple[str, str]
 
 
-def settle_heights(survey: Survey, nodes: Sequence[str], adversaries: Sequence[str]) -> set[str]:
+def settle_heights(
+    survey: ImportedNetwork, nodes: Sequence[str], adversaries: Sequence[str]
+) -> set[str]:
     """Put each node with no height level with the nearest of the other side.
 
     Returns the adversaries for which no one height is the worst, so that they need an area.
@@ -47,7 +49,7 @@ def settle_heights(survey: Survey, nodes: Sequence[str], adversaries: Sequence[s
     }
 
 
-def _heights(survey: Survey, names: Collection[str]) -> set[float]:
+def _heights(survey: ImportedNetwork, names: Collection[str]) -> set[float]:
     states = survey.start, *survey.changes.values()
     return {at[2] for state in states for name, at in state.positions.items() if name in names}
 
@@ -63,7 +65,9 @@ def region(place: Position, radius: float | None, *, any_height: bool) -> Keys:
     }
 
 
-def meetings(survey: Survey, nodes: Collection[str]) -> Iterator[tuple[float | None, Pair, bool]]:
+def meetings(
+    survey: ImportedNetwork, nodes: Collection[str]
+) -> Iterator[tuple[float | None, Pair, bool]]:
     """When each ordered pair of nodes comes into one place or leaves it. The start is None."""
     crowds: dict[Position, set[str]] = defaultdict(set)
     places: dict[str, Position] = {}

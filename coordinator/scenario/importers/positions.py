@@ -7,7 +7,7 @@ from coordinator.scenario.importers.cells import as_name, as_number, is_missing,
 from coordinator.scenario.importers.columns import METRES, counts_backwards, names_altitudes
 from coordinator.scenario.importers.fixes import Sighting, is_filler, on_map
 from coordinator.scenario.importers.geodesy import MAX_COORDINATE, as_degrees, check_on_earth
-from coordinator.scenario.importers.survey import DEFAULT_MODE, Position, Survey
+from coordinator.scenario.importers.survey import DEFAULT_MODE, ImportedNetwork, Position
 from coordinator.scenario.importers.table import Sheet, located
 
 POSITION_LAYOUTS = [("id", "x", "y"), ("id", "lat", "lon")]
@@ -15,8 +15,8 @@ POSITION_LAYOUTS = [("id", "x", "y"), ("id", "lat", "lon")]
 _MAY_BE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def read_positions(sheet: Sheet) -> Survey:
-    survey = Survey(modes={DEFAULT_MODE})
+def read_positions(sheet: Sheet) -> ImportedNetwork:
+    survey = ImportedNetwork(modes={DEFAULT_MODE})
     degrees = "lat" in sheet.layout
     with located(sheet):
         chosen = sheet.select(*sheet.layout, "z", hints=["fix"] if degrees else [])
@@ -40,7 +40,7 @@ def read_positions(sheet: Sheet) -> Survey:
     return survey
 
 
-def _sightings(sheet: Sheet, chosen: Mapping[str, int], survey: Survey) -> list[Sighting]:
+def _sightings(sheet: Sheet, chosen: Mapping[str, int], survey: ImportedNetwork) -> list[Sighting]:
     marks = _DecimalMarks()
     fixed: list[Sighting] = []
     unfixed: list[Sighting] = []

@@ -12,8 +12,8 @@ from coordinator.scenario.importers.survey import (
     CUT_DB,
     DEFAULT_MODE,
     NO_MODE,
+    ImportedNetwork,
     LinkKey,
-    Survey,
     check_channel_count,
 )
 
@@ -45,7 +45,7 @@ _QUORUM = 3
 _USUAL_SENSITIVITY_DBM = -100.0
 
 
-class _Link(NamedTuple):
+class _LinkLevels(NamedTuple):
     rows: int
     loss: float
     level: float
@@ -56,7 +56,7 @@ class _Link(NamedTuple):
 class Readings:
     """Every level of a table, kept to the end because the rest tell what a suspect one means."""
 
-    def __init__(self, scale: Scale, survey: Survey) -> None:
+    def __init__(self, scale: Scale, survey: ImportedNetwork) -> None:
         self._scale, self._survey = scale, survey
         self._levels: dict[LinkKey, array[float]] = defaultdict(lambda: array("d"))
         self._powers: dict[LinkKey, array[float]] = defaultdict(lambda: array("d"))
@@ -103,7 +103,7 @@ class Readings:
             survey.fear(key, min(loss, strongest))
         self._find_weakest(links)
 
-    def _links(self, what: str) -> tuple[dict[LinkKey, _Link], dict[LinkKey, float]]:
+    def _links(self, what: str) -> tuple[dict[LinkKey, _LinkLevels], dict[LinkKey, float]]:
         """The links, and the most loss of pairs that were heard but never measured."""
         fillers, floor = self._fillers(), self._scale.floor
         links, unmeasured = {}, {}
@@ -135,7 +135,7 @@ class Readings:
             if not any(level < 0 and abs(level - suspect) <= _NEAR_DB for level in ordinary)
         }
 
-    def _find_weakest(self, links: dict[LinkKey, _Link]) -> None:
+    def _find_weakest(self, links: dict[LinkKey, _LinkLevels]) -> None:
         survey = self._survey
         trusted = _trusted(links)
         overall = min(link.level for link in trusted.values())
@@ -152,14 +152,14 @@ class Readings:
             survey.faintest_dbm = overall
 
 
-def _link(levels: Sequence[float], losses: Sequence[float]) -> _Link:
+def _link(levels: Sequence[float], losses: Sequence[float]) -> _LinkLevels:
     low, high = statistics.median_low(losses), statistics.median_high(losses)
     if high - low > _FAR_DB:
-        return _Link(len(losses), (low + high) / 2, statistics.median_high(levels), low)
-    return _Link(len(losses), (low + high) / 2, statistics.median(levels), (low + high) / 2)
+        return _LinkLevels(len(losses), (low + high) / 2, statistics.median_high(levels), low)
+    return _LinkLevels(len(losses), (low + high) / 2, statistics.median(levels), (low + high) / 2)
 
 
-def _trusted(links: dict[LinkKey, _Link]) -> dict[LinkKey, _Link]:
+def _trusted(links: dict[LinkKey, _LinkLevels]) -> dict[LinkKey, _LinkLevels]:
     """The links that show how faint a signal can be heard: not cut ones, nor stray frames."""
     uncut = {key: link for key, link in links.items() if link.loss < CUT_DB} or links
     repeated = [link.level for link in uncut.values() if link.rows >= _QUORUM]

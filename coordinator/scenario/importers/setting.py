@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from coordinator.scenario.importers.cells import as_hertz, as_name
-from coordinator.scenario.importers.survey import NO_MODE, Survey
-from coordinator.scenario.schema import Mode
+from coordinator.scenario.importers.survey import NO_MODE, ImportedNetwork
+from coordinator.scenario.radios import Mode
 from protocol.errors import BadInputError
 from protocol.files.documents import validate
 
@@ -17,7 +17,7 @@ Keys = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Setting:
+class ImportSettings:
     """None, or an empty table, is a flag that was not given."""
 
     source: str
@@ -81,7 +81,7 @@ class Setting:
         )
         return (own or self.node_keys()) | given(antenna_gain_db=self.antenna_gain_db)
 
-    def explain_noise(self, survey: Survey) -> None:
+    def explain_noise(self, survey: ImportedNetwork) -> None:
         assumed = survey.assumed
         shared = self.adversary_noise_dbm is None and self.adversary_noise_figure_db is None
         if self.noise_dbm is not None:

@@ -29,7 +29,7 @@ class State:
 
 
 @dataclass
-class Survey:
+class ImportedNetwork:
     nodes: set[str] = field(default_factory=set)
     modes: set[str] = field(default_factory=set)
     start: State = field(default_factory=State)

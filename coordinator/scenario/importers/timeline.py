@@ -9,16 +9,16 @@ from coordinator.scenario.importers.survey import (
     CUT_DB,
     DEFAULT_MODE,
     NO_MODE,
+    ImportedNetwork,
     LinkKey,
     State,
-    Survey,
     check_channel_count,
 )
 from coordinator.scenario.importers.window import Window, check_event_count
 
 
-def read_eel(text: str, start: float | None, window: Window | None) -> Survey:
-    survey = Survey()
+def read_eel(text: str, start: float | None, window: Window | None) -> ImportedNetwork:
+    survey = ImportedNetwork()
     updates = read_updates(text, survey)
     losses = [update for update in updates if isinstance(update, Pathloss)]
     first = (losses or updates)[0].time
@@ -31,7 +31,7 @@ def read_eel(text: str, start: float | None, window: Window | None) -> Survey:
     if not survey.modes:
         survey.add_mode(DEFAULT_MODE)
 
-    network = _Network(sorted(survey.modes))
+    network = _EmaneState(sorted(survey.modes))
     survey.start = network.advance(update for update in updates if update.time <= start)
     later = [update for update in updates if update.time > start]
     _place_latecomers(survey, later, measured=bool(losses))
@@ -62,7 +62,7 @@ def _weakest(start: State, losses: Sequence[Pathloss]) -> float:
     return min(ever)
 
 
-def _place_latecomers(survey: Survey, later: Sequence[Update], *, measured: bool) -> None:
+def _place_latecomers(survey: ImportedNetwork, later: Sequence[Update], *, measured: bool) -> None:
     firsts = {one.node: one.position for one in reversed(later) if isinstance(one, Location)}
     late = firsts.keys() - survey.start.positions.keys()
     survey.start.positions = firsts | survey.start.positions
@@ -70,7 +70,7 @@ def _place_latecomers(survey: Survey, later: Sequence[Update], *, measured: bool
         survey.assumed.append(f"that {len(late):,} nodes wait where a later line first puts them")
 
 
-def _fear_latecomers(survey: Survey, later: Sequence[Update]) -> None:
+def _fear_latecomers(survey: ImportedNetwork, later: Sequence[Update]) -> None:
     """A pair that the log comes to only later may have that loss already."""
     firsts: dict[LinkKey, float] = {}
     for one in later:
@@ -81,7 +81,11 @@ def _fear_latecomers(survey: Survey, later: Sequence[Update]) -> None:
 
 
 def _add_changes(
-    survey: Survey, network: "_Network", later: Sequence[Update], start: float, window: Window
+    survey: ImportedNetwork,
+    network: "_EmaneState",
+    later: Sequence[Update],
+    start: float,
+    window: Window,
 ) -> None:
     wanted = [update for update in later if update.time <= window.until]
     if len(wanted) < len(later):
@@ -93,7 +97,7 @@ def _add_changes(
         check_event_count(events)
 
 
-class _Network:
+class _EmaneState:
     """The state that the updates so far have left."""
 
     def __init__(self, modes: Sequence[str]) -> None:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from coordinator.simulation.device import Device, Disk
+from coordinator.simulation.device import Disk, SimulatedDevice
 from coordinator.simulation.faults.process import ProcessFaults
 from coordinator.simulation.faults.targets import Targets
 
@@ -46,7 +46,7 @@ class AccountFaults:
                 device.disk.stalled_until = world.time + stall
                 world.after(stall, self._restart, device)
 
-    def _restart(self, device: Device) -> None:
+    def _restart(self, device: SimulatedDevice) -> None:
         if device.alive and not self._process.calm:
             self._process.replace(device)
 
@@ -62,7 +62,7 @@ class AccountFaults:
         if device := self._end(self._unsure):
             self._world.after(self._targets.span(), self._use_copy, device, replace(device.disk))
 
-    def _use_copy(self, device: Device, copy: Disk) -> None:
+    def _use_copy(self, device: SimulatedDevice, copy: Disk) -> None:
         if device.alive and not self._process.calm:
             self._world.note(device.label, "has an old copy of its disk put to use")
             if self._random.random() < 0.5:
@@ -70,11 +70,11 @@ class AccountFaults:
             else:
                 self._process.start(device.name, copy)
 
-    def _restore(self, device: Device) -> None:
+    def _restore(self, device: SimulatedDevice) -> None:
         for sure in self._world.devices[self._process.never_doubled]:
             if (balance := sure.node.view.balance) and balance.tally:
                 self._world.open_account(device, balance.tally)
 
-    def _end(self, name: str) -> Device | None:
+    def _end(self, name: str) -> SimulatedDevice | None:
         devices = self._world.devices[name]
         return self._random.choice(devices) if devices else None

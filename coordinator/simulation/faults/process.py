@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from coordinator.simulation.device import Device, Disk
+from coordinator.simulation.device import Disk, SimulatedDevice
 from coordinator.simulation.faults.targets import Targets
-from protocol.messages.leasing import Claim
+from protocol.messages.leasing import LeaseRequest
 from protocol.messages.packet import Packet
 
 
@@ -69,7 +69,7 @@ class ProcessFaults:
         device = self._world.devices[name][0]
 
         def tap(packets: list[Packet]) -> None:
-            if any(type(packet.message) is Claim for packet in packets):
+            if any(type(packet.message) is LeaseRequest for packet in packets):
                 device.tap = None
                 self._freeze(device, self._world.lease + self._targets.span())
                 self.start(name)
@@ -96,29 +96,29 @@ class ProcessFaults:
             for device in devices:
                 world.after(spread * self._random.random(), self._upgrade_in_storm, device)
 
-    def replace(self, device: Device, disk: Disk | None = None) -> Device:
+    def replace(self, device: SimulatedDevice, disk: Disk | None = None) -> SimulatedDevice:
         self._crash(device)
         return self.start(device.name, disk)
 
-    def _upgrade_in_storm(self, device: Device) -> None:
+    def _upgrade_in_storm(self, device: SimulatedDevice) -> None:
         if not (self.calm or device.frozen):
             self._upgrade(device)
 
-    def _upgrade(self, device: Device) -> None:
+    def _upgrade(self, device: SimulatedDevice) -> None:
         if device.alive and device.configuration != self._world.configuration:
             self.replace(device)
 
-    def _freeze(self, device: Device, seconds: float) -> None:
+    def _freeze(self, device: SimulatedDevice, seconds: float) -> None:
         self._world.note(device.label, "freezes")
         device.frozen = True
         self._world.after(seconds, self._resume, device)
 
-    def _crash(self, device: Device) -> None:
+    def _crash(self, device: SimulatedDevice) -> None:
         noticed = self._random.random() < 0.5
         self._world.note(device.label, "is killed" if noticed else "loses power")
         self._world.crash(device, noticed=noticed)
 
-    def start(self, name: str, disk: Disk | None = None) -> Device:
+    def start(self, name: str, disk: Disk | None = None) -> SimulatedDevice:
         twin = bool(self._world.devices[name])
         device = self._world.start(name, disk)
         self._world.note(device.label, "starts under an id that is in use" if twin else "starts")
@@ -128,7 +128,7 @@ class ProcessFaults:
         if not self.calm and not self._world.devices[name]:
             self.start(name)
 
-    def _resume(self, device: Device) -> None:
+    def _resume(self, device: SimulatedDevice) -> None:
         if device.frozen and device.alive:
             self._world.note(device.label, "resumes")
             self._world.resume(device)

@@ -25,7 +25,7 @@ class Storm:
         if rules.epsilon:
             aimed = account.power_cut, account.lose_disk, account.copy_disk
             self._faults += [*aimed * 3, account.refill]
-        if rules.objective == "airtime":
+        if rules.for_messages:
             self._faults += [account.send] * 4
 
     def strike(self) -> None:

@@ -2,7 +2,7 @@
 
 from random import Random
 
-from coordinator.simulation.device import Device
+from coordinator.simulation.device import SimulatedDevice
 from coordinator.simulation.world import World
 
 
@@ -25,7 +25,7 @@ class Targets:
     def node(self) -> str:
         return self.random.choice(self.link())
 
-    def device(self) -> Device | None:
+    def device(self) -> SimulatedDevice | None:
         devices = self.world.devices[self.node()]
         return self.random.choice(devices) if devices else None
 

@@ -7,7 +7,7 @@ last grant ends. So no grant outlives the credit, whatever becomes of the source
 import math
 from typing import NamedTuple
 
-from protocol.core.account.quota_client import Purse
+from protocol.core.account.quota_client import QuotaClient
 from protocol.core.timing import MAX_DRIFT
 from protocol.link.charges import holding_charge
 from protocol.link.rules import Rules
@@ -23,19 +23,19 @@ _CRUMB, _SHORTEST_CRUMB = 0.01, 1e-4
 _HEADROOM = 1 + 1e-9
 
 
-class Limits(NamedTuple):
+class GrantLimits(NamedTuple):
     """No grant may take the ledger's total above `ceiling`, or last past `ends`."""
 
     ceiling: float
     ends: float
 
 
-UNLIMITED = Limits(1.0, math.inf)
+UNLIMITED = GrantLimits(1.0, math.inf)
 
 
-class Meter:
-    def __init__(self, rules: Rules, lease: float, purse: Purse, now: float) -> None:
-        self._purse = purse
+class PowerBilling:
+    def __init__(self, rules: Rules, lease: float, quota: QuotaClient, now: float) -> None:
+        self._quota = quota
         self._lease = lease
         self._instalment = max(lease / 2, _INSTALMENT * (rules.duration or 0.0))
         #: For all of δ and a second of this node's clock, which may be slow.
@@ -45,18 +45,18 @@ class Meter:
 
     def charge(self, total: float, last_expiry: float, now: float) -> None:
         """Charge the ledger's total since the last call. Call it before that total changes."""
-        self._purse.spend(total * self._price * max(min(now, last_expiry) - self._read_at, 0.0))
+        self._quota.spend(total * self._price * max(min(now, last_expiry) - self._read_at, 0.0))
         self._read_at = now
 
-    def limits(self, wanted: float, total: float, last_expiry: float, now: float) -> Limits:
+    def limits(self, wanted: float, total: float, last_expiry: float, now: float) -> GrantLimits:
         """Given the sum of the route's shares, for which it also draws credit."""
         rate = wanted * self._price
-        if not total and self._purse.left < rate * self._crumb:
-            self._purse.spend(self._purse.left)
-        self._purse.want(rate * _LEASES_IN_HAND * self._lease, rate * self._instalment)
-        seconds_of_all = self._purse.credit / self._price
-        if self._purse.empty or not (wanted > 0 and seconds_of_all > 0):
-            return Limits(1.0, now)
+        if not total and self._quota.left < rate * self._crumb:
+            self._quota.spend(self._quota.left)
+        self._quota.want(rate * _LEASES_IN_HAND * self._lease, rate * self._instalment)
+        seconds_of_all = self._quota.credit / self._price
+        if self._quota.empty or not (wanted > 0 and seconds_of_all > 0):
+            return GrantLimits(1.0, now)
         affordable = seconds_of_all / (last_expiry - now) if last_expiry > now else math.inf
         ceiling = min(1.0, max(total, min(wanted, affordable) * _HEADROOM))
-        return Limits(ceiling, now + seconds_of_all / ceiling)
+        return GrantLimits(ceiling, now + seconds_of_all / ceiling)

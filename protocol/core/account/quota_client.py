@@ -3,7 +3,7 @@
 Credit is held in memory alone, so a crash forfeits it and can never spend it again.
 """
 
-from protocol.core.account.stored_tally import Book
+from protocol.core.account.stored_tally import StoredTally
 from protocol.messages.account import Balance, Draw, Instalment, Tally
 
 #: The account is empty with less than this part of ε, on which a message would take a million times
@@ -11,10 +11,10 @@ from protocol.messages.account import Balance, Draw, Instalment, Tally
 _LAST_CRUMB = 1e-6
 
 
-class Purse:
+class QuotaClient:
     def __init__(self, epsilon: float, stored: Tally | None) -> None:
         self._epsilon = epsilon
-        self.book = Book(stored)
+        self.book = StoredTally(stored)
         #: What may be spent now, and what has been allotted but is not yet on this end's disk.
         self.credit = self._unstored = 0.0
         #: Whether the destination has answered for this ε. Until then its tally may be higher.

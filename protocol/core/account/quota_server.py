@@ -1,13 +1,13 @@
 """The destination's side: allotting each part of ε to one incarnation of the source."""
 
-from protocol.core.account.stored_tally import Book
+from protocol.core.account.stored_tally import StoredTally
 from protocol.messages.account import Balance, Draw, Instalment, Tally
 
 
-class Teller:
+class QuotaServer:
     def __init__(self, epsilon: float, stored: Tally | None) -> None:
         self._epsilon = epsilon
-        self.book = Book(stored)
+        self.book = StoredTally(stored)
         #: All of the tally above `_start` was drawn by `_owner`, so a repeated draw costs nothing.
         self._owner = 0
         self._start = 0.0

@@ -3,7 +3,7 @@
 from protocol.messages.account import Tally
 
 
-class Book:
+class StoredTally:
     def __init__(self, stored: Tally | None) -> None:
         self.tally = stored
         #: Only this would survive a crash, so only this may be acted on.

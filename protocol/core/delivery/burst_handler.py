@@ -8,9 +8,9 @@ import math
 from enum import Enum, auto
 from typing import NamedTuple
 
-from protocol.core.held_model import HeldModel, Standing
+from protocol.core.held_model import HeldModel, ModelState
 from protocol.link.charges import charge
-from protocol.messages.delivery import Cue, Post, Stage
+from protocol.messages.delivery import BurstAssignment, BurstReport, BurstState
 from protocol.messages.leasing import Duty
 from protocol.messages.routing import Advert
 
@@ -18,7 +18,7 @@ from protocol.messages.routing import Advert
 _PATIENCE = 10
 
 
-class Action(Enum):
+class RadioAction(Enum):
     #: Then call `Node.burst_heard`.
     LISTEN = auto()
     #: While the latest order names this burst and has not ended. Then call `Node.burst_sent`.
@@ -26,14 +26,14 @@ class Action(Enum):
     REST = auto()
 
 
-class Errand(NamedTuple):
+class RadioCommand(NamedTuple):
     """What the radio is to do about bursts. It ends the errand before it."""
 
-    action: Action
-    cue: Cue
+    action: RadioAction
+    assignment: BurstAssignment
 
 
-class Carrier:
+class BurstHandler:
     """
     any        -- a new cue to receive ----------------------> LISTENING
     any        -- a new cue to transmit ---------------------> SENDING, or REFUSED
@@ -48,76 +48,90 @@ class Carrier:
         self._incarnation = incarnation
         self._lease = lease
         self._model = model
-        self._cue: Cue | None = None
-        self._stage = Stage.IDLE
+        self._assignment: BurstAssignment | None = None
+        self._stage = BurstState.IDLE
         self._gives_up_at = math.inf
         self._turn = 0
         #: The message whose bytes the driver has, or zero.
         self.holds = 0
-        self._errand: Errand | None = None
+        self._command: RadioCommand | None = None
 
     def hold(self, message: int) -> None:
         self.holds = message
 
-    def cued(self, cue: Cue | None, now: float) -> None:
+    def assigned(self, assignment: BurstAssignment | None, now: float) -> None:
         """What the source's latest probe says."""
         self._gives_up_at = now + _PATIENCE * self._lease
-        if cue == self._cue:
+        if assignment == self._assignment:
             return
-        self._end(Stage.IDLE)
-        self._cue = cue
-        if cue is None:
+        self._end(BurstState.IDLE)
+        self._assignment = assignment
+        if assignment is None:
             return
-        if cue.receiver == self._name:
-            self._stage, self._errand = Stage.LISTENING, Errand(Action.LISTEN, cue)
-        elif (cue.incarnation, cue.turn) != (self._incarnation, self._turn):
-            self._stage = Stage.SENT  # it may have been, under this very cue
+        if assignment.receiver == self._name:
+            self._stage, self._command = (
+                BurstState.LISTENING,
+                RadioCommand(RadioAction.LISTEN, assignment),
+            )
+        elif (assignment.incarnation, assignment.turn) != (self._incarnation, self._turn):
+            self._stage = BurstState.SENT  # it may have been, under this very cue
         else:
             self._turn += 1
-            if cue.dispatch.message == self.holds and self._affordable(cue):
-                self._stage, self._errand = Stage.SENDING, Errand(Action.TRANSMIT, cue)
+            if assignment.dispatch.message == self.holds and self._affordable(assignment):
+                self._stage, self._command = (
+                    BurstState.SENDING,
+                    RadioCommand(RadioAction.TRANSMIT, assignment),
+                )
             else:
-                self._stage = Stage.REFUSED
+                self._stage = BurstState.REFUSED
 
-    def heard(self, cue: Cue, *, decoded: bool) -> None:
+    def heard(self, assignment: BurstAssignment, *, decoded: bool) -> None:
         if decoded:
-            self.holds = cue.dispatch.message
-        if cue == self._cue and self._stage is Stage.LISTENING:
-            self._stage = Stage.HEARD
+            self.holds = assignment.dispatch.message
+        if assignment == self._assignment and self._stage is BurstState.LISTENING:
+            self._stage = BurstState.HEARD
 
-    def sent(self, cue: Cue, *, refused: bool = False) -> None:
-        if cue == self._cue and self._stage is Stage.SENDING:
-            self._stage = Stage.REFUSED if refused else Stage.SENT
+    def sent(self, assignment: BurstAssignment, *, refused: bool = False) -> None:
+        if assignment == self._assignment and self._stage is BurstState.SENDING:
+            self._stage = BurstState.REFUSED if refused else BurstState.SENT
 
-    def next_errand(self, now: float) -> Errand | None:
-        if self._cue is not None:
+    def next_command(self, now: float) -> RadioCommand | None:
+        if self._assignment is not None:
             too_late = now >= self._gives_up_at
-            if self._stage is Stage.SENDING and (too_late or not self._affordable(self._cue)):
-                self._end(Stage.SENT)
-            elif self._stage is Stage.LISTENING and too_late:
-                self._end(Stage.HEARD)
-        errand, self._errand = self._errand, None
-        return errand
+            if self._stage is BurstState.SENDING and (
+                too_late or not self._affordable(self._assignment)
+            ):
+                self._end(BurstState.SENT)
+            elif self._stage is BurstState.LISTENING and too_late:
+                self._end(BurstState.HEARD)
+        command, self._command = self._command, None
+        return command
 
     def burst_under(self, duty: Duty | None) -> int:
         """The burst that this duty lets on the air, or zero."""
-        cue = self._cue
-        sending = self._stage is Stage.SENDING
-        return cue.number if cue and sending and duty == Duty(cue.receiver, 1.0) else 0
+        assignment = self._assignment
+        sending = self._stage is BurstState.SENDING
+        return (
+            assignment.number
+            if assignment and sending and duty == Duty(assignment.receiver, 1.0)
+            else 0
+        )
 
-    def post(self, advert: Advert | None) -> Post:
-        number = self._cue.number if self._cue else 0
-        return Post(number, self._stage, self._turn, self.holds, advert if self.holds else None)
+    def post(self, advert: Advert | None) -> BurstReport:
+        number = self._assignment.number if self._assignment else 0
+        return BurstReport(
+            number, self._stage, self._turn, self.holds, advert if self.holds else None
+        )
 
-    def _affordable(self, cue: Cue) -> bool:
+    def _affordable(self, assignment: BurstAssignment) -> bool:
         """By this node's own exposure, which the source may have been told too early."""
         exposure = self._model.exposure
-        if self._model.standing is not Standing.CURRENT:
+        if self._model.standing is not ModelState.CURRENT:
             return False
-        fits = len(cue.powers) == len(cue.symbols) == len(exposure)
-        return fits and charge(cue.powers, cue.symbols, exposure) <= cue.charge
+        fits = len(assignment.powers) == len(assignment.symbols) == len(exposure)
+        return fits and charge(assignment.powers, assignment.symbols, exposure) <= assignment.charge
 
-    def _end(self, stage: Stage) -> None:
-        if self._cue and self._stage in (Stage.LISTENING, Stage.SENDING):
-            self._errand = Errand(Action.REST, self._cue)
+    def _end(self, stage: BurstState) -> None:
+        if self._assignment and self._stage in (BurstState.LISTENING, BurstState.SENDING):
+            self._command = RadioCommand(RadioAction.REST, self._assignment)
         self._stage = stage

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from protocol.link.charges import BurstSize, size_burst
 from protocol.link.coding import REPEAT_PART, first_energy, least_symbols, repeat_energy
-from protocol.link.figures import Link
+from protocol.link.figures import LinkState
 from protocol.link.rules import Rules
 
 RESERVE = 0.12
@@ -16,7 +16,7 @@ RESERVE = 0.12
 _OF_THE_RESERVE = 1 / 3
 
 
-class Allowance:
+class MessageBudget:
     """Its methods raise `NoRouteError` for a burst that the radios cannot send."""
 
     def __init__(self, amount: float, length: int, rules: Rules) -> None:
@@ -24,12 +24,12 @@ class Allowance:
         self._rules = rules
         self._main, self._reserve = amount * (1 - RESERVE), amount * RESERVE
 
-    def first_bursts(self, links: Sequence[Link], shares: Sequence[float]) -> list[BurstSize]:
+    def first_bursts(self, links: Sequence[LinkState], shares: Sequence[float]) -> list[BurstSize]:
         needed = first_energy(self._length)
         hops = zip(links, shares, strict=True)
         return [self._size(link, needed, share * self._main) for link, share in hops]
 
-    def repeat(self, link: Link, first_charge: float) -> BurstSize:
+    def repeat(self, link: LinkState, first_charge: float) -> BurstSize:
         part = min(REPEAT_PART * first_charge, _OF_THE_RESERVE * self._reserve)
         return self._size(link, repeat_energy(self._length), part)
 
@@ -50,5 +50,5 @@ class Allowance:
         self._reserve /= 2
         self._main += self._reserve
 
-    def _size(self, link: Link, needed: float, part: float) -> BurstSize:
+    def _size(self, link: LinkState, needed: float, part: float) -> BurstSize:
         return size_burst(link, needed, part, least_symbols(self._length), self._rules)

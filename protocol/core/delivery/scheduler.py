@@ -16,51 +16,57 @@ from collections import Counter
 from collections.abc import Callable
 from random import Random
 
-from protocol.core.account.quota_client import Purse
-from protocol.core.delivery.message_budget import Allowance
-from protocol.core.leasing.delivery_context import Roll
+from protocol.core.account.quota_client import QuotaClient
+from protocol.core.delivery.message_budget import MessageBudget
+from protocol.core.leasing.delivery_context import DeliveryContext
 from protocol.core.leasing.pinning import Pinning
-from protocol.core.leasing.probed_node import Hearing
+from protocol.core.leasing.probed_node import NodeReport
 from protocol.core.timing import Timers
 from protocol.errors import NoRouteError
 from protocol.link.charges import BurstSize, airtime, charge
 from protocol.link.coding import MAX_BURSTS
 from protocol.link.rules import Rules
-from protocol.messages.delivery import Cue, Delivery, Dispatch, Phase, Stage
+from protocol.messages.delivery import (
+    BurstAssignment,
+    BurstState,
+    Delivery,
+    DeliveryPhase,
+    DeliveryRequest,
+)
 from protocol.messages.fields import MAX_COUNT, Path
 
 MAX_REPEATS = 7
 #: A burst is abandoned, or a holder given up, at most this often for one message.
 MAX_SETBACKS = 20
 
-Hear = Callable[[str], Hearing | None]
+Hear = Callable[[str], NodeReport | None]
 
 
-class Dispatcher:
+class BurstScheduler:
     def __init__(
         self,
-        dispatch: Dispatch,
+        dispatch: DeliveryRequest,
         rules: Rules,
         timers: Timers,
-        purse: Purse,
+        quota: QuotaClient,
         random: Random,
         now: float,
     ) -> None:
         self._dispatch = dispatch
         self._rules = rules
-        self._purse = purse
+        self._quota = quota
         self._random = random
         #: A route must have stood this long, and a fault have lasted this long, to be acted on.
         self._steady = timers.grace / 2
         self._patience = max(3 * timers.lease, 3.0)
-        self._phase = Phase.ROUTING
+        self._phase = DeliveryPhase.ROUTING
         #: The nodes that hold the message, from the source to the one that is to send it on.
         self._trail: Path = (rules.source,)
-        self._cue: Cue | None = None
-        self._allowance: Allowance | None = None
+        self._assignment: BurstAssignment | None = None
+        self._message_budget: MessageBudget | None = None
         #: Of this hop's first burst: its charge, and the incarnation that has been hearing it.
         self._first_charge, self._listener = 0.0, 0
-        self._paid_from = purse.refill
+        self._paid_from = quota.refill
         self._hopeful_at = now
         self._ahead: Path = ()
         self._bursts = self._setbacks = 0
@@ -71,11 +77,13 @@ class Dispatcher:
 
     @property
     def finished(self) -> bool:
-        return self._phase >= Phase.DELIVERED
+        return self._phase >= DeliveryPhase.DELIVERED
 
     @property
-    def roll(self) -> Roll:
-        return Roll(self._trail, True, self._cue, paid=self._phase is Phase.SENDING)
+    def roll(self) -> DeliveryContext:
+        return DeliveryContext(
+            self._trail, True, self._assignment, paid=self._phase is DeliveryPhase.SENDING
+        )
 
     @property
     def delivery(self) -> Delivery:
@@ -84,7 +92,7 @@ class Dispatcher:
             phase=self._phase,
             trail=self._trail,
             ahead=self._ahead,
-            cue=self._cue,
+            assignment=self._assignment,
             bursts=self._bursts,
             charged=self._charged,
             airtime=self._airtime,
@@ -95,63 +103,74 @@ class Dispatcher:
     def step(self, pinning: Pinning, hear: Hear, now: float) -> float:
         """Move on if it can, and return when time alone would next make it."""
         try:
-            if self._cue is None:
+            if self._assignment is None:
                 return self._route(pinning, hear, now)
-            return self._follow(self._cue, pinning, hear, now)
+            return self._follow(self._assignment, pinning, hear, now)
         except NoRouteError as error:
-            self._finish(Phase.NO_ROUTE, str(error))
+            self._finish(DeliveryPhase.NO_ROUTE, str(error))
             return now
 
     def _route(self, pinning: Pinning, hear: Hear, now: float) -> float:
-        purse, route, holder = self._purse, pinning.route, hear(self._trail[-1])
-        if purse.empty and self._allowance is None:
-            why = "ε is spent" if purse.book.tally else "the account of ε has not been opened"
-            self._finish(Phase.REFUSED, why)
+        quota, route, holder = self._quota, pinning.route, hear(self._trail[-1])
+        if quota.empty and self._message_budget is None:
+            why = "ε is spent" if quota.book.tally else "the account of ε has not been opened"
+            self._finish(DeliveryPhase.REFUSED, why)
             return now
         if holder and holder.agrees and holder.post.holds != self._dispatch.message:
             return self._fall_back(now)
         known = all((one := hear(name)) and one.agrees for name in route[:-1])
-        if not (holder and route and pinning.allocation and known and purse.agreed):
+        if not (holder and route and pinning.allocation and known and quota.agreed):
             return self._wait(self._fall_back, now)
         if now < pinning.pinned_at + self._steady:
             return self._wait(self._fall_back, now, until=pinning.pinned_at + self._steady)
-        if self._allowance is None:
-            amount = self._dispatch.part * purse.left
-            self._allowance = Allowance(amount, self._dispatch.length, self._rules)
-        self._allowance.limit(purse.left)
-        bursts = self._allowance.first_bursts(pinning.links, pinning.allocation.shares)
+        if self._message_budget is None:
+            amount = self._dispatch.part * quota.left
+            self._message_budget = MessageBudget(amount, self._dispatch.length, self._rules)
+        self._message_budget.limit(quota.left)
+        bursts = self._message_budget.first_bursts(pinning.links, pinning.allocation.shares)
         self._ahead = route[1:]
         self._airtime_ahead = math.fsum(airtime(burst, self._rules) for burst in bursts)
         if self._may_send(bursts):
             self._arm(bursts[0], route[1], 0, pinning.links[0].exposure, holder, now)
         return now
 
-    def _follow(self, cue: Cue, pinning: Pinning, hear: Hear, now: float) -> float:
-        sender, receiver = hear(cue.transmitter), hear(cue.receiver)
-        if receiver and receiver.post.holds == cue.dispatch.message:
-            return self._advance(cue.receiver, now)
+    def _follow(
+        self, assignment: BurstAssignment, pinning: Pinning, hear: Hear, now: float
+    ) -> float:
+        sender, receiver = hear(assignment.transmitter), hear(assignment.receiver)
+        if receiver and receiver.post.holds == assignment.dispatch.message:
+            return self._advance(assignment.receiver, now)
         if sender is None or receiver is None:
             return self._wait(self._abandon, now)
-        if sender.incarnation != cue.incarnation or self._listener not in (0, receiver.incarnation):
+        if sender.incarnation != assignment.incarnation or self._listener not in (
+            0,
+            receiver.incarnation,
+        ):
             return self._abandon(now)
-        heard, sent = receiver.stage_of(cue), sender.stage_of(cue)
-        if self._phase is Phase.ARMING:
-            if heard is Stage.HEARD or cue.charge > self._purse.left:
+        heard, sent = receiver.stage_of(assignment), sender.stage_of(assignment)
+        if self._phase is DeliveryPhase.ARMING:
+            if heard is BurstState.HEARD or assignment.charge > self._quota.left:
                 return self._abandon(now)
-            self._purse.want(cue.charge)
-            if heard is Stage.LISTENING and sender.agrees and cue.charge <= self._purse.credit:
+            self._quota.want(assignment.charge)
+            if (
+                heard is BurstState.LISTENING
+                and sender.agrees
+                and assignment.charge <= self._quota.credit
+            ):
                 self._listener = receiver.incarnation
-                return self._pay(cue, now)
+                return self._pay(assignment, now)
             return self._wait(self._abandon, now)
-        if sent is Stage.REFUSED:
-            self._refusals[cue.transmitter] += 1
-            self._book(cue, -1)
+        if sent is BurstState.REFUSED:
+            self._refusals[assignment.transmitter] += 1
+            self._book(assignment, -1)
             return self._abandon(now)
-        if sent is not Stage.SENT and not sender.agrees:  # with no grant, it would wait for ever
+        if (
+            sent is not BurstState.SENT and not sender.agrees
+        ):  # with no grant, it would wait for ever
             return self._wait(self._abandon, now)
         self._hopeful_at = now
-        if (heard, sent) == (Stage.HEARD, Stage.SENT):
-            return self._repeat(cue, pinning, sender, now)
+        if (heard, sent) == (BurstState.HEARD, BurstState.SENT):
+            return self._repeat(assignment, pinning, sender, now)
         return math.inf
 
     def _arm(
@@ -160,11 +179,11 @@ class Dispatcher:
         receiver: str,
         attempt: int,
         exposure: tuple[float, ...],
-        sender: Hearing,
+        sender: NodeReport,
         now: float,
     ) -> None:
-        self._phase, self._hopeful_at = Phase.ARMING, now
-        self._cue = Cue(
+        self._phase, self._hopeful_at = DeliveryPhase.ARMING, now
+        self._assignment = BurstAssignment(
             self._random.randint(1, MAX_COUNT),
             self._dispatch,
             self._trail[-1],
@@ -176,40 +195,46 @@ class Dispatcher:
             sender.post.turn,
         )
         if not attempt:
-            self._first_charge, self._listener = self._cue.charge, 0
+            self._first_charge, self._listener = self._assignment.charge, 0
 
-    def _pay(self, cue: Cue, now: float) -> float:
-        self._phase = Phase.SENDING
+    def _pay(self, assignment: BurstAssignment, now: float) -> float:
+        self._phase = DeliveryPhase.SENDING
         self._bursts += 1
-        self._paid_from = self._purse.refill
-        self._book(cue, 1)
-        if not cue.attempt:
-            length = airtime(BurstSize(cue.powers, cue.symbols), self._rules)
+        self._paid_from = self._quota.refill
+        self._book(assignment, 1)
+        if not assignment.attempt:
+            length = airtime(BurstSize(assignment.powers, assignment.symbols), self._rules)
             self._airtime_ahead = max(self._airtime_ahead - length, 0.0)
         return now
 
-    def _book(self, cue: Cue, sign: int) -> None:
-        assert self._allowance
-        if self._paid_from == self._purse.refill:  # a refund must not add to a later ε
-            self._purse.spend(sign * cue.charge)
-        self._allowance.take(sign * cue.charge, repeat=cue.attempt > 0)
-        self._charged = max(self._charged + sign * cue.charge, 0.0)
-        self._symbols += sign * sum(cue.symbols)
-        length = airtime(BurstSize(cue.powers, cue.symbols), self._rules)
+    def _book(self, assignment: BurstAssignment, sign: int) -> None:
+        assert self._message_budget
+        if self._paid_from == self._quota.refill:  # a refund must not add to a later ε
+            self._quota.spend(sign * assignment.charge)
+        self._message_budget.take(sign * assignment.charge, repeat=assignment.attempt > 0)
+        self._charged = max(self._charged + sign * assignment.charge, 0.0)
+        self._symbols += sign * sum(assignment.symbols)
+        length = airtime(BurstSize(assignment.powers, assignment.symbols), self._rules)
         self._airtime = max(self._airtime + sign * length, 0.0)
 
-    def _repeat(self, cue: Cue, pinning: Pinning, sender: Hearing, now: float) -> float:
-        assert self._allowance
-        if cue.attempt == MAX_REPEATS or cue.dispatch.scale != 1:
-            tries = _count(cue.attempt + 1, "burst")
-            self._finish(Phase.LOST, f"{cue.receiver!r} could not decode it from {tries}")
-        elif pinning.route[:2] != (cue.transmitter, cue.receiver):
+    def _repeat(
+        self, assignment: BurstAssignment, pinning: Pinning, sender: NodeReport, now: float
+    ) -> float:
+        assert self._message_budget
+        if assignment.attempt == MAX_REPEATS or assignment.dispatch.scale != 1:
+            tries = _count(assignment.attempt + 1, "burst")
+            self._finish(
+                DeliveryPhase.LOST, f"{assignment.receiver!r} could not decode it from {tries}"
+            )
+        elif pinning.route[:2] != (assignment.transmitter, assignment.receiver):
             self._abandon(now)
         else:
             link = pinning.links[0]
-            burst = self._allowance.repeat(link, self._first_charge)
+            burst = self._message_budget.repeat(link, self._first_charge)
             if self._may_send([burst]):
-                self._arm(burst, cue.receiver, cue.attempt + 1, link.exposure, sender, now)
+                self._arm(
+                    burst, assignment.receiver, assignment.attempt + 1, link.exposure, sender, now
+                )
         return now
 
     def _may_send(self, bursts: list[BurstSize]) -> bool:
@@ -217,10 +242,10 @@ class Dispatcher:
         most = min(self._dispatch.most_symbols, MAX_COUNT)
         if symbols > most:
             self._finish(
-                Phase.REFUSED, f"it would take {symbols:.3g} symbols, of {most:.3g} allowed"
+                DeliveryPhase.REFUSED, f"it would take {symbols:.3g} symbols, of {most:.3g} allowed"
             )
         elif self._bursts == MAX_BURSTS:
-            self._finish(Phase.LOST, f"it has not arrived after {MAX_BURSTS} bursts")
+            self._finish(DeliveryPhase.LOST, f"it has not arrived after {MAX_BURSTS} bursts")
         return not self.finished
 
     def _advance(self, receiver: str, now: float) -> float:
@@ -228,32 +253,38 @@ class Dispatcher:
         trail = self._trail
         self._trail = (*trail[: trail.index(receiver) if receiver in trail else None], receiver)
         self._ahead = self._ahead[1:]
-        self._phase, self._cue, self._hopeful_at = Phase.ROUTING, None, now
+        self._phase, self._assignment, self._hopeful_at = DeliveryPhase.ROUTING, None, now
         if receiver == self._rules.destination:
-            self._finish(Phase.DELIVERED)
+            self._finish(DeliveryPhase.DELIVERED)
         return now
 
     def _abandon(self, now: float) -> float:
-        if self._allowance and self._cue and (self._phase is Phase.SENDING or self._cue.attempt):
-            self._allowance.start_again()
+        if (
+            self._message_budget
+            and self._assignment
+            and (self._phase is DeliveryPhase.SENDING or self._assignment.attempt)
+        ):
+            self._message_budget.start_again()
         return self._set_back(now)
 
     def _fall_back(self, now: float) -> float:
         if len(self._trail) == 1:
-            self._finish(Phase.NO_ROUTE, "no route leads on from any node that holds the message")
+            self._finish(
+                DeliveryPhase.NO_ROUTE, "no route leads on from any node that holds the message"
+            )
             return now
-        assert self._allowance
-        self._allowance.start_again()
+        assert self._message_budget
+        self._message_budget.start_again()
         self._trail = self._trail[:-1]
         return self._set_back(now)
 
     def _set_back(self, now: float) -> float:
-        self._phase, self._cue, self._hopeful_at = Phase.ROUTING, None, now
+        self._phase, self._assignment, self._hopeful_at = DeliveryPhase.ROUTING, None, now
         self._setbacks += 1
         if self._setbacks > MAX_SETBACKS:
             failures = self._setbacks - self._refusals.total()
             reason = f"its route failed {_count(failures, 'time')}" if failures else ""
-            self._finish(Phase.LOST, reason)
+            self._finish(DeliveryPhase.LOST, reason)
         return now
 
     def _wait(
@@ -262,18 +293,22 @@ class Dispatcher:
         limit = self._hopeful_at + self._patience
         return give_up(now) if now >= limit else min(limit, until)
 
-    def _finish(self, phase: Phase, reason: str = "") -> None:
-        if self._bursts and phase is not Phase.DELIVERED:
-            phase = Phase.LOST if self._bursts > self._refusals.total() else Phase.NO_ROUTE
+    def _finish(self, phase: DeliveryPhase, reason: str = "") -> None:
+        if self._bursts and phase is not DeliveryPhase.DELIVERED:
+            phase = (
+                DeliveryPhase.LOST
+                if self._bursts > self._refusals.total()
+                else DeliveryPhase.NO_ROUTE
+            )
             refusals = (
                 f"the radio of {name!r} refused {_count(n, 'burst')}, and its agent may say why"
                 for name, n in self._refusals.items()
             )
             reason = "; ".join(filter(None, (*refusals, reason)))
         # An experiment may have spent more than it was allowed, and the tally must show it.
-        self._purse.spend(self._charged * max(self._dispatch.scale**2 - 1, 0.0))
-        self._purse.want(0.0)
-        self._phase, self._cue, self._reason = phase, None, reason[:2000]
+        self._quota.spend(self._charged * max(self._dispatch.scale**2 - 1, 0.0))
+        self._quota.want(0.0)
+        self._phase, self._assignment, self._reason = phase, None, reason[:2000]
 
 
 def _count(number: int, thing: str) -> str:

@@ -7,10 +7,10 @@ that duty is over. Every grant ends within the mandate, and within what the acco
 
 import math
 
-from protocol.core.account.billing import UNLIMITED, Meter
+from protocol.core.account.billing import UNLIMITED, PowerBilling
 from protocol.core.leasing.ledger import Ledger
-from protocol.core.leasing.probed_node import Member
-from protocol.core.leasing.restart_grace import Embargo
+from protocol.core.leasing.probed_node import ProbedNode
+from protocol.core.leasing.restart_grace import RestartGrace
 from protocol.core.timing import DRIFT_MARGIN, Timers
 from protocol.messages.leasing import Answer, Duty, Grant
 
@@ -19,16 +19,18 @@ _STEPS = 1024
 
 
 class Grantor:
-    def __init__(self, timers: Timers, embargo: Embargo, meter: Meter | None) -> None:
+    def __init__(
+        self, timers: Timers, restart_grace: RestartGrace, meter: PowerBilling | None
+    ) -> None:
         self._timers = timers
-        self._embargo = embargo
+        self._restart_grace = restart_grace
         self._meter = meter
         self._ledger = Ledger()
         self._limits = UNLIMITED
 
     def advance(self, total_share: float, now: float) -> float:
         """Call it before offers, with the sum of the duties. Returns when time next makes room."""
-        ledger, opens = self._ledger, self._embargo.ends
+        ledger, opens = self._ledger, self._restart_grace.ends
         self._charge(now)
         ledger.expire(now)
         if now < opens:
@@ -42,10 +44,10 @@ class Grantor:
             self._charge(now)
             self._ledger.acknowledged(answer.ticket, answer.duty)
 
-    def may_hold_something(self, member: Member) -> bool:
+    def may_hold_something(self, member: ProbedNode) -> bool:
         return member.ticket is not None and member.ticket.incarnation in self._ledger
 
-    def offer(self, member: Member, mandate_ends: float, now: float) -> Grant | None:
+    def offer(self, member: ProbedNode, leader_lease_ends: float, now: float) -> Grant | None:
         """What the member should hold now, or None if nothing can or need be granted."""
         ticket, target, ledger = member.ticket, member.target, self._ledger
         if ticket is None:
@@ -54,8 +56,11 @@ class Grantor:
         if target is None or ledger.would_loop(member.name, ticket.incarnation, target.receiver):
             return release
         # The longest lease on this ticket that ends within the mandate, whatever the drift.
-        duration = min(self._timers.lease, (mandate_ends - member.ticket_at) / DRIFT_MARGIN)
-        if now < self._embargo.ends or member.ticket_at + duration < now + self._timers.renewal / 2:
+        duration = min(self._timers.lease, (leader_lease_ends - member.ticket_at) / DRIFT_MARGIN)
+        if (
+            now < self._restart_grace.ends
+            or member.ticket_at + duration < now + self._timers.renewal / 2
+        ):
             return None
         duration = min(duration, (self._limits.ends - member.ticket_at) / DRIFT_MARGIN)
         if member.ticket_at + duration <= now:
@@ -66,7 +71,7 @@ class Grantor:
         part = math.floor(room * _STEPS) / _STEPS
         return Grant(ticket, Duty(target.receiver, part), duration) if part > 0 else release
 
-    def record(self, member: Member, grant: Grant) -> None:
+    def record(self, member: ProbedNode, grant: Grant) -> None:
         """Call it before the grant is sent."""
         if grant.duty:
             expires = member.ticket_at + grant.duration * DRIFT_MARGIN

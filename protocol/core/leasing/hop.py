@@ -10,16 +10,16 @@ import math
 from collections.abc import Callable
 
 from protocol.core.held_model import HeldModel
-from protocol.core.leasing.orders import Order, Orders
-from protocol.link.figures import Link
+from protocol.core.leasing.orders import Orders, PowerOrder
+from protocol.link.figures import LinkState
 from protocol.link.power import powers_for_share
 from protocol.link.rules import Rules
-from protocol.messages.delivery import Post
+from protocol.messages.delivery import BurstReport
 from protocol.messages.fields import Gains
 from protocol.messages.leasing import Answer, Duty, Grant, Probe, Ticket
 
 
-class Hop:
+class GrantHolder:
     def __init__(
         self,
         rules: Rules,
@@ -38,7 +38,7 @@ class Hop:
         #: When the duty ends.
         self.until = math.inf
         self.orders = Orders(self._silence)
-        self._fitted: Link | None = None
+        self._fitted: LinkState | None = None
         self._generation = 0
         self._serials = itertools.count(1)
         #: The latest probe, and until when its sender is told of changes.
@@ -53,8 +53,8 @@ class Hop:
         #: Those to which it wants this hop's links, for as long.
         self.receivers: tuple[str, ...] = ()
 
-    def link(self, receiver: str) -> Link:
-        return Link(self._outbound(receiver) or self._silence, self._model.exposure)
+    def link(self, receiver: str) -> LinkState:
+        return LinkState(self._outbound(receiver) or self._silence, self._model.exposure)
 
     def probed(self, probe: Probe, now: float) -> Probe:
         """Returns the latest probe, which is not this one if it has been overtaken."""
@@ -70,7 +70,7 @@ class Hop:
         """Another incarnation must not get the answer to its predecessor's probe."""
         self._probe = None
 
-    def next_order(self, now: float, burst: int = 0) -> Order | None:
+    def next_order(self, now: float, burst: int = 0) -> PowerOrder | None:
         """A new order, if the duty, the link or the adversary model calls for one."""
         if now >= self.until:
             self.duty, self.until = None, math.inf
@@ -78,15 +78,15 @@ class Hop:
         if duty is None:
             if last.duty is None:
                 return None
-            return self.orders.issue(Order(None, self._silence, now, model.version), now)
+            return self.orders.issue(PowerOrder(None, self._silence, now, model.version), now)
         link, powers = self.link(duty.receiver), last.powers
         if (duty, link) != (last.duty, self._fitted):
             self._fitted = link
             powers = powers_for_share(link, duty.share * self._rules.budget, self._rules)
-        order = Order(duty, powers, min(self.until, model.curfew), model.version, burst)
+        order = PowerOrder(duty, powers, min(self.until, model.grace_ends), model.version, burst)
         return None if order == last else self.orders.issue(order, now)
 
-    def next_answer(self, now: float, post: Post | None = None) -> Answer | None:
+    def next_answer(self, now: float, post: BurstReport | None = None) -> Answer | None:
         """An answer, if one is owed or there is news since the last."""
         probe = self._probe
         if probe is None or now > self._followed_until:

@@ -7,44 +7,48 @@ Instalments of the account travel with it.
 import math
 from collections.abc import Iterator
 
-from protocol.core.account.quota_client import Purse
-from protocol.core.account.quota_server import Teller
-from protocol.core.leasing.request_channel import Line
-from protocol.core.leasing.restart_grace import Embargo
+from protocol.core.account.quota_client import QuotaClient
+from protocol.core.account.quota_server import QuotaServer
+from protocol.core.leasing.request_channel import RequestChannel
+from protocol.core.leasing.restart_grace import RestartGrace
 from protocol.core.timing import DRIFT_MARGIN, Timers
 from protocol.messages.account import Draw
-from protocol.messages.leasing import Claim, Mandate
+from protocol.messages.leasing import LeaderLease, LeaseRequest
 from protocol.messages.routing import FIRST_EPOCH, Epoch
 
 
-class Arbiter:
+class LeaseServer:
     """The destination's side."""
 
-    def __init__(self, lease: float, embargo: Embargo, teller: Teller) -> None:
-        self._teller = teller
+    def __init__(
+        self, lease: float, restart_grace: RestartGrace, quota_server: QuotaServer
+    ) -> None:
+        self._quota_server = quota_server
         self._lease = lease
-        self._embargo = embargo
+        self._restart_grace = restart_grace
         self._holder = 0
         self._held_until = -math.inf
 
-    def claimed(self, incarnation: int, claim: Claim, now: float) -> Mandate:
-        free_at = self._embargo.ends
+    def claimed(self, incarnation: int, claim: LeaseRequest, now: float) -> LeaderLease:
+        free_at = self._restart_grace.ends
         if incarnation != self._holder:
             free_at = max(free_at, self._held_until)
         if now < free_at:
-            return Mandate(claim.serial, claim.issued, 0.0, min(free_at - now, self._lease))
+            return LeaderLease(claim.serial, claim.issued, 0.0, min(free_at - now, self._lease))
         self._holder, self._held_until = incarnation, now + self._lease * DRIFT_MARGIN
-        instalment = self._teller.drawn(incarnation, claim.draw) if claim.draw else None
-        return Mandate(claim.serial, claim.issued, self._lease, 0.0, instalment)
+        instalment = self._quota_server.drawn(incarnation, claim.draw) if claim.draw else None
+        return LeaderLease(claim.serial, claim.issued, self._lease, 0.0, instalment)
 
 
-class Claimant:
+class LeaseClient:
     """The source's side. Its claims also show whether the destination is alive."""
 
-    def __init__(self, line: Line, timers: Timers, purse: Purse, serials: Iterator[int]) -> None:
+    def __init__(
+        self, line: RequestChannel, timers: Timers, quota: QuotaClient, serials: Iterator[int]
+    ) -> None:
         self.line = line
         self._timers = timers
-        self._purse = purse
+        self._quota = quota
         self._serials = serials
         #: When the mandate ends. It counts from the claim, so delay cannot lengthen it.
         self.ends = -math.inf
@@ -68,22 +72,24 @@ class Claimant:
 
     def due_at(self) -> float:
         due = -math.inf if self.has_request else self._renew_at
-        if self._purse.short:
-            due = min(due, self._redraw_at if self._purse.draw == self._drawn else -math.inf)
+        if self._quota.short:
+            due = min(due, self._redraw_at if self._quota.draw == self._drawn else -math.inf)
         return self.line.due_at(due)
 
-    def next_claim(self, now: float) -> Claim:
-        draw, renewal = self._purse.draw, self._timers.renewal
+    def next_claim(self, now: float) -> LeaseRequest:
+        draw, renewal = self._quota.draw, self._timers.renewal
         repeated = draw == self._drawn
         self._redraw_gap = min(2 * self._redraw_gap, renewal) if repeated else self.line.retry / 4
         self._drawn, self._redraw_at = draw, now + self._redraw_gap
         self._requested, self._renew_at = self._wanted, self._timers.next_beat(now)
-        return Claim(next(self._serials), now, self._wanted, draw)
+        return LeaseRequest(next(self._serials), now, self._wanted, draw)
 
-    def receive(self, mandate: Mandate, now: float) -> None:
-        if mandate.instalment:
-            self._purse.allotted(mandate.instalment)
-        if mandate.duration == 0:
-            self._renew_at = min(self._renew_at, now + mandate.wait)
-        elif mandate.issued <= now:
-            self.ends = max(self.ends, mandate.issued + min(mandate.duration, self._timers.lease))
+    def receive(self, leader_lease: LeaderLease, now: float) -> None:
+        if leader_lease.instalment:
+            self._quota.allotted(leader_lease.instalment)
+        if leader_lease.duration == 0:
+            self._renew_at = min(self._renew_at, now + leader_lease.wait)
+        elif leader_lease.issued <= now:
+            self.ends = max(
+                self.ends, leader_lease.issued + min(leader_lease.duration, self._timers.lease)
+            )

@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
-from protocol.core.timing import Typical
+from protocol.core.timing import RunningMedian
 from protocol.link.figures import Powers
 from protocol.messages.leasing import Duty
 
 
-class Order(NamedTuple):
+class PowerOrder(NamedTuple):
     """Powers for the radio, which must fall silent by itself at `until`."""
 
     duty: Duty | None
@@ -22,25 +22,25 @@ class Order(NamedTuple):
 
 class Orders:
     def __init__(self, silence: Powers) -> None:
-        self.latest = self._confirmed = Order(None, silence, -math.inf, 0)
+        self.latest = self._confirmed = PowerOrder(None, silence, -math.inf, 0)
         #: Those since the confirmed one, with when each was issued. The radio may skip some.
-        self._pending: list[tuple[Order, float]] = []
+        self._pending: list[tuple[PowerOrder, float]] = []
         self._confirmed_at = -math.inf
-        self.time_taken = Typical()
+        self.time_taken = RunningMedian()
 
     @property
     def caught_up(self) -> bool:
         """Whether the radio has confirmed the latest powers, if not yet their latest end."""
         return self._confirmed.powers == self.latest.powers
 
-    def issue(self, order: Order, now: float) -> Order:
+    def issue(self, order: PowerOrder, now: float) -> PowerOrder:
         # A radio that confirms nothing must not make the list grow for ever.
         self._pending = [entry for entry in self._pending if entry[0].until > now]
         self._pending.append((order, now))
         self.latest = order
         return order
 
-    def confirm(self, order: Order, now: float) -> None:
+    def confirm(self, order: PowerOrder, now: float) -> None:
         """The radio has carried out this order, and will carry out no earlier one."""
         began = self._confirmed_at
         for place, (pending, issued) in enumerate(self._pending):

@@ -9,7 +9,7 @@ route that carries a little more than the pinned one, and finding none is the st
 import itertools
 from collections.abc import Callable
 
-from protocol.link.figures import Link
+from protocol.link.figures import LinkState
 from protocol.link.rules import Rules
 from protocol.link.shares import FIRST_TRIAL, TRIAL_STEP, Allocation, allocate
 from protocol.messages.fields import MAX_TRIAL, Path
@@ -23,9 +23,9 @@ class Pinning:
         self.proposed: Path = ()
         self.route: Path = ()
         self.pinned_at = now
-        self.links: tuple[Link, ...] = ()
+        self.links: tuple[LinkState, ...] = ()
         self.allocation: Allocation | None = None
-        self._solved: dict[tuple[Link, ...], Allocation | None] = {}
+        self._solved: dict[tuple[LinkState, ...], Allocation | None] = {}
 
     @property
     def trial(self) -> float:
@@ -46,13 +46,13 @@ class Pinning:
         self.proposed = advert.path if advert and fits else ()
         self.route = self.route[self.route.index(origin) :] if origin in self.route else ()
 
-    def reconsider(self, link: Callable[[str, str], Link | None], now: float) -> bool:
+    def reconsider(self, link: Callable[[str, str], LinkState | None], now: float) -> bool:
         """Pin the better of the two routes, or none. True if the pinned one has broken.
 
         `link` gives None for one that is unknown.
         """
         earlier, self._solved = self._solved, {}
-        best: tuple[Path, tuple[Link, ...], Allocation | None] = (), (), None
+        best: tuple[Path, tuple[LinkState, ...], Allocation | None] = (), (), None
         broke = False
         for route in filter(None, dict.fromkeys((self.route, self.proposed))):
             links = tuple(filter(None, itertools.starmap(link, itertools.pairwise(route))))

@@ -4,10 +4,10 @@ import math
 from enum import Enum, auto
 from typing import NamedTuple
 
-from protocol.core.leasing.request_channel import Line
+from protocol.core.leasing.request_channel import RequestChannel
 from protocol.core.timing import Timers
-from protocol.link.figures import Link
-from protocol.messages.delivery import Cue, Post, Stage
+from protocol.link.figures import LinkState
+from protocol.messages.delivery import BurstAssignment, BurstReport, BurstState
 from protocol.messages.fields import Path
 from protocol.messages.leasing import Answer, Duty, Grant, Probe, Ticket
 
@@ -15,7 +15,7 @@ from protocol.messages.leasing import Answer, Duty, Grant, Probe, Ticket
 _RADIO_RETRIES = 8
 
 
-class Knowledge(Enum):
+class LinkFreshness(Enum):
     """How far the member's links can be trusted.
 
     any       -- they may have changed --------> OUTDATED
@@ -28,35 +28,35 @@ class Knowledge(Enum):
     CURRENT = auto()
 
 
-class Brief(NamedTuple):
+class ProbeContent(NamedTuple):
     """What every probe of a member says, until the source changes it."""
 
     #: Those to which the source wants its links.
     receivers: tuple[str, ...] = ()
-    cue: Cue | None = None
+    assignment: BurstAssignment | None = None
     spent: bool = False
 
 
-class Hearing(NamedTuple):
+class NodeReport(NamedTuple):
     """What a delivery needs to know of a member that answers."""
 
     incarnation: int
-    post: Post
+    post: BurstReport
     agrees: bool
 
-    def stage_of(self, cue: Cue) -> Stage | None:
-        return self.post.stage if self.post.cue == cue.number else None
+    def stage_of(self, assignment: BurstAssignment) -> BurstState | None:
+        return self.post.stage if self.post.assignment == assignment.number else None
 
 
-class Member:
-    def __init__(self, line: Line, timers: Timers) -> None:
+class ProbedNode:
+    def __init__(self, line: RequestChannel, timers: Timers) -> None:
         self.line = line
         self.name = line.peer.name
         self._timers = timers
         #: Whether it is on a route or in a delivery, and not merely waiting to be released.
         self.wanted = False
-        self.brief = Brief()
-        self.links: dict[str, Link] = {}
+        self.brief = ProbeContent()
+        self.links: dict[str, LinkState] = {}
         #: What the pinned route gives it.
         self.target: Duty | None = None
         self.start_afresh()
@@ -86,15 +86,15 @@ class Member:
     def agrees(self) -> bool:
         """Whether its links are known, and it holds what the route gives it and nothing else."""
         answer = self._answer
-        if answer is None or self._knowledge is not Knowledge.CURRENT:
+        if answer is None or self._knowledge is not LinkFreshness.CURRENT:
             return False
         return answer.within and answer.duty == self.target
 
     @property
-    def hearing(self) -> Hearing | None:
+    def hearing(self) -> NodeReport | None:
         answer = self._answer
         if answer and answer.post and self.line.works:
-            return Hearing(answer.ticket.incarnation, answer.post, self.agrees)
+            return NodeReport(answer.ticket.incarnation, answer.post, self.agrees)
         return None
 
     @property
@@ -105,19 +105,19 @@ class Member:
             return self.line.due_at(self._timers.next_beat(last))
         return -math.inf
 
-    def assign(self, path: Path, brief: Brief, target: Duty | None) -> None:
+    def assign(self, path: Path, brief: ProbeContent, target: Duty | None) -> None:
         """`path` leads to it from the source, and is empty if it is not wanted."""
         if path and not self.wanted:
             self.line.start_afresh()  # it may have been lost, and is now on offer again
         if path:
             self.line.follow(path)
-        news = (brief.cue, brief.spent) != (self.brief.cue, self.brief.spent)
+        news = (brief.assignment, brief.spent) != (self.brief.assignment, self.brief.spent)
         if news or not self.links.keys() >= set(brief.receivers):
             self.outdate()
         self.wanted, self.brief, self.target = bool(path), brief, target
 
     def outdate(self, ask_by: float = -math.inf) -> None:
-        self._knowledge, self._ask_by = Knowledge.OUTDATED, min(self._ask_by, ask_by)
+        self._knowledge, self._ask_by = LinkFreshness.OUTDATED, min(self._ask_by, ask_by)
 
     def forget_links(self) -> None:
         self.links = {}
@@ -129,9 +129,9 @@ class Member:
         if self._answer and answer.serial <= self._answer.serial:
             return False
         self._answer, self.ticket_at = answer, now
-        if self._knowledge is Knowledge.ASKED and answer.echo >= self._asked_in:
-            self._knowledge, self._ask_by = Knowledge.CURRENT, math.inf
-        links = {receiver: Link(gains, answer.exposure) for receiver, gains in answer.gains}
+        if self._knowledge is LinkFreshness.ASKED and answer.echo >= self._asked_in:
+            self._knowledge, self._ask_by = LinkFreshness.CURRENT, math.inf
+        links = {receiver: LinkState(gains, answer.exposure) for receiver, gains in answer.gains}
         changed, self.links = links != self.links, links
         return changed
 
@@ -147,10 +147,10 @@ class Member:
         return self.line.due_at(due)
 
     def probe(self, serial: int, grant: Grant | None, lost: tuple[str, ...], now: float) -> Probe:
-        if self._knowledge is Knowledge.OUTDATED:
-            self._knowledge, self._asked_in = Knowledge.ASKED, serial
+        if self._knowledge is LinkFreshness.OUTDATED:
+            self._knowledge, self._asked_in = LinkFreshness.ASKED, serial
         self._probed_at = now
         if grant:
             self._offered, self._granted_at = grant.duty, now
-        receivers, cue, spent = self.brief
-        return Probe(serial, receivers, grant, lost, cue, spent)
+        receivers, assignment, spent = self.brief
+        return Probe(serial, receivers, grant, lost, assignment, spent)

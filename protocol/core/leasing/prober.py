@@ -8,18 +8,18 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 
-from protocol.core.leasing.delivery_context import Roll
+from protocol.core.leasing.delivery_context import DeliveryContext
 from protocol.core.leasing.grantor import Grantor
-from protocol.core.leasing.probed_node import Brief, Hearing, Member
-from protocol.core.leasing.request_channel import Line
+from protocol.core.leasing.probed_node import NodeReport, ProbeContent, ProbedNode
+from protocol.core.leasing.request_channel import RequestChannel
 from protocol.core.liveness import Peers
-from protocol.link.figures import Link
+from protocol.link.figures import LinkState
 from protocol.messages.fields import Path
-from protocol.messages.leasing import Answer, Claim, Duty, Probe
+from protocol.messages.leasing import Answer, Duty, LeaseRequest, Probe
 from protocol.messages.routing import Advert
 
 #: Sends a question on a line.
-Ask = Callable[[Line, Probe | Claim, float], None]
+Ask = Callable[[RequestChannel, Probe | LeaseRequest, float], None]
 
 
 class Prober:
@@ -27,15 +27,15 @@ class Prober:
         self._peers = peers
         self._grantor = grantor
         self._serials = serials
-        self.members: dict[str, Member] = {}
+        self.members: dict[str, ProbedNode] = {}
         #: The sum of the shares that the members should hold.
         self.total_share = 0.0
 
-    def link(self, transmitter: str, receiver: str) -> Link | None:
+    def link(self, transmitter: str, receiver: str) -> LinkState | None:
         member = self.members.get(transmitter)
         return member.links.get(receiver) if member and member.line.peer.reachable else None
 
-    def hear(self, name: str) -> Hearing | None:
+    def hear(self, name: str) -> NodeReport | None:
         member = self.members.get(name)
         return member.hearing if member else None
 
@@ -43,13 +43,21 @@ class Prober:
         hearing = self.hear(holder)
         return hearing.post.advert if hearing else None
 
-    def enrol(self, pinned: Path, proposed: Path, duties: Mapping[str, Duty], roll: Roll) -> None:
+    def enrol(
+        self, pinned: Path, proposed: Path, duties: Mapping[str, Duty], roll: DeliveryContext
+    ) -> None:
         """Follow these routes. A node that is no longer wanted stays until it is released."""
         receivers: dict[str, dict[str, None]] = {}
         paths: dict[str, Path] = {roll.trail[-1]: roll.trail} if roll.delivering else {}
-        if cue := roll.cue:
-            way = proposed if cue.receiver in proposed else (cue.transmitter, cue.receiver)
-            paths[cue.receiver] = roll.path_along(way)  # cut short below, unless it is the last
+        if assignment := roll.assignment:
+            way = (
+                proposed
+                if assignment.receiver in proposed
+                else (assignment.transmitter, assignment.receiver)
+            )
+            paths[assignment.receiver] = roll.path_along(
+                way
+            )  # cut short below, unless it is the last
         # The router's proposal comes last, as the likelier of the two paths to carry parcels.
         for route in pinned, proposed:
             for place, (transmitter, receiver) in enumerate(itertools.pairwise(route), 1):
@@ -57,8 +65,12 @@ class Prober:
                 paths[transmitter] = roll.path_along(route[:place])
         for name in {**self.members, **paths}:
             if name not in self.members:
-                self.members[name] = Member(Line(self._peers[name]), self._peers.common.timers)
-            brief = Brief(tuple(receivers.get(name, ())), roll.cue_for(name), roll.spent)
+                self.members[name] = ProbedNode(
+                    RequestChannel(self._peers[name]), self._peers.common.timers
+                )
+            brief = ProbeContent(
+                tuple(receivers.get(name, ())), roll.assignment_for(name), roll.spent
+            )
             self.members[name].assign(paths.get(name, ()), brief, duties.get(name))
         self.total_share = math.fsum(duty.share for duty in duties.values())
 
@@ -83,20 +95,20 @@ class Prober:
         member = self.members.get(name)
         return member is not None and member.receive(answer, now, relayed=relayed)
 
-    def send_due(self, ask: Ask, mandate_ends: float, now: float) -> float:
+    def send_due(self, ask: Ask, leader_lease_ends: float, now: float) -> float:
         """Send what is due, and return when to be called again."""
         deadline, grantor = math.inf, self._grantor
         for member in tuple(self.members.values()):
             if now < member.rests_until:
                 deadline = min(deadline, member.rests_until)
             elif member.wanted or grantor.may_hold_something(member):
-                deadline = min(deadline, self._probe(member, ask, mandate_ends, now))
+                deadline = min(deadline, self._probe(member, ask, leader_lease_ends, now))
             else:
                 del self.members[member.name]
         return deadline
 
-    def _probe(self, member: Member, ask: Ask, mandate_ends: float, now: float) -> float:
-        grant = self._grantor.offer(member, mandate_ends, now)
+    def _probe(self, member: ProbedNode, ask: Ask, leader_lease_ends: float, now: float) -> float:
+        grant = self._grantor.offer(member, leader_lease_ends, now)
         if member.due_at(grant) <= now:
             if grant:
                 self._grantor.record(member, grant)

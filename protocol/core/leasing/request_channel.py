@@ -6,7 +6,7 @@ questions also go along the advertised route, which needs only neighbours to rea
 
 import math
 
-from protocol.core.liveness import Liveness, Peer, Way
+from protocol.core.liveness import ControlPath, Liveness, Peer
 from protocol.core.sessions import DIRECT
 from protocol.core.timing import Exchange
 from protocol.messages.fields import Path
@@ -15,7 +15,7 @@ from protocol.messages.fields import Path
 _DIRECT_TRIES = 3
 
 
-class Line:
+class RequestChannel:
     def __init__(self, peer: Peer) -> None:
         self.peer = peer
         self._path: Path = ()
@@ -26,7 +26,7 @@ class Line:
         """Drop the open question, so that the next one gets all of its tries."""
         peer = self.peer
         relayed = peer.relayed.alive and not peer.direct.alive
-        self._way: Way = peer.relayed if relayed else peer.direct
+        self._way: ControlPath = peer.relayed if relayed else peer.direct
         self._exchange = Exchange(self._way.round_trip)
 
     @property

@@ -10,7 +10,7 @@ import math
 from protocol.core.timing import DRIFT_MARGIN
 
 
-class Embargo:
+class RestartGrace:
     def __init__(self, lease: float, stored: float, now: float) -> None:
         self._lease = lease
         self._started = now

@@ -11,7 +11,7 @@ from protocol.core.timing import RoundTrip
 from protocol.messages.routing import Advert
 
 
-class Respite:
+class HoldDown:
     def __init__(self, round_trip: RoundTrip) -> None:
         self._round_trip = round_trip
         #: What the neighbours are told.

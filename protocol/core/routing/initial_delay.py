@@ -13,7 +13,7 @@ from protocol.core.timing import RoundTrip
 NEAR = 6
 
 
-class Debut:
+class InitialDelay:
     def __init__(self, round_trip: RoundTrip) -> None:
         self._round_trip = round_trip
         self._first_offer_at = math.inf

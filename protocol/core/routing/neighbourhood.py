@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from protocol.core.liveness import Peers
 from protocol.core.routing.neighbour import Neighbour, Role
 from protocol.core.routing.router import Router
-from protocol.core.routing.send_queue import Agenda, Send
+from protocol.core.routing.send_queue import Send, SendQueue
 from protocol.link.rules import Rules
 from protocol.messages.fields import MAX_PEERS, Exposure, Gains
 from protocol.messages.routing import Epoch, Update
@@ -34,7 +34,7 @@ class Neighbourhood:
         #: reason. No step visits the rest.
         self._audience: _Some = {}
         self._touched: _Some = {}
-        self._agenda = Agenda(peers.common)
+        self._send_queue = SendQueue(peers.common)
         #: One neighbour is checked at each refresh, in turn, so that state heals at a cost that is
         #: the same however many there are. Nothing normally waits for it.
         self._turns: deque[Neighbour] = deque()
@@ -73,7 +73,7 @@ class Neighbourhood:
     def announce(self, model: int, now: float) -> None:
         for neighbour in self.neighbours.values():
             neighbour.announce(model, now)
-            self._agenda.stir(neighbour)
+            self._send_queue.stir(neighbour)
 
     def want(self, epoch: Epoch) -> None:
         """Ask for this epoch, or start it if this is the destination."""
@@ -86,7 +86,7 @@ class Neighbourhood:
 
     def liveness_changed(self, name: str) -> None:
         if neighbour := self.neighbours.get(name):
-            self._agenda.stir(neighbour)
+            self._send_queue.stir(neighbour)
             self._must_select |= neighbour.role is not Role.IGNORED
 
     def watch(self, receivers: tuple[str, ...]) -> None:
@@ -95,20 +95,20 @@ class Neighbourhood:
             for name in *self._on_route, *receivers:
                 if neighbour := self.neighbours.get(name):
                     neighbour.on_route = name in receivers
-                    self._agenda.stir(neighbour)
+                    self._send_queue.stir(neighbour)
             self._on_route = receivers
 
     def lost_by_source(self, name: str, now: float) -> None:
         """That counts against a neighbour only if this node has not just heard it."""
         if neighbour := self.neighbours.get(name):
             neighbour.check()
-            self._agenda.stir(neighbour)
+            self._send_queue.stir(neighbour)
             if not neighbour.answered_lately(now):
                 neighbour.peer.direct.doubt()
 
     def receive(self, name: str, update: Update, model: int, now: float) -> None:
         if neighbour := self._neighbour(name):
-            self._agenda.stir(neighbour)
+            self._send_queue.stir(neighbour)
             if neighbour.receive(update, model, now):
                 self._heard(neighbour)
 
@@ -130,13 +130,13 @@ class Neighbourhood:
             changed = role is not neighbour.role
             neighbour.assign(role)
             if neighbour.tell(router.advertised, router.wanted, now) or changed:
-                self._agenda.stir(neighbour)
+                self._send_queue.stir(neighbour)
 
     def send_due(self, send: Send, now: float) -> float:
         """Send what is due, and return when to be called again."""
         if now >= self._refresh_at:
             self._check_one(now)
-        due = self._agenda.send_due(send, now)
+        due = self._send_queue.send_due(send, now)
         return now if self._must_select else min(due, self._refresh_at, self.router.due_at)
 
     def _check_one(self, now: float) -> None:
@@ -144,7 +144,7 @@ class Neighbourhood:
         if self._turns:
             self._turns.rotate(-1)
             self._turns[0].check()
-            self._agenda.stir(self._turns[0])
+            self._send_queue.stir(self._turns[0])
 
     def _heard(self, neighbour: Neighbour) -> None:
         self._must_select |= self.router.hear(neighbour)
@@ -153,12 +153,12 @@ class Neighbourhood:
         else:
             self._audience.pop(neighbour, None)
         self._touched[neighbour] = None
-        self._agenda.stir(neighbour)
+        self._send_queue.stir(neighbour)
 
     def _neighbour(self, name: str) -> Neighbour | None:
         neighbour = self.neighbours.get(name)
         if neighbour is None and name != self._name and len(self.neighbours) < MAX_PEERS:
             neighbour = self.neighbours[name] = Neighbour(self._peers[name], self._serials)
-            self._agenda.stir(neighbour)
+            self._send_queue.stir(neighbour)
             self._turns.append(neighbour)
         return neighbour

@@ -13,10 +13,10 @@ Babel asks only when it has no route at all, and so can settle on a worse one fo
 import math
 from typing import NamedTuple
 
-from protocol.core.routing.hold_down import Respite
-from protocol.core.routing.initial_delay import Debut
+from protocol.core.routing.hold_down import HoldDown
+from protocol.core.routing.initial_delay import InitialDelay
 from protocol.core.routing.neighbour import Neighbour, Role
-from protocol.core.routing.subscriptions import Horizon
+from protocol.core.routing.subscriptions import SubscriptionWindow
 from protocol.core.routing.weights import Weights
 from protocol.core.timing import RoundTrip
 from protocol.link.rules import Rules
@@ -48,9 +48,9 @@ class Router:
         self._rules = rules
         self._is_destination = name == rules.destination
         self.weights = Weights(rules)
-        self._horizon = Horizon(round_trip)
-        self._debut = Debut(round_trip)
-        self._respite = Respite(round_trip)
+        self._horizon = SubscriptionWindow(round_trip)
+        self._initial_delay = InitialDelay(round_trip)
+        self._hold_down = HoldDown(round_trip)
         self.next_hop: NextHop | None = None
         self.advert: Advert | None = None
         #: The newest epoch advertised to this node, and the newest that anyone has asked for.
@@ -61,12 +61,12 @@ class Router:
     @property
     def due_at(self) -> float:
         """When time alone calls for another choice."""
-        return min(self._horizon.widen_at, self._debut.due_at, self._respite.ends_at)
+        return min(self._horizon.widen_at, self._initial_delay.due_at, self._hold_down.ends_at)
 
     @property
     def advertised(self) -> Advert | None:
         """What the neighbours are told. It lags `advert` during a respite."""
-        return self._respite.advert
+        return self._hold_down.advert
 
     def hear(self, neighbour: Neighbour) -> bool:
         """Take in a neighbour's latest report. True if it can change the choice."""
@@ -102,7 +102,7 @@ class Router:
         """Choose the route, and return the role of each neighbour that is not to be ignored."""
         if self._is_destination:
             self.advert = Advert(self.wanted, 0.0, (self._name,))
-            self._respite.follow(self.advert, now, asking=False)
+            self._hold_down.follow(self.advert, now, asking=False)
             return {}
         self.weights.set_trial(self.newest.trial)
         offers: list[_Offer] = []
@@ -122,15 +122,17 @@ class Router:
             bound_through(self._next)
         chosen, contenders = self._choose(sorted(offers), now)
         if chosen is None:
-            self._debut.no_offer()
+            self._initial_delay.no_offer()
         elif self._feasibility is None:
-            held = self._debut.holds_back(listened.index(chosen.neighbour), chosen.hops, now)
+            held = self._initial_delay.holds_back(
+                listened.index(chosen.neighbour), chosen.hops, now
+            )
             chosen = None if held else chosen
         self._adopt(chosen)
         asking = any(
             role is Role.CANDIDATE and one.peer.direct.alive for one, role in contenders.items()
         )
-        self._respite.follow(self.advert, now, asking=asking)
+        self._hold_down.follow(self.advert, now, asking=asking)
         return dict.fromkeys(listened, Role.LISTENED_TO) | contenders
 
     def _offer(self, neighbour: Neighbour) -> _Offer | None:

@@ -22,7 +22,7 @@ _LONGEST_GAP = 1.0
 Send = Callable[[str, Update, float], None]
 
 
-class Agenda:
+class SendQueue:
     def __init__(self, common: RoundTrip) -> None:
         self._common = common
         self._order = itertools.count()

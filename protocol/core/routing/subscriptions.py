@@ -15,7 +15,7 @@ from protocol.core.timing import RoundTrip
 _NARROWEST = 8
 
 
-class Horizon:
+class SubscriptionWindow:
     def __init__(self, round_trip: RoundTrip) -> None:
         self._round_trip = round_trip
         self._width = _NARROWEST

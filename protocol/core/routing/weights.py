@@ -3,7 +3,7 @@
 import math
 
 from protocol.core.routing.neighbour import Neighbour
-from protocol.link.figures import Link, gamma
+from protocol.link.figures import LinkState, gamma
 from protocol.link.rules import Rules
 from protocol.link.shares import FIRST_TRIAL, fixed_weight, trial_weight
 from protocol.messages.fields import Exposure, Gains
@@ -63,7 +63,7 @@ class Weights:
     def _weigh(self, neighbour: Neighbour) -> tuple[float, float]:
         """The weight, and −Γ to order equal ones."""
         if neighbour not in self._weights:
-            link = Link(self._gains[neighbour], self._exposure)
+            link = LinkState(self._gains[neighbour], self._exposure)
             quality = gamma(link, self._rules)
             if self._rules.fixed_weights or not quality > 0:
                 weight = fixed_weight(link, self._rules)

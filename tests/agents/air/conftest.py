@@ -7,7 +7,7 @@ from agents.air.addresses import AddressBook, AirPort
 from agents.air.transceiver import EmulatedTransceiver
 from agents.reporting.trace import Trace
 from protocol.transport.address import Address, listen_on
-from protocol.transport.settings import Peer
+from protocol.transport.settings import PeerSettings
 from protocol.wire.keys import Authority
 
 
@@ -17,7 +17,9 @@ class Pair:
     def __init__(self, folder):
         self.authority = Authority.generate()
         self.keys = {name: self.authority.issue(name) for name in "SD"}
-        self.peers = [Peer(id=name, public_key=k.public_key) for name, k in self.keys.items()]
+        self.peers = [
+            PeerSettings(id=name, public_key=k.public_key) for name, k in self.keys.items()
+        ]
         self.listeners = {name: listen_on(Address("127.0.0.1", 0)) for name in "SD"}
         self.addresses = {name: Address(*s.getsockname()) for name, s in self.listeners.items()}
         self.book_file, self._trace_file = folder / "air.json", folder / "trace.jsonl"

@@ -7,7 +7,7 @@ import pytest
 import tomli_w
 
 from agents.air.addresses import AddressBook, AirPort
-from agents.air.stream import Connection, TapRequest, tap_password
+from agents.air.stream import SampleStream, TapRequest, tap_password
 from agents.config import load_config
 from agents.radios.emulated import EmulatedRadios
 from agents.reporting.trace import Trace
@@ -30,7 +30,7 @@ def book_of(deployment, node="S"):
 
 async def tap(book, authority, peer):
     """Raises unless the peer's radio is there and accepts the coordinator."""
-    with contextlib.closing(await Connection.dial(Address.parse(book.nodes[peer.id]))) as radio:
+    with contextlib.closing(await SampleStream.dial(Address.parse(book.nodes[peer.id]))) as radio:
         radio.say(TapRequest(password=tap_password(authority.keys.private_key, peer.public_key)))
         await radio.answered()
 

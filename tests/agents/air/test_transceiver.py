@@ -8,7 +8,7 @@ import pytest
 
 from agents.air import stream, transceiver
 from agents.air.addresses import AirPort
-from agents.air.stream import Connection, Heading, TapRequest
+from agents.air.stream import SampleStream, StreamHeader, TapRequest
 from agents.air.transceiver import EmulatedTransceiver
 from agents.radios.permit import Permit
 from protocol.errors import BadInputError
@@ -106,9 +106,9 @@ async def test_a_burst_that_is_cut_short_brings_the_energy_that_was_sent(pair, p
 
 async def test_a_frozen_transmitter_does_not_hold_a_receiver_for_ever(pair, monkeypatch):
     reception = pair.destination.listen(burst_of())
-    frozen = await Connection.dial(pair.addresses["D"])
+    frozen = await SampleStream.dial(pair.addresses["D"])
     monkeypatch.setattr(stream, "STALL", 0.05)
-    frozen.say(Heading.of(burst_of()))
+    frozen.say(StreamHeader.of(burst_of()))
     frozen.send(b"half a chunk")
     assert await reception.decoded() is None
     assert await dropped(frozen)
@@ -142,7 +142,7 @@ async def test_ends_that_disagree_on_a_burst_hear_what_they_share(pair):
 )
 async def test_a_stranger_is_dropped_and_spoils_nothing(pair, words):
     reception = pair.destination.listen(burst_of())
-    stranger = await Connection.dial(pair.addresses["D"])
+    stranger = await SampleStream.dial(pair.addresses["D"])
     stranger.send(words)
     assert await dropped(stranger)
     await pair.source.transmit(burst_of(), MESSAGE, model=1)
@@ -151,7 +151,9 @@ async def test_a_stranger_is_dropped_and_spoils_nothing(pair, words):
 
 async def test_idle_strangers_are_limited_and_crowd_nobody_out(pair, monkeypatch):
     monkeypatch.setattr(transceiver, "STALL", 1000)
-    idle = [await Connection.dial(pair.addresses["D"]) for _ in range(transceiver.MAX_CALLERS + 1)]
+    idle = [
+        await SampleStream.dial(pair.addresses["D"]) for _ in range(transceiver.MAX_CALLERS + 1)
+    ]
     assert await dropped(idle[0])
     assert await (await cross(pair, burst_of())).decoded() == MESSAGE
     for one in idle:
@@ -178,7 +180,7 @@ async def test_nothing_is_recorded_for_a_burst_that_cannot_be_sent(pair):
 
 
 async def test_an_agent_with_no_keys_stays_on_loopback(closed_pair, monkeypatch):
-    monkeypatch.delattr(Connection, "dial")
+    monkeypatch.delattr(SampleStream, "dial")
     closed_pair.publish({"D": "192.0.2.7:8400"})
     port = AirPort(keyless_keys("S"), closed_pair.listeners["S"], closed_pair.book_file)
     radio = EmulatedTransceiver(port, lambda *_: 1.0, closed_pair.trace)

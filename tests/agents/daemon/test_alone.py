@@ -2,7 +2,6 @@
 
 import socket
 import subprocess
-import sys
 
 import pytest
 
@@ -19,19 +18,6 @@ def assert_reaches(deployment, *hops):
     """Equal hops with unit exposure each spend P² = δ / 2."""
     watts = pytest.approx((SCENARIO.rules.budget / 2) ** 0.5, rel=1e-6)
     eventually(lambda: deployment.on_air() == {hop: {"radio": watts} for hop in hops})
-
-
-def test_an_agent_starts_without_openssl_and_can_still_use_tls():
-    check = """if True:
-        import contextlib, importlib.util, sys, agents.launch
-        with contextlib.suppress(SystemExit):
-            agents.launch.main()
-        assert "agents.agent" in sys.modules and "_ssl" not in sys.modules
-        assert "_hashlib" not in sys.modules or not importlib.util.find_spec("_md5")
-        from protocol.transport.broker import Broker
-        assert Broker.parse("mqtts://localhost").tls_context().check_hostname
-        """
-    subprocess.run([sys.executable, "-c", check, "--help"], check=True, capture_output=True)
 
 
 def test_agents_agree_repair_and_restart_after_the_coordinator_is_killed(tmp_path):

@@ -3,12 +3,12 @@
 import pytest
 
 from agents.delivery.forecast import Forecaster, airtime_text
-from protocol.link.figures import Link
-from protocol.link.rules import Mode
+from protocol.link.figures import LinkState
+from protocol.link.rules import ModeLimits
 from tests.protocol.core.units.kit import MESSAGES
 
-LINK = Link((0.001, 0.001), (1.0, 1.0))
-TWO_MODES = MESSAGES.replace(modes=[Mode(name="one"), Mode(name="other")])
+LINK = LinkState((0.001, 0.001), (1.0, 1.0))
+TWO_MODES = MESSAGES.replace(modes=[ModeLimits(name="one"), ModeLimits(name="other")])
 FORECASTER = Forecaster([LINK, LINK], [0.5, 0.5], 8.0, TWO_MODES)
 
 
@@ -28,11 +28,13 @@ def test_a_message_that_is_too_long_is_told_the_longest_that_fits(fits):
 
 def test_a_length_that_the_radios_cannot_send_does_not_fit():
     assert "Not one byte" in FORECASTER.too_long(32, 1.0)
-    floored = FORECASTER._replace(rules=TWO_MODES.replace(modes=[Mode(name="m", min_power=9)] * 2))
+    floored = FORECASTER._replace(
+        rules=TWO_MODES.replace(modes=[ModeLimits(name="m", min_power=9)] * 2)
+    )
     assert floored._symbols(32) == float("inf")
 
 
 def test_airtime_is_also_in_seconds_where_there_is_a_bandwidth():
-    timed = MESSAGES.replace(modes=[Mode(name="m", bandwidth_hz=2)])
+    timed = MESSAGES.replace(modes=[ModeLimits(name="m", bandwidth_hz=2)])
     assert airtime_text(20, timed) == "20 symbols (5 s on the air)"
     assert airtime_text(20, TWO_MODES) == "20 symbols"

@@ -9,8 +9,8 @@ from agents.air.channel import noise
 from agents.modem.acquisition import Bounds, despread, search
 from agents.modem.burst import Burst
 from agents.modem.chips import Chips, unpack
-from agents.modem.layout import MAX_TURNS, RUNS, Layout
-from agents.modem.receiver import Receiver
+from agents.modem.layout import MAX_TURNS, RUNS, PilotLayout
+from agents.modem.receiver import Demodulator
 from agents.modem.transmitter import data_chips, lay_out
 from protocol.link.coding import first_energy
 
@@ -40,7 +40,7 @@ def through_the_air(sent, message, layout, *, energy, delay, turns):
 )
 def test_a_burst_is_found_and_decoded_anywhere_within_the_bounds(message, delay, turns):
     sent = burst(length=len(message))
-    layout = Layout.of_burst(sent, "m", 2)
+    layout = PilotLayout.of_burst(sent, "m", 2)
     energy = 1.2 * first_energy(len(message))
     read = through_the_air(sent, message, layout, energy=energy, delay=delay, turns=turns)
     lock = search(read, Chips(sent, "m"), layout, MARGIN, Bounds(40, MAX_TURNS / layout.samples))
@@ -50,12 +50,12 @@ def test_a_burst_is_found_and_decoded_anywhere_within_the_bounds(message, delay,
     assert lock.turns_a_sample * layout.samples == pytest.approx(turns, abs=0.2)
     assert lock.noise == pytest.approx(0.03**2, rel=0.05)
     branches = despread(read, sent, "m", layout, lock)
-    assert Receiver(sent.key, sent.length).decode(branches) == message
+    assert Demodulator(sent.key, sent.length).decode(branches) == message
 
 
 def test_the_pilots_give_their_energy_and_only_under_their_key():
     sent = burst()
-    layout, bounds = Layout.of_burst(sent, "m", 2), Bounds(40, 1e-4)
+    layout, bounds = PilotLayout.of_burst(sent, "m", 2), Bounds(40, 1e-4)
     read = through_the_air(sent, MESSAGE, layout, energy=8000, delay=2, turns=1)
     lock = search(read, Chips(sent, "m"), layout, MARGIN, bounds)
     assert lock.energy == pytest.approx(4000 * layout.pilots / layout.data, rel=0.2)
@@ -66,7 +66,7 @@ def test_a_dead_receiver_finds_nothing():
     def read(start, count):
         return np.zeros(count, np.complex64)
 
-    layout = Layout.of_burst(burst(), "m", 2)
+    layout = PilotLayout.of_burst(burst(), "m", 2)
     lock = search(read, Chips(burst(), "m"), layout, 0, Bounds(3, 0))
     assert not lock.clear
     assert despread(read, burst(), "m", layout, lock) == []

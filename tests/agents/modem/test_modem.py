@@ -10,13 +10,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from agents.air.channel import Channel, draw_burst, noise
+from agents.air.channel import NoisyChannel, draw_burst, noise
 from agents.modem import blocks
 from agents.modem.blocks import BlockCode
 from agents.modem.chips import unpack
 from agents.modem.despreader import Despreader
-from agents.modem.receiver import Receiver, estimate_channels
-from agents.modem.transmitter import Transmitter
+from agents.modem.receiver import Demodulator, estimate_channels
+from agents.modem.transmitter import Modulator
 from protocol.link import coding
 from tests.bursts import KEY, MESSAGE, SYMBOLS, burst_of
 
@@ -29,15 +29,15 @@ def random():
 
 
 def despread(burst, message, random, heard_as=None):
-    channels = {mode: Channel(power, random) for mode, power in burst.power.items()}
+    channels = {mode: NoisyChannel(power, random) for mode, power in burst.power.items()}
     despreaders = {mode: Despreader(heard_as or burst, mode) for mode in burst.samples}
-    for chunk, packed in Transmitter(burst, message).chunks():
+    for chunk, packed in Modulator(burst, message).chunks():
         despreaders[chunk.mode].hear(channels[chunk.mode].carry(packed, chunk.samples))
     return [despreader.branch() for despreader in despreaders.values()]
 
 
 def sent(burst, message=MESSAGE, mode="wifi"):
-    chunks = [pair for pair in Transmitter(burst, message).chunks() if pair[0].mode == mode]
+    chunks = [pair for pair in Modulator(burst, message).chunks() if pair[0].mode == mode]
     return np.concatenate([unpack(data, one.samples, burst.power[mode]) for one, data in chunks])
 
 
@@ -45,13 +45,13 @@ def sent(burst, message=MESSAGE, mode="wifi"):
 def test_a_message_of_any_length_crosses_on_the_fewest_symbols(length, random):
     message = random.bytes(length - 1) + b"\0"
     burst = burst_of(message, 1.3, dict.fromkeys(SYMBOLS, coding.least_symbols(length)))
-    assert Receiver(KEY, length).decode(despread(burst, message, random)) == message
+    assert Demodulator(KEY, length).decode(despread(burst, message, random)) == message
 
 
 @pytest.mark.parametrize(("part", "outcome"), [(0.1, None), (1.3, MESSAGE), (1e30, MESSAGE)])
 def test_energy_decides_whether_a_long_burst_is_decoded(part, outcome, random):
     branches = despread(burst_of(part=part), MESSAGE, random)
-    assert Receiver(KEY, len(MESSAGE)).decode(branches) == outcome
+    assert Demodulator(KEY, len(MESSAGE)).decode(branches) == outcome
 
 
 @pytest.mark.parametrize("wrong", [{"key": bytes(32)}, {"nonce": b"other"}, {"attempt": 1}])
@@ -59,13 +59,13 @@ def test_a_receiver_with_the_wrong_secret_gets_only_noise(wrong, random):
     burst = burst_of(part=30)
     guess = replace(burst, **wrong)
     branches = despread(burst, MESSAGE, random, heard_as=guess)
-    assert Receiver(guess.key, len(MESSAGE)).decode(branches) is None
+    assert Demodulator(guess.key, len(MESSAGE)).decode(branches) is None
     signs = 1 - 2.0 * BlockCode(KEY, len(MESSAGE)).encode(MESSAGE)
     assert all(abs(one.sums @ signs) < 6 * math.sqrt(one.counts.sum()) for one in branches)
 
 
 def test_repeats_add_to_a_burst_that_was_too_weak(random):
-    receiver, outcomes = Receiver(KEY, len(MESSAGE)), []
+    receiver, outcomes = Demodulator(KEY, len(MESSAGE)), []
     for attempt, part in enumerate([0.5] + [coding.REPEAT_PART] * 4):
         burst = burst_of(part=part, attempt=attempt)
         outcomes.append(receiver.decode(draw_burst(burst, MESSAGE, UNIT_GAINS, random)))
@@ -76,13 +76,13 @@ def test_a_first_burst_seldom_needs_a_repeat_and_is_near_the_limit(random):
     message = bytes(32)
     burst = burst_of(message, 1.0)
     bursts = (draw_burst(burst, message, UNIT_GAINS, random) for _ in range(60))
-    assert sum(Receiver(KEY, 32).decode(one) != message for one in bursts) <= 2
+    assert sum(Demodulator(KEY, 32).decode(one) != message for one in bursts) <= 2
     assert (coding.first_energy(32) / (2 * 256 * math.log(2))) ** 2 / 0.88 < 4.5
 
 
 def test_a_dead_mode_does_not_drown_a_live_one(random):
     branches = draw_burst(burst_of(part=2.6), MESSAGE, {"lora": 1.0}, random)
-    assert Receiver(KEY, len(MESSAGE)).decode(branches) == MESSAGE
+    assert Demodulator(KEY, len(MESSAGE)).decode(branches) == MESSAGE
 
 
 def test_drawn_sums_have_the_distribution_of_despread_samples(random):
@@ -138,7 +138,7 @@ def test_modes_share_no_chips():
 
 
 def test_the_waveform_is_the_same_on_every_machine_and_release():
-    packed = b"".join(data for _, data in Transmitter(burst_of(), MESSAGE).chunks())
+    packed = b"".join(data for _, data in Modulator(burst_of(), MESSAGE).chunks())
     assert hashlib.sha256(packed).hexdigest()[:16] == "a3ca0cf38596f925"
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from agents.radios.bank import silence
 from agents.radios.settings import ProgramSettings
-from protocol.link.rules import Mode, Rules
+from protocol.link.rules import ModeLimits, Rules
 from protocol.units import from_dbm, to_dbm
 from tests.agents.radios.network import running_agents, sound_together
 from tests.agents.radios.support import eventually
@@ -38,7 +38,7 @@ async def test_killed_and_frozen_agents_fall_silent(tmp_path):
         }
         for node, loss in LOSS_DB.items()
     }
-    rules = Rules(source="S", destination="D", budget=2e-5, modes=[Mode(name="lora")])
+    rules = Rules(source="S", destination="D", budget=2e-5, modes=[ModeLimits(name="lora")])
     # Each of the two hops spends B P² = δ / 2, and the hardware rounds P down to whole dBm.
     exposure = dict.fromkeys(radios, rules.budget / 2 / from_dbm(-19.5) ** 2)
     with running_agents(tmp_path, rules, radios, exposure, LEASE) as agents:

@@ -11,7 +11,7 @@ from agents.radios.driver import RadioError
 from agents.radios.iw import card, output
 from agents.radios.settings import IwSettings, ProgramSettings, with_peers
 from protocol.errors import BadInputError
-from protocol.link.rules import Mode
+from protocol.link.rules import ModeLimits
 from protocol.units import from_dbm, to_db
 from tests.support import shared_data
 
@@ -99,7 +99,7 @@ def test_the_card_never_passes_its_power_even_as_it_comes_up(plug_in, dbm, atten
 def test_powers_on_the_scenarios_grid_lose_no_step(plug_in):
     kernel, radio = plug_in(attenuation_db=47)
     for dbm in range(1, 21):
-        radio.transmit(Mode(name="wifi", power_step_db=1).round_down(from_dbm(dbm - 46.5)))
+        radio.transmit(ModeLimits(name="wifi", power_step_db=1).round_down(from_dbm(dbm - 46.5)))
         assert (kernel.up, kernel.dbm) == (True, dbm)
 
 

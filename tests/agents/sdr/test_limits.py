@@ -15,7 +15,7 @@ from agents.radios.soapy.clocks import check_length
 from agents.radios.soapy.library import load_library
 from agents.radios.soapy.requirements import check_network
 from protocol.errors import BadInputError
-from protocol.link.rules import Mode, Rules
+from protocol.link.rules import ModeLimits, Rules
 from protocol.units import from_dbm, to_dbm
 
 RADIO = SoapySettings(
@@ -35,7 +35,7 @@ RULES = Rules(
     objective="airtime",
     epsilon=0.01,
     sounding_share=0.25,
-    modes=[Mode(name=name, bandwidth_hz=1e6) for name in "mn"],
+    modes=[ModeLimits(name=name, bandwidth_hz=1e6) for name in "mn"],
 )
 
 

@@ -20,8 +20,8 @@ from agents.reporting.trace import Trace
 from protocol.errors import HetoptError
 from protocol.link.charges import charge
 from protocol.link.coding import first_energy
-from protocol.link.rules import Mode, Rules
-from protocol.messages.sounding import Notice
+from protocol.link.rules import ModeLimits, Rules
+from protocol.messages.sounding import PilotAnnouncement
 from tests.agents.radios.support import eventually
 from tests.agents.sdr.lab import RATE, Lab
 
@@ -32,7 +32,9 @@ MESSAGE = b"meet at the bridge at dawn"
 POWER, SYMBOLS, HEARD = 1e-10, 40_000, 3e6
 CHARGE = charge([POWER], [SYMBOLS], [HEARD**2])
 GAIN = first_energy(len(MESSAGE)) / SYMBOLS / POWER
-RULES = Rules(source="A", destination="B", budget=1, modes=[Mode(name="m", bandwidth_hz=RATE)])
+RULES = Rules(
+    source="A", destination="B", budget=1, modes=[ModeLimits(name="m", bandwidth_hz=RATE)]
+)
 
 
 def burst(symbols=SYMBOLS, attempt=0):
@@ -80,7 +82,7 @@ async def test_two_modes_that_are_each_too_weak_add_up(lab):
     labs = {"m": lab, "n": Lab(lab.module, lab.folder / "n")}
     for delay, one in enumerate(labs.values()):
         one.connect(("A", "B", 0.8 * GAIN, 4.3 * delay, 1.5 - 2 * delay, delay))
-    rules = RULES.replace(modes=[Mode(name=mode, bandwidth_hz=RATE) for mode in labs])
+    rules = RULES.replace(modes=[ModeLimits(name=mode, bandwidth_hz=RATE) for mode in labs])
     sent = replace(burst(), power=dict.fromkeys(labs, POWER), symbols=dict.fromkeys(labs, SYMBOLS))
     async with (
         opened(lab, "A", {mode: one.radio("A") for mode, one in labs.items()}, rules) as a,
@@ -107,7 +109,7 @@ async def test_a_repeat_is_added_to_a_burst_that_was_too_weak_and_overflows_are_
 
 async def test_pilots_measure_a_gain_against_the_noise_and_only_under_their_key(lab):
     lab.connect(("A", "B", 4 * GAIN, 2.5, 1.1, 1))
-    notice = Notice(1, (POWER,), (SYMBOLS,), os.urandom(32))
+    notice = PilotAnnouncement(1, (POWER,), (SYMBOLS,), os.urandom(32))
     async with opened(lab, "A") as a, opened(lab, "B") as b:
         heard, stranger, _ = await asyncio.gather(
             b.sounder.hear_pilots("A", notice),

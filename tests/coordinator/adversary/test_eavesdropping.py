@@ -9,12 +9,12 @@ import pytest
 import sigmf
 from scipy import stats
 
-from agents.air.stream import Heading
+from agents.air.stream import StreamHeader
 from agents.modem.despreader import Despreader
-from agents.modem.receiver import Receiver
-from agents.modem.transmitter import Transmitter
+from agents.modem.receiver import Demodulator
+from agents.modem.transmitter import Modulator
 from coordinator.adversary.eavesdropping import estimate
-from coordinator.adversary.eavesdropping.eavesdropper import Overhearing
+from coordinator.adversary.eavesdropping.eavesdropper import Eavesdropper
 from coordinator.adversary.eavesdropping.picture import MAX_BINS, POINTS, Picture
 from coordinator.adversary.eavesdropping.taps import tapping
 from coordinator.scenario.channels import resolve
@@ -44,7 +44,7 @@ def scenario_of(adversaries=1, **keys):
 
 def ear_of(scenario=None, **options):
     scenario = scenario or scenario_of()
-    return Overhearing(scenario, resolve(scenario), **{"seed": 1} | options)
+    return Eavesdropper(scenario, resolve(scenario), **{"seed": 1} | options)
 
 
 def at_divergence(divergence, symbols=20_000, scale=1):
@@ -56,21 +56,21 @@ def record_of(burst, event="burst"):
     return {"event": event, "node": "S", "power": burst.power, "symbols": burst.symbols}
 
 
-def play(ear, burst, chunks=None):
-    with ear.burst(Heading.of(burst)) as hear:
-        for chunk, packed in chunks or Transmitter(burst, MESSAGE).chunks():
+def play(eavesdropper, burst, chunks=None):
+    with eavesdropper.burst(StreamHeader.of(burst)) as hear:
+        for chunk, packed in chunks or Modulator(burst, MESSAGE).chunks():
             hear(chunk, packed)
 
 
 def trials(burst, count, *, samples, adversaries=1):
     scenario = scenario_of(adversaries)
-    channels, chunks = resolve(scenario), list(Transmitter(burst, MESSAGE).chunks())
+    channels, chunks = resolve(scenario), list(Modulator(burst, MESSAGE).chunks())
     for seed in range(count):
-        ear = Overhearing(scenario, channels, seed=seed)
-        ear.note(record_of(burst))
+        eavesdropper = Eavesdropper(scenario, channels, seed=seed)
+        eavesdropper.note(record_of(burst))
         if samples:
-            play(ear, burst, chunks)
-        yield ear.conclude().evidence
+            play(eavesdropper, burst, chunks)
+        yield eavesdropper.conclude().evidence
 
 
 def error_of(evidence):
@@ -101,33 +101,33 @@ def test_thirty_times_the_power_is_caught_on_samples_and_on_drawn_energy(samples
 @pytest.mark.parametrize("record", [True, False])
 @pytest.mark.parametrize(("collude", "snr"), [(True, 0.2), (False, 0.1)])
 def test_adversaries_add_their_snrs_only_if_they_collude(collude, snr, record, tmp_path):
-    ear = ear_of(scenario_of(2, collude=collude), recordings=tmp_path if record else None)
-    play(ear, replace(at_divergence(1, 200_000), power={"wifi": 0.1}))
-    evidence = ear.conclude().evidence
+    eavesdropper = ear_of(scenario_of(2, collude=collude), recordings=tmp_path if record else None)
+    play(eavesdropper, replace(at_divergence(1, 200_000), power={"wifi": 0.1}))
+    evidence = eavesdropper.conclude().evidence
     assert evidence.divergence == pytest.approx(100_000 * (math.log1p(snr) - snr / (1 + snr)))
     assert evidence.log_ratio == pytest.approx(100_000 * (snr - math.log1p(snr)), rel=0.2)
     assert abs(evidence.to_dict()["silent_deviations"]) < 4 < evidence.to_dict()["deviations"]
 
 
 def test_pilots_and_whatever_no_tap_heard_are_drawn():
-    ear, burst = ear_of(), at_divergence(0.004, 400_000)
-    play(ear, burst, [next(Transmitter(burst, MESSAGE).chunks())])
-    ear.note(record_of(burst))
-    ear.note(record_of(at_divergence(0.002, 10**8), "sounding"))
-    ear.note({"event": "sounding", "node": "S"})
-    ear.note({"event": "power", "node": "S", "power": {"wifi": 0.0}})
-    heard = ear.conclude()
+    eavesdropper, burst = ear_of(), at_divergence(0.004, 400_000)
+    play(eavesdropper, burst, [next(Modulator(burst, MESSAGE).chunks())])
+    eavesdropper.note(record_of(burst))
+    eavesdropper.note(record_of(at_divergence(0.002, 10**8), "sounding"))
+    eavesdropper.note({"event": "sounding", "node": "S"})
+    eavesdropper.note({"event": "power", "node": "S", "power": {"wifi": 0.0}})
+    heard = eavesdropper.conclude()
     assert (heard.heard_symbols, heard.drawn_symbols) == (2**17, 10**8 + 400_000 - 2**17)
     assert heard.evidence.divergence == pytest.approx(0.006, rel=1e-3)
     assert heard.uncounted == 1
-    assert ear.conclude().evidence == heard.evidence
+    assert eavesdropper.conclude().evidence == heard.evidence
 
 
 def test_a_radio_on_top_of_an_adversary_is_caught_with_finite_figures():
-    ear = ear_of(scenario_of().replace(adversaries=[{"id": "W", "position": [0, 0]}]))
-    play(ear, burst_of())
-    ear.note(record_of(burst_of(), "sounding"))
-    assert 1e9 < ear.conclude().to_dict()["deviations"] < math.inf
+    eavesdropper = ear_of(scenario_of().replace(adversaries=[{"id": "W", "position": [0, 0]}]))
+    play(eavesdropper, burst_of())
+    eavesdropper.note(record_of(burst_of(), "sounding"))
+    assert 1e9 < eavesdropper.conclude().to_dict()["deviations"] < math.inf
 
 
 def test_the_picture_stays_small_and_loses_no_energy():
@@ -144,8 +144,8 @@ async def test_recordings_hold_the_very_samples_in_watts(pair, tmp_path):
     modes = [{"name": name, "bandwidth_hz": 125e3} for name in ("wifi", "lora")]
     scenario = scenario_of(modes=modes, block_length=None, duration=1)
     folder, burst = tmp_path / "recordings", burst_of(part=100, symbols={"lora": 300_002})
-    ear = ear_of(scenario, recordings=folder)
-    async with tapping(ear, pair.book, pair.authority.keys, pair.peers):
+    eavesdropper = ear_of(scenario, recordings=folder)
+    async with tapping(eavesdropper, pair.book, pair.authority.keys, pair.peers):
         await pair.source.transmit(burst, MESSAGE, model=1)
     found = {}
     for path in folder.glob("*.sigmf-meta"):
@@ -163,35 +163,35 @@ async def test_recordings_hold_the_very_samples_in_watts(pair, tmp_path):
     assert written == estimate.recording_bytes(scenario, 300_002)
     energy = 2 * np.sum(abs(found["overheard"].astype(complex)) ** 2) / NOISE
     ratio = (energy * power / (1 + power) - 300_002 * math.log1p(power)) / 2
-    assert ear.conclude().evidence.log_ratio == pytest.approx(ratio, rel=1e-4)
+    assert eavesdropper.conclude().evidence.log_ratio == pytest.approx(ratio, rel=1e-4)
     with_the_key = Despreader(burst, "lora")
     with_the_key.hear(found["overheard"] / math.sqrt(NOISE))
-    assert Receiver(KEY, len(MESSAGE)).decode([with_the_key.branch()]) == MESSAGE
+    assert Demodulator(KEY, len(MESSAGE)).decode([with_the_key.branch()]) == MESSAGE
 
 
 def test_a_recording_that_fails_is_reported_and_the_listening_goes_on(tmp_path):
     (tmp_path / "burst001-mode2-sent.sigmf-data").mkdir()
-    ear = ear_of(recordings=tmp_path)
-    play(ear, burst_of())
-    heard = ear.conclude()
+    eavesdropper = ear_of(recordings=tmp_path)
+    play(eavesdropper, burst_of())
+    heard = eavesdropper.conclude()
     assert "cannot record burst 1: Is a directory" in heard.recording_fault
     assert heard.heard_symbols == sum(burst_of().symbols.values())
     assert not any(path.is_file() for path in tmp_path.iterdir())
 
 
 async def test_a_restarted_radio_is_tapped_again(closed_pair):
-    ear, pair = ear_of(), closed_pair
-    async with tapping(ear, pair.book, pair.authority.keys, pair.peers, patience=0):
+    eavesdropper, pair = ear_of(), closed_pair
+    async with tapping(eavesdropper, pair.book, pair.authority.keys, pair.peers, patience=0):
         for _ in range(2):
-            before = ear.conclude().heard_symbols
+            before = eavesdropper.conclude().heard_symbols
             async with pair.open("S") as source, pair.open("D"), asyncio.timeout(30):
-                while ear.conclude().heard_symbols == before:
+                while eavesdropper.conclude().heard_symbols == before:
                     await source.transmit(burst_of(), MESSAGE, model=1)
-    assert ear.conclude().heard_symbols == 2 * sum(burst_of().symbols.values())
+    assert eavesdropper.conclude().heard_symbols == 2 * sum(burst_of().symbols.values())
 
 
 async def test_only_the_coordinator_can_tap(pair):
-    ear = ear_of()
-    async with tapping(ear, pair.book, pair.keys["D"], pair.peers):
+    eavesdropper = ear_of()
+    async with tapping(eavesdropper, pair.book, pair.keys["D"], pair.peers):
         await pair.source.transmit(burst_of(), MESSAGE, model=1)
-    assert ear.conclude().heard_symbols == 0
+    assert eavesdropper.conclude().heard_symbols == 0

@@ -3,7 +3,7 @@
 import pytest
 
 from coordinator.control.account.needs import Need, need_of, restored
-from coordinator.deployment.account_file import NEVER_OPENED, Register, register_text
+from coordinator.deployment.account_file import NEVER_OPENED, AccountFile, register_text
 from coordinator.runlog.account import AccountMeter
 from coordinator.runlog.turns import TurnCheck
 from protocol.link.rules import Rules
@@ -126,20 +126,20 @@ def test_a_lost_register_does_not_read_as_never_opened(tmp_path, text):
     path = tmp_path / "account.json"
     if text is not None:
         path.write_text(text)
-    assert Register(path).highest is None
+    assert AccountFile(path).highest is None
 
 
 def test_a_register_only_rises(tmp_path):
     path = tmp_path / "account.json"
     path.write_text(register_text(NEVER_OPENED))
     for tally in (HIGH, LOW):
-        Register(path).raise_to(tally)
-    assert Register(path).highest == HIGH
+        AccountFile(path).raise_to(tally)
+    assert AccountFile(path).highest == HIGH
 
 
 def test_a_register_keeps_the_length_of_the_latest_turns_for_the_next_coordinator(tmp_path):
     (path := tmp_path / "account.json").write_text('{"version": 1, "refill": 0, "drawn": 0}')
-    assert Register(path).turn == 0
-    Register(path).note_turn(60.0)
-    Register(path).raise_to(HIGH)
-    assert (Register(path).highest, Register(path).turn) == (HIGH, 60)
+    assert AccountFile(path).turn == 0
+    AccountFile(path).note_turn(60.0)
+    AccountFile(path).raise_to(HIGH)
+    assert (AccountFile(path).highest, AccountFile(path).turn) == (HIGH, 60)

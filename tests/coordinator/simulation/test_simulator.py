@@ -7,8 +7,8 @@ import pytest
 
 from coordinator.simulation.transcript import Transcript
 from coordinator.simulation.trial import run_seed
-from protocol.core.account.quota_client import Purse
-from protocol.core.account.stored_tally import Book
+from protocol.core.account.quota_client import QuotaClient
+from protocol.core.account.stored_tally import StoredTally
 from protocol.core.leasing.ledger import Ledger
 from protocol.core.routing.router import Router
 from tests.networks import graph
@@ -68,21 +68,21 @@ def test_without_requests_for_a_new_epoch_it_reports_no_convergence(monkeypatch)
 
 def test_when_the_account_is_not_written_ahead_it_reports_violations(monkeypatch):
     """Here a tally counts as stored from the moment that it is raised."""
-    raise_to = Book.raise_to
+    raise_to = StoredTally.raise_to
 
     def raise_and_trust(book, tally):
         raise_to(book, tally)
         book.stored = book.tally
 
-    monkeypatch.setattr(Book, "raise_to", raise_and_trust)
-    monkeypatch.setattr(Purse, "allotted", trusting(Purse.allotted))
+    monkeypatch.setattr(StoredTally, "raise_to", raise_and_trust)
+    monkeypatch.setattr(QuotaClient, "allotted", trusting(QuotaClient.allotted))
     assert "of ε is spent" in finds("violation", scenario=SHORT_LIVED, first=275)
 
 
 def trusting(allotted):
-    def allot_and_spend(purse, instalment):
-        allotted(purse, instalment)
-        purse.written(purse.book.tally)
+    def allot_and_spend(quota, instalment):
+        allotted(quota, instalment)
+        quota.written(quota.book.tally)
 
     return allot_and_spend
 

@@ -4,10 +4,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from coordinator.simulation.transcript import Transcript
-from protocol.link.figures import Link, spent
+from protocol.link.figures import LinkState, spent
 from protocol.link.power import powers_for_share
 from protocol.link.shares import allocate, trial_weight
-from protocol.messages.packet import Parcel
+from protocol.messages.packet import SourceRouted
 from protocol.wire.codec import decode, encode
 from tests.messages import IDS, exposures, gains, messages
 from tests.networks import DIAMOND, graph, simulated
@@ -28,7 +28,7 @@ class WireCheck(Transcript):
     """Whatever it has been told, a node sends only what the decoder accepts."""
 
     def packet(self, time, label, packet, drop):
-        while type(packet.message) is Parcel:
+        while type(packet.message) is SourceRouted:
             packet = packet.message.contents
         assert decode(encode(packet)) == packet
 
@@ -55,7 +55,7 @@ def test_the_core_survives_any_valid_messages_from_its_peers(scenario, script):
 @given(st.sampled_from(SCENARIOS), gains, exposures, st.floats(0, 1), st.floats(1e-300, 1e150))
 def test_no_link_makes_a_hop_pass_its_share(scenario, gain, exposure, share, trial):
     rules = scenario.rules
-    link = Link((*gain, 0.0, 0.0)[:2], (*exposure, 0.0, 0.0)[:2])
+    link = LinkState((*gain, 0.0, 0.0)[:2], (*exposure, 0.0, 0.0)[:2])
     powers = powers_for_share(link, share * rules.budget, rules)
     assert spent(powers, link.exposure, rules) <= share * rules.budget * (1 + 1e-12)
     assert trial_weight(link, trial, rules) >= 0

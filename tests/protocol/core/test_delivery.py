@@ -7,10 +7,10 @@ from functools import partial
 import pytest
 
 from coordinator.simulation.transcript import Transcript
-from protocol.core.delivery.burst_handler import Action
+from protocol.core.delivery.burst_handler import RadioAction
 from protocol.core.delivery.message_budget import RESERVE
 from protocol.core.delivery.scheduler import MAX_REPEATS
-from protocol.messages.delivery import Dispatch, Phase
+from protocol.messages.delivery import DeliveryPhase, DeliveryRequest
 from tests.networks import crash, graph, local_time, on_air, restart, simulated, view
 
 EPSILON = 0.01
@@ -24,7 +24,7 @@ def ready(costs=NETWORK, **keys):
 
 def dispatch(world, **fields):
     source = world.devices["S"][0]
-    accepted = source.node.dispatch(Dispatch(77, 32, **fields), local_time(world, "S"))
+    accepted = source.node.dispatch(DeliveryRequest(77, 32, **fields), local_time(world, "S"))
     world.step(source, lambda _: None)
     return accepted
 
@@ -39,16 +39,19 @@ def run_until(world, condition):
 
 
 def finish(world):
-    return run_until(world, lambda delivery: delivery.phase >= Phase.DELIVERED)
+    return run_until(world, lambda delivery: delivery.phase >= DeliveryPhase.DELIVERED)
 
 
 def while_sending(world, transmitter):
     def sending(delivery):
-        return delivery.phase is Phase.SENDING and delivery.cue.transmitter == transmitter
+        return (
+            delivery.phase is DeliveryPhase.SENDING
+            and delivery.assignment.transmitter == transmitter
+        )
 
-    cue = run_until(world, sending).cue
+    assignment = run_until(world, sending).assignment
     run_until(world, lambda _: senders(world)[-1:] == [transmitter])
-    return cue
+    return assignment
 
 
 def senders(world):
@@ -62,7 +65,11 @@ def test_hops_send_in_turn_on_all_of_epsilon_but_the_reserve(control):
     assert dispatch(world)
     charges = [while_sending(world, name).charge for name in "Sab"]
     delivery = finish(world)
-    assert (delivery.phase, delivery.trail, delivery.bursts) == (Phase.DELIVERED, tuple("SabD"), 3)
+    assert (delivery.phase, delivery.trail, delivery.bursts) == (
+        DeliveryPhase.DELIVERED,
+        tuple("SabD"),
+        3,
+    )
     assert charges == pytest.approx([(1 - RESERVE) * EPSILON * w / 4 for w in (1, 2, 1)], rel=1e-4)
     assert delivery.charged == pytest.approx(world.invariants.charged) == sum(charges)
     world.run(1)
@@ -85,7 +92,7 @@ def test_a_hop_that_never_decodes_is_repeated_from_the_reserve_and_then_given_up
     world.radios.miss_rate = 1.0
     dispatch(world)
     delivery = finish(world)
-    assert (delivery.phase, delivery.bursts) == (Phase.LOST, 1 + MAX_REPEATS)
+    assert (delivery.phase, delivery.bursts) == (DeliveryPhase.LOST, 1 + MAX_REPEATS)
     assert delivery.reason == f"'a' could not decode it from {1 + MAX_REPEATS} bursts"
     assert delivery.charged < ((1 - RESERVE) / 4 + RESERVE) * EPSILON
 
@@ -93,15 +100,15 @@ def test_a_hop_that_never_decodes_is_repeated_from_the_reserve_and_then_given_up
 def test_a_burst_that_its_radio_refuses_costs_nothing():
     world = ready()
 
-    def refuse(device, errand):
-        if errand.action is Action.TRANSMIT:
-            refusal = partial(device.node.burst_sent, errand.cue, refused=True)
+    def refuse(device, command):
+        if command.action is RadioAction.TRANSMIT:
+            refusal = partial(device.node.burst_sent, command.assignment, refused=True)
             world.after(0.0, world.step, device, lambda _: refusal())
 
     world.radios.run_errand = refuse
     dispatch(world)
     delivery = finish(world)
-    assert (delivery.phase, delivery.charged) == (Phase.NO_ROUTE, 0)
+    assert (delivery.phase, delivery.charged) == (DeliveryPhase.NO_ROUTE, 0)
     assert "the radio of 'S' refused" in delivery.reason
 
 
@@ -114,7 +121,7 @@ def test_a_dead_relay_is_routed_round_from_the_last_node_that_holds_the_message(
     while_sending(world, during)
     crash(world, "b", noticed)
     delivery = finish(world)
-    assert (delivery.phase, delivery.trail) == (Phase.DELIVERED, tuple("SacD"))
+    assert (delivery.phase, delivery.trail) == (DeliveryPhase.DELIVERED, tuple("SacD"))
     assert senders(world).count("S") == 1
 
 
@@ -124,7 +131,7 @@ def test_a_node_that_restarts_during_a_burst_is_sent_it_again(name):
     dispatch(world)
     while_sending(world, "b")
     restart(world, name)
-    assert finish(world).phase is Phase.DELIVERED
+    assert finish(world).phase is DeliveryPhase.DELIVERED
     assert senders(world)[3:] == (["a", "b'"] if name == "b" else ["b"])
 
 
@@ -136,14 +143,19 @@ def test_a_burst_stops_when_a_new_model_makes_it_too_dear():
     world.change(replace(world.channels, leakage=replace(leakage, known=3 * leakage.known)))
     world.run(0.008)
     assert on_air(world) == set()
-    assert finish(world).phase is Phase.DELIVERED
+    assert finish(world).phase is DeliveryPhase.DELIVERED
 
 
 @pytest.mark.parametrize(
     ("fields", "keys", "phase", "reason"),
     [
-        ({"most_symbols": 1e3}, {}, Phase.REFUSED, "symbols, of 1e+03 allowed"),
-        ({}, {"modes": [{"name": "radio", "min_power": 1.0}]}, Phase.NO_ROUTE, "quiet enough"),
+        ({"most_symbols": 1e3}, {}, DeliveryPhase.REFUSED, "symbols, of 1e+03 allowed"),
+        (
+            {},
+            {"modes": [{"name": "radio", "min_power": 1.0}]},
+            DeliveryPhase.NO_ROUTE,
+            "quiet enough",
+        ),
     ],
 )
 def test_a_message_that_cannot_go_is_refused_before_anything_is_sent(fields, keys, phase, reason):
@@ -158,18 +170,18 @@ def test_without_a_route_nothing_is_sent():
     world = ready()
     crash(world, "a")
     dispatch(world)
-    assert finish(world).phase is Phase.NO_ROUTE
+    assert finish(world).phase is DeliveryPhase.NO_ROUTE
 
 
 def test_an_experiment_is_not_repeated_and_is_charged_what_it_spent():
     world = ready()
     world.radios.miss_rate = 1.0
     dispatch(world, scale=30.0)
-    assert (finish(world).phase, senders(world)) == (Phase.LOST, ["S"])
+    assert (finish(world).phase, senders(world)) == (DeliveryPhase.LOST, ["S"])
     world.run(1)
     dispatch(world)
     refused = finish(world)
-    assert (refused.phase, refused.reason) == (Phase.REFUSED, "ε is spent")
+    assert (refused.phase, refused.reason) == (DeliveryPhase.REFUSED, "ε is spent")
     assert view(world, "D").balance.tally.drawn == EPSILON
 
 
@@ -178,4 +190,4 @@ def test_a_receiver_is_heard_from_by_a_detour_when_the_direct_way_fails():
     dispatch(world)
     while_sending(world, "S")
     world.medium.blocked.add(("D", "S"))
-    assert finish(world).phase is Phase.DELIVERED
+    assert finish(world).phase is DeliveryPhase.DELIVERED

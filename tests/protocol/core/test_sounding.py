@@ -7,7 +7,7 @@ import pytest
 from protocol.core.held_model import HeldModel
 from protocol.core.sounding import TurnTaker
 from protocol.link.charges import charge
-from protocol.messages.sounding import Heed, Turn
+from protocol.messages.sounding import PilotAck, Turn
 from tests.networks import DIAMOND, graph
 
 RULES = graph(DIAMOND, sounding_share=0.25).rules
@@ -34,10 +34,10 @@ def test_pilots_spend_their_part_once_the_contacts_listen():
     taker = Taker()
     taker.granted(TURN._replace(absent=("gone",)), ["a", "b", "gone"], 10.0)
     assert (taker.order(10.0), taker.called) == (None, ["a", "b"])
-    taker.heeded("a", Heed(3))
-    taker.heeded("b", Heed(2))
+    taker.heeded("a", PilotAck(3))
+    taker.heeded("b", PilotAck(2))
     assert (taker.order(taker.deadline), taker.called) == (None, ["a", "b", "b"])
-    taker.heeded("b", Heed(3))
+    taker.heeded("b", PilotAck(3))
     order = taker.order(11.0)
     assert (order.until, order.notice.symbols) == (18.0, (10**8,))
     assert 0.999e-4 < charge_of(order) <= 1e-4

@@ -7,23 +7,25 @@ import itertools
 from types import SimpleNamespace
 from typing import NamedTuple
 
-from protocol.core.account.billing import Meter
-from protocol.core.account.quota_client import Purse
-from protocol.core.account.quota_server import Teller
+from protocol.core.account.billing import PowerBilling
+from protocol.core.account.quota_client import QuotaClient
+from protocol.core.account.quota_server import QuotaServer
 from protocol.core.held_model import HeldModel
 from protocol.core.leasing.grantor import Grantor
-from protocol.core.leasing.hop import Hop
-from protocol.core.leasing.leader_lease import Arbiter, Claimant
-from protocol.core.leasing.probed_node import Brief, Member
-from protocol.core.leasing.restart_grace import Embargo
-from protocol.core.persistence import Keeper
+from protocol.core.leasing.hop import GrantHolder
+from protocol.core.leasing.leader_lease import LeaseClient, LeaseServer
+from protocol.core.leasing.probed_node import ProbeContent, ProbedNode
+from protocol.core.leasing.restart_grace import RestartGrace
+from protocol.core.persistence import Persister
 from protocol.core.timing import MAX_DRIFT, Timers
 from protocol.link.figures import spent
-from protocol.link.rules import Mode, Rules
-from protocol.messages.leasing import Duty, Mandate
+from protocol.link.rules import ModeLimits, Rules
+from protocol.messages.leasing import Duty, LeaderLease
 
 LEASE = 1.0
-PLAIN = Rules(source="S", destination="D", budget=1.0, modes=[Mode(name="m", bandwidth_hz=0.5)])
+PLAIN = Rules(
+    source="S", destination="D", budget=1.0, modes=[ModeLimits(name="m", bandwidth_hz=0.5)]
+)
 #: ε pays for all of δ for two leases and a half.
 METERED = PLAIN.replace(duration=2.5, epsilon=2.5)
 #: From the first, a careless change to the second overspends, and one to the third closes a loop.
@@ -70,8 +72,8 @@ class EagerLine:
 class End:
     def __init__(self, life, rules, disk, account, now):
         self.life, self.rules, self.disk, self.unwritten = life, rules, disk, None
-        self.embargo = Embargo(LEASE, disk.lease, now)
-        self.keeper = Keeper(disk, self.embargo, account)
+        self.restart_grace = RestartGrace(LEASE, disk.lease, now)
+        self.keeper = Persister(disk, self.restart_grace, account)
 
     def write(self, now):
         self.disk, self.unwritten = self.unwritten, None
@@ -83,14 +85,14 @@ class End:
 
 class Destination(End):
     def __init__(self, life, rules, disk, now):
-        teller = Teller(rules.epsilon or 0.0, disk.tally)
-        super().__init__(life, rules, disk, teller, now)
-        self.arbiter = Arbiter(LEASE, self.embargo, teller)
+        quota_server = QuotaServer(rules.epsilon or 0.0, disk.tally)
+        super().__init__(life, rules, disk, quota_server, now)
+        self.lease_server = LeaseServer(LEASE, self.restart_grace, quota_server)
 
     def receive(self, sender, claim, now):
-        mandate = self.arbiter.claimed(sender.incarnation, claim, now)
+        leader_lease = self.lease_server.claimed(sender.incarnation, claim, now)
         self._keep(now)
-        return sender, mandate
+        return sender, leader_lease
 
     def restart(self, life, now):
         self.__init__(life, self.rules, self.disk, now)
@@ -98,12 +100,12 @@ class Destination(End):
 
 class Source(End):
     def __init__(self, life, rules, disk, route, now):
-        purse, timers = Purse(rules.epsilon or 0.0, disk.tally), Timers.for_lease(LEASE)
-        super().__init__(life, rules, disk, purse, now)
-        meter = Meter(rules, LEASE, purse, now) if rules.duration else None
-        self.grantor = Grantor(timers, self.embargo, meter)
-        self.claimant = Claimant(EagerLine("D"), timers, purse, itertools.repeat(1))
-        self.members = {name: Member(EagerLine(name), timers) for name in "ab"}
+        quota, timers = QuotaClient(rules.epsilon or 0.0, disk.tally), Timers.for_lease(LEASE)
+        super().__init__(life, rules, disk, quota, now)
+        meter = PowerBilling(rules, LEASE, quota, now) if rules.duration else None
+        self.grantor = Grantor(timers, self.restart_grace, meter)
+        self.lease_client = LeaseClient(EagerLine("D"), timers, quota, itertools.repeat(1))
+        self.members = {name: ProbedNode(EagerLine(name), timers) for name in "ab"}
         self.serials = {name: itertools.count(1) for name in self.members}
         self.met = dict.fromkeys(self.members)
         self.reroute(route, now)
@@ -111,9 +113,9 @@ class Source(End):
     def ask(self, peer, now):
         self.grantor.advance(1.0, now)
         if peer.name == "D":
-            return peer, self.claimant.next_claim(now)
+            return peer, self.lease_client.next_claim(now)
         member = self.members[peer.name]
-        grant = self.grantor.offer(member, self.claimant.ends, now)
+        grant = self.grantor.offer(member, self.lease_client.ends, now)
         if member.due_at(grant) > now:
             return None
         if grant:
@@ -121,8 +123,8 @@ class Source(End):
         return peer, member.probe(next(self.serials[peer.name]), grant, (), now)
 
     def receive(self, sender, reply, now):
-        if type(reply) is Mandate:
-            self.claimant.receive(reply, now)
+        if type(reply) is LeaderLease:
+            self.lease_client.receive(reply, now)
             return self._keep(now)
         member = self.members[sender.name]
         if self.met[sender.name] != sender:
@@ -137,7 +139,7 @@ class Source(End):
 
     def reroute(self, route, now):
         for name, member in self.members.items():
-            member.assign(("S", name), Brief(), ROUTES[route][name])
+            member.assign(("S", name), ProbeContent(), ROUTES[route][name])
 
 
 class Relay:
@@ -148,7 +150,7 @@ class Relay:
         model = HeldModel(rules, grace=LEASE / 2)
         model.surveyed(rules.mode_names)
         model.briefed(1, (1.0,))
-        self.hop = Hop(rules, LEASE, life.incarnation, model, _unit_gains)
+        self.hop = GrantHolder(rules, LEASE, life.incarnation, model, _unit_gains)
         #: For each of its lives, the latest last, what the radio may hold.
         self.radios = (*left_on, ())
 

@@ -3,7 +3,7 @@
 import gc
 from typing import NamedTuple
 
-from protocol.messages.leasing import Mandate, Probe
+from protocol.messages.leasing import LeaderLease, Probe
 from tests.protocol.exploring.steps import fault, start, steps
 
 _WORDS = {
@@ -67,7 +67,7 @@ def _describe(kind, subject):
         return _WORDS[kind].format(subject)
     sender, receiver, message = subject
     what = type(message).__name__.lower()
-    if type(message) is Mandate and not message.duration:
+    if type(message) is LeaderLease and not message.duration:
         what = "refusal"
     elif type(message) is Probe and message.grant:
         what = f"grant of {message.grant.duty.share:g}" if message.grant.duty else "release"

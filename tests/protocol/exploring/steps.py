@@ -7,7 +7,7 @@ its peers. So each single event is a step, and an ordering that is mostly prompt
 import functools
 from typing import NamedTuple
 
-from protocol.core.persistence import Memory
+from protocol.core.persistence import PersistentState
 from protocol.link.figures import WITHIN_BUDGET
 from protocol.messages.account import Tally
 from tests.protocol.exploring.actors import (
@@ -53,7 +53,7 @@ class State(NamedTuple):
 def start(scene):
     """S has just powered its route. Its twin, which would take another, has a copy of its disk."""
     rules = METERED if scene.account else PLAIN
-    disk, born = Memory(LEASE, Tally(1, 0.0) if scene.account else None), -2 * LEASE
+    disk, born = PersistentState(LEASE, Tally(1, 0.0) if scene.account else None), -2 * LEASE
     source, twin, destination, *hops = (Life(name, 1 + _PLACE[name]) for name in NAMES)
     actors = (
         Source(source, rules, disk, 0, born),

@@ -2,7 +2,7 @@
 
 import pytest
 
-from protocol.core.account.quota_client import Purse
+from protocol.core.account.quota_client import QuotaClient
 from protocol.core.leasing.ledger import Ledger
 from protocol.core.leasing.orders import Orders
 from tests.protocol.exploring.search import explore
@@ -34,7 +34,7 @@ def test_it_finds_a_mandate_that_is_counted_from_its_receipt(monkeypatch):
         (Ledger, "room", lambda *_: 1.0, Scene(reroutes=1), "of δ"),
         (Ledger, "would_loop", lambda *_: False, Scene(reroutes=1), "towards each other"),
         (Orders, "within", lambda *_: True, Scene(reroutes=1), "of δ"),
-        (Purse, "spend", lambda *_: None, Scene(account=True), "of ε"),
+        (QuotaClient, "spend", lambda *_: None, Scene(account=True), "of ε"),
     ],
 )
 def test_it_finds_what_each_safeguard_prevents(monkeypatch, owner, name, stand_in, scene, fault):

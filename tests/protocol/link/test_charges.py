@@ -18,17 +18,17 @@ from protocol.link.charges import (
     holding_charge,
     size_burst,
 )
-from protocol.link.figures import Link, gamma
-from protocol.link.rules import Mode, Rules
+from protocol.link.figures import LinkState, gamma
+from protocol.link.rules import ModeLimits, Rules
 from protocol.units import from_db, from_dbm
 from tests.protocol.link.test_power import any_links, magnitudes, ordinary_links, rules
 
-UNIT = Link((1.0,), (1.0,))
-PAIR = Link((1.0, 1.0), (1.0, 1.0))
+UNIT = LinkState((1.0,), (1.0,))
+PAIR = LinkState((1.0, 1.0), (1.0, 1.0))
 
 
 def with_modes(*limits):
-    modes = [Mode(name=f"m{slot}", **one) for slot, one in enumerate(limits or [{}])]
+    modes = [ModeLimits(name=f"m{slot}", **one) for slot, one in enumerate(limits or [{}])]
     return Rules(source="S", destination="D", budget=1, modes=modes)
 
 
@@ -61,7 +61,7 @@ def test_a_bit_needs_twice_eb_over_n0_in_real_symbols():
 
 def test_energy_adds_over_modes_and_airtime_is_that_of_the_longest():
     burst = BurstSize((2, 3), (10, 4))
-    assert energy(burst, Link((5, 7), (1, 1))) == 184
+    assert energy(burst, LinkState((5, 7), (1, 1))) == 184
     assert airtime(burst, with_modes({}, {"symbol_rate": 0.25})) == 16
 
 
@@ -137,7 +137,9 @@ def test_a_burst_is_lengthened_by_its_code_and_its_limits(limits, least, power, 
 
 
 def test_every_mode_that_is_on_has_the_code_s_symbols():
-    burst = size_burst(Link((1, 1e-9), (1, 1)), 1, 25, 4000, with_modes({}, {"symbol_rate": 3}))
+    burst = size_burst(
+        LinkState((1, 1e-9), (1, 1)), 1, 25, 4000, with_modes({}, {"symbol_rate": 3})
+    )
     assert burst.symbols == (4000, 12_000)
 
 
@@ -156,14 +158,14 @@ def test_a_mode_whose_floor_is_too_loud_stays_off():
 
 
 def test_a_mode_that_no_adversary_hears_sends_at_its_cap_for_nothing():
-    assert size_burst(Link((1,), (0,)), 1000, 1e-9, 2, with_modes({"max_power": 5})) == (
+    assert size_burst(LinkState((1,), (0,)), 1000, 1e-9, 2, with_modes({"max_power": 5})) == (
         (5,),
         (200,),
     )
 
 
 def test_a_weak_mode_goes_alone_when_the_best_one_s_floor_is_too_loud_for_the_code():
-    link, rules = Link((1000, 1), (1, 1)), with_modes({"min_power": 1}, {"min_power": 0.01})
+    link, rules = LinkState((1000, 1), (1, 1)), with_modes({"min_power": 1}, {"min_power": 0.01})
     assert size_burst(link, 1000, 25, 200, rules).powers == (0, pytest.approx(0.1, rel=1e-3))
 
 
@@ -179,7 +181,7 @@ def test_a_floor_that_rules_the_burst_out_is_named_with_advice_that_works(least,
 @pytest.mark.parametrize("limits", [{}, {"min_power": 1}])
 def test_there_is_no_burst_without_a_link_or_a_part(limits):
     with pytest.raises(NoRouteError, match="no mode"):
-        size_burst(Link((1,), (math.inf,)), 1, 1, 2, with_modes(limits))
+        size_burst(LinkState((1,), (math.inf,)), 1, 1, 2, with_modes(limits))
     with pytest.raises(NoRouteError, match="too small"):
         size_burst(UNIT, 1, 0, 2, with_modes(limits))
 
@@ -189,7 +191,7 @@ def test_rounding_never_takes_pilots_over_their_part():
 
 
 def test_a_bursts_power_is_in_proportion_to_gain_over_exposure():
-    loud, quiet = size_burst(Link((3, 2), (2, 4)), 1000, 25, 2, with_modes({}, {})).powers
+    loud, quiet = size_burst(LinkState((3, 2), (2, 4)), 1000, 25, 2, with_modes({}, {})).powers
     assert loud == pytest.approx(3 * quiet)
 
 
@@ -203,21 +205,23 @@ def test_a_floor_that_costs_exactly_the_part_is_used():
 
 @pytest.mark.parametrize("least", [2, 40_000])
 def test_small_parts_and_energies_are_sized_like_large_ones(least):
-    small = size_burst(Link((1e-6,), (1e-6,)), 1e-3, 25e-6, least, with_modes({"min_power": 0.04}))
+    small = size_burst(
+        LinkState((1e-6,), (1e-6,)), 1e-3, 25e-6, least, with_modes({"min_power": 0.04})
+    )
     large = size_burst(UNIT, 1000, 25, least, with_modes({"min_power": 0.04}))
     assert small == (pytest.approx(large.powers, rel=1e-3), pytest.approx(large.symbols, abs=2))
 
 
 def test_the_advice_reckons_with_the_gain_and_the_floor():
     with pytest.raises(NoRouteError, match=r"would spend 1\.5e\+03 times"):
-        size_burst(Link((2,), (1,)), 1200, 0.3, 2, with_modes({"min_power": 3}))
+        size_burst(LinkState((2,), (1,)), 1200, 0.3, 2, with_modes({"min_power": 3}))
 
 
 def test_even_a_free_burst_needs_some_part_of_epsilon():
     with pytest.raises(NoRouteError, match="too small"):
-        size_burst(Link((1,), (0,)), 1, 0, 2, with_modes({"max_power": 5}))
+        size_burst(LinkState((1,), (0,)), 1, 0, 2, with_modes({"max_power": 5}))
 
 
 def test_a_mode_whose_power_underflows_sends_no_symbols():
-    link = Link((1, 1e-100), (1, 1e100))
+    link = LinkState((1, 1e-100), (1, 1e100))
     assert size_burst(link, 1, 1e-130, 2, with_modes({}, {})).symbols[1] == 0

@@ -5,13 +5,21 @@ import math
 import pytest
 
 from protocol.link import charges, figures
-from protocol.link.figures import Link, capacity, carried, quality, rate, spent, symbol_divergence
+from protocol.link.figures import (
+    LinkState,
+    capacity,
+    carried,
+    quality,
+    rate,
+    spent,
+    symbol_divergence,
+)
 from protocol.link.power import usable_terms
 from tests.protocol.link.test_charges import with_modes
 
 PAPER = with_modes({"symbol_rate": 3})
 TIGHT = PAPER.replace(model="tight")
-LINK, TOO_LONG = Link((5.0,), (7.0,)), Link((1.0, 1.0), (1.0, 1.0))
+LINK, TOO_LONG = LinkState((5.0,), (7.0,)), LinkState((1.0, 1.0), (1.0, 1.0))
 
 
 def test_the_paper_counts_the_snr_and_the_tight_model_shannons_rate():

@@ -6,9 +6,9 @@ import math
 import pytest
 from hypothesis import given, settings
 
-from protocol.link.figures import Link, rate, spent
+from protocol.link.figures import LinkState, rate, spent
 from protocol.link.power import powers_for_share
-from protocol.link.rules import Mode, Rules
+from protocol.link.rules import ModeLimits, Rules
 from protocol.link.shares import allocate, fixed_weight
 from protocol.units import from_dbm
 from tests.protocol.link.test_power import any_links, magnitudes, rules
@@ -18,12 +18,14 @@ ONE_BIT = {"required_bits_per_second": 1, "model": "tight"}
 
 
 def requiring(*limits, budget=1.0):
-    modes = [Mode(name=f"m{i}", bandwidth_hz=1, **one) for i, one in enumerate(limits or [{}])]
+    modes = [
+        ModeLimits(name=f"m{i}", bandwidth_hz=1, **one) for i, one in enumerate(limits or [{}])
+    ]
     return Rules(source="S", destination="D", budget=budget, modes=modes, **ONE_BIT)
 
 
 def link(gain, exposure=1.0):
-    return Link((gain,), (exposure,))
+    return LinkState((gain,), (exposure,))
 
 
 def test_a_link_weighs_the_fraction_of_the_budget_that_the_rate_needs():
@@ -54,7 +56,7 @@ def test_a_floor_is_paid_for_in_full():
 
 def test_the_cheapest_set_of_modes_is_chosen():
     rules = requiring({"min_power": 1.5}, {"min_power": 1.2})
-    assert powers_for_share(Link((1, 1), (1, 1)), 1, rules) == (0, 1.2)
+    assert powers_for_share(LinkState((1, 1), (1, 1)), 1, rules) == (0, 1.2)
 
 
 def test_a_step_is_rounded_up_so_that_the_rate_is_met():
@@ -70,7 +72,7 @@ def test_a_step_is_rounded_up_so_that_the_rate_is_met():
 @pytest.mark.parametrize("limits", [{}, {"max_power": 0.6}, {"min_power": 0.2}])
 def test_steps_come_near_the_cheapest_that_carry_the_rate(gains, exposure, limits):
     rules = requiring(*[{"power_step_db": 3, **limits}] * len(gains))
-    link, mode = Link(gains, exposure), rules.modes[0]
+    link, mode = LinkState(gains, exposure), rules.modes[0]
     steps = [w for w in map(from_dbm, range(9, 34, 3)) if mode.floor <= w <= mode.cap]
     grid = itertools.product([0, *steps], repeat=len(gains))
     enough = (powers for powers in grid if rate(powers, link, rules) >= rules.required_rate)
@@ -81,7 +83,7 @@ def test_steps_come_near_the_cheapest_that_carry_the_rate(gains, exposure, limit
 def test_many_modes_are_rounded_down_as_far_as_the_others_make_up_for_it():
     """Each of the eight would take 0.0905 W, which lies between the steps of 18 and 21 dBm."""
     rules = requiring(*[{"power_step_db": 3}] * 8)
-    powers = powers_for_share(Link((1,) * 8, (1,) * 8), 1, rules)
+    powers = powers_for_share(LinkState((1,) * 8, (1,) * 8), 1, rules)
     assert sorted(powers) == [from_dbm(18)] * 4 + [from_dbm(21)] * 4
 
 
@@ -106,7 +108,12 @@ def test_the_weight_pays_for_the_whole_rate(link, rules, bits):
 
 
 MESSAGES = Rules(
-    source="S", destination="D", budget=1, epsilon=1, objective="airtime", modes=[Mode(name="m")]
+    source="S",
+    destination="D",
+    budget=1,
+    epsilon=1,
+    objective="airtime",
+    modes=[ModeLimits(name="m")],
 )
 
 
@@ -121,7 +128,7 @@ def test_for_messages_shares_are_in_proportion_to_the_inverse_root_of_gamma(mode
 
 def test_for_messages_an_unheard_link_is_used_only_under_a_cap():
     assert fixed_weight(link(1, 0), MESSAGES) == math.inf
-    capped = MESSAGES.replace(modes=[Mode(name="m", max_power=1)])
+    capped = MESSAGES.replace(modes=[ModeLimits(name="m", max_power=1)])
     assert 0 < fixed_weight(link(1, 0), capped) < 1e-100
     assert allocate([link(1, 0)], capped)
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from protocol.link import power, shares
-from protocol.link.figures import Link
+from protocol.link.figures import LinkState
 from protocol.link.power import LinkOptimiser, powers_for_share, usable_terms
 from protocol.link.roots import largest_within
 from protocol.link.shares import allocate, fixed_weight, trial_weight
@@ -31,14 +31,14 @@ def searches(monkeypatch):
 
 
 def test_in_the_papers_model_power_is_in_proportion_to_gain_over_exposure():
-    rules, pair = with_modes({"symbol_rate": 2}, {}), Link((2, 6), (1, 3))
+    rules, pair = with_modes({"symbol_rate": 2}, {}), LinkState((2, 6), (1, 3))
     assert powers_for_share(pair, 5, rules) == pytest.approx((1, 1))
     assert LinkOptimiser(pair, rules).least_share(10) == pytest.approx(5)
 
 
 def test_in_the_tight_model_the_stronger_mode_gets_less_than_its_proportion():
     rules = with_modes({}, {}).replace(model="tight")
-    assert powers_for_share(Link((1, 1), (3, 1)), 7 / 4, rules) == pytest.approx((1, 2))
+    assert powers_for_share(LinkState((1, 1), (3, 1)), 7 / 4, rules) == pytest.approx((1, 2))
 
 
 @pytest.mark.parametrize(
@@ -75,13 +75,13 @@ def test_a_floor_that_the_share_cannot_pay_for_leaves_the_radio_off():
 
 def test_of_two_floors_the_one_that_carries_more_is_paid_for():
     rules = with_modes({"min_power": 1}, {"min_power": 1})
-    assert powers_for_share(Link((1, 2), (1, 1)), 1.44, rules) == (0, pytest.approx(1.2))
+    assert powers_for_share(LinkState((1, 2), (1, 1)), 1.44, rules) == (0, pytest.approx(1.2))
 
 
 def test_a_mode_that_no_adversary_hears_is_at_its_cap_and_the_others_get_the_share():
     rules = with_modes({"max_power": 5}, {})
-    assert powers_for_share(Link((1, 1), (0, 1)), 4, rules) == pytest.approx((5, 2))
-    assert usable_terms(Link((0, 1), (0, 0)), rules) == []
+    assert powers_for_share(LinkState((1, 1), (0, 1)), 4, rules) == pytest.approx((5, 2))
+    assert usable_terms(LinkState((0, 1), (0, 0)), rules) == []
 
 
 def test_a_rate_beyond_any_float_of_power_cannot_be_carried():
@@ -91,7 +91,7 @@ def test_a_rate_beyond_any_float_of_power_cannot_be_carried():
 @pytest.mark.parametrize(("excess", "held"), [(1, True), (1 + 2e-15, True), (1 + 1e-13, False)])
 def test_whatever_the_search_says_no_more_than_the_share_is_held(monkeypatch, excess, held):
     monkeypatch.setattr(LinkOptimiser, "best_powers", lambda *_: (excess, 0.0))
-    powers = powers_for_share(Link((1, 1), (1, 1)), 1, with_modes({}, {}))
+    powers = powers_for_share(LinkState((1, 1), (1, 1)), 1, with_modes({}, {}))
     assert powers == (excess * held, 0)
 
 
@@ -101,19 +101,19 @@ def test_a_mode_that_is_free_needs_no_share():
 
 def test_a_share_that_exactly_pays_for_the_rounded_rate_is_enough():
     rules = requiring({"power_step_db": 10}, {"power_step_db": 10})
-    assert powers_for_share(Link((1.1, 1), (1, 1)), 1 / 4, rules) == (1, 0)
+    assert powers_for_share(LinkState((1.1, 1), (1, 1)), 1 / 4, rules) == (1, 0)
 
 
 @pytest.mark.parametrize(("floors", "sets"), [(6, 63), (7, 7 + 6)])
 def test_up_to_six_floors_every_set_of_modes_is_tried(searches, floors, sets):
     rules = with_modes(*[{"min_power": 1e-3}] * floors)
-    powers = powers_for_share(Link((1,) * floors, (1,) * floors), floors, rules)
+    powers = powers_for_share(LinkState((1,) * floors, (1,) * floors), floors, rules)
     assert (powers, len(searches)) == (pytest.approx((1,) * floors), sets)
 
 
 def test_with_more_floors_the_best_modes_go_on_first():
     rules = with_modes(*[{"min_power": 1, "max_power": 1}] * 7)
-    assert powers_for_share(Link((1, 2, 9, 3, 8, 4, 5), (1,) * 7), 2, rules) == (
+    assert powers_for_share(LinkState((1, 2, 9, 3, 8, 4, 5), (1,) * 7), 2, rules) == (
         0,
         0,
         1,

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from protocol.link.figures import Link, capacity, carried, gamma, spent, symbol_divergence
+from protocol.link.figures import LinkState, capacity, carried, gamma, spent, symbol_divergence
 from protocol.link.power import LinkOptimiser, powers_for_share
-from protocol.link.rules import Mode, Rules
+from protocol.link.rules import ModeLimits, Rules
 from protocol.link.shares import allocate, trial_weight
 
 MODES = 3
@@ -33,7 +33,7 @@ def modes(draw, limited):
             "max_power": draw(st.none() | magnitudes(1, 6).map(lambda span: floor * span)),
             "power_step_db": draw(st.sampled_from([None, 0.5, 3])),
         }
-    return Mode(name="m", symbol_rate=draw(magnitudes(-3, 3)), **limits)
+    return ModeLimits(name="m", symbol_rate=draw(magnitudes(-3, 3)), **limits)
 
 
 def rules(limited=True, models=("paper", "tight")):
@@ -48,9 +48,9 @@ def rules(limited=True, models=("paper", "tight")):
     )
 
 
-ordinary_links = st.builds(Link, per_mode(magnitudes(-12, 12)), per_mode(magnitudes(-24, 24)))
+ordinary_links = st.builds(LinkState, per_mode(magnitudes(-12, 12)), per_mode(magnitudes(-24, 24)))
 any_links = ordinary_links | st.builds(
-    Link,
+    LinkState,
     per_mode(st.just(0.0) | magnitudes(-70, 70)),
     per_mode(st.sampled_from([0.0, math.inf]) | magnitudes(-140, 140)),
 )
@@ -106,6 +106,8 @@ def test_the_divergence_is_accurate_and_below_its_bound(snr):
 
 @pytest.mark.parametrize("gain", [1e3, 1e6, 1e12, 1e40])
 def test_a_receiver_far_better_than_the_adversary_gets_shannons_rate(gain):
-    rules = Rules(source="S", destination="D", budget=1, model="tight", modes=[Mode(name="m")])
-    allocation = allocate([Link((gain,), (4.0,))], rules)
+    rules = Rules(
+        source="S", destination="D", budget=1, model="tight", modes=[ModeLimits(name="m")]
+    )
+    allocation = allocate([LinkState((gain,), (4.0,))], rules)
     assert allocation.merit == pytest.approx(math.log1p(gain) / 2)

@@ -5,14 +5,17 @@ import math
 import pytest
 
 from protocol.errors import BadInputError
-from protocol.link.rules import Mode, Rules
+from protocol.link.rules import ModeLimits, Rules
 from protocol.units import from_dbm
 
-PLAIN = Rules(source="S", destination="D", budget=1e-6, modes=[Mode(name="m")])
+PLAIN = Rules(source="S", destination="D", budget=1e-6, modes=[ModeLimits(name="m")])
 #: 2,000 symbols a second at a symbol rate of one, so 10,000 in a duration.
-NARROW = Mode(name="narrow", bandwidth_hz=250, symbol_rate=0.25)
+NARROW = ModeLimits(name="narrow", bandwidth_hz=250, symbol_rate=0.25)
 TIMED = PLAIN.replace(
-    modes=[NARROW, Mode(name="wide", bandwidth_hz=1000)], duration=5, epsilon=0.01, model="tight"
+    modes=[NARROW, ModeLimits(name="wide", bandwidth_hz=1000)],
+    duration=5,
+    epsilon=0.01,
+    model="tight",
 )
 
 
@@ -36,7 +39,7 @@ def test_covert_pilots_take_their_part_of_epsilon():
     ("rules", "closed_form", "fixed_weights"),
     [
         (PLAIN, True, True),
-        (PLAIN.replace(modes=[Mode(name="m", max_power=1)]), False, False),
+        (PLAIN.replace(modes=[ModeLimits(name="m", max_power=1)]), False, False),
         (TIMED, False, False),
         (TIMED.replace(required_bits_per_second=1), False, True),
         (TIMED.replace(objective="airtime"), False, True),
@@ -52,9 +55,9 @@ def test_only_a_search_for_the_best_rate_needs_trials(rules, closed_form, fixed_
         (PLAIN, {"required_bits_per_second": 1, "model": "tight"}, "required_bits_per_second"),
         (TIMED, {"required_bits_per_second": 1, "model": "paper"}, "required_bits_per_second"),
         (TIMED, {"required_bits_per_second": 1, "objective": "airtime"}, "required_bits"),
-        (TIMED, {"modes": [NARROW, Mode(name="none")]}, "bandwidth_hz"),
-        (PLAIN, {"modes": [Mode(name="none"), NARROW]}, "bandwidth_hz"),
-        (TIMED, {"modes": [NARROW, Mode(name="wide", bandwidth_hz=2000)]}, "bandwidth_hz"),
+        (TIMED, {"modes": [NARROW, ModeLimits(name="none")]}, "bandwidth_hz"),
+        (PLAIN, {"modes": [ModeLimits(name="none"), NARROW]}, "bandwidth_hz"),
+        (TIMED, {"modes": [NARROW, ModeLimits(name="wide", bandwidth_hz=2000)]}, "bandwidth_hz"),
         (TIMED, {"epsilon": None}, "epsilon"),
         (PLAIN, {"sounding_share": 0.5}, "epsilon"),
         (PLAIN, {"objective": "airtime"}, "epsilon"),
@@ -71,19 +74,21 @@ def test_keys_that_contradict_each_other_are_refused(rules, change, place):
 
 @pytest.mark.parametrize(("dbm", "step_above"), [(0.01, 3), (2.99, 3), (3, 3), (-4, -3), (-3, -3)])
 def test_rounding_up_gives_the_lowest_step_that_is_not_below(dbm, step_above):
-    assert Mode(name="m", power_step_db=3).round_up(from_dbm(dbm)) == from_dbm(step_above)
+    assert ModeLimits(name="m", power_step_db=3).round_up(from_dbm(dbm)) == from_dbm(step_above)
 
 
 def test_rounding_up_leaves_silence_and_modes_without_steps_alone():
-    assert Mode(name="m", power_step_db=3).round_up(0.0) == 0
-    assert Mode(name="m").round_up(0.123) == 0.123
+    assert ModeLimits(name="m", power_step_db=3).round_up(0.0) == 0
+    assert ModeLimits(name="m").round_up(0.123) == 0.123
 
 
 def test_limits_move_inwards_onto_the_steps_unless_they_are_on_one():
-    mode = Mode(name="m", power_step_db=3, min_power=from_dbm(4), max_power=from_dbm(14))
+    mode = ModeLimits(name="m", power_step_db=3, min_power=from_dbm(4), max_power=from_dbm(14))
     assert (mode.floor, mode.cap) == (from_dbm(6), from_dbm(12))
     for dbm in range(-30, 30, 3):
-        mode = Mode(name="m", power_step_db=3, min_power=from_dbm(dbm), max_power=from_dbm(dbm))
+        mode = ModeLimits(
+            name="m", power_step_db=3, min_power=from_dbm(dbm), max_power=from_dbm(dbm)
+        )
         assert mode.floor == mode.cap == from_dbm(dbm)
 
 
@@ -93,11 +98,11 @@ def test_limits_move_inwards_onto_the_steps_unless_they_are_on_one():
 )
 def test_limits_that_leave_no_power_are_refused(limits, words):
     with pytest.raises(BadInputError, match=words):
-        Mode(name="m", min_power=2).replace(**limits)
+        ModeLimits(name="m", min_power=2).replace(**limits)
 
 
 @pytest.mark.parametrize("limit", ["min_power", "max_power", "power_step_db"])
 def test_any_one_limit_rules_out_the_closed_form_and_the_least_delay(limit):
     delay = PLAIN.replace(objective="delay")
     with pytest.raises(BadInputError, match="no power limits"):
-        delay.replace(modes=[Mode(name="m", **{limit: 0.5})])
+        delay.replace(modes=[ModeLimits(name="m", **{limit: 0.5})])

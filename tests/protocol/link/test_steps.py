@@ -3,7 +3,7 @@
 import pytest
 
 from protocol.link import steps
-from protocol.link.figures import Link, rate
+from protocol.link.figures import LinkState, rate
 from tests.protocol.link.test_charges import UNIT, with_modes
 
 
@@ -26,5 +26,5 @@ def test_every_way_to_round_is_tried_for_up_to_four_modes(monkeypatch, modes, st
     tried = []
     monkeypatch.setattr(steps, "_top_up", lambda start, *_: tried.append(start))
     rules, ones = with_modes(*[{"power_step_db": 10}] * modes), (1.0,) * modes
-    steps.onto_steps((0.5,) * modes, 0.1, Link(ones, ones), rules)
+    steps.onto_steps((0.5,) * modes, 0.1, LinkState(ones, ones), rules)
     assert len(tried) == starts * modes

@@ -8,12 +8,12 @@ import threading
 from protocol.transport import mqtt_connection
 from protocol.transport.address import Address
 from protocol.transport.broker import Broker
-from protocol.transport.mqtt_connection import Connection
+from protocol.transport.mqtt_connection import BrokerConnection
 
 
 @contextlib.asynccontextmanager
 async def connected(address, deliver):
-    connection = Connection(Broker(Address(*address)), None, ("gone", b""), deliver)
+    connection = BrokerConnection(Broker(Address(*address)), None, ("gone", b""), deliver)
     async with connection.open():
         yield connection
 

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from protocol.messages.fields import Terms
-from protocol.messages.leasing import Claim
-from protocol.messages.packet import Drop, Greeting, Packet, Parcel
+from protocol.messages.leasing import LeaseRequest
+from protocol.messages.packet import Drop, Greeting, Packet, SourceRouted
 from protocol.messages.routing import FIRST_EPOCH, Advert, Epoch, Report, Update
 from protocol.wire.codec import WireError, decode, encode, pack
 from protocol.wire.keys import Authority
@@ -24,7 +24,7 @@ def sealer(name, peers=PUBLIC):
 
 
 def packet(message=None, sender="alice"):
-    return Packet(sender, 11, "bob", 22, 3, message or Claim(1, 0.5, FIRST_EPOCH))
+    return Packet(sender, 11, "bob", 22, 3, message or LeaseRequest(1, 0.5, FIRST_EPOCH))
 
 
 def refusal(frame, receiver=None):
@@ -144,15 +144,15 @@ def test_a_sender_that_gets_no_reply_introduces_itself_again():
 
 def test_a_parcel_is_opened_only_at_the_end_of_its_path():
     path = ("alice", "carol", "bob")
-    frame = sealer("alice").seal(Packet("alice", 11, "carol", 33, 1, Parcel(path, packet())))
+    frame = sealer("alice").seal(Packet("alice", 11, "carol", 33, 1, SourceRouted(path, packet())))
     parcel = sealer("carol").open(frame).message
     assert refusal(parcel.contents, sealer("carol")) == Drop.WRONG_KEY
     passed_on = sealer("carol").seal(Packet("carol", 33, "bob", 22, 1, parcel))
-    assert sealer("bob").open(passed_on).message == Parcel(path, packet())
+    assert sealer("bob").open(passed_on).message == SourceRouted(path, packet())
 
 
 def test_a_relay_cannot_put_words_in_a_parcel():
-    forged = Parcel(("alice", "carol", "bob"), packet(sender="alice"))
+    forged = SourceRouted(("alice", "carol", "bob"), packet(sender="alice"))
     assert refusal(sealer("carol").seal(packet(forged, sender="carol"))) == Drop.UNAUTHORISED
 
 

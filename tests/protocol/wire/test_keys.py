@@ -3,7 +3,7 @@ import json
 import pytest
 
 from protocol.errors import BadInputError
-from protocol.link.rules import Mode, Rules
+from protocol.link.rules import ModeLimits, Rules
 from protocol.wire.keys import Authority, Keys, rules_digest
 
 
@@ -50,7 +50,9 @@ def test_an_agents_key_is_no_authority(saved):
 
 def test_the_digest_of_rules_with_no_optional_key_is_pinned():
     """Stored adversary models hold it."""
-    rules = Rules(source="S", destination="D", budget=2e-5, modes=[Mode(name="m", max_power=1)])
+    rules = Rules(
+        source="S", destination="D", budget=2e-5, modes=[ModeLimits(name="m", max_power=1)]
+    )
     assert (
         rules_digest(rules).hex()
         == "acee457438e62b5888080163c4c1914d286e2b325a84715cca2aafd5814a88d2"
@@ -58,9 +60,11 @@ def test_the_digest_of_rules_with_no_optional_key_is_pinned():
 
 
 def test_the_digest_covers_every_rule():
-    mode = Mode(name="m")
+    mode = ModeLimits(name="m")
     rules = Rules(source="S", destination="D", budget=1, modes=[mode])
     changes = [{name: 0.5} for name in Rules.model_fields if name != "modes"]
-    changes += [{"modes": [mode.model_copy(update={name: 0.5})]} for name in Mode.model_fields]
+    changes += [
+        {"modes": [mode.model_copy(update={name: 0.5})]} for name in ModeLimits.model_fields
+    ]
     digests = {rules_digest(rules.model_copy(update=change)) for change in [{}, *changes]}
     assert len(digests) == 1 + len(changes)

@@ -21,7 +21,7 @@ from agents.radios.conformance import Bench
 from agents.radios.iw.output import station_signals, transmit_power
 from agents.radios.settings import IwSettings, with_peers
 from protocol.errors import HetoptError
-from protocol.link.rules import Mode, Rules
+from protocol.link.rules import ModeLimits, Rules
 from protocol.units import from_dbm, to_db
 from tests.agents.radios.network import running_agents, sound_together
 from tests.agents.radios.support import after, eventually
@@ -171,7 +171,7 @@ async def test_a_missing_interface_gets_one_line(tmp_path):
 
 async def test_real_agents_route_and_a_frozen_or_killed_one_falls_silent(tmp_path):
     lease = 12.0
-    mode = Mode(name="wifi", min_power=from_dbm(-19), max_power=from_dbm(0), power_step_db=1)
+    mode = ModeLimits(name="wifi", min_power=from_dbm(-19), max_power=from_dbm(0), power_step_db=1)
     rules = Rules(source="A", destination="C", budget=2e-5, modes=[mode])
     # All links are alike, so the direct one is best. The whole budget buys -12.5 dBm.
     exposure = dict.fromkeys(CARDS, rules.budget / from_dbm(-12.5) ** 2)

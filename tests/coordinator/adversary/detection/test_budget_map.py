@@ -7,7 +7,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from coordinator.adversary.detection.budget_map import BudgetMap, Frame
+from coordinator.adversary.detection.budget_map import BudgetMap, MapFrame
 from coordinator.adversary.detection.sources import load_transmission
 from coordinator.report.export.bands import landmarks
 from coordinator.scenario.channels import resolve
@@ -45,7 +45,7 @@ def test_each_point_is_what_the_powers_would_be_charged_there(path):
 
 def test_the_plan_is_within_budget_all_over_the_region_and_over_it_nearby():
     budget = BudgetMap(load_transmission(OUTDOORS))
-    xs, ys = Frame(250, 750, 70, 570).axes(101)
+    xs, ys = MapFrame(250, 750, 70, 570).axes(101)
     distances = np.hypot(xs - 500, ys[:, None] - 320)
     spent = budget.spent(xs, ys)
     assert spent[distances <= 150].max() <= 1 < spent[distances <= 220].max()
@@ -73,7 +73,7 @@ def test_an_adversary_gets_no_help_from_those_that_do_not_collude(one_hop):
 
 def test_the_frame_takes_in_every_place_that_is_over_budget(one_hop):
     transmission = one_hop()
-    frame = BudgetMap(transmission).widen(Frame.around(landmarks(transmission.scenario)))
+    frame = BudgetMap(transmission).widen(MapFrame.around(landmarks(transmission.scenario)))
     assert all(10 < abs(edge) < 15 for edge in frame)
 
 

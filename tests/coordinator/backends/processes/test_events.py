@@ -131,7 +131,7 @@ async def test_sounding_again_and_again_leaves_a_near_tie_where_it_is(tmp_path):
         first = await network.settle()
         pinned = len(records(tmp_path, "route"))
         for _ in range(20):
-            network._roster.request_sounding(tie.node_ids)
+            network._poller.request_sounding(tie.node_ids)
             assert (await network.settle()).plan == first.plan
     assert len(records(tmp_path, "route")) == pinned
     assert len(records(tmp_path, "sounding")) >= 20 * len(tie.nodes)

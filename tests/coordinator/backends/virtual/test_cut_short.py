@@ -5,8 +5,8 @@ import asyncio
 import pytest
 
 from agents.radios.emulated import EmulatedRadios
-from coordinator.backends.virtual.backend import Troupe
-from coordinator.control.account.manager import Treasurer
+from coordinator.backends.virtual.backend import VirtualBackend
+from coordinator.control.account.manager import AccountManager
 from hetopt import SimulatedNetwork
 from tests.coordinator.control.sending.support import network
 
@@ -17,7 +17,7 @@ BANDWIDTH, PILOTS = 1e3, 30_000
 async def test_a_refill_waits_out_the_turn_that_an_earlier_coordinator_gave(
     monkeypatch, pilots_then
 ):
-    on_air, at_once, keep_account = set(), [], Treasurer.run
+    on_air, at_once, keep_account = set(), [], AccountManager.run
 
     async def send_slowly(radios, notice, until, model):
         on_air.add(radios)
@@ -26,19 +26,19 @@ async def test_a_refill_waits_out_the_turn_that_an_earlier_coordinator_gave(
         on_air.remove(radios)
         return True
 
-    async def stop_in_the_second_turn_and_refill(treasurer):
-        earlier = asyncio.create_task(keep_account(treasurer))
+    async def stop_in_the_second_turn_and_refill(account_manager):
+        earlier = asyncio.create_task(keep_account(account_manager))
         while len(at_once) < 2:
             await asyncio.sleep(0.1)
         earlier.cancel()
         await asyncio.wait([earlier])
-        treasurer._site.scenario = scenario.replace(pilots=pilots_then)
-        treasurer.refill()
-        await keep_account(treasurer)
+        account_manager._site.scenario = scenario.replace(pilots=pilots_then)
+        account_manager.refill()
+        await keep_account(account_manager)
 
-    monkeypatch.setattr(Troupe, "gains_are_true", False)
+    monkeypatch.setattr(VirtualBackend, "gains_are_true", False)
     monkeypatch.setattr(EmulatedRadios, "send_pilots", send_slowly)
-    monkeypatch.setattr(Treasurer, "run", stop_in_the_second_turn_and_refill)
+    monkeypatch.setattr(AccountManager, "run", stop_in_the_second_turn_and_refill)
     modes = [{"name": "radio", "bandwidth_hz": BANDWIDTH}]
     scenario = network({"S D": 0.1}, modes=modes, pilots=PILOTS, sounding_share=0.25, lease=2)
     async with SimulatedNetwork(scenario) as running:

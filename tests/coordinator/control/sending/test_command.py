@@ -7,7 +7,7 @@ from unittest.mock import AsyncMock
 import pytest
 
 from agents.daemon.submit_socket import UnansweredError
-from coordinator.backends.virtual.backend import Troupe
+from coordinator.backends.virtual.backend import VirtualBackend
 from coordinator.control.sending.request import for_messages, make_request
 from coordinator.control.supervisor import Supervisor
 from coordinator.planning.bursts import equal_blocks_airtime, least_airtime
@@ -66,7 +66,7 @@ def test_a_floor_that_rules_the_burst_out_is_named(tmp_path):
 
 @pytest.mark.parametrize(("kind", "verdict"), [(HetoptError, "lost"), (UnansweredError, "timeout")])
 def test_a_message_that_the_source_does_not_take_has_a_result(tmp_path, monkeypatch, kind, verdict):
-    monkeypatch.setattr(Troupe, "hand_in", AsyncMock(side_effect=kind("it is not there")))
+    monkeypatch.setattr(VirtualBackend, "hand_in", AsyncMock(side_effect=kind("it is not there")))
     flags = "--text", "x", "--ideal", "--virtual", "--json"
     result = json_of(hetopt_here("send", saved(tmp_path, network({"S D": 1})), *flags), 1)
     assert (result["verdict"], result["reason"]) == (verdict, "it is not there")
@@ -76,7 +76,7 @@ def test_a_route_that_is_lost_at_the_last_moment_has_a_result(tmp_path, monkeypa
     settle = Supervisor.settle
 
     async def settle_and_lose_the_route(supervisor, timeout):
-        settled, source = await settle(supervisor, timeout), supervisor._roster.contacts["S"]
+        settled, source = await settle(supervisor, timeout), supervisor._poller.contacts["S"]
         source.status = source.status._replace(plan=())
         return settled
 

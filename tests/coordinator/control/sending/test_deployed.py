@@ -9,8 +9,8 @@ import pytest
 
 from agents.daemon import submit_socket as letterbox
 from coordinator.backends.testbed import attachment
-from coordinator.control.sending.client import LocalCounter
-from coordinator.deployment.account_file import Register
+from coordinator.control.sending.client import LocalMessageClient
+from coordinator.deployment.account_file import AccountFile
 from coordinator.planning.plan import error_bound
 from coordinator.report.folder import RunReader
 from protocol.messages.account import Tally
@@ -132,7 +132,9 @@ def test_all_of_epsilon_counts_as_gone_while_no_agent_answers(tmp_path, monkeypa
     monkeypatch.setattr(attachment, "_FIRST_ANSWER_WITHIN", 0.0)
     monkeypatch.setattr(attachment, "_INJECT_WITHIN", 0.0)
     with Deployment(tmp_path, RELAYED) as deployed:
-        Register(deployed.out / "coordinator" / "account.json").raise_to(Tally(2, 0.25 * EPSILON))
+        AccountFile(deployed.out / "coordinator" / "account.json").raise_to(
+            Tally(2, 0.25 * EPSILON)
+        )
         for command, *flags in ["attach"], ["send", "--text", "x"]:
             out = tmp_path / command
             done = hetopt_here(command, deployed.out, *flags, "--timeout", 0.01, "--out", out)
@@ -174,13 +176,13 @@ def test_a_deployment_that_holds_powers_takes_no_message(tmp_path):
 def test_a_message_that_a_frozen_source_may_yet_send_counts_as_all_of_epsilon(
     tmp_path, monkeypatch
 ):
-    hand_in = LocalCounter.hand_in
+    hand_in = LocalMessageClient.hand_in
 
     def freeze_first(counter, *arguments):
         deployed.agents["S"].send_signal(signal.SIGSTOP)
         return hand_in(counter, *arguments)
 
-    monkeypatch.setattr(LocalCounter, "hand_in", freeze_first)
+    monkeypatch.setattr(LocalMessageClient, "hand_in", freeze_first)
     monkeypatch.setattr(letterbox, "_PATIENCE", 0.2)
     with Deployment(tmp_path, RELAYED) as deployed:
         deployed.start()

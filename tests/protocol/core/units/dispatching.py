@@ -4,17 +4,17 @@ from random import Random
 
 import pytest
 
-from protocol.core.account.quota_client import Purse
-from protocol.core.delivery.scheduler import Dispatcher
+from protocol.core.account.quota_client import QuotaClient
+from protocol.core.delivery.scheduler import BurstScheduler
 from protocol.core.leasing.pinning import Pinning
-from protocol.core.leasing.probed_node import Hearing
-from protocol.link.figures import Link
+from protocol.core.leasing.probed_node import NodeReport
+from protocol.link.figures import LinkState
 from protocol.messages.account import Instalment, Tally
-from protocol.messages.delivery import Dispatch, Phase, Post, Stage
+from protocol.messages.delivery import BurstReport, BurstState, DeliveryPhase, DeliveryRequest
 from protocol.messages.routing import FIRST_EPOCH, Advert
 from tests.protocol.core.units.kit import MESSAGES, TIMERS
 
-LINK = Link((0.001,), (1.0,))
+LINK = LinkState((0.001,), (1.0,))
 #: Three leases, and what the first bursts get of an ε of 8.
 PATIENCE, MAIN = 6.0, 8 * 0.88
 
@@ -27,58 +27,58 @@ class Bench:
     """A dispatcher at 10 s, with a route S, a, D that has stood since 0 s."""
 
     def __init__(self, rules=MESSAGES, timers=TIMERS, tally=Tally(1, 0.0), credit=8.0, **fields):  # noqa: B008
-        self.now, self.purse, self.pinning = 10.0, Purse(8.0, tally), Pinning(rules, 0.0)
+        self.now, self.quota, self.pinning = 10.0, QuotaClient(8.0, tally), Pinning(rules, 0.0)
         if credit is not None:
             self.fund(Tally(1, credit))
-        dispatch = Dispatch(77, 32, **fields)
-        self.dispatcher = Dispatcher(dispatch, rules, timers, self.purse, Random(1), self.now)
-        idle = Post(0, Stage.IDLE, 3, 0, None)
-        self.heard = {name: Hearing(ord(name), idle, True) for name in "SabD"}
+        dispatch = DeliveryRequest(77, 32, **fields)
+        self.scheduler = BurstScheduler(dispatch, rules, timers, self.quota, Random(1), self.now)
+        idle = BurstReport(0, BurstState.IDLE, 3, 0, None)
+        self.heard = {name: NodeReport(ord(name), idle, True) for name in "SabD"}
         self.say("S", holds=77)
         self.pin("SaD")
 
     def __getattr__(self, name):
-        return getattr(self.dispatcher.delivery, name)
+        return getattr(self.scheduler.delivery, name)
 
     def fund(self, tally):
-        self.purse.allotted(Instalment(0.0, tally))
-        self.purse.written(self.purse.book.tally)
+        self.quota.allotted(Instalment(0.0, tally))
+        self.quota.written(self.quota.book.tally)
 
     def pin(self, path, now=0.0):
         self.pinning.propose("", Advert(FIRST_EPOCH, 1.0, tuple(path)) if path else None)
         self.pinning.reconsider(lambda *_: LINK, now)
 
     def say(self, name, stage=None, agrees=True, incarnation=None, **post):
-        post |= {"cue": self.cue.number, "stage": stage} if stage else {}
+        post |= {"assignment": self.assignment.number, "stage": stage} if stage else {}
         old = self.heard[name]
-        self.heard[name] = Hearing(
+        self.heard[name] = NodeReport(
             incarnation or old.incarnation, old.post._replace(**post), agrees
         )
 
     def step(self, after=0.0):
         self.now += after
-        return self.dispatcher.step(self.pinning, self.heard.get, self.now)
+        return self.scheduler.step(self.pinning, self.heard.get, self.now)
 
     def send(self):
-        if self.phase is Phase.ROUTING:
+        if self.phase is DeliveryPhase.ROUTING:
             assert self.step() == self.now
-        self.say(self.cue.receiver, Stage.LISTENING)
-        assert (self.step(), self.phase) == (self.now, Phase.SENDING)
-        return self.cue
+        self.say(self.assignment.receiver, BurstState.LISTENING)
+        assert (self.step(), self.phase) == (self.now, DeliveryPhase.SENDING)
+        return self.assignment
 
     def end_burst(self, holds=0):
-        self.say(self.cue.transmitter, Stage.SENT)
-        self.say(self.cue.receiver, Stage.HEARD, holds=holds)
+        self.say(self.assignment.transmitter, BurstState.SENT)
+        self.say(self.assignment.receiver, BurstState.HEARD, holds=holds)
         assert self.step() == self.now
 
     def hop(self, onward=""):
-        cue = self.send()
+        assignment = self.send()
         self.end_burst(holds=77)
         self.pin(onward)
-        return cue
+        return assignment
 
     def assert_gives_up_after(self, patience, phase):
-        before = self.dispatcher.delivery
+        before = self.scheduler.delivery
         assert self.step(patience - 0.25) == self.now + 0.25
-        assert self.dispatcher.delivery == before
-        assert (self.step(0.25), self.phase, self.cue) == (self.now, phase, None)
+        assert self.scheduler.delivery == before
+        assert (self.step(0.25), self.phase, self.assignment) == (self.now, phase, None)

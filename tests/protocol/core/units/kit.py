@@ -3,18 +3,22 @@
 from protocol.core.held_model import HeldModel
 from protocol.core.liveness import Peers
 from protocol.core.timing import RoundTrip, Timers
-from protocol.link.rules import Mode, Rules
-from protocol.messages.delivery import Cue, Dispatch
+from protocol.link.rules import ModeLimits, Rules
+from protocol.messages.delivery import BurstAssignment, DeliveryRequest
 from protocol.messages.leasing import Answer, Ticket
 
 #: Not one, so that a lease which is multiplied in place of divided shows.
 LEASE = 2.0
 TIMERS = Timers.for_lease(LEASE)
-RULES = Rules(source="S", destination="D", budget=4.0, modes=[Mode(name="m", bandwidth_hz=0.5)])
+RULES = Rules(
+    source="S", destination="D", budget=4.0, modes=[ModeLimits(name="m", bandwidth_hz=0.5)]
+)
 #: A second of all of δ costs 4 of its ε.
 METERED = RULES.replace(duration=1000.0, epsilon=4000.0)
 MESSAGES = RULES.replace(objective="airtime", epsilon=8.0)
-CUE = Cue(9, Dispatch(77, 32), "a", "b", 0, (2.0,), (10,), 10.0, incarnation=7, turn=0)
+CUE = BurstAssignment(
+    9, DeliveryRequest(77, 32), "a", "b", 0, (2.0,), (10,), 10.0, incarnation=7, turn=0
+)
 
 
 def briefed_model(rules=RULES):

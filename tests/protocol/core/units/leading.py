@@ -2,13 +2,13 @@
 
 import pytest
 
-from protocol.core.account.quota_client import Purse
-from protocol.core.leasing.restart_grace import Embargo
+from protocol.core.account.quota_client import QuotaClient
+from protocol.core.leasing.restart_grace import RestartGrace
 from protocol.core.leasing.source import Source
 from protocol.core.sessions import DIRECT
 from protocol.messages.account import Instalment, Tally
-from protocol.messages.delivery import Post, Stage
-from protocol.messages.leasing import Claim, Mandate, Ticket
+from protocol.messages.delivery import BurstReport, BurstState
+from protocol.messages.leasing import LeaderLease, LeaseRequest, Ticket
 from protocol.messages.routing import FIRST_EPOCH, Advert
 from tests.protocol.core.units.kit import LEASE, RULES, answer, peers_of
 
@@ -23,9 +23,9 @@ class Bench:
     def __init__(self, rules=RULES, path="SaD", drawn=0.0):
         self.now, self.advert, self.wanted = 10.0, advert(path), FIRST_EPOCH
         self.peers = peers_of("S", lambda name: self.source.liveness_changed(name))
-        self.purse = Purse(rules.epsilon or 0.0, Tally(1, drawn))
-        embargo = Embargo(LEASE, LEASE, 0.0)
-        self.source = Source(rules, self.peers, embargo, self.purse, self._send, self.now)
+        self.quota = QuotaClient(rules.epsilon or 0.0, Tally(1, drawn))
+        restart_grace = RestartGrace(LEASE, LEASE, 0.0)
+        self.source = Source(rules, self.peers, restart_grace, self.quota, self._send, self.now)
         self.silent, self.relayed, self.gains, self.posts, self.held = set(), set(), {}, {}, {}
         self.asked, self.sent, self.delay, self.serial, self.broke = {}, [], 0.0, 0, False
 
@@ -61,19 +61,19 @@ class Bench:
         return self.asked[name, "Probe"][0]
 
     def _answer(self, name, question, relayed):
-        if type(question) is Claim:
+        if type(question) is LeaseRequest:
             tally, up_to = question.draw
             instalment = Instalment(0.0, max(tally, Tally(1, up_to)))
-            mandate = Mandate(question.serial, question.issued, LEASE, 0.0, instalment)
-            self.source.mandated(mandate, self.now, relayed=relayed)
-            return self.purse.written(self.purse.book.tally)
+            leader_lease = LeaderLease(question.serial, question.issued, LEASE, 0.0, instalment)
+            self.source.mandated(leader_lease, self.now, relayed=relayed)
+            return self.quota.written(self.quota.book.tally)
         self.serial += 1
         if question.grant:
             self.held[name] = question.grant.duty
         gains = tuple((one, (self.gains.get(name + one, 1.0),)) for one in question.receivers)
-        post = self.posts.get(name, Post(0, Stage.IDLE, 0, 0, None))
-        if question.cue and question.cue.receiver == name:
-            post = post._replace(cue=question.cue.number, stage=Stage.LISTENING)
+        post = self.posts.get(name, BurstReport(0, BurstState.IDLE, 0, 0, None))
+        if question.assignment and question.assignment.receiver == name:
+            post = post._replace(assignment=question.assignment.number, stage=BurstState.LISTENING)
         reply = answer(self.serial, question.serial, self.held.get(name), gains=gains, post=post)
         reply = reply._replace(ticket=Ticket(ord(name), self.serial, self.now), order_time=0.25)
         return self.source.answered(name, reply, self.now, relayed=relayed)

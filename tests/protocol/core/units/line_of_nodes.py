@@ -4,8 +4,8 @@ from random import Random
 
 import pytest
 
-from protocol.core.node import Node
-from protocol.core.persistence import Memory
+from protocol.core.node import NodeCore
+from protocol.core.persistence import PersistentState
 from protocol.messages.account import Tally
 from protocol.messages.fields import Terms
 from tests.protocol.core.units.kit import LEASE, RULES
@@ -30,7 +30,7 @@ class Line:
         return self.nodes[name]
 
     def start(self, name, terms=TERMS):
-        node = Node(name, self.rules, terms, (), Memory(), self.random, self.now)
+        node = NodeCore(name, self.rules, terms, (), PersistentState(), self.random, self.now)
         node.measured(dict.fromkeys(HEARS[name], (1.0,)), ["m"])
         node.briefed(1, (1.0,))
         node.account_opened(Tally(1, 0.0))
@@ -50,7 +50,7 @@ class Line:
     def _poll(self, name, node):
         ready = node.poll(self.now)
         self.due[name] = ready.deadline
-        for kind in "order", "memory", "errand", "pilots":
+        for kind in "order", "memory", "command", "pilots":
             if value := getattr(ready, kind):
                 self.did[name, kind] = value
         if ready.order:

@@ -6,10 +6,10 @@ import pytest
 
 from protocol.core.sessions import Sessions
 from protocol.messages.coordinator import COORDINATOR, Poll
-from protocol.messages.leasing import Claim, Mandate, Probe
-from protocol.messages.packet import Drop, Parcel
+from protocol.messages.leasing import LeaderLease, LeaseRequest, Probe
+from protocol.messages.packet import Drop, SourceRouted
 from protocol.messages.routing import FIRST_EPOCH, Advert, Report, Update
-from protocol.messages.sounding import Notice
+from protocol.messages.sounding import PilotAnnouncement
 from tests.protocol.core.units.kit import answer
 from tests.protocol.core.units.line_of_nodes import Line
 
@@ -24,14 +24,14 @@ def update(gains=(1.0,), path="aD"):
     return Update(999, 0, False, 0, Report(999, gains, False, advert, None))
 
 
-MANDATE, NOTICE = Mandate(1, 0.0, 1.0, 0.0), Notice(1, (1.0,), (1,), b"")
+MANDATE, NOTICE = LeaderLease(1, 0.0, 1.0, 0.0), PilotAnnouncement(1, (1.0,), (1,), b"")
 
 
 @pytest.mark.parametrize(
     ("sender", "receiver", "message", "drop"),
     [
         ("D", "a", Probe(1, (), None), Drop.UNAUTHORISED),
-        ("S", "a", Claim(1, 0.0, FIRST_EPOCH), Drop.UNAUTHORISED),
+        ("S", "a", LeaseRequest(1, 0.0, FIRST_EPOCH), Drop.UNAUTHORISED),
         ("S", "D", MANDATE, Drop.UNAUTHORISED),
         ("a", "S", MANDATE, Drop.UNAUTHORISED),
         ("D", "a", MANDATE, Drop.UNAUTHORISED),
@@ -44,7 +44,7 @@ MANDATE, NOTICE = Mandate(1, 0.0, 1.0, 0.0), Notice(1, (1.0,), (1,), b"")
         *(("a", "S", update(path=path), Drop.MALFORMED) for path in ("xD", "ax", "axxD")),
         ("a", "S", update(gains=None, path=""), None),
         ("a", "S", update(path="axyD"), None),
-        ("a", "S", Parcel(("a", "x"), b""), Drop.MISADDRESSED),
+        ("a", "S", SourceRouted(("a", "x"), b""), Drop.MISADDRESSED),
     ],
 )
 def test_a_message_is_taken_only_if_it_is_sound_and_fits_the_roles(

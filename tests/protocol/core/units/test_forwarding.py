@@ -4,10 +4,10 @@ from unittest.mock import Mock, call
 
 import pytest
 
-from protocol.core.forwarding import Courier
+from protocol.core.forwarding import Forwarder
 from protocol.core.sessions import DIRECT
 from protocol.messages.leasing import Probe
-from protocol.messages.packet import Drop, Packet, Parcel
+from protocol.messages.packet import Drop, Packet, SourceRouted
 from protocol.messages.routing import Update
 
 PACKET = Packet("S", 1, "b", 2, 1, Probe(1, (), None))
@@ -22,8 +22,8 @@ def sessions():
 
 @pytest.mark.parametrize(("sender", "path"), [("S", "SbxyD"), ("a", "Sabx")])
 def test_a_parcel_is_passed_to_the_next_node_of_its_path(sessions, sender, path):
-    parcel = Parcel(tuple(path), b"sealed")
-    assert Courier(sessions).take(sender, parcel, 5.0) is None
+    parcel = SourceRouted(tuple(path), b"sealed")
+    assert Forwarder(sessions).take(sender, parcel, 5.0) is None
     sessions.send.assert_called_once_with("x", parcel, 5.0)
 
 
@@ -42,15 +42,15 @@ def test_a_parcel_is_passed_to_the_next_node_of_its_path(sessions, sender, path)
 def test_only_a_relayable_packet_from_the_start_of_a_sound_path_is_unwrapped(
     sessions, path, contents, result
 ):
-    assert Courier(sessions).take("a", Parcel(tuple(path), contents), 5.0) == result
+    assert Forwarder(sessions).take("a", SourceRouted(tuple(path), contents), 5.0) == result
     sessions.send.assert_not_called()
 
 
 def test_replies_take_the_latest_way_of_each_kind_until_the_next_question(sessions):
-    courier, old, new = Courier(sessions), tuple("bxS"), tuple("baS")
+    forwarder, old, new = Forwarder(sessions), tuple("bxS"), tuple("baS")
     for asked_by in (), (old, DIRECT, new), (), (old,):
         for way in asked_by:
-            courier.asked(way)
-        courier.reply("S", "answer", 5.0)
+            forwarder.asked(way)
+        forwarder.reply("S", "answer", 5.0)
     ways = DIRECT, new, DIRECT, new, DIRECT, old
     assert sessions.send.mock_calls == [call("S", "answer", 5.0, way) for way in ways]

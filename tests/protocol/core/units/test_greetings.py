@@ -7,7 +7,7 @@ import pytest
 from protocol.core.sessions import QUARANTINE, Sessions
 from protocol.messages.coordinator import COORDINATOR
 from protocol.messages.fields import NO_TERMS, Terms
-from protocol.messages.packet import Drop, Greeting, Packet, Parcel
+from protocol.messages.packet import Drop, Greeting, Packet, SourceRouted
 from tests.protocol.core.units.test_sessions import MESSAGE, exchange, introduced, member, packets
 
 TERMS = Terms(b"rules", 1.0)
@@ -138,7 +138,7 @@ def test_a_broken_direct_way_does_not_hold_up_greetings_in_parcels():
     one.send("c", MESSAGE, 1.0, ("a", "b", "c"))
     direct, relayed = one.drain()
     assert (direct.receiver, relayed.receiver) == ("c", "b")
-    assert relayed.message == Parcel(("a", "b", "c"), direct._replace(counter=2))
+    assert relayed.message == SourceRouted(("a", "b", "c"), direct._replace(counter=2))
 
 
 def test_an_id_that_comes_back_after_being_replaced_is_shunned_and_told():

@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from protocol.core.held_model import HeldModel, Standing
-from protocol.link.rules import Mode
+from protocol.core.held_model import HeldModel, ModelState
+from protocol.link.rules import ModeLimits
 from tests.protocol.core.units.kit import RULES, briefed_model
 
 SILENT = (math.inf,)
@@ -13,8 +13,8 @@ SILENT = (math.inf,)
 
 def test_a_node_is_silent_until_it_has_a_model_and_a_working_radio():
     unbriefed, unsurveyed = HeldModel(RULES, 0.5), HeldModel(RULES, 0.5)
-    assert (unbriefed.version, unbriefed.newest, unbriefed.curfew) == (0, 0, math.inf)
-    assert (unbriefed.standing, unbriefed.exposure) == (Standing.STALE, SILENT)
+    assert (unbriefed.version, unbriefed.newest, unbriefed.grace_ends) == (0, 0, math.inf)
+    assert (unbriefed.standing, unbriefed.exposure) == (ModelState.STALE, SILENT)
     unbriefed.surveyed(["m"])
     unsurveyed.briefed(1, (1.0,))
     assert unbriefed.exposure == unsurveyed.exposure == SILENT
@@ -34,7 +34,7 @@ def test_the_same_version_may_be_briefed_again():
 
 
 def test_a_failed_mode_is_never_powered():
-    model = briefed_model(RULES.replace(modes=[Mode(name="m"), Mode(name="spare")]))
+    model = briefed_model(RULES.replace(modes=[ModeLimits(name="m"), ModeLimits(name="spare")]))
     model.surveyed(["spare"])
     assert model.exposure == (math.inf, 1)
     with pytest.raises(ValueError, match="zip"):
@@ -44,13 +44,13 @@ def test_a_failed_mode_is_never_powered():
 def test_word_of_a_newer_model_silences_an_idle_node_until_it_holds_that_one():
     model = briefed_model()
     model.heard_of(1, 0.0, on_duty=False)
-    assert model.standing is Standing.CURRENT
+    assert model.standing is ModelState.CURRENT
     model.heard_of(3, 0.0, on_duty=False)
     model.briefed(2, (2.0,))
     model.heard_of(4, 0.0, on_duty=True)
-    assert (model.standing, model.exposure) == (Standing.STALE, SILENT)
+    assert (model.standing, model.exposure) == (ModelState.STALE, SILENT)
     model.briefed(4, (4.0,))
-    assert (model.standing, model.exposure) == (Standing.CURRENT, (4,))
+    assert (model.standing, model.exposure) == (ModelState.CURRENT, (4,))
 
 
 def test_a_hop_on_the_air_gets_one_grace_that_nothing_prolongs():
@@ -60,6 +60,10 @@ def test_a_hop_on_the_air_gets_one_grace_that_nothing_prolongs():
     model.briefed(2, (2.0,))
     model.surveyed(["m"])
     model.tick(10.49)
-    assert (model.standing, model.curfew, model.exposure) == (Standing.IN_GRACE, 10.5, (2,))
+    assert (model.standing, model.grace_ends, model.exposure) == (ModelState.IN_GRACE, 10.5, (2,))
     model.tick(10.5)
-    assert (model.standing, model.curfew, model.exposure) == (Standing.STALE, math.inf, SILENT)
+    assert (model.standing, model.grace_ends, model.exposure) == (
+        ModelState.STALE,
+        math.inf,
+        SILENT,
+    )

@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from protocol.core.leasing.hop import Hop
-from protocol.core.leasing.orders import Order, Orders
+from protocol.core.leasing.hop import GrantHolder
+from protocol.core.leasing.orders import Orders, PowerOrder
 from protocol.messages.leasing import Answer, Duty, Grant, Probe, Ticket
 from tests.protocol.core.units.kit import RULES, briefed_model
 
@@ -19,7 +19,7 @@ def model():
 
 @pytest.fixture
 def hop(model):
-    return Hop(RULES, lease=1.0, incarnation=7, model=model, outbound={"D": (3.0,)}.get)
+    return GrantHolder(RULES, lease=1.0, incarnation=7, model=model, outbound={"D": (3.0,)}.get)
 
 
 def ticket_from(hop, now):
@@ -40,13 +40,13 @@ def test_a_new_hop_is_silent_and_has_nothing_to_say(hop):
         math.inf,
         *[None] * 2,
     )
-    assert (hop.orders.latest, hop.orders.caught_up) == (Order(None, (0,), -math.inf, 0), True)
+    assert (hop.orders.latest, hop.orders.caught_up) == (PowerOrder(None, (0,), -math.inf, 0), True)
     assert hop.told_spent is False
 
 
 def test_a_grant_becomes_one_order_for_its_share_of_the_budget(hop):
     order = grant(hop, ticket_from(hop, 10.0), 0.25, now=10.0)
-    assert order == Order(QUARTER, pytest.approx((1.0,)), 11.0, model=1, burst=0)
+    assert order == PowerOrder(QUARTER, pytest.approx((1.0,)), 11.0, model=1, burst=0)
     assert hop.next_order(10.5) is None
     assert hop.next_order(10.5, burst=9) == order._replace(burst=9)
 
@@ -66,7 +66,7 @@ def test_a_hop_never_holds_for_longer_than_its_own_lease(hop):
 
 def test_a_release_silences_the_radio_at_once(hop):
     grant(hop, ticket_from(hop, 10.0), 0.5, now=10.0)
-    assert grant(hop, ticket_from(hop, 10.1), None, now=10.1) == Order(None, (0,), 10.1, 1)
+    assert grant(hop, ticket_from(hop, 10.1), None, now=10.1) == PowerOrder(None, (0,), 10.1, 1)
     assert (hop.until, hop.next_order(10.2)) == (math.inf, None)
 
 
@@ -134,7 +134,7 @@ def test_word_of_a_newer_model_ends_the_order_with_the_grace(hop, model):
 
 
 def order(share, until=9.0, receiver="D"):
-    return Order(Duty(receiver, share), (share,), until, 1)
+    return PowerOrder(Duty(receiver, share), (share,), until, 1)
 
 
 def test_a_radio_may_hold_any_order_until_it_confirms_a_later_one_or_that_ends():

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from protocol.core.routing.initial_delay import NEAR, Debut
+from protocol.core.routing.initial_delay import NEAR, InitialDelay
 from protocol.core.timing import RoundTrip
 from tests.protocol.core.units.kit import LEASE, TIMERS
 from tests.protocol.core.units.test_router import Bench
@@ -22,12 +22,15 @@ from tests.protocol.core.units.test_router import Bench
 )
 def test_each_cheaper_link_adds_half_a_round_trip(cheaper_links, hops, wait):
     round_trip = RoundTrip(TIMERS)
-    assert not Debut(round_trip).holds_back(cheaper_links, hops, 10.0)
+    assert not InitialDelay(round_trip).holds_back(cheaper_links, hops, 10.0)
     round_trip.sample(0.125)
-    debut = Debut(round_trip)
-    assert debut.holds_back(cheaper_links, hops, 10.0) == bool(wait)
-    assert debut.due_at == (10 + wait if wait else math.inf)
-    assert (debut.holds_back(cheaper_links, hops, 10 + wait), debut.due_at) == (False, math.inf)
+    initial_delay = InitialDelay(round_trip)
+    assert initial_delay.holds_back(cheaper_links, hops, 10.0) == bool(wait)
+    assert initial_delay.due_at == (10 + wait if wait else math.inf)
+    assert (initial_delay.holds_back(cheaper_links, hops, 10 + wait), initial_delay.due_at) == (
+        False,
+        math.inf,
+    )
 
 
 def test_only_a_first_route_is_held_back_and_only_while_it_is_on_offer():

@@ -4,13 +4,13 @@ import math
 
 import pytest
 
-from protocol.core.account.billing import Meter
-from protocol.core.account.quota_client import Purse
+from protocol.core.account.billing import PowerBilling
+from protocol.core.account.quota_client import QuotaClient
 from protocol.core.leasing.grantor import Grantor
 from protocol.core.leasing.ledger import Ledger
-from protocol.core.leasing.probed_node import Brief, Member
-from protocol.core.leasing.request_channel import Line
-from protocol.core.leasing.restart_grace import Embargo
+from protocol.core.leasing.probed_node import ProbeContent, ProbedNode
+from protocol.core.leasing.request_channel import RequestChannel
+from protocol.core.leasing.restart_grace import RestartGrace
 from protocol.core.timing import DRIFT_MARGIN
 from protocol.messages.account import Tally
 from protocol.messages.leasing import Duty, Grant, Ticket
@@ -81,18 +81,18 @@ def test_no_link_is_powered_that_could_close_a_loop():
 
 
 def member(name, incarnation, target, heard_at=10.0):
-    one = Member(Line(peers_of("S")[name]), TIMERS.renewal)
-    one.assign(("S", name), Brief(), target)
+    one = ProbedNode(RequestChannel(peers_of("S")[name]), TIMERS.renewal)
+    one.assign(("S", name), ProbeContent(), target)
     one.receive(answer(ticket=Ticket(incarnation, 0, 0.0)), heard_at, relayed=False)
     return one
 
 
 def grantor_since(started=0.0, meter=None):
-    return Grantor(TIMERS, Embargo(LEASE, LEASE, started), meter)
+    return Grantor(TIMERS, RestartGrace(LEASE, LEASE, started), meter)
 
 
-def give(grantor, member, mandate_ends=99.0, now=10.0):
-    if grant := grantor.offer(member, mandate_ends, now):
+def give(grantor, member, leader_lease_ends=99.0, now=10.0):
+    if grant := grantor.offer(member, leader_lease_ends, now):
         grantor.record(member, grant)
     return grant
 
@@ -140,8 +140,8 @@ def test_a_hop_gets_the_room_that_there_is_in_whole_steps():
 def test_a_hop_is_released_before_it_is_turned_towards_its_own_transmitter():
     grantor, a, b = grantor_since(), member("a", 7, Duty("b", 0.25)), member("b", 8, to_d(0.25))
     give(grantor, a), give(grantor, b)
-    a.assign((), Brief(), None)
-    b.assign(("S", "b"), Brief(), Duty("a", 0.25))
+    a.assign((), ProbeContent(), None)
+    b.assign(("S", "b"), ProbeContent(), Duty("a", 0.25))
     assert [give(grantor, one) for one in (a, b)] == [(one.ticket, None, 0) for one in (a, b)]
     grantor.answered(answer(generation=1, within=False), 10.0)
     assert give(grantor, b).duty is None
@@ -150,18 +150,18 @@ def test_a_hop_is_released_before_it_is_turned_towards_its_own_transmitter():
 
 
 def metered(credit):
-    purse = Purse(METERED.epsilon, Tally(1, 0.0))
-    purse.spend(-credit / 0.99)
-    return grantor_since(meter=Meter(METERED, LEASE, purse, 0.0)), purse
+    quota = QuotaClient(METERED.epsilon, Tally(1, 0.0))
+    quota.spend(-credit / 0.99)
+    return grantor_since(meter=PowerBilling(METERED, LEASE, quota, 0.0)), quota
 
 
 def test_no_grant_outlasts_the_credit_which_is_charged_as_time_passes():
-    (grantor, purse), a = metered(credit=2.0), member("a", 7, to_d(0.5))
+    (grantor, quota), a = metered(credit=2.0), member("a", 7, to_d(0.5))
     grantor.advance(0.5, 10.0)
     assert give(grantor, a).duration == pytest.approx(1 / DRIFT_MARGIN)
     grantor.answered(answer(generation=1), 10.25)
     grantor.advance(0.5, 10.5)
-    assert purse.credit == pytest.approx(1.5 / 0.99)
+    assert quota.credit == pytest.approx(1.5 / 0.99)
 
 
 def test_without_credit_nothing_is_granted():

@@ -4,16 +4,16 @@ from random import Random
 
 import pytest
 
-from protocol.core.delivery.burst_handler import Action
-from protocol.core.held_model import Standing
-from protocol.core.node import Node
-from protocol.core.persistence import Memory
+from protocol.core.delivery.burst_handler import RadioAction
+from protocol.core.held_model import ModelState
+from protocol.core.node import NodeCore
+from protocol.core.persistence import PersistentState
 from protocol.messages.account import Tally
 from protocol.messages.coordinator import LinkDuty
-from protocol.messages.delivery import Dispatch, Phase
+from protocol.messages.delivery import DeliveryPhase, DeliveryRequest
 from protocol.messages.leasing import Answer, Probe
 from protocol.messages.packet import Drop
-from protocol.messages.sounding import Heed, Notice, Turn
+from protocol.messages.sounding import PilotAck, PilotAnnouncement, Turn
 from tests.protocol.core.units.kit import CUE, LEASE, MESSAGES, RULES, answer
 from tests.protocol.core.units.line_of_nodes import HALF, SOUNDING, TERMS, Line
 
@@ -61,7 +61,7 @@ def test_a_node_is_busy_until_its_radio_confirms_and_through_a_grace(line):
     assert line.view("a").busy
     line["D"].briefed(2, (1.0,))
     line.run(0.6)
-    assert (line.view("S").standing, line.view("S").busy) == (Standing.IN_GRACE, True)
+    assert (line.view("S").standing, line.view("S").busy) == (ModelState.IN_GRACE, True)
 
 
 def test_a_radios_confirmation_calls_for_a_poll_only_if_the_source_awaits_it(line):
@@ -75,7 +75,7 @@ def test_a_newer_model_reaches_every_node_and_silences_those_that_lack_it(line):
     line["D"].briefed(2, (1.0,))
     line.run(1.6)
     relay = line.view("a")
-    assert (relay.model, relay.newest_model, relay.standing) == (1, 2, Standing.STALE)
+    assert (relay.model, relay.newest_model, relay.standing) == (1, 2, ModelState.STALE)
     assert (line.did["a", "order"].powers, relay.advert) == ((0,), None)
 
 
@@ -84,7 +84,7 @@ def test_a_model_is_announced_to_a_neighbour_that_has_no_other_traffic():
     line["a"].briefed(2, (1.0,))
     line["D"].connection_lost("x")
     line.run(0.51)
-    assert (line.view("D").newest_model, line.view("D").standing) == (2, Standing.STALE)
+    assert (line.view("D").newest_model, line.view("D").standing) == (2, ModelState.STALE)
 
 
 def test_a_hop_wakes_when_its_duty_ends(line):
@@ -142,25 +142,25 @@ def test_only_the_source_of_a_network_for_messages_takes_one(line):
 @pytest.mark.parametrize(("radio", "bursts"), [({}, 1), ({"refused": True}, 2)])
 def test_only_a_burst_that_its_radio_refuses_is_cued_again_at_once(radio, bursts):
     line = Line(MESSAGES)
-    line["S"].dispatch(Dispatch(77, 32), line.now)
+    line["S"].dispatch(DeliveryRequest(77, 32), line.now)
     line.run(1.0)
-    line["S"].burst_sent(line.view("S").delivery.cue, **radio)
+    line["S"].burst_sent(line.view("S").delivery.assignment, **radio)
     line.run(1.0)
     assert line.view("S").delivery.bursts == bursts
 
 
 def test_a_message_is_carried_by_errands_and_orders_that_name_its_bursts():
     line = Line(MESSAGES)
-    assert line["S"].dispatch(Dispatch(77, 32), line.now)
-    assert not line["S"].dispatch(Dispatch(78, 32), line.now)
+    assert line["S"].dispatch(DeliveryRequest(77, 32), line.now)
+    assert not line["S"].dispatch(DeliveryRequest(78, 32), line.now)
     line.run(1.0)
     for transmitter, receiver in "Sa", "aD":
-        cue = line.view("S").delivery.cue
-        assert line.did[transmitter, "errand"] == (Action.TRANSMIT, cue)
-        assert line.did[transmitter, "order"].burst == cue.number
-        line[receiver].burst_heard(cue, decoded=True)
+        assignment = line.view("S").delivery.assignment
+        assert line.did[transmitter, "command"] == (RadioAction.TRANSMIT, assignment)
+        assert line.did[transmitter, "order"].burst == assignment.number
+        line[receiver].burst_heard(assignment, decoded=True)
         line.run(1.0)
-    assert line.view("S").delivery.phase is Phase.DELIVERED
+    assert line.view("S").delivery.phase is DeliveryPhase.DELIVERED
     assert (
         line.view("S").balance.tally
         == line.view("D").balance.tally
@@ -180,7 +180,7 @@ def test_a_peer_in_doubt_is_awaited_and_is_no_neighbour(line):
 
 
 def test_each_model_is_announced_once():
-    node, announced = Node("a", RULES, TERMS, (), Memory(), Random(1), 0.0), []
+    node, announced = NodeCore("a", RULES, TERMS, (), PersistentState(), Random(1), 0.0), []
     node._parts.neighbourhood.announce = lambda version, _: announced.append(version)
     for version in 0, 1, 1, 2:
         node.briefed(version, (1.0,))
@@ -213,8 +213,8 @@ def test_pilots_follow_a_notice_that_is_repeated_until_it_is_heeded():
     line["a"].pilots_sent(sent=True)
     assert not line.view("a").pilots_must_stop
     assert line.view("a").sounded(0, 1.0).sent[:3] == line.did["a", "pilots"].notice[:3]
-    assert line.tell("a", "S", Notice(1, (1.0,), (), b"")) == Drop.MALFORMED
-    assert line.tell("a", "S", Heed(1)) is None
+    assert line.tell("a", "S", PilotAnnouncement(1, (1.0,), (), b"")) == Drop.MALFORMED
+    assert line.tell("a", "S", PilotAck(1)) is None
 
 
 def test_the_source_reports_the_lease_that_its_radios_need(line):

@@ -2,9 +2,9 @@
 
 import pytest
 
-from protocol.core.leasing.delivery_context import Roll
+from protocol.core.leasing.delivery_context import DeliveryContext
 from protocol.core.leasing.pinning import Pinning
-from protocol.link.figures import Link
+from protocol.link.figures import LinkState
 from protocol.link.shares import FIRST_TRIAL
 from protocol.messages.routing import FIRST_EPOCH, Advert
 from tests.protocol.core.units.kit import CUE, RULES
@@ -17,7 +17,7 @@ def offer(pinning, path, now=0.0, cost=0.5, **gains):
 
     def link(transmitter, receiver):
         gain = gains.get(transmitter + receiver, 1.0)
-        return None if gain is None else Link((gain,), (1.0,))
+        return None if gain is None else LinkState((gain,), (1.0,))
 
     pinning.propose(path[:1] or "S", Advert(FIRST_EPOCH, cost, tuple(path)) if path else None)
     return pinning.reconsider(link, now)
@@ -89,10 +89,12 @@ def test_a_route_that_cannot_carry_the_trial_rate_is_no_proposal(rules, cost, fi
 
 @pytest.mark.parametrize(("paid", "told"), [(False, "b"), (True, "ab")])
 def test_the_transmitter_is_cued_only_once_its_burst_is_paid_for(paid, told):
-    roll = Roll(("S", "a"), True, CUE, paid)
-    assert [roll.cue_for(name) for name in "Sab"] == [CUE if x in told else None for x in "Sab"]
+    roll = DeliveryContext(("S", "a"), True, CUE, paid)
+    assert [roll.assignment_for(name) for name in "Sab"] == [
+        CUE if x in told else None for x in "Sab"
+    ]
 
 
 @pytest.mark.parametrize(("route", "path"), [("bcD", "SabcD"), ("bacD", "SacD"), ("xD", "")])
 def test_the_way_to_a_route_follows_the_trail_with_no_node_twice(route, path):
-    assert Roll(tuple("Sab")).path_along(tuple(route)) == tuple(path)
+    assert DeliveryContext(tuple("Sab")).path_along(tuple(route)) == tuple(path)

@@ -4,22 +4,22 @@ import math
 
 import pytest
 
-from protocol.core.leasing.probed_node import Brief, Hearing, Member
-from protocol.core.leasing.request_channel import Line
+from protocol.core.leasing.probed_node import NodeReport, ProbeContent, ProbedNode
+from protocol.core.leasing.request_channel import RequestChannel
 from protocol.core.liveness import Liveness
 from protocol.core.sessions import DIRECT
-from protocol.messages.delivery import Post, Stage
+from protocol.messages.delivery import BurstReport, BurstState
 from protocol.messages.leasing import Duty, Grant, Probe, Ticket
 from tests.protocol.core.units.kit import CUE, TIMERS, answer, peers_of
 
 PATH, AT_ONCE = ("S", "a", "b"), -math.inf
-DUTY, BRIEF, GAINS = Duty("D", 0.5), Brief(("D",)), (("D", (3.0,)),)
+DUTY, BRIEF, GAINS = Duty("D", 0.5), ProbeContent(("D",)), (("D", (3.0,)),)
 GRANT = Grant(Ticket(7, 0, 0.0), DUTY, 2.0)
 
 
 @pytest.fixture
 def line():
-    line = Line(peers_of("S")["b"])
+    line = RequestChannel(peers_of("S")["b"])
     line.follow(PATH)
     return line
 
@@ -48,7 +48,7 @@ def test_a_direct_way_that_has_worked_gets_three_tries_alone_without_back_off(li
 
 @pytest.mark.parametrize("path", [None, ("S", "b")])
 def test_a_neighbour_has_only_the_direct_way(path):
-    line = Line(peers_of("S")["b"])
+    line = RequestChannel(peers_of("S")["b"])
     if path:
         line.follow(path)
     assert ask(line, 5) == [(DIRECT,)] * 5
@@ -111,8 +111,8 @@ def test_a_line_that_has_given_up_does_not_work_though_another_reaches_the_node(
 def member(line):
     """It has held its duty since 10 s."""
     reach(line)
-    member = Member(line, TIMERS)
-    assert (member.wanted, member.brief, member.target) == (False, Brief(), None)
+    member = ProbedNode(line, TIMERS)
+    assert (member.wanted, member.brief, member.target) == (False, ProbeContent(), None)
     assert (member.links, member.ticket, member.order_time, member.hearing) == ({}, None, 0, None)
     assert (member.agrees, member.due_at(None)) == (False, AT_ONCE)
     member.assign(PATH, BRIEF, DUTY)
@@ -139,13 +139,13 @@ def test_a_member_without_a_duty_rests_until_a_renewal_after_any_probe(member):
     member.probe(2, GRANT._replace(duty=None), (), 10.25)
     member.probe(3, None, (), 10.5)
     assert member.rests_until == 11
-    member.assign((), Brief(), None)
+    member.assign((), ProbeContent(), None)
     assert (member.wanted, member.rests_until) == (False, AT_ONCE)
 
 
 def test_a_member_that_was_never_granted_anything_rests_too(line):
     reach(line)
-    member = Member(line, TIMERS)
+    member = ProbedNode(line, TIMERS)
     member.assign(PATH, BRIEF, None)
     member.probe(1, None, (), 10.0)
     hear(member, 1, duty=None)
@@ -165,7 +165,9 @@ def test_a_radio_that_lags_is_asked_after_a_few_retries(member):
     assert (member.agrees, member.due_at(GRANT)) == (False, 10.125 + 8 * TIMERS.shortest_retry)
 
 
-@pytest.mark.parametrize("brief", [Brief(("x",)), Brief(("D",), CUE), Brief(("D",), spent=True)])
+@pytest.mark.parametrize(
+    "brief", [ProbeContent(("x",)), ProbeContent(("D",), CUE), ProbeContent(("D",), spent=True)]
+)
 def test_news_outdates_a_member_until_a_probe_that_carried_it_is_answered(member, brief):
     member.assign(PATH, brief, DUTY)
     hear(member, 2, echo=9)
@@ -202,9 +204,9 @@ def test_a_node_that_is_wanted_again_gets_all_its_tries(member):
 
 def test_a_post_is_heard_only_while_the_line_works(member):
     assert member.hearing is None
-    hear(member, 2, post=(post := Post(CUE.number, Stage.SENT, 0, 0, None)))
-    assert member.hearing == Hearing(7, post, True)
-    assert member.hearing.stage_of(CUE) is Stage.SENT
+    hear(member, 2, post=(post := BurstReport(CUE.number, BurstState.SENT, 0, 0, None)))
+    assert member.hearing == NodeReport(7, post, True)
+    assert member.hearing.stage_of(CUE) is BurstState.SENT
     assert member.hearing.stage_of(CUE._replace(number=8)) is None
     ask(member.line, 11, now=20.0)
     assert member.hearing is None

@@ -7,7 +7,7 @@ import pytest
 
 from protocol.core.routing.neighbour import Neighbour, Role
 from protocol.core.routing.router import Router
-from protocol.core.routing.subscriptions import Horizon
+from protocol.core.routing.subscriptions import SubscriptionWindow
 from protocol.core.routing.weights import OVER_BUDGET, Weights
 from protocol.core.timing import RoundTrip
 from protocol.messages.fields import MAX_COUNT, MAX_HOPS
@@ -191,7 +191,7 @@ def test_links_are_ranked_by_weight_and_equal_ones_by_quality():
 
 
 def test_without_an_offer_the_horizon_doubles_at_each_retry():
-    horizon, ranked = Horizon(RoundTrip(TIMERS)), [(1.0, place) for place in range(30)]
+    horizon, ranked = SubscriptionWindow(RoundTrip(TIMERS)), [(1.0, place) for place in range(30)]
 
     def width(now, links=30):
         return len(horizon.scan(ranked[:links], lambda _: math.inf, now))

@@ -4,12 +4,12 @@ import math
 
 import pytest
 
-from protocol.core.delivery import scheduler as dispatcher
-from protocol.core.leasing.delivery_context import Roll
+from protocol.core.delivery import scheduler as scheduler
+from protocol.core.leasing.delivery_context import DeliveryContext
 from protocol.core.timing import Timers
-from protocol.link.rules import Mode
+from protocol.link.rules import ModeLimits
 from protocol.messages.account import Tally
-from protocol.messages.delivery import Delivery, Phase, Stage
+from protocol.messages.delivery import BurstState, Delivery, DeliveryPhase
 from tests.protocol.core.units.dispatching import MAIN, PATIENCE, Bench, about
 from tests.protocol.core.units.kit import MESSAGES
 
@@ -20,28 +20,38 @@ def bench():
 
 
 def test_a_message_goes_hop_by_hop_and_each_burst_is_paid_for_before_it_is_cued(bench):
-    assert bench.dispatcher.delivery == Delivery(
-        77, Phase.ROUTING, ("S",), (), None, 0, 0, 0, 0, ""
+    assert bench.scheduler.delivery == Delivery(
+        77, DeliveryPhase.ROUTING, ("S",), (), None, 0, 0, 0, 0, ""
     )
     bench.step()
-    cue, (symbols,) = bench.cue, bench.cue.symbols
-    assert (cue[2:5], cue[-3:]) == (("S", "a", 0), (about(MAIN / 2), ord("S"), 3))
-    assert (bench.dispatcher.roll, bench.purse.credit) == (Roll(("S",), True, cue, paid=False), 8)
+    assignment, (symbols,) = bench.assignment, bench.assignment.symbols
+    assert (assignment[2:5], assignment[-3:]) == (("S", "a", 0), (about(MAIN / 2), ord("S"), 3))
+    assert (bench.scheduler.roll, bench.quota.credit) == (
+        DeliveryContext(("S",), True, assignment, paid=False),
+        8,
+    )
     assert (bench.ahead, bench.airtime_ahead) == (("a", "D"), 2 * symbols)
     bench.send()
-    assert (bench.dispatcher.roll.paid, bench.purse.credit) == (True, 8 - cue.charge)
+    assert (bench.scheduler.roll.paid, bench.quota.credit) == (True, 8 - assignment.charge)
     assert (bench.airtime, bench.airtime_ahead, bench.step(99.0)) == (symbols, symbols, math.inf)
     bench.end_burst(holds=77)
-    assert (bench.phase, bench.trail, bench.ahead) == (Phase.ROUTING, ("S", "a"), ("D",))
+    assert (bench.phase, bench.trail, bench.ahead) == (DeliveryPhase.ROUTING, ("S", "a"), ("D",))
     bench.pin("aD")
     bench.hop()
     totals = 2, about(MAIN), about(2 * symbols), 0, ""
-    assert bench.dispatcher.delivery == (77, Phase.DELIVERED, tuple("SaD"), (), None, *totals)
-    assert (bench.dispatcher.finished, bench.purse.credit) == (True, about(8 - MAIN))
+    assert bench.scheduler.delivery == (
+        77,
+        DeliveryPhase.DELIVERED,
+        tuple("SaD"),
+        (),
+        None,
+        *totals,
+    )
+    assert (bench.scheduler.finished, bench.quota.credit) == (True, about(8 - MAIN))
 
 
 def test_a_cues_number_is_never_zero(bench):
-    bench.dispatcher._random.randint = min
+    bench.scheduler._random.randint = min
     assert bench.send().number == 1
 
 
@@ -51,8 +61,8 @@ def test_a_message_gets_its_part_of_what_is_left():
 
 def test_a_route_must_have_stood_for_half_a_grace(bench):
     bench.pin("SbD", now=10.0)
-    assert (bench.step(), bench.phase) == (10.5, Phase.ROUTING)
-    assert (bench.step(0.5), bench.phase) == (10.5, Phase.ARMING)
+    assert (bench.step(), bench.phase) == (10.5, DeliveryPhase.ROUTING)
+    assert (bench.step(0.5), bench.phase) == (10.5, DeliveryPhase.ARMING)
 
 
 @pytest.mark.parametrize("lack", ["route", "holder", "relay", "agreement", "account"])
@@ -61,36 +71,40 @@ def test_nothing_is_armed_until_the_route_and_the_account_are_sure(lack):
     bench.pin("" if lack == "route" else "SbaD")
     bench.say("a", agrees=lack != "agreement")
     bench.heard.pop({"holder": "S", "relay": "a"}.get(lack, "D"))
-    bench.assert_gives_up_after(PATIENCE, Phase.NO_ROUTE)
+    bench.assert_gives_up_after(PATIENCE, DeliveryPhase.NO_ROUTE)
     assert "no route leads on" in bench.reason
 
 
 def test_patience_is_at_least_three_seconds():
     bench = Bench(timers=Timers.for_lease(0.1), credit=None)
-    bench.assert_gives_up_after(3.0, Phase.NO_ROUTE)
+    bench.assert_gives_up_after(3.0, DeliveryPhase.NO_ROUTE)
 
 
 @pytest.mark.parametrize(
     ("keys", "phase", "reason"),
     [
-        ({"tally": None}, Phase.REFUSED, "has not been opened"),
-        ({"tally": Tally(1, 8.0)}, Phase.REFUSED, "ε is spent"),
-        ({"most_symbols": 1e3}, Phase.REFUSED, "of 1e+03 allowed"),
-        ({"rules": MESSAGES.replace(modes=[Mode(name="m", min_power=9)])}, Phase.NO_ROUTE, "quiet"),
+        ({"tally": None}, DeliveryPhase.REFUSED, "has not been opened"),
+        ({"tally": Tally(1, 8.0)}, DeliveryPhase.REFUSED, "ε is spent"),
+        ({"most_symbols": 1e3}, DeliveryPhase.REFUSED, "of 1e+03 allowed"),
+        (
+            {"rules": MESSAGES.replace(modes=[ModeLimits(name="m", min_power=9)])},
+            DeliveryPhase.NO_ROUTE,
+            "quiet",
+        ),
     ],
 )
 def test_a_message_that_cannot_go_is_refused_with_the_reason(keys, phase, reason):
     bench = Bench(**keys)
-    assert (bench.step(), bench.phase, bench.cue, bench.bursts) == (10, phase, None, 0)
+    assert (bench.step(), bench.phase, bench.assignment, bench.bursts) == (10, phase, None, 0)
     assert reason in bench.reason
 
 
 def test_a_reason_fits_its_field(bench):
-    bench.dispatcher._finish(Phase.LOST, "x" * 3000)
+    bench.scheduler._finish(DeliveryPhase.LOST, "x" * 3000)
     assert len(bench.reason) == 2000
 
 
-@pytest.mark.parametrize(("spare", "phase"), [(0, Phase.ARMING), (-1, Phase.LOST)])
+@pytest.mark.parametrize(("spare", "phase"), [(0, DeliveryPhase.ARMING), (-1, DeliveryPhase.LOST)])
 def test_the_limit_on_symbols_counts_every_burst_so_far(spare, phase):
     def miss_twice(bench):
         for _ in range(2):
@@ -99,31 +113,36 @@ def test_the_limit_on_symbols_counts_every_burst_so_far(spare, phase):
         return bench
 
     free = miss_twice(Bench())
-    assert miss_twice(Bench(most_symbols=free.airtime + free.cue.symbols[0] + spare)).phase is phase
+    assert (
+        miss_twice(Bench(most_symbols=free.airtime + free.assignment.symbols[0] + spare)).phase
+        is phase
+    )
 
 
 def test_bursts_are_limited_so_that_a_wrong_message_stays_unlikely(bench, monkeypatch):
-    monkeypatch.setattr(dispatcher, "MAX_BURSTS", 1)
+    monkeypatch.setattr(scheduler, "MAX_BURSTS", 1)
     bench.hop("aD")
     bench.step()
-    assert (bench.phase, bench.reason) == (Phase.LOST, "it has not arrived after 1 bursts")
+    assert (bench.phase, bench.reason) == (DeliveryPhase.LOST, "it has not arrived after 1 bursts")
 
 
 @pytest.mark.parametrize("lack", ["listener", "grant", "credit", "sender", "receiver"])
 def test_nothing_is_paid_until_the_receiver_listens_and_the_air_is_free(lack):
     bench = Bench(credit=1.0 if lack == "credit" else 8.0)
     bench.step(1.0)
-    bench.say("a", None if lack == "listener" else Stage.LISTENING)
+    bench.say("a", None if lack == "listener" else BurstState.LISTENING)
     bench.say("S", agrees=lack != "grant")
     bench.heard.pop({"sender": "S", "receiver": "a"}.get(lack, "D"))
-    bench.assert_gives_up_after(PATIENCE, Phase.ROUTING)
-    assert (bench.charged, bench.purse.short) == (0, lack == "credit")
+    bench.assert_gives_up_after(PATIENCE, DeliveryPhase.ROUTING)
+    assert (bench.charged, bench.quota.short) == (0, lack == "credit")
 
 
-@pytest.mark.parametrize(("part", "phase"), [(1.0, Phase.SENDING), (0.99, Phase.ROUTING)])
+@pytest.mark.parametrize(
+    ("part", "phase"), [(1.0, DeliveryPhase.SENDING), (0.99, DeliveryPhase.ROUTING)]
+)
 def test_a_burst_may_take_the_very_last_of_the_account_and_no_more(bench, part, phase):
     bench.step()
-    bench.purse.credit = part * bench.cue.charge
-    bench.say("a", Stage.LISTENING)
+    bench.quota.credit = part * bench.assignment.charge
+    bench.say("a", BurstState.LISTENING)
     bench.step()
     assert bench.phase is phase

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from protocol.core.routing.send_queue import WINDOW, Agenda
+from protocol.core.routing.send_queue import WINDOW, SendQueue
 
 
 class Neighbour:
@@ -27,19 +27,19 @@ class Neighbour:
 class Bench:
     def __init__(self):
         self.common = SimpleNamespace(retry=1.0)
-        self.agenda = Agenda(self.common)
+        self.send_queue = SendQueue(self.common)
 
     def add(self, name, due=-math.inf, routine=True, alive=False, gap=math.inf):
-        self.agenda.stir(neighbour := Neighbour(name, due, routine, alive, gap))
+        self.send_queue.stir(neighbour := Neighbour(name, due, routine, alive, gap))
         return neighbour
 
     def change(self, neighbour, due=math.inf, tries=0):
         neighbour.due, neighbour.tries = due, tries
-        self.agenda.stir(neighbour)
+        self.send_queue.stir(neighbour)
 
     def at(self, now):
         sent = []
-        deadline = self.agenda.send_due(lambda name, *_: sent.append(name), now)
+        deadline = self.send_queue.send_due(lambda name, *_: sent.append(name), now)
         return sent, deadline
 
 
@@ -79,14 +79,14 @@ def test_an_unchanged_time_is_not_queued_again(bench):
     for _ in range(3):
         bench.change(one, 3.0)
         bench.at(0.0)
-    assert len(bench.agenda._timers) == 1
+    assert len(bench.send_queue._timers) == 1
 
 
 def test_all_times_are_worked_out_again_when_the_retry_has_fallen_below_half(bench):
     one, other, looks = bench.add(1, 99.0), bench.add(2, 99.0), []
     for retry in 0.75, 0.4, 8.0, 4.0, 3.9, 3.9, 1.9:
         bench.common.retry = retry
-        bench.agenda.stir(other)
+        bench.send_queue.stir(other)
         bench.at(0.0)
         looks.append((one.looked_at, other.looked_at))
     assert looks == list(zip([1, 1, 1, 1, 2, 2, 3], range(1, 8), strict=True))
@@ -119,7 +119,7 @@ def test_a_repeat_waits_its_turn_and_then_needs_no_further_place(bench, crowd):
     for one in crowd[:2]:
         bench.change(one, 10.5, tries=1)
     assert bench.at(10.5) == ([0], 11)
-    assert list(bench.agenda._open)[-1] is crowd[0]
+    assert list(bench.send_queue._open)[-1] is crowd[0]
 
 
 def test_overdue_questions_give_up_their_places_ever_more_slowly_until_one_is_answered(

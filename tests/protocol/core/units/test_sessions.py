@@ -1,11 +1,11 @@
 from random import Random
 
 from protocol.core.sessions import Sessions
-from protocol.messages.leasing import Claim
+from protocol.messages.leasing import LeaseRequest
 from protocol.messages.packet import Drop, Greeting, Packet
 from protocol.messages.routing import FIRST_EPOCH
 
-MESSAGE = Claim(1, 0.0, FIRST_EPOCH)
+MESSAGE = LeaseRequest(1, 0.0, FIRST_EPOCH)
 
 
 def member(name, seed):

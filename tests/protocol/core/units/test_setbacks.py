@@ -4,14 +4,14 @@ import math
 
 import pytest
 
-from protocol.core.delivery.message_budget import Allowance
+from protocol.core.delivery.message_budget import MessageBudget
 from protocol.core.delivery.scheduler import MAX_REPEATS, MAX_SETBACKS
 from protocol.errors import NoRouteError
 from protocol.link.charges import BurstSize, charge, energy
 from protocol.link.coding import first_energy, repeat_energy
-from protocol.link.figures import Link
+from protocol.link.figures import LinkState
 from protocol.messages.account import Tally
-from protocol.messages.delivery import Phase, Stage
+from protocol.messages.delivery import BurstState, DeliveryPhase
 from tests.protocol.core.units.dispatching import LINK, MAIN, PATIENCE, Bench, about
 from tests.protocol.core.units.kit import MESSAGES
 
@@ -23,9 +23,9 @@ def bench():
 
 def test_a_receiver_that_stops_listening_too_soon_costs_nothing(bench):
     bench.step()
-    bench.say("a", Stage.HEARD)
+    bench.say("a", BurstState.HEARD)
     bench.step()
-    assert (bench.phase, bench.send().charge) == (Phase.ROUTING, about(MAIN / 2))
+    assert (bench.phase, bench.send().charge) == (DeliveryPhase.ROUTING, about(MAIN / 2))
 
 
 @pytest.mark.parametrize("name", "Sa")
@@ -33,50 +33,53 @@ def test_a_restart_wastes_the_burst_and_half_the_reserve_makes_up_for_it(bench, 
     bench.send()
     bench.say(name, incarnation=1)
     bench.step()
-    assert (bench.phase, bench.charged) == (Phase.ROUTING, about(MAIN / 2))
+    assert (bench.phase, bench.charged) == (DeliveryPhase.ROUTING, about(MAIN / 2))
     assert bench.send().charge == about((MAIN / 2 + 0.48) / 2)
 
 
 def test_a_refused_burst_is_refunded(bench):
     bench.send()
-    bench.say("S", Stage.REFUSED)
+    bench.say("S", BurstState.REFUSED)
     bench.step()
-    assert (bench.phase, bench.charged, bench.airtime) == (Phase.ROUTING, 0, 0)
-    assert (bench.purse.credit, bench.dispatcher._symbols) == (8, 0)
+    assert (bench.phase, bench.charged, bench.airtime) == (DeliveryPhase.ROUTING, 0, 0)
+    assert (bench.quota.credit, bench.scheduler._symbols) == (8, 0)
 
 
 def test_a_refund_does_not_add_to_a_later_epsilon(bench):
     bench.send()
-    bench.purse.opened(Tally(2, 0.0))
-    bench.say("S", Stage.REFUSED)
+    bench.quota.opened(Tally(2, 0.0))
+    bench.say("S", BurstState.REFUSED)
     bench.step()
-    assert bench.purse.left == 8
+    assert bench.quota.left == 8
     bench.fund(Tally(2, 8.0))
-    assert bench.send().charge == about(8 - bench.purse.left)
+    assert bench.send().charge == about(8 - bench.quota.left)
 
 
 def test_a_burst_whose_transmitter_gets_no_grant_is_abandoned(bench):
     bench.send()
     bench.step(50.0)
-    bench.say("S", Stage.SENDING, agrees=False)
-    bench.assert_gives_up_after(PATIENCE, Phase.ROUTING)
+    bench.say("S", BurstState.SENDING, agrees=False)
+    bench.assert_gives_up_after(PATIENCE, DeliveryPhase.ROUTING)
 
 
 def test_a_burst_that_has_been_sent_needs_no_grant_while_it_is_decoded(bench):
     bench.send()
-    bench.say("S", Stage.SENT, agrees=False)
-    assert (bench.step(50.0), bench.phase) == (math.inf, Phase.SENDING)
+    bench.say("S", BurstState.SENT, agrees=False)
+    assert (bench.step(50.0), bench.phase) == (math.inf, DeliveryPhase.SENDING)
 
 
 def test_a_miss_is_repeated_from_the_reserve_and_then_given_up():
-    bench, cues = Bench(part=0.5), []
-    while not bench.dispatcher.finished:
-        cues.append(bench.send())
+    bench, assignments = Bench(part=0.5), []
+    while not bench.scheduler.finished:
+        assignments.append(bench.send())
         bench.end_burst()
-    assert [cue.attempt for cue in cues] == list(range(1 + MAX_REPEATS))
-    assert [cue.charge for cue in cues[1:3]] == about([0.16, 0.32 / 3])
-    assert (bench.phase, bench.reason) == (Phase.LOST, "'a' could not decode it from 8 bursts")
-    assert bench.airtime_ahead == cues[0].symbols[0]
+    assert [assignment.attempt for assignment in assignments] == list(range(1 + MAX_REPEATS))
+    assert [assignment.charge for assignment in assignments[1:3]] == about([0.16, 0.32 / 3])
+    assert (bench.phase, bench.reason) == (
+        DeliveryPhase.LOST,
+        "'a' could not decode it from 8 bursts",
+    )
+    assert bench.airtime_ahead == assignments[0].symbols[0]
 
 
 def test_a_repeat_is_only_for_the_incarnation_that_heard_the_first_burst(bench):
@@ -84,24 +87,27 @@ def test_a_repeat_is_only_for_the_incarnation_that_heard_the_first_burst(bench):
     bench.end_burst()
     bench.say("a", incarnation=1)
     bench.step()
-    assert (bench.phase, bench.send().charge) == (Phase.ROUTING, about((MAIN / 2 + 0.48) / 2))
+    assert (bench.phase, bench.send().charge) == (
+        DeliveryPhase.ROUTING,
+        about((MAIN / 2 + 0.48) / 2),
+    )
 
 
 def test_a_burst_is_not_repeated_on_a_link_that_the_route_has_left(bench):
     bench.send()
     bench.pin("SbD")
     bench.end_burst()
-    assert (bench.phase, bench.send().receiver) == (Phase.ROUTING, "b")
+    assert (bench.phase, bench.send().receiver) == (DeliveryPhase.ROUTING, "b")
 
 
 @pytest.mark.parametrize(("scale", "charges"), [(0.5, 1), (1.5, 2.25), (3.0, 9)])
 def test_an_experiment_is_not_repeated_and_is_charged_what_it_spent(scale, charges):
     bench = Bench(part=0.1, scale=scale, credit=1.0)
-    cue = bench.send()
+    assignment = bench.send()
     bench.end_burst()
     assert bench.reason == "'a' could not decode it from 1 burst"
-    assert bench.purse.left == about(8 - charges * cue.charge)
-    assert bench.purse.draw.up_to == about(charges * cue.charge if scale == 3 else 0)
+    assert bench.quota.left == about(8 - charges * assignment.charge)
+    assert bench.quota.draw.up_to == about(charges * assignment.charge if scale == 3 else 0)
 
 
 def test_a_holder_that_has_lost_the_message_or_its_route_is_given_up_for_the_one_before(bench):
@@ -109,11 +115,11 @@ def test_a_holder_that_has_lost_the_message_or_its_route_is_given_up_for_the_one
     bench.step(1.0)
     bench.hop()
     bench.say("b", holds=0, agrees=False)
-    bench.assert_gives_up_after(PATIENCE, Phase.ROUTING)
+    bench.assert_gives_up_after(PATIENCE, DeliveryPhase.ROUTING)
     assert bench.trail == ("S", "a")
     bench.say("a", holds=0)
     assert (bench.step(), bench.trail) == (bench.now, ("S",))
-    bench.assert_gives_up_after(PATIENCE, Phase.LOST)
+    bench.assert_gives_up_after(PATIENCE, DeliveryPhase.LOST)
 
 
 def test_a_detour_through_an_earlier_holder_shortens_the_trail(bench):
@@ -126,22 +132,22 @@ def test_a_detour_through_an_earlier_holder_shortens_the_trail(bench):
 
 def test_a_route_that_keeps_failing_ends_the_delivery(bench):
     for _ in range(MAX_SETBACKS + 1):
-        assert not bench.dispatcher.finished
+        assert not bench.scheduler.finished
         bench.step()
-        bench.say("a", Stage.HEARD)
+        bench.say("a", BurstState.HEARD)
         bench.step()
-    assert (bench.phase, bench.reason) == (Phase.LOST, "its route failed 21 times")
+    assert (bench.phase, bench.reason) == (DeliveryPhase.LOST, "its route failed 21 times")
 
 
 def refuse(bench):
-    bench.say(bench.send().transmitter, Stage.REFUSED)
+    bench.say(bench.send().transmitter, BurstState.REFUSED)
     bench.step()
 
 
 def test_a_message_whose_every_burst_is_refused_was_never_sent_and_names_the_radio(bench):
-    while not bench.dispatcher.finished:
+    while not bench.scheduler.finished:
         refuse(bench)
-    assert bench.phase is Phase.NO_ROUTE
+    assert bench.phase is DeliveryPhase.NO_ROUTE
     assert bench.reason == "the radio of 'S' refused 21 bursts, and its agent may say why"
 
 
@@ -149,11 +155,11 @@ def test_a_lost_message_names_each_radio_that_refused_before_any_other_cause(ben
     refuse(bench)
     bench.hop("aD")
     bench.step()
-    bench.say("D", Stage.HEARD)
+    bench.say("D", BurstState.HEARD)
     bench.step()
-    while not bench.dispatcher.finished:
+    while not bench.scheduler.finished:
         refuse(bench)
-    assert bench.phase is Phase.LOST
+    assert bench.phase is DeliveryPhase.LOST
     assert bench.reason.split("; ") == [
         "the radio of 'S' refused 1 burst, and its agent may say why",
         "the radio of 'a' refused 19 bursts, and its agent may say why",
@@ -165,37 +171,39 @@ def test_a_refusal_is_not_held_against_a_message_that_arrives(bench):
     refuse(bench)
     bench.hop("aD")
     bench.hop()
-    assert (bench.phase, bench.reason) == (Phase.DELIVERED, "")
+    assert (bench.phase, bench.reason) == (DeliveryPhase.DELIVERED, "")
 
 
 def test_a_repeat_brings_a_fifth_of_the_energy_for_a_fifth_of_the_charge():
-    allowance = Allowance(8.0, 32, MESSAGES)
-    (first,), repeat = allowance.first_bursts([LINK], [0.1]), allowance.repeat(LINK, 0.5)
+    message_budget = MessageBudget(8.0, 32, MESSAGES)
+    (first,), repeat = message_budget.first_bursts([LINK], [0.1]), message_budget.repeat(LINK, 0.5)
     assert (energy(first, LINK), energy(repeat, LINK)) == about(
         (first_energy(32), repeat_energy(32))
     )
     assert charge(*repeat, LINK.exposure) == about(0.1)
-    allowance.start_again()
-    assert charge(*allowance.repeat(LINK, 9.0), LINK.exposure) == about(0.16)
+    message_budget.start_again()
+    assert charge(*message_budget.repeat(LINK, 9.0), LINK.exposure) == about(0.16)
 
 
 def test_a_repeat_is_sized_for_its_own_link(bench):
-    bench.pinning.reconsider(lambda one, _: LINK if one == "S" else Link((1.0,), (1.0,)), 0.0)
+    bench.pinning.reconsider(lambda one, _: LINK if one == "S" else LinkState((1.0,), (1.0,)), 0.0)
     bench.send()
     bench.end_burst()
-    assert energy(BurstSize(bench.cue.powers, bench.cue.symbols), LINK) == about(repeat_energy(32))
+    assert energy(BurstSize(bench.assignment.powers, bench.assignment.symbols), LINK) == about(
+        repeat_energy(32)
+    )
 
 
 def test_every_link_needs_a_share():
     with pytest.raises(ValueError, match="zip"):
-        Allowance(8.0, 32, MESSAGES).first_bursts([LINK, LINK], [1.0])
+        MessageBudget(8.0, 32, MESSAGES).first_bursts([LINK, LINK], [1.0])
 
 
 @pytest.mark.parametrize(("left", "factor"), [(9.0, 1), (7.5, 15 / 16), (2.0, 0.25)])
 def test_an_allowance_shrinks_with_the_account_and_never_grows(left, factor):
-    allowance = Allowance(8.0, 32, MESSAGES)
-    allowance.limit(left)
-    bursts = *allowance.first_bursts([LINK], [1.0]), allowance.repeat(LINK, 9.0)
+    message_budget = MessageBudget(8.0, 32, MESSAGES)
+    message_budget.limit(left)
+    bursts = *message_budget.first_bursts([LINK], [1.0]), message_budget.repeat(LINK, 9.0)
     charges = [charge(*burst, LINK.exposure) for burst in bursts]
     assert charges == about([factor * 8 * 0.88, factor * 8 * 0.12 / 3])
 
@@ -203,12 +211,12 @@ def test_an_allowance_shrinks_with_the_account_and_never_grows(left, factor):
 @pytest.mark.parametrize("left", [1.0, 4e-6])
 def test_a_message_goes_on_with_what_a_twin_has_left_of_epsilon(bench, left):
     bench.hop("aD")
-    bench.purse.spend(bench.purse.left - left)
+    bench.quota.spend(bench.quota.left - left)
     assert bench.send().charge <= left
 
 
 def test_an_allowance_of_nothing_is_refused_a_burst_when_nothing_is_left():
-    allowance = Allowance(0.0, 32, MESSAGES)
-    allowance.limit(0.0)
+    message_budget = MessageBudget(0.0, 32, MESSAGES)
+    message_budget.limit(0.0)
     with pytest.raises(NoRouteError, match="too small"):
-        allowance.first_bursts([LINK], [1.0])
+        message_budget.first_bursts([LINK], [1.0])

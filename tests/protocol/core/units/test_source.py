@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from protocol.messages.delivery import Dispatch, Phase, Post, Stage
+from protocol.messages.delivery import BurstReport, BurstState, DeliveryPhase, DeliveryRequest
 from protocol.messages.leasing import Duty
 from protocol.messages.routing import Epoch
 from tests.protocol.core.units.kit import MESSAGES, METERED, RULES, answer
@@ -36,7 +36,7 @@ def test_a_proposal_is_awaited_until_its_hops_and_the_destination_have_answered(
     bench.silent = {"D"}
     bench.run(1.0)
     assert (bench.source.awaiting(), bench.source.pinning.route) == (["D"], ())
-    assert bench.asked["D", "Claim"][1] == tuple("SaD")
+    assert bench.asked["D", "LeaseRequest"][1] == tuple("SaD")
 
 
 def test_a_pinned_route_is_granted_and_then_only_renewed(bench):
@@ -118,7 +118,7 @@ def test_a_node_out_of_direct_reach_is_asked_along_the_proposed_route():
     assert (bench.asked["b", "Probe"][1], bench.held["b"].receiver) == (tuple("Sab"), "D")
     bench.advert, bench.gains = advert("SxbD"), {"Sx": 0.1}
     bench.run(2.0)
-    assert (bench.asked["D", "Claim"][1], bench.asked["b", "Probe"][1]) == (
+    assert (bench.asked["D", "LeaseRequest"][1], bench.asked["b", "Probe"][1]) == (
         tuple("SxbD"),
         tuple("Sxb"),
     )
@@ -137,7 +137,7 @@ def test_held_powers_are_charged_until_the_account_is_empty():
     assert (bench.held["a"], bench.source.spent) == (("D", HALF), False)
     bench.run(1.5)
     assert (bench.source.spent, bench.probe("a").spent) == (True, True)
-    assert not bench.source.dispatch(Dispatch(77, 32), Random(1), bench.now)
+    assert not bench.source.dispatch(DeliveryRequest(77, 32), Random(1), bench.now)
 
 
 @pytest.mark.parametrize(("rules", "spent"), [(MESSAGES, True), (RULES, False)])
@@ -151,22 +151,26 @@ def test_an_empty_account_matters_only_where_the_rules_keep_one(rules, spent):
 def sending():
     bench = Bench(MESSAGES.replace(duration=2.0), path="SabD")
     bench.run(1.0)
-    assert (bench.held, bench.purse.book.tally.drawn) == ({}, 0)
-    bench.posts["S"] = Post(0, Stage.IDLE, 0, 77, None)
-    assert bench.source.dispatch(Dispatch(77, 32), Random(1), bench.now)
+    assert (bench.held, bench.quota.book.tally.drawn) == ({}, 0)
+    bench.posts["S"] = BurstReport(0, BurstState.IDLE, 0, 77, None)
+    assert bench.source.dispatch(DeliveryRequest(77, 32), Random(1), bench.now)
     bench.settle()
     return bench
 
 
 def test_only_the_holder_is_granted_anything_and_that_is_the_whole_budget(sending):
     delivery = sending.source.delivery
-    assert (delivery.phase, sending.held) == (Phase.SENDING, {"S": Duty("a", 1.0)})
-    assert [sending.probe(name).cue for name in "Sab"] == [delivery.cue, delivery.cue, None]
-    assert not sending.source.dispatch(Dispatch(78, 32), Random(1), sending.now)
+    assert (delivery.phase, sending.held) == (DeliveryPhase.SENDING, {"S": Duty("a", 1.0)})
+    assert [sending.probe(name).assignment for name in "Sab"] == [
+        delivery.assignment,
+        delivery.assignment,
+        None,
+    ]
+    assert not sending.source.dispatch(DeliveryRequest(78, 32), Random(1), sending.now)
 
 
 def test_a_step_of_the_delivery_is_acted_on_at_once(sending):
-    sending.posts["a"] = Post(0, Stage.IDLE, 0, 77, None)
+    sending.posts["a"] = BurstReport(0, BurstState.IDLE, 0, 77, None)
     sending.source.met("a")
     sending.poll()
     sending._answer("a", sending.sent[0][1], relayed=False)
@@ -174,7 +178,7 @@ def test_a_step_of_the_delivery_is_acted_on_at_once(sending):
 
 
 def test_the_route_goes_on_from_the_holder_by_its_own_advert(sending):
-    sending.posts["a"] = Post(0, Stage.IDLE, 0, 77, advert("axyD"))
+    sending.posts["a"] = BurstReport(0, BurstState.IDLE, 0, 77, advert("axyD"))
     sending.gains, sending.relayed = {"ab": 0.0}, {"x", "D"}
     sending.run(9.0)
     assert sending.held == {"S": None, "a": Duty("x", 1.0)}
@@ -184,18 +188,18 @@ def test_the_route_goes_on_from_the_holder_by_its_own_advert(sending):
 def test_the_destination_is_probed_as_a_receiver_and_a_delivery_frees_the_source(sending):
     sending.relayed = {"D"}
     for name, path in ("a", "abD"), ("b", "bD"):
-        sending.posts[name] = Post(0, Stage.IDLE, 0, 77, advert(path))
+        sending.posts[name] = BurstReport(0, BurstState.IDLE, 0, 77, advert(path))
     sending.run(9.0)
     assert sending.asked["D", "Probe"][1] == tuple("SabD")
-    sending.posts["D"] = Post(0, Stage.IDLE, 0, 77, None)
+    sending.posts["D"] = BurstReport(0, BurstState.IDLE, 0, 77, None)
     sending.run(1.0)
-    assert sending.source.delivery.phase is Phase.DELIVERED
-    assert sending.source.dispatch(Dispatch(78, 32), Random(1), sending.now)
+    assert sending.source.delivery.phase is DeliveryPhase.DELIVERED
+    assert sending.source.dispatch(DeliveryRequest(78, 32), Random(1), sending.now)
 
 
 def test_a_holder_without_a_route_is_still_heard_and_the_mandate_kept_up(sending):
-    sending.posts["a"], sending.gains = Post(0, Stage.IDLE, 0, 77, None), {"ab": 0.0}
+    sending.posts["a"], sending.gains = BurstReport(0, BurstState.IDLE, 0, 77, None), {"ab": 0.0}
     sending.run(3.0)
     assert (sending.source.delivery.trail, sending.source.pinning.route) == (("S", "a"), ())
-    assert sending.asked["D", "Claim"][0].issued >= sending.now - 0.5
+    assert sending.asked["D", "LeaseRequest"][0].issued >= sending.now - 0.5
     assert sending.probe("a").serial > sending.probe("S").serial

@@ -5,7 +5,14 @@ import math
 import pytest
 
 from protocol.core.liveness import Peer
-from protocol.core.timing import Exchange, PeerRoundTrip, RoundTrip, Timers, Typical, least_lease
+from protocol.core.timing import (
+    Exchange,
+    PeerRoundTrip,
+    RoundTrip,
+    RunningMedian,
+    Timers,
+    least_lease,
+)
 
 
 def answered_after(seconds):
@@ -65,7 +72,7 @@ def test_a_run_of_changes_lasts_two_round_trips_and_at_least_a_tenth_of_a_second
 
 
 def test_the_typical_timing_is_the_median_of_the_last_five():
-    typical = Typical()
+    typical = RunningMedian()
     assert [typical.add(one) or typical.seconds for one in (9, 8, 7, 1, 2, 3)] == [0, 0, 7, 7, 7, 3]
 
 

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from protocol.core.routing.hold_down import Respite
+from protocol.core.routing.hold_down import HoldDown
 from protocol.core.routing.triggers import cannot_wait, must_arrive
 from protocol.core.timing import RoundTrip
 from protocol.messages.routing import FIRST_EPOCH, Advert, Epoch, Report
@@ -54,24 +54,24 @@ def test_an_advert_that_is_the_same_or_is_not_wanted_is_no_news(matters):
 
 
 @pytest.fixture
-def respite():
+def hold_down():
     """Its round trip has not been timed, so it waits 0.3 s for an answer."""
-    respite = Respite(RoundTrip(TIMERS))
-    assert (respite.advert, respite.ends_at) == (None, math.inf)
-    respite.follow(advert(2.0), 0.0, asking=True)
-    return respite
+    hold_down = HoldDown(RoundTrip(TIMERS))
+    assert (hold_down.advert, hold_down.ends_at) == (None, math.inf)
+    hold_down.follow(advert(2.0), 0.0, asking=True)
+    return hold_down
 
 
 @pytest.mark.parametrize("worse", [None, advert(3.0)])
-def test_bad_news_waits_for_one_answer_however_often_the_route_is_chosen(respite, worse):
+def test_bad_news_waits_for_one_answer_however_often_the_route_is_chosen(hold_down, worse):
     for now in 0.0, 0.25:
-        respite.follow(worse, now, asking=True)
-        assert (respite.advert, respite.ends_at) == (advert(2.0), 0.3)
-    respite.follow(worse, 0.3, asking=True)
-    assert (respite.advert, respite.ends_at) == (worse, math.inf)
+        hold_down.follow(worse, now, asking=True)
+        assert (hold_down.advert, hold_down.ends_at) == (advert(2.0), 0.3)
+    hold_down.follow(worse, 0.3, asking=True)
+    assert (hold_down.advert, hold_down.ends_at) == (worse, math.inf)
 
 
 @pytest.mark.parametrize(("news", "asking"), [(None, False), (advert(2.0, NEXT), True)])
-def test_other_news_does_not_wait(respite, news, asking):
-    respite.follow(news, 0.0, asking=asking)
-    assert (respite.advert, respite.ends_at) == (news, math.inf)
+def test_other_news_does_not_wait(hold_down, news, asking):
+    hold_down.follow(news, 0.0, asking=asking)
+    assert (hold_down.advert, hold_down.ends_at) == (news, math.inf)

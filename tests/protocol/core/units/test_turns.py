@@ -7,7 +7,7 @@ import pytest
 
 from protocol.core.sounding import PilotOrder, TurnTaker
 from protocol.link.charges import charge
-from protocol.messages.sounding import Heed, Sounded, Turn
+from protocol.messages.sounding import PilotAck, SoundingStatus, Turn
 from tests.protocol.core.units.kit import RULES, briefed_model
 
 SOUNDING = RULES.replace(epsilon=100.0, sounding_share=0.5)
@@ -32,22 +32,22 @@ def step(taker, now):
 
 
 def test_pilots_go_once_every_contact_that_takes_part_listens(taker):
-    assert (taker.sounded(0, 5.0), taker.deadline) == (Sounded(5.0, 0, None, 0), math.inf)
+    assert (taker.sounded(0, 5.0), taker.deadline) == (SoundingStatus(5.0, 0, None, 0), math.inf)
     taker.granted(TURN, "abx", 10.0)
     assert (step(taker, 10.0), step(taker, 10.2), taker.deadline) == (
         ("ab", None),
         ("", None),
         10.25,
     )
-    taker.heeded("a", Heed(1))
-    taker.heeded("b", Heed(2))
+    taker.heeded("a", PilotAck(1))
+    taker.heeded("b", PilotAck(2))
     assert step(taker, 10.25) == ("b", None)
-    taker.heeded("b", Heed(1))
+    taker.heeded("b", PilotAck(1))
     _, order = step(taker, 10.3)
     assert order == PilotOrder((1, pytest.approx((1,)), (100,), order.notice.key), 30.0, 1)
     assert (len(order.notice.key), step(taker, 10.3), taker.deadline) == (32, ("", None), math.inf)
     taker.finished(sent=True)
-    assert taker.sounded(1, 11.0) == Sounded(11.0, 1, order.notice._replace(key=b""), 1)
+    assert taker.sounded(1, 11.0) == SoundingStatus(11.0, 1, order.notice._replace(key=b""), 1)
 
 
 def test_a_turn_is_used_once_and_one_at_a_time(taker):
