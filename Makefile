@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 # Without cached bytecode, every agent and command would compile the project afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run install test lint clean bench bench-scale bench-study bench-imports \
+.PHONY: run install test test-extended lint clean bench bench-scale bench-study bench-imports \
 	check-seeds check-soak check-solver check-report check-install check-namespaces \
 	check-containers check-iw check-lowest bench-map bench-modem check-faults check-small-seeds \
 	check-orderings check-mutants check-sending check-sdr bench-send \
@@ -18,8 +18,11 @@ run: install  ## Run the paper's 35-node network; ARGS passes a scenario or flag
 
 install: $(VENV)/.installed  ## Install hetopt and hetopt-agent in .venv/bin
 
-test: $(VENV)/.developing  ## The tests, in a few minutes; ARGS goes to pytest
+test: $(VENV)/.developing  ## The quick tests; ARGS goes to pytest
 	$(BIN)/pytest $(or $(ARGS),--numprocesses 2 --dist worksteal)
+
+test-extended: $(VENV)/.developing  ## The tests that take seconds each, mostly on real processes; ARGS goes to pytest
+	$(BIN)/pytest -m "extended and not slow" $(or $(ARGS),--numprocesses 2 --dist worksteal)
 
 lint: $(VENV)/.developing  ## ruff, strict mypy and the direction of imports
 	$(BIN)/ruff check .
@@ -56,7 +59,7 @@ check-soak: $(VENV)/.developing  ## Ten minutes of random events on 35 processes
 	$(BIN)/pytest -m slow -s tests/coordinator/backends/processes/test_soak.py
 
 check-solver: $(VENV)/.developing  ## More networks against brute force, and the study's medians
-	$(BIN)/pytest -m slow tests/coordinator/planning tests/coordinator/planning/study
+	$(BIN)/pytest -m slow tests/coordinator/planning
 
 check-install: $(VENV)/.developing  ## Install from a wheel and from a git URL, and run
 	$(BIN)/pytest -m slow tests/test_install.py -k "not lowest"
