@@ -5,7 +5,7 @@ import os
 from typing import Any
 
 from agents.config import AgentConfig
-from agents.delivery.bursts import Bursts
+from agents.delivery.bursts import BurstRunner
 from agents.delivery.inbox import Inbox
 from agents.delivery.options import SendOptions
 from agents.delivery.outbox import Outbox
@@ -35,11 +35,12 @@ from protocol.transport.settings import Directory
 from protocol.wire.codec import WireError
 from protocol.wire.keys import Keys
 
+#: Seconds between surveys of the radios, and between tries at a disk that has failed.
 SURVEY_EVERY = 2.0
 
 
 class Agent:
-    """Make it inside the running event loop, whose clock is the core's and the radios'."""
+    """One node. Create it inside the running event loop, whose clock the core and radios use."""
 
     def __init__(
         self,
@@ -55,35 +56,35 @@ class Agent:
         self._config = config
         self._radios = radios
         self._transport = transport
-        self._disk = StateStore(config.state_dir, config.former_lease, environment.keep)
+        self._state_store = StateStore(config.state_dir, config.former_lease, environment.write)
         self._node = node = NodeCore(
             config.id,
             config.rules,
             terms_of(config.rules, config.lease),
             config.first_contacts,
-            self._disk.load(),
+            self._state_store.load(),
             environment.random,
             self._now(),
         )
         self.view = self._node.view
         sealer = environment.sealer(keys, directory.public_keys)
         self._endpoint = Endpoint(sealer, transport, self._receive, self._peer_lost)
-        self._store = BriefingStore(keys, config.rules, config.state_dir, environment.keep)
+        self._briefings = BriefingStore(keys, config.rules, config.state_dir, environment.write)
         self._journal = Journal(self.view, trace, environment.log)
 
         self._wake = Alarm(self._loop)
         self._survey_due = Alarm(self._loop)
         self._orders: Latest[PowerOrder] = Latest()
-        self._memories: Latest[PersistentState] = Latest()
+        self._states_to_save: Latest[PersistentState] = Latest()
         self._poll: Poll | None = None
 
         wake, folder, radio = self._wake.ring, config.state_dir, radios.transceiver
         self._pilots = CovertPilots(
-            node, radios.sounder, folder, wake, self._survey_due.ring, environment.keep
+            node, radios.sounder, folder, wake, self._survey_due.ring, environment.write
         )
         self._surveyor = Surveyor(config.rules, radios, self._pilots)
-        inbox = Inbox(folder, environment.keep)
-        self._bursts = Bursts(node, radio, sealer.key_with, inbox, self._journal, wake)
+        inbox = Inbox(folder, environment.write)
+        self._bursts = BurstRunner(node, radio, sealer.key_with, inbox, self._journal, wake)
         emulated = radio is not None and radio.emulated
         self._outbox = Outbox(node, self._bursts, environment.random, wake, emulated=emulated)
 
@@ -91,19 +92,19 @@ class Agent:
         """Run until cancelled. The radios are silent at the start, and however it ends."""
         try:
             await self._radios.open()
-            self._store.load()
+            self._briefings.load()
             self._pilots.load()
             self._apply_briefing()
             async with self._endpoint.open(), asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._measure(), name="measure")
                 tasks.create_task(self._transmit(), name="transmit")
-                tasks.create_task(self._remember(), name="remember")
+                tasks.create_task(self._persist(), name="persist")
                 tasks.create_task(self._pilots.send(), name="send pilots")
-                tasks.create_task(self._pilots.gather(), name="gather pilots")
+                tasks.create_task(self._pilots.collect_readings(), name="collect readings")
                 tasks.create_task(self._bursts.run(), name="bursts")
-                tasks.create_task(self._think(), name="think")
+                tasks.create_task(self._run_core(), name="core")
         except ExceptionGroup as errors:
-            raise _first(errors) from None
+            raise _first_error(errors) from None
         finally:
             await self._radios.close()
 
@@ -121,8 +122,8 @@ class Agent:
         return [*filter(None, [self._transport.problem]), *self._own_warnings()]
 
     def _own_warnings(self) -> list[str]:
-        """All but the transport's, which logs its own."""
-        problems = self._store.problem, self._disk.problem, self._bursts.problem
+        """All warnings but the transport's, since the transport logs its own problem."""
+        problems = self._briefings.problem, self._state_store.problem, self._bursts.problem
         return [
             *filter(None, problems),
             *self._config.warnings,
@@ -151,19 +152,19 @@ class Agent:
         held = self._radios.held()
         return tuple(held.get(mode, 0.0) for mode in self.view.rules.mode_names)
 
-    async def _think(self) -> None:
+    async def _run_core(self) -> None:
         while True:
             now = self._now()
-            packets, order, memory, command, deadline, pilots = self._node.poll(now)
+            packets, order, state, command, deadline, pilots = self._node.poll(now)
             if order:
                 self._orders.put(order)
-            if memory:
-                self._memories.put(memory)
+            if state:
+                self._states_to_save.put(state)
             if command:
-                self._bursts.take(command)
-            self._pilots.follow(pilots)
+                self._bursts.start(command)
+            self._pilots.after_poll(pilots)
             self._endpoint.send(packets)
-            self._outbox.follow()
+            self._outbox.after_poll()
             self._journal.note_route()
             self._journal.note_model()
             if self._poll and deadline > now:  # report only once the core is at rest
@@ -174,23 +175,23 @@ class Agent:
         by_mode = self.view.rules.by_mode
         while True:
             order = await self._orders.get()
-            await self._bursts.restrain(order)
+            await self._bursts.before_order(order)
             await self._radios.transmit(by_mode(order.powers), order.until, order.model)
-            self._bursts.release(order)
+            self._bursts.after_order(order)
             if self._node.radio_confirmed(order, self._now()):
                 self._wake.ring()
             self._journal.note_power(by_mode(self._held()))
 
-    async def _remember(self) -> None:
+    async def _persist(self) -> None:
         while True:
-            memory = await self._memories.get()
-            if await asyncio.to_thread(self._disk.save, memory):
-                self._node.stored(memory)
+            state = await self._states_to_save.get()
+            if await asyncio.to_thread(self._state_store.save, state):
+                self._node.stored(state)
                 self._wake.ring()
                 continue
             await asyncio.sleep(SURVEY_EVERY)
-            if not self._memories.waiting:
-                self._memories.put(memory)
+            if not self._states_to_save.waiting:
+                self._states_to_save.put(state)
 
     async def _measure(self) -> None:
         tracker = self._surveyor.tracker
@@ -198,7 +199,7 @@ class Agent:
             if await self._surveyor.survey():
                 self._node.measured(tracker.gains, tracker.working)
                 self._wake.ring()
-            self._store.retry()
+            self._briefings.retry()
             self._apply_briefing()
             self._journal.note_warnings(self._own_warnings())
             await self._survey_due.wait(self._now() + SURVEY_EVERY)
@@ -221,14 +222,14 @@ class Agent:
             self._survey_due.ring()
         if poll.briefing is not None:
             try:
-                self._store.offer(poll.briefing)
+                self._briefings.offer(poll.briefing)
             except WireError as error:
                 return error.reason
             self._apply_briefing()
         if poll.turn:
             self._node.turn_granted(poll.turn, self._now())
         if poll.end_of_sounding:
-            self._pilots.round_up(poll.end_of_sounding)
+            self._pilots.end_sounding(poll.end_of_sounding)
         return None
 
     def _peer_lost(self, peer: str) -> None:
@@ -236,7 +237,7 @@ class Agent:
         self._wake.ring()
 
     def _apply_briefing(self) -> None:
-        if briefing := self._store.briefing:
+        if briefing := self._briefings.briefing:
             self._node.briefed(briefing.version, briefing.exposure)
 
     def _report(self, poll: Poll, now: float) -> None:
@@ -255,5 +256,5 @@ class Agent:
         self._endpoint.send(self._node.report(status, now))
 
 
-def _first(error: BaseException) -> BaseException:
-    return _first(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error
+def _first_error(error: BaseException) -> BaseException:
+    return _first_error(error.exceptions[0]) if isinstance(error, BaseExceptionGroup) else error

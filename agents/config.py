@@ -124,7 +124,7 @@ class AgentConfig(Table):
 
 
 class Hardware(BaseModel):
-    """The keys that silencing needs. A fault elsewhere in the file must not leave a radio on."""
+    """Only the settings that silencing needs, so that an error in the others cannot stop it."""
 
     model_config = ConfigDict(frozen=True, defer_build=True)
 

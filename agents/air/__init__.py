@@ -1,1 +1,1 @@
-"""The emulated air, which carries a burst's samples between agents. It knows true channels."""
+"""The emulated air, which carries a burst's samples between agents. It has the true gains."""

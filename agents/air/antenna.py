@@ -1,4 +1,4 @@
-"""Where the air meets a receiver: true gains go in, and only noisy samples come out."""
+"""An emulated receiver's front end. It applies the true gains, which the modem never sees."""
 
 from collections.abc import Mapping
 
@@ -12,7 +12,7 @@ from agents.modem.receiver import Demodulator
 
 
 class Antenna:
-    """One burst at its receiver. `earlier` heard the bursts that this one is added to."""
+    """Receives one burst. For a repeat, `earlier` is the antenna of the burst before it."""
 
     def __init__(self, burst: Burst, earlier: "Antenna | None") -> None:
         self._burst = burst

@@ -10,7 +10,7 @@ class BurstLog:
         self._node = burst.transmitter
 
     def begins(self) -> None:
-        """Call it before the first sample goes, so that no kill leaves a burst unrecorded."""
+        """Record the burst before its first sample, so that a killed agent has still logged it."""
         burst = self._burst
         self._trace.record(
             node=self._node,
@@ -22,7 +22,7 @@ class BurstLog:
         )
 
     def stops(self, last: float, part: float) -> None:
-        """It ends or pauses, with its last samples at the time `last` and this part of it gone."""
+        """Record an end or a pause: `part` of the burst has gone, the last samples at `last`."""
         self._trace.record(node=self._node, event="off-air", last=last, part=part)
 
     def resumes(self) -> None:

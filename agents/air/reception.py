@@ -15,7 +15,7 @@ _Arrival = tuple[SampleStream, StreamHeader, Mapping[str, float]]
 
 
 class EmulatedReception:
-    """It listens until its burst is over, or until `decoded` loses patience, or until `close`."""
+    """Listens until the burst ends, `decoded` times out, or `close` is called."""
 
     def __init__(self, burst: Burst, after: "EmulatedReception | None") -> None:
         if after and (after.burst.key, after.burst.length) != (burst.key, burst.length):
@@ -54,10 +54,10 @@ class EmulatedReception:
             arrival[0].close()
 
     def arrive(
-        self, connection: SampleStream, heading: StreamHeader, snrs: Mapping[str, float]
+        self, connection: SampleStream, header: StreamHeader, snrs: Mapping[str, float]
     ) -> None:
-        """For the air, which hands over a transmitter's connection."""
-        self._arrival.set_result((connection, heading, snrs))
+        """Take over the connection on which the awaited burst is arriving."""
+        self._arrival.set_result((connection, header, snrs))
 
     def _stop_waiting(self) -> None:
         if self.waiting:
@@ -70,10 +70,10 @@ class EmulatedReception:
             earlier = None if after._outcome.cancelled() else after._outcome.result()[0]
         antenna = await asyncio.to_thread(_antenna, self.burst, earlier)
         if arrival := await asyncio.shield(self._arrival):
-            connection, heading, snrs = arrival
+            connection, header, snrs = arrival
             antenna.tune(snrs)
             with contextlib.closing(connection):
-                async for chunk, packed in connection.chunks(heading):
+                async for chunk, packed in connection.chunks(header):
                     antenna.hear(chunk, packed)
         return antenna, await asyncio.to_thread(antenna.decode)
 

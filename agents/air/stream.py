@@ -8,7 +8,7 @@ heard.
 import asyncio
 import contextlib
 import hashlib
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Iterator, Sequence
 from typing import Annotated, Literal, Self
 
 from nacl.public import Box, PrivateKey, PublicKey
@@ -18,13 +18,13 @@ from agents.modem.burst import Burst, Chunk, chunks_of
 from protocol.files.documents import Table
 from protocol.transport.address import Address
 
-#: Seconds for which a hearer may hold a burst up, before the burst goes on without it.
+#: Seconds for which a listener may hold a burst up, before the burst goes on without it.
 STALL = 5.0
 #: All that a connection raises when it breaks, stalls or carries nonsense.
 BROKEN = (OSError, EOFError, ValueError)
-HEARD = b"\x06"
+ACK = b"\x06"
 
-#: Chunks that may be unanswered.
+#: Chunks that may be in flight without an acknowledgement.
 _WINDOW = 8
 
 
@@ -35,7 +35,7 @@ class StreamHeader(Table):
     version: Literal[1] = 1
     transmitter: str
     receiver: str
-    #: By which the air finds the receiver that waits for this burst.
+    #: Matches the burst to the reception that is waiting for it.
     label: str
     #: By mode, in the order of the chunks: watts, and complex samples.
     power: dict[str, Annotated[float, Field(gt=0)]]
@@ -79,7 +79,7 @@ def tap_password(private_key: str, public_key: str) -> str:
 class SampleStream:
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
-        self._unanswered = 0
+        self._unacknowledged = 0
 
     @classmethod
     async def dial(cls, address: Address) -> Self:
@@ -92,40 +92,40 @@ class SampleStream:
     def say(self, line: StreamHeader | TapRequest) -> None:
         self._write(line.model_dump_json().encode() + b"\n")
 
-    def answer(self) -> None:
-        self._write(HEARD)
+    def acknowledge(self) -> None:
+        self._write(ACK)
 
     async def line(self) -> bytes:
         return await self._reader.readline()
 
     async def answered(self) -> None:
-        if await self._reader.readexactly(1) != HEARD:
+        if await self._reader.readexactly(1) != ACK:
             raise ValueError("this is not an emulated radio")
 
     def send(self, packed: bytes) -> None:
         self._write(packed)
-        self._unanswered += 1
+        self._unacknowledged += 1
 
-    async def keep_pace(self, ahead: int = _WINDOW) -> None:
-        """Wait until at most `ahead` chunks are unanswered. A hearer that fails is cut off."""
+    async def wait_for_acks(self, ahead: int = _WINDOW) -> None:
+        """Wait until at most `ahead` chunks lack an ACK. A listener that fails is cut off."""
         try:
-            while self._unanswered > ahead:
+            while self._unacknowledged > ahead:
                 async with asyncio.timeout(STALL):
                     await self.answered()
-                self._unanswered -= 1
+                self._unacknowledged -= 1
         except BROKEN:
-            self._unanswered = 0
+            self._unacknowledged = 0
             self.close()
 
-    async def chunks(self, heading: StreamHeader) -> AsyncIterator[tuple[Chunk, bytes]]:
-        """As much of the burst as comes. Each chunk is answered when the next is asked for."""
+    async def chunks(self, header: StreamHeader) -> AsyncIterator[tuple[Chunk, bytes]]:
+        """The chunks that arrive. Each is acknowledged when the caller asks for the next."""
         with contextlib.suppress(*BROKEN):
-            for chunk in chunks_of(heading.samples):
-                # The transmitter may itself be waiting for another hearer.
+            for chunk in chunks_of(header.samples):
+                # The transmitter may itself be waiting for another listener.
                 async with asyncio.timeout(2 * STALL):
                     packed = await self._reader.readexactly(chunk.packed_size)
                 yield chunk, packed
-                self.answer()
+                self.acknowledge()
                 await asyncio.sleep(0)  # a read from a full buffer lets no other task run
             return
         self.close()
@@ -133,3 +133,44 @@ class SampleStream:
     def _write(self, data: bytes) -> None:
         if not self._writer.is_closing():
             self._writer.write(data)
+
+
+class BurstStreamer:
+    """Sends one burst's samples, chunk by chunk, to its receiver and to every tap."""
+
+    def __init__(
+        self,
+        header: StreamHeader,
+        chunks: Iterator[tuple[Chunk, bytes]],
+        listeners: Sequence[SampleStream],
+        progress: Callable[[float], None] | None,
+    ) -> None:
+        self._chunks, self._listeners, self._progress = chunks, listeners, progress
+        self._sent, self._total = 0, sum(header.samples.values())
+        for listener in listeners:
+            listener.say(header)
+
+    @property
+    def part(self) -> float:
+        """How much of the burst has gone."""
+        return self._sent / self._total if self._total else 1.0
+
+    async def advance(self) -> None:
+        """Send the next chunk at once, and then wait for any listener that has fallen behind."""
+        chunk, packed = next(self._chunks)
+        for listener in self._listeners:
+            listener.send(packed)
+        self._sent += chunk.samples
+        await asyncio.gather(
+            *(listener.wait_for_acks() for listener in self._listeners), asyncio.sleep(0)
+        )
+        if self._progress:
+            self._progress(self.part)
+
+    async def finish(self) -> None:
+        await asyncio.gather(*(listener.wait_for_acks(ahead=0) for listener in self._listeners))
+
+    def close(self) -> None:
+        """Disconnect if the burst was cut short, or a tap would read the next burst as its rest."""
+        for listener in self._listeners if self.part < 1 else ():
+            listener.close()

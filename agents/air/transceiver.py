@@ -1,4 +1,4 @@
-"""One node's place on the emulated air: it sends bursts, and listens for them."""
+"""One node's emulated transceiver, which sends and receives bursts over TCP."""
 
 import asyncio
 import contextlib
@@ -12,11 +12,11 @@ from pydantic import Field, TypeAdapter
 
 from agents.air.addresses import AddressBook, AirPort
 from agents.air.burst_log import BurstLog
-from agents.air.outflow import Outflow
 from agents.air.reception import EmulatedReception
 from agents.air.stream import (
     BROKEN,
     STALL,
+    BurstStreamer,
     SampleStream,
     StreamHeader,
     TapRequest,
@@ -32,7 +32,7 @@ from protocol.wire.keys import keyless_keys
 
 log = logging.getLogger("agents.air")
 
-#: Past these, the oldest connection is dropped.
+#: The most connections that are unidentified, and that are taps. Beyond that the oldest is dropped.
 MAX_CALLERS = 32
 MAX_TAPS = 4
 #: A message of more real symbols, over all hops and modes, takes minutes to emulate.
@@ -54,8 +54,8 @@ class EmulatedTransceiver:
         self._password = tap_password(keys.private_key, keys.coordinator)
         self._keyless = keys.private_key == keyless_keys(keys.id).private_key
         self._receptions: list[EmulatedReception] = []
-        #: Connections that have yet to say what they want.
-        self._callers: dict[SampleStream, asyncio.Task[None]] = {}
+        #: Connections whose first line has yet to arrive.
+        self._pending: dict[SampleStream, asyncio.Task[None]] = {}
         self._taps: list[SampleStream] = []
         self._sending = asyncio.Lock()
 
@@ -67,13 +67,13 @@ class EmulatedTransceiver:
             yield self
         finally:
             server.close()
-            for one in (*self._callers, *self._taps):
+            for one in (*self._pending, *self._taps):
                 one.close()
             for reception in self._receptions:
                 reception.close()
 
     def listen(self, burst: Burst, *, after: EmulatedReception | None = None) -> EmulatedReception:
-        """Wait for a burst, which must not start before this. A repeat comes `after` the last."""
+        """Listen for a burst that has yet to start. A repeat names the reception before it."""
         reception = EmulatedReception(burst, after)
         self._receptions = [reception, *(one for one in self._receptions if not one.over)]
         return reception
@@ -100,36 +100,38 @@ class EmulatedTransceiver:
         async with self._sending:
             await permit.wait()  # a receiver drops a connection that stays idle
             with contextlib.ExitStack() as cleanup:
-                hearers = []
+                listeners = []
                 try:
-                    hearers.append(await SampleStream.dial(address))
-                    cleanup.callback(hearers[0].close)
+                    listeners.append(await SampleStream.dial(address))
+                    cleanup.callback(listeners[0].close)
                 except BROKEN as error:
                     log.warning("%r at %s does not hear: %r", burst.receiver, address, error)
                 async with permit.stretch():
                     records.begins()
-                    outflow = Outflow(
-                        StreamHeader.of(burst), chunks, hearers + self._taps, progress
+                    streamer = BurstStreamer(
+                        StreamHeader.of(burst), chunks, listeners + self._taps, progress
                     )
-                    cleanup.callback(outflow.close)
-                    await self._stretch(outflow, permit, records)
-                while outflow.part < 1:
+                    cleanup.callback(streamer.close)
+                    await self._send_while_permitted(streamer, permit, records)
+                while streamer.part < 1:
                     async with permit.stretch():
                         records.resumes()
-                        await self._stretch(outflow, permit, records)
-                await outflow.finish()
+                        await self._send_while_permitted(streamer, permit, records)
+                await streamer.finish()
 
-    async def _stretch(self, outflow: Outflow, permit: Permit, records: BurstLog) -> None:
+    async def _send_while_permitted(
+        self, streamer: BurstStreamer, permit: Permit, records: BurstLog
+    ) -> None:
         last = self._trace.now()
         try:
-            while outflow.part < 1:
+            while streamer.part < 1:
                 now = self._trace.now()  # before the check, in case the process is frozen after it
                 if not permit.valid:
                     break
                 last = now
-                await outflow.advance()
+                await streamer.advance()
         finally:
-            records.stops(last, outflow.part)
+            records.stops(last, streamer.part)
 
     def _address_of(self, node: str) -> Address:
         written = AddressBook.load(self._addresses).nodes.get(node)
@@ -142,45 +144,47 @@ class EmulatedTransceiver:
         return address
 
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        if len(self._callers) >= MAX_CALLERS:
-            oldest = next(iter(self._callers))
+        if len(self._pending) >= MAX_CALLERS:
+            oldest = next(iter(self._pending))
             oldest.close()
-            del self._callers[oldest]
-        caller = SampleStream(reader, writer)
-        self._callers[caller] = asyncio.create_task(self._greet(caller), name="air caller")
+            del self._pending[oldest]
+        connection = SampleStream(reader, writer)
+        self._pending[connection] = asyncio.create_task(
+            self._identify(connection), name="air connection"
+        )
 
-    async def _greet(self, caller: SampleStream) -> None:
-        welcome = False
+    async def _identify(self, connection: SampleStream) -> None:
+        accepted = False
         try:
             async with asyncio.timeout(STALL):
-                line = _FIRST_LINE.validate_json(await caller.line())
+                line = _FIRST_LINE.validate_json(await connection.line())
             if isinstance(line, StreamHeader):
-                welcome = self._hand_over(caller, line)
+                accepted = self._start_reception(connection, line)
             else:
-                welcome = self._add_tap(caller, line)
+                accepted = self._add_tap(connection, line)
         except BROKEN:
             log.debug("dropped a stranger on the air's port")
         finally:
-            self._callers.pop(caller, None)
-            if not welcome:
-                caller.close()
+            self._pending.pop(connection, None)
+            if not accepted:
+                connection.close()
 
-    def _hand_over(self, caller: SampleStream, heading: StreamHeader) -> bool:
+    def _start_reception(self, connection: SampleStream, header: StreamHeader) -> bool:
         for reception in self._receptions:
             expected = reception.burst.transmitter, label_of(reception.burst)
-            if reception.waiting and expected == (heading.transmitter, heading.label):
-                snrs = {m: self._gain(heading.transmitter, m) * p for m, p in heading.power.items()}
-                reception.arrive(caller, heading, snrs)
+            if reception.waiting and expected == (header.transmitter, header.label):
+                snrs = {m: self._gain(header.transmitter, m) * p for m, p in header.power.items()}
+                reception.arrive(connection, header, snrs)
                 return True
         return False
 
-    def _add_tap(self, caller: SampleStream, request: TapRequest) -> bool:
+    def _add_tap(self, connection: SampleStream, request: TapRequest) -> bool:
         if not hmac.compare_digest(request.password, self._password):
             return False
-        self._taps.append(caller)
+        self._taps.append(connection)
         if len(self._taps) > MAX_TAPS:
             self._taps.pop(0).close()
-        caller.answer()
+        connection.acknowledge()
         return True
 
 

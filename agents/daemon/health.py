@@ -23,7 +23,7 @@ Health = dict[str, Any]
 
 @contextlib.contextmanager
 def sole_use(state_dir: Path) -> Iterator[None]:
-    """Two agents in one folder would overwrite each other's adversary model."""
+    """Lock the folder, since two agents in it would overwrite each other's adversary model."""
     with contextlib.ExitStack() as held:
         try:
             state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -49,7 +49,7 @@ def in_use(state_dir: Path) -> bool:
 
 @contextlib.asynccontextmanager
 async def answering(state_dir: Path, health: Callable[[], Health]) -> AsyncIterator[None]:
-    """Enter it under `sole_use`, since it replaces any socket that it finds."""
+    """Serve the health check. Hold `sole_use` first, since this replaces any old socket."""
 
     def answer(_: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         writer.write(json.dumps(health()).encode())

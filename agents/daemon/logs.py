@@ -35,5 +35,5 @@ def start_logging(log_format: str, level: str) -> LineFormatter:
 
 
 def escaped(text: str) -> str:
-    """Text from a file or a peer must not forge a line, or drive a terminal."""
+    """Escape control characters, with which a file or a peer could forge a line of the log."""
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)

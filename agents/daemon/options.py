@@ -1,4 +1,4 @@
-"""The command line. Each flag has a variable of the environment, and both stand over the file."""
+"""The command line. Each flag has a variable of the environment, and both override the file."""
 
 import argparse
 import os

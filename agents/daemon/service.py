@@ -12,7 +12,7 @@ from agents.agent import Agent
 from agents.air.addresses import AirPort
 from agents.config import AgentConfig, Hardware
 from agents.daemon import health
-from agents.daemon.submit_socket import taking_messages
+from agents.daemon.submit_socket import accepting_messages
 from agents.radios.base import Radios
 from agents.radios.emulated import EmulatedRadios
 from agents.radios.soapy.requirements import soapy_radios
@@ -36,7 +36,7 @@ async def serve(config: AgentConfig) -> None:
         if config.state_dir:
             await held.enter_async_context(health.answering(config.state_dir, agent.health))
             if config.takes_messages:
-                await held.enter_async_context(taking_messages(config.state_dir, agent))
+                await held.enter_async_context(accepting_messages(config.state_dir, agent))
         if config.keys is None:
             log.warning("there are no keys, so any program on this machine can steer the agent")
         place = config.listen or (config.broker and config.broker.broker())
@@ -56,7 +56,7 @@ async def silence(hardware: Hardware) -> None:
 
 
 async def silence_if_possible(hardware: Hardware) -> None:
-    """For an agent that cannot start. Radios that another agent is driving are left to it."""
+    """Silence the radios of an agent that cannot start, unless another agent drives them."""
     if hardware.state_dir and health.in_use(hardware.state_dir):
         return
     try:

@@ -15,7 +15,7 @@ Handler = Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None]
 
 @contextlib.asynccontextmanager
 async def serving(path: Path, handler: Handler, what: str) -> AsyncIterator[None]:
-    """It replaces any socket that it finds, so no other agent may be using the folder."""
+    """Listen at `path`, replacing any old socket. The caller must have locked the folder."""
     with contextlib.ExitStack() as held:
         listener = held.enter_context(socket.socket(socket.AF_UNIX))
         try:
@@ -31,7 +31,7 @@ async def serving(path: Path, handler: Handler, what: str) -> AsyncIterator[None
 
 @contextlib.contextmanager
 def short_name(path: Path) -> Iterator[str]:
-    """A socket's path has about 100 bytes at most, so on Linux it goes by way of a descriptor."""
+    """A short alias of `path`, through /proc, since a socket's path is limited to 108 bytes."""
     descriptor = os.open(path.parent, os.O_RDONLY | os.O_DIRECTORY)
     try:
         alias = Path(f"/proc/self/fd/{descriptor}")

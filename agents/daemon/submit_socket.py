@@ -1,7 +1,7 @@
 """Handing a message to the running source, by a Unix socket and never by the control network.
 
 The sender writes a `_SubmitRequest` as a line of JSON, and then the message. The agent answers with
-a line for each `Receipt`, until the delivery ends. It goes on with it if the sender hangs up.
+a line for each `Receipt`, until the delivery ends. The delivery goes on if the sender hangs up.
 """
 
 import asyncio
@@ -42,7 +42,7 @@ class _SubmitRequest(Table):
 
 
 class Receipt(Table):
-    """How a message stands."""
+    """The progress of a message, as the source reports it to the sender."""
 
     number: int = 0
     phase: DeliveryPhase = DeliveryPhase.ROUTING
@@ -57,7 +57,7 @@ class Receipt(Table):
 
 
 @contextlib.asynccontextmanager
-async def taking_messages(state_dir: Path, agent: Agent) -> AsyncIterator[None]:
+async def accepting_messages(state_dir: Path, agent: Agent) -> AsyncIterator[None]:
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         def reply(receipt: Receipt) -> None:
             writer.write(receipt.model_dump_json().encode() + b"\n")

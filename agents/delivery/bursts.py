@@ -1,4 +1,4 @@
-"""Running the core's errands: sending and hearing bursts, and holding the message between them."""
+"""Carrying out the core's radio commands, and holding a message's bytes between two bursts."""
 
 import asyncio
 from collections.abc import Callable
@@ -19,12 +19,12 @@ from protocol.wire.codec import pack
 #: A burst that has not begun after these seconds and these leases is taken to have been noise.
 _PATIENCE, _PATIENCE_IN_LEASES = 10.0, 5
 
-#: A key that only this node and a peer can work out, for one purpose. None for a stranger.
+#: A key that only this node and a peer can work out, for one purpose. None if it is unknown.
 PairwiseKey = Callable[[str, bytes], bytes | None]
 
 
-class Bursts:
-    """`wake` is called whenever the core has been told something."""
+class BurstRunner:
+    """Runs one command at a time. It calls `wake` after telling the core the outcome."""
 
     def __init__(
         self,
@@ -42,10 +42,11 @@ class Bursts:
         self._journal = journal
         self._wake = wake
         self._commands: Latest[tuple[RadioCommand, Reception | None]] = Latest()
+        #: The number and the bytes of the message that this node holds.
         self._held = 0, b""
         #: The last reception, to which a repeat is added.
         self._reception: Reception | None = None
-        #: The burst that the radio has in hand, and the last order that it has confirmed.
+        #: The number of the burst being sent, its permit, and the last confirmed order.
         self._sending = 0
         self._permit = Permit()
         self._order: PowerOrder | None = None
@@ -56,8 +57,12 @@ class Bursts:
     def hold(self, number: int, message: bytes) -> None:
         self._held = number, message
 
-    def take(self, command: RadioCommand) -> None:
-        """It ends the errand before it. The radio listens at once, as the core is about to say."""
+    def start(self, command: RadioCommand) -> None:
+        """Replace the command that is running.
+
+        A receiver starts to listen before this returns, because the core's next packet tells the
+        source that it is listening, and the burst may follow at once.
+        """
         if self._reception:
             self._reception.close()
         listening = (
@@ -69,20 +74,24 @@ class Bursts:
         command = await self._commands.get()
         while True:
             async with asyncio.TaskGroup() as tasks:
-                running = tasks.create_task(self._carry_out(*command), name="errand")
+                running = tasks.create_task(self._carry_out(*command), name="radio command")
                 command = await self._commands.get()
                 running.cancel()
 
-    async def restrain(self, order: PowerOrder) -> None:
-        """Call it before the radios get an order. It returns once no other burst is on the air."""
+    async def before_order(self, order: PowerOrder) -> None:
+        """Narrow the permit to fit a new order, before the radios get that order.
+
+        If the order is for another burst, this returns only once the old burst is off the air. The
+        core takes a confirmed order to mean that nothing else is being sent.
+        """
         if self._order and order.burst != self._order.burst:
             self._order = None
             await self._permit.withdraw()
         else:
             self._permit.until = min(self._permit.until, order.until)
 
-    def release(self, order: PowerOrder) -> None:
-        """Call it when the radios have confirmed an order."""
+    def after_order(self, order: PowerOrder) -> None:
+        """Let the burst go on until the end of an order that the radios have confirmed."""
         self._order = order
         if order.burst and order.burst == self._sending:
             self._permit.extend(order.until)
@@ -133,7 +142,7 @@ class Bursts:
             return False
         self._sending, self._permit = assignment.number, Permit()
         if self._order:
-            self.release(self._order)
+            self.after_order(self._order)
         try:
             await radio.transmit(
                 burst, message, model=self._view.model, permit=self._permit, progress=self._advance
@@ -150,7 +159,7 @@ class Bursts:
         self.progress = part
 
     def _burst(self, assignment: BurstAssignment, peer: str, scale: float = 1.0) -> Burst | None:
-        """None for a cue that does not fit this node's modes, or that names a stranger."""
+        """None if the assignment does not fit this node's modes, or names an unknown peer."""
         rules = self._view.rules
         key = self._key_with(
             peer, pack(("hop", assignment.dispatch.message, assignment.transmitter))

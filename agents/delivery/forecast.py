@@ -41,7 +41,7 @@ class Forecaster(NamedTuple):
         )
 
     def too_long(self, length: int, most_symbols: float) -> str | None:
-        """If it has more symbols than that: its airtime, what would fit, and the ways on."""
+        """Why a message needs more than `most_symbols`, and what would fit. None if it fits."""
         forecast = self.of(length)
         if forecast.symbols <= most_symbols:
             return None

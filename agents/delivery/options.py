@@ -18,15 +18,15 @@ from protocol.messages.coordinator import LinkDuty
 class SendOptions(Table):
     """What the sender allows one message."""
 
-    #: Of what is left of ε.
+    #: The fraction of the remaining ε that the message may spend.
     part: Annotated[float, Field(strict=True, gt=0, le=1)] = 1.0
     #: An experiment: emulated radios multiply every burst's power by it, and repeat none.
     scale: Annotated[float, Field(strict=True, gt=0, le=1e9)] = 1.0
-    #: It is refused if its first bursts would have more symbols, over all hops and modes.
+    #: The message is refused if its first bursts have more symbols, over all hops and modes.
     most_symbols: Annotated[float, Field(gt=0, le=1e30)] = 1e30
 
     def forecaster(self, plan: Sequence[LinkDuty], left: float, rules: Rules) -> Forecaster:
-        """What it pays for on the source's plan, with so much of ε left."""
+        """A forecaster for a message on the source's plan, when `left` of ε remains."""
         links = [LinkState(hop.gains, hop.exposure) for hop in plan]
         return Forecaster(links, [hop.share for hop in plan], self.part * left, rules)
 
@@ -39,7 +39,7 @@ def check_length(length: int) -> None:
 
 
 def read_message(path: Path) -> bytes:
-    """A file's bytes, exactly as they are. Of one that is too long, just enough to show it."""
+    """A file's bytes. A file that is too long is read only one byte past the limit."""
     try:
         with path.open("rb") as file:
             message = file.read(MAX_LENGTH + 1)

@@ -1,9 +1,9 @@
-"""The source's desk: it takes a message from its owner, and lists the bursts that were paid for."""
+"""Accepting a message at the source, and listing the bursts that the account has paid for."""
 
 from collections.abc import Callable
 from random import Random
 
-from agents.delivery.bursts import Bursts
+from agents.delivery.bursts import BurstRunner
 from agents.delivery.options import SendOptions, check_length
 from protocol.core.node import NodeCore
 from protocol.errors import BadInputError, HetoptError
@@ -17,12 +17,12 @@ _ROOM_FOR_REPEATS = 4
 
 
 class Outbox:
-    """`wake` is called whenever the core has been told something."""
+    """It calls `wake` after telling the core of a message."""
 
     def __init__(
         self,
         node: NodeCore,
-        bursts: Bursts,
+        bursts: BurstRunner,
         random: Random,
         wake: Callable[[], None],
         *,
@@ -47,7 +47,7 @@ class Outbox:
         if options.scale != 1 and not self._emulated:
             raise BadInputError("scale: it is an experiment, for emulated radios only")
         check_length(len(message))
-        self._check_effort(len(message), options)
+        self._check_affordable(len(message), options)
         number = self._random.randint(1, MAX_COUNT)
         most = _ROOM_FOR_REPEATS * options.most_symbols
         dispatch = DeliveryRequest(number, len(message), options.part, most, options.scale)
@@ -58,8 +58,8 @@ class Outbox:
         self._wake()
         return number
 
-    def follow(self) -> None:
-        """Call it after each poll of the core, which pays for or refunds one burst at most."""
+    def after_poll(self) -> None:
+        """Bring `paid` up to date. One poll of the core pays for, or refunds, one burst at most."""
         if (delivery := self._view.delivery) is None:
             return
         assignment = delivery.assignment
@@ -73,7 +73,7 @@ class Outbox:
             self.paid.append(assignment)
         self._charged = delivery.charged
 
-    def _check_effort(self, length: int, options: SendOptions) -> None:
+    def _check_affordable(self, length: int, options: SendOptions) -> None:
         view, balance = self._view, self._view.balance
         if balance is None or balance.tally is None:
             raise BadInputError(_NO_ACCOUNT)

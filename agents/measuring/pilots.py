@@ -32,7 +32,7 @@ class _GainsFile(Table):
 
 
 class CovertPilots:
-    """`wake` is called when the core has been told something, and `heard` at new readings."""
+    """It calls `wake` after telling the core something, and `on_readings` after a sounding."""
 
     def __init__(
         self,
@@ -40,21 +40,21 @@ class CovertPilots:
         radio: Sounder | None,
         state_dir: Path | None,
         wake: Callable[[], None],
-        heard: Callable[[], None],
-        keep: WriteFile,
+        on_readings: Callable[[], None],
+        write: WriteFile,
     ) -> None:
-        self._keep = keep
+        self._write = write
         self._node = node
         self._radio = radio
         self._path = state_dir / "gains.json" if state_dir else None
-        self._wake, self._heard = wake, heard
+        self._wake, self._on_readings = wake, on_readings
         self._orders: Latest[PilotOrder] = Latest()
         self._sending: asyncio.Task[bool] | None = None
-        self._roundups: Latest[EndOfSounding] = Latest()
-        #: By transmitter: the sounding that it last announced, and what comes of listening.
+        self._endings: Latest[EndOfSounding] = Latest()
+        #: By transmitter: the sounding that it last announced, and the readings to come.
         self._listening: dict[str, tuple[int, asyncio.Future[Mapping[str, Reading]]]] = {}
         #: The sounding that the readings are from, or zero.
-        self.sounding = self._rounded_up = 0
+        self.sounding = self._last_ended = 0
         self.readings: dict[str, dict[str, Reading]] = {}
         self._fault: str | None = None
         self._send_fault: str | None = None
@@ -66,7 +66,7 @@ class CovertPilots:
         return "it has heard no covert pilots; hetopt attach sounds once, and again with --refill"
 
     def load(self) -> None:
-        """A damaged file is as good as a lost one: the node has no gains until the next refill."""
+        """A damaged file counts as a missing one: the node has no gains until the next refill."""
         if self._path is None or not self._path.exists():
             return
         try:
@@ -80,21 +80,21 @@ class CovertPilots:
             for mode, heard in stored.readings.items()
         }
 
-    def listen(self, transmitter: str, notice: PilotAnnouncement) -> None:
+    def listen(self, transmitter: str, announcement: PilotAnnouncement) -> None:
         sounding, earlier = self._listening.get(transmitter, (0, None))
-        if self._radio and notice.sounding > max(sounding, self._rounded_up):
+        if self._radio and announcement.sounding > max(sounding, self._last_ended):
             if earlier:
                 earlier.cancel()
-            hearing = asyncio.ensure_future(self._radio.hear_pilots(transmitter, notice))
-            self._listening[transmitter] = notice.sounding, hearing
+            hearing = asyncio.ensure_future(self._radio.hear_pilots(transmitter, announcement))
+            self._listening[transmitter] = announcement.sounding, hearing
 
-    def round_up(self, end_of_sounding: EndOfSounding) -> None:
-        if end_of_sounding.sounding > self._rounded_up:
-            self._rounded_up = end_of_sounding.sounding
-            self._roundups.put(end_of_sounding)
+    def end_sounding(self, end_of_sounding: EndOfSounding) -> None:
+        if end_of_sounding.sounding > self._last_ended:
+            self._last_ended = end_of_sounding.sounding
+            self._endings.put(end_of_sounding)
 
-    def follow(self, order: PilotOrder | None) -> None:
-        """Call it after each poll of the core."""
+    def after_poll(self, order: PilotOrder | None) -> None:
+        """Queue the core's order for pilots, if any, and stop pilots that it has ruled out."""
         if order:
             self._orders.put(order)
         if self._sending and self._node.view.pilots_must_stop:
@@ -120,10 +120,10 @@ class CovertPilots:
             self._send_fault = f"its pilots have failed: {error}"
             return not isinstance(error, RefusedError)
 
-    async def gather(self) -> None:
+    async def collect_readings(self) -> None:
         """Take in each sounding as a whole, so that routes are worked out once for it."""
         while True:
-            end_of_sounding = await self._roundups.get()
+            end_of_sounding = await self._endings.get()
             listening, self._listening = self._listening, {}
             senders = set(end_of_sounding.senders)
             readings = {mode: dict(heard) for mode, heard in self.readings.items()}
@@ -135,13 +135,13 @@ class CovertPilots:
                     readings.setdefault(mode, {})[name] = reading
             await asyncio.to_thread(self._store, end_of_sounding.sounding, readings)
             self.sounding, self.readings = end_of_sounding.sounding, readings
-            self._heard()
+            self._on_readings()
 
     def _store(self, sounding: int, readings: dict[str, dict[str, Reading]]) -> None:
         text = json.dumps({"version": 1, "sounding": sounding, "readings": readings}) + "\n"
         try:
             if self._path:
-                self._keep(self._path, text)
+                self._write(self._path, text)
             self._fault = None
         except BadInputError as error:
             self._fault = f"a restart will lose its gains: {error}"

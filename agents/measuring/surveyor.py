@@ -22,7 +22,7 @@ class Surveyor:
         self._must_sound = self._pilots is None
         #: The coordinator's last request to sound loudly, and the last that has been dealt with.
         self._request = self.sounded = 0
-        #: The covert sounding that the tracker has taken in, or zero.
+        #: The number of the covert sounding that the tracker's gains are from, or zero.
         self.held = 0
 
     @property

@@ -11,7 +11,7 @@ from agents.modem.chips import Chips, Samples, unpack
 from agents.modem.despreader import Branch, Despreader
 from agents.modem.layout import MAX_TURNS, RUNS, PilotLayout
 
-#: Gives so many samples from an index on, with zeros where none were heard.
+#: `read(start, count)` gives received samples, with zeros where none were heard.
 Read = Callable[[int, int], Samples]
 
 #: The chance that noise alone passes for pilots, in one search.
@@ -39,7 +39,7 @@ class Lock(NamedTuple):
     #: The pilots' energy over the noise's density: at that pair of lags, and in all the fingers.
     peak: float
     energy: float
-    #: What noise alone would take `peak` past with the chance `FALSE_ALARM`.
+    #: The level that `peak` passes, on noise alone, with the probability `FALSE_ALARM`.
     threshold: float
     #: The power of the receiver's noise, in its own units. A covert burst adds next to nothing.
     noise: float
@@ -96,13 +96,13 @@ def despread(read: Read, burst: Burst, mode: str, layout: PilotLayout, lock: Loc
 
 
 def _centred(samples: Samples) -> Samples:
-    """Without the constant that a receiver's own oscillator adds."""
+    """The samples less the DC offset that a receiver's own oscillator adds."""
     centred: Samples = samples - samples.mean()
     return centred
 
 
 def _threshold(cells: int) -> float:
-    """Noise takes the sum of two lags past t with the chance (1 + t)·exp(−t)."""
+    """On noise, the energy of two lags passes t with probability (1 + t)·exp(−t). Find t."""
     level = 0.0
     for _ in range(5):
         level = math.log(cells * (1 + level) / FALSE_ALARM)

@@ -16,7 +16,7 @@ from protocol.wire.codec import pack
 
 Samples = NDArray[np.complex64]
 
-#: Work on so many samples stays in the cache, and in memory that the process already has.
+#: Samples that are processed at a time: few enough to stay in the cache, with no new allocation.
 _PIECE = 2**13
 _SIGNS = 1 - 2 * np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).astype(np.float32)
 

@@ -25,7 +25,7 @@ class PilotLayout(NamedTuple):
 
     @classmethod
     def of_burst(cls, burst: Burst, mode: str, stretch: float) -> Self:
-        """Longer than planned, so that a lower power brings the same energy for less of ε.
+        """Make the burst longer than planned: a lower power brings the same energy for less ε.
 
         With a `stretch` of 1, the saving just pays for the pilots.
         """

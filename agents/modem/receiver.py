@@ -9,10 +9,10 @@ from agents.modem.despreader import Branch
 from agents.modem.polar import Beliefs
 from protocol.link.coding import PILOT_SLOTS
 
-#: So many slots find a channel well enough, however long the frame is.
+#: Slots used to estimate a channel. More add nothing, however long the frame is.
 _ESTIMATING_SLOTS = 2**14
 _ROUNDS = 30
-#: A surer belief gains nothing, and would cost the decoder's sums their precision.
+#: Beliefs are clipped here. Larger ones gain nothing, and cost the decoder's sums precision.
 _CERTAIN = 30.0
 
 

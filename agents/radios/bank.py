@@ -20,7 +20,7 @@ from protocol.errors import HetoptError
 
 log = logging.getLogger("agents.radios")
 
-#: What the dead-man process may take for its own part in a reply.
+#: Seconds that the dead-man process may add to a reply, beyond the radio's own time.
 PATIENCE = 2.0
 RESTART_PAUSE = 1.0
 

@@ -66,7 +66,7 @@ class Transceiver(Protocol):
         """Whether nothing really goes on the air, so that an experiment may overspend."""
 
     def listen(self, burst: Burst, *, after: Any = None) -> Reception:
-        """It is listening on return. A repeat comes `after` this radio's last `Reception`."""
+        """Start listening before returning. For a repeat, `after` is the last `Reception`."""
 
     async def transmit(
         self,
@@ -86,16 +86,16 @@ class Transceiver(Protocol):
 class Sounder(Protocol):
     """The part of a node's radios that sends and hears covert pilots."""
 
-    async def send_pilots(self, notice: PilotAnnouncement, until: float, model: int) -> bool:
+    async def send_pilots(self, announcement: PilotAnnouncement, until: float, model: int) -> bool:
         """Record the pilots and send them, to end by `until`. False if none went on the air.
 
         Raises `HetoptError` if it fails, and they then count as sent. Cancelling silences it.
         """
 
     def hear_pilots(
-        self, transmitter: str, notice: PilotAnnouncement
+        self, transmitter: str, announcement: PilotAnnouncement
     ) -> Awaitable[Mapping[str, Reading]]:
-        """It is listening on return. The readings are by mode, and cancelling gives them up."""
+        """Start listening before returning. The result is by mode, and can be cancelled."""
 
 
 class Radios(Protocol):
@@ -127,7 +127,7 @@ class Radios(Protocol):
         """
 
     def held(self) -> Mapping[str, float]:
-        """Watts by mode at this moment, by the radios' own word. A mode that is left out is off.
+        """Watts by mode at this moment, as the radios report. A mode that is left out is off.
 
         It is below the order on hardware that rounds down, and zero for an order that was too
         short to carry out, has lapsed or has failed. A failed radio that cannot be silenced

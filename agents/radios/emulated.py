@@ -52,7 +52,7 @@ class AirSource(Protocol):
         """Raises `BadInputError`."""
 
     def stamp(self) -> object:
-        """It changes whenever the channels do."""
+        """A value that changes whenever the channels do."""
 
 
 class _ChannelFile(NamedTuple):
@@ -70,7 +70,7 @@ class _ChannelFile(NamedTuple):
 
 
 class EmulatedRadios:
-    """Their trace is what they hold and send.
+    """Radios that record in a trace each power that they hold, and all that they send.
 
     They sound loudly on request and when the channels change, and never if they are `covert`.
     Bursts go as samples through a `port`, or else by the `transceiver` that is given.
@@ -87,13 +87,13 @@ class EmulatedRadios:
         covert: bool = False,
         transceiver: Transceiver | None = None,
     ) -> None:
-        self._at_port = None
+        self._port_transceiver = None
         if port:
             from agents.air.transceiver import EmulatedTransceiver
 
-            self._at_port = EmulatedTransceiver(port, self._true_gain, trace)
+            self._port_transceiver = EmulatedTransceiver(port, self._true_gain, trace)
         #: For bursts, while the radios are open.
-        self.transceiver = self._at_port or transceiver
+        self.transceiver = self._port_transceiver or transceiver
         self.sounder = self
         self._covert = covert
         self._on_air = contextlib.AsyncExitStack()
@@ -110,8 +110,8 @@ class EmulatedRadios:
         self._air = self._channels.read()
         self._random = Random(f"pilots {self._air.seed} {self._node}")
         await self.close()
-        if self._at_port:
-            await self._on_air.enter_async_context(self._at_port.open())
+        if self._port_transceiver:
+            await self._on_air.enter_async_context(self._port_transceiver.open())
 
     async def survey(self, *, sound: bool) -> Survey:
         stamp = self._channels.stamp()
@@ -127,23 +127,23 @@ class EmulatedRadios:
             self._survey = Survey(self._air.sound(self._random), {})
         return self._survey
 
-    async def send_pilots(self, notice: PilotAnnouncement, until: float, model: int) -> bool:
-        """They take no time here. Each receiver draws what it would have made of them."""
+    async def send_pilots(self, announcement: PilotAnnouncement, until: float, model: int) -> bool:
+        """Record the pilots. No samples are sent: each receiver draws its own noisy estimate."""
         if asyncio.get_running_loop().time() >= until:
             return False
         self._trace.record(
             node=self._node,
             event="sounding",
-            power=dict(zip(self._modes, notice.powers, strict=True)),
-            symbols=dict(zip(self._modes, notice.symbols, strict=True)),
+            power=dict(zip(self._modes, announcement.powers, strict=True)),
+            symbols=dict(zip(self._modes, announcement.symbols, strict=True)),
             model=model,
         )
         return True
 
     async def hear_pilots(
-        self, transmitter: str, notice: PilotAnnouncement
+        self, transmitter: str, announcement: PilotAnnouncement
     ) -> Mapping[str, Reading]:
-        sent = zip(self._modes, notice.powers, notice.symbols, strict=True)
+        sent = zip(self._modes, announcement.powers, announcement.symbols, strict=True)
         return {
             mode: self._air.hear(self._true_gain(transmitter, mode), power, pilots, self._random)
             for mode, power, pilots in sent

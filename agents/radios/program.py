@@ -156,7 +156,7 @@ class Program:
             fault = error.errors()[0]
             cause = ": ".join([*(f"{step!r:.40}" for step in fault["loc"]), fault["msg"]])
             raise RadioError(f"{answered}: {cause}") from None
-        if reply.id != self._asked:  # or an old word could be taken to confirm a silence
+        if reply.id != self._asked:  # a stale reply must not pass as confirming silence
             raise RadioError(f"{answered}: the id should be {self._asked}")
         return reply
 

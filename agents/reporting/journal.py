@@ -1,4 +1,4 @@
-"""Telling people what a node does: each change once, in the log and in the trace."""
+"""Recording each change in a node's state once, in the log and in the trace."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -28,23 +28,23 @@ class Journal:
             self._next_hop = next_hop
             cost = advert.cost if advert else None
             self._trace.record(node=view.name, event="next-hop", next_hop=next_hop, cost=cost)
-            self._tell(
+            self._log_event(
                 f"next hop {next_hop!r}, cost {cost}", "next-hop", next_hop=next_hop, cost=cost
             )
         if view.route != self._route:
             self._route = view.route
             self._trace.record(node=view.name, event="route", route=self._route)
-            self._tell(f"pinned the route {list(self._route)!r}", "route", route=self._route)
+            self._log_event(f"pinned the route {list(self._route)!r}", "route", route=self._route)
 
     def note_model(self) -> None:
         if self._view.model != self._model:
             self._model = self._view.model
-            self._tell(f"holds adversary model {self._model}", "model", model=self._model)
+            self._log_event(f"holds adversary model {self._model}", "model", model=self._model)
 
     def note_power(self, power: Mapping[str, float]) -> None:
         if power != self._power:
             self._power = power
-            self._tell(
+            self._log_event(
                 f"transmitting {power!r} W" if any(power.values()) else "silent",
                 "power",
                 power=power,
@@ -54,10 +54,10 @@ class Journal:
         fields = {"from": assignment.transmitter, "attempt": assignment.attempt, "decoded": decoded}
         self._trace.record(node=self._view.name, event="heard", **fields)
         outcome = "decoded" if decoded else "could not decode"
-        self._tell(f"{outcome} a burst from {assignment.transmitter!r}", "heard", **fields)
+        self._log_event(f"{outcome} a burst from {assignment.transmitter!r}", "heard", **fields)
 
     def note_arrival(self, path: Path, length: int) -> None:
-        self._tell(
+        self._log_event(
             f"a message of {length} bytes is in {path}", "arrived", path=str(path), length=length
         )
 
@@ -67,5 +67,5 @@ class Journal:
                 self._log.warning("%s", warning)
         self._warnings = warnings
 
-    def _tell(self, message: str, event: str, **fields: object) -> None:
+    def _log_event(self, message: str, event: str, **fields: object) -> None:
         self._log.info("%s", message, extra={"fields": {"event": event, **fields}})

@@ -13,7 +13,7 @@ def terms_of(rules: Rules, lease: float) -> Terms:
 
 
 def difference(theirs: Terms, ours: Terms, whose: str) -> str:
-    """What `theirs` has that `ours` has not, or nothing. `whose` says whose `ours` are."""
+    """How `theirs` differs from `ours`, in words, or "". `whose` names the owner of `ours`."""
     causes = []
     if theirs.rules != ours.rules:
         causes.append(f"other rules ({RULES_IN_WORDS}) than {whose}")

@@ -47,6 +47,6 @@ def wire_warnings(versions: Mapping[str, int]) -> Iterator[str]:
 
 
 def _round_up(seconds: float) -> float:
-    """Coarsely, so that the warning does not change with every timing."""
+    """Round up coarsely, so that the warning does not change with every timing."""
     step = 10.0 ** math.floor(math.log10(seconds)) / 2
     return math.ceil(seconds / step) * step

@@ -1,4 +1,4 @@
-"""What a member of the network takes from its machine, and virtual time puts in its place."""
+"""What an agent takes from its machine. Virtual time replaces each, so that runs repeat."""
 
 import logging
 from collections.abc import Callable
@@ -13,17 +13,17 @@ from protocol.wire.seal import Sealer
 WriteFile = Callable[[Path, str | bytes], None]
 
 
-def keep_durably(path: Path, content: str | bytes) -> None:
+def write_durably(path: Path, content: str | bytes) -> None:
     write_file(path, content, private=True, durable=True)
 
 
 class Environment(NamedTuple):
     random: Random
     sealer: type[Sealer]
-    keep: WriteFile
+    write: WriteFile
     log: logging.Logger
 
 
 REAL = Environment(
-    SystemRandom(), Sealer, keep_durably, logging.getLogger("agents.reporting.journal")
+    SystemRandom(), Sealer, write_durably, logging.getLogger("agents.reporting.journal")
 )

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from agents.reporting.terms import RULES_IN_WORDS
-from agents.runtime.environment import WriteFile, keep_durably
+from agents.runtime.environment import WriteFile, write_durably
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, validate
 from protocol.link.rules import Rules
@@ -30,9 +30,9 @@ class BriefingStore:
     """A model is stored before it is applied, so a restart cannot fall back to an older one."""
 
     def __init__(
-        self, keys: Keys, rules: Rules, state_dir: Path | None, keep: WriteFile = keep_durably
+        self, keys: Keys, rules: Rules, state_dir: Path | None, write: WriteFile = write_durably
     ) -> None:
-        self._keep = keep
+        self._write = write
         self._keys = keys
         self._rules = rules
         self._path = state_dir / "adversary-model.json" if state_dir else None
@@ -56,7 +56,7 @@ class BriefingStore:
 
     def offer(self, signed: bytes) -> None:
         """Take a newer model and ignore an older one. Raises `WireError` for a forgery."""
-        if signed == self._last_offer:  # polls repeat it, and a signature is dear to check
+        if signed == self._last_offer:  # polls repeat it, and a signature is slow to check
             return
         briefing, self._last_offer = self._open(signed), signed
         if self.briefing is None or briefing.version > self.briefing.version:
@@ -71,12 +71,12 @@ class BriefingStore:
         try:
             if self._path:
                 text = json.dumps(_BriefingFile(signed=signed.hex()).model_dump())
-                self._keep(self._path, text)
+                self._write(self._path, text)
         except BadInputError as error:
             with contextlib.suppress(OSError):
                 if self._path:
                     self._path.unlink()
-            self._bar(briefing, f"silent: cannot store the adversary model: {error}")
+            self._silence_under(briefing, f"silent: cannot store the adversary model: {error}")
         else:
             self._unstored = None
             self._adopt(briefing)
@@ -92,13 +92,13 @@ class BriefingStore:
         if fits and briefing.rules == rules_digest(self._rules):
             self.briefing, self.problem = briefing, None
         else:
-            self._bar(
+            self._silence_under(
                 briefing,
                 f"silent: the adversary model is for other rules ({RULES_IN_WORDS}) "
                 "than this node's configuration; deploy again and restart it",
             )
 
-    def _bar(self, briefing: Briefing, problem: str) -> None:
+    def _silence_under(self, briefing: Briefing, problem: str) -> None:
         """The old model is known to be outdated and the new one is unusable: fall silent."""
         self.briefing = briefing._replace(exposure=(math.inf,) * len(self._rules.modes))
         self.problem = problem

@@ -1,4 +1,4 @@
-"""What the source or the destination keeps on disk for its next life."""
+"""What the source or the destination keeps on disk across restarts: its lease and its tally."""
 
 import json
 from pathlib import Path
@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from agents.runtime.environment import WriteFile, keep_durably
+from agents.runtime.environment import WriteFile, write_durably
 from protocol.core.persistence import PersistentState
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, validate
@@ -23,19 +23,19 @@ class _StateFile(Table):
 
 
 class StateStore:
-    """Without a `state_dir`, every life starts as the first does."""
+    """Without a `state_dir`, every restart begins with a blank state."""
 
     def __init__(
-        self, state_dir: Path | None, former_lease: float | None, keep: WriteFile = keep_durably
+        self, state_dir: Path | None, former_lease: float | None, write: WriteFile = write_durably
     ) -> None:
-        self._keep = keep
+        self._write = write
         self._path = state_dir / "memory.json" if state_dir else None
         self._blank = PersistentState(former_lease or 0.0)
         #: Why no grant can be made, if none can.
         self.problem: str | None = None
 
     def load(self) -> PersistentState:
-        """A damaged file is as good as a lost one."""
+        """The stored state. A missing or damaged file gives no account, which means silence."""
         if self._path is None:
             return self._blank
         try:
@@ -46,14 +46,14 @@ class StateStore:
             stored.lease, Tally(stored.refill, stored.drawn) if stored.refill else None
         )
 
-    def save(self, memory: PersistentState) -> bool:
-        """True once it would survive a power cut. It blocks."""
+    def save(self, state: PersistentState) -> bool:
+        """Block until the state would survive a power cut. False if it cannot be written."""
         try:
             if self._path:
-                refill, drawn = memory.tally or (0, 0.0)
-                stored = _StateFile(lease=memory.lease, refill=refill, drawn=drawn)
+                refill, drawn = state.tally or (0, 0.0)
+                stored = _StateFile(lease=state.lease, refill=refill, drawn=drawn)
                 text = json.dumps(stored.model_dump())
-                self._keep(self._path, text + "\n")
+                self._write(self._path, text + "\n")
         except BadInputError as error:
             self.problem = f"silent: cannot store what this node has promised: {error}"
             return False

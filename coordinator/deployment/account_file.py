@@ -1,4 +1,4 @@
-"""What the coordinator remembers of the account. It is written before any end is told."""
+"""What the coordinator remembers of the account. It is stored before an end is told."""
 
 import contextlib
 import json
@@ -29,7 +29,7 @@ def register_text(tally: Tally, turn: float = 0.0) -> str:
 
 
 class AccountFile:
-    """Without a path it lasts as long as its emulation, and starts with no account."""
+    """With no path, as in an emulation, it is kept in memory and starts as never opened."""
 
     def __init__(self, path: Path | None = None) -> None:
         self._path = path
@@ -48,7 +48,7 @@ class AccountFile:
             self._store(tally, self.turn)
 
     def note_turn(self, seconds: float) -> None:
-        """Before a sounding, for which the account has been closed."""
+        """Store how long a turn can last. Call it once the account is closed for a sounding."""
         assert self.highest is not None
         self._store(self.highest, seconds)
 

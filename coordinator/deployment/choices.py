@@ -21,7 +21,7 @@ _WRITTEN_FOR: dict[Target, str] = {
     "systemd": "systemd",
     "kubernetes": "kubernetes.yaml",
 }
-#: The images that some release wrote by itself, and that so were nobody's choice.
+#: The default images of each release. Finding one in a folder does not show that a user chose it.
 _DEFAULT_IMAGE = re.compile(r".*mosquitto.*|hetopt:\d+\.\d+\.\d+")
 _OWN_BROKER = "mqtt://127.0.0.1:"
 
@@ -42,7 +42,7 @@ class Flags:
 
 
 class DeployChoices(Table):
-    """As stored. A named broker's address and login are in the manifest, and are not repeated."""
+    """The flags as stored. A named broker's address and login are only in the manifest."""
 
     version: Literal[1] = 1
     target: Target = "compose"
@@ -58,7 +58,7 @@ class DeployChoices(Table):
 class DeployRequest:
     choices: DeployChoices
     hosts: Hosts | None
-    #: The one that a flag names. It stands over that of the hosts file.
+    #: The broker that a flag names. It overrides the one in the hosts file.
     broker: HostedBroker | None
     #: The flags that were left out and have a value from before, as a user would write them.
     kept: list[str]

@@ -119,7 +119,7 @@ def _check_names(hosts: Hosts, scenario: Scenario) -> None:
 
 
 def _check_tuning(hosts: Hosts, scenario: Scenario) -> None:
-    """The adversaries' losses are those of the scenario's frequency."""
+    """Refuse a radio that is tuned elsewhere: the adversaries' losses depend on frequency."""
     frequencies = {mode.name: mode.frequency_hz for mode in scenario.modes}
     for name, host in hosts.nodes.items():
         for mode, radio in soapy_radios(host.radios).items():

@@ -10,8 +10,12 @@ from agents.air.addresses import BOOK_FILE
 from agents.radios.iw.card import MIN_CARD_DBM
 from agents.radios.settings import IwSettings, lease_problem, shortest_lease, with_peers
 from coordinator.deployment import credentials
-from coordinator.deployment.addresses import listening_address, node_addresses
-from coordinator.deployment.air import air_addresses, air_settings
+from coordinator.deployment.addresses import (
+    air_addresses,
+    air_settings,
+    listening_address,
+    node_addresses,
+)
 from coordinator.deployment.broker import broker_service, client_files
 from coordinator.deployment.folder import (
     KEY_FILE,
@@ -41,7 +45,7 @@ _LOUD_PILOTS = (
 
 
 class DeploymentLayout:
-    """It uses MQTT if `hosts` has a broker. `earlier` and `last_lease` are from the folder."""
+    """Every member's files. `earlier` and `last_lease` are from the folder's last deployment."""
 
     def __init__(
         self,
@@ -70,7 +74,7 @@ class DeploymentLayout:
         self._addresses = (
             {} if hosts.broker else node_addresses(ids, hosts, earlier, authority.keys.authority)
         )
-        self._book = (
+        self._air_addresses = (
             air_addresses(ids, hosts, self._addresses, earlier, authority.keys.authority)
             if emulated and scenario.for_messages
             else None
@@ -90,7 +94,7 @@ class DeploymentLayout:
         return agents
 
     def coordinator_files(self) -> dict[str, File]:
-        """The key comes first: every other secret can be made again from it."""
+        """The key is written first, since every other secret can be made again from it."""
         files = {KEY_FILE: _key_file(self._authority.keys)}
         manifest = {
             "version": 1,
@@ -98,9 +102,9 @@ class DeploymentLayout:
             "peers": list(self._peers.values()),
             "names": self.names,
             "emulated_gains": gains_digest(self._channels) if self._air else None,
-            **({"air": _plain(self._book)} if self._book else {}),
+            **({"air": _plain(self._air_addresses)} if self._air_addresses else {}),
             **self._former_lease,
-            **self._log_in(COORDINATOR, files),
+            **self._broker_login(COORDINATOR, files),
         }
         return files | {
             MANIFEST_FILE: File(json.dumps(manifest, indent=1) + "\n"),
@@ -148,7 +152,7 @@ class DeploymentLayout:
             "public_key": self._peers[node]["public_key"],
             "state_dir": STATE_FOLDER,
             "rules": _plain(self._channels.rules),
-            **self._log_in(name, files),
+            **self._broker_login(name, files),
         }
         if address := self._addresses.get(node):
             config["listen"] = listening_address(host, address)
@@ -159,9 +163,9 @@ class DeploymentLayout:
             config["greet"] = self._channels.neighbours(node)
             config["channels"] = "channels.json"
             files["channels.json"] = File(self._air[node].model_dump_json() + "\n")
-        if self._book:
-            config["air"] = air_settings(host, self._book.nodes[node])
-            files[BOOK_FILE] = File(self._book.model_dump_json(indent=1) + "\n")
+        if self._air_addresses:
+            config["air"] = air_settings(host, self._air_addresses.nodes[node])
+            files[BOOK_FILE] = File(self._air_addresses.model_dump_json(indent=1) + "\n")
         config["peers"] = [peer for other, peer in self._peers.items() if other != node]
         try:
             files[CONFIG_FILE] = File(_HEADER + tomli_w.dumps(config))
@@ -179,7 +183,7 @@ class DeploymentLayout:
             net_admin=any(isinstance(radio, IwSettings) for radio in radios.values()),
         )
 
-    def _log_in(self, login: str, files: dict[str, File]) -> dict[str, Any]:
+    def _broker_login(self, login: str, files: dict[str, File]) -> dict[str, Any]:
         """The `broker` key of a member's settings, if any. What it names is added to `files`."""
         if self._hosts.broker is None:
             return {}

@@ -27,7 +27,7 @@ class Service:
     """An agent, or the broker."""
 
     name: str
-    #: From the top of the deployment, and what it holds.
+    #: The service's folder, relative to the top of the deployment, and the files in it.
     folder: str
     files: dict[str, File]
     #: None for the broker.

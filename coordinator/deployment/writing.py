@@ -100,7 +100,7 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
         if _read(out / name) != file.text:  # a running agent sounds if its channel file is touched
             write_file(out / name, file.text, private=file.private, durable=name.endswith(KEY_FILE))
     for service in services:
-        _finish(service, out / service.folder, request.choices.target)
+        _create_state_and_chown(service, out / service.folder, request.choices.target)
     ids = {peer.id for peer in earlier.peers} - set(scenario.node_ids) if earlier else set()
     removed = {node: network.names[node] for node in sorted(ids)}
     url = str(broker.broker()) if broker else None
@@ -167,7 +167,7 @@ def _change(service: Service, folder: Path) -> Change:
 
 
 def _outdated(old_text: str, new_text: str) -> bool:
-    """A running agent needs no word of a new peer, which introduces itself."""
+    """Whether a running agent must restart. A new peer needs none, as it introduces itself."""
     try:
         old, new = tomllib.loads(old_text), tomllib.loads(new_text)
         peers: dict[str, Any] = {peer["id"]: peer for peer in new["peers"]}
@@ -178,7 +178,7 @@ def _outdated(old_text: str, new_text: str) -> bool:
     return moved or old | ignored != new | ignored
 
 
-def _finish(service: Service, folder: Path, target: Target) -> None:
+def _create_state_and_chown(service: Service, folder: Path, target: Target) -> None:
     paths = [folder, *(folder / name for name in service.files)]
     try:
         if service.node is not None:

@@ -5,7 +5,7 @@ import re
 import yaml
 
 # PyYAML quotes only what it would itself misread. Go also reads y and n as booleans, and 08, 1e3
-# and 0o7 as numbers. No reader finds anything but text in what starts otherwise than these.
+# and 0o7 as numbers. Every reader takes a string that does not match this pattern as text.
 _DOUBTFUL = re.compile(r"[-+.\d].*|y|n|yes|no|on|off|true|false|null", re.IGNORECASE)
 
 

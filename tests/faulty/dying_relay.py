@@ -3,9 +3,9 @@
 import os
 import signal
 
-from agents.delivery.bursts import Bursts
+from agents.delivery.bursts import BurstRunner
 
-hear = Bursts._hear
+hear = BurstRunner._hear
 
 
 async def hear_and_die(self, assignment, reception):
@@ -15,4 +15,4 @@ async def hear_and_die(self, assignment, reception):
     return decoded
 
 
-Bursts._hear = hear_and_die
+BurstRunner._hear = hear_and_die

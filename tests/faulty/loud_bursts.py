@@ -1,8 +1,8 @@
 """Preloaded into agents: each burst goes out a fifth stronger than was paid for."""
 
-from agents.delivery.bursts import Bursts
+from agents.delivery.bursts import BurstRunner
 
-honest = Bursts._burst
-Bursts._burst = lambda self, assignment, peer, scale=1.0: honest(
+honest = BurstRunner._burst
+BurstRunner._burst = lambda self, assignment, peer, scale=1.0: honest(
     self, assignment, peer, 1.2 * scale
 )

@@ -14,8 +14,8 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from agents.radios.deadman.group import RadioGroup
 from agents.radios.deadman.lock import lock_radios
-from agents.radios.deadman.rack import Rack
 from agents.radios.settings import RadioSettings
 from protocol.errors import HetoptError
 
@@ -41,28 +41,28 @@ class _AgentPipe(logging.Handler):
             self.send({"level": record.levelno, "log": record.getMessage()})
 
 
-async def _answer(request: dict[str, Any], rack: Rack, agent: _AgentPipe) -> None:
+async def _answer(request: dict[str, Any], group: RadioGroup, agent: _AgentPipe) -> None:
     heard, outcome = {}, {}
-    await rack.opened()
+    await group.opened()
     if request["op"] == "transmit":
-        await rack.transmit(request["power"], request["until"])
+        await group.transmit(request["power"], request["until"])
     elif request["op"] == "sound":
-        heard = await rack.sound()
+        heard = await group.sound()
     elif request["op"] == "stream":
-        outcome = await rack.stream(request["mode"], request["job"])
-    state = {"faults": rack.faults(), "in_doubt": rack.in_doubt()}
+        outcome = await group.stream(request["mode"], request["job"])
+    state = {"faults": group.faults(), "in_doubt": group.in_doubt()}
     agent.send({"id": request["id"], "heard": heard, "outcome": outcome, **state})
 
 
 async def _serve() -> int:
     loop, requests = asyncio.get_running_loop(), asyncio.StreamReader(MAX_REQUEST_BYTES)
-    inlet, _ = await loop.connect_read_pipe(
+    request_pipe, _ = await loop.connect_read_pipe(
         lambda: asyncio.StreamReaderProtocol(requests), sys.stdin
     )
-    outlet, _ = await loop.connect_write_pipe(asyncio.Protocol, sys.stdout)
+    reply_pipe, _ = await loop.connect_write_pipe(asyncio.Protocol, sys.stdout)
     for stop in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-        loop.add_signal_handler(stop, inlet.close)
-    agent = _AgentPipe(outlet)
+        loop.add_signal_handler(stop, request_pipe.close)
+    agent = _AgentPipe(reply_pipe)
     log.addHandler(agent)
     log.setLevel(logging.INFO)
 
@@ -75,23 +75,23 @@ async def _serve() -> int:
         agent.send({"id": opening["id"], "error": str(error)})
         return 1
     radios = TypeAdapter(dict[str, RadioSettings]).validate_python(opening["radios"])
-    rack = Rack(opening["node"], radios, lambda held: agent.send({"held": held}))
+    group = RadioGroup(opening["node"], radios, lambda held: agent.send({"held": held}))
     in_service = False  # an agent that leaves after the opening reports the faults itself
     async with asyncio.TaskGroup() as tasks:
-        tasks.create_task(rack.run(), name="radios")
+        tasks.create_task(group.run(), name="radios")
         answers: set[asyncio.Task[None]] = set()
         while line.endswith(b"\n"):  # a line cut short is from an agent that died
-            answer = tasks.create_task(_answer(json.loads(line), rack, agent))
+            answer = tasks.create_task(_answer(json.loads(line), group, agent))
             answers.add(answer)
             answer.add_done_callback(answers.discard)
             line = await requests.readline()
             in_service |= bool(line)
         for answer in answers:
             answer.cancel()
-        rack.close()
-    for mode in rack.in_doubt() if in_service else ():  # the agent may be gone, and its log too
-        print(f"radio {mode!r} may still be on the air: {rack.faults()[mode]}", file=sys.stderr)
-    return 1 if rack.in_doubt() else 0
+        group.close()
+    for mode in group.in_doubt() if in_service else ():  # the agent may be gone, and its log too
+        print(f"radio {mode!r} may still be on the air: {group.faults()[mode]}", file=sys.stderr)
+    return 1 if group.in_doubt() else 0
 
 
 if __name__ == "__main__":

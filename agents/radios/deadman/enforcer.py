@@ -2,8 +2,8 @@
 
 One task, `run`, does all the talking to the radio. Other tasks say what they want and wait.
 
-Invariant: `_bound` is raised before a request is sent and lowered only on the radio's word, so the
-radio is never above it, whatever became of the request.
+Invariant: `_bound` is raised before a request is sent and lowered only when the radio confirms, so
+the radio is never above it, whatever became of the request.
 """
 
 import asyncio
@@ -220,7 +220,7 @@ class LeaseEnforcer:
     def _fail(self, error: RadioError) -> None:
         if (
             self._tried and str(error) != self.fault
-        ):  # a failure at the start is the agent's to tell
+        ):  # the agent itself reports a failure at the start
             log.error("radio %r failed: %s", self._mode, error)
         if error.silent:
             self._bound = SILENCE

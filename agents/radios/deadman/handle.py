@@ -78,7 +78,7 @@ class DeadMan:
         await self.ended()
 
     async def _wait(self, patience: float, *replies: asyncio.Future[Any]) -> None:
-        """Counts ticks and not seconds, so that the agent's own freeze is not held against it."""
+        """Wait in ticks, so that time for which the agent itself was frozen is not a timeout."""
         for _ in range(math.ceil(patience / _TICK)):
             done, _pending = await asyncio.wait(
                 [self._reader, *replies], timeout=_TICK, return_when=asyncio.FIRST_COMPLETED

@@ -1,4 +1,4 @@
-"""One master at a time for a node's radios."""
+"""A lock that lets only one process at a time drive a node's radios."""
 
 import asyncio
 import fcntl

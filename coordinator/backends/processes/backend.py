@@ -9,7 +9,7 @@ from typing import Any
 from agents.air.addresses import BOOK_FILE, AddressBook
 from agents.radios.emulated import Air
 from coordinator.backends.base import Backend, RunOptions
-from coordinator.backends.processes.impairment import IMPAIRMENT_CHANGED, Outlet
+from coordinator.backends.processes.impairment import IMPAIRMENT_CHANGED, SendImpairment
 from coordinator.backends.processes.launcher import Launcher
 from coordinator.runlog.folder import RunFolder
 from coordinator.scenario.impairment import Impairment
@@ -41,12 +41,12 @@ class ProcessBackend(Backend):
         #: Empty unless the agents route for messages.
         self.air = AddressBook(nodes={})
         self._broker: BrokerSettings | None = None
-        self._imposed: Impairment | None = None
-        self._outlets: dict[str, str] = {}
+        self._applied: Impairment | None = None
+        self._impairments: dict[str, str] = {}
         super().__init__(scenario, choices, scratch)
 
     async def address(self, broker: BrokerSettings | None) -> None:
-        """Give every agent a place on the control network and, for messages, on the air."""
+        """Give every agent an address on the control network and, for messages, on the air."""
         self._broker = broker
         names = list(self._keys)
         listen = functools.partial(self._launcher.request, "listen", names=names)
@@ -68,9 +68,9 @@ class ProcessBackend(Backend):
             "broker": self._broker and self._broker.model_dump(mode="json"),
         }
         await self.impair()
-        orders = [self._order(name) for name in names]
+        setups = [self._setup_of(name) for name in names]
         pids = await self._launcher.request(
-            "start", shared=shared, peers=self.directory, orders=orders
+            "start", shared=shared, peers=self.directory, setups=setups
         )
         self._pids.update(zip(names, pids, strict=True))
         self._dead.difference_update(names)
@@ -78,7 +78,7 @@ class ProcessBackend(Backend):
     def exited(self, pid: int, status: int) -> str | None:
         """Note that a signal from outside has ended a process, and return its node.
 
-        An agent that fails by itself is not excused: it is still expected, and the check fails.
+        An agent that crashes by itself still counts as up, so that the run's check fails.
         """
         for name, own in self._pids.items():
             if own == pid and -status in _ENDED_FROM_OUTSIDE and name not in self._dead:
@@ -87,13 +87,16 @@ class ProcessBackend(Backend):
         return None
 
     async def impair(self) -> None:
-        if self.control == self._imposed:
+        if self.control == self._applied:
             return
-        self._imposed = self.control
-        before, self._outlets = self._outlets, {name: self._outlet(name) for name in self._keys}
-        changed = [name for name, text in self._outlets.items() if text != before.get(name)]
+        self._applied = self.control
+        before, self._impairments = (
+            self._impairments,
+            {name: self._impairment_of(name) for name in self._keys},
+        )
+        changed = [name for name, text in self._impairments.items() if text != before.get(name)]
         for name in changed:
-            write_file(self._file("outlet", name), self._outlets[name])
+            write_file(self._file("impairment", name), self._impairments[name])
         pids = [self._pids[name] for name in changed if name in self._pids.keys() - self._dead]
         await self._launcher.request("signal", pids=pids, number=IMPAIRMENT_CHANGED)
 
@@ -107,14 +110,14 @@ class ProcessBackend(Backend):
     def _tune(self, name: str, air: Air) -> None:
         write_file(self._file("air", name), air.model_dump_json())
 
-    def _outlet(self, name: str) -> str:
+    def _impairment_of(self, name: str) -> str:
         control = self.control
         unreachable = [peer for peer in self._keys if not control.passes(name, peer)]
         peers = self._keys if control.longest_delay else ()
         delays = {peer: control.delay_between(name, peer) for peer in peers}
-        return Outlet(unreachable, control.loss, delays).text()
+        return SendImpairment(unreachable, control.loss, delays).text()
 
-    def _order(self, name: str) -> dict[str, Any]:
+    def _setup_of(self, name: str) -> dict[str, Any]:
         own: dict[str, Any] = {
             "id": name,
             "listen": self.peers[self.channels.index[name]].address,
@@ -129,7 +132,7 @@ class ProcessBackend(Backend):
         return {
             "config": own,
             "keys": self._keys[name].model_dump(),
-            "outlet": str(self._file("outlet", name)),
+            "impairment": str(self._file("impairment", name)),
             "origin": self._folder.trace.origin,
         }
 

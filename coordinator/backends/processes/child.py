@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self
 from agents.agent import Agent
 from agents.air.addresses import AirPort
 from agents.config import AgentConfig
-from agents.daemon.submit_socket import taking_messages
+from agents.daemon.submit_socket import accepting_messages
 from agents.radios.emulated import Air, EmulatedRadios
 from agents.reporting.trace import Trace
 from coordinator.backends.processes.impairment import IMPAIRMENT_CHANGED, ImpairedTransport
@@ -32,14 +32,14 @@ class AgentSetup(NamedTuple):
     keys: Keys
     config: AgentConfig
     #: The file that says how its control messages are impaired.
-    outlet: Path
+    impairment: Path
     #: When the run's clock read zero.
     origin: float
 
     @classmethod
     def parse(cls, shared: dict[str, Any], own: dict[str, Any]) -> Self:
         config = AgentConfig.model_validate(shared | own["config"])
-        return cls(Keys.model_validate(own["keys"]), config, Path(own["outlet"]), own["origin"])
+        return cls(Keys.model_validate(own["keys"]), config, Path(own["impairment"]), own["origin"])
 
 
 async def serve(
@@ -52,11 +52,11 @@ async def serve(
     logging.basicConfig(level=logging.ERROR, format=f"agent {prefix}: %(message)s")
 
     if config.broker:
-        # One process serves all agents. With no more of the processor than each of them, it holds
-        # the backlog, which then reaches them a message at a time, for twice the work.
+        # Give the broker priority over the agents. It serves them all, and if it falls behind they
+        # get their backlog one message at a time, which doubles their work.
         os.nice(min(10, len(directory.public_keys) // 4))
     real = make_transport(keys, directory, config.broker, listeners.get("control"))
-    transport = ImpairedTransport(real, setup.outlet)
+    transport = ImpairedTransport(real, setup.impairment)
     asyncio.get_running_loop().add_signal_handler(IMPAIRMENT_CHANGED, transport.reload)
     transport.reload()
     trace = Trace(config.trace, setup.origin)
@@ -66,5 +66,5 @@ async def serve(
     agent = Agent(config, keys, directory, transport, radios, trace)
     async with contextlib.AsyncExitStack() as held:
         if config.state_dir and config.takes_messages:
-            await held.enter_async_context(taking_messages(config.state_dir, agent))
+            await held.enter_async_context(accepting_messages(config.state_dir, agent))
         await agent.run()

@@ -49,16 +49,16 @@ class ForkServer:
         return {name: str(Address(*one.getsockname())) for name, one in listeners.items()}
 
     def start(
-        self, shared: dict[str, Any], peers: list[dict[str, str]], orders: list[dict[str, Any]]
+        self, shared: dict[str, Any], peers: list[dict[str, str]], setups: list[dict[str, Any]]
     ) -> list[int]:
-        """All are forked before any runs, or the first would slow the making of the rest."""
-        setups = [child.AgentSetup.parse(shared, order) for order in orders]
+        """Fork agents. They wait on a pipe until all exist, or the first would slow the rest."""
+        parsed = [child.AgentSetup.parse(shared, setup) for setup in setups]
         # Python writes to every object that it reads, and a child that did so would copy the page.
-        # So nothing that is as long as the network is gone through in a child, but this array.
+        # So a child iterates over no per-node object, only over this array of plain integers.
         directory = Directory(*peers)
         listeners = (one for own in self._listeners.values() for one in own.values())
         descriptors = array.array("i", (listener.fileno() for listener in listeners))
-        gate, latch = os.pipe()
+        start_read, start_write = os.pipe()
 
         def run_agent(setup: child.AgentSetup) -> None:
             own = self._listeners.pop(setup.config.id, {})
@@ -66,15 +66,15 @@ class ForkServer:
             for descriptor in descriptors:
                 if descriptor not in kept:
                     os.close(descriptor)
-            os.close(latch)
-            os.read(gate, 1)
-            os.close(gate)
+            os.close(start_write)
+            os.read(start_read, 1)
+            os.close(start_read)
             asyncio.run(child.serve(setup, directory, own))
 
         gc.freeze()  # or each child's collector would copy every page that it shares
-        pids = [self._fork(run_agent, setup) for setup in setups]
-        os.close(gate)
-        os.close(latch)
+        pids = [self._fork(run_agent, setup) for setup in parsed]
+        os.close(start_read)
+        os.close(start_write)
         return pids
 
     def execute(self, command: list[str]) -> int:
@@ -99,7 +99,7 @@ class ForkServer:
             if not pid:
                 return
             self._children.discard(pid)
-            _say({"exited": pid, "status": os.waitstatus_to_exitcode(status)})
+            _write_line({"exited": pid, "status": os.waitstatus_to_exitcode(status)})
 
     def close(self) -> None:
         self.signal(list(self._children), signal.SIGKILL)
@@ -111,7 +111,7 @@ class ForkServer:
             return pid
         try:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
-            if self._libc:  # covers a nursery that is itself killed
+            if self._libc:  # end with the fork server, even if that is killed
                 self._libc.prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
             if os.getppid() == parent:
                 nothing = os.open(os.devnull, os.O_RDWR)
@@ -126,7 +126,7 @@ class ForkServer:
         os._exit(1)
 
 
-def _say(message: dict[str, Any]) -> None:
+def _write_line(message: dict[str, Any]) -> None:
     sys.stdout.write(json.dumps(message) + "\n")
     sys.stdout.flush()
 
@@ -140,9 +140,9 @@ def _answer_requests(fork_server: ForkServer) -> None:
                 return
             request = json.loads(line)
             try:
-                _say({"reply": getattr(fork_server, request.pop("do"))(**request)})
+                _write_line({"reply": getattr(fork_server, request.pop("do"))(**request)})
             except (OSError, HetoptError) as error:
-                _say({"error": str(error)})
+                _write_line({"error": str(error)})
         fork_server.reap()
 
 

@@ -12,11 +12,11 @@ from typing import NamedTuple
 from protocol.messages.coordinator import COORDINATOR
 from protocol.transport.base import FrameHandler, Route, Transport
 
-#: Tells an agent to read its outlet's file again.
+#: Tells an agent to read its impairment file again.
 IMPAIRMENT_CHANGED = signal.SIGUSR1
 
 
-class Outlet(NamedTuple):
+class SendImpairment(NamedTuple):
     """What becomes of the frames that one agent sends to the others."""
 
     unreachable: Sequence[str]
@@ -38,12 +38,12 @@ class ImpairedTransport:
         self._transport = transport
         self._path = path
         self._random = Random()
-        self._outlet = Outlet((), 0.0, {})
+        self._impairment = SendImpairment((), 0.0, {})
         self._unreachable: frozenset[str] = frozenset()
 
     def reload(self) -> None:
-        self._outlet = Outlet(**json.loads(self._path.read_bytes()))
-        self._unreachable = frozenset(self._outlet.unreachable)
+        self._impairment = SendImpairment(**json.loads(self._path.read_bytes()))
+        self._unreachable = frozenset(self._impairment.unreachable)
 
     @property
     def problem(self) -> str | None:
@@ -53,10 +53,10 @@ class ImpairedTransport:
         return self._transport.open(receiver)
 
     def send(self, peer: str, data: bytes, route: Route | None) -> None:
-        lost = peer in self._unreachable or self._random.random() < self._outlet.loss
+        lost = peer in self._unreachable or self._random.random() < self._impairment.loss
         if lost and peer != COORDINATOR:
             return
-        if delay := self._outlet.delays.get(peer):
+        if delay := self._impairment.delays.get(peer):
             asyncio.get_running_loop().call_later(delay, self._transport.send, peer, data, route)
         else:
             self._transport.send(peer, data, route)

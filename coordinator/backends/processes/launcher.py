@@ -1,4 +1,4 @@
-"""The coordinator's handle on the nursery."""
+"""The coordinator's handle on the fork server."""
 
 import asyncio
 import contextlib
@@ -31,7 +31,7 @@ class Launcher:
         self._reply: asyncio.Future[dict[str, Any]] | None = None
 
     async def request(self, do: str, **arguments: Any) -> Any:
-        """Call a method of the `Nursery`."""
+        """Call a method of the `ForkServer`."""
         async with self._turn:
             if self._reply:
                 await asyncio.shield(self._reply)
@@ -75,7 +75,7 @@ async def launch(
         start_new_session=True,  # Ctrl-C is the launcher's to handle
     )
     launcher = Launcher(process, exited)
-    reading = asyncio.create_task(launcher.read(), name="nursery")
+    reading = asyncio.create_task(launcher.read(), name="fork server")
     try:
         yield launcher
     finally:
@@ -88,7 +88,7 @@ async def launch(
 
 
 def _search_path(scratch: Path) -> str:
-    """This process's, but with our `agents` first where a user's package has that name here."""
+    """This process's import path, with our `agents` ahead of any user's package of that name."""
     folders = [path or os.getcwd() for path in sys.path]
     if agents.__name__ != "agents":
         (ahead := scratch / "packages").mkdir()

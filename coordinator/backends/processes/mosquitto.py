@@ -26,7 +26,7 @@ def find_mosquitto() -> str:
 
 
 class PrivateBroker:
-    """A child of the nursery, so that it ends with the run however the run ends."""
+    """A child of the fork server, so that it ends with the run however the run ends."""
 
     def __init__(self, launcher: Launcher, scratch: Path) -> None:
         self._launcher = launcher
@@ -71,7 +71,7 @@ class PrivateBroker:
         output = self._log.read_text(errors="replace").strip()
         lines = [f"mosquitto {what}" + (", and said:" if output else "")]
         lines += [f"  {line}" for line in output.splitlines()[-_LINES_SHOWN:]]
-        # AppArmor also withholds the log from it, so its silence is a symptom too.
+        # AppArmor also withholds the log from it, so an empty log is a symptom too.
         if "Unable to open config" in output or (not output and apparmor_installed()):
             lines.append(apparmor_advice(f"{self._log.parent.parent}/hetopt-*/mosquitto.*", "rw"))
         return HetoptError("\n".join(lines))

@@ -63,7 +63,7 @@ class EmulatedNetwork(Network):
         if self._transport == "mqtt" and self._broker is None:
             find_mosquitto()
         launcher = await stack.enter_async_context(launch(scratch, self._preload, self._exited))
-        # It brings scipy, which loads here while the nursery loads the agent on another core.
+        # Imported late, so that scipy loads while the fork server is loading the agent.
         from coordinator.backends.runner import ScenarioRunner
 
         folder = RunFolder(self._out or scratch / "run", scenario, seed=self._choices.seed)

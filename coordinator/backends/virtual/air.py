@@ -19,7 +19,7 @@ from coordinator.adversary.eavesdropping.eavesdropper import Eavesdropper
 from coordinator.adversary.eavesdropping.estimate import SAMPLE_RATE
 from coordinator.scenario.channels import Channels
 
-#: A burst takes about as long as on processes, up to these seconds, and goes out in such steps.
+#: A burst lasts as long as on processes, up to `_LONGEST` seconds, in steps of `_STEP` seconds.
 _LONGEST, _STEP = 10.0, 0.02
 
 
@@ -35,7 +35,7 @@ class DrawnAir:
     def __init__(self, channels: Callable[[], Channels], seed: int) -> None:
         self.channels = channels
         self.random = np.random.default_rng(seed)
-        #: The latest of each node.
+        #: Each node's latest reception.
         self.receptions: dict[str, DrawnReception] = {}
         self.eavesdropper: Eavesdropper | None = None
 
@@ -84,7 +84,7 @@ class DrawnReception:
 
 
 class DrawnTransceiver:
-    """It writes the records that an emulated radio does."""
+    """A transceiver that makes no samples, and writes the same records as an emulated one."""
 
     emulated = True
 

@@ -70,13 +70,13 @@ class _Incarnation(NamedTuple):
 
 
 class VirtualBackend(Backend):
-    """It is the `Counter` for messages too. Everything random in it comes from the seed."""
+    """It is also the `MessageClient`. Everything random in it comes from the seed."""
 
     def __init__(
         self, scenario: Scenario, choices: RunOptions, scratch: Path, bridge: Bridge, trace: Trace
     ) -> None:
         self._bridge, self._trace = bridge, trace
-        self._lives: dict[str, _Incarnation] = {}
+        self._incarnations: dict[str, _Incarnation] = {}
         self._inbound = {name: _Inbound() for name in scenario.node_ids}
         self._tasks: list[asyncio.Task[None]] = []
         self._next_pid = itertools.count(_FIRST_PID)
@@ -86,7 +86,7 @@ class VirtualBackend(Backend):
         self.environment = Environment(
             random, OpenSealer, write_file, logging.Logger("agent", logging.ERROR)
         )
-        self.wires = MemoryNetwork(bridge.loop, random)
+        self.control_network = MemoryNetwork(bridge.loop, random)
         self.air = DrawnAir(lambda: self.channels, random.getrandbits(64))
         self.authority = Authority(
             SigningKey(random.randbytes(32)), PrivateKey(random.randbytes(32))
@@ -100,21 +100,21 @@ class VirtualBackend(Backend):
     async def start(self, names: Sequence[str]) -> None:
         await self.impair()
         for name in names:
-            self._lives[name] = self._give_life(name)
+            self._incarnations[name] = self._start_agent(name)
             self._pids[name] = next(self._next_pid)
         self._dead.difference_update(names)
 
     async def impair(self) -> None:
-        self.wires.impair(self.control)
+        self.control_network.impair(self.control)
 
     async def close(self) -> None:
-        for name in list(self._lives):
+        for name in list(self._incarnations):
             await self._kill(name)
         if self._tasks:
             await asyncio.wait(self._tasks)
 
     async def hand_in(self, message: bytes, options: SendOptions) -> int:
-        if (source := self._lives.get(self.scenario.source)) is None:
+        if (source := self._incarnations.get(self.scenario.source)) is None:
             raise HetoptError("the source's agent is not running")
         return source.agent.send(message, options)
 
@@ -122,21 +122,21 @@ class VirtualBackend(Backend):
         return Inbox(self.state_dir(self.scenario.destination)).read(number)
 
     async def _kill(self, name: str) -> None:
-        life = self._lives.pop(name)
-        life.trace.close()
-        life.socket.close()
-        life.task.cancel()
-        self._bridge.loop.thaw(life.process)
+        incarnation = self._incarnations.pop(name)
+        incarnation.trace.close()
+        incarnation.socket.close()
+        incarnation.task.cancel()
+        self._bridge.loop.thaw(incarnation.process)
 
     async def _freeze(self, name: str, *, frozen: bool) -> None:
         loop = self._bridge.loop
-        (loop.freeze if frozen else loop.thaw)(self._lives[name].process)
+        (loop.freeze if frozen else loop.thaw)(self._incarnations[name].process)
 
     def _tune(self, name: str, air: Air) -> None:
         self._inbound[name].air = air
         self._inbound[name].changes += 1
 
-    def _give_life(self, name: str) -> _Incarnation:
+    def _start_agent(self, name: str) -> _Incarnation:
         rules, process, trace = self.channels.rules, Process(), _IncarnationTrace(self._trace)
         # Its checks are about addresses and files, which this agent does not have.
         config = AgentConfig.model_construct(
@@ -156,7 +156,7 @@ class VirtualBackend(Backend):
             transceiver=transceiver,
             covert=bool(rules.sounding_share),
         )
-        socket = MemoryTransport(self.wires, name, process)
+        socket = MemoryTransport(self.control_network, name, process)
         agent = Agent(
             config, self._keys[name], self.directory, socket, radios, trace, self.environment
         )

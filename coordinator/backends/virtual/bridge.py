@@ -14,7 +14,7 @@ T = TypeVar("T")
 
 #: Calls between turns of the caller's loop. It is a count and not a time, so that a seed repeats.
 _SLICE = 2000
-#: Turns that the caller's tasks get to react to news, through any wrappers, while time stands.
+#: Turns that the caller's tasks get to react to a result, before virtual time moves on.
 _TURNS_TO_REACT = 8
 
 
@@ -24,8 +24,8 @@ class Bridge:
     def __init__(self) -> None:
         self.loop = VirtualLoop()
         self._jobs: dict[asyncio.Task[Any], asyncio.Future[Any]] = {}
-        self._news: deque[Callable[[], None]] = deque()
-        self._pumping = self._inside = False
+        self._outer_calls: deque[Callable[[], None]] = deque()
+        self._slice_scheduled = self._inside = False
         self._turns_to_wait = 0
 
     async def run(self, work: Coroutine[Any, Any, T]) -> T:
@@ -34,55 +34,55 @@ class Bridge:
         task.add_done_callback(self._finished)
         outcome: asyncio.Future[T] = outer.create_future()
         self._jobs[task], self._turns_to_wait = outcome, _TURNS_TO_REACT
-        if not self._pumping:
-            self._pumping = True
-            outer.call_soon(self._pump)
+        if not self._slice_scheduled:
+            self._slice_scheduled = True
+            outer.call_soon(self._run_slice)
         try:
             return await outcome
         finally:
             task.cancel()
 
-    def tell(self, news: Callable[[], None]) -> None:
-        """Call it on the caller's loop, before any more virtual time passes."""
+    def call_outside(self, call: Callable[[], None]) -> None:
+        """Make the call on the caller's own loop, before any more virtual time passes."""
         if self._inside:
-            self._news.append(news)
+            self._outer_calls.append(call)
             self.loop.interrupt()
         else:
-            news()
+            call()
 
     def fail(self, error: BaseException) -> None:
-        """Raise it in all who wait."""
+        """Raise the error in every caller that is awaiting work."""
         self.loop.interrupt()
         for outcome in self._jobs.values():
             if not outcome.done():
-                self._news.append(_unless_done(outcome, error))
+                self._outer_calls.append(_failer(outcome, error))
 
-    def _pump(self) -> None:
-        """A callback and not a task, since a thread can be inside only one task at a time."""
-        self._pumping = bool(self._jobs or self._news)
-        if not self._pumping:
+    def _run_slice(self) -> None:
+        """Advance virtual time. This is a callback, as a thread can be in only one task at once."""
+        self._slice_scheduled = bool(self._jobs or self._outer_calls)
+        if not self._slice_scheduled:
             return
-        asyncio.get_running_loop().call_soon(self._pump)
-        if self._turns_to_wait and not self._news:
+        asyncio.get_running_loop().call_soon(self._run_slice)
+        if self._turns_to_wait and not self._outer_calls:
             self._turns_to_wait -= 1
             return
         try:
-            if not self._news:
+            if not self._outer_calls:
                 self._advance()
-            while self._news:
+            while self._outer_calls:
                 self._turns_to_wait = _TURNS_TO_REACT
-                self._news.popleft()()
+                self._outer_calls.popleft()()
         except (KeyboardInterrupt, SystemExit):
             raise
         except BaseException as error:
             for outcome in self._jobs.values():
-                _unless_done(outcome, error)()
+                _failer(outcome, error)()
 
     def _advance(self) -> None:
         self._inside, collecting = True, gc.isenabled()
         gc.disable()  # packets die young and in no cycle, so one collection a slice is enough
         try:
-            if not self.loop.advance(_SLICE) and not self._news:
+            if not self.loop.advance(_SLICE) and not self._outer_calls:
                 raise HetoptError("virtual time has stopped, since nothing is left to happen")
         finally:
             self._inside = False
@@ -95,12 +95,12 @@ class Bridge:
             if task.cancelled():
                 outcome.cancel()
             elif error := task.exception():
-                _unless_done(outcome, error)()
+                _failer(outcome, error)()
             elif not outcome.done():
                 outcome.set_result(task.result())
 
-        self.tell(hand_over)
+        self.call_outside(hand_over)
 
 
-def _unless_done(outcome: asyncio.Future[Any], error: BaseException) -> Callable[[], None]:
+def _failer(outcome: asyncio.Future[Any], error: BaseException) -> Callable[[], None]:
     return lambda: None if outcome.done() else outcome.set_exception(error)

@@ -46,7 +46,7 @@ class SimulatedNetwork(Network):
         stack.callback(folder.close)
         backend = VirtualBackend(scenario, self._choices, scratch, bridge, folder.trace)
         stack.push_async_callback(backend.close)
-        socket = MemoryTransport(backend.wires, COORDINATOR, Process())
+        socket = MemoryTransport(backend.control_network, COORDINATOR, Process())
         poller = Poller(
             scenario.rules,
             backend.authority,
@@ -54,13 +54,15 @@ class SimulatedNetwork(Network):
             socket,
             environment=backend.environment,
         )
-        runner = ScenarioRunner(backend, poller, folder, self._pass_on if self._on_record else None)
+        runner = ScenarioRunner(
+            backend, poller, folder, self._forward_record if self._on_record else None
+        )
         if scenario.for_messages:
             runner.carry_messages(
                 backend, backend.air.tap, backend.environment.random.getrandbits(64)
             )
         return runner
 
-    def _pass_on(self, record: Record) -> None:
+    def _forward_record(self, record: Record) -> None:
         assert self._on_record is not None
-        self._bridge.tell(functools.partial(self._on_record, record))
+        self._bridge.call_outside(functools.partial(self._on_record, record))

@@ -15,7 +15,7 @@ from protocol.wire.seal import Sealer
 #: A member reads all that has come this often, at instants drawn from the seed. That stands for
 #: latency, and lets it deal with many packets at once, as a real process does.
 _READ_EVERY = 0.001
-_SOUND = Impairment()
+_UNIMPAIRED = Impairment()
 
 
 class _PlainFrame(bytes):
@@ -38,28 +38,28 @@ class OpenSealer(Sealer):
 class MemoryNetwork:
     def __init__(self, loop: VirtualLoop, random: Random) -> None:
         self.loop, self.random = loop, random
-        self.control = _SOUND
-        #: Those of the members that are running.
+        self.control = _UNIMPAIRED
+        #: The transports of the members that are running.
         self.sockets: dict[str, MemoryTransport] = {}
         self.routes = (b"%d" % number for number in itertools.count())
 
     def impair(self, control: Impairment) -> None:
-        self.control = _SOUND if control == _SOUND else control
+        self.control = _UNIMPAIRED if control == _UNIMPAIRED else control
 
 
 class MemoryTransport:
-    """The `Transport` of one life of one member."""
+    """The `Transport` of one incarnation of one member."""
 
     problem = None
 
-    def __init__(self, wires: MemoryNetwork, name: str, process: Process) -> None:
-        self._wires, self._name, self._context = wires, name, process.context
-        self._route = next(wires.routes)
+    def __init__(self, network: MemoryNetwork, name: str, process: Process) -> None:
+        self._network, self._name, self._context = network, name, process.context
+        self._route = next(network.routes)
         self._receiver: FrameHandler | None = None
-        self._phase = wires.random.uniform(0, _READ_EVERY)
+        self._phase = network.random.uniform(0, _READ_EVERY)
         #: Each is a frame, or None for the end of a connection, and the way that it came.
         self._unread: list[tuple[bytes | None, Route]] = []
-        wires.sockets[name] = self
+        network.sockets[name] = self
 
     @contextlib.asynccontextmanager
     async def open(self, receiver: FrameHandler) -> AsyncIterator[None]:
@@ -67,30 +67,30 @@ class MemoryTransport:
         yield
 
     def close(self) -> None:
-        """Its peers hear of it, as they do when a process's connections end."""
-        del self._wires.sockets[self._name]
-        for peer in self._wires.sockets:
+        """Tell every peer that the connection is lost, as happens when a process ends."""
+        del self._network.sockets[self._name]
+        for peer in self._network.sockets:
             self._put(peer, None)
         self._receiver = None
 
     def send(self, peer: str, data: bytes, route: Route | None) -> None:
-        wires, control = self._wires, self._wires.control
-        if control is not _SOUND and COORDINATOR not in (peer, self._name):
-            if not control.passes(self._name, peer) or wires.random.random() < control.loss:
+        network, control = self._network, self._network.control
+        if control is not _UNIMPAIRED and COORDINATOR not in (peer, self._name):
+            if not control.passes(self._name, peer) or network.random.random() < control.loss:
                 return
             if delay := control.delay_between(self._name, peer):
-                wires.loop.call_later(delay, self._put, peer, data)  # it waits in its sender
+                network.loop.call_later(delay, self._put, peer, data)  # it waits in its sender
                 return
         self._put(peer, data)
 
     def _put(self, peer: str, data: bytes | None) -> None:
-        if self._receiver and (other := self._wires.sockets.get(peer)):
+        if self._receiver and (other := self._network.sockets.get(peer)):
             if not other._unread:
                 other._read_soon()
             other._unread.append((data, self._route))
 
     def _read_soon(self) -> None:
-        loop = self._wires.loop
+        loop = self._network.loop
         wait = _READ_EVERY - (loop.time() - self._phase) % _READ_EVERY
         loop.call_later(wait, self._read, context=self._context)
 

@@ -65,12 +65,12 @@ async def test_a_stand_alone_agent_is_where_the_manifest_says(tmp_path):
 
 async def test_an_emulated_agent_keeps_its_port_through_a_restart_and_a_partition():
     async with EmulatedNetwork(PAIR) as network:
-        fleet = network._fleet
+        backend = network._backend
         await network.partition("S")
         await network.restart("S")
-        for peer in fleet.peers:
-            await tap(fleet.air, fleet.authority, peer)
-        assert len(fleet.air.nodes) == 2
+        for peer in backend.peers:
+            await tap(backend.air, backend.authority, peer)
+        assert len(backend.air.nodes) == 2
 
 
 def test_a_new_node_moves_no_port_and_restarts_no_agent(tmp_path):

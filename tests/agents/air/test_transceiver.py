@@ -16,6 +16,7 @@ from protocol.transport.address import Address, listen_on
 from protocol.wire.keys import keyless_keys
 from tests.bursts import MESSAGE, burst_of
 
+#: Two million samples, which are 31 chunks.
 LONG = {"wifi": 4_000_000}
 
 
@@ -53,7 +54,7 @@ async def test_a_message_crosses_and_is_recorded_first(pair):
 
 
 async def test_the_true_gain_decides_and_a_repeat_is_added(pair):
-    pair.gain = 0.2
+    pair.gain = 0.2  # one burst brings too little energy, and four together enough
     receptions = [None]
     for attempt in range(4):
         receptions.append(await cross(pair, burst_of(attempt=attempt), after=receptions[-1]))

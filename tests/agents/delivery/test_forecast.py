@@ -9,11 +9,13 @@ from tests.protocol.core.units.kit import MESSAGES
 
 LINK = LinkState((0.001, 0.001), (1.0, 1.0))
 TWO_MODES = MESSAGES.replace(modes=[ModeLimits(name="one"), ModeLimits(name="other")])
+#: Two equal hops that may spend a divergence of 8 between them.
 FORECASTER = Forecaster([LINK, LINK], [0.5, 0.5], 8.0, TWO_MODES)
 
 
 def test_a_forecast_adds_up_the_first_bursts_of_all_hops():
     forecast = FORECASTER.of(32)
+    # There are two modes, and first bursts get 88% of the amount: the rest is kept for repeats.
     assert (forecast.symbols, forecast.charge) == (2 * forecast.airtime, pytest.approx(8 * 0.88))
     with pytest.raises(ValueError, match="zip"):
         FORECASTER._replace(shares=[1.0]).of(32)

@@ -38,6 +38,7 @@ def test_the_drawn_statistic_behaves_like_real_samples():
 
 def test_pilots_are_set_by_the_fifth_best_receiver_or_the_worst():
     gains = np.array([[0, 7, 6, 5, 4, 3, 2], [8, 0, 2, 0, 0, 0, 0]], float)[..., None]
+    # 20 dB is an SNR of 100. The first node's fifth best gain is 3, and the second's worst is 2.
     assert pilot_powers(gains, 20)[:, 0] == pytest.approx([100 / 3, 100 / 2])
 
 
@@ -49,6 +50,7 @@ def test_a_reading_that_is_not_clearly_a_signal_is_no_link(amplitude):
 def test_only_real_changes_are_reported():
     gains, changes = tracked(Reading(100, 1), Reading(103, 1), Reading(96, 1), Reading(80, 1))
     assert changes == [True, False, False, True]
+    # The gain is the amplitude squared, less the error squared.
     assert gains == {"u": (80**2 - 1,)}
 
 

@@ -15,6 +15,7 @@ from agents.modem.transmitter import data_chips, lay_out
 from protocol.link.coding import first_energy
 
 MESSAGE = b"meet at the bridge at dawn"
+#: Samples of noise before and after the burst.
 MARGIN = 500
 
 

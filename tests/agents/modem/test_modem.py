@@ -77,6 +77,8 @@ def test_a_first_burst_seldom_needs_a_repeat_and_is_near_the_limit(random):
     burst = burst_of(message, 1.0)
     bursts = (draw_burst(burst, message, UNIT_GAINS, random) for _ in range(60))
     assert sum(Demodulator(KEY, 32).decode(one) != message for one in bursts) <= 2
+    # Airtime over Shannon's: 256 bits need an energy of 2·256·ln 2, airtime goes with the square of
+    # the energy, and first bursts get 88% of ε.
     assert (coding.first_energy(32) / (2 * 256 * math.log(2))) ** 2 / 0.88 < 4.5
 
 
