@@ -15,7 +15,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 HETOPT = str(Path(sys.executable).with_name("hetopt"))
-#: For ten times the rows, with room for the noise of measuring.
+#: The most that time or memory may grow for ten times the rows, with room for the noise of
+#: measuring.
 MAX_GROWTH = 13
 MAX_REFUSAL_SECONDS = 3
 REPEATS = 3

@@ -35,7 +35,7 @@ def sparse(nodes: int) -> Scenario:
 
 
 async def idle_cores(scenario: Scenario, transport: Transport) -> float:
-    """Of a settled network with its coordinator."""
+    """The cores that a converged network and its coordinator keep busy."""
     async with EmulatedNetwork(scenario, transport=transport) as network:
         await network.settle()
         processes = family()
@@ -50,7 +50,7 @@ def family() -> list[psutil.Process]:
 
 
 def gigabytes(processes: list[psutil.Process]) -> float:
-    """Their proportional set size, since forked agents share most of their pages."""
+    """The processes' proportional set size, since forked agents share most of their pages."""
     return sum(process.memory_full_info().pss for process in processes) / 1e9
 
 

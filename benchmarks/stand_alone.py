@@ -28,7 +28,7 @@ _FLOORS = {
 
 
 def lone_agent() -> Iterator[Finding]:
-    """The largest, with the route agreed."""
+    """The memory of the largest agent, once the route is agreed."""
     with tempfile.TemporaryDirectory() as out, _started(_deploy(out)) as agents:
         assert not command("attach", out, "--wait", "60").result["missing"]
         megabytes = max(agent.memory_info().rss for agent in agents) / 1e6
@@ -60,7 +60,7 @@ def _time_to_start(commands: list[Command]) -> float:
 
 @contextlib.contextmanager
 def _started(commands: list[Command]) -> Iterator[list[psutil.Popen]]:
-    """Once each has said that it has started."""
+    """The agents' processes, once each has said that it has started."""
     with contextlib.ExitStack() as stack:
         processes = []
         for arguments in commands:

@@ -14,7 +14,7 @@ from hetopt import Result, Scenario, SendResult, SimulatedNetwork, generate_scen
 
 MESSAGE = b"meet at the bridge at dawn"
 NETWORKS = 200
-#: Of every mover, in a square of side 100.
+#: The speed of every node and adversary, in a square of side 100.
 SPEED = 1.0
 
 

@@ -9,7 +9,8 @@ _RTMGRP_IPV6_ROUTE = 0x400
 _RTM_NEWROUTE = 24
 _RTN_UNICAST = 1
 _RTA_DST, _RTA_OIF = 1, 4
-#: Of `nlmsghdr` and `rtmsg` together: the length, the message's type and the route's type.
+#: The fields that are read from `nlmsghdr` and `rtmsg`: the length, the message's type and the
+#: route's type.
 _HEADER = struct.Struct("=IH10x7xB4x")
 _ATTRIBUTE = struct.Struct("=HH")
 _INDEX = struct.Struct("=I")

@@ -1,4 +1,4 @@
-"""The one clock. Every contender's changes are stamped here, as they are read.
+"""Timestamps every contender's route changes as they are read, so all are timed on one clock.
 
 The observer sleeps until the kernel has something for it, and runs at real-time priority, so it
 stamps a change promptly on a busy machine and takes next to no time from what it measures.

@@ -21,7 +21,7 @@ Costs = dict[int, dict[int, int]]
 @dataclass(frozen=True)
 class Route:
     nodes: tuple[int, ...]
-    #: Of each hop.
+    #: The cost of each hop.
     costs: tuple[int, ...]
 
     @property

@@ -53,7 +53,7 @@ def compare(
     if as_json:
         results = {name: plan_data(p) | {"relative": ratios[name]} for name, p in plans.items()}
         print_json({"figure": figure, "algorithms": results})
-    optimum = plans[HET_OPT] or optimal_plan(channels)  # which says why there is none
+    optimum = plans[HET_OPT] or optimal_plan(channels)  # with no route, this raises with the reason
     for note in optimum.notes:
         say(note)
     if not as_json:

@@ -36,7 +36,7 @@ NetJsonFile = Annotated[
 
 @dataclass(frozen=True)
 class Exports:
-    """Make it before the work starts, so that a bad name is refused at no cost."""
+    """The files to write. Make this before the work starts, so a bad name is refused at once."""
 
     plot: Path | None = None
     csv: Path | None = None
@@ -48,7 +48,7 @@ class Exports:
         _check_name("--netjson", self.netjson, (".json", ".netjson"))
 
     def spare(self, given: Path, what: str = "the scenario") -> None:
-        """Refuse to write over an input, whose name can end as an export's does."""
+        """Refuse an export that would overwrite the input `given`, as `--netjson a.json` could."""
         for flag, path in vars(self).items():
             if path and os.path.realpath(path) == os.path.realpath(given):
                 raise BadInputError(f"--{flag} {path}: it would replace {what}")

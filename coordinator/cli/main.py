@@ -83,7 +83,7 @@ def _hetopt(
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a narrow locale must not lose a result
+    if isinstance(sys.stdout, io.TextIOWrapper):  # in an ASCII locale, printing ε must not raise
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app()

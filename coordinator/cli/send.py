@@ -137,11 +137,11 @@ async def _on_deployment(
     from coordinator.cli.attach import USUAL_WAIT
     from coordinator.cli.live import LiveView
 
-    view, patience = LiveView(for_messages=True), timeout or attachment.usual_patience
+    view, timeout = LiveView(for_messages=True), timeout or attachment.usual_patience
     async with attachment.open(out, view.record):
-        sender, wait = attachment.sender(), min(USUAL_WAIT, patience)
+        sender, wait = attachment.sender(), min(USUAL_WAIT, timeout)
         async with view.showing(sender.progress):
             say(f"Attaching to {len(attachment.scenario.nodes)} agents")
             if unanswered := await attachment.begin(wait, wait):
                 return sender.unsent(request, unanswered)
-            return await sender.send(request, patience)
+            return await sender.send(request, timeout)

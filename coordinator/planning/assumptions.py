@@ -29,11 +29,11 @@ class ChiefAssumptions(NamedTuple):
             if self._counts_on_drawn_fades()
             else "The plan counts on no drawn fade"
         )
-        return self._lasting(), f"{pilots}. {fades}.", self._at_once()
+        return self._coverage(), f"{pilots}. {fades}.", self._at_once()
 
     def in_full(self) -> tuple[str, ...]:
         return (
-            f"{self._lasting()} {self._beyond()}",
+            f"{self._coverage()} {self._beyond_coverage()}",
             self._pilots(),
             *self._fades(),
             f"Hops take turns, or use separate channels. {self._at_once()}",
@@ -43,7 +43,7 @@ class ChiefAssumptions(NamedTuple):
         )
 
     def once_sent(self) -> tuple[str, ...]:
-        """For a message that has gone on the air, whose figures are what it really took."""
+        """For a message that has been sent. Its figures are measured, so none is quoted here."""
         return (
             "ε covers all covert pilots and bursts until the next refill, so long as they take "
             "turns. An adversary that listens across refills has the sum of their divergences.",
@@ -54,7 +54,7 @@ class ChiefAssumptions(NamedTuple):
             "no leaking carrier.",
         )
 
-    def _lasting(self) -> str:
+    def _coverage(self) -> str:
         rules = self.channels.rules
         allowed = (self.channels.epsilon - rules.sounding_epsilon) * WITHIN_BUDGET
         part = allowed / self.divergence if self.divergence > allowed else 1.0
@@ -69,7 +69,7 @@ class ChiefAssumptions(NamedTuple):
         verb = "lasts only" if part < 1 else "covers"
         return f"ε {verb} {span}, which carries {amount(part * self.bits)} bits."
 
-    def _beyond(self) -> str:
+    def _beyond_coverage(self) -> str:
         rules = self.channels.rules
         beyond = "Divergence adds up, so whatever is sent beyond that is not covered."
         if rules.symbols_per_second or rules.for_messages:
@@ -122,5 +122,5 @@ def once_sent(channels: Channels, sent: Sequence[tuple[str, Powers]]) -> tuple[s
 
 
 def amount(value: float) -> str:
-    """Three digits, with no exponent for the sizes that people say aloud."""
+    """At least three significant digits, with no exponent between 100 and a trillion."""
     return f"{value:,.0f}" if 100 <= value < 1e12 else f"{value:.3g}"

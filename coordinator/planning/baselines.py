@@ -76,7 +76,7 @@ def _mode_costs(channels: Channels) -> Array:
         return _single_mode_shares(channels, rules.required_rate)
     if rules.fixed_weights:
         return reciprocal(gamma_terms(channels))
-    # Under limits a link's best mode depends on the rate, so find the best rate first.
+    # With limits on power, a link's best mode depends on the rate, so find the best rate first.
     source, destination = channels.index[rules.source], channels.index[rules.destination]
 
     def root_needed(target: float) -> float:

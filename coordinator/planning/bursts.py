@@ -27,7 +27,7 @@ REFERENCE_BITS = 256
 
 
 def message_plan(channels: Channels, route: Sequence[str], allocation: Allocation) -> Plan:
-    """Raises `NoRouteError` if a floor rules a hop's burst out."""
+    """Raises `NoRouteError` if a mode's `min_power` is too loud for some hop's burst."""
     bursts = message_bursts(channels, route, allocation)
     return plan_of_bursts(channels, route, bursts, REFERENCE_BITS, _notes(channels))
 
@@ -55,22 +55,22 @@ def plan_of_bursts(
     ]
     shares = [one / rules.plan_epsilon for one in charges]
     at_once = _divergence_if_begun_together(channels, transmitters, bursts)
-    footing = ChiefAssumptions(channels, transmitters, powers, bits, sum(charges), at_once)
-    held, speed = evaluate(channels, route, powers, notes), rules.symbols_per_second
+    assumed = ChiefAssumptions(channels, transmitters, powers, bits, sum(charges), at_once)
+    steady, speed = evaluate(channels, route, powers, notes), rules.symbols_per_second
     return replace(
-        held,
+        steady,
         hops=tuple(
             replace(hop, share=share, delta=share * rules.budget, airtime_symbols=length)
-            for hop, share, length in zip(held.hops, shares, lengths, strict=True)
+            for hop, share, length in zip(steady.hops, shares, lengths, strict=True)
         ),
         airtime_symbols=sum(lengths),
-        divergence=footing.divergence,
-        error_bound=error_bound(footing.divergence + rules.sounding_epsilon),
+        divergence=assumed.divergence,
+        error_bound=error_bound(assumed.divergence + rules.sounding_epsilon),
         bits=bits,
         bits_per_second=bits * speed / sum(lengths) if speed else None,
         divergence_at_once=at_once,
-        assumptions=footing.in_full(),
-        assumptions_in_brief=footing.in_brief(),
+        assumptions=assumed.in_full(),
+        assumptions_in_brief=assumed.in_brief(),
     )
 
 
@@ -81,18 +81,18 @@ def least_airtime(channels: Channels, bits: int) -> float | None:
 
 
 def equal_blocks_airtime(channels: Channels, bits: int) -> float | None:
-    """The same on the paper's route, the shortest under 1/Γ, with one length for every hop."""
+    """As `least_airtime`, but on the paper's route (least Σ 1/Γ) with equally long bursts."""
     costs = _costs(channels, np.positive)
     return _airtime_for(bits, channels) * len(costs) * sum(costs) if costs else None
 
 
 def _airtime_for(bits: int, channels: Channels) -> float:
-    """Of one hop with Γ = 1."""
+    """The airtime of one hop with Γ = 1, on all of the plan's ε."""
     return (bits * SHANNON_LIMIT) ** 2 / channels.rules.plan_epsilon
 
 
 def _costs(channels: Channels, weigh: Callable[[Array], Array]) -> list[float]:
-    """Each hop's 1/Γ, on the shortest route under this function of it."""
+    """Each hop's 1/Γ, on the route that is shortest when a link weighs `weigh(1/Γ)`."""
     costs, index = reciprocal(gamma_terms(channels).sum(axis=2)), channels.index
     route = shortest_route(channels, weigh(costs)) or ()
     return [float(costs[index[one], index[other]]) for one, other in itertools.pairwise(route)]

@@ -33,7 +33,7 @@ def _plan_from(scenario: Scenario, channels: Channels, idea: Idea) -> Plan:
     if callable(idea):
         return plan_by_weight(scenario, channels, idea)
     if isinstance(idea, Plan):
-        # It may come from another scenario, and its own figures would then flatter it.
+        # The plan may come from another scenario, where it looked better, so judge it again here.
         bursts = channels.rules.for_messages
         return plan_of(scenario, idea.route, None if bursts else [hop.power for hop in idea.hops])
     return plan_of(scenario, idea)

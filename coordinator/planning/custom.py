@@ -94,7 +94,7 @@ def plan_of(scenario: Scenario, route: object, powers: object = None) -> Plan:
     if powers is None:
         return _best_on(channels, nodes)
     watts = _checked_powers(channels, nodes, powers)
-    notes = list(_breaches(channels, nodes, watts))
+    notes = list(_limit_violations(channels, nodes, watts))
     if (used := evaluate(channels, nodes, watts).budget_used) > WITHIN_BUDGET:
         notes.insert(0, f"These powers spend {used:.4g} times the budget.")
     return evaluate(channels, nodes, watts, notes)
@@ -170,7 +170,9 @@ def _by_mode(hop: Any, modes: Sequence[str], number: int) -> Any:
     return {mode: w.item() if isinstance(w, np.generic) else w for mode, w in hop.items()}
 
 
-def _breaches(channels: Channels, route: Sequence[str], powers: Sequence[Powers]) -> Iterator[str]:
+def _limit_violations(
+    channels: Channels, route: Sequence[str], powers: Sequence[Powers]
+) -> Iterator[str]:
     for node, watts in zip(route, powers, strict=False):
         for mode, power in zip(channels.rules.modes, watts, strict=True):
             if power and not mode.floor / WITHIN_BUDGET <= power <= mode.cap * WITHIN_BUDGET:

@@ -18,9 +18,10 @@ from protocol.link.figures import Powers, carried
 from protocol.link.power import powers_for_share
 from protocol.link.rules import Rules
 
-#: The paper's limit.
+#: The paper's limit on the hops of a Per-Link-DEP route.
 MAX_HOPS = 10
-# If upper bounds mislead this often, it is cheaper to work out every width that matters.
+# Each round makes one route's widths exact. After this many rounds, it is cheaper to work out
+# every width that could matter at once.
 _LAZY_ROUNDS = 50
 
 
@@ -43,7 +44,7 @@ def per_link_dep(channels: Channels, max_hops: int = MAX_HOPS) -> Plan:
         if route := links.widest_route(hops, wider_than=best_width):
             best_width, best = links.width_of(route), links.plan_on(route)
     if best is None:
-        optimal_plan(channels)  # If the network itself is at fault, this says where.
+        optimal_plan(channels)  # raises a better error if the network has no route at all
         raise NoRouteError(
             f"per-link-dep: no covert route from {rules.source!r} to {rules.destination!r} "
             f"with equal shares and at most {max_hops} hops"
@@ -67,7 +68,7 @@ def widest_path(widths: Array, source: int, destination: int, hops: int) -> list
 
 
 class _LinksAtShare:
-    """Every link with one same share. Widths start as upper bounds, and are made exact on need."""
+    """Every link, given the same share. A width is an upper bound until a route needs it exact."""
 
     def __init__(self, channels: Channels, share: float) -> None:
         self._channels, self._share = channels, share

@@ -11,7 +11,7 @@ from protocol.files.atomic import write_file
 
 #: From Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ("#000000", "#0072b2", "#009e73", "#d55e00", "#cc79a7")
-# With no date in it, the same numbers always give the same file.
+# The date is left out of the metadata, so that the same numbers always give the same file.
 _METADATA: dict[str, dict[str, None]] = {
     "png": {},
     "pdf": {"CreationDate": None},

@@ -21,7 +21,7 @@ def gamma_terms(channels: Channels) -> Array:
 
 
 def floor_spending(channels: Channels) -> Array:
-    """What each mode spends at its floor, indexed like the gains. Infinite where it is no use."""
+    """What each mode spends at its `min_power`, indexed like the gains. Infinite with no link."""
     rules = channels.rules
     at_floor = np.array([mode.symbol_rate * mode.floor**2 for mode in rules.modes])
     with np.errstate(invalid="ignore"):
@@ -55,7 +55,7 @@ def _shortest_path(weights: Array, source: int, destination: int) -> list[int]:
 
 
 def _shortest_within(weights: Array, source: int, destination: int, hops: int) -> list[int]:
-    """Bellman and Ford's algorithm, stopped after so many rounds."""
+    """Bellman and Ford's algorithm, stopped after `hops` rounds."""
     distance = np.full(len(weights), np.inf)
     distance[source] = 0
     paths = {source: [source]}

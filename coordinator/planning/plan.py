@@ -97,8 +97,8 @@ FIGURES = (
 )
 _OPTIONAL_FIGURES = ("bits_per_second", "airtime_symbols")
 
-# Searches and measured gains may leave a required rate short by this much.
-_NEARLY = 1 - 2e-3
+# A rate counts as met at this fraction of it, since searches and measured gains are not exact.
+_RATE_TOLERANCE = 1 - 2e-3
 
 
 def plan_data(plan: Plan | None) -> dict[str, Any]:
@@ -111,7 +111,7 @@ def plan_data(plan: Plan | None) -> dict[str, Any]:
 def merit(plan: Plan, rules: Rules) -> float:
     """How well held powers serve the objective, on the scale of `Allocation.merit`."""
     if rules.required_rate:
-        met = plan.rate >= rules.required_rate * _NEARLY
+        met = plan.rate >= rules.required_rate * _RATE_TOLERANCE
         return _reciprocal(plan.budget_used) if met else 0.0
     if rules.for_messages:
         return _reciprocal(sum(math.sqrt(_reciprocal(hop.gamma)) for hop in plan.hops)) ** 2
@@ -145,7 +145,7 @@ def evaluate(
         rates.append(figures.rate(power, link, rules))
         divergence += hop_divergence(channels, transmitter, power)
     rate, symbols, speed = min(rates), channels.block_length, rules.symbols_per_second
-    footing = ChiefAssumptions(
+    assumed = ChiefAssumptions(
         channels,
         route[:-1],
         powers,
@@ -160,19 +160,19 @@ def evaluate(
         capacity=min(capacities),
         rate=rate,
         delay=sum(map(_reciprocal, capacities)),
-        divergence=footing.divergence,
+        divergence=assumed.divergence,
         notes=(*channels.premises.notices, *notes, *_short_of_required(rate, rules)),
-        error_bound=error_bound(footing.divergence + rules.sounding_epsilon),
-        bits=footing.bits,
+        error_bound=error_bound(assumed.divergence + rules.sounding_epsilon),
+        bits=assumed.bits,
         bits_per_second=speed * rate / math.log(2) if speed else None,
-        divergence_at_once=footing.divergence_at_once,
-        assumptions=footing.in_full(),
-        assumptions_in_brief=footing.in_brief(),
+        divergence_at_once=assumed.divergence_at_once,
+        assumptions=assumed.in_full(),
+        assumptions_in_brief=assumed.in_brief(),
     )
 
 
 def _short_of_required(rate: float, rules: Rules) -> list[str]:
-    """Powers of one's own can fall short, and so can those that agents fit to noisy gains."""
+    """A user's own powers can fall short of the rate, and so can those fitted to noisy gains."""
     if rules.required_rate and rate < rules.required_rate * (1 - 1e-6):
         percent = 100 * rate / rules.required_rate
         return [f"These powers carry only {percent:.6g}% of the required rate."]
@@ -180,7 +180,7 @@ def _short_of_required(rate: float, rules: Rules) -> list[str]:
 
 
 def hop_divergence(channels: Channels, transmitter: str, powers: Powers) -> float:
-    """Per symbol. With an uncertain channel anywhere, the bound x²/4 stands in for it."""
+    """Per symbol. With an uncertain channel anywhere, this is the upper bound SNR²/4."""
     rules = channels.rules
     if channels.leakage.uncertain:
         spent = figures.spent(powers, channels.exposure(transmitter), rules)

@@ -18,9 +18,11 @@ from coordinator.scenario.channels import Array, Channels
 from protocol.link.figures import LinkState
 from protocol.link.shares import FIRST_TRIAL, Allocation, allocate, fixed_weight, trial_weight
 
-# Finer than the agents' step, so that the check on them is the more exact of the two.
+# Each trial rate is this much above the best so far. The step is finer than the agents' own,
+# because this solver is the reference that they are checked against.
 _TRIAL_STEP = 1 + 1e-6
-# If lower bounds mislead this often, it is cheaper to work out every weight at once.
+# Each round makes one route's weights exact. After this many rounds, it is cheaper to work out
+# every weight at once.
 _LAZY_ROUNDS = 50
 
 
@@ -56,8 +58,8 @@ def _search(channels: Channels, inverse_gamma: Array) -> Route | None:
     least_cost = before[:, None] + inverse_gamma + beyond[None, :]
     while True:
         trial = allocation.merit * _TRIAL_STEP if allocation else FIRST_TRIAL
-        hopeful = least_cost <= channels.rules.budget / trial**2
-        bounds = _lower_bounds(channels, trial, np.where(hopeful, inverse_gamma, np.inf))
+        candidates = least_cost <= channels.rules.budget / trial**2
+        bounds = _lower_bounds(channels, trial, np.where(candidates, inverse_gamma, np.inf))
         weigh = partial(trial_weight, trial=trial, rules=channels.rules)
         route = _lightest(channels, bounds, weigh)
         better = allocation_on(channels, route) if route else None

@@ -7,15 +7,17 @@ from coordinator.scenario.channels import Array, Channels
 from coordinator.scenario.model import Scenario
 from protocol.units import from_db
 
-#: A transmitter sets its pilot power by this receiver, counting from its best.
+#: A loud pilot is sized to reach `pilot_snr_db` at the transmitter's fifth-best receiver.
 _REFERENCE_RECEIVER = 5
 
 
 def air_by_node(
     scenario: Scenario, channels: Channels, *, ideal: bool, seed: int = 0
 ) -> dict[str, Air]:
-    """Each `seed` gives the pilots other noise, on the same channels."""
+    """`seed` draws the noise on the pilots, and leaves the channels as they are."""
     powers = pilot_powers(channels.gains, scenario.pilot_snr_db).T.tolist()
+    # A scenario's seed lies within ±2^64, so shifting by 66 bits keeps any two pairs of seeds
+    # apart.
     pilots, noise = None if ideal else scenario.pilots, scenario.seed + (seed << 66)
     airs = {}
     for receiver, node in enumerate(scenario.nodes):

@@ -24,7 +24,8 @@ class Leakage:
 
     known: Array
     scatter: Array
-    #: If not, each node and mode counts only the adversary that hears it best.
+    #: Whether adversaries pool what they hear. If they do not, each node and mode counts only the
+    #: adversary that hears it best.
     collude: bool = True
 
     @cached_property
@@ -65,7 +66,7 @@ class Channels:
 
     @property
     def epsilon(self) -> float:
-        """All of it, with the part for covert pilots."""
+        """The whole of ε, including the part for covert pilots."""
         return self.rules.epsilon or self.rules.budget * self.block_length
 
     @cached_property

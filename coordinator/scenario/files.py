@@ -10,8 +10,8 @@ from typing import Any
 import tomli_w
 
 from coordinator.scenario.channels import resolve
+from coordinator.scenario.events import EventChecker
 from coordinator.scenario.model import Scenario
-from coordinator.scenario.replay import Replay
 from coordinator.scenario.schema import Event
 from protocol.errors import BadInputError
 from protocol.files.atomic import write_file
@@ -29,10 +29,10 @@ def parse_scenario(data: dict[str, Any], origin: str = "scenario") -> Scenario:
     place = origin
     try:
         resolve(scenario)
-        replay = Replay(scenario)
+        checker = EventChecker(scenario)
         for moment in moments(scenario.events):
             place = f"{origin}: after the events at {moment[0].at:g} s"
-            replay.advance(moment)
+            checker.advance(moment)
     except BadInputError as error:
         raise BadInputError(f"{place}: {error}") from None
     return scenario

@@ -12,11 +12,14 @@ from coordinator.scenario.channels import Channels
 
 @dataclass(frozen=True)
 class Impairment:
-    """The sum of the events so far. The coordinator's own messages are exempt from all of it."""
+    """The faults that the events so far have left in place.
+
+    The coordinator's own messages are exempt from all of them.
+    """
 
     partitions: tuple[tuple[str, ...], ...] = ()
     loss: float = 0.0
-    #: Each is a sender and a receiver.
+    #: The (sender, receiver) pairs between which no control message passes.
     blocks: tuple[tuple[str, str], ...] = ()
     #: Seconds one way. A node's own delay takes the place of the general one.
     delay: float = 0.0
@@ -63,11 +66,11 @@ class Impairment:
         )
 
     def cut(self, one: str, other: str) -> bool:
-        """Whether the two cannot hold a conversation directly, which takes both ways."""
+        """Whether messages between the two fail to pass directly in at least one direction."""
         return not (self.passes(one, other) and self.passes(other, one))
 
     def in_touch_with(self, node: str, up: Collection[str]) -> set[str]:
-        """The nodes of `up` that a chain of conversations joins to this one, and itself."""
+        """The nodes of `up` that this one reaches over two-way control links, itself included."""
         frontier = [node] if node in up else []
         rest = set(up) - {node}
         while frontier and rest:
@@ -78,7 +81,7 @@ class Impairment:
         return set(up) - rest
 
     def usable(self, channels: Channels, up: Collection[str]) -> Channels:
-        """The links that can carry the source's route: their ends must be able to converse."""
+        """The links that a route can use: control must pass both ways between their two ends."""
         channels = channels.among(self.in_touch_with(channels.rules.source, up))
         kept = np.ones((len(channels.ids),) * 2, dtype=bool)
         for pair in self.blocks:

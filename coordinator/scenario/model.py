@@ -79,7 +79,10 @@ class Scenario(Table, Purpose):
     events: tuple[Event, ...] = Field((), max_length=MAX_EVENTS)
 
     def model_post_init(self, context: Any, /) -> None:
-        """Defaults that depend on other keys. They count as not given, so `replace` redoes them."""
+        """Fill in the defaults that depend on other keys.
+
+        They are not marked as set, so `replace` works them out again from the changed keys.
+        """
         if self.block_length is None:
             self.model_fields_set.discard("block_length")
             if not (self.has_bandwidths or self.duration):
@@ -148,9 +151,9 @@ class Scenario(Table, Purpose):
                 fields = {name: getattr(event, name) for name in Channel.model_fields}
                 channels[event.key] = Channel.model_construct(**fields)
 
-        def moved(receivers: Iterable[Station]) -> tuple[Station, ...]:
+        def moved(stations: Iterable[Station]) -> tuple[Station, ...]:
             return tuple(
-                one.moved_to(positions[one.id]) if one.id in positions else one for one in receivers
+                one.moved_to(positions[one.id]) if one.id in positions else one for one in stations
             )
 
         return self.model_copy(
@@ -162,7 +165,7 @@ class Scenario(Table, Purpose):
         )
 
     @model_validator(mode="after")
-    def _one_measure_of_time(self) -> Self:
+    def _check_time_span(self) -> Self:
         if self.duration and self.block_length:
             raise ValueError("duration: give duration or block_length, not both")
         if self.has_bandwidths:
@@ -183,7 +186,7 @@ class Scenario(Table, Purpose):
         return self
 
     @model_validator(mode="after")
-    def _references_hold(self) -> Self:
+    def _check_references(self) -> Self:
         if not self.adversaries:
             raise ValueError("adversaries: there is no adversary, so covertness is undefined")
         if len(self.nodes) ** 2 * len(self.modes) > MAX_LINKS:
@@ -192,9 +195,9 @@ class Scenario(Table, Purpose):
         names.node("source", self.source)
         names.node("destination", self.destination)
         for index, node in enumerate(self.nodes):
-            names.check_receiver(f"nodes[{index}]", node)
+            names.check_station(f"nodes[{index}]", node)
         for index, adversary in enumerate(self.adversaries):
-            names.check_receiver(f"adversaries[{index}]", adversary)
+            names.check_station(f"adversaries[{index}]", adversary)
         check_unique("channel", ((f"channels[{i}]", c.key) for i, c in enumerate(self.channels)))
         for index, channel in enumerate(self.channels):
             names.check_channel(f"channels[{index}]", channel)

@@ -1,9 +1,9 @@
 """Checking the references between a scenario's tables."""
 
-from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Iterable, Sequence
+from typing import Protocol
 
-from coordinator.scenario.radios import Adversary, Node
+from coordinator.scenario.radios import Adversary, Mode, Node
 from coordinator.scenario.schema import (
     BlockEvent,
     Channel,
@@ -16,47 +16,58 @@ from coordinator.scenario.schema import (
 )
 from protocol.files.documents import suggestion
 
-if TYPE_CHECKING:
-    from coordinator.scenario.model import Scenario
+
+class NamedTables(Protocol):
+    """The tables of a scenario that define names, to which the other tables refer."""
+
+    @property
+    def modes(self) -> Sequence[Mode]: ...
+    @property
+    def nodes(self) -> Sequence[Node]: ...
+    @property
+    def adversaries(self) -> Sequence[Adversary]: ...
 
 
 class Names:
-    """The names that a scenario defines. Each check raises `ValueError` with the place first."""
+    """The names that a scenario defines.
 
-    def __init__(self, scenario: "Scenario") -> None:
+    Each check raises `ValueError`, whose text starts with `place`, a path such as `events[2].to`.
+    """
+
+    def __init__(self, scenario: NamedTables) -> None:
         nodes = [(f"nodes[{i}].id", node.id) for i, node in enumerate(scenario.nodes)]
         others = [(f"adversaries[{i}].id", one.id) for i, one in enumerate(scenario.adversaries)]
         check_unique("id", nodes + others)
         check_unique("mode", ((f"modes[{i}].name", m.name) for i, m in enumerate(scenario.modes)))
-        self._nodes = set(scenario.node_ids)
+        self._nodes = {node.id for node in scenario.nodes}
         self._everyone = {name for _, name in nodes + others}
         self._modes = [mode.name for mode in scenario.modes]
-        self._thermal = scenario.has_bandwidths
+        self._has_bandwidths = any(mode.bandwidth_hz for mode in scenario.modes)
         self._regions = {one.id: one for one in scenario.adversaries if one.has_region}
 
     def node(self, place: str, name: str) -> None:
         if name in self._everyone and name not in self._nodes:
             raise ValueError(f"{place}: {name!r} is an adversary, not a node")
-        _known(place, "node", name, self._nodes)
+        _check_known(place, "node", name, self._nodes)
 
-    def check_receiver(self, place: str, receiver: Node | Adversary) -> None:
-        table = receiver.noise_table
-        key = "noise_dbm" if receiver.noise is None else "noise"
+    def check_station(self, place: str, station: Node | Adversary) -> None:
+        table = station.noise_table
+        key = "noise_dbm" if station.noise is None else "noise"
         for mode in table or ():
-            _known(f"{place}.{key}", "mode", mode, self._modes)
-        if receiver.noise_figure_db is not None and not self._thermal:
+            _check_known(f"{place}.{key}", "mode", mode, self._modes)
+        if station.noise_figure_db is not None and not self._has_bandwidths:
             raise ValueError(f"{place}.noise_figure_db: needs a bandwidth_hz on the modes")
-        if isinstance(receiver, Node):
-            for mode in receiver.modes or ():
-                _known(f"{place}.modes", "mode", mode, self._modes)
-        elif table is not None and not self._thermal:
+        if isinstance(station, Node):
+            for mode in station.modes or ():
+                _check_known(f"{place}.modes", "mode", mode, self._modes)
+        elif table is not None and not self._has_bandwidths:
             for mode in (mode for mode in self._modes if mode not in table):
                 raise ValueError(f"{place}.{key}: no value for mode {mode!r}")
 
     def check_channel(self, place: str, channel: Channel) -> None:
         self.node(f"{place}.from", channel.transmitter)
-        _known(f"{place}.to", "node or adversary", channel.receiver, self._everyone)
-        _known(f"{place}.mode", "mode", channel.mode, self._modes)
+        _check_known(f"{place}.to", "node or adversary", channel.receiver, self._everyone)
+        _check_known(f"{place}.mode", "mode", channel.mode, self._modes)
         if channel.mean is not None and channel.receiver in self._nodes:
             raise ValueError(f"{place}: mean and variance describe channels to adversaries only")
         if channel.receiver in self._regions:
@@ -77,7 +88,7 @@ class Names:
             self.node(f"{place}.from", event.sender)
             self.node(f"{place}.to", event.receiver)
         elif isinstance(event, MoveEvent):
-            _known(f"{place}.node", "node or adversary", event.node, self._everyone)
+            _check_known(f"{place}.node", "node or adversary", event.node, self._everyone)
             if event.node in self._regions and self._regions[event.node].anchor is None:
                 raise ValueError(
                     f"{place}.node: {event.node!r} has only a keep_out, so it has no place to leave"
@@ -86,7 +97,7 @@ class Names:
             self.check_channel(place, event)
 
 
-def _known(place: str, kind: str, name: str, names: Collection[str]) -> None:
+def _check_known(place: str, kind: str, name: str, names: Collection[str]) -> None:
     if name not in names:
         raise ValueError(f"{place}: unknown {kind} {name!r}{suggestion(name, sorted(names))}")
 

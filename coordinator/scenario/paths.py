@@ -1,6 +1,7 @@
 """SNR per watt from some nodes to some receivers, by distance, fading and written channels.
 
-Inside this module NaN is "unknown" and infinity is "in one place". Neither leaves it as a gain.
+Inside this module, NaN marks a path that is unknown, and infinity marks two stations in one place.
+Neither value is ever returned as the gain of a link.
 """
 
 import itertools
@@ -14,7 +15,12 @@ from coordinator.scenario.model import Scenario
 from coordinator.scenario.propagation import noise_watts, path_gain
 from coordinator.scenario.radios import Adversary, Mode, Node, Station
 from coordinator.scenario.regions import Array as Array
-from coordinator.scenario.regions import crowded_out, distances_between, least_distances, places_of
+from coordinator.scenario.regions import (
+    distances_between,
+    least_distances,
+    leaves_no_room,
+    places_of,
+)
 from coordinator.scenario.schema import Channel
 from protocol.errors import BadInputError
 from protocol.units import from_db
@@ -52,19 +58,23 @@ class _Paths:
         seed = self._scenario.seed
         return path, rayleigh_gains(seed, mode.name, list(self._rows), list(self._columns))
 
-    def _within(self, written: Written) -> Iterator[tuple[int, int, Channel]]:
+    def _written_here(self, written: Written) -> Iterator[tuple[int, int, Channel]]:
+        """The written channels between these stations, each with its row and column."""
         few = len(written) < self._distance.size
         for u, v in written if few else itertools.product(self._rows, self._columns):
             if u in self._rows and v in self._columns and (u, v) in written:
                 yield self._rows[u], self._columns[v], written[u, v]
 
-    def _over_noise(self, mode: Mode, path: Array, fading: Array) -> Array:
-        """Infinite at distance zero whatever the fade, so that no fade makes that safe."""
+    def _snr_per_watt(self, mode: Mode, path: Array, fading: Array) -> Array:
+        """SNR per watt. It is infinite at distance zero, so that a fade of zero cannot make a node
+        on top of an adversary look safe.
+        """
         with np.errstate(over="ignore", invalid="ignore"):
             snr = path / [noise_watts(self._scenario, one, mode) for one in self._receivers]
             return np.where(np.isinf(snr), np.inf, snr * fading)
 
     def _place(self, *nodes: str) -> str:
+        """For an error message: where in the file the last of these nodes is defined."""
         return f"nodes[{max(map(self._scenario.node_ids.index, nodes))}]"
 
 
@@ -85,7 +95,7 @@ class FriendlyPaths(_Paths):
             path[:] = 0
         elif mode.range is not None:
             path[self._distance > mode.range] = 0
-        for u, v, channel in self._within(written):
+        for u, v, channel in self._written_here(written):
             if channel.loss_db is not None:
                 path[u, v], fading[u, v] = from_db(-channel.loss_db), 1.0
                 continue
@@ -93,7 +103,7 @@ class FriendlyPaths(_Paths):
             placed = not (mode.measured_only or np.isnan(self._distance[u, v]))
             if channel.gain and possible[u, v] and not placed:
                 raise BadInputError(_gain_without_path(channel, mode))
-        gains = self._over_noise(mode, path, fading)
+        gains = self._snr_per_watt(mode, path, fading)
         gains = np.where(possible & (gains > 1 / _SNR_RANGE), gains, 0.0)
         for u, v in np.argwhere(gains > _SNR_RANGE)[:1]:
             first, second = self._transmitters[u].id, self._receivers[v].id
@@ -105,7 +115,7 @@ class FriendlyPaths(_Paths):
 
 
 class AdversaryPaths(_Paths):
-    """Needs all adversaries, because a node must be silent if any one of them is too near."""
+    """Give it all the adversaries, because a node must be silent if any one of them is too near."""
 
     def __init__(
         self, scenario: Scenario, transmitters: Sequence[Node], adversaries: Sequence[Adversary]
@@ -114,7 +124,7 @@ class AdversaryPaths(_Paths):
         self._statistical = np.array([a.csi == "statistical" or a.has_region for a in adversaries])
         for column, adversary in enumerate(adversaries):
             if adversary.has_region:
-                self._refuse_crowding(adversary)
+                self._refuse_empty_region(adversary)
                 self._distance[:, column] = least_distances(adversary, self._places)
 
     def enclosing(self) -> dict[str, str]:
@@ -127,7 +137,7 @@ class AdversaryPaths(_Paths):
         """By node: whether a fade towards an adversary is drawn from the seed, yet held known."""
         drawn = np.zeros(self._distance.shape, dtype=bool)
         drawn[:, ~self._statistical] = mode.fading != "none"
-        for u, k, _ in self._within(written):
+        for u, k, _ in self._written_here(written):
             drawn[u, k] = False
         return np.asarray(drawn.any(axis=1))
 
@@ -137,20 +147,23 @@ class AdversaryPaths(_Paths):
         scatter = np.zeros_like(known)
         if mode.fading != "none":
             known[:, self._statistical], scatter[:, self._statistical] = 0.0, 0.5
-        for u, k, channel in self._within(written):
+        for u, k, channel in self._written_here(written):
             if channel.loss_db is not None:
                 path[u, k], known[u, k] = from_db(-channel.loss_db), 1.0
             else:
                 known[u, k] = channel.gain if channel.mean is None else channel.mean**2
             scatter[u, k] = channel.variance or 0.0
-        known, scatter = self._over_noise(mode, path, known), self._over_noise(mode, path, scatter)
+        known, scatter = (
+            self._snr_per_watt(mode, path, known),
+            self._snr_per_watt(mode, path, scatter),
+        )
         equipped = _equipped(self._transmitters, mode)
         self._refuse_undefined(mode, known + scatter, equipped)
         barred = ~(equipped & ((known + scatter).sum(axis=1) <= _SNR_RANGE))[:, None]
         return np.where(barred, np.inf, known), np.where(barred, 0.0, scatter)
 
-    def _refuse_crowding(self, adversary: Adversary) -> None:
-        for u in np.flatnonzero(crowded_out(adversary, self._places))[:1]:
+    def _refuse_empty_region(self, adversary: Adversary) -> None:
+        for u in np.flatnonzero(leaves_no_room(adversary, self._places))[:1]:
             name = self._transmitters[u].id
             raise BadInputError(
                 f"{self._place(name)}.position: every place that {adversary.id!r} may be in is "

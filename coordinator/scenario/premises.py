@@ -11,6 +11,7 @@ from coordinator.scenario.propagation import DEFAULT_NOISE, adversary_noise
 from coordinator.scenario.radios import Adversary
 from protocol.units import to_dbm
 
+#: The most names or adversaries that one message lists.
 _SHOWN = 8
 
 
@@ -27,6 +28,7 @@ class Premises:
 
 
 def name_some(names: Sequence[str]) -> str:
+    """The first few names in quotes, and a count of the rest."""
     shown = ", ".join(map(repr, names[:_SHOWN]))
     return shown if len(names) <= _SHOWN else f"{shown} and {len(names) - _SHOWN} more"
 
@@ -35,8 +37,8 @@ def describe_adversaries(scenario: Scenario) -> Iterator[str]:
     adversaries = scenario.adversaries
     for one in adversaries[:_SHOWN]:
         gain = f", and its antenna gains {one.antenna_gain_db:g} dB" if one.antenna_gain_db else ""
-        noise = _noise(scenario, one)
-        yield f"Adversary {one.id!r} {_whereabouts(scenario, one)}. Its noise is {noise}{gain}."
+        noise = _noise_text(scenario, one)
+        yield f"Adversary {one.id!r} {_location_text(scenario, one)}. Its noise is {noise}{gain}."
     if len(adversaries) > _SHOWN:
         yield f"The other {len(adversaries) - _SHOWN} adversaries are as the scenario states."
     if any(one.has_region for one in adversaries):
@@ -85,11 +87,11 @@ def _noise_notices(scenario: Scenario) -> Iterator[str]:
     if unstated:
         yield (
             f"No noise is given for {name_some([one.id for one in unstated])}, so it is taken as "
-            f"the quietest node's: {_noise(scenario, unstated[0])}."
+            f"the quietest node's: {_noise_text(scenario, unstated[0])}."
         )
 
 
-def _noise(scenario: Scenario, adversary: Adversary) -> str:
+def _noise_text(scenario: Scenario, adversary: Adversary) -> str:
     watts = (adversary_noise(scenario, adversary, mode) for mode in scenario.modes)
     levels = sorted(round(to_dbm(one), 1) for one in watts)
     if levels[0] == levels[-1]:
@@ -97,7 +99,7 @@ def _noise(scenario: Scenario, adversary: Adversary) -> str:
     return f"{levels[0]:g} to {levels[-1]:g} dBm, by mode"
 
 
-def _whereabouts(scenario: Scenario, adversary: Adversary) -> str:
+def _location_text(scenario: Scenario, adversary: Adversary) -> str:
     metres = " m" if any(mode.frequency_hz for mode in scenario.modes) else ""
     centre = ", ".join(f"{axis:.10g}" for axis in adversary.position or ())
     clauses = []

@@ -25,7 +25,7 @@ def path_gain(scenario: Scenario, mode: Mode, distances: Array) -> Array:
 
 
 def noise_watts(scenario: Scenario, receiver: Station, mode: Mode) -> float:
-    """What a signal is measured against. An adversary's antenna gain counts as less noise."""
+    """The noise in a receiver's SNR. An adversary's antenna gain counts as less noise."""
     if isinstance(receiver, Adversary):
         return adversary_noise(scenario, receiver, mode) / from_db(receiver.antenna_gain_db)
     if stated := receiver.stated_noise(mode.name):
@@ -36,7 +36,9 @@ def noise_watts(scenario: Scenario, receiver: Station, mode: Mode) -> float:
 
 
 def adversary_noise(scenario: Scenario, adversary: Adversary, mode: Mode) -> float:
-    """Left out, it is that of an ideal receiver or, with no bandwidth, of the quietest node."""
+    """In watts. A noise that the scenario leaves out must not flatter the plan, so it is taken as
+    that of an ideal receiver or, with no bandwidth, that of the quietest node.
+    """
     if stated := adversary.stated_noise(mode.name):
         return stated
     if mode.bandwidth_hz:

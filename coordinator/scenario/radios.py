@@ -28,7 +28,7 @@ from protocol.units import from_dbm
 MAX_CORNERS = 10_000
 
 
-def _refuse_twins(table: Table, *keys: str) -> None:
+def _refuse_both_units(table: Table, *keys: str) -> None:
     for key in keys:
         if getattr(table, key) is not None and getattr(table, f"{key}_dbm") is not None:
             raise ValueError(f"give {key} or {key}_dbm, not both")
@@ -57,14 +57,14 @@ class Mode(Table):
     )
 
     @model_validator(mode="after")
-    def _limits_agree(self) -> Self:
-        _refuse_twins(self, "min_power", "max_power")
+    def _check_limits(self) -> Self:
+        _refuse_both_units(self, "min_power", "max_power")
         self.limits()
         return self
 
     @model_validator(mode="after")
-    def _units_agree(self) -> Self:
-        _refuse_twins(self, "noise")
+    def _check_units(self) -> Self:
+        _refuse_both_units(self, "noise")
         if self.noise_figure_db is not None and self.stated_noise is not None:
             raise ValueError("give a noise or a noise_figure_db, not both")
         if self.bandwidth_hz is None:
@@ -106,8 +106,8 @@ class Station(Table):
     noise_figure_db: NoiseFigure | None = Field(None, description="Its own, on every mode")
 
     @model_validator(mode="after")
-    def _one_noise(self) -> Self:
-        _refuse_twins(self, "noise")
+    def _check_noise(self) -> Self:
+        _refuse_both_units(self, "noise")
         for_all_modes = isinstance(self.noise, float) or isinstance(self.noise_dbm, float)
         if for_all_modes and self.noise_figure_db is not None:
             raise ValueError("give a noise or a noise_figure_db, not both")
@@ -153,13 +153,13 @@ class Adversary(Station):
 
     @field_validator("area")
     @classmethod
-    def _is_a_polygon(cls, area: tuple[Corner, ...] | None) -> tuple[Corner, ...] | None:
+    def _check_area(cls, area: tuple[Corner, ...] | None) -> tuple[Corner, ...] | None:
         if area is not None:
             check_polygon(area)
         return area
 
     @model_validator(mode="after")
-    def _one_region(self) -> Self:
+    def _check_region(self) -> Self:
         if self.radius is not None and self.area:
             raise ValueError("give radius or area, not both")
         if self.radius is not None and self.position is None:

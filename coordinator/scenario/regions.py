@@ -1,4 +1,4 @@
-"""How far receivers are from some places. An adversary is as near as its region allows."""
+"""Distances between stations. An adversary counts as being as near as its region allows."""
 
 from collections.abc import Sequence
 
@@ -11,9 +11,9 @@ from coordinator.scenario.radios import Adversary, Station
 Array = NDArray[np.float64]
 
 
-def places_of(receivers: Sequence[Station]) -> Array:
+def places_of(stations: Sequence[Station]) -> Array:
     """Indexed [receiver, axis]. A left-out height is zero, and a left-out position is NaN."""
-    return np.array([(*(one.position or [np.nan] * 3), 0.0)[:3] for one in receivers])
+    return np.array([(*(one.position or [np.nan] * 3), 0.0)[:3] for one in stations])
 
 
 def distances_between(these: Array, those: Array) -> Array:
@@ -32,8 +32,8 @@ def least_distances(adversary: Adversary, places: Array) -> Array:
     return np.fmax(distances, adversary.keep_out) if adversary.keep_out else distances
 
 
-def crowded_out(adversary: Adversary, places: Array) -> NDArray[np.bool]:
-    """The places whose `keep_out` covers all of the adversary's disc, leaving it nowhere to be."""
+def leaves_no_room(adversary: Adversary, places: Array) -> NDArray[np.bool]:
+    """By place: whether the `keep_out` round a node there covers all of the adversary's disc."""
     if adversary.area or not adversary.keep_out:
         return np.zeros(len(places), dtype=bool)
     to_centre = distances_between(places, places_of([adversary]))[:, 0]

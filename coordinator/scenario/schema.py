@@ -23,7 +23,7 @@ class Channel(Table):
     variance: NonNegative | None = Field(None, description="s², per component")
 
     @model_validator(mode="after")
-    def _one_description(self) -> Self:
+    def _check_one_description(self) -> Self:
         if (self.mean is None) != (self.variance is None):
             raise ValueError("mean and variance go together")
         if (self.gain, self.loss_db, self.mean).count(None) != 2:
@@ -100,7 +100,7 @@ class BlockEvent(_Timed):
     receiver: Id = Field(alias="to")
 
     @model_validator(mode="after")
-    def _two_ends(self) -> Self:
+    def _check_ends_differ(self) -> Self:
         if self.sender == self.receiver:
             raise ValueError(f"from and to are both {self.receiver!r}")
         return self

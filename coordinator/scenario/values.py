@@ -7,12 +7,13 @@ from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from protocol.link import rules
 
-#: No radio of this kind works below it, and every frequency in MHz or GHz lies below it.
+#: In hertz. No radio of this kind works below 1 MHz, so a smaller number is a frequency that was
+#: written in kHz, MHz or GHz by mistake.
 _LOWEST_FREQUENCY = 1e6
 
 
 def _whole(value: Any) -> Any:
-    """500.0 as 500. A float too large to be exact is left to be refused."""
+    """Read 500.0 as 500. A float too large to be exact stays a float, so validation refuses it."""
     exact = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
     return int(value) if exact else value
 

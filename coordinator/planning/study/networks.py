@@ -76,7 +76,9 @@ def place_adversaries(setup: Setup, count: int, random: Generator) -> Array:
 
     def propose(number: int) -> Array:
         if setup.adversary_distance is None:
-            return np.stack([_spread(number, random) for _ in range(setup.adversaries)], axis=1)
+            return np.stack(
+                [_lattice_points(number, random) for _ in range(setup.adversaries)], axis=1
+            )
         angle = random.uniform(0, 2 * math.pi, (number, setup.adversaries))
         offset = setup.adversary_distance * np.stack([np.cos(angle), np.sin(angle)], axis=-1)
         return np.asarray(offset + SOURCE_POSITION)
@@ -87,10 +89,10 @@ def place_adversaries(setup: Setup, count: int, random: Generator) -> Array:
         kept: Array = places[inside & apart]
         return kept
 
-    return _gather(lambda: allowed(propose(count)), count)
+    return _draw_until(lambda: allowed(propose(count)), count)
 
 
-def _spread(count: int, random: Generator) -> Array:
+def _lattice_points(count: int, random: Generator) -> Array:
     """Points that are each uniform in the square, and together cover it evenly.
 
     An adversary's place decides much of a network's capacity, so taking it from a randomly
@@ -101,7 +103,7 @@ def _spread(count: int, random: Generator) -> Array:
     return points
 
 
-def _gather(draw: Callable[[], Array], count: int) -> Array:
+def _draw_until(draw: Callable[[], Array], count: int) -> Array:
     drawn = draw()
     while len(drawn) < count:
         drawn = np.concatenate([drawn, draw()])

@@ -17,7 +17,7 @@ from coordinator.scenario.generate import SIDE, generate_scenario
 
 _SIZES = range(15, 36, 5)
 _MODE_COLOURS = dict(zip(MODES, COLOURS[1:], strict=False))
-#: Of a hop's band, in the units of the square.
+#: The width of the band that draws a hop, in the units of the square.
 _BAND_WIDTH = 3.2
 _NODE: dict[str, Any] = {"marker": "o", "markersize": 3, "color": "0.6", "linestyle": ""}
 _ON_ROUTE = _NODE | {"markersize": 5, "color": "black", "markerfacecolor": "white"}

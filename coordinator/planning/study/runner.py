@@ -28,7 +28,7 @@ MAX_NETWORKS = 1_000_000
 _FORMAT = 1
 
 Summaries = dict[tuple[Setup, str], Summary]
-#: Told how many points are done, and how many there are.
+#: Called with the number of points that are done, and the number of all points.
 Progress = Callable[[int, int], None]
 
 
@@ -44,7 +44,7 @@ def run_study(
     """Write the experiments' files into `out`, and return what `study.json` says of them."""
     _check(names, networks, seed)
     try:
-        out.mkdir(parents=True, exist_ok=True)  # now, and not after minutes of work
+        out.mkdir(parents=True, exist_ok=True)  # fail before minutes of work, not after
     except OSError as error:
         raise BadInputError(f"{out}: cannot make the folder: {error.strerror}") from None
 

@@ -1,4 +1,4 @@
-"""Measuring many set-ups on all cores. The batches are fixed, so the cores change no number."""
+"""Measuring many set-ups on all cores. Results do not depend on how many cores there are."""
 
 import itertools
 import multiprocessing
@@ -39,7 +39,7 @@ def sample(
         for number, size in enumerate(sizes)
     )
     pool = ProcessPoolExecutor(
-        jobs or _cores(), multiprocessing.get_context("spawn"), initializer=_follow_parent
+        jobs or _cores(), multiprocessing.get_context("spawn"), initializer=_exit_with_parent
     )
     try:
         results = pool.map(_measure, batches, chunksize=_BATCHES_PER_TASK)
@@ -59,7 +59,7 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _follow_parent() -> None:
+def _exit_with_parent() -> None:
     """Leave Ctrl-C to the parent, and end with it even if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 

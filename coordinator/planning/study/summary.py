@@ -14,7 +14,7 @@ MIN_NETWORKS = 6
 
 class Summary(NamedTuple):
     median: float
-    #: It has no interval: the tail is so heavy that the usual one would be far too narrow.
+    #: The mean has no interval: capacities have so heavy a tail that the usual one is too narrow.
     mean: float
     median_low: float
     median_high: float

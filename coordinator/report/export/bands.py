@@ -30,7 +30,7 @@ LIMIT_COLOUR = "#8a1c1c"
 
 
 def decades(spent: Array) -> Array:
-    """Finite, and smooth enough for a contour to be interpolated between two points of a grid."""
+    """log₁₀ of the spending, kept finite so that contours can be interpolated on a grid."""
     logarithms: Array = np.log10(np.clip(spent, 1e-12, 1e12))
     return logarithms
 

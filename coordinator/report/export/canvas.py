@@ -49,7 +49,7 @@ def captioned(
 
 def add_legend(body: SubFigure, entries: Sequence[Artist], most_columns: int) -> None:
     rows = -(-len(entries) // most_columns)
-    # Labels are passed apart, or one that starts with an underscore would be left out.
+    # Labels are passed explicitly, or one that starts with an underscore would be left out.
     labels = [str(entry.get_label()) for entry in entries]
     body.legend(
         entries,

@@ -8,7 +8,7 @@ from coordinator.planning.plan import Plan, finite
 from protocol.units import to_dbm
 
 _COLUMNS = ("hop", "from", "to", "mode", "power_w", "power_dbm", "gamma", "delta", "share")
-#: Of the whole plan. They repeat on every row, so that a row cut from the table keeps them.
+#: Figures of the whole plan. They repeat on every row, so that a row cut from the table keeps them.
 _PLAN_COLUMNS = ("bits_per_second", "error_bound", "assumptions")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -21,12 +21,12 @@ def hops_csv(plan: Plan | None) -> str:
     table.writerow((*_COLUMNS, *_PLAN_COLUMNS, *burst))
     table.writerows(_rows(plan) if plan else ())
     text = file.getvalue()
-    # Excel reads UTF-8 only after a byte-order mark, which scripts would rather not meet.
+    # Excel reads UTF-8 only after a byte-order mark, but a mark can trip up scripts.
     return text if text.isascii() else "\ufeff" + text
 
 
 def _rows(plan: Plan) -> Iterator[list[object]]:
-    # Spelled out, ε alone does not bring a byte-order mark to every file.
+    # ε is spelled out, or every file would be non-ASCII and so get a byte-order mark.
     assumptions = " ".join(plan.assumptions_in_brief).replace("ε", "epsilon")
     whole = plan.bits_per_second, plan.error_bound, assumptions
     for number, hop in enumerate(plan.hops, start=1):

@@ -1,7 +1,7 @@
-"""Where to draw each node and adversary: where it stands, or else near those that it hears."""
+"""Where to draw each node and adversary, and on which side of its mark its name goes."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,12 @@ from coordinator.scenario.model import Scenario
 _STRONGEST = 4
 _ROUNDS = 200
 # Each round costs nodes², so a huge network gets fewer.
-_WORK = 5e7
+_MAX_WORK = 5e7
+# Eight directions as unit complex numbers. Above and below come first, and so win a tie.
+_SIDES = np.exp(0.25j * np.pi * np.array([2, 6, 0, 4, 3, 7, 1, 5]))
+# As fractions of the map's extent: from a mark to the middle of its name, and the room it needs.
+_REACH, _ROOM = 0.04, 0.034
+_MINOR_SIZE = 0.65
 
 
 class Layout(NamedTuple):
@@ -27,7 +32,10 @@ class Layout(NamedTuple):
 
 
 def lay_out(scenario: Scenario, channels: Channels, route: Sequence[str] = ()) -> Layout:
-    """A map if everyone has a position. A guessed place among true ones would pass for true."""
+    """A map to scale if every station has a position, and otherwise a graph layout of them all.
+
+    The two are never mixed, because a reader would take a guessed place for a true one.
+    """
     everyone = (*scenario.nodes, *scenario.adversaries)
     marks = {one.id: one.position and one.position[:2] for one in scenario.nodes}
     # An adversary that is only known to keep its distance has no place, and needs none.
@@ -43,7 +51,9 @@ def lay_out(scenario: Scenario, channels: Channels, route: Sequence[str] = ()) -
     for transmitter, receiver in itertools.pairwise(route):
         linked[channels.index[transmitter], channels.index[receiver]] = True
     points = _embed(_hop_counts(linked))
-    points = _level(points, channels.index[scenario.source], channels.index[scenario.destination])
+    points = _turn_level(
+        points, channels.index[scenario.source], channels.index[scenario.destination]
+    )
     count = len(scenario.nodes)
     friendly = np.triu(np.logical_or(linked, linked.T))[:count, :count]
     return Layout(
@@ -88,7 +98,7 @@ def _embed(distances: Array) -> Array:
     points += np.random.default_rng(0).normal(scale=0.05, size=points.shape)
 
     weights = np.divide(1, squares, out=np.zeros_like(squares), where=squares > 0)
-    for _ in range(min(_ROUNDS, int(_WORK / distances.size))):
+    for _ in range(min(_ROUNDS, int(_MAX_WORK / distances.size))):
         offsets = points[:, None] - points[None, :]
         stretch = distances / np.maximum(np.linalg.norm(offsets, axis=2), 1e-9)
         wanted = weights @ points + ((weights * stretch)[..., None] * offsets).sum(axis=1)
@@ -96,8 +106,37 @@ def _embed(distances: Array) -> Array:
     return points
 
 
-def _level(points: Array, source: int, destination: int) -> Array:
+def _turn_level(points: Array, source: int, destination: int) -> Array:
     """Turned so that the long side is horizontal, with the source left of the destination."""
     centred = points - points.mean(axis=0)
     turned: Array = centred @ np.linalg.svd(centred, full_matrices=False).Vh.T
     return turned if turned[source, 0] <= turned[destination, 0] else -turned
+
+
+def label_sides(
+    places: Mapping[str, tuple[float, float]],
+    route: Sequence[str],
+    major: Sequence[str],
+    minor: Sequence[str],
+    least_extent: float = 0.0,
+) -> dict[str, complex]:
+    """The clearest direction for each name. A minor name with no room is left out."""
+    points = {name: complex(*place) for name, place in places.items()}
+    marks = np.array(list(points.values()))
+    extent = max(np.ptp(marks.real), np.ptp(marks.imag), least_extent)
+    hops = [np.linspace(points[u], points[v], 40) for u, v in itertools.pairwise(route)]
+    # A major name may cover an idle node, so those are obstacles only to minor names.
+    taken = np.concatenate([[points[name] for name in major], *hops])
+    sides = {}
+    for names, size in ((major, 1.0), (minor, _MINOR_SIZE)):
+        for name in names:
+            spots = points[name] + _SIDES * _REACH * size * extent
+            gaps = np.abs(spots[:, None] - taken[taken != points[name]])
+            needed = _ROOM * size * extent
+            room = gaps.min(axis=1, initial=needed)
+            if size == 1 or room.max() == needed:
+                sides[name] = complex(_SIDES[room.argmax()])
+                # A name is wider than it is tall.
+                taken = np.append(taken, spots[room.argmax()] + needed * np.array([-0.6, 0, 0.6]))
+        taken = np.append(taken, marks)
+    return sides

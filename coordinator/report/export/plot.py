@@ -62,7 +62,7 @@ def _title(scenario: Scenario, plan: Plan | None) -> str:
         carried = f"capacity {plan.capacity:.3g}, rate {plan.rate:.3g} nats per symbol"
     else:
         carried = f"{amount(plan.bits_per_second)} bit/s"
-    # What a run's radios hold can be over the budget.
+    # The powers that a run's radios hold can be over the budget, and are then not called covert.
     kind = "Route" if plan.budget_used > WITHIN_BUDGET else "Covert route"
     error = math.floor(1000 * plan.error_bound) / 10
     return (

@@ -10,8 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.transforms import ScaledTranslation
 
-from coordinator.report.export.labels import label_sides
-from coordinator.report.export.layout import Layout, lay_out
+from coordinator.report.export.layout import Layout, label_sides, lay_out
 from coordinator.report.export.plot_regions import control_caption, draw_control, draw_regions
 from coordinator.report.export.scene import Scene
 from coordinator.report.export.style import (
@@ -45,7 +44,10 @@ _LONG_ROUTE = 20
 
 
 def draw_map(axes: Axes, scene: Scene, extent: float = 0.0) -> list[Artist]:
-    """Gives the legend's entries, but for the modes. `extent` is that of a wider frame to come."""
+    """Draw the map, and return the legend's entries for everything except the modes.
+
+    A caller that will widen the axes afterwards gives their final `extent`, to space the names.
+    """
     scenario = scene.scenario
     layout = lay_out(scenario, resolve(scenario), scene.route)
     links = [(layout.places[u], layout.places[v]) for u, v in layout.links]
@@ -85,8 +87,8 @@ def _draw_nodes(
 ) -> None:
     route, control = scene.route, scene.control
     delays = {name: s for name, s in control.node_delays.items() if s != control.delay}
-    troubled = delays.keys() | scene.cut_off
-    major = [name for name, kind in kinds.items() if kind != "idle" or name in troubled]
+    impaired = delays.keys() | scene.cut_off
+    major = [name for name, kind in kinds.items() if kind != "idle" or name in impaired]
     minor = [name for name in kinds if name not in major and len(kinds) <= _MOST_NAMED]
     sides = label_sides(layout.places, route, major, minor, extent)
     for name, kind in kinds.items():

@@ -13,13 +13,13 @@ from coordinator.report.export.regions import keep_out_edges, outline
 from coordinator.report.export.scene import Scene
 from coordinator.report.export.style import ALARM, FAULT, label, length_unit, seconds_text
 
-# A tint would pass for a band of the budget map.
+# Regions are hatched, because a tint could be mistaken for a band of the budget map.
 _HATCHED: dict[str, Any] = {"fill": False, "hatch": "///", "edgecolor": "#e3b39d"}
 _RING: dict[str, Any] = {"marker": "o", "ms": 13, "mfc": "none", "mec": FAULT, "linestyle": ""}
 
 
 def draw_regions(axes: Axes, scene: Scene, layout: Layout) -> Iterator[Artist]:
-    """Draws them, and gives their entries for the legend."""
+    """Draw where the adversaries may be, and yield the entries for the legend."""
     if not layout.to_scale:
         return
     scenario = scene.scenario
@@ -41,7 +41,7 @@ def draw_regions(axes: Axes, scene: Scene, layout: Layout) -> Iterator[Artist]:
 
 
 def draw_control(axes: Axes, scene: Scene, layout: Layout) -> Iterator[Artist]:
-    """Draws partitions and blocks, and gives entries for all that ails the control network."""
+    """Draw partitions and blocks, and yield their entries for the legend."""
     control = scene.control
     for name in sorted(scene.cut_off):
         axes.plot(*layout.places[name], zorder=4, **_RING)

@@ -30,7 +30,7 @@ def keep_out_edges(places: Iterable[tuple[float, float]], distance: float) -> li
 
 
 def mark_place(adversary: Adversary) -> tuple[float, float] | None:
-    """Where its mark goes. The mean of a hollow polygon's corners could lie outside it."""
+    """Where to draw the adversary. Not its anchor, which can lie outside a concave polygon."""
     if adversary.position:
         return adversary.position[0], adversary.position[1]
     if not adversary.area:

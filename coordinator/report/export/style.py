@@ -12,7 +12,7 @@ from protocol.units import to_db
 Role = Literal["source", "destination", "relay", "adversary"]
 
 INK, IDLE, ALARM = "#1b2430", "#8f99a8", "#b8400a"
-#: For what ails the control network.
+#: The colour of faults in the control network.
 FAULT = "#6a3d9a"
 
 #: The part of a full strand or bar that the weakest power shown still fills.
@@ -32,7 +32,7 @@ def label(name: str) -> str:
 
 
 def length_unit(scenario: Scenario) -> str:
-    """With its leading space. Lengths have no unit until a mode is given in real ones."""
+    """The unit with a leading space. Lengths have no unit until a mode is given in real ones."""
     return " m" if any(mode.frequency_hz or mode.bandwidth_hz for mode in scenario.modes) else ""
 
 

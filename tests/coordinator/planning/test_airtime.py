@@ -40,6 +40,7 @@ def test_with_bandwidths_a_message_needs_no_duration(tmp_path):
     far = {"adversaries__0__position": [10, -3], "epsilon": 1e-6, "objective": "airtime"}
     save_scenario(parse_scenario(in_units(duration=ABSENT, **far)), path)
     plan = json.loads(hetopt_here("solve", path, "--json").stdout)
+    # The widest mode has 20 MHz, which is 40 million real symbols a second.
     assert plan["bits_per_second"] == pytest.approx(256 * 40e6 / plan["airtime_symbols"])
     assert plan["airtime_symbols"] == solve(parse_scenario(in_units(**far))).airtime_symbols
     for command in ("solve", "compare"):

@@ -9,7 +9,7 @@ from tests.coordinator.scenario.networks import channel, in_units, small
 from tests.field import field_data
 
 
-def said(data):
+def assumptions_of(data):
     plan = solve(parse_scenario(data))
     return " ".join(plan.assumptions_in_brief), " ".join(plan.to_dict()["assumptions"])
 
@@ -31,7 +31,7 @@ def test_every_algorithm_s_plan_has_three_short_lines_and_a_bound():
     ],
 )
 def test_the_chief_assumptions_are_both_brief_and_in_full(data, phrase):
-    assert all(phrase in text for text in said(data))
+    assert all(phrase in text for text in assumptions_of(data))
 
 
 @pytest.mark.parametrize(
@@ -44,7 +44,7 @@ def test_the_chief_assumptions_are_both_brief_and_in_full(data, phrase):
     ],
 )
 def test_the_full_assumptions_describe_the_adversaries(case, phrase):
-    assert phrase in said(field_data(case))[1]
+    assert phrase in assumptions_of(field_data(case))[1]
 
 
 WRITTEN = [channel(node, "W", "wifi", gain=1) for node in "SR"]
@@ -63,7 +63,7 @@ WRITTEN = [channel(node, "W", "wifi", gain=1) for node in "SR"]
     ],
 )
 def test_a_plan_says_whether_it_counts_on_a_drawn_fade(changes, counts):
-    brief, full = said(small(**changes))
+    brief, full = assumptions_of(small(**changes))
     assert ("on randomly drawn fades" in brief, "drawn at random" in full) == (counts, counts)
 
 
@@ -84,6 +84,7 @@ def test_powers_that_overspend_are_not_said_to_last():
     scenario = parse_scenario(in_units())
     best = solve(scenario)
     loud = evaluate(scenario, best.route, [[10 * w for w in h.power.values()] for h in best.hops])
+    # Ten times the power spends 100 times the budget: ε lasts 0.6 s of the 60, and D = 100 ε = 1.
     assert loud.assumptions[0].startswith("ε lasts only 0.6")
     assert loud.notes == ("These powers spend 100 times the budget.",)
     assert loud.error_bound == pytest.approx(0.5 - math.sqrt(1 / 8), abs=1e-3)

@@ -50,6 +50,7 @@ def test_a_weight_sees_the_link_and_can_leave_it_out():
 
 def test_a_route_gets_its_best_powers():
     plan = evaluate(graph(DIAMOND), ["S", "b", "D"])
+    # The cost is the sum of DIAMOND's costs through b.
     assert (plan.cost, plan.budget_used) == pytest.approx((4, 1))
 
 
@@ -96,12 +97,13 @@ def test_a_hop_limit_that_leaves_no_route_is_named():
         solve(graph({"S a": 1, "a D": 1}), max_hops=1)
 
 
-def test_ideas_stand_beside_the_baselines_and_a_plan_is_judged_afresh():
+def test_ideas_are_listed_after_the_baselines_and_a_plan_is_evaluated_again():
     elsewhere = solve(SMALL.replace(epsilon=0.04))
     ideas = {"fewest": lambda link: 1, "via R": VIA_R, "bold": elsewhere, "no": lambda link: None}
     plans = compare(SMALL, ideas)
     assert list(plans) == ["het-opt", "vhf-only", "wifi-only", "per-link-dep", "best-mode", *ideas]
     assert (plans["fewest"].route, plans["no"]) == (("S", "D"), None)
+    # That plan was made for four times this scenario's ε.
     assert plans["bold"].budget_used == pytest.approx(4)
 
 

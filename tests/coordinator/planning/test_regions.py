@@ -101,6 +101,7 @@ def exposure(node, adversaries, **changes):
     ],
 )
 def test_a_node_is_charged_for_the_nearest_place_with_an_unknown_fade(region, distance):
+    # B is the square of a path gain of 1/d², and twice that on the mode that fades.
     assert exposure("R", [region]) == pytest.approx((distance**-4, 2 * distance**-4))
 
 
@@ -111,6 +112,7 @@ def test_an_area_reaches_every_height_and_a_keep_out_needs_no_positions():
 
 def test_adversaries_that_do_not_collude_count_only_at_their_best():
     two = [{"position": [10, 5 + distance], "csi": "statistical"} for distance in (1, -2)]
+    # The path gains are 1 and 1/4. Pooled, B is their sum squared, plus each fade's variance.
     assert exposure("R", two, collude=False) == pytest.approx((1, 2))
     assert exposure("R", two) == pytest.approx((1.25**2, 1.25**2 + 1 + 1 / 16))
 

@@ -41,6 +41,7 @@ def test_a_rate_that_cannot_be_met_gets_offers_that_can(limits):
         requiring(50, limits, duration=duration),
         requiring(50, limits, epsilon=epsilon),
     ):
+        # A step of 3 dB in power is a factor of four in spending, so stepped offers are looser.
         assert (0.4 if limits else 0.98) < solve(offer).budget_used <= 1
 
 

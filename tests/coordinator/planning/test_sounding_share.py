@@ -9,6 +9,7 @@ from tests.coordinator.scenario.networks import in_units, small
 
 @pytest.mark.parametrize("data", [small(), in_units(), small(objective="airtime")])
 def test_the_plan_gets_the_rest_and_its_bound_counts_the_pilots(data):
+    # Of the default ε of 0.01, the pilots get 0.0025 and the plan 0.0075.
     scenario = parse_scenario(data | {"sounding_share": 0.25})
     plan, rest = solve(scenario), solve(parse_scenario(data | {"epsilon": 0.0075}))
     assert (plan.capacity, plan.divergence) == pytest.approx((rest.capacity, rest.divergence))

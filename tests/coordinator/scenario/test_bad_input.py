@@ -13,7 +13,7 @@ from tests.support import hetopt
 SQUARE = [[0, -40], [20, -40], [20, -20], [0, -20]]
 
 
-def roughly(**keys):
+def one_adversary(**keys):
     return [{"id": "W", **keys}]
 
 
@@ -65,7 +65,7 @@ FAULTS = [
         small(nodes__2__position=ABSENT, channels=[channel(gain=0.5)]),
         "the channel from 'S' to 'D' on 'vhf': gain scales the path loss over a distance",
     ),
-    # Silence about an adversary never means safety.
+    # A missing value of an adversary is never read as safe.
     (small(adversaries=ABSENT), "adversaries: there is no adversary"),
     (small(adversaries__0__position=ABSENT), "nodes[0]: the exposure of 'S' to 'W' on 'vhf' is"),
     (small(adversaries__0__noise={"vhf": 1}), "adversaries[0].noise: no value for mode 'wifi'"),
@@ -95,20 +95,35 @@ FAULTS = [
     (small(sounding_share=1), "sounding_share: must be less than"),
     (small(sounding_share=-0.1), "sounding_share: must be greater than or equal to 0"),
     # Regions
-    (small(adversaries=roughly(area=SQUARE[:2])), "adversaries[0].area: a polygon needs at least"),
-    (small(adversaries=roughly(area=[])), "adversaries[0].area: a polygon needs at least three"),
     (
-        small(adversaries=roughly(area=[[0, 0], [2, 2], [2, 0], [0, 2]])),
+        small(adversaries=one_adversary(area=SQUARE[:2])),
+        "adversaries[0].area: a polygon needs at least",
+    ),
+    (
+        small(adversaries=one_adversary(area=[])),
+        "adversaries[0].area: a polygon needs at least three",
+    ),
+    (
+        small(adversaries=one_adversary(area=[[0, 0], [2, 2], [2, 0], [0, 2]])),
         "adversaries[0].area: the polygon crosses itself at [1, 1]",
     ),
     (
-        small(adversaries=roughly(area=[[0, 0], [1, 1], [2, 2]])),
+        small(adversaries=one_adversary(area=[[0, 0], [1, 1], [2, 2]])),
         "adversaries[0].area: the polygon's corners lie on one line",
     ),
-    (small(adversaries=roughly(area=[[0, 0, 0]] * 3)), "adversaries[0].area[0]: must have at most"),
-    (small(adversaries=roughly(area=SQUARE, radius=1)), "adversaries[0]: give radius or area"),
-    (small(adversaries=roughly(radius=1)), "adversaries[0]: radius needs a position"),
-    (small(adversaries=roughly(area=SQUARE, position=[9, 9])), "adversaries[0]: position lies"),
+    (
+        small(adversaries=one_adversary(area=[[0, 0, 0]] * 3)),
+        "adversaries[0].area[0]: must have at most",
+    ),
+    (
+        small(adversaries=one_adversary(area=SQUARE, radius=1)),
+        "adversaries[0]: give radius or area",
+    ),
+    (small(adversaries=one_adversary(radius=1)), "adversaries[0]: radius needs a position"),
+    (
+        small(adversaries=one_adversary(area=SQUARE, position=[9, 9])),
+        "adversaries[0]: position lies",
+    ),
     (small(adversaries__0__keep_out=40), "nodes[0].position: every place that 'W' may be in is"),
     (
         small(adversaries__0__radius=1, channels=[channel("S", "W", loss_db=90)]),
@@ -119,11 +134,14 @@ FAULTS = [
         "events[0].to: 'W' has a region",
     ),
     (
-        small(adversaries=roughly(keep_out=5), events=[event("move", node="W", position=[0, 90])]),
+        small(
+            adversaries=one_adversary(keep_out=5),
+            events=[event("move", node="W", position=[0, 90])],
+        ),
         "events[0].node: 'W' has only a keep_out",
     ),
     (
-        small(adversaries=roughly(area=SQUARE), nodes__1__position=ABSENT),
+        small(adversaries=one_adversary(area=SQUARE), nodes__1__position=ABSENT),
         "nodes[1]: the exposure of 'R' to 'W' on 'vhf' is unknown",
     ),
     # Events
@@ -162,7 +180,7 @@ def test_a_fault_is_refused(tmp_path, suffix, write, data, message):
     assert_refused(hetopt_here("solve", path, "--json"), f"{path}: {message}")
 
 
-def test_half_a_character_in_an_id_is_refused(tmp_path):
+def test_a_lone_surrogate_in_an_id_is_refused(tmp_path):
     path = tmp_path / "bad.json"
     path.write_text(json.dumps(small(nodes__1__id="\ud800")))
     assert_refused(hetopt("solve", path), "bad.json: nodes[1].id: must be valid Unicode")

@@ -30,6 +30,7 @@ def test_drawn_gains_are_pinned():
     drawn = rayleigh_gains(7, "wifi", ["S", "Zoë"], ["D", "W"])
     pinned = [0.5618088762419975, 0.6991043974357397, 0.4802793868551667, 0.8677979405652025]
     assert drawn.ravel().tolist() == pytest.approx(pinned, rel=1e-14)
+    # S and D are 20 apart, so the path gain is 1/20².
     assert channels_of(seed=7).link("S", "D").gains[1] == pytest.approx(drawn[0, 0] / 400)
 
 
@@ -56,17 +57,19 @@ def test_drawn_gains_are_independent_and_exponential():
 def test_a_gain_scales_the_path_loss_and_a_loss_replaces_it():
     written = [channel(gain=0.5), channel(mode="wifi", loss_db=30)]
     channels = channels_of(channels=written, nodes__2__noise_dbm=20)
+    # The path gain over 20 is 1/400, a loss of 30 dB is 1e-3, and a noise of 20 dBm is 0.1 W.
     assert channels.link("S", "D").gains == pytest.approx((0.5 / 400 / 0.1, 1e-3 / 0.1))
     assert channels.link("D", "S").gains[0] == pytest.approx(1 / 400)
 
 
 def test_statistical_knowledge_applies_to_fading_modes_only():
     exposure = channels_of(adversaries__0__csi="statistical").exposure("S")
+    # S is √1000 from W, so B = 1/1000². An unknown Rayleigh fade has a fourth moment of 2.
     assert exposure == pytest.approx((1e-6, 2e-6))
 
 
 @pytest.mark.parametrize("limit", [{"modes__0__range": 5}, {"modes__0__measured_only": True}])
-def test_a_limit_on_links_spares_measured_ones_and_deafens_no_adversary(limit):
+def test_a_limit_on_links_applies_neither_to_measured_ones_nor_to_adversaries(limit):
     channels = channels_of(channels=[channel(loss_db=30)], **limit)
     assert channels.link("S", "R").gains[0] == 0
     assert channels.link("S", "D").gains[0] == pytest.approx(1e-3)

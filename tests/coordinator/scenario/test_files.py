@@ -49,7 +49,7 @@ def test_numeric_ids_and_both_forms_of_an_accent_are_one_name():
     assert parse_scenario(written | {"block_length": 500.0}) == parse_scenario(plain)
 
 
-def test_a_scenario_saved_on_windows_and_packed_is_the_same(tmp_path):
+def test_a_scenario_in_utf16_with_crlf_and_gzip_reads_the_same(tmp_path):
     clean = ROOT / "examples" / "relay.toml"
     text = clean.read_text(encoding="utf-8").replace("\n", "\r\n")
     (tmp_path / "relay.TOML.gz").write_bytes(gzip.compress(text.encode("utf-16")))

@@ -21,6 +21,7 @@ MEASURED = [channel("S", "D", loss_db=0), channel("S", "W", loss_db=0)]
 def noises_dbm(data):
     """Of D and of W on the first mode, read back from channels with no loss."""
     gains, exposure = resolve(parse_scenario(data | {"channels": MEASURED})).link("S", "D")
+    # a = 1/noise and B = 1/noise², and 1 W, the default noise, is 30 dBm.
     return 30 - to_db(gains[0]), 30 - to_db(exposure[0]) / 2
 
 
@@ -50,6 +51,7 @@ def test_noise_is_the_first_that_applies(data, node, adversary):
 def test_an_adversary_whose_noise_is_left_out_is_as_quiet_as_the_quietest_node():
     done = hetopt_here("solve", CASES / "forgot_noise.toml", "--json")
     plan = json.loads(done.stdout)
+    # The power that the case gives when W's noise is written out as the nodes' -100 dBm.
     assert plan["hops"][0]["power_dbm"]["lora"] == pytest.approx(-74, abs=0.05)
     assert "No noise is given for 'W'" in plan["notes"][0]
     assert "-100 dBm" in done.stderr
@@ -61,6 +63,7 @@ def test_a_frequency_adds_the_first_metre_to_a_distance_and_not_to_a_measured_lo
         return channels.link("S", "D").gains[0], channels.link("S", "R").gains[0]
 
     by_distance, measured = gains(modes__0__frequency_hz=2.4e9)
+    # Free space loses 20 log₁₀(4π f/c) = 40.052 dB in the first metre at 2.4 GHz.
     assert (by_distance * from_db(40.052), measured) == pytest.approx(gains(), rel=1e-4)
 
 
@@ -121,6 +124,6 @@ def test_numpy_numbers_are_taken_as_python_s():
 
 
 @pytest.mark.parametrize("value", [np.True_, np.nan, np.float32("inf"), np.arange(2), 1j, "1", [1]])
-def test_what_is_no_number_is_refused(value):
+def test_a_value_that_is_not_a_finite_number_is_refused(value):
     with pytest.raises(BadInputError, match="epsilon"):
         parse_scenario(small(epsilon=value))

@@ -31,6 +31,7 @@ def test_every_batched_algorithm_agrees_with_the_central_one(setup):
 
 @pytest.mark.parametrize(("factor", "tau"), [(0, 2), (1, 1.75), (math.inf, 1)])
 def test_a_line_of_sight_exposes_by_the_fourth_moment_of_a_rician_fade(factor, tau):
+    # The fourth moment is (K² + 4K + 2) / (K + 1)² for a Rician factor K.
     setup = Setup(nodes=3, rician_factor=factor, line_of_sight=True)
     awgn, fading = draw_networks(setup, 5, seed=0).exposure
     assert fading / awgn == pytest.approx(tau)

@@ -69,6 +69,7 @@ def test_one_experiment_can_be_run_alone(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == [*files, "study.json"]
     rows = read(tmp_path / "path-loss.csv")
     assert list(rows[0])[:6] == ["nodes", "alpha", "adversaries", "algorithm", "median", "mean"]
+    # Six sizes of network, at three exponents.
     assert len({(row["nodes"], row["alpha"]) for row in rows}) == len(rows) == 18
     assert all(float(r["median_low"]) < float(r["median"]) < float(r["median_high"]) for r in rows)
 

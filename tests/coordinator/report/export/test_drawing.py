@@ -73,6 +73,7 @@ def test_nodes_with_no_links_do_not_fall_on_one_spot(count):
 
 
 def linear(colour):
+    """Undo sRGB's gamma."""
     return np.array(to_rgb(colour)) ** 2.2
 
 
@@ -90,5 +91,6 @@ def test_modes_differ_for_readers_without_red_or_green_cones(red, blue_shift):
 
 
 def test_many_modes_are_ordered_by_lightness_alone():
+    # The weights of red, green and blue in luminance, from ITU-R BT.709.
     lightness = [linear(colour) @ (0.2126, 0.7152, 0.0722) for colour in mode_colours(16)]
     assert (np.diff(lightness) > 0).all()

@@ -47,6 +47,7 @@ def test_solve_writes_all_three_and_keeps_its_json_alone(tmp_path):
     assert hetopt_json("solve", CASES / "paper.json", *flags)["route"] == reference["route"]
 
     pixels = (imread(plot)[..., :3] * 255).round()
+    # The colours of the first two modes, looked for in the left part of the figure: the map.
     for colour in ((0x00, 0x72, 0xB2), (0xE6, 0x9F, 0x00)):
         assert (pixels[:800, :900] == colour).all(axis=2).sum() > 200, "a mode is not on the map"
     rows = list(csv.DictReader(table.open(newline="")))
