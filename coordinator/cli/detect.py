@@ -72,6 +72,10 @@ def detect(
         int | None,
         typer.Option(metavar="SAMPLES", min=16, help="With --silence: the length of one trial."),
     ] = None,
+    channel: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=0, help="With --silence: which channel of several, from 0."),
+    ] = None,
     epsilon: Annotated[
         float | None, typer.Option(help="With --silence: the ε to hold them to; 0.01 by default.")
     ] = None,
@@ -79,6 +83,7 @@ def detect(
 ) -> None:
     """Play the best adversary against a plan or recordings, and measure how often it errs."""
     from coordinator.adversary.detection.detector import run_detector
+    from coordinator.adversary.sigmf.files import is_sigmf
     from coordinator.planning.plan import finite
 
     check_figure_name("--roc", roc)
@@ -87,10 +92,12 @@ def detect(
         raise BadInputError("--adversary: it goes with --map")
     if silence is not None:
         if any((against, scale != 1, trials, every_sample, seed, map_file)):
-            raise BadInputError("--silence: it goes only with --block, --epsilon, --roc and --json")
-        detect_recordings(target, silence, block, epsilon, roc, as_json=as_json)
+            raise BadInputError(
+                "--silence: it goes only with --block, --channel, --epsilon, --roc and --json"
+            )
+        detect_recordings(target, silence, block, epsilon, roc, channel=channel, as_json=as_json)
         return
-    if block is not None or epsilon is not None or target.suffix.startswith(".sigmf"):
+    if (block, channel, epsilon) != (None, None, None) or is_sigmf(target):
         raise BadInputError("--silence is missing: recordings are tested against ones of silence")
     try:
         transmission, notes = _under_test(target, against, scale)

@@ -5,30 +5,31 @@ of a recording is one trial. The even blocks choose the test and its threshold, 
 measure its error, so the choice cannot flatter the adversary.
 """
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri, stdtr
 
 from coordinator.adversary.detection.detector import Detection
-from coordinator.adversary.detection.recordings import Recorded
+from coordinator.adversary.detection.recordings import OpenRecording
 from coordinator.scenario.channels import Array
 from protocol.errors import BadInputError
 
 TESTS = ("radiometer", "carrier")
-#: Standard deviations, over all blocks together, past which something was surely there.
-CLEAR = 4.0
+#: A difference from silence of this many standard deviations, over all blocks, is not chance.
+SIGNIFICANT = 4.0
 LEAST_BLOCKS = 8
 
-_BLOCKS = 200
-_LEAST_BLOCK = 16
+_DEFAULT_BLOCKS = 200
+_SHORTEST_BLOCK = 16
 _LONGEST_SPECTRUM = 2**16
 
 
-class Measured(NamedTuple):
-    #: The better test, block by block. Its divergence is not known.
+class RecordingTest(NamedTuple):
+    #: The better test's outcome on each block. Recordings do not tell the divergence.
     detection: Detection
     test: str
     block: int
@@ -40,20 +41,23 @@ class Measured(NamedTuple):
 
     @property
     def caught(self) -> bool:
-        return self.detection.caught or max(self.deviations.values()) > CLEAR
+        return self.detection.caught or max(self.deviations.values()) > SIGNIFICANT
 
 
 def measure(
-    heard: Sequence[Recorded], silent: Sequence[Recorded], block: int | None, epsilon: float
-) -> Measured:
+    heard: Sequence[OpenRecording],
+    silent: Sequence[OpenRecording],
+    block: int | None,
+    epsilon: float,
+) -> RecordingTest:
     if block is None:
-        shortest = min(one.samples for one in (*heard, *silent))
-        fewer = min(sum(one.samples for one in side) for side in (heard, silent))
-        block = max(min(fewer // _BLOCKS, shortest), _LEAST_BLOCK)
+        shortest = min(one.dataset.samples for one in (*heard, *silent))
+        fewer = min(sum(one.dataset.samples for one in side) for side in (heard, silent))
+        block = max(min(fewer // _DEFAULT_BLOCKS, shortest), _SHORTEST_BLOCK)
     on, off = _statistics(heard, block), _statistics(silent, block)
     for side, values in ((heard, on), (silent, off)):
         if not values[0].std():
-            raise BadInputError(f"{side[0].path}: it holds no noise; raise the receiver's gain")
+            raise BadInputError(f"{side[0].file}: it holds no noise; raise the receiver's gain")
     trials = min(on.shape[1], off.shape[1]) // 2
     choices = [_best_threshold(off[test, ::2], on[test, ::2]) for test in range(len(TESTS))]
     test = min(range(len(TESTS)), key=choices.__getitem__)
@@ -62,7 +66,7 @@ def measure(
     errors = np.sqrt(sum(one.var(axis=1, ddof=1) / one.shape[1] for one in (on, off)))
     # Few blocks give a rough error, so Student's ratio is turned into a normal one.
     tails = stdtr(2 * trials - 1, -np.abs(rises) / errors.clip(min=1e-300)).clip(min=1e-300)
-    return Measured(
+    result = RecordingTest(
         Detection(quiet, loud, math.inf, epsilon),
         TESTS[test],
         block,
@@ -70,33 +74,40 @@ def measure(
         float(rises[0] / off[0].mean()),
         float(errors[0] / off[0].mean()),
     )
+    if result.deviations["radiometer"] < -SIGNIFICANT and not result.caught:
+        raise BadInputError(
+            f"{heard[0].file}: its power is {-result.rise:.1%} ± {result.rise_error:.1%} below "
+            f"that of the silence, {silent[0].file}. No transmission lowers the power, so the "
+            "two are swapped, or the receiver's gain or noise changed between them"
+        )
+    return result
 
 
-def _statistics(recordings: Sequence[Recorded], block: int) -> Array:
+def _statistics(recordings: Sequence[OpenRecording], length: int) -> Array:
     """Indexed [test, block]."""
-    blocks = [
-        _of_block(one, start, block)
-        for one in recordings
-        for start in range(0, one.samples - block + 1, block)
-    ]
+    blocks = [block for one in recordings for block in _block_statistics(one, length)]
     if len(blocks) < LEAST_BLOCKS:
         raise BadInputError(
-            f"{recordings[0].path}: there are {len(blocks)} blocks of {block:,} samples, and the "
-            f"test needs {LEAST_BLOCKS}; record more, or give a shorter --block"
+            f"{recordings[0].file}: there are {len(blocks)} blocks of {length:,} samples, and "
+            f"the test needs {LEAST_BLOCKS}; record more, or give a shorter --block"
         )
     return np.array(blocks).T
 
 
-def _of_block(recording: Recorded, start: int, block: int) -> tuple[float, float]:
-    """The mean power, and the strongest line over it. The receiver's own constant is left out."""
-    pieces = math.ceil(block / _LONGEST_SPECTRUM)
-    size = block // pieces
-    spectrum = np.zeros(size)
-    for piece in range(pieces):
-        samples = recording.read(start + piece * size, size).astype(np.complex128)
-        spectrum += np.abs(np.fft.fft(samples)) ** 2
-    mean = float(spectrum[1:].mean())
-    return mean / size / pieces, float(spectrum[1:].max()) / mean if mean else 0.0
+def _block_statistics(recording: OpenRecording, length: int) -> Iterator[tuple[float, float]]:
+    """Each block's mean power, and its strongest spectral line as a multiple of the mean line.
+
+    Both leave out the line at 0 Hz, which is the receiver's own DC offset.
+    """
+    per_block = math.ceil(length / _LONGEST_SPECTRUM)
+    size = length // per_block
+    pieces = recording.dataset.pieces(size)
+    for _ in range(recording.dataset.samples // length):
+        spectrum = np.zeros(size)
+        for samples in itertools.islice(pieces, per_block):
+            spectrum += np.abs(np.fft.fft(samples)) ** 2
+        mean = float(spectrum[1:].mean())
+        yield mean / size / per_block, float(spectrum[1:].max()) / mean if mean else 0.0
 
 
 def _best_threshold(silent: Array, on_air: Array) -> tuple[float, float]:

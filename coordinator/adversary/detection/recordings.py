@@ -1,98 +1,55 @@
-"""SigMF recordings, opened for the detector."""
+"""The recordings of a transmission and of silence, checked to be comparable."""
 
-import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-from pydantic import BaseModel, Field
-from sigmf import SigMFFile
-from sigmf.error import SigMFError
-
-from agents.modem.chips import Samples
+from coordinator.adversary.sigmf.dataset import Dataset
+from coordinator.adversary.sigmf.files import SigmfFile, find_metadata
+from coordinator.adversary.sigmf.metadata import read_metadata
+from coordinator.adversary.sigmf.settings import Settings, check_alike, settings_of
 from protocol.errors import BadInputError
-from protocol.files.documents import validate
-from protocol.files.syntax import parse_document
-from protocol.files.text import read_text
-
-#: Recordings that differ in one of these differ whether or not anything was sent.
-_CONDITIONS = (
-    "core:sample_rate",
-    "core:frequency",
-    "core:hw",
-    "hetopt:gain",
-    "hetopt:unit",
-    "hetopt:mode",
-    "hetopt:adversary",
-)
 
 
-class _Global(BaseModel):
-    datatype: str = Field(alias="core:datatype", pattern="^c[fiu](8|(16|32|64)_[lb]e)$")
-    channels: int = Field(1, alias="core:num_channels", ge=1, le=1, strict=True)
-    trailing: int = Field(0, alias="core:trailing_bytes", ge=0, strict=True)
-    role: str | None = Field(None, alias="hetopt:role")
+class OpenRecording(NamedTuple):
+    #: The metadata file, by which messages name the recording.
+    file: SigmfFile
+    dataset: Dataset
+    settings: Settings
 
 
-class _Description(BaseModel):
-    whole: _Global = Field(alias="global")
-    captures: list[dict[str, Any]] = []
-
-
-class Recorded(NamedTuple):
-    path: Path
-    role: str | None
-    conditions: dict[str, Any]
-    file: Any
-
-    @property
-    def samples(self) -> int:
-        return int(self.file.sample_count)
-
-    def read(self, start: int, count: int) -> Samples:
-        samples = np.asarray(self.file.read_samples(start, count), np.complex64)
-        if not np.isfinite(samples).all():
-            raise BadInputError(f"{self.path}: a sample after number {start:,} is not a number")
-        return samples
-
-
-def load_recordings(on_air: Path, silence: Path) -> tuple[list[Recorded], list[Recorded]]:
-    """Each path is one recording, or a folder from which those of the right role are taken."""
-    heard, silent = _gather(on_air, "overheard"), _gather(silence, "silence")
-    if both := {one.path.resolve() for one in heard} & {one.path.resolve() for one in silent}:
-        raise BadInputError(f"{min(both)}: it cannot be its own silence")
+def load_recordings(
+    on_air: Path, silence: Path, channel: int | None = None
+) -> tuple[list[OpenRecording], list[OpenRecording]]:
+    """Each path is one recording, or a folder or archive of several, which are picked by role."""
+    heard, silent = _open(on_air, "overheard", channel), _open(silence, "silence", channel)
+    samples_heard = set(map(_place_of_samples, heard))
+    for recording in silent:
+        if _place_of_samples(recording) in samples_heard:
+            raise BadInputError(
+                f"{recording.file}: it cannot be its own silence; keep recordings that have no "
+                "hetopt:role in two folders"
+            )
     first, *others = *heard, *silent
     for other in others:
-        for key, value in other.conditions.items():
-            if value != first.conditions[key]:
-                raise BadInputError(
-                    f"{other.path}: {key} is {value!r:.60}, and {first.conditions[key]!r:.60} in "
-                    f"{first.path}; test only recordings of one receiver at one setting"
-                )
+        check_alike(first.settings, other.settings)
     return heard, silent
 
 
-def _gather(path: Path, role: str) -> list[Recorded]:
-    if not path.is_dir():
-        stem = path.with_suffix("") if path.suffix.startswith(".sigmf") else path
-        return [_open(Path(f"{stem}.sigmf-meta"))]
-    everything = map(_open, sorted(path.glob("*.sigmf-meta")))
-    found = [one for one in everything if one.role in (role, None)]
-    if not found:
+def _open(path: Path, role: str, channel: int | None) -> list[OpenRecording]:
+    files, recordings = find_metadata(path), []
+    named_alone = len(files) == 1 and not path.is_dir()
+    for file in files:
+        metadata = read_metadata(file)
+        if named_alone or metadata.whole.role in (role, None):
+            dataset = Dataset(file, metadata, channel)
+            captures = (extent.capture for extent in dataset.extents)
+            settings = settings_of(str(file), metadata, captures, dataset.notes)
+            recordings.append(OpenRecording(file, dataset, settings))
+    if not recordings:
         raise BadInputError(f"{path}: it holds no SigMF recording of the role {role!r}")
-    return found
+    return recordings
 
 
-def _open(path: Path) -> Recorded:
-    data = path.with_suffix(".sigmf-data")
-    try:
-        document = parse_document(read_text(path), "JSON")
-        described = validate(_Description, document, path)
-        if not data.is_file() or not data.stat().st_size:
-            raise BadInputError(f"{data}: the samples are missing")
-        with warnings.catch_warnings(action="error", category=UserWarning):
-            file = SigMFFile({"captures": [], "annotations": []} | document, data_file=data)
-    except (SigMFError, OSError, ValueError, TypeError, KeyError, UserWarning) as error:
-        raise BadInputError(f"{path}: {error}") from None
-    fields = document["global"] | next(iter(described.captures), {})
-    return Recorded(path, described.whole.role, {key: fields.get(key) for key in _CONDITIONS}, file)
+def _place_of_samples(recording: OpenRecording) -> tuple[SigmfFile, int]:
+    """Two metadata files can name one dataset, and a link can give it a second path."""
+    return recording.dataset.file.resolved(), recording.dataset.extents[0].first_byte

@@ -14,6 +14,8 @@ from coordinator.scenario.propagation import noise_watts
 from protocol.files.atomic import write_file
 
 SAMPLE_BYTES = 8
+#: The most that SigMF allows in `core:frequency` and `core:sample_rate`. Light is far above it.
+_MAX_CORE_HERTZ = 1e12
 _EXTENSION = {"name": "hetopt", "version": "1.0.0", "optional": True}
 
 
@@ -40,15 +42,15 @@ class Pair(NamedTuple):
         return self.stem.with_name(f"{self.stem.name}.sigmf-meta")
 
     def describe(self, rate: float | None, frequency: float | None) -> None:
-        """The description comes last, so that data which have one are whole."""
+        """Write the metadata file. Call this last, so that samples with metadata are complete."""
         from sigmf import SigMFFile  # slow to import, and most runs record nothing
 
         common = {"core:datatype": "cf32_le", "core:recorder": "hetopt"}
-        fields = common | {"core:extensions": [_EXTENSION]} | _given("core:sample_rate", rate)
+        fields = common | {"core:extensions": [_EXTENSION]} | _hertz_field("sample_rate", rate)
         described = SigMFFile(
             data_file=self.data, global_info=fields | self.fields, skip_checksum=True
         )
-        described.add_capture(0, _given("core:frequency", frequency))
+        described.add_capture(0, _hertz_field("frequency", frequency))
         described.validate()
         write_file(self.meta, described.dumps() + "\n")
 
@@ -73,7 +75,7 @@ class Recording:
         shared = {"hetopt:node": emission.node, "hetopt:mode": mode.name, "hetopt:to": receiver}
 
         def file(role: str, place: str = "", **more: str) -> Pair:
-            """Paths hold numbers and never ids, which may be any text."""
+            """File names number the adversaries, because an id may be any text, such as `../x`."""
             fields = shared | {"hetopt:role": role} | {f"hetopt:{k}": v for k, v in more.items()}
             return Pair(stem.with_name(f"{stem.name}{place}-{role}"), fields)
 
@@ -105,5 +107,7 @@ class Recording:
             file.discard()
 
 
-def _given(key: str, value: float | None) -> dict[str, Any]:
-    return {} if value is None else {key: value}
+def _hertz_field(name: str, hertz: float | None) -> dict[str, Any]:
+    if hertz is None:
+        return {}
+    return {f"{'core' if hertz <= _MAX_CORE_HERTZ else 'hetopt'}:{name}": hertz}

@@ -1,0 +1,1 @@
+"""Reading SigMF recordings, whichever tool wrote them."""
