@@ -48,19 +48,19 @@ amounts = st.floats(min_value=0, allow_infinity=False) | st.floats(0, 0.01)
 tallies = st.builds(Tally, st.just(1) | counts, amounts)
 draws = maybe(st.builds(Draw, tallies, amounts))
 instalments = maybe(st.builds(Instalment, amounts, tallies))
-dispatches = st.builds(
+requests = st.builds(
     DeliveryRequest, counts, st.integers(1, 2**16), st.floats(0, 1), amounts, st.floats(1e-9, 1e9)
 )
 bursts = by_mode(amounts), by_mode(counts), amounts
 assignments = maybe(
-    st.builds(BurstAssignment, counts, dispatches, names, names, counts, *bursts, counts, counts)
+    st.builds(BurstAssignment, counts, requests, names, names, counts, *bursts, counts, counts)
 )
-posts = maybe(
+burst_reports = maybe(
     st.builds(BurstReport, counts, st.sampled_from(BurstState), counts, counts, maybe(adverts))
 )
 some = st.lists(names, max_size=3).map(tuple)
 turns = maybe(st.builds(Turn, counts, amounts, st.integers(1, 9), instants, durations, some))
-roundups = maybe(st.builds(EndOfSounding, counts, some))
+ends_of_sounding = maybe(st.builds(EndOfSounding, counts, some))
 terms = st.builds(Terms, st.binary(max_size=32), st.floats(0, MAX_LEASE))
 
 messages = st.one_of(
@@ -68,12 +68,28 @@ messages = st.one_of(
     st.builds(Update, counts, counts, st.booleans(), counts, maybe(reports), st.booleans()),
     st.builds(Probe, counts, receivers, maybe(grants), receivers, assignments, st.booleans()),
     st.builds(
-        Answer, counts, counts, tickets, duties, st.booleans(), durations, exposures, links, posts
+        Answer,
+        counts,
+        counts,
+        tickets,
+        duties,
+        st.booleans(),
+        durations,
+        exposures,
+        links,
+        burst_reports,
     ),
     st.builds(LeaseRequest, counts, instants, epochs, draws),
     st.builds(LeaderLease, counts, instants, durations, durations, instalments),
     st.builds(
-        Poll, counts, maybe(st.binary(max_size=80)), counts, counts, maybe(tallies), turns, roundups
+        Poll,
+        counts,
+        maybe(st.binary(max_size=80)),
+        counts,
+        counts,
+        maybe(tallies),
+        turns,
+        ends_of_sounding,
     ),
     st.builds(PilotAnnouncement, counts, by_mode(amounts), by_mode(counts), st.binary(max_size=40)),
     st.builds(PilotAck, counts),

@@ -8,7 +8,7 @@ from protocol.core.routing.router import NextHop
 from protocol.core.sessions import Sessions
 
 
-def count_mandates_from_receipt(monkeypatch):
+def count_leader_leases_from_receipt(monkeypatch):
     receive = LeaseClient.receive
     monkeypatch.setattr(
         LeaseClient, "receive", lambda self, one, now: receive(self, one._replace(issued=now), now)

@@ -38,7 +38,7 @@ class Configuration(NamedTuple):
 class Disk:
     """What outlives a process."""
 
-    memory: PersistentState
+    persistent: PersistentState
     #: The version of the stored adversary model.
     model: int = 0
     #: It finishes no write until this time.
@@ -67,7 +67,7 @@ class SimulatedDevice:
     #: The radio takes one order at a time, and then the newest of those that came meanwhile.
     radio_busy: bool = False
     waiting_order: PowerOrder | None = None
-    waiting_memory: PersistentState | None = None
+    unwritten: PersistentState | None = None
     powers: Powers = ()
     #: The burst that its radio listens for, and the one that it has yet to begin.
     listening: BurstAssignment | None = None

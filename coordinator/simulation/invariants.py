@@ -26,13 +26,13 @@ class Invariants:
         self.violation: str | None = None
         self.loop: str | None = None
         self.peak_budget = 0.0
-        #: The divergence that is past or ordered, and how many of ε there have been to pay for it.
+        #: The divergence of all that has been sent or ordered. Each refill allows one more ε of it.
         self.charged = 0.0
         self._refills = 0
         self._epsilon = 0.0
         self._radios: dict[SimulatedDevice, _Radio] = {}
         self._living: dict[NextHop, SimulatedDevice] = {}
-        #: Until when each life of the source can have a say in the budget.
+        #: For each incarnation of the source, until when a grant of its may be in force.
         self._sources: dict[SimulatedDevice, float] = {}
         #: When each device first got a packet from one that held each newer model.
         self._warned: dict[SimulatedDevice, dict[int, float]] = {}

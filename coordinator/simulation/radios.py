@@ -1,70 +1,67 @@
 """The devices' radios: they carry out orders in their own time, and send and hear bursts."""
 
 from functools import partial
-from typing import TYPE_CHECKING
 
 from coordinator.simulation.device import SimulatedDevice
+from coordinator.simulation.kernel import Kernel
 from protocol.core.delivery.burst_handler import RadioAction, RadioCommand
 from protocol.core.leasing.orders import PowerOrder
 from protocol.link.charges import charge
 from protocol.link.figures import spent
 from protocol.messages.delivery import BurstAssignment
 
-if TYPE_CHECKING:
-    from coordinator.simulation.world import World
-
 #: A receiver takes a burst that has not begun in this many seconds for noise.
 _LISTENING = 10.0
 
 
 class SimulatedRadios:
-    def __init__(self, world: "World") -> None:
-        self._world = world
-        #: By id, what a slow radio takes over every order, beyond the world's lag.
+    def __init__(self, kernel: Kernel) -> None:
+        self._kernel = kernel
+        #: By id, what a slow radio takes over every order, beyond the usual lag.
         self.order_times: dict[str, float] = {}
         #: The chance that a whole burst is not decoded.
         self.miss_rate = 0.0
 
     def order(self, device: SimulatedDevice, order: PowerOrder) -> None:
-        self._world.invariants.ordered(device, order, self._world.time)
+        self._kernel.invariants.ordered(device, order, self._kernel.time)
         device.waiting_order = order
         self._next_order(device)
 
-    def run_errand(self, device: SimulatedDevice, command: RadioCommand) -> None:
+    def command(self, device: SimulatedDevice, command: RadioCommand) -> None:
         action, assignment = command
         device.listening = assignment if action is RadioAction.LISTEN else None
         device.unsent = assignment if action is RadioAction.TRANSMIT else None
         if action is RadioAction.LISTEN:
-            self._world.after(_LISTENING, self._hear, device, assignment, False)
+            self._kernel.after(_LISTENING, self._hear, device, assignment, False)
 
     def _next_order(self, device: SimulatedDevice) -> None:
-        world = self._world
+        kernel = self._kernel
         if not device.radio_busy and (order := device.waiting_order):
             device.radio_busy, device.waiting_order = True, None
-            taken = self.order_times.get(device.name, 0.0) + world.lag * world.random.random()
-            world.after(taken, self._carry_out, device, order)
+            taken = self.order_times.get(device.name, 0.0) + kernel.lag * kernel.random.random()
+            kernel.after(taken, self._carry_out, device, order)
 
     def _carry_out(self, device: SimulatedDevice, order: PowerOrder) -> None:
         """A radio finishes an order that it has begun, even if its agent has frozen or died."""
-        world, rules, spending = self._world, device.configuration.rules, 0.0
+        kernel, rules, spending = self._kernel, device.configuration.rules, 0.0
         if any(order.powers):
-            spending = spent(order.powers, world.exposure(order.model, device), rules)
-        if world.transcript and order.powers != device.powers:
-            world.transcript.power(world.time, device.label, order, spending / rules.budget)
+            spending = spent(order.powers, kernel.exposure(order.model, device), rules)
+        if kernel.transcript and order.powers != device.powers:
+            kernel.transcript.power(kernel.time, device.label, order, spending / rules.budget)
         device.powers = order.powers
-        world.invariants.transmitted(device, order, spending, world.time)
+        kernel.invariants.transmitted(device, order, spending, kernel.time)
         assignment = device.unsent
         if (
             assignment
             and assignment.number == order.burst
-            and device.clock.true(order.until) > world.time
+            and device.clock.true(order.until) > kernel.time
         ):
             self._begin_burst(device, assignment, order.model)
-        world.step(device, partial(self._confirm, order))
+        kernel.step(device, partial(self._confirm, order))
 
     def _confirm(self, order: PowerOrder, device: SimulatedDevice) -> bool:
         device.radio_busy = False
-        wakes = device.node.radio_confirmed(order, device.clock.local(self._world.time))
+        wakes = device.node.radio_confirmed(order, device.clock.local(self._kernel.time))
         self._next_order(device)
         return wakes
 
@@ -72,29 +69,29 @@ class SimulatedRadios:
         self, device: SimulatedDevice, assignment: BurstAssignment, model: int
     ) -> None:
         """It is charged in full, though a fault may cut it short."""
-        world, device.unsent = self._world, None
-        divergence = charge(assignment.powers, assignment.symbols, world.exposure(model, device))
-        world.invariants.burst(divergence, world.time)
+        kernel, device.unsent = self._kernel, None
+        divergence = charge(assignment.powers, assignment.symbols, kernel.exposure(model, device))
+        kernel.invariants.burst(divergence, kernel.time)
         burst = f"burst {assignment.attempt + 1} to {assignment.receiver}"
-        world.note(device.label, f"sends {burst}, of divergence {divergence:.3g}")
+        kernel.note(device.label, f"sends {burst}, of divergence {divergence:.3g}")
         listeners = [
-            one for one in world.devices[assignment.receiver] if one.listening == assignment
+            one for one in kernel.devices[assignment.receiver] if one.listening == assignment
         ]
-        seconds = world.lease * world.random.uniform(0.01, 0.4)
-        world.after(seconds, self._end_burst, device, assignment, listeners)
+        seconds = kernel.lease * kernel.random.uniform(0.01, 0.4)
+        kernel.after(seconds, self._end_burst, device, assignment, listeners)
 
     def _end_burst(
         self, device: SimulatedDevice, assignment: BurstAssignment, listeners: list[SimulatedDevice]
     ) -> None:
-        world = self._world
-        world.step(device, lambda one: one.node.burst_sent(assignment))
+        kernel = self._kernel
+        kernel.step(device, lambda one: one.node.burst_sent(assignment))
         for receiver in listeners:
             self._hear(
-                receiver, assignment, device.alive and world.random.random() >= self.miss_rate
+                receiver, assignment, device.alive and kernel.random.random() >= self.miss_rate
             )
 
     def _hear(self, device: SimulatedDevice, assignment: BurstAssignment, decoded: bool) -> None:
         if device.listening == assignment and device.alive:
             device.listening = None
-            self._world.note(device.label, "decodes the message" if decoded else "decodes nothing")
-            self._world.step(device, lambda one: one.node.burst_heard(assignment, decoded=decoded))
+            self._kernel.note(device.label, "decodes the message" if decoded else "decodes nothing")
+            self._kernel.step(device, lambda one: one.node.burst_heard(assignment, decoded=decoded))

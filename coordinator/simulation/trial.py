@@ -1,14 +1,13 @@
 """One seed: start a network, strike it with faults, stop them, and wait for the optimum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from random import Random
 
 from coordinator.runlog.optimality import shortfall
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.model import Scenario
-from coordinator.simulation.faults.storm import Storm
+from coordinator.simulation.faults.injector import FaultInjector
 from coordinator.simulation.networks import draw_scenario
-from coordinator.simulation.remains import usable_channels
 from coordinator.simulation.transcript import Transcript
 from coordinator.simulation.world import World
 from protocol.core.view import View
@@ -17,7 +16,7 @@ from protocol.messages.delivery import DeliveryPhase
 from protocol.messages.fields import Path
 
 #: Virtual seconds during which faults strike, and the most allowed for converging afterwards.
-STORM = 2.5
+FAULT_PERIOD = 2.5
 PATIENCE = 30.0
 _LOOK_EVERY = 0.05
 
@@ -51,17 +50,17 @@ def run_seed(
     scenario = scenario or draw_scenario(random, nodes)
     world = start_world(scenario, random, transcript)
     if faults:
-        storm = Storm(world)
+        injector = FaultInjector(world)
         # Radios come on after one lease, so most faults find them on and some come before.
         calm = scenario.lease * random.uniform(0.5, 1.5)
         if random.random() < 0.3:
-            storm.control.weather()
+            injector.control.degrade()
         if scenario.for_messages:
-            world.after(calm, storm.account.send)
+            world.after(calm, injector.account.send)
         for _ in range(random.randint(2, 8)):
-            world.after(calm + STORM * random.random(), storm.strike)
-        world.run(calm + STORM)
-        storm.stop()
+            world.after(calm + FAULT_PERIOD * random.random(), injector.inject)
+        world.run(calm + FAULT_PERIOD)
+        injector.stop()
     unconverged = converge(world)
     if scenario.for_messages and not unconverged:
         unconverged = _deliver(world)
@@ -106,6 +105,27 @@ def converge(world: World) -> str | None:
             return None
     cause = fault or _fault(living, *state) or "it flaps"
     return f"not converged {PATIENCE:g} s after faults stopped: {cause}"
+
+
+def usable_channels(world: World) -> Channels:
+    """The links between living, matching agents, on working modes, with control both ways."""
+    channels = world.channels
+    rules, index = channels.rules, channels.index
+    present = {
+        name: devices[0]
+        for name, devices in world.devices.items()
+        if devices and devices[0].configuration == world.configuration
+    }
+    gains = channels.among(present).gains.copy()
+    for name, device in present.items():
+        for slot, mode in enumerate(rules.mode_names):
+            if mode not in device.working:
+                gains[index[name], :, slot] = gains[:, index[name], slot] = 0
+        if name in world.unbriefed and device.model < world.model:
+            gains[index[name]] = 0
+    for one, other in world.medium.blocked:
+        gains[index[one], index[other]] = gains[index[other], index[one]] = 0
+    return replace(channels, gains=gains)
 
 
 def _state(world: World) -> tuple[Path, dict[str, Powers], bool, bool]:

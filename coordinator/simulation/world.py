@@ -1,18 +1,15 @@
-"""Virtual time, and the driver that runs many cores in it."""
+"""The driver that runs many cores in virtual time: their starts, packets, disks and deaths."""
 
-import heapq
-import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Collection
 from functools import partial
 from random import Random
-from typing import Any
 
 from agents.reporting.terms import terms_of
 from coordinator.scenario.channels import Channels
 from coordinator.simulation.device import Clock, Configuration, Disk, SimulatedDevice
-from coordinator.simulation.invariants import Invariants
+from coordinator.simulation.kernel import REACTION, Kernel
 from coordinator.simulation.medium import Medium
 from coordinator.simulation.radios import SimulatedRadios
 from coordinator.simulation.transcript import Transcript
@@ -24,54 +21,24 @@ from protocol.messages.delivery import DeliveryRequest
 from protocol.messages.fields import MAX_COUNT
 from protocol.messages.packet import Drop, Packet
 
-#: A process takes this long to react, and so handles what arrives meanwhile in one go.
-_REACTION = 0.001
 
-
-class World:
+class World(Kernel):
     def __init__(
         self, channels: Channels, lease: float, random: Random, transcript: Transcript | None = None
     ) -> None:
-        self.channels = channels
-        #: With the channels' rules, what a device is given when it starts.
-        self.lease = lease
-        self.random = random
-        self.transcript = transcript
-        self.time = 0.0
+        super().__init__(channels, lease, random, transcript)
         self.medium = Medium(random)
-        #: The longest that a radio, a disk, a measurement or a new adversary model takes.
-        self.lag = 0.002
         self.radios = SimulatedRadios(self)
         #: How many times the account has been opened.
         self.refills = 0
         #: The ids that the coordinator does not reach, which keep the model that they have.
         self.unbriefed: set[str] = set()
-        self.invariants = Invariants()
-        #: The living devices by id. Two under one id are a fault.
-        self.devices: dict[str, list[SimulatedDevice]] = {name: [] for name in channels.ids}
         self.packets = 0
         self.drops: Counter[Drop] = Counter()
-        self._models = [channels.leakage]
         self._neighbours: dict[str, frozenset[str]] = {}
         self._lives: Counter[str] = Counter()
         self._spare_disks: dict[str, Disk] = {}
         self._former_lease = 0.0
-        self._queue: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
-        self._order = itertools.count()
-
-    def after(self, delay: float, action: Callable[..., None], *arguments: Any) -> None:
-        heapq.heappush(self._queue, (self.time + delay, next(self._order), action, arguments))
-
-    def run(self, seconds: float) -> None:
-        end, queue = self.time + seconds, self._queue
-        while queue and queue[0][0] <= end:
-            self.time, _, action, arguments = heapq.heappop(queue)
-            action(*arguments)
-        self.time = end
-
-    def note(self, subject: str, text: str) -> None:
-        if self.transcript:
-            self.transcript.note(self.time, subject, text)
 
     @property
     def route(self) -> tuple[str, ...]:
@@ -105,7 +72,7 @@ class World:
         rules, greet = self.channels.rules, self.channels.neighbours(name)
         disk = disk or self._spare_disks.pop(name, None) or self.new_disk()
         terms, own = terms_of(rules, self.lease), Random(self.random.getrandbits(64))
-        node = NodeCore(name, rules, terms, greet, disk.memory, own, clock.local(self.time))
+        node = NodeCore(name, rules, terms, greet, disk.persistent, own, clock.local(self.time))
         label = name + "'" * self._lives[name]
         device = SimulatedDevice(
             name, label, self.configuration, node, clock, disk, rules.mode_names
@@ -197,13 +164,6 @@ class World:
     def _inform(self, device: SimulatedDevice, step: Callable[[SimulatedDevice], None]) -> None:
         self.after(self.lag * self.random.random(), self.step, device, step)
 
-    def step(self, device: SimulatedDevice, step: Callable[[SimulatedDevice], bool | None]) -> None:
-        """Hand the device something now, or when it resumes. It wakes unless told False."""
-        if device.frozen:
-            device.backlog.append(partial(self.step, device, step))
-        elif device.alive and step(device) is not False:
-            self._wake_at(device, self.time + _REACTION)
-
     def _measure(self, device: SimulatedDevice) -> None:
         inbound, modes = self.channels.inbound(device.name), self.channels.rules.mode_names
         if len(device.working) < len(modes):
@@ -218,9 +178,6 @@ class World:
         device.model = device.disk.model = max(device.model, version)
         device.node.briefed(version, self.exposure(version, device))
 
-    def exposure(self, version: int, device: SimulatedDevice) -> tuple[float, ...]:
-        return tuple(self._models[version - 1].exposure[self.channels.index[device.name]].tolist())
-
     def _deliver(self, device: SimulatedDevice, packet: Packet, senders_model: int) -> None:
         if device.frozen:
             device.backlog.append(partial(self._deliver, device, packet, senders_model))
@@ -231,12 +188,7 @@ class World:
                 self.drops[drop] += 1
             if self.transcript:
                 self.transcript.packet(self.time, device.label, packet, drop)
-            self._wake_at(device, self.time + _REACTION)
-
-    def _wake_at(self, device: SimulatedDevice, time: float) -> None:
-        if time < device.wake_at:
-            device.wake_at = time
-            heapq.heappush(self._queue, (time, next(self._order), self._wake, (device, time)))
+            self._wake_at(device, self.time + REACTION)
 
     def _wake(self, device: SimulatedDevice, time: float) -> None:
         if device.wake_at != time or not device.alive:
@@ -245,18 +197,20 @@ class World:
         if device.frozen:
             device.backlog.append(lambda: self._wake_at(device, self.time))
             return
-        packets, order, memory, command, deadline, _ = device.node.poll(device.clock.local(time))
+        packets, order, persistent, command, deadline, _ = device.node.poll(
+            device.clock.local(time)
+        )
         self.packets += len(packets)
         for packet in packets:
             for receiver in self.devices.get(packet.receiver, ()):
                 for delay in self.medium.delays(device, receiver):
                     self.after(delay, self._deliver, receiver, packet, device.model)
         if command:
-            self.radios.run_errand(device, command)
+            self.radios.command(device, command)
         if order:
             self.radios.order(device, order)
-        if memory:
-            device.waiting_memory = memory
+        if persistent:
+            device.unwritten = persistent
             self.after(max(device.disk.stalled_until - time, 0), self._inform, device, self._store)
         self._observe(device)
         self._wake_at(device, max(device.clock.true(deadline), time) + 1e-6)
@@ -264,10 +218,10 @@ class World:
             device.tap(packets)
 
     def _store(self, device: SimulatedDevice) -> None:
-        memory, device.waiting_memory = device.waiting_memory, None
-        if memory:
-            device.disk.memory = memory
-            device.node.stored(memory)
+        persistent, device.unwritten = device.unwritten, None
+        if persistent:
+            device.disk.persistent = persistent
+            device.node.stored(persistent)
 
     def _observe(self, device: SimulatedDevice) -> None:
         view = device.node.view

@@ -1,4 +1,4 @@
-"""The parts of one node, put together for its role, and the news that concerns them all."""
+"""The components of one node, put together for its role, and the events that they share."""
 
 from collections.abc import Iterable
 from random import Random
@@ -8,7 +8,7 @@ from protocol.core.account.quota_server import QuotaServer
 from protocol.core.delivery.burst_handler import BurstHandler
 from protocol.core.forwarding import Forwarder
 from protocol.core.held_model import HeldModel
-from protocol.core.leasing.hop import GrantHolder
+from protocol.core.leasing.grant_holder import GrantHolder
 from protocol.core.leasing.leader_lease import LeaseServer
 from protocol.core.leasing.restart_grace import RestartGrace
 from protocol.core.leasing.source import Send, Source
@@ -23,7 +23,7 @@ from protocol.messages.fields import Terms
 
 
 class Components:
-    """`ask` sends the source's questions. A part that the node's role or rules lack is None."""
+    """`ask` sends the source's requests. A component that this node does not need is None."""
 
     def __init__(
         self,
@@ -31,7 +31,7 @@ class Components:
         rules: Rules,
         terms: Terms,
         greet: Iterable[str],
-        memory: PersistentState,
+        persistent: PersistentState,
         random: Random,
         ask: Send,
         now: float,
@@ -48,22 +48,22 @@ class Components:
             rules, terms.lease, sessions.incarnation, self.model, neighbourhood.outbound
         )
         sends = rules.for_messages
-        carrier = BurstHandler(name, sessions.incarnation, terms.lease, self.model)
-        self.carrier = carrier if sends else None
-        turns = TurnTaker(rules, self.model, random) if rules.sounding_share else None
-        self.turns = turns
-        self.restart_grace = restart_grace = RestartGrace(terms.lease, memory.lease, now)
+        burst_handler = BurstHandler(name, sessions.incarnation, terms.lease, self.model)
+        self.burst_handler = burst_handler if sends else None
+        turn_taker = TurnTaker(rules, self.model, random) if rules.sounding_share else None
+        self.turn_taker = turn_taker
+        self.restart_grace = restart_grace = RestartGrace(terms.lease, persistent.lease, now)
         self.source: Source | None = None
         self.lease_server: LeaseServer | None = None
-        self.keeper: Persister | None = None
+        self.persister: Persister | None = None
         if name == rules.source:
-            quota = QuotaClient(rules.epsilon or 0.0, memory.tally)
+            quota = QuotaClient(rules.epsilon or 0.0, persistent.tally)
             self.source = Source(rules, peers, restart_grace, quota, ask, now)
-            self.keeper = Persister(memory, restart_grace, quota)
+            self.persister = Persister(persistent, restart_grace, quota)
         elif name == rules.destination:
-            quota_server = QuotaServer(rules.epsilon or 0.0, memory.tally)
+            quota_server = QuotaServer(rules.epsilon or 0.0, persistent.tally)
             self.lease_server = LeaseServer(terms.lease, restart_grace, quota_server)
-            self.keeper = Persister(memory, restart_grace, quota_server)
+            self.persister = Persister(persistent, restart_grace, quota_server)
 
     def _met(self, name: str, incarnation: int) -> None:
         self.restart_grace.heard_of(self.sessions.terms_of(name).lease)

@@ -1,4 +1,4 @@
-"""Handing each packet to the part that it is for, if its sender may send it and it makes sense."""
+"""Handing each packet to its component, if it is well formed and its sender's role allows it."""
 
 from protocol.core.components import Components
 from protocol.core.sessions import DIRECT
@@ -11,16 +11,19 @@ from protocol.messages.sounding import PilotAck, PilotAnnouncement
 
 
 class Demultiplexer:
-    def __init__(self, parts: Components) -> None:
-        self._parts = parts
+    def __init__(self, components: Components) -> None:
+        self._components = components
 
-    def receive(self, packet: Packet, now: float, way_back: Path = DIRECT) -> Drop | None:
-        model = self._parts.model
-        if packet.model > model.newest:  # true even on a packet that is refused or replayed
-            model.heard_of(packet.model, now, on_duty=self._parts.hop.duty is not None)
-            self._parts.sessions.state_model(packet.model)
+    def receive(self, packet: Packet, now: float, return_path: Path = DIRECT) -> Drop | None:
+        model = self._components.model
+        # News of a newer model counts even if the packet is then refused, say as a replay. The
+        # packet is authentic, so that model exists, and this node must stop transmitting by its old
+        # one.
+        if packet.model > model.newest:
+            model.heard_of(packet.model, now, on_duty=self._components.hop.duty is not None)
+            self._components.sessions.state_model(packet.model)
         sender, message = packet.sender, packet.message
-        drop = self._parts.sessions.receive(packet, now, way_back)
+        drop = self._components.sessions.receive(packet, now, return_path)
         if drop or type(message) is Greeting:
             return drop
         if sender == COORDINATOR:
@@ -28,40 +31,42 @@ class Demultiplexer:
         if type(message) is Update:
             if not self._well_formed(sender, message):
                 return Drop.MALFORMED
-            self._parts.neighbourhood.receive(sender, message, packet.model, now)
+            self._components.neighbourhood.receive(sender, message, packet.model, now)
             return None
         if type(message) is SourceRouted:
-            taken = self._parts.forwarder.take(sender, message, now)
+            taken = self._components.forwarder.take(sender, message, now)
             if isinstance(taken, Packet):
                 return self.receive(taken, now, message.path[::-1])
             return taken
         if type(message) is PilotAnnouncement or type(message) is PilotAck:
             return self._about_pilots(sender, message, now)
-        if sender == self._parts.rules.source:
-            return self._from_source(message, packet.incarnation, way_back, now)
-        return self._to_source(sender, message, now, relayed=way_back != DIRECT)
+        if sender == self._components.rules.source:
+            return self._from_source(message, packet.incarnation, return_path, now)
+        return self._to_source(sender, message, now, relayed=return_path != DIRECT)
 
-    def ask(self, name: str, question: Probe | LeaseRequest, now: float, way: Path) -> None:
-        """Send one of the source's questions. It is a hop of its own route."""
-        if name == self._parts.name:
-            self._from_source(question, self._parts.sessions.incarnation, DIRECT, now)
+    def ask(self, name: str, question: Probe | LeaseRequest, now: float, via: Path) -> None:
+        """Send one of the source's requests. The source probes itself too, without a packet."""
+        if name == self._components.name:
+            self._from_source(question, self._components.sessions.incarnation, DIRECT, now)
         else:
-            self._parts.sessions.send(name, question, now, way)
+            self._components.sessions.send(name, question, now, via)
 
     def _from_source(
-        self, message: Message, incarnation: int, way_back: Path, now: float
+        self, message: Message, incarnation: int, return_path: Path, now: float
     ) -> Drop | None:
         if type(message) is Probe:
-            self._parts.forwarder.asked(way_back)
-            latest = self._parts.hop.probed(message, now)
-            if self._parts.carrier:
-                self._parts.carrier.assigned(latest.assignment, now)
+            self._components.forwarder.asked(return_path)
+            latest = self._components.hop.probed(message, now)
+            if self._components.burst_handler:
+                self._components.burst_handler.assigned(latest.assignment, now)
             for receiver in message.lost:
-                self._parts.neighbourhood.lost_by_source(receiver, now)
-        elif type(message) is LeaseRequest and self._parts.lease_server:
-            leader_lease = self._parts.lease_server.claimed(incarnation, message, now)
-            self._parts.sessions.send(self._parts.rules.source, leader_lease, now, way_back)
-            self._parts.neighbourhood.want(message.wanted)
+                self._components.neighbourhood.lost_by_source(receiver, now)
+        elif type(message) is LeaseRequest and self._components.lease_server:
+            leader_lease = self._components.lease_server.requested(incarnation, message, now)
+            self._components.sessions.send(
+                self._components.rules.source, leader_lease, now, return_path
+            )
+            self._components.neighbourhood.want(message.wanted)
         else:
             return Drop.UNAUTHORISED
         return None
@@ -69,17 +74,17 @@ class Demultiplexer:
     def _to_source(
         self, sender: str, message: Message, now: float, *, relayed: bool
     ) -> Drop | None:
-        if self._parts.source and type(message) is Answer:
+        if self._components.source and type(message) is Answer:
             lengths = {len(message.exposure), *(len(gains) for _, gains in message.gains)}
-            if lengths != {len(self._parts.rules.modes)}:
+            if lengths != {len(self._components.rules.modes)}:
                 return Drop.MALFORMED
-            self._parts.source.answered(sender, message, now, relayed=relayed)
+            self._components.source.answered(sender, message, now, relayed=relayed)
         elif (
-            self._parts.source
+            self._components.source
             and type(message) is LeaderLease
-            and sender == self._parts.rules.destination
+            and sender == self._components.rules.destination
         ):
-            self._parts.source.mandated(message, now, relayed=relayed)
+            self._components.source.leader_lease_received(message, now, relayed=relayed)
         else:
             return Drop.UNAUTHORISED
         return None
@@ -87,12 +92,12 @@ class Demultiplexer:
     def _about_pilots(
         self, sender: str, message: PilotAnnouncement | PilotAck, now: float
     ) -> Drop | None:
-        if self._parts.turns is None:
+        if self._components.turn_taker is None:
             return Drop.UNAUTHORISED
         if isinstance(message, PilotAck):
-            self._parts.turns.heeded(sender, message)
-        elif len(message.powers) == len(message.symbols) == len(self._parts.rules.modes):
-            self._parts.sessions.send(sender, PilotAck(message.sounding), now)
+            self._components.turn_taker.acknowledged(sender, message)
+        elif len(message.powers) == len(message.symbols) == len(self._components.rules.modes):
+            self._components.sessions.send(sender, PilotAck(message.sounding), now)
         else:
             return Drop.MALFORMED
         return None
@@ -101,9 +106,9 @@ class Demultiplexer:
         if update.report is None:
             return True
         gains, advert = update.report.gains, update.report.advert
-        if gains is not None and len(gains) != len(self._parts.rules.modes):
+        if gains is not None and len(gains) != len(self._components.rules.modes):
             return False
         return advert is None or (
-            advert.path[:1] + advert.path[-1:] == (sender, self._parts.rules.destination)
+            advert.path[:1] + advert.path[-1:] == (sender, self._components.rules.destination)
             and len(set(advert.path)) == len(advert.path)
         )

@@ -1,6 +1,6 @@
 """Carrying packets along a route, for a source that cannot reach a node directly.
 
-The packet inside a parcel is sealed from end to end, so the nodes between can only pass it on.
+The inner packet is sealed from end to end, so the nodes between can only pass it on.
 """
 
 from protocol.core.sessions import DIRECT, Sessions
@@ -8,20 +8,21 @@ from protocol.messages.fields import Path
 from protocol.messages.leasing import Answer, LeaderLease, LeaseRequest, Probe
 from protocol.messages.packet import Drop, Greeting, Message, Packet, SourceRouted
 
-#: Neighbours' updates are never relayed: they are the proof that a link works.
+#: An `Update` is never relayed, because its arrival is taken as proof that the direct link works.
 _RELAYABLE = Greeting, Probe, Answer, LeaseRequest, LeaderLease
 
 
 class Forwarder:
     def __init__(self, sessions: Sessions) -> None:
         self._sessions = sessions
-        #: The way back for each kind of way by which the source has asked since the last reply.
+        #: The return paths of the source's requests since the last reply: the latest direct one
+        #: under True, and the latest relayed one under False.
         self._asked_by: dict[bool, Path] = {}
         self._replied_by: tuple[Path, ...] = (DIRECT,)
 
-    def take(self, sender: str, parcel: SourceRouted, now: float) -> Packet | Drop | None:
-        """Pass a parcel on, or return its packet if this is the end of its path."""
-        path, packet = parcel
+    def take(self, sender: str, routed: SourceRouted, now: float) -> Packet | Drop | None:
+        """Pass a source-routed packet on, or return the inner packet if its path ends here."""
+        path, packet = routed
         name = self._sessions.name
         if len(set(path)) != len(path) or name not in path[1:]:
             return Drop.MISADDRESSED
@@ -29,18 +30,20 @@ class Forwarder:
         if path[place - 1] != sender:
             return Drop.MISADDRESSED
         if name != path[-1]:
-            self._sessions.send(path[place + 1], parcel, now)
+            self._sessions.send(path[place + 1], routed, now)
             return None
         if not isinstance(packet, Packet) or type(packet.message) not in _RELAYABLE:
             return Drop.MALFORMED
         return packet if packet.sender == path[0] else Drop.MISADDRESSED
 
-    def asked(self, way_back: Path) -> None:
-        self._asked_by[way_back == DIRECT] = way_back
+    def asked(self, return_path: Path) -> None:
+        self._asked_by[return_path == DIRECT] = return_path
 
     def reply(self, source: str, message: Message, now: float) -> None:
-        """Reply by every way that the question came, since one may work in one direction only."""
+        """Reply on every path that the request came by, since a path may work in one direction
+        only.
+        """
         if self._asked_by:
             self._replied_by, self._asked_by = tuple(self._asked_by.values()), {}
-        for way in self._replied_by:
-            self._sessions.send(source, message, now, way)
+        for via in self._replied_by:
+            self._sessions.send(source, message, now, via)

@@ -21,7 +21,7 @@ class ModelState(Enum):
     IN_GRACE              -- the grace ends -----------------> STALE
     """
 
-    #: It has no model, or knows that there is a newer one.
+    #: The node has no model, or knows that there is a newer one.
     STALE = auto()
     CURRENT = auto()
     IN_GRACE = auto()
@@ -38,7 +38,8 @@ class HeldModel:
         self.grace_ends = math.inf
         self._briefed: Exposure = (math.inf,) * len(self._modes)
         self._working: Collection[str] = ()
-        #: What the node must reckon with: infinite on a failed mode, and on all while it is stale.
+        #: The exposure to work out powers by. It is infinite on a failed mode, and on every mode
+        #: while the node is stale.
         self.exposure = self._briefed
 
     def briefed(self, version: int, exposure: Exposure) -> None:

@@ -12,7 +12,7 @@ class Liveness(Enum):
     #: Not to be used until it answers.
     DOUBTED = auto()
     ALIVE = auto()
-    #: It has left a question unanswered for as many tries as it is given.
+    #: The peer has left a request unanswered through all of its tries.
     LOST = auto()
 
 
@@ -20,7 +20,7 @@ class _Event(Enum):
     ANSWER = auto()
     DOUBT = auto()
     GIVE_UP = auto()
-    #: Another incarnation or another path, of which earlier failures say nothing.
+    #: The peer has restarted or the path has changed, so earlier answers and failures do not count.
     FRESH_START = auto()
 
 
@@ -36,7 +36,7 @@ _TRANSITIONS = {
 
 
 class ControlPath:
-    """One way of reaching one peer: how long it takes, and whether it works."""
+    """One path to one peer: how long a round trip takes, and whether the path works."""
 
     def __init__(self, round_trip: PeerRoundTrip, changed: Callable[[], None]) -> None:
         self.round_trip = round_trip
@@ -54,16 +54,16 @@ class ControlPath:
         self._apply(_Event.DOUBT)
 
     def give_up(self, asked_at: float, now: float) -> None:
-        """A question has gone unanswered. That proves nothing if another has been answered."""
+        """Mark the path lost, unless another request has been answered on it since `asked_at`."""
         if self.answered_at <= asked_at:
             self._given_up_at = now
             self._apply(_Event.GIVE_UP)
 
-    def start_afresh(self) -> None:
+    def reset(self) -> None:
         self._apply(_Event.FRESH_START)
 
     def failed_lately(self, now: float) -> bool:
-        """Whether it used to work, and was lost so lately that others may not have noticed."""
+        """Whether the path used to work, and failed so recently that others may not know."""
         noticed_by = self._given_up_at + 2 * self.round_trip.timers.heartbeat
         return self.liveness is Liveness.LOST and self.answered_at > -math.inf and now < noticed_by
 
@@ -74,7 +74,7 @@ class ControlPath:
 
 
 class Peer:
-    """Neighbours talk directly. The source may also reach a node along a route, in parcels."""
+    """Neighbours talk directly. The source may also reach a node by relays along a route."""
 
     def __init__(self, name: str, common: RoundTrip, changed: Callable[[str], None]) -> None:
         self.name = name
@@ -92,8 +92,8 @@ class Peer:
 
     def meet(self, incarnation: int) -> None:
         self.incarnation = incarnation
-        self.direct.start_afresh()
-        self.relayed.start_afresh()
+        self.direct.reset()
+        self.relayed.reset()
 
     def doubt(self) -> None:
         self.direct.doubt()

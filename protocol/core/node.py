@@ -29,18 +29,22 @@ from protocol.messages.sounding import Turn
 
 class Ready(NamedTuple):
     packets: list[Packet]
-    #: To be confirmed with `NodeCore.radio_confirmed`. A newer one replaces one that is still
-    #: waiting.
+    #: Powers for the radio. Call `NodeCore.radio_confirmed` when it holds them. A newer order
+    #: replaces one that the radio has not begun.
     order: PowerOrder | None
-    #: To be confirmed with `NodeCore.stored` once it is on disk, and likewise replaced.
-    memory: PersistentState | None
+    #: State to write. Call `NodeCore.stored` when it is on disk. A newer state replaces one that is
+    #: still waiting to be written.
+    persistent: PersistentState | None
     command: RadioCommand | None
     deadline: float
     pilots: PilotOrder | None = None
 
 
 class NodeCore:
-    """`greet` names peers to contact beside those that it hears. `memory` is from its last life."""
+    """`greet` names peers to contact, beside those that the node hears.
+
+    `persistent` is what the node's previous incarnation stored.
+    """
 
     def __init__(
         self,
@@ -48,11 +52,11 @@ class NodeCore:
         rules: Rules,
         terms: Terms,
         greet: Iterable[str],
-        memory: PersistentState,
+        persistent: PersistentState,
         random: Random,
         now: float,
     ) -> None:
-        self._parts = Components(name, rules, terms, greet, memory, random, self._ask, now)
+        self._parts = Components(name, rules, terms, greet, persistent, random, self._ask, now)
         self._demultiplexer = Demultiplexer(self._parts)
         self._random = random
         self._announced = 0
@@ -73,45 +77,45 @@ class NodeCore:
         self._parts.peers[peer].doubt()
 
     def radio_confirmed(self, order: PowerOrder, now: float) -> bool:
-        """True if that calls for a `poll`. A mere renewal does not."""
+        """The radio holds this order. True if the source awaits that, so `poll` must follow."""
         self._parts.hop.orders.confirm(order, now)
         return self._parts.hop.awaits_radio
 
-    def stored(self, memory: PersistentState) -> None:
-        if self._parts.keeper:
-            self._parts.keeper.stored(memory)
+    def stored(self, persistent: PersistentState) -> None:
+        if self._parts.persister:
+            self._parts.persister.stored(persistent)
 
     def account_opened(self, tally: Tally) -> None:
-        """The coordinator's word, for the source and the destination."""
-        if self._parts.keeper:
-            self._parts.keeper.opened(tally)
+        """Raise the tally, as the coordinator asks. Only the two ends keep one."""
+        if self._parts.persister:
+            self._parts.persister.opened(tally)
 
     def turn_granted(self, turn: Turn, now: float) -> None:
-        if self._parts.turns:
-            self._parts.turns.granted(turn, self._parts.neighbourhood.neighbours, now)
+        if self._parts.turn_taker:
+            self._parts.turn_taker.granted(turn, self._parts.neighbourhood.neighbours, now)
 
     def pilots_sent(self, *, sent: bool) -> None:
         """The radio has finished with the last `PilotOrder`, or has sent none of it."""
-        if self._parts.turns:
-            self._parts.turns.finished(sent=sent)
+        if self._parts.turn_taker:
+            self._parts.turn_taker.finished(sent=sent)
 
     def dispatch(self, dispatch: DeliveryRequest, now: float) -> bool:
         """Deliver a message that the driver holds. False unless this is a source that is free."""
-        if not (self._parts.source and self._parts.carrier):
+        if not (self._parts.source and self._parts.burst_handler):
             return False
         if accepted := self._parts.source.dispatch(dispatch, self._random, now):
-            self._parts.carrier.hold(dispatch.message)
+            self._parts.burst_handler.hold(dispatch.message)
         return accepted
 
     def burst_heard(self, assignment: BurstAssignment, *, decoded: bool) -> None:
         """If `decoded`, the driver holds the message from now on, in place of any other."""
-        if self._parts.carrier:
-            self._parts.carrier.heard(assignment, decoded=decoded)
+        if self._parts.burst_handler:
+            self._parts.burst_handler.heard(assignment, decoded=decoded)
 
     def burst_sent(self, assignment: BurstAssignment, *, refused: bool = False) -> None:
         """The radio will send no more of it. If `refused`, it sent none and is refunded."""
-        if self._parts.carrier:
-            self._parts.carrier.sent(assignment, refused=refused)
+        if self._parts.burst_handler:
+            self._parts.burst_handler.sent(assignment, refused=refused)
 
     def report(self, status: Status, now: float) -> list[Packet]:
         """The packets that answer the coordinator."""
@@ -119,38 +123,45 @@ class NodeCore:
         return self._parts.sessions.drain()
 
     def receive(self, packet: Packet, now: float) -> Drop | None:
-        """Why the packet was ignored, if it was. The driver acts on a `Poll` or a `Notice`."""
+        """Take in a packet, and return why it was dropped, if it was.
+
+        The driver itself acts on a `Poll` or a `PilotAnnouncement` that is not dropped.
+        """
         return self._demultiplexer.receive(packet, now)
 
     def poll(self, now: float) -> Ready:
-        """Each step reads only those before it. One with news for them asks for another call."""
-        parts = self._parts
-        sessions, neighbourhood, hop = parts.sessions, parts.neighbourhood, parts.hop
-        deadline = self._heed_model(now)
+        """Run the components in order, and return what the driver is to do.
+
+        Each component reads only from those that ran before it. When one has news for an earlier
+        one, the deadline is `now`, so that the driver calls again at once.
+        """
+        components = self._parts
+        sessions, neighbourhood, hop = components.sessions, components.neighbourhood, components.hop
+        deadline = self._apply_model(now)
         neighbourhood.reselect(now)
-        if source := parts.source:
+        if source := components.source:
             deadline = min(deadline, self._lead(source, now))
-        command, burst, post = None, 0, None
-        if carrier := parts.carrier:
-            command, burst = carrier.next_command(now), carrier.burst_under(hop.duty)
-            post = carrier.post(neighbourhood.router.advert)
+        command, burst, burst_report = None, 0, None
+        if burst_handler := components.burst_handler:
+            command, burst = burst_handler.next_command(now), burst_handler.burst_under(hop.duty)
+            burst_report = burst_handler.burst_report(neighbourhood.router.advert)
         order = hop.next_order(now, burst)
-        if answer := hop.next_answer(now, post):
+        if answer := hop.next_answer(now, burst_report):
             if source:  # it is a hop of its own route
-                source.answered(parts.name, answer, now, relayed=False)
+                source.answered(components.name, answer, now, relayed=False)
                 deadline = now
             else:
-                parts.forwarder.reply(parts.rules.source, answer, now)
+                components.forwarder.reply(components.rules.source, answer, now)
         neighbourhood.watch(hop.receivers)
         deadline = min(deadline, neighbourhood.send_due(sessions.send, now), hop.until)
-        memory = parts.keeper.to_store(now) if parts.keeper else None
+        persistent = components.persister.to_store(now) if components.persister else None
         pilots = None
-        if turns := parts.turns:
-            pilots = turns.step(sessions.send, now)
-            deadline = min(deadline, turns.deadline)
-        return Ready(sessions.drain(), order, memory, command, deadline, pilots)
+        if turn_taker := components.turn_taker:
+            pilots = turn_taker.step(sessions.send, now)
+            deadline = min(deadline, turn_taker.deadline)
+        return Ready(sessions.drain(), order, persistent, command, deadline, pilots)
 
-    def _heed_model(self, now: float) -> float:
+    def _apply_model(self, now: float) -> float:
         model, neighbourhood = self._parts.model, self._parts.neighbourhood
         model.tick(now)
         neighbourhood.exposed(model.exposure)
@@ -161,9 +172,9 @@ class NodeCore:
 
     def _lead(self, source: Source, now: float) -> float:
         router = self._parts.neighbourhood.router
-        broke = source.judge(router.advert, now)
+        broke = source.compare_routes(router.advert, now)
         self._parts.neighbourhood.want(router.epoch_for(source.pinning.trial, afresh=broke))
         return source.send_due(router.wanted, now)
 
-    def _ask(self, name: str, question: Probe | LeaseRequest, now: float, way: Path) -> None:
-        self._demultiplexer.ask(name, question, now, way)
+    def _ask(self, name: str, question: Probe | LeaseRequest, now: float, via: Path) -> None:
+        self._demultiplexer.ask(name, question, now, via)

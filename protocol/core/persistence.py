@@ -1,4 +1,4 @@
-"""What one end of the route keeps on disk for its next life."""
+"""What the source or the destination keeps on disk, to read after a restart."""
 
 from typing import NamedTuple
 
@@ -9,34 +9,36 @@ from protocol.messages.account import Balance, Tally
 
 
 class PersistentState(NamedTuple):
-    #: The longest lease under which a promise of this node may still stand.
+    #: The longest lease under which a grant or a leader lease from this node may still be in force.
     lease: float = 0.0
     tally: Tally | None = None
 
 
 class Persister:
-    """Says when an end has something to store, and tells its parts when that has been done."""
+    """Says when an end has state to write, and tells its components when that is on disk."""
 
     def __init__(
         self,
-        memory: PersistentState,
+        persistent: PersistentState,
         restart_grace: RestartGrace,
         account: QuotaClient | QuotaServer,
     ) -> None:
-        self._requested = memory
+        self._requested = persistent
         self._restart_grace = restart_grace
         self._account = account
 
     def to_store(self, now: float) -> PersistentState | None:
-        memory = PersistentState(self._restart_grace.to_store(now), self._account.book.tally)
-        if memory == self._requested:
+        persistent = PersistentState(
+            self._restart_grace.to_store(now), self._account.stored_tally.tally
+        )
+        if persistent == self._requested:
             return None
-        self._requested = memory
-        return memory
+        self._requested = persistent
+        return persistent
 
-    def stored(self, memory: PersistentState) -> None:
-        self._restart_grace.stored(memory.lease)
-        self._account.written(memory.tally)
+    def stored(self, persistent: PersistentState) -> None:
+        self._restart_grace.stored(persistent.lease)
+        self._account.written(persistent.tally)
 
     def opened(self, tally: Tally) -> None:
         self._account.opened(tally)

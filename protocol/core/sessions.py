@@ -3,7 +3,7 @@
 A packet is accepted if it is addressed to this incarnation, comes from the incarnation of its
 sender that last echoed a challenge, and has a counter not seen since that echo. A dead incarnation
 cannot echo a new challenge, so one that comes back after being replaced is a second living device
-with the same id. That id is shunned until one of the two has gone.
+with the same id. That id is quarantined until one of the two has gone.
 
 A greeting states its sender's terms. A share means something else under other rules or another
 lease, so nothing but greetings is accepted from an agent whose terms differ.
@@ -19,15 +19,16 @@ from protocol.messages.coordinator import COORDINATOR
 from protocol.messages.fields import MAX_COUNT, MAX_PEERS, NO_TERMS, Path, Terms
 from protocol.messages.packet import Drop, Greeting, Message, Packet, SourceRouted
 
-#: The way to a peer is a path of nodes that pass parcels on, or else this.
+#: A packet is sent along a path of nodes that forward it, or else by this empty path: directly.
 DIRECT: Path = ()
 
-#: How long an id is shunned after each new proof that two devices use it.
+#: How long an id is quarantined after each new proof that two devices use it.
 QUARANTINE = 2.0
 _CHALLENGE_LIFETIME = 30.0
 _GREETING_GAP, _GREETING_BURST = 0.04, 6
-#: Between calls to a peer that has never answered. Round trips to others say nothing of one that
-#: may still be starting, and a peer that starts late calls for itself.
+#: The least and the most seconds between greetings to a peer that has never answered. Measured
+#: round trips are no guide, since the peer may still be starting. It greets this node itself when
+#: it has.
 _FIRST_CALL_GAP, _CALL_GAP = 0.4, 1.0
 #: A peer on other terms is named until it has been quiet for this long, or for three leases.
 _MISMATCH_MEMORY = 15.0
@@ -36,8 +37,12 @@ _WHOLE_WINDOW = (1 << _WINDOW) - 1
 
 
 @dataclass(slots=True)
-class _Pace:
-    """Greetings by one kind of way. Those by a broken way must not hold up those by the other."""
+class _GreetingLimiter:
+    """The rate limit on greetings to one peer.
+
+    The direct and the relayed path each have their own, so that greetings lost on a broken path do
+    not hold up those on the other.
+    """
 
     #: Each greeting sent pushes this on by one gap.
     greetings_until: float = -math.inf
@@ -53,7 +58,7 @@ class _Session:
     #: The peer's terms, if they differ from this node's.
     other_terms: Terms | None = None
     refused_at: float = -math.inf
-    #: The counter of the echo that proved it alive. Nothing before that is known to be fresh.
+    #: The counter of the packet that echoed the challenge. No earlier packet is known to be fresh.
     first: int = 0
     highest: int = 0
     #: Bit i is set if counter `highest - i` may not be accepted.
@@ -61,13 +66,13 @@ class _Session:
     sent: int = 0
     challenge: int = 0
     challenged_at: float = -math.inf
-    direct: _Pace = field(default_factory=_Pace)
-    relayed: _Pace = field(default_factory=_Pace)
-    shunned_until: float = -math.inf
+    direct: _GreetingLimiter = field(default_factory=_GreetingLimiter)
+    relayed: _GreetingLimiter = field(default_factory=_GreetingLimiter)
+    quarantined_until: float = -math.inf
     replaced: deque[int] = field(default_factory=lambda: deque(maxlen=8))
 
-    def pace(self, way: Path) -> _Pace:
-        return self.relayed if way else self.direct
+    def limiter(self, via: Path) -> _GreetingLimiter:
+        return self.relayed if via else self.direct
 
     def admit(self, counter: int) -> bool:
         if counter > self.highest:
@@ -94,29 +99,33 @@ class Sessions:
         self.incarnation = self._nonce()
         self._model = 0
         self._sessions: dict[str, _Session] = {}
-        self._accused_until = -math.inf
+        self._own_id_contested_until = -math.inf
         self._outbox: list[Packet] = []
 
     def state_model(self, version: int) -> None:
         """Put this version of the adversary model on every packet from now on."""
         self._model = version
 
-    def send(self, name: str, message: Message, now: float, way: Path = DIRECT) -> None:
-        """Queue a message. To a stranger a greeting goes instead, and `met` says when to resend."""
+    def send(self, name: str, message: Message, now: float, via: Path = DIRECT) -> None:
+        """Queue a message.
+
+        If the peer has not yet proved an incarnation, the message is dropped and a greeting goes
+        instead. The `met` callback then tells the caller when to send again.
+        """
         peer = self._session(name)
-        if peer is None or now < peer.shunned_until:
+        if peer is None or now < peer.quarantined_until:
             return
         if peer.incarnation:
-            self._queue(peer, peer.incarnation, message, way, now)
-        elif now >= (pace := peer.pace(way)).next_call:
-            self._prompt(peer, 0, way, now)
-            pace.next_call = now + min(max(now - peer.challenged_at, _FIRST_CALL_GAP), _CALL_GAP)
+            self._queue(peer, peer.incarnation, message, via, now)
+        elif now >= (limiter := peer.limiter(via)).next_call:
+            self._prompt(peer, 0, via, now)
+            limiter.next_call = now + min(max(now - peer.challenged_at, _FIRST_CALL_GAP), _CALL_GAP)
 
     def drain(self) -> list[Packet]:
         packets, self._outbox = self._outbox, []
         return packets
 
-    def receive(self, packet: Packet, now: float, way_back: Path = DIRECT) -> Drop | None:
+    def receive(self, packet: Packet, now: float, return_path: Path = DIRECT) -> Drop | None:
         """Why the packet must be ignored, or None if it is fresh."""
         name = packet.sender
         if packet.receiver != self.name or name == self.name or not packet.incarnation:
@@ -130,22 +139,22 @@ class Sessions:
         greeting = packet.message if type(packet.message) is Greeting else None
         for_anyone = greeting is not None and not packet.receiver_incarnation
         if packet.receiver_incarnation != self.incarnation and not for_anyone:
-            self._prompt(peer, packet.incarnation, way_back, now)
+            self._prompt(peer, packet.incarnation, return_path, now)
             return Drop.STALE
         if greeting:
-            return self._greeted(peer, packet, greeting, way_back, now)
+            return self._greeted(peer, packet, greeting, return_path, now)
         if not current:
-            self._prompt(peer, packet.incarnation, way_back, now)
+            self._prompt(peer, packet.incarnation, return_path, now)
             return Drop.UNVERIFIED
         if peer.other_terms:
             peer.refused_at = now
             return Drop.OTHER_TERMS
-        return Drop.DUPLICATE_ID if now < peer.shunned_until else None
+        return Drop.DUPLICATE_ID if now < peer.quarantined_until else None
 
     def contested(self, now: float) -> list[str]:
         """The ids, perhaps this node's own among them, that two living devices are known to use."""
-        own = [self.name] if now < self._accused_until else []
-        return own + [name for name, peer in self._sessions.items() if now < peer.shunned_until]
+        own = [self.name] if now < self._own_id_contested_until else []
+        return own + [name for name, peer in self._sessions.items() if now < peer.quarantined_until]
 
     def terms_of(self, name: str) -> Terms:
         """The terms of a peer that has been met."""
@@ -161,30 +170,31 @@ class Sessions:
         }
 
     def _greeted(
-        self, peer: _Session, packet: Packet, greeting: Greeting, way: Path, now: float
+        self, peer: _Session, packet: Packet, greeting: Greeting, via: Path, now: float
     ) -> Drop | None:
         proved = greeting.echo == peer.challenge != 0
         if proved:
             peer.challenge = 0
             if packet.incarnation != peer.incarnation:
-                self._accept(peer, packet, greeting.terms, way, now)
+                self._accept(peer, packet, greeting.terms, via, now)
         current = packet.incarnation == peer.incarnation
         if current and greeting.contested:
-            self._accused_until = now + QUARANTINE
+            self._own_id_contested_until = now + QUARANTINE
         if greeting.challenge:
-            # Our echo is on its way already if greetings crossed, or if retries came in a bunch.
-            pace = peer.pace(way)
-            repeated = greeting.challenge == pace.echoed
-            if not (repeated and (proved or now < pace.echoed_at + _GREETING_GAP)):
-                pace.echoed, pace.echoed_at = greeting.challenge, now
-                pace.next_call = now + _FIRST_CALL_GAP  # the echo carries our own challenge
-                self._greet(peer, packet.incarnation, greeting.challenge, way, now)
+            # Do not echo the same challenge twice if the two sides' greetings crossed, or if its
+            # retries arrived together: the first echo is still on its way.
+            limiter = peer.limiter(via)
+            repeated = greeting.challenge == limiter.echoed
+            if not (repeated and (proved or now < limiter.echoed_at + _GREETING_GAP)):
+                limiter.echoed, limiter.echoed_at = greeting.challenge, now
+                limiter.next_call = now + _FIRST_CALL_GAP  # the echo carries our own challenge
+                self._greet(peer, packet.incarnation, greeting.challenge, via, now)
         elif not current:
-            self._prompt(peer, packet.incarnation, way, now)
+            self._prompt(peer, packet.incarnation, via, now)
             return Drop.UNVERIFIED
         return None
 
-    def _accept(self, peer: _Session, packet: Packet, terms: Terms, way: Path, now: float) -> None:
+    def _accept(self, peer: _Session, packet: Packet, terms: Terms, via: Path, now: float) -> None:
         returned = packet.incarnation in peer.replaced
         if peer.incarnation and peer.incarnation not in peer.replaced:
             peer.replaced.append(peer.incarnation)
@@ -193,37 +203,37 @@ class Sessions:
         agreed = terms == self.terms or COORDINATOR in (self.name, peer.name)
         peer.other_terms, peer.refused_at = None if agreed else terms, now
         if returned:
-            peer.shunned_until = now + QUARANTINE
-            self._greet(peer, packet.incarnation, 0, way, now)
+            peer.quarantined_until = now + QUARANTINE
+            self._greet(peer, packet.incarnation, 0, via, now)
         self._met(peer.name, packet.incarnation)
 
-    def _prompt(self, peer: _Session, incarnation: int, way: Path, now: float) -> None:
-        if now >= peer.pace(way).greetings_until:
-            self._greet(peer, incarnation, 0, way, now)
+    def _prompt(self, peer: _Session, incarnation: int, via: Path, now: float) -> None:
+        if now >= peer.limiter(via).greetings_until:
+            self._greet(peer, incarnation, 0, via, now)
 
-    def _greet(self, peer: _Session, incarnation: int, echo: int, way: Path, now: float) -> None:
-        pace = peer.pace(way)
+    def _greet(self, peer: _Session, incarnation: int, echo: int, via: Path, now: float) -> None:
+        limiter = peer.limiter(via)
         # Greetings answer greetings, so duplicates could multiply without this limit.
-        if pace.greetings_until > now + _GREETING_BURST * _GREETING_GAP:
+        if limiter.greetings_until > now + _GREETING_BURST * _GREETING_GAP:
             return
-        pace.greetings_until = max(pace.greetings_until, now) + _GREETING_GAP
+        limiter.greetings_until = max(limiter.greetings_until, now) + _GREETING_GAP
         challenge = 0
         if not incarnation or incarnation != peer.incarnation:
             if not peer.challenge or now > peer.challenged_at + _CHALLENGE_LIFETIME:
                 peer.challenge, peer.challenged_at = self._nonce(), now
             challenge = peer.challenge
-        greeting = Greeting(challenge, echo, now < peer.shunned_until, self.terms)
-        self._queue(peer, incarnation, greeting, way, now)
+        greeting = Greeting(challenge, echo, now < peer.quarantined_until, self.terms)
+        self._queue(peer, incarnation, greeting, via, now)
 
     def _queue(
-        self, peer: _Session, incarnation: int, message: Message, way: Path, now: float
+        self, peer: _Session, incarnation: int, message: Message, via: Path, now: float
     ) -> None:
         peer.sent += 1
         packet = Packet(
             self.name, self.incarnation, peer.name, incarnation, peer.sent, message, self._model
         )
-        if way:
-            self.send(way[1], SourceRouted(way, packet), now)
+        if via:
+            self.send(via[1], SourceRouted(via, packet), now)
         else:
             self._outbox.append(packet)
 

@@ -1,9 +1,10 @@
 """When to ask again, and when to give a peer up.
 
-A peer is given up after a number of unanswered tries and not after a length of time. A node that
-was itself frozen therefore blames nobody, and since tries are spaced by the measured round trip,
-an overloaded network slows down and does not add to its load. The number grows with the loss that
-is seen, or false alarms would cause re-routing, and re-routing more traffic.
+A peer is given up after a number of unanswered tries, and not after a length of time. So a node
+that was itself frozen does not wake to find all its peers timed out. Tries are spaced by the
+measured round trip, so an overloaded network slows down and does not add to its load. The number of
+tries grows with the loss that is seen, or false alarms would cause re-routing, and re-routing more
+traffic.
 """
 
 import math
@@ -16,17 +17,19 @@ DRIFT_MARGIN = (1 + MAX_DRIFT) / (1 - MAX_DRIFT)
 
 #: A peer is given up after this many times the tries that an answer usually takes.
 PATIENCE = 10
-#: The further tries that loss earns end after this many heartbeats. A node that hears nobody keeps
-#: the timings of its last bad spell, and would otherwise wait for minutes.
-_LONGEST_VIGIL = 20
-#: Questions that are repeated sooner than a backlog is answered keep that backlog up for ever.
+#: Under loss a peer gets more than `PATIENCE` tries, but only for this many heartbeats. A node that
+#: hears nobody gets no new samples, and would otherwise wait for minutes on its old estimates.
+_MAX_HEARTBEATS_OF_TRIES = 20
+#: The longest retry interval. It is high because requests that are repeated sooner than a backlog
+#: can answer them keep that backlog up for ever.
 MAX_RETRY = 30.0
-#: A peer that is given up is tried at this many retry intervals: half a second in a quick network.
-#: It bounds how long a healed link stays unused, so a slow network backs off less.
+#: A lost peer is tried every 12 retry intervals, which is half a second in a quick network. A link
+#: that heals stays unused for that long, so in a slow network the back-off is capped at 4 s.
 _MAX_BACKOFF, _MAX_BACKOFF_SECONDS = 12, 4.0
 _FIRST_RETRY = 0.3
 _SHORTEST_ASK_AFTER = 0.1
-#: No backlog answers this quickly, so one such answer shows that a slow spell is over.
+#: An answer within these seconds cannot have queued, so one is enough to show that congestion is
+#: over.
 _IDLE_ROUND_TRIP = 0.01
 
 
@@ -43,11 +46,11 @@ class Timers(NamedTuple):
     """The lease sets the pace of all regular traffic."""
 
     lease: float
-    #: Between the source's probes of a hop, and between its claims.
+    #: Between the source's probes of a hop, and between its lease requests.
     renewal: float
     #: Between a node's checks on its next hop. The probes watch the route in use more closely.
     heartbeat: float
-    #: Between checks on what is not in use: one other neighbour, or a direct way that has failed.
+    #: Between checks on what is not in use: one other neighbour, or a direct path that has failed.
     refresh: float
     #: How long a hop stays on the air after it hears of a newer adversary model than its own.
     grace: float
@@ -64,11 +67,15 @@ class Timers(NamedTuple):
             shortest_retry=max(min(lease, 1.0) / 25, 0.01),
         )
 
-    def next_beat(self, last: float) -> float:
-        """When to renew what was renewed at `last`. On one beat, all renewals wake a node once."""
+    def next_renewal(self, last: float) -> float:
+        """When to renew what was renewed at `last`.
+
+        Renewals fall on multiples of the interval, so that a node wakes once for all of them.
+        """
         if last == -math.inf:
             return last
-        # A timer may fire a rounding error early, and that must not make the same beat due again.
+        # A timer may fire a rounding error early. The 1e-3 keeps that renewal from falling due
+        # again.
         return (math.floor(last / self.renewal + 1e-3) + 1) * self.renewal
 
 
@@ -103,7 +110,7 @@ class RoundTrip:
 
     @property
     def ask_after(self) -> float:
-        """Changes come in runs, so whether they have arrived is asked this long after the first."""
+        """How long after a change to request its acknowledgement, so that one covers several."""
         return max(_SHORTEST_ASK_AFTER, 2 * self.smoothed)
 
     @property
@@ -111,7 +118,8 @@ class RoundTrip:
         return self._usual_tries
 
     def count(self, tries: int) -> None:
-        # An outage is not loss, so one exchange can move the average only so far.
+        # A moving average, with the gain of RFC 6298. The many tries of one outage say nothing of
+        # the usual loss, so an exchange counts for at most four times the average.
         self._usual_tries += (min(tries, 4 * self._usual_tries) - self._usual_tries) / 8
 
     def sample(self, seconds: float) -> None:
@@ -148,8 +156,9 @@ class PeerRoundTrip(RoundTrip):
     def retry(self) -> float:
         if not self.timed:
             return self.common.retry
-        # A slow spell of long ago must not hide a death for long. A peer that is truly slower than
-        # this is far outside the bound on the lease.
+        # The peer's own interval may date from congestion long ago, and would delay noticing its
+        # death, so it is capped at a heartbeat. A peer that is truly slower is far too slow for the
+        # lease.
         return max(min(self._retry, self.timers.heartbeat), self.common.retry)
 
     @property
@@ -176,7 +185,7 @@ class Exchange:
         self.tries = 0
         self.given_up = False
         self._first = self._last = (0, -math.inf)
-        #: Since when it has waited in vain: over all of its tries, or once given up, the last.
+        #: The time of the first unanswered try or, once the peer is given up, of the last but one.
         self.unanswered_since = -math.inf
 
     @property
@@ -191,15 +200,15 @@ class Exchange:
             self._first, self.unanswered_since = self._last, now
         self.tries += 1
         round_trip = self._round_trip
-        overlong = now - self._first[1] > _LONGEST_VIGIL * round_trip.timers.heartbeat
+        overlong = now - self._first[1] > _MAX_HEARTBEATS_OF_TRIES * round_trip.timers.heartbeat
         usual = 1.0 if overlong else min(round_trip.usual_tries, PATIENCE)
         self.given_up |= self.tries > round(PATIENCE * usual)
 
     def answered(self, echo: int, now: float, *, prompt: bool = True) -> bool:
         """Whether `echo` answers the open question, which it then closes.
 
-        Only a `prompt` answer to a try is timed. Timing one that rode on a later message, or that
-        answers one, would read loss as delay.
+        Only an answer that was sent at once (`prompt`) to one of the tries is timed. If the first
+        answer was lost and the echo came on a later packet, timing it would mistake loss for delay.
         """
         if self.tries == 0 or echo < self._first[0]:
             return False

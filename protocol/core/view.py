@@ -12,19 +12,19 @@ from protocol.messages.sounding import SoundingStatus
 
 
 class View:
-    def __init__(self, parts: Components) -> None:
-        self.rules = parts.rules
-        self.name = parts.name
-        self.incarnation = parts.sessions.incarnation
-        self.terms = parts.sessions.terms
-        self._sessions = parts.sessions
-        self._model = parts.model
-        self._neighbourhood = parts.neighbourhood
-        self._router = parts.neighbourhood.router
-        self._hop = parts.hop
-        self._source = parts.source
-        self._keeper = parts.keeper
-        self._turns = parts.turns
+    def __init__(self, components: Components) -> None:
+        self.rules = components.rules
+        self.name = components.name
+        self.incarnation = components.sessions.incarnation
+        self.terms = components.sessions.terms
+        self._sessions = components.sessions
+        self._model = components.model
+        self._neighbourhood = components.neighbourhood
+        self._router = components.neighbourhood.router
+        self._hop = components.hop
+        self._source = components.source
+        self._persister = components.persister
+        self._turn_taker = components.turn_taker
 
     @property
     def model(self) -> int:
@@ -37,7 +37,7 @@ class View:
 
     @property
     def exposure(self) -> Exposure:
-        """What it must reckon with on each mode."""
+        """The exposure that the node works out its powers by, on each mode."""
         return self._model.exposure
 
     @property
@@ -60,7 +60,7 @@ class View:
 
     @property
     def route(self) -> Path:
-        """What it has pinned, if it is the source."""
+        """The pinned route, if this node is the source."""
         return self._source.pinning.route if self._source else ()
 
     @property
@@ -80,7 +80,7 @@ class View:
     @property
     def balance(self) -> Balance | None:
         """Its account, if it is an end and ε has to last the network's life."""
-        return self._keeper.balance if self._keeper and self.rules.epsilon else None
+        return self._persister.balance if self._persister and self.rules.epsilon else None
 
     @property
     def spent(self) -> bool:
@@ -90,7 +90,7 @@ class View:
     @property
     def pilots_must_stop(self) -> bool:
         """Whether the radio must give up the pilots of the last `PilotOrder`."""
-        return self._turns is not None and self._turns.must_stop
+        return self._turn_taker is not None and self._turn_taker.must_stop
 
     @property
     def delivery(self) -> Delivery | None:
@@ -120,8 +120,8 @@ class View:
         return Pinned(pinning.route, pinning.pinned_at, now - pinning.pinned_at)
 
     def sounded(self, held: int, now: float) -> SoundingStatus | None:
-        """Its part in covert soundings. `held` is the one that the driver's gains are from."""
-        return self._turns.sounded(held, now) if self._turns else None
+        """The node's progress in covert soundings. The driver's gains are from sounding `held`."""
+        return self._turn_taker.sounded(held, now) if self._turn_taker else None
 
     def awaiting(self, now: float) -> tuple[str, ...]:
         """The peers from which it still needs an answer, of those that could give one."""

@@ -18,7 +18,7 @@ from protocol.units import to_db
 #: Shannon's limit on Eb/N0.
 SHANNON_LIMIT = math.log(2)
 
-# A search stops just short of a step in power. This much more of the price is past it.
+# A search stops just below a step in power. Multiplying its price by this reaches that step.
 _PAST_A_STEP = 1 + 1e-9
 # Keeps rounding from taking a charge over the part that it was worked out from.
 _JUST_UNDER = 1 - 1e-12

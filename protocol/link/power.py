@@ -148,7 +148,8 @@ def powers_for_share(link: LinkState, share: float, rules: Rules) -> Powers:
         return needed
     best = optimiser.best_powers(share)
     powers = tuple(mode.round_down(power) for mode, power in zip(rules.modes, best, strict=True))
-    # Covertness comes first: whatever overflow or underflow did above, this is the last word.
+    # Check the result itself, and stay silent if overflow or underflow above has taken it over the
+    # share.
     affordable = spent(powers, link.exposure, rules) <= share * (1 + 1e-14)
     return powers if affordable else (0.0,) * len(powers)
 

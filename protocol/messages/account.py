@@ -8,20 +8,21 @@ from protocol.messages.fields import Cost, Count, Flag
 class Tally(NamedTuple):
     """How much of one ε has been drawn. Tallies only ever rise, in the order of their fields."""
 
-    #: Which ε this is. Only the coordinator starts another.
+    #: Counts the times that the account has been opened with a whole ε, which only the coordinator
+    #: does.
     refill: Count
     drawn: Cost
 
 
 class Draw(NamedTuple):
-    """Source to destination, in a claim: my tally, and how far I would raise it."""
+    """Source to destination, in a lease request: my tally, and how far I would raise it."""
 
     tally: Tally
     up_to: Cost
 
 
 class Instalment(NamedTuple):
-    """Destination to source, in a mandate: all from `start` to my stored tally is yours alone."""
+    """Destination to source: all from `start` to my stored tally is yours alone."""
 
     start: Cost
     tally: Tally

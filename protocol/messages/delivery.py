@@ -39,13 +39,14 @@ class BurstAssignment(NamedTuple):
     symbols: Annotated[tuple[Count, ...], Field(max_length=MAX_MODES)]
     #: What the account pays for it.
     charge: Cost
-    #: The transmitter's incarnation, and how many bursts that has begun, so it is good for one use.
+    #: The transmitter's incarnation, and how many bursts it has begun. It sends only if both match
+    #: its own, so a repeated or delayed assignment cannot cause a second burst.
     incarnation: Count
-    turn: Count
+    bursts_begun: Count
 
 
 class BurstState(IntEnum):
-    """How far a node is with its latest cue."""
+    """How far a node is with its latest assignment."""
 
     IDLE = 0
     LISTENING = 1
@@ -54,7 +55,7 @@ class BurstState(IntEnum):
     SENDING = 3
     #: The burst is over, whole or cut short.
     SENT = 4
-    #: It has sent none of it, and never will.
+    #: The node has sent none of the burst, and never will.
     REFUSED = 5
 
 
@@ -62,8 +63,8 @@ class BurstReport(NamedTuple):
     """A node's part in a delivery, in its answers to the source."""
 
     assignment: Count
-    stage: BurstState
-    turn: Count
+    state: BurstState
+    bursts_begun: Count
     #: The message that it holds, or zero, and its route for it.
     holds: Count
     advert: Advert | None

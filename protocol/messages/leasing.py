@@ -65,8 +65,8 @@ class Answer(NamedTuple):
     order_time: Duration
     exposure: Exposure
     gains: Annotated[tuple[tuple[Name, Gains], ...], _RECEIVERS]
-    #: Where the rules are for messages.
-    post: BurstReport | None = None
+    #: Present only if the rules are for messages.
+    burst_report: BurstReport | None = None
 
 
 class LeaseRequest(NamedTuple):
@@ -84,7 +84,7 @@ class LeaderLease(NamedTuple):
 
     echo: Count
     issued: Instant
-    #: Counted from the claim's `issued`. Zero refuses it.
+    #: Counted from the request's `issued`. Zero refuses it.
     duration: Duration
     #: When refused, how long until a claim could succeed.
     wait: Duration

@@ -46,7 +46,7 @@ Message = (
 
 class Packet(NamedTuple):
     sender: str
-    #: Drawn at random when a process starts, so that its past lives are strangers to it.
+    #: Drawn at random when a process starts, so that peers can tell a restart.
     incarnation: int
     receiver: str
     #: Zero in a greeting to whichever incarnation is there.

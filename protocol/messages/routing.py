@@ -49,5 +49,6 @@ class Update(NamedTuple):
     holds: Count
     #: Left out once you hold it.
     report: Report | None
-    #: Whether your question has just drawn it, so that you may time it.
+    #: Whether this is an immediate reply to your request, so that you may time the round trip by
+    #: it.
     prompt: Flag = False

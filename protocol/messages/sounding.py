@@ -51,7 +51,7 @@ class EndOfSounding(NamedTuple):
 class SoundingStatus(NamedTuple):
     """Node to coordinator: how far it is with covert pilots."""
 
-    #: What a turn counts from.
+    #: A reading of the node's clock, which the coordinator puts in `Turn.issued`.
     clock: Instant
     #: The last sounding in which its turn has ended, and the pilots that it sent in that turn.
     turn: Count

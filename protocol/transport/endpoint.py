@@ -32,8 +32,10 @@ class Endpoint:
         self._transport = transport
         self._handle = handle
         self._peer_lost = peer_lost
-        #: For each peer, an incarnation and the way back to it. Anyone can replay a greeting or a
-        #: stale packet, so the way that one came never displaces a proven way or proves a loss.
+        #: For each peer, an incarnation and the route back to it. A route is proven when a fresh
+        #: packet has come by it. Anyone can replay a greeting or a stale packet, so the route of
+        #: one of those never replaces a proven route, and its closing does not count as losing the
+        #: peer.
         self._proven: dict[str, tuple[int, Route]] = {}
         self._unproven: dict[str, tuple[int, Route]] = {}
         self._complaints: set[tuple[Drop, str | None]] = set()

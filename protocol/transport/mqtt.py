@@ -29,7 +29,7 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0
 
 
 class MqttTransport:
-    """A `patient` one waits for its broker. Any other refuses to open without it."""
+    """If `patient`, it opens without its broker and keeps trying. Otherwise `open` then raises."""
 
     def __init__(self, broker: Broker, network: str, name: str, *, patient: bool = True) -> None:
         self._broker = broker

@@ -81,7 +81,7 @@ class ZeroMqTransport:
     def send(self, peer: str, data: bytes, route: Route | None) -> None:
         if not (route and self._send(route, data)) and (dialled := self._dialler.route_to(peer)):
             self._send(dialled, data)
-        # Sending can swallow the edge that signals input.
+        # ZeroMQ's descriptor is edge-triggered, and a send can consume the edge that signals input.
         self._drain_soon()
 
     def _send(self, route: Route, data: bytes) -> bool:

@@ -32,8 +32,8 @@ _KINDS = (
     PilotAck,
 )
 _NUMBERS: dict[type, int] = {kind: number for number, kind in enumerate(_KINDS)}
-#: On the wire, a parcel holds a sealed frame and never a packet.
-_SEALED_PARCEL = Annotated[
+#: On the wire, a `SourceRouted` holds a sealed frame and never a packet.
+_SEALED_SOURCE_ROUTED = Annotated[
     tuple[Path, Annotated[bytes, Field(strict=True)]], AfterValidator(SourceRouted._make)
 ]
 _ENVELOPE: TypeAdapter[tuple[str, int, str, int, int, int, int, Any]] = TypeAdapter(
@@ -43,7 +43,7 @@ _ENVELOPE: TypeAdapter[tuple[str, int, str, int, int, int, int, Any]] = TypeAdap
 
 @functools.cache
 def _body(kind: type) -> TypeAdapter[Any]:
-    return TypeAdapter(_SEALED_PARCEL if kind is SourceRouted else kind)
+    return TypeAdapter(_SEALED_SOURCE_ROUTED if kind is SourceRouted else kind)
 
 
 # Building a validator takes milliseconds. Every agent needs these at once, and few need the rest.

@@ -5,7 +5,8 @@
 
 The box holds a random nonce and the whole packet, with both ids, so a frame cannot be redirected
 or reflected. The long form introduces the sender to a receiver that may not know its key. The
-packet inside a parcel is a frame of its own, between the two ends of the parcel's path.
+packet inside a source-routed packet is a frame of its own, between the two ends of the
+source-routed packet's path.
 
 Every version of the wire has this framing, so a member on another version can be named.
 """
@@ -34,7 +35,8 @@ _HINT_BYTES = 8
 #: After this many frames without a reply, the receiver may have restarted and lost our key.
 _UNANSWERED = 3
 
-#: The incarnation in a call on version 1, by which members on later versions know to ignore it.
+#: The incarnation in the greeting that looks for agents on version 1. Members on later versions
+#: know that greeting by it, and do not take its sender for outdated.
 _CALLING = 1
 
 _Bytes = Annotated[bytes, Field(strict=True)]
@@ -94,10 +96,10 @@ class Sealer:
     def open(self, frame: bytes) -> Packet:
         """Raises `WireError` for anything but a valid packet from the member that it names."""
         packet = self._open(frame)
-        parcel = packet.message
-        if type(parcel) is SourceRouted and parcel.path[-1:] == (self._keys.id,):
-            assert isinstance(parcel.contents, bytes)
-            return packet._replace(message=SourceRouted(parcel.path, self._open(parcel.contents)))
+        routed = packet.message
+        if type(routed) is SourceRouted and routed.path[-1:] == (self._keys.id,):
+            assert isinstance(routed.contents, bytes)
+            return packet._replace(message=SourceRouted(routed.path, self._open(routed.contents)))
         return packet
 
     def _frame(self, receiver: str, plain: bytes, version: int, form: bytes) -> bytes | None:
@@ -177,7 +179,9 @@ class Sealer:
 
     def _holder_of(self, hint: bytes) -> tuple[str, bytes] | None:
         if hint not in self._by_hint and not self._all_listed_noted:
-            self._all_listed_noted = True  # it may be from one that knew this member's past life
+            self._all_listed_noted = (
+                True  # it may be from one that knew this member's earlier incarnation
+            )
             for name in self._listed:
                 self._key(name)
         return self._by_hint.get(hint)

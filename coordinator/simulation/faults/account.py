@@ -15,13 +15,13 @@ class AccountFaults:
         rules = self._world.channels.rules
         self._ends = rules.source, rules.destination
         #: The one end that may have a twin, or go back to an old copy of its disk.
-        (self._unsure,) = set(self._ends) - {process.never_doubled}
+        (self._unreliable,) = set(self._ends) - {process.never_doubled}
 
     def stop(self) -> None:
-        """The coordinator comes. It restores an account from the sure end, or else refills it."""
+        """Act as the coordinator: restore the account from the reliable end, or else refill it."""
         world = self._world
         world.radios.miss_rate = 0.0
-        for device in world.devices[self._unsure]:
+        for device in world.devices[self._unreliable]:
             self._restore(device)
         ends = (device for name in self._ends for device in world.devices[name])
         tallies = (balance.tally for one in ends if (balance := one.node.view.balance))
@@ -54,12 +54,12 @@ class AccountFaults:
         if device := self._end(self._random.choice(self._ends)):
             self._world.note(device.label, "loses its disk")
             successor = self._process.replace(device, self._world.new_disk())
-            if device.name == self._unsure:
+            if device.name == self._unreliable:
                 self._world.after(self._targets.span(), self._restore, successor)
 
     def copy_disk(self) -> None:
         """A copy is taken now. Later it is put back, or a twin starts from it."""
-        if device := self._end(self._unsure):
+        if device := self._end(self._unreliable):
             self._world.after(self._targets.span(), self._use_copy, device, replace(device.disk))
 
     def _use_copy(self, device: SimulatedDevice, copy: Disk) -> None:
@@ -71,8 +71,8 @@ class AccountFaults:
                 self._process.start(device.name, copy)
 
     def _restore(self, device: SimulatedDevice) -> None:
-        for sure in self._world.devices[self._process.never_doubled]:
-            if (balance := sure.node.view.balance) and balance.tally:
+        for reliable in self._world.devices[self._process.never_doubled]:
+            if (balance := reliable.node.view.balance) and balance.tally:
                 self._world.open_account(device, balance.tally)
 
     def _end(self, name: str) -> SimulatedDevice | None:

@@ -4,7 +4,7 @@ from coordinator.simulation.faults.targets import Targets
 from coordinator.simulation.medium import Medium
 from protocol.core.timing import least_lease
 
-#: Of the longest steady delay, or the slowest radio, that the lease is stated to allow.
+#: A lasting delay or slow radio takes this part of the most that the lease is documented to allow.
 _NEAR_THE_BOUND = 0.9
 
 
@@ -37,7 +37,7 @@ class ControlFaults:
         if other != source:
             self._block(*self._random.sample((source, other), 2))
 
-    def weather(self) -> None:
+    def degrade(self) -> None:
         world, choice = self._world, self._random.choice
         medium = world.medium
         medium.loss = choice((0.0, 0.05, 0.2, 0.5))
@@ -56,7 +56,7 @@ class ControlFaults:
 
     def _steady_delay(self) -> None:
         world = self._world
-        # A parcel crosses every link of the route, both ways.
+        # A source-routed packet crosses every link of the route, both ways.
         links = len(world.channels.ids) - 1 if world.medium.joined else 1
         delay = max(self._spare_time(links) / (2 * links), 0.0)
         if self._random.random() < 0.5:
@@ -78,6 +78,7 @@ class ControlFaults:
 
     def _spare_time(self, links: int) -> float:
         """What the lease allows for a round trip and an order, beyond their usual time."""
+        # Without faults, each link takes up to 2 ms each way, and an order up to 2 ms.
         return _NEAR_THE_BOUND * self._world.lease / least_lease(1, 0) - 0.006 * links
 
     def _slow_radio(self, seconds: float) -> None:

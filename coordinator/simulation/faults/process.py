@@ -13,7 +13,8 @@ class ProcessFaults:
         self._targets = targets
         self._world, self._random = targets.world, targets.random
         self.calm = False
-        # Both ends doubled can be two networks, each with a budget. One at a time is fair game.
+        # With a twin of each end there can be two separate networks, each with a budget, which the
+        # guarantees exclude. So one end, drawn at random, never gets a twin.
         rules = self._world.channels.rules
         self.never_doubled = self._random.choice((rules.source, rules.destination))
 
@@ -62,7 +63,7 @@ class ProcessFaults:
             world.medium.partitions.append(frozenset(side))
 
     def spare_source(self) -> None:
-        """The source freezes while its mandate is on the way, and resumes beside a spare."""
+        """The source freezes while its leader lease is on the way, and resumes beside a spare."""
         name = self._world.channels.rules.source
         if name == self.never_doubled or not self._world.devices[name]:
             return
@@ -94,13 +95,13 @@ class ProcessFaults:
         spread = self._targets.span() * self._random.random()
         for devices in world.devices.values():
             for device in devices:
-                world.after(spread * self._random.random(), self._upgrade_in_storm, device)
+                world.after(spread * self._random.random(), self._upgrade_during_faults, device)
 
     def replace(self, device: SimulatedDevice, disk: Disk | None = None) -> SimulatedDevice:
         self._crash(device)
         return self.start(device.name, disk)
 
-    def _upgrade_in_storm(self, device: SimulatedDevice) -> None:
+    def _upgrade_during_faults(self, device: SimulatedDevice) -> None:
         if not (self.calm or device.frozen):
             self._upgrade(device)
 

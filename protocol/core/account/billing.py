@@ -1,7 +1,7 @@
 """Charging held powers to the account, and limiting grants to what it can pay for.
 
-The ledger's total is charged as time passes. Invariant: the credit pays for that total until the
-last grant ends. So no grant outlives the credit, whatever becomes of the source.
+The ledger's total is charged as time passes. Invariant: the source's credit can pay for that total
+until the last grant ends. So radios never stay on unpaid, even if the source crashes.
 """
 
 import math
@@ -16,9 +16,10 @@ from protocol.link.rules import Rules
 _LEASES_IN_HAND = 1.5
 #: An instalment, which a crash forfeits, is this part of the duration, and at least half a lease.
 _INSTALMENT = 0.01
-#: The last of ε is written off when it would not keep the route on for this part of a lease, or of
-#: a shorter duration, or for these seconds. No grant so short could be made or used.
-_CRUMB, _SHORTEST_CRUMB = 0.01, 1e-4
+#: The last of ε is written off when it would keep the route on for less than this part of a lease
+#: (or of the duration, if that is shorter), or less than these seconds. A grant so short could not
+#: be used, and without the write-off the account would never read as empty.
+_WRITE_OFF_PART, _LEAST_WRITE_OFF = 0.01, 1e-4
 # Shares that add up to the ceiling must still fit under it after rounding.
 _HEADROOM = 1 + 1e-9
 
@@ -38,9 +39,11 @@ class PowerBilling:
         self._quota = quota
         self._lease = lease
         self._instalment = max(lease / 2, _INSTALMENT * (rules.duration or 0.0))
-        #: For all of δ and a second of this node's clock, which may be slow.
+        #: The charge for holding all of δ for one second of this node's clock, which may be slow.
         self._price = holding_charge(1.0, 1 / (1 - MAX_DRIFT), rules)
-        self._crumb = max(_CRUMB * min(lease, rules.duration or 0.0), _SHORTEST_CRUMB)
+        self._write_off_seconds = max(
+            _WRITE_OFF_PART * min(lease, rules.duration or 0.0), _LEAST_WRITE_OFF
+        )
         self._read_at = now
 
     def charge(self, total: float, last_expiry: float, now: float) -> None:
@@ -49,9 +52,12 @@ class PowerBilling:
         self._read_at = now
 
     def limits(self, wanted: float, total: float, last_expiry: float, now: float) -> GrantLimits:
-        """Given the sum of the route's shares, for which it also draws credit."""
+        """The limits on grants, where the route's shares add up to `wanted`.
+
+        If the credit is running low for that route, this also asks for the next instalment.
+        """
         rate = wanted * self._price
-        if not total and self._quota.left < rate * self._crumb:
+        if not total and self._quota.left < rate * self._write_off_seconds:
             self._quota.spend(self._quota.left)
         self._quota.want(rate * _LEASES_IN_HAND * self._lease, rate * self._instalment)
         seconds_of_all = self._quota.credit / self._price

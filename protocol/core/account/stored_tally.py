@@ -6,7 +6,8 @@ from protocol.messages.account import Tally
 class StoredTally:
     def __init__(self, stored: Tally | None) -> None:
         self.tally = stored
-        #: Only this would survive a crash, so only this may be acted on.
+        #: The tally on disk. A crash would undo any rise above it, so no more may be allotted or
+        #: spent.
         self.stored = stored
 
     @property

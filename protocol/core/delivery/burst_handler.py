@@ -1,7 +1,8 @@
 """A node's part in a delivery: listening for a burst, holding the message, and sending it on.
 
-A cue is good for one burst by one incarnation. The burst is on the air only while the hop holds a
-grant of the whole budget, which no other hop can hold at the same time, so bursts take turns.
+An assignment from the source allows one burst by one incarnation. The burst is on the air only
+while the node holds a grant of the whole budget. No two nodes can hold that at once, so bursts
+never overlap.
 """
 
 import math
@@ -14,20 +15,21 @@ from protocol.messages.delivery import BurstAssignment, BurstReport, BurstState
 from protocol.messages.leasing import Duty
 from protocol.messages.routing import Advert
 
-#: An errand that the source has not mentioned for this many leases is given up.
+#: A node stops listening or sending if the source has not probed it for this many leases.
 _PATIENCE = 10
 
 
 class RadioAction(Enum):
-    #: Then call `Node.burst_heard`.
+    #: Listen for the burst, and then call `NodeCore.burst_heard`.
     LISTEN = auto()
-    #: While the latest order names this burst and has not ended. Then call `Node.burst_sent`.
+    #: Send the burst, but only while the latest power order names it and has not ended. Then call
+    #: `NodeCore.burst_sent`.
     TRANSMIT = auto()
     REST = auto()
 
 
 class RadioCommand(NamedTuple):
-    """What the radio is to do about bursts. It ends the errand before it."""
+    """What the radio is to do about bursts. Each command cancels the one before it."""
 
     action: RadioAction
     assignment: BurstAssignment
@@ -35,12 +37,12 @@ class RadioCommand(NamedTuple):
 
 class BurstHandler:
     """
-    any        -- a new cue to receive ----------------------> LISTENING
-    any        -- a new cue to transmit ---------------------> SENDING, or REFUSED
+    any        -- an assignment to receive ------------------> LISTENING
+    any        -- an assignment to transmit -----------------> SENDING, or REFUSED
     LISTENING  -- the radio has heard it --------------------> HEARD
-    SENDING    -- the radio has sent it, or it is too dear --> SENT
+    SENDING    -- the radio has sent it, or it is too costly --> SENT
     SENDING    -- the radio refuses all of it ---------------> REFUSED
-    any        -- the cue is withdrawn ----------------------> IDLE
+    any        -- the assignment is withdrawn ---------------> IDLE
     """
 
     def __init__(self, name: str, incarnation: int, lease: float, model: HeldModel) -> None:
@@ -49,10 +51,10 @@ class BurstHandler:
         self._lease = lease
         self._model = model
         self._assignment: BurstAssignment | None = None
-        self._stage = BurstState.IDLE
+        self._state = BurstState.IDLE
         self._gives_up_at = math.inf
-        self._turn = 0
-        #: The message whose bytes the driver has, or zero.
+        self._bursts_begun = 0
+        #: The number of the message whose bytes the driver holds, or zero.
         self.holds = 0
         self._command: RadioCommand | None = None
 
@@ -60,7 +62,7 @@ class BurstHandler:
         self.holds = message
 
     def assigned(self, assignment: BurstAssignment | None, now: float) -> None:
-        """What the source's latest probe says."""
+        """Take the assignment in the source's latest probe. None withdraws the previous one."""
         self._gives_up_at = now + _PATIENCE * self._lease
         if assignment == self._assignment:
             return
@@ -69,40 +71,42 @@ class BurstHandler:
         if assignment is None:
             return
         if assignment.receiver == self._name:
-            self._stage, self._command = (
-                BurstState.LISTENING,
-                RadioCommand(RadioAction.LISTEN, assignment),
-            )
-        elif (assignment.incarnation, assignment.turn) != (self._incarnation, self._turn):
-            self._stage = BurstState.SENT  # it may have been, under this very cue
+            self._state = BurstState.LISTENING
+            self._command = RadioCommand(RadioAction.LISTEN, assignment)
+        elif (assignment.incarnation, assignment.bursts_begun) != (
+            self._incarnation,
+            self._bursts_begun,
+        ):
+            # The assignment is for an earlier incarnation, or has been used. Its burst may have
+            # gone on the air, so it must be neither sent again nor reported as refused, which would
+            # refund it.
+            self._state = BurstState.SENT
         else:
-            self._turn += 1
+            self._bursts_begun += 1
             if assignment.dispatch.message == self.holds and self._affordable(assignment):
-                self._stage, self._command = (
-                    BurstState.SENDING,
-                    RadioCommand(RadioAction.TRANSMIT, assignment),
-                )
+                self._state = BurstState.SENDING
+                self._command = RadioCommand(RadioAction.TRANSMIT, assignment)
             else:
-                self._stage = BurstState.REFUSED
+                self._state = BurstState.REFUSED
 
     def heard(self, assignment: BurstAssignment, *, decoded: bool) -> None:
         if decoded:
             self.holds = assignment.dispatch.message
-        if assignment == self._assignment and self._stage is BurstState.LISTENING:
-            self._stage = BurstState.HEARD
+        if assignment == self._assignment and self._state is BurstState.LISTENING:
+            self._state = BurstState.HEARD
 
     def sent(self, assignment: BurstAssignment, *, refused: bool = False) -> None:
-        if assignment == self._assignment and self._stage is BurstState.SENDING:
-            self._stage = BurstState.REFUSED if refused else BurstState.SENT
+        if assignment == self._assignment and self._state is BurstState.SENDING:
+            self._state = BurstState.REFUSED if refused else BurstState.SENT
 
     def next_command(self, now: float) -> RadioCommand | None:
         if self._assignment is not None:
             too_late = now >= self._gives_up_at
-            if self._stage is BurstState.SENDING and (
+            if self._state is BurstState.SENDING and (
                 too_late or not self._affordable(self._assignment)
             ):
                 self._end(BurstState.SENT)
-            elif self._stage is BurstState.LISTENING and too_late:
+            elif self._state is BurstState.LISTENING and too_late:
                 self._end(BurstState.HEARD)
         command, self._command = self._command, None
         return command
@@ -110,28 +114,32 @@ class BurstHandler:
     def burst_under(self, duty: Duty | None) -> int:
         """The burst that this duty lets on the air, or zero."""
         assignment = self._assignment
-        sending = self._stage is BurstState.SENDING
+        sending = self._state is BurstState.SENDING
         return (
             assignment.number
             if assignment and sending and duty == Duty(assignment.receiver, 1.0)
             else 0
         )
 
-    def post(self, advert: Advert | None) -> BurstReport:
+    def burst_report(self, advert: Advert | None) -> BurstReport:
         number = self._assignment.number if self._assignment else 0
         return BurstReport(
-            number, self._stage, self._turn, self.holds, advert if self.holds else None
+            number, self._state, self._bursts_begun, self.holds, advert if self.holds else None
         )
 
     def _affordable(self, assignment: BurstAssignment) -> bool:
-        """By this node's own exposure, which the source may have been told too early."""
+        """Whether the charge that the source paid covers the burst at this node's exposure.
+
+        The source sized the burst on the exposure last reported to it, and a new adversary model
+        may have raised that since.
+        """
         exposure = self._model.exposure
         if self._model.standing is not ModelState.CURRENT:
             return False
         fits = len(assignment.powers) == len(assignment.symbols) == len(exposure)
         return fits and charge(assignment.powers, assignment.symbols, exposure) <= assignment.charge
 
-    def _end(self, stage: BurstState) -> None:
-        if self._assignment and self._stage in (BurstState.LISTENING, BurstState.SENDING):
+    def _end(self, state: BurstState) -> None:
+        if self._assignment and self._state in (BurstState.LISTENING, BurstState.SENDING):
             self._command = RadioCommand(RadioAction.REST, self._assignment)
-        self._stage = stage
+        self._state = state

@@ -12,7 +12,8 @@ from protocol.link.figures import LinkState
 from protocol.link.rules import Rules
 
 RESERVE = 0.12
-#: A repeat takes at most this part of what is left of the reserve, so that one is always possible.
+#: A repeat takes at most this part of what is left of the reserve, so some is always left for
+#: another repeat.
 _OF_THE_RESERVE = 1 / 3
 
 
@@ -40,13 +41,20 @@ class MessageBudget:
             self._main -= charge
 
     def limit(self, left: float) -> None:
-        """The account can turn out to hold less, when a twin or a past life has drawn on it."""
+        """Shrink to what is `left` in the account.
+
+        The account can turn out to hold less than it seemed to when the message began, if a twin or
+        an earlier incarnation of the source has drawn on it.
+        """
         if left < (amount := self._main + self._reserve):
             self._main *= left / amount
             self._reserve *= left / amount
 
     def start_again(self) -> None:
-        """Bursts have been wasted, and the hop that had the last of ε may have to send again."""
+        """Move half of the reserve to first bursts, after a fault has wasted some.
+
+        If the wasted burst was the last hop's, nothing else would be left to send it again with.
+        """
         self._reserve /= 2
         self._main += self._reserve
 

@@ -1,4 +1,4 @@
-"""The source's part in a delivery: it cues one burst after another, and pays for each.
+"""The source's part in a delivery: it assigns one burst after another, and pays for each.
 
     ROUTING  -- the holder's route is steady, and the burst is sized --> ARMING
     ARMING   -- the receiver listens, and the burst is paid for -------> SENDING
@@ -8,7 +8,9 @@
     SENDING  -- the transmitter stays without its grant --------------> ROUTING
     ROUTING  -- the holder has no route for too long -----------------> ROUTING, one holder back
 
-A burst is charged before it is cued, and is never refunded unless its transmitter refuses it.
+The *holder* is the last node that the message has reached. A burst is charged to the account in
+`_pay`, before its transmitter is told of it. It is refunded only if the transmitter refuses all of
+it.
 """
 
 import math
@@ -39,7 +41,7 @@ MAX_REPEATS = 7
 #: A burst is abandoned, or a holder given up, at most this often for one message.
 MAX_SETBACKS = 20
 
-Hear = Callable[[str], NodeReport | None]
+ReportOf = Callable[[str], NodeReport | None]
 
 
 class BurstScheduler:
@@ -56,22 +58,24 @@ class BurstScheduler:
         self._rules = rules
         self._quota = quota
         self._random = random
-        #: A route must have stood this long, and a fault have lasted this long, to be acted on.
+        #: Seconds for which a route must have been pinned before a burst is sent along it.
         self._steady = timers.grace / 2
+        # Seconds without progress after which a burst is abandoned, or a holder is given up.
         self._patience = max(3 * timers.lease, 3.0)
         self._phase = DeliveryPhase.ROUTING
         #: The nodes that hold the message, from the source to the one that is to send it on.
         self._trail: Path = (rules.source,)
         self._assignment: BurstAssignment | None = None
         self._message_budget: MessageBudget | None = None
-        #: Of this hop's first burst: its charge, and the incarnation that has been hearing it.
+        #: The charge for this hop's first burst, and the receiver's incarnation that heard it. A
+        #: repeat is added to that burst's samples, so it is of no use to another incarnation.
         self._first_charge, self._listener = 0.0, 0
         self._paid_from = quota.refill
-        self._hopeful_at = now
+        self._progress_at = now
         self._ahead: Path = ()
         self._bursts = self._setbacks = 0
         self._charged = self._symbols = self._airtime = self._airtime_ahead = 0.0
-        #: How many of those bursts each transmitter has refused.
+        #: How many of the message's bursts each transmitter has refused.
         self._refusals: Counter[str] = Counter()
         self._reason = ""
 
@@ -80,7 +84,7 @@ class BurstScheduler:
         return self._phase >= DeliveryPhase.DELIVERED
 
     @property
-    def roll(self) -> DeliveryContext:
+    def context(self) -> DeliveryContext:
         return DeliveryContext(
             self._trail, True, self._assignment, paid=self._phase is DeliveryPhase.SENDING
         )
@@ -100,25 +104,27 @@ class BurstScheduler:
             reason=self._reason,
         )
 
-    def step(self, pinning: Pinning, hear: Hear, now: float) -> float:
-        """Move on if it can, and return when time alone would next make it."""
+    def step(self, pinning: Pinning, report_of: ReportOf, now: float) -> float:
+        """Take the next step if possible, and return when to be called again at the latest."""
         try:
             if self._assignment is None:
-                return self._route(pinning, hear, now)
-            return self._follow(self._assignment, pinning, hear, now)
+                return self._route(pinning, report_of, now)
+            return self._follow(self._assignment, pinning, report_of, now)
         except NoRouteError as error:
             self._finish(DeliveryPhase.NO_ROUTE, str(error))
             return now
 
-    def _route(self, pinning: Pinning, hear: Hear, now: float) -> float:
-        quota, route, holder = self._quota, pinning.route, hear(self._trail[-1])
+    def _route(self, pinning: Pinning, report_of: ReportOf, now: float) -> float:
+        quota, route, holder = self._quota, pinning.route, report_of(self._trail[-1])
         if quota.empty and self._message_budget is None:
-            why = "ε is spent" if quota.book.tally else "the account of ε has not been opened"
+            why = (
+                "ε is spent" if quota.stored_tally.tally else "the account of ε has not been opened"
+            )
             self._finish(DeliveryPhase.REFUSED, why)
             return now
-        if holder and holder.agrees and holder.post.holds != self._dispatch.message:
+        if holder and holder.in_sync and holder.burst_report.holds != self._dispatch.message:
             return self._fall_back(now)
-        known = all((one := hear(name)) and one.agrees for name in route[:-1])
+        known = all((one := report_of(name)) and one.in_sync for name in route[:-1])
         if not (holder and route and pinning.allocation and known and quota.agreed):
             return self._wait(self._fall_back, now)
         if now < pinning.pinned_at + self._steady:
@@ -135,26 +141,24 @@ class BurstScheduler:
         return now
 
     def _follow(
-        self, assignment: BurstAssignment, pinning: Pinning, hear: Hear, now: float
+        self, assignment: BurstAssignment, pinning: Pinning, report_of: ReportOf, now: float
     ) -> float:
-        sender, receiver = hear(assignment.transmitter), hear(assignment.receiver)
-        if receiver and receiver.post.holds == assignment.dispatch.message:
+        sender, receiver = report_of(assignment.transmitter), report_of(assignment.receiver)
+        if receiver and receiver.burst_report.holds == assignment.dispatch.message:
             return self._advance(assignment.receiver, now)
         if sender is None or receiver is None:
             return self._wait(self._abandon, now)
-        if sender.incarnation != assignment.incarnation or self._listener not in (
-            0,
-            receiver.incarnation,
-        ):
+        receiver_restarted = self._listener not in (0, receiver.incarnation)
+        if sender.incarnation != assignment.incarnation or receiver_restarted:
             return self._abandon(now)
-        heard, sent = receiver.stage_of(assignment), sender.stage_of(assignment)
+        heard, sent = receiver.state_of(assignment), sender.state_of(assignment)
         if self._phase is DeliveryPhase.ARMING:
             if heard is BurstState.HEARD or assignment.charge > self._quota.left:
                 return self._abandon(now)
             self._quota.want(assignment.charge)
             if (
                 heard is BurstState.LISTENING
-                and sender.agrees
+                and sender.in_sync
                 and assignment.charge <= self._quota.credit
             ):
                 self._listener = receiver.incarnation
@@ -162,13 +166,12 @@ class BurstScheduler:
             return self._wait(self._abandon, now)
         if sent is BurstState.REFUSED:
             self._refusals[assignment.transmitter] += 1
-            self._book(assignment, -1)
+            self._account_for(assignment, -1)
             return self._abandon(now)
-        if (
-            sent is not BurstState.SENT and not sender.agrees
-        ):  # with no grant, it would wait for ever
+        if sent is not BurstState.SENT and not sender.in_sync:
+            # A transmitter that has lost its grant cannot finish, so the wait must be bounded.
             return self._wait(self._abandon, now)
-        self._hopeful_at = now
+        self._progress_at = now
         if (heard, sent) == (BurstState.HEARD, BurstState.SENT):
             return self._repeat(assignment, pinning, sender, now)
         return math.inf
@@ -182,7 +185,7 @@ class BurstScheduler:
         sender: NodeReport,
         now: float,
     ) -> None:
-        self._phase, self._hopeful_at = DeliveryPhase.ARMING, now
+        self._phase, self._progress_at = DeliveryPhase.ARMING, now
         self._assignment = BurstAssignment(
             self._random.randint(1, MAX_COUNT),
             self._dispatch,
@@ -192,7 +195,7 @@ class BurstScheduler:
             *burst,
             charge(*burst, exposure),
             sender.incarnation,
-            sender.post.turn,
+            sender.burst_report.bursts_begun,
         )
         if not attempt:
             self._first_charge, self._listener = self._assignment.charge, 0
@@ -201,15 +204,17 @@ class BurstScheduler:
         self._phase = DeliveryPhase.SENDING
         self._bursts += 1
         self._paid_from = self._quota.refill
-        self._book(assignment, 1)
+        self._account_for(assignment, 1)
         if not assignment.attempt:
             length = airtime(BurstSize(assignment.powers, assignment.symbols), self._rules)
             self._airtime_ahead = max(self._airtime_ahead - length, 0.0)
         return now
 
-    def _book(self, assignment: BurstAssignment, sign: int) -> None:
+    def _account_for(self, assignment: BurstAssignment, sign: int) -> None:
+        """Charge a burst to the account and to the message's totals, or with -1 refund it."""
         assert self._message_budget
-        if self._paid_from == self._quota.refill:  # a refund must not add to a later ε
+        # After a refill, a refund would add credit from the old ε to the new one.
+        if self._paid_from == self._quota.refill:
             self._quota.spend(sign * assignment.charge)
         self._message_budget.take(sign * assignment.charge, repeat=assignment.attempt > 0)
         self._charged = max(self._charged + sign * assignment.charge, 0.0)
@@ -249,16 +254,19 @@ class BurstScheduler:
         return not self.finished
 
     def _advance(self, receiver: str, now: float) -> float:
-        """A detour may lead back through a node that has had the message."""
+        """Make the receiver the holder. If a detour has led back to it, cut the loop from the
+        trail.
+        """
         trail = self._trail
         self._trail = (*trail[: trail.index(receiver) if receiver in trail else None], receiver)
         self._ahead = self._ahead[1:]
-        self._phase, self._assignment, self._hopeful_at = DeliveryPhase.ROUTING, None, now
+        self._phase, self._assignment, self._progress_at = DeliveryPhase.ROUTING, None, now
         if receiver == self._rules.destination:
             self._finish(DeliveryPhase.DELIVERED)
         return now
 
     def _abandon(self, now: float) -> float:
+        """Withdraw the assignment, and route again from the same holder."""
         if (
             self._message_budget
             and self._assignment
@@ -268,6 +276,7 @@ class BurstScheduler:
         return self._set_back(now)
 
     def _fall_back(self, now: float) -> float:
+        """Give the holder up, and route again from the node that held the message before it."""
         if len(self._trail) == 1:
             self._finish(
                 DeliveryPhase.NO_ROUTE, "no route leads on from any node that holds the message"
@@ -279,7 +288,7 @@ class BurstScheduler:
         return self._set_back(now)
 
     def _set_back(self, now: float) -> float:
-        self._phase, self._assignment, self._hopeful_at = DeliveryPhase.ROUTING, None, now
+        self._phase, self._assignment, self._progress_at = DeliveryPhase.ROUTING, None, now
         self._setbacks += 1
         if self._setbacks > MAX_SETBACKS:
             failures = self._setbacks - self._refusals.total()
@@ -290,7 +299,8 @@ class BurstScheduler:
     def _wait(
         self, give_up: Callable[[float], float], now: float, until: float = math.inf
     ) -> float:
-        limit = self._hopeful_at + self._patience
+        """Return when to look again, or call `give_up` after too long without progress."""
+        limit = self._progress_at + self._patience
         return give_up(now) if now >= limit else min(limit, until)
 
     def _finish(self, phase: DeliveryPhase, reason: str = "") -> None:

@@ -1,1 +1,1 @@
-"""Spending the budget on that route, so that no fault can spend it twice."""
+"""Granting shares of the budget to the hops of a route, so that no fault can spend it twice."""

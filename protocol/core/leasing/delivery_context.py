@@ -1,4 +1,4 @@
-"""What the source has to tell its members, beside their duties."""
+"""The state of a delivery and of the account, as far as probes need it."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,10 @@ from protocol.messages.fields import Path
 
 
 class DeliveryContext(NamedTuple):
-    #: From the source to the node at which the route starts. With no message, the source alone.
+    #: The nodes that the message has reached, from the source. The route starts at the last of
+    #: them. With no message, this is the source alone.
     trail: Path
-    #: Whether a message is on its way, so that the end of the trail must be heard from.
+    #: Whether a message is on its way. Its holder is then probed even if it has no route.
     delivering: bool = False
     assignment: BurstAssignment | None = None
     #: Whether the burst is paid for. Until then only its receiver is told of it.

@@ -1,7 +1,8 @@
 """Making sure that only one incarnation of the source spends the budget.
 
-The destination gives a mandate to one incarnation at a time, and every grant ends within it.
-Instalments of the account travel with it.
+The destination gives a leader lease to one incarnation at a time, and every grant of that
+incarnation ends within it. So two running copies of the source cannot each hand out the whole
+budget. Instalments of the account travel in the same messages.
 """
 
 import math
@@ -29,59 +30,63 @@ class LeaseServer:
         self._holder = 0
         self._held_until = -math.inf
 
-    def claimed(self, incarnation: int, claim: LeaseRequest, now: float) -> LeaderLease:
+    def requested(self, incarnation: int, request: LeaseRequest, now: float) -> LeaderLease:
         free_at = self._restart_grace.ends
         if incarnation != self._holder:
             free_at = max(free_at, self._held_until)
         if now < free_at:
-            return LeaderLease(claim.serial, claim.issued, 0.0, min(free_at - now, self._lease))
+            return LeaderLease(request.serial, request.issued, 0.0, min(free_at - now, self._lease))
         self._holder, self._held_until = incarnation, now + self._lease * DRIFT_MARGIN
-        instalment = self._quota_server.drawn(incarnation, claim.draw) if claim.draw else None
-        return LeaderLease(claim.serial, claim.issued, self._lease, 0.0, instalment)
+        instalment = self._quota_server.drawn(incarnation, request.draw) if request.draw else None
+        return LeaderLease(request.serial, request.issued, self._lease, 0.0, instalment)
 
 
 class LeaseClient:
-    """The source's side. Its claims also show whether the destination is alive."""
+    """The source's side. Its requests also show whether the destination is alive."""
 
     def __init__(
-        self, line: RequestChannel, timers: Timers, quota: QuotaClient, serials: Iterator[int]
+        self, channel: RequestChannel, timers: Timers, quota: QuotaClient, serials: Iterator[int]
     ) -> None:
-        self.line = line
+        self.channel = channel
         self._timers = timers
         self._quota = quota
         self._serials = serials
-        #: When the mandate ends. It counts from the claim, so delay cannot lengthen it.
+        #: When the leader lease ends. It counts from when the request was sent, so a reply that is
+        #: delayed cannot make it outlast the destination's record of it.
         self.ends = -math.inf
         self._wanted = self._requested = FIRST_EPOCH
         self._renew_at = -math.inf
-        #: The last claim's draw. One that is not met is repeated soon, and then ever more slowly.
+        #: The draw in the last request. The destination allots nothing until its disk has been
+        #: written, so an unmet draw is repeated soon, and then at doubling intervals.
         self._drawn: Draw | None = None
         self._redraw_at, self._redraw_gap = -math.inf, 0.0
 
     @property
-    def has_request(self) -> bool:
-        """Whether an epoch is wanted that no claim has asked for yet."""
+    def has_epoch_request(self) -> bool:
+        """Whether an epoch is wanted that no lease request has asked for yet."""
         return self._wanted != self._requested
 
-    def request(self, epoch: Epoch) -> None:
+    def request_epoch(self, epoch: Epoch) -> None:
         self._wanted = epoch
 
     def met_destination(self) -> None:
-        self.line.start_afresh()
+        self.channel.reset()
         self._renew_at = -math.inf
 
     def due_at(self) -> float:
-        due = -math.inf if self.has_request else self._renew_at
+        due = -math.inf if self.has_epoch_request else self._renew_at
         if self._quota.short:
             due = min(due, self._redraw_at if self._quota.draw == self._drawn else -math.inf)
-        return self.line.due_at(due)
+        return self.channel.due_at(due)
 
-    def next_claim(self, now: float) -> LeaseRequest:
+    def next_request(self, now: float) -> LeaseRequest:
         draw, renewal = self._quota.draw, self._timers.renewal
         repeated = draw == self._drawn
-        self._redraw_gap = min(2 * self._redraw_gap, renewal) if repeated else self.line.retry / 4
+        self._redraw_gap = (
+            min(2 * self._redraw_gap, renewal) if repeated else self.channel.retry / 4
+        )
         self._drawn, self._redraw_at = draw, now + self._redraw_gap
-        self._requested, self._renew_at = self._wanted, self._timers.next_beat(now)
+        self._requested, self._renew_at = self._wanted, self._timers.next_renewal(now)
         return LeaseRequest(next(self._serials), now, self._wanted, draw)
 
     def receive(self, leader_lease: LeaderLease, now: float) -> None:

@@ -1,8 +1,9 @@
 """The source's record of every duty that a hop may be holding.
 
-Invariant: the charges add up to at most one, and no incarnation holds more than its charge. A
-charge is the largest share that may still be in force. A grant leaves the record only when the hop
-answers from a later generation with its radio caught up, or when it has run out on any clock.
+Invariant: the charges add up to at most one, and no incarnation holds more than its charge. An
+incarnation's charge is the largest share that may still be in force on its radio. A grant leaves
+the record only when it has run out on even the slowest clock, or when the hop answers with a ticket
+of a later generation and says that its radio has caught up.
 """
 
 import math
@@ -24,7 +25,7 @@ class Ledger:
         self._entries: dict[int, list[_Entry]] = {}
         self._charges: dict[int, float] = {}
         self.total = 0.0
-        #: Nothing leaves the record by itself before this.
+        #: No grant runs out before this time.
         self.next_expiry = math.inf
         #: No grant lasts past this.
         self.last_expiry = -math.inf
@@ -54,7 +55,7 @@ class Ledger:
         entries = self._entries.get(ticket.incarnation, [])
         new = _Entry(transmitter, ticket.generation, duty, expires)
         if new not in entries:
-            self._book(ticket.incarnation, [*entries, new])
+            self._set_entries(ticket.incarnation, [*entries, new])
             self.next_expiry = min(self.next_expiry, expires)
             self.last_expiry = max(self.last_expiry, expires)
 
@@ -62,26 +63,30 @@ class Ledger:
         """The hop's radio is within `duty`, and it will apply no grant of an earlier generation."""
         entries = self._entries.get(ticket.incarnation, [])
         kept = [entry for entry in entries if entry.generation >= ticket.generation]
-        # The radio may still hold any earlier grant that is within the duty, and outlasts it.
+        # A slow radio that still holds an earlier, smaller grant to the same receiver also counts
+        # as within the duty, and that grant may end later than the duty. So such grants stay
+        # charged.
         earlier = (entry for entry in entries if entry.generation < ticket.generation)
         if held := [entry for entry in earlier if is_within(entry.duty, duty)]:
             largest = max(held, key=lambda entry: entry.duty.share)
-            # It stands for them all, so a late answer that voids only the older must not void it.
+            # They are merged into one entry, with the largest share, the latest end and the newest
+            # generation. With an older generation, a delayed answer from a release between two of
+            # these grants would remove the entry while the radio holds the later one.
             generation = max(entry.generation for entry in held)
             expires = max(entry.expires for entry in held)
             kept.append(largest._replace(generation=generation, expires=expires))
         if entries:
-            self._book(ticket.incarnation, kept)
+            self._set_entries(ticket.incarnation, kept)
 
     def expire(self, now: float) -> None:
         if now < self.next_expiry:
             return
         for incarnation, entries in list(self._entries.items()):
-            self._book(incarnation, [entry for entry in entries if entry.expires > now])
+            self._set_entries(incarnation, [entry for entry in entries if entry.expires > now])
         remaining = (entry.expires for entries in self._entries.values() for entry in entries)
         self.next_expiry = min(remaining, default=math.inf)
 
-    def _book(self, incarnation: int, entries: list[_Entry]) -> None:
+    def _set_entries(self, incarnation: int, entries: list[_Entry]) -> None:
         before = self._charges.get(incarnation)
         if entries:
             self._entries[incarnation] = entries

@@ -23,7 +23,8 @@ class PowerOrder(NamedTuple):
 class Orders:
     def __init__(self, silence: Powers) -> None:
         self.latest = self._confirmed = PowerOrder(None, silence, -math.inf, 0)
-        #: Those since the confirmed one, with when each was issued. The radio may skip some.
+        #: The orders since the confirmed one, each with its time of issue. The radio may hold any
+        #: of them, and may skip some.
         self._pending: list[tuple[PowerOrder, float]] = []
         self._confirmed_at = -math.inf
         self.time_taken = RunningMedian()
@@ -59,5 +60,5 @@ class Orders:
 
 
 def is_within(held: Duty, duty: Duty | None) -> bool:
-    """Whether it goes to the same receiver, and costs no more."""
+    """Whether `held` is to the same receiver as `duty`, and has no larger a share."""
     return duty is not None and held.receiver == duty.receiver and held.share <= duty.share

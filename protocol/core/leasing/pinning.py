@@ -1,9 +1,10 @@
 """Which route the source spends the budget on.
 
-The router proposes routes, and the source judges them on the links that their hops report. It
-keeps its pinned route until that breaks or a strictly better one is proposed, so a passing
-retraction or a tie never switches a radio. Where weights depend on a rate, it asks the router for a
-route that carries a little more than the pinned one, and finding none is the steady state.
+The router proposes routes, and the source compares them on the links that their hops report. It
+keeps its pinned route until that breaks or a strictly better one is proposed, so neither a brief
+retraction nor a tie switches a radio. | Where link weights depend on a trial rate, the source asks
+the router for a route that carries a little more than the pinned one. When there is no such route,
+the pinned one is the optimum.
 """
 
 import itertools
@@ -49,7 +50,7 @@ class Pinning:
     def reconsider(self, link: Callable[[str, str], LinkState | None], now: float) -> bool:
         """Pin the better of the two routes, or none. True if the pinned one has broken.
 
-        `link` gives None for one that is unknown.
+        `link` gives the state of a link by its transmitter and receiver, or None if it is unknown.
         """
         earlier, self._solved = self._solved, {}
         best: tuple[Path, tuple[LinkState, ...], Allocation | None] = (), (), None

@@ -1,7 +1,8 @@
 """Probing the transmitters of the pinned and the proposed route, and the nodes of a burst.
 
-Each probe asks for a hop's links and carries its grant. It also names a receiver that the source
-has lost, so that no node has to watch its next hop closely just in case.
+Each probe asks for a hop's links and carries its grant. It also tells the hop if the source has
+lost its receiver. The source probes often, so hops learn of a failure without frequent heartbeats
+of their own.
 """
 
 import itertools
@@ -18,7 +19,7 @@ from protocol.messages.fields import Path
 from protocol.messages.leasing import Answer, Duty, LeaseRequest, Probe
 from protocol.messages.routing import Advert
 
-#: Sends a question on a line.
+#: Sends a request on a channel.
 Ask = Callable[[RequestChannel, Probe | LeaseRequest, float], None]
 
 
@@ -27,92 +28,92 @@ class Prober:
         self._peers = peers
         self._grantor = grantor
         self._serials = serials
-        self.members: dict[str, ProbedNode] = {}
-        #: The sum of the shares that the members should hold.
+        self.nodes: dict[str, ProbedNode] = {}
+        #: The sum of the shares that the hops should hold.
         self.total_share = 0.0
 
     def link(self, transmitter: str, receiver: str) -> LinkState | None:
-        member = self.members.get(transmitter)
-        return member.links.get(receiver) if member and member.line.peer.reachable else None
+        node = self.nodes.get(transmitter)
+        return node.links.get(receiver) if node and node.channel.peer.reachable else None
 
-    def hear(self, name: str) -> NodeReport | None:
-        member = self.members.get(name)
-        return member.hearing if member else None
+    def report_of(self, name: str) -> NodeReport | None:
+        node = self.nodes.get(name)
+        return node.report if node else None
 
     def advert(self, holder: str) -> Advert | None:
-        hearing = self.hear(holder)
-        return hearing.post.advert if hearing else None
+        report = self.report_of(holder)
+        return report.burst_report.advert if report else None
 
-    def enrol(
-        self, pinned: Path, proposed: Path, duties: Mapping[str, Duty], roll: DeliveryContext
+    def follow_routes(
+        self, pinned: Path, proposed: Path, duties: Mapping[str, Duty], context: DeliveryContext
     ) -> None:
-        """Follow these routes. A node that is no longer wanted stays until it is released."""
+        """Probe the nodes of these routes. One that has left them is probed until released."""
         receivers: dict[str, dict[str, None]] = {}
-        paths: dict[str, Path] = {roll.trail[-1]: roll.trail} if roll.delivering else {}
-        if assignment := roll.assignment:
-            way = (
+        paths: dict[str, Path] = {context.trail[-1]: context.trail} if context.delivering else {}
+        if assignment := context.assignment:
+            via = (
                 proposed
                 if assignment.receiver in proposed
                 else (assignment.transmitter, assignment.receiver)
             )
-            paths[assignment.receiver] = roll.path_along(
-                way
-            )  # cut short below, unless it is the last
-        # The router's proposal comes last, as the likelier of the two paths to carry parcels.
+            # If the receiver is a transmitter too, the loop below cuts this path short at it.
+            paths[assignment.receiver] = context.path_along(via)
+        # For a node on both routes, the proposed route's path wins. The pinned one may have just
+        # broken, so the proposal is the likelier to carry source-routed packets.
         for route in pinned, proposed:
             for place, (transmitter, receiver) in enumerate(itertools.pairwise(route), 1):
                 receivers.setdefault(transmitter, {})[receiver] = None
-                paths[transmitter] = roll.path_along(route[:place])
-        for name in {**self.members, **paths}:
-            if name not in self.members:
-                self.members[name] = ProbedNode(
+                paths[transmitter] = context.path_along(route[:place])
+        for name in {**self.nodes, **paths}:
+            if name not in self.nodes:
+                self.nodes[name] = ProbedNode(
                     RequestChannel(self._peers[name]), self._peers.common.timers
                 )
-            brief = ProbeContent(
-                tuple(receivers.get(name, ())), roll.assignment_for(name), roll.spent
+            content = ProbeContent(
+                tuple(receivers.get(name, ())), context.assignment_for(name), context.spent
             )
-            self.members[name].assign(paths.get(name, ()), brief, duties.get(name))
+            self.nodes[name].assign(paths.get(name, ()), content, duties.get(name))
         self.total_share = math.fsum(duty.share for duty in duties.values())
 
-    def outdate(self, ask_by: float = -math.inf) -> None:
-        for member in self.members.values():
-            member.outdate(ask_by)
+    def invalidate(self, ask_by: float = -math.inf) -> None:
+        for node in self.nodes.values():
+            node.invalidate(ask_by)
 
     def met(self, name: str) -> None:
-        if member := self.members.get(name):
-            member.start_afresh()
+        if node := self.nodes.get(name):
+            node.reset()
 
     def unreachable(self, name: str) -> None:
-        """Its links are no use, and whoever routes through it may need telling."""
-        for member in self.members.values():
-            if member.name == name:
-                member.forget_links()
-            elif name in member.brief.receivers:
-                member.outdate()
+        """Forget a lost node's links, and probe the hops that send to it, to tell them."""
+        for node in self.nodes.values():
+            if node.name == name:
+                node.forget_links()
+            elif name in node.content.receivers:
+                node.invalidate()
 
     def answered(self, name: str, answer: Answer, now: float, *, relayed: bool) -> bool:
         """True if it changes the known links."""
-        member = self.members.get(name)
-        return member is not None and member.receive(answer, now, relayed=relayed)
+        node = self.nodes.get(name)
+        return node is not None and node.receive(answer, now, relayed=relayed)
 
     def send_due(self, ask: Ask, leader_lease_ends: float, now: float) -> float:
         """Send what is due, and return when to be called again."""
         deadline, grantor = math.inf, self._grantor
-        for member in tuple(self.members.values()):
-            if now < member.rests_until:
-                deadline = min(deadline, member.rests_until)
-            elif member.wanted or grantor.may_hold_something(member):
-                deadline = min(deadline, self._probe(member, ask, leader_lease_ends, now))
+        for node in tuple(self.nodes.values()):
+            if now < node.idle_until:
+                deadline = min(deadline, node.idle_until)
+            elif node.wanted or grantor.may_hold_something(node):
+                deadline = min(deadline, self._probe(node, ask, leader_lease_ends, now))
             else:
-                del self.members[member.name]
+                del self.nodes[node.name]
         return deadline
 
-    def _probe(self, member: ProbedNode, ask: Ask, leader_lease_ends: float, now: float) -> float:
-        grant = self._grantor.offer(member, leader_lease_ends, now)
-        if member.due_at(grant) <= now:
+    def _probe(self, node: ProbedNode, ask: Ask, leader_lease_ends: float, now: float) -> float:
+        grant = self._grantor.offer(node, leader_lease_ends, now)
+        if node.due_at(grant) <= now:
             if grant:
-                self._grantor.record(member, grant)
-            peers, receivers = self._peers, member.brief.receivers
+                self._grantor.record(node, grant)
+            peers, receivers = self._peers, node.content.receivers
             lost = tuple(name for name in receivers if peers[name].failed_lately(now))
-            ask(member.line, member.probe(next(self._serials), grant, lost, now), now)
-        return member.due_at(grant)
+            ask(node.channel, node.probe(next(self._serials), grant, lost, now), now)
+        return node.due_at(grant)

@@ -1,8 +1,9 @@
 """The wait after the source or the destination starts.
 
-Neither can know what its past life promised, so each waits until all of that has run out. The past
-life may have had a longer lease. Each end therefore stores its lease before it promises anything,
-and also waits out any longer one that a peer states.
+An end that has restarted does not know which grants or leader leases it gave before, so it gives
+none until those must have run out. It may have been running with a longer lease. Each end therefore
+stores its lease before it gives any, and waits out the longest that it has stored or that a peer
+states.
 """
 
 import math

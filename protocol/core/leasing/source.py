@@ -1,4 +1,4 @@
-"""The source's part: it joins the pinning, the prober, the grantor and the claimant.
+"""The source's role: it pins a route, probes its hops, grants them shares and renews its lease.
 
 Held powers go to all hops of the pinned route at once. A message goes one burst at a time, so then
 the route is pinned from the node that holds it, and only that node is granted anything.
@@ -28,7 +28,7 @@ from protocol.messages.fields import Path
 from protocol.messages.leasing import Answer, Duty, LeaderLease, LeaseRequest, Probe
 from protocol.messages.routing import Advert, Epoch
 
-#: Sends a question to a node, by one way.
+#: Sends a request to a node, on one path.
 Send = Callable[[str, Probe | LeaseRequest, float, Path], None]
 
 
@@ -50,21 +50,21 @@ class Source:
         self._send = send
         self._holds_power = not rules.for_messages
         metered = self._holds_power and rules.duration
-        meter = PowerBilling(rules, timers.lease, quota, now) if metered else None
+        billing = PowerBilling(rules, timers.lease, quota, now) if metered else None
         serials = itertools.count(1)
         self.pinning = Pinning(rules, now)
-        self._grantor = Grantor(timers, restart_grace, meter)
+        self._grantor = Grantor(timers, restart_grace, billing)
         self._prober = Prober(peers, self._grantor, serials)
         self._lease_client = LeaseClient(RequestChannel(self._destination), timers, quota, serials)
         self._scheduler: BurstScheduler | None = None
         self._advert: Advert | None = None
-        #: With no message on its way, by whether the account is empty.
-        self._idle_rolls = {
+        #: The contexts for when no message is on its way, by whether the account is empty.
+        self._idle_contexts = {
             spent: DeliveryContext((rules.source,), spent=spent) for spent in (False, True)
         }
-        self._roll = self._idle_rolls[False]
-        self._must_judge = False
-        #: Counts the times that the routes had to be judged again.
+        self._context = self._idle_contexts[False]
+        self._must_compare = False
+        #: Counts the times that the routes have been compared.
         self.revision = 0
 
     @property
@@ -73,33 +73,33 @@ class Source:
 
     @property
     def spent(self) -> bool:
-        return self._roll.spent
+        return self._context.spent
 
     def awaiting(self) -> list[str]:
         """The nodes that must answer, or take up their duty, before the route stands."""
-        names = [name for name, member in self._prober.members.items() if not member.agrees]
+        names = [name for name, node in self._prober.nodes.items() if not node.in_sync]
         if self.pinning.proposed and not self._destination.reachable:
             names.append(self._destination.name)
         return names
 
     def lease_needed(self) -> float:
         """The shortest lease that would keep the route's radios on, by what has been timed."""
-        members = self._prober.members.values()
-        if not members:
+        nodes = self._prober.nodes.values()
+        if not nodes:
             return 0.0
-        lines = self._lease_client.line, *(member.line for member in members)
+        channels = self._lease_client.channel, *(node.channel for node in nodes)
         return least_lease(
-            max(line.round_trip for line in lines), max(member.order_time for member in members)
+            max(channel.round_trip for channel in channels), max(node.order_time for node in nodes)
         )
 
     def dispatch(self, dispatch: DeliveryRequest, random: Random, now: float) -> bool:
-        """False if the rules are for held powers, or another message is on its way."""
+        """Start a delivery. False if the rules are for held powers, or a message is on its way."""
         if self._holds_power or self._under_way:
             return False
         self._scheduler = BurstScheduler(
             dispatch, self._rules, self._timers, self._quota, random, now
         )
-        self._prober.outdate()
+        self._prober.invalidate()
         return True
 
     def met(self, name: str) -> None:
@@ -108,76 +108,83 @@ class Source:
             self._lease_client.met_destination()
 
     def liveness_changed(self, name: str) -> None:
-        if name == self._destination.name or name in self._prober.members:
-            self._must_judge = True
+        if name == self._destination.name or name in self._prober.nodes:
+            self._must_compare = True
             if not self._peers[name].reachable:
                 self._prober.unreachable(name)
 
     def answered(self, name: str, answer: Answer, now: float, *, relayed: bool) -> None:
         self._grantor.answered(answer, now)
         if self._prober.answered(name, answer, now, relayed=relayed):
-            self._must_judge = True
+            self._must_compare = True
 
-    def mandated(self, leader_lease: LeaderLease, now: float, *, relayed: bool) -> None:
-        self._lease_client.line.answered(leader_lease.echo, now, relayed=relayed)
+    def leader_lease_received(
+        self, leader_lease: LeaderLease, now: float, *, relayed: bool
+    ) -> None:
+        self._lease_client.channel.answered(leader_lease.echo, now, relayed=relayed)
         self._lease_client.receive(leader_lease, now)
 
-    def judge(self, own_advert: Advert | None, now: float) -> bool:
-        """Weigh the router's choice against the pinned route, if need be. True if that broke."""
-        pinning, roll = self.pinning, self._call_roll()
-        holder = roll.trail[-1]
+    def compare_routes(self, own_advert: Advert | None, now: float) -> bool:
+        """Compare the proposed route with the pinned one, if either changed. True if that one
+        broke.
+        """
+        pinning, context = self.pinning, self._current_context()
+        holder = context.trail[-1]
         advert = own_advert if holder == self._rules.source else self._prober.advert(holder)
-        if (advert, roll) != (self._advert, self._roll):
+        if (advert, context) != (self._advert, self._context):
             if advert != self._advert:
-                # A hop tells of a change in its link unasked, but that may have been lost.
-                self._prober.outdate(ask_by=now + self._peers.common.ask_after)
-            self._advert, self._roll, self._must_judge = advert, roll, True
+                # A changed advert means that some link has changed. Its hop reports that unasked,
+                # but the report may be lost, so every hop is probed again shortly.
+                self._prober.invalidate(ask_by=now + self._peers.common.ask_after)
+            self._advert, self._context, self._must_compare = advert, context, True
             pinning.propose(holder, advert)
-        if not self._must_judge:
+        if not self._must_compare:
             return False
-        self._must_judge = False
+        self._must_compare = False
         self.revision += 1
         broke = pinning.reconsider(self._link, now)
-        self._prober.enrol(pinning.route, pinning.proposed, self._duties(), roll)
+        self._prober.follow_routes(pinning.route, pinning.proposed, self._duties(), context)
         if route := pinning.proposed or pinning.route:
-            self._lease_client.line.follow(roll.path_along(route))
+            self._lease_client.channel.follow(context.path_along(route))
         return broke
 
     def send_due(self, wanted: Epoch, now: float) -> float:
         """Send what is due, with the router's request for an epoch. Returns the next deadline."""
         deadline = self._grantor.advance(self._prober.total_share, now)
         if scheduler := self._under_way:
-            deadline = min(deadline, scheduler.step(self.pinning, self._prober.hear, now))
-        self._lease_client.request(wanted)
-        deadline = min(deadline, self._claim(now))
+            deadline = min(deadline, scheduler.step(self.pinning, self._prober.report_of, now))
+        self._lease_client.request_epoch(wanted)
+        deadline = min(deadline, self._renew_leader_lease(now))
         deadline = min(deadline, self._prober.send_due(self._ask, self._lease_client.ends, now))
-        return now if self._must_judge or self._call_roll() != self._roll else deadline
+        return now if self._must_compare or self._current_context() != self._context else deadline
 
     @property
     def _under_way(self) -> BurstScheduler | None:
         return self._scheduler if self._scheduler and not self._scheduler.finished else None
 
-    def _call_roll(self) -> DeliveryContext:
+    def _current_context(self) -> DeliveryContext:
         if scheduler := self._under_way:
-            return scheduler.roll
-        return self._idle_rolls[bool(self._rules.epsilon and self._quota.empty)]
+            return scheduler.context
+        return self._idle_contexts[bool(self._rules.epsilon and self._quota.empty)]
 
     def _duties(self) -> dict[str, Duty]:
-        if assignment := self._roll.assignment:
+        if assignment := self._context.assignment:
             return {assignment.transmitter: Duty(assignment.receiver, 1.0)}
-        return self.pinning.duties if self._holds_power and not self._roll.spent else {}
+        return self.pinning.duties if self._holds_power and not self._context.spent else {}
 
     def _link(self, transmitter: str, receiver: str) -> LinkState | None:
         return self._prober.link(transmitter, receiver) if self._destination.reachable else None
 
-    def _claim(self, now: float) -> float:
+    def _renew_leader_lease(self, now: float) -> float:
         lease_client, pinning = self._lease_client, self.pinning
-        if not (pinning.route or pinning.proposed or self._under_way or lease_client.has_request):
+        if not (
+            pinning.route or pinning.proposed or self._under_way or lease_client.has_epoch_request
+        ):
             return math.inf
         if now >= lease_client.due_at():
-            self._ask(lease_client.line, lease_client.next_claim(now), now)
+            self._ask(lease_client.channel, lease_client.next_request(now), now)
         return lease_client.due_at()
 
-    def _ask(self, line: RequestChannel, question: Probe | LeaseRequest, now: float) -> None:
-        for way in line.ask(question.serial, now):
-            self._send(line.peer.name, question, now, way)
+    def _ask(self, channel: RequestChannel, question: Probe | LeaseRequest, now: float) -> None:
+        for via in channel.ask(question.serial, now):
+            self._send(channel.peer.name, question, now, via)

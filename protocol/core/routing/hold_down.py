@@ -1,8 +1,8 @@
-"""Keeping bad news back for one round trip, while a detour is asked whether it is there.
+"""Holding back a worse advert for one round trip, while a detour is asked whether it is alive.
 
-Otherwise a rise or a retraction would spread through all that route through this node, and make
-them look for detours of their own, just ahead of the news that none was needed. To the neighbours
-a respite is only a delay, so it cannot make a loop.
+Otherwise a higher cost or a retraction would spread to every node that routes through this one.
+Each would look for a detour of its own, just before hearing that none was needed. To the neighbours
+a hold-down is only a delayed packet, so it cannot cause a loop.
 """
 
 import math

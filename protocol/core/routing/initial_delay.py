@@ -2,7 +2,7 @@
 
 Long links carry the first news across a large network, and short ones make the best routes. Were
 every first offer taken, each would be advertised and then bettered many times over. So far from the
-destination, a first offer over a dear link waits a little for offers over the cheaper ones.
+destination, a first offer over a costly link waits a little for offers over the cheaper ones.
 """
 
 import math

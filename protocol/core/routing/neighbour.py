@@ -1,10 +1,10 @@
 """Keeping one neighbour up to date, and asking it for proof that it hears.
 
 Each side holds the other's latest `Report`. Every update names the version that its sender holds,
-so a lost message or a forgetful peer shows as a gap, and the report is sent until the gap closes.
-Changes come in runs, so the question whether they have arrived is asked once, a little later.
-Those that cannot sway the neighbour wait, and go with the question.
-While a question is open further changes are merged, which keeps a slow peer from being flooded.
+so a lost packet or a restarted peer shows as a gap, and the report is sent until the gap closes. |
+Changes tend to come in quick succession, so an acknowledgement is requested once, a little after
+the first. A change that cannot alter the neighbour's choice of route waits for that request. While
+a request is unanswered, further changes are merged, so a slow peer is not flooded.
 """
 
 import math
@@ -19,7 +19,7 @@ from protocol.messages.routing import Advert, Epoch, Report, Update
 
 _NOTHING = Report(0, None, False, None, None)
 
-#: Lower is asked first: the living, then those tried longest ago, and then the strongest links.
+#: The lowest is asked first: live peers, then those tried longest ago, then the strongest links.
 Precedence = tuple[bool, float, float]
 
 
@@ -27,7 +27,7 @@ class Role(IntEnum):
     """What the router wants of a neighbour. Each role includes those before it."""
 
     IGNORED = 0
-    #: Its adverts are wanted.
+    #: This node subscribes to the neighbour's adverts.
     LISTENED_TO = 1
     #: It offers a route at least as good as the one in use, and must answer before it is chosen.
     CANDIDATE = 2
@@ -39,35 +39,41 @@ class Neighbour:
     def __init__(self, peer: Peer, serials: Iterator[int]) -> None:
         self.peer = peer
         self.name = peer.name
-        self._way = peer.direct
+        self._control_path = peer.direct
         self._common = peer.direct.round_trip.common
         self._timers = peer.direct.round_trip.timers
         self._serials = serials
         self.role = Role.IGNORED
-        #: Whether the source counts on the link to it, which the router may have left.
+        #: Whether the source's pinned or proposed route uses the link to this neighbour. That can
+        #: be so after this node's own router has chosen another.
         self.on_route = False
         self._inbound: Gains | None = None
         self._strength = 0.0
-        #: The newest adversary model that it should hear of, and when to tell it.
+        #: The newest adversary model that the neighbour should hear of, and when to tell it.
         self._newest_model, self._announce_at = 0, math.inf
-        self.start_afresh()
+        self.reset()
 
-    def start_afresh(self) -> None:
-        """For an incarnation that knows nothing of this node."""
+    def reset(self) -> None:
+        """Start again, for an incarnation of the neighbour that has been told nothing."""
         self.heard = self._told = self._sent = _NOTHING
         self._echo = self._stated_model = 0
-        #: Versions of this node's report: the one that it holds, and the one that it must get.
+        #: Versions of this node's report: the one that the neighbour holds, and the one that it
+        #: must get.
         self._holds = self._owed = 0
-        #: Whether what it has not been sent cannot wait for the question.
-        self._pressing = False
-        #: When the run of changes began that it has yet to be asked about.
+        #: Whether an unsent change must go at once, without waiting for the next request.
+        self._urgent = False
+        #: When the first unacknowledged change was made, and when `check` wants an answer.
         self._changed_at = self._check_at = -math.inf
-        self._exchange = Exchange(self._way.round_trip)
+        self._exchange = Exchange(self._control_path.round_trip)
         self._owes_reply = False
 
     def usable(self, now: float) -> bool:
-        """Only a watched neighbour gets heartbeats, so another's old answer proves nothing."""
-        return self._way.alive and (self.role is Role.WATCHED or self.answered_lately(now))
+        """Whether the neighbour may be the next hop.
+
+        Only a watched neighbour gets heartbeats. Any other may have died unnoticed, so it must have
+        answered recently.
+        """
+        return self._control_path.alive and (self.role is Role.WATCHED or self.answered_lately(now))
 
     def answered_lately(self, now: float) -> bool:
         return now < self._fresh_until
@@ -75,7 +81,9 @@ class Neighbour:
     @property
     def awaited(self) -> bool:
         """Whether its answer is needed for more than a heartbeat."""
-        return self._holds < self._owed or not self._way.alive or self.role is Role.CANDIDATE
+        return (
+            self._holds < self._owed or not self._control_path.alive or self.role is Role.CANDIDATE
+        )
 
     @property
     def tries(self) -> int:
@@ -84,14 +92,14 @@ class Neighbour:
 
     @property
     def routine(self) -> bool:
-        """Whether what is due is only a question, and one on which no route waits."""
-        told_of_news = self._way.alive and self._has_news
+        """Whether the next update is only a request that no route waits on, so it may queue."""
+        told_of_news = self._control_path.alive and self._has_news
         return self.role < Role.CANDIDATE and not (self._owes_reply or told_of_news)
 
     @property
     def precedence(self) -> Precedence:
         tried_at = self._exchange.tried_at if self._exchange.tries else -math.inf
-        return not self._way.alive, tried_at, -self._strength
+        return not self._control_path.alive, tried_at, -self._strength
 
     def measured(self, inbound: Gains | None) -> None:
         """What this node measures of the neighbour's pilots."""
@@ -106,7 +114,11 @@ class Neighbour:
             self._check_at = -math.inf
 
     def announce(self, model: int, now: float) -> None:
-        """See that it hears of this model. Other traffic gets a while to show that it has."""
+        """Make sure that the neighbour hears of this adversary model.
+
+        It is asked only after a renewal interval, since other traffic usually shows by then that it
+        has heard.
+        """
         if self._stated_model >= self._newest_model:
             self._announce_at = now + self._timers.renewal
         self._newest_model = model
@@ -126,7 +138,7 @@ class Neighbour:
                 self._owed = self._told.version
         if self._sent.version >= self._owed:
             return False
-        self._pressing = cannot_wait(self._told, self._sent, heard)
+        self._urgent = cannot_wait(self._told, self._sent, heard)
         return True
 
     def receive(self, update: Update, model: int, now: float) -> bool:
@@ -137,7 +149,7 @@ class Neighbour:
         self._owes_reply |= update.asks
         news = False
         if self._exchange.answered(update.echo, now, prompt=update.prompt):
-            self._way.answered(now)
+            self._control_path.answered(now)
             news = self.role is Role.CANDIDATE
         if update.report is not None and update.report.version != self.heard.version:
             self.heard = update.report
@@ -152,35 +164,40 @@ class Neighbour:
         serial, exchange = next(self._serials), self._exchange
         if self._has_news and self._holds >= self._sent.version:
             self._changed_at = now
-        self._sent, self._pressing = self._told, False
+        self._sent, self._urgent = self._told, False
         asks = now >= self._ask_at()
         if asks:
             self._check_at, self._announce_at = math.inf, now + self._timers.renewal
             exchange.asked(serial, now)
             if exchange.given_up:
-                self._way.give_up(exchange.unanswered_since, now)
+                self._control_path.give_up(exchange.unanswered_since, now)
         prompt, self._owes_reply = self._owes_reply, False
         report = self._told if self._holds != self._told.version else None
         return Update(serial, self._echo, asks, self.heard.version, report, prompt)
 
     @property
     def _fresh_until(self) -> float:
-        return self._way.answered_at + self._timers.renewal + self._way.round_trip.retry
+        return (
+            self._control_path.answered_at
+            + self._timers.renewal
+            + self._control_path.round_trip.retry
+        )
 
     @property
     def _run_ends(self) -> float:
-        # One peer's own timings are few, and may all be from a busy start.
+        # This uses the round trip to all peers. One peer's own samples are few, and may all date
+        # from a busy start.
         return self._changed_at + self._common.ask_after
 
     @property
     def _has_news(self) -> bool:
-        return self._pressing and not self._exchange.tries
+        return self._urgent and not self._exchange.tries
 
     def _ask_at(self) -> float:
-        way, watched = self._way, self.role is Role.WATCHED or self.on_route
+        control_path, watched = self._control_path, self.role is Role.WATCHED or self.on_route
         if self._exchange.tries:
-            return self._exchange.retry_at(urgent=way.alive and watched)
-        if not way.alive:
+            return self._exchange.retry_at(urgent=control_path.alive and watched)
+        if not control_path.alive:
             return -math.inf
         due = self._check_at
         if self._holds < self._owed:
@@ -190,5 +207,5 @@ class Neighbour:
         if self.role is Role.CANDIDATE:
             return min(due, self._fresh_until)
         if watched:
-            return min(due, way.answered_at + self._timers.heartbeat)
+            return min(due, control_path.answered_at + self._timers.heartbeat)
         return due

@@ -14,7 +14,7 @@ from protocol.messages.fields import MAX_PEERS, Exposure, Gains
 from protocol.messages.routing import Epoch, Update
 
 #: A set that keeps its order, so that a seed repeats exactly.
-_Some = dict[Neighbour, None]
+_OrderedSet = dict[Neighbour, None]
 
 
 class Neighbourhood:
@@ -26,18 +26,19 @@ class Neighbourhood:
         self._refresh = peers.common.timers.refresh
         self.router = Router(name, rules, peers.common)
         self.neighbours: dict[str, Neighbour] = {}
-        #: Counts the times that it has had news.
+        #: Counts the times that the routing state has changed.
         self.revision = 0
         self._serials = itertools.count(1)
         self._roles: dict[Neighbour, Role] = {}
-        #: Those that listen to this node, and those whose reports may be out of date for any other
-        #: reason. No step visits the rest.
-        self._audience: _Some = {}
-        self._touched: _Some = {}
+        #: The neighbours that subscribe to this node's adverts, and those whose reports may be out
+        #: of date for another reason. `reselect` skips the rest, which keeps it cheap among many.
+        self._subscribers: _OrderedSet = {}
+        self._touched: _OrderedSet = {}
         self._send_queue = SendQueue(peers.common)
-        #: One neighbour is checked at each refresh, in turn, so that state heals at a cost that is
-        #: the same however many there are. Nothing normally waits for it.
-        self._turns: deque[Neighbour] = deque()
+        #: At each refresh the next of these neighbours is asked for an answer. That repairs any
+        #: state that has gone wrong unnoticed, at a cost that does not grow with the number of
+        #: neighbours.
+        self._refresh_order: deque[Neighbour] = deque()
         self._refresh_at = now + self._refresh
         self._on_route: tuple[str, ...] = ()
         self._must_select = True
@@ -46,7 +47,7 @@ class Neighbourhood:
 
     @property
     def searching(self) -> bool:
-        """Whether it has yet to listen further, or waits for a better route to become feasible."""
+        """Whether the router has a timer set, or waits for a better route to become feasible."""
         router = self.router
         chosen = router.next_hop.name if router.next_hop else None
         watched = (one.name for one, role in self._roles.items() if role is Role.WATCHED)
@@ -73,7 +74,7 @@ class Neighbourhood:
     def announce(self, model: int, now: float) -> None:
         for neighbour in self.neighbours.values():
             neighbour.announce(model, now)
-            self._send_queue.stir(neighbour)
+            self._send_queue.reschedule(neighbour)
 
     def want(self, epoch: Epoch) -> None:
         """Ask for this epoch, or start it if this is the destination."""
@@ -81,34 +82,34 @@ class Neighbourhood:
 
     def met(self, name: str) -> None:
         if neighbour := self.neighbours.get(name):
-            neighbour.start_afresh()
+            neighbour.reset()
             self._heard(neighbour)
 
     def liveness_changed(self, name: str) -> None:
         if neighbour := self.neighbours.get(name):
-            self._send_queue.stir(neighbour)
+            self._send_queue.reschedule(neighbour)
             self._must_select |= neighbour.role is not Role.IGNORED
 
     def watch(self, receivers: tuple[str, ...]) -> None:
-        """Those to which the source asks for this node's links. They get heartbeats too."""
+        """Send heartbeats to these neighbours too: the source's routes use the links to them."""
         if receivers != self._on_route:
             for name in *self._on_route, *receivers:
                 if neighbour := self.neighbours.get(name):
                     neighbour.on_route = name in receivers
-                    self._send_queue.stir(neighbour)
+                    self._send_queue.reschedule(neighbour)
             self._on_route = receivers
 
     def lost_by_source(self, name: str, now: float) -> None:
-        """That counts against a neighbour only if this node has not just heard it."""
+        """The source has lost this neighbour. Check it, and doubt it unless it just answered."""
         if neighbour := self.neighbours.get(name):
             neighbour.check()
-            self._send_queue.stir(neighbour)
+            self._send_queue.reschedule(neighbour)
             if not neighbour.answered_lately(now):
                 neighbour.peer.direct.doubt()
 
     def receive(self, name: str, update: Update, model: int, now: float) -> None:
         if neighbour := self._neighbour(name):
-            self._send_queue.stir(neighbour)
+            self._send_queue.reschedule(neighbour)
             if neighbour.receive(update, model, now):
                 self._heard(neighbour)
 
@@ -119,8 +120,8 @@ class Neighbourhood:
             self._must_select = False
             before, advert = self._roles, router.advertised
             self._roles = router.select(now)
-            audience = self._audience if router.advertised != advert else {}
-            concerned = dict.fromkeys((*before, *self._roles, *audience, *concerned))
+            subscribers = self._subscribers if router.advertised != advert else {}
+            concerned = dict.fromkeys((*before, *self._roles, *subscribers, *concerned))
         elif not concerned:
             return
         self.revision += 1
@@ -130,7 +131,7 @@ class Neighbourhood:
             changed = role is not neighbour.role
             neighbour.assign(role)
             if neighbour.tell(router.advertised, router.wanted, now) or changed:
-                self._send_queue.stir(neighbour)
+                self._send_queue.reschedule(neighbour)
 
     def send_due(self, send: Send, now: float) -> float:
         """Send what is due, and return when to be called again."""
@@ -141,24 +142,24 @@ class Neighbourhood:
 
     def _check_one(self, now: float) -> None:
         self._refresh_at = now + self._refresh
-        if self._turns:
-            self._turns.rotate(-1)
-            self._turns[0].check()
-            self._send_queue.stir(self._turns[0])
+        if self._refresh_order:
+            self._refresh_order.rotate(-1)
+            self._refresh_order[0].check()
+            self._send_queue.reschedule(self._refresh_order[0])
 
     def _heard(self, neighbour: Neighbour) -> None:
         self._must_select |= self.router.hear(neighbour)
         if neighbour.heard.listening:
-            self._audience[neighbour] = None
+            self._subscribers[neighbour] = None
         else:
-            self._audience.pop(neighbour, None)
+            self._subscribers.pop(neighbour, None)
         self._touched[neighbour] = None
-        self._send_queue.stir(neighbour)
+        self._send_queue.reschedule(neighbour)
 
     def _neighbour(self, name: str) -> Neighbour | None:
         neighbour = self.neighbours.get(name)
         if neighbour is None and name != self._name and len(self.neighbours) < MAX_PEERS:
             neighbour = self.neighbours[name] = Neighbour(self._peers[name], self._serials)
-            self._send_queue.stir(neighbour)
-            self._turns.append(neighbour)
+            self._send_queue.reschedule(neighbour)
+            self._refresh_order.append(neighbour)
         return neighbour

@@ -25,7 +25,11 @@ from protocol.messages.routing import FIRST_EPOCH, Advert, Epoch
 
 
 class NextHop(NamedTuple):
-    """A pointer to a past life of a node is a dead end, and never part of a loop."""
+    """A neighbour, and the incarnation of it that was chosen.
+
+    A restarted node has forgotten its feasibility distance, and may route through this one. So it
+    is not the same next hop, and must pass the feasibility test again.
+    """
 
     name: str
     incarnation: int
@@ -48,7 +52,7 @@ class Router:
         self._rules = rules
         self._is_destination = name == rules.destination
         self.weights = Weights(rules)
-        self._horizon = SubscriptionWindow(round_trip)
+        self._subscriptions = SubscriptionWindow(round_trip)
         self._initial_delay = InitialDelay(round_trip)
         self._hold_down = HoldDown(round_trip)
         self.next_hop: NextHop | None = None
@@ -61,11 +65,13 @@ class Router:
     @property
     def due_at(self) -> float:
         """When time alone calls for another choice."""
-        return min(self._horizon.widen_at, self._initial_delay.due_at, self._hold_down.ends_at)
+        return min(
+            self._subscriptions.widen_at, self._initial_delay.due_at, self._hold_down.ends_at
+        )
 
     @property
     def advertised(self) -> Advert | None:
-        """What the neighbours are told. It lags `advert` during a respite."""
+        """What the neighbours are told. It lags `advert` during a hold-down."""
         return self._hold_down.advert
 
     def hear(self, neighbour: Neighbour) -> bool:
@@ -78,7 +84,7 @@ class Router:
         self.wanted = max(self.wanted, self.newest, report.wanted or self.wanted)
         if neighbour.role is not Role.IGNORED or epochs != (self.newest, self.wanted):
             return True
-        return not self._is_destination and self.weights.of(neighbour) <= self._horizon.bound
+        return not self._is_destination and self.weights.of(neighbour) <= self._subscriptions.bound
 
     def want(self, epoch: Epoch) -> bool:
         """Ask for this epoch, or start it if this is the destination. True if that is news."""
@@ -90,8 +96,9 @@ class Router:
     def epoch_for(self, trial: float, *, afresh: bool) -> Epoch:
         """The epoch to ask for, so that links are weighed at this rate.
 
-        After a route breaks, the best detour is often unfeasible. Asking `afresh` saves waiting to
-        be told so, unless a request is under way already.
+        After a route breaks, the best detour is often unfeasible. With `afresh` the source asks for
+        a new epoch at once, unless one is on its way, and does not wait for a request to come from
+        hop to hop.
         """
         wanted = self.wanted
         if trial != wanted.trial or (afresh and wanted == self.newest):
@@ -108,7 +115,7 @@ class Router:
         offers: list[_Offer] = []
 
         def bound_through(neighbour: Neighbour) -> float:
-            """No link dearer than this matters, given the neighbour's offer."""
+            """No link costlier than this matters, given the neighbour's offer."""
             if (offer := self._offer(neighbour)) is None:
                 return math.inf
             offers.append(offer)
@@ -116,7 +123,7 @@ class Router:
                 return math.inf
             return offer.cost if self._rules.fixed_weights else min(offer.cost, 1.0)
 
-        listened = self._horizon.scan(self.weights.ranked(), bound_through, now)
+        listened = self._subscriptions.scan(self.weights.ranked(), bound_through, now)
         if self._next is not None and self._next not in listened:
             listened.append(self._next)
             bound_through(self._next)
@@ -160,7 +167,9 @@ class Router:
                 offer.advert
             ):
                 return offer, contenders
-            # One request is enough while it is under way. More would chase each other for ever.
+            # This offer is better but unfeasible, so ask for a new epoch. If a newer one has been
+            # asked for already, wait for it: asking again would outdate each epoch before it
+            # arrived.
             if offer.advert.epoch == self.wanted:
                 self.want(Epoch(self.wanted.seqno + 1, self.wanted.trial))
         return None, contenders

@@ -26,39 +26,40 @@ class SendQueue:
     def __init__(self, common: RoundTrip) -> None:
         self._common = common
         self._order = itertools.count()
-        #: Those whose state has changed since their time was worked out. A dict keeps the order.
-        self._stirred: dict[Neighbour, None] = {}
-        #: A heap, in which only the entry that `_times` names counts for each neighbour.
+        #: The neighbours whose due time must be worked out again, as an ordered set.
+        self._to_reschedule: dict[Neighbour, None] = {}
+        #: A heap of due times. An entry is current only if `_times` has the same time for its
+        #: neighbour.
         self._timers: list[tuple[float, int, Neighbour]] = []
         self._times: dict[Neighbour, float] = {}
-        #: The retry interval that the longest-set timers may assume.
+        #: The longest retry interval that any timer in the heap may have been set by.
         self._slowest = 0.0
         #: When each open routine question was asked, from the oldest, and those that wait for room.
         self._open: dict[Neighbour, float] = {}
         self._waiting: dict[Neighbour, Precedence] = {}
-        #: Silence may be a long queue and not a dead peer. So each overdue question gives up its
-        #: place later than the last did, until answers come again.
+        #: An overdue question gives up its place in the window. But the cause may be congestion and
+        #: not a dead peer, so places are freed at growing intervals until answers come again.
         self._next_lapse, self._lapse_gap = -math.inf, 0.0
 
-    def stir(self, neighbour: Neighbour) -> None:
-        self._stirred[neighbour] = None
+    def reschedule(self, neighbour: Neighbour) -> None:
+        self._to_reschedule[neighbour] = None
 
     def send_due(self, send: Send, now: float) -> float:
         """Send what is due, and return when to be called again."""
         retry = self._common.retry
         if retry < self._slowest / 2:  # a slow spell is over
-            self._stirred |= dict.fromkeys(self._times)
+            self._to_reschedule |= dict.fromkeys(self._times)
             self._slowest = retry
         elif retry > self._slowest:
             self._slowest = retry
         while self._next_timer() <= now:
             neighbour = heapq.heappop(self._timers)[2]
             del self._times[neighbour]
-            self._stirred[neighbour] = None
-        stirred, self._stirred = self._stirred, {}
-        for neighbour in stirred:
+            self._to_reschedule[neighbour] = None
+        to_reschedule, self._to_reschedule = self._to_reschedule, {}
+        for neighbour in to_reschedule:
             self._serve(neighbour, send, now)
-        return min(self._let_in(send, retry, now), self._next_timer())
+        return min(self._send_waiting(send, retry, now), self._next_timer())
 
     def _next_timer(self) -> float:
         """Drop outdated entries from the top of the heap, and say when the first is due."""
@@ -73,7 +74,8 @@ class SendQueue:
         self._waiting.pop(neighbour, None)
         due = neighbour.due_at()
         if due <= now:
-            # A call that has led to a greeting keeps its place, for the question that follows.
+            # The first packet to a stranger only draws a greeting. The neighbour keeps its place in
+            # the window for the real question, which follows.
             follows_call = neighbour in self._open and not neighbour.tries
             if neighbour.routine and not follows_call:
                 self._waiting[neighbour] = neighbour.precedence
@@ -84,8 +86,8 @@ class SendQueue:
             self._lapse_gap /= 2
         self._set_timer(neighbour, due)
 
-    def _let_in(self, send: Send, retry: float, now: float) -> float:
-        """Ask those that wait, while there is room. Returns when there next will be."""
+    def _send_waiting(self, send: Send, retry: float, now: float) -> float:
+        """Ask the waiting neighbours while the window has room, and return when it next will."""
         while self._waiting:
             neighbour = min(self._waiting, key=self._waiting.__getitem__)
             if neighbour not in self._open and len(self._open) >= WINDOW:

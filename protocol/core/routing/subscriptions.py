@@ -1,6 +1,6 @@
 """Listening to few neighbours while staying exact.
 
-A link dearer than a node's whole route cannot improve that route. So a node listens to its
+A link costlier than a node's whole route cannot improve that route. So a node listens to its
 neighbours from the cheapest link up, and stops at the first link that costs more than the best
 offer so far. Without an offer it widens in steps, or one retraction in a fully linked network
 would make every node subscribe to every other.
@@ -16,6 +16,8 @@ _NARROWEST = 8
 
 
 class SubscriptionWindow:
+    """How many of the cheapest links a node listens to."""
+
     def __init__(self, round_trip: RoundTrip) -> None:
         self._round_trip = round_trip
         self._width = _NARROWEST

@@ -8,7 +8,11 @@ from protocol.messages.routing import Advert, Report
 
 
 def must_arrive(report: Report, before: Report, theirs: Report) -> bool:
-    """Ceasing to listen or to ask can wait for a message that is going anyway."""
+    """Whether the change from `before` must be repeated until it is acknowledged.
+
+    The end of a subscription, or of a request for an epoch, need not be: it goes with the next
+    update.
+    """
     return _gives_or_asks(report, before) or (theirs.listening and report.advert != before.advert)
 
 
@@ -18,7 +22,9 @@ def cannot_wait(report: Report, sent: Report, theirs: Report) -> bool:
         return True
     if not theirs.listening or report.advert == sent.advert:
         return False
-    return theirs.wanted is not None or _may_sway(report.advert, sent.advert, theirs.advert)
+    return theirs.wanted is not None or _may_change_choice(
+        report.advert, sent.advert, theirs.advert
+    )
 
 
 def _gives_or_asks(report: Report, before: Report) -> bool:
@@ -29,12 +35,13 @@ def _gives_or_asks(report: Report, before: Report) -> bool:
     )
 
 
-def _may_sway(advert: Advert | None, sent: Advert | None, theirs: Advert | None) -> bool:
+def _may_change_choice(advert: Advert | None, sent: Advert | None, theirs: Advert | None) -> bool:
     if advert is None or theirs is None or advert.path[0] in theirs.path[1:2]:
         return True
     if advert.epoch.trial != theirs.epoch.trial:
         return True
-    # A rise always goes, so that no neighbour thinks this node better off than it is.
+    # A higher cost always goes at once, or the neighbour might choose this node on the old, lower
+    # one.
     if sent and advert.cost >= sent.cost:
         return advert.cost > sent.cost
     return advert.cost < theirs.cost

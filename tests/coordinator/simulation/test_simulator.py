@@ -70,9 +70,9 @@ def test_when_the_account_is_not_written_ahead_it_reports_violations(monkeypatch
     """Here a tally counts as stored from the moment that it is raised."""
     raise_to = StoredTally.raise_to
 
-    def raise_and_trust(book, tally):
-        raise_to(book, tally)
-        book.stored = book.tally
+    def raise_and_trust(stored_tally, tally):
+        raise_to(stored_tally, tally)
+        stored_tally.stored = stored_tally.tally
 
     monkeypatch.setattr(StoredTally, "raise_to", raise_and_trust)
     monkeypatch.setattr(QuotaClient, "allotted", trusting(QuotaClient.allotted))
@@ -82,7 +82,7 @@ def test_when_the_account_is_not_written_ahead_it_reports_violations(monkeypatch
 def trusting(allotted):
     def allot_and_spend(quota, instalment):
         allotted(quota, instalment)
-        quota.written(quota.book.tally)
+        quota.written(quota.stored_tally.tally)
 
     return allot_and_spend
 

@@ -42,7 +42,7 @@ def test_a_node_that_the_source_cannot_reach_directly_stays_on_the_route(blocked
     assert world.route == ("S", "a", "b", "D")
 
 
-def test_the_direct_way_is_taken_again_once_it_works():
+def test_the_direct_path_is_taken_again_once_it_works():
     world = simulated(graph(LINE_OF_SIX))
     idle = packets_in(world, 5)
     world.medium.blocked.add(("S", "d"))
@@ -108,6 +108,7 @@ def test_a_lease_that_is_too_short_for_a_radio_is_named():
     world = simulated(graph(DIAMOND))
     world.radios.order_times["a"] = 0.6
     world.run(10)
+    # Five times the order's 0.6 s and a round trip, rounded up.
     assert "it needs a lease of 3.5 s" in source_warnings(world)[0]
 
 

@@ -70,6 +70,7 @@ def test_hops_send_in_turn_on_all_of_epsilon_but_the_reserve(control):
         tuple("SabD"),
         3,
     )
+    # Parts of ε go as the square roots of the links' costs, which are 1, 4 and 1.
     assert charges == pytest.approx([(1 - RESERVE) * EPSILON * w / 4 for w in (1, 2, 1)], rel=1e-4)
     assert delivery.charged == pytest.approx(world.invariants.charged) == sum(charges)
     world.run(1)
@@ -105,7 +106,7 @@ def test_a_burst_that_its_radio_refuses_costs_nothing():
             refusal = partial(device.node.burst_sent, command.assignment, refused=True)
             world.after(0.0, world.step, device, lambda _: refusal())
 
-    world.radios.run_errand = refuse
+    world.radios.command = refuse
     dispatch(world)
     delivery = finish(world)
     assert (delivery.phase, delivery.charged) == (DeliveryPhase.NO_ROUTE, 0)
@@ -135,7 +136,7 @@ def test_a_node_that_restarts_during_a_burst_is_sent_it_again(name):
     assert senders(world)[3:] == (["a", "b'"] if name == "b" else ["b"])
 
 
-def test_a_burst_stops_when_a_new_model_makes_it_too_dear():
+def test_a_burst_stops_when_a_new_model_makes_it_too_costly():
     world = ready()
     dispatch(world)
     while_sending(world, "S")
@@ -185,7 +186,7 @@ def test_an_experiment_is_not_repeated_and_is_charged_what_it_spent():
     assert view(world, "D").balance.tally.drawn == EPSILON
 
 
-def test_a_receiver_is_heard_from_by_a_detour_when_the_direct_way_fails():
+def test_a_receiver_is_heard_from_by_a_detour_when_the_direct_path_fails():
     world = ready({"S D": 1, "S a": 5, "a D": 5})
     dispatch(world)
     while_sending(world, "S")

@@ -10,6 +10,7 @@ from tests.networks import DIAMOND, assert_recovers, graph, simulated
 def test_after_a_kill_the_new_optimum_is_on_the_air_within_a_lease(lease, seed):
     world = simulated(graph(DIAMOND, lease=lease), seed)
     world.crash(world.devices["a"][0], noticed=True)
+    # One lease with the 2% margin for drift at each end, and 20 ms for the new grants.
     world.run(1.04 * lease + 0.02)
     held = world.invariants.on_air(world.time)
     assert_recovers(world)

@@ -124,7 +124,7 @@ def test_twins_of_two_ids_do_not_greet_each_other_into_a_storm():
 
 
 def test_two_sources_that_no_node_can_compare_share_one_budget(monkeypatch):
-    """With the quarantine out of the way, the destination's mandate alone must hold the line."""
+    """With the quarantine out of the way, the destination's leader lease alone must do it."""
     monkeypatch.setattr("protocol.core.sessions.QUARANTINE", 0.0)
     world = simulated(graph(DIAMOND))
     world.start("S")

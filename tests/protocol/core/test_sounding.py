@@ -27,19 +27,19 @@ class Taker(TurnTaker):
 
 
 def charge_of(order):
-    return charge(order.notice.powers, order.notice.symbols, (4.0,))
+    return charge(order.announcement.powers, order.announcement.symbols, (4.0,))
 
 
 def test_pilots_spend_their_part_once_the_contacts_listen():
     taker = Taker()
     taker.granted(TURN._replace(absent=("gone",)), ["a", "b", "gone"], 10.0)
     assert (taker.order(10.0), taker.called) == (None, ["a", "b"])
-    taker.heeded("a", PilotAck(3))
-    taker.heeded("b", PilotAck(2))
+    taker.acknowledged("a", PilotAck(3))
+    taker.acknowledged("b", PilotAck(2))
     assert (taker.order(taker.deadline), taker.called) == (None, ["a", "b", "b"])
-    taker.heeded("b", PilotAck(3))
+    taker.acknowledged("b", PilotAck(3))
     order = taker.order(11.0)
-    assert (order.until, order.notice.symbols) == (18.0, (10**8,))
+    assert (order.until, order.announcement.symbols) == (18.0, (10**8,))
     assert 0.999e-4 < charge_of(order) <= 1e-4
 
 
@@ -85,7 +85,7 @@ def test_a_node_with_no_model_sends_none():
 @pytest.mark.parametrize(
     "news", [lambda m: m.briefed(2, (5.0,)), lambda m: m.heard_of(2, 10.0, on_duty=True)]
 )
-def test_a_newer_model_stops_pilots_that_it_may_make_too_dear(news):
+def test_a_newer_model_stops_pilots_that_it_may_make_too_costly(news):
     waiting, sending = Taker(), Taker()
     for taker in (waiting, sending):
         taker.granted(TURN, [], 10.0)

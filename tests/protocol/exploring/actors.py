@@ -1,6 +1,7 @@
 """The processes: each is the core's own classes, joined as a node joins them.
 
-Sessions are left out, so twins are never found out, and the mandate alone must keep them apart.
+Sessions are left out, so twins are never found out, and the leader lease alone must keep them
+apart.
 """
 
 import itertools
@@ -11,8 +12,8 @@ from protocol.core.account.billing import PowerBilling
 from protocol.core.account.quota_client import QuotaClient
 from protocol.core.account.quota_server import QuotaServer
 from protocol.core.held_model import HeldModel
+from protocol.core.leasing.grant_holder import GrantHolder
 from protocol.core.leasing.grantor import Grantor
-from protocol.core.leasing.hop import GrantHolder
 from protocol.core.leasing.leader_lease import LeaseClient, LeaseServer
 from protocol.core.leasing.probed_node import ProbeContent, ProbedNode
 from protocol.core.leasing.restart_grace import RestartGrace
@@ -52,7 +53,7 @@ class Power(NamedTuple):
     until: float
 
 
-class EagerLine:
+class EagerChannel:
     """It may ask again at any time, which covers every timing of retries."""
 
     retry = 0.0
@@ -63,24 +64,24 @@ class EagerLine:
     def due_at(self, next_question):
         return next_question
 
-    def start_afresh(self, *_, **__):
+    def reset(self, *_, **__):
         pass
 
-    follow = answered = start_afresh
+    follow = answered = reset
 
 
 class End:
     def __init__(self, life, rules, disk, account, now):
         self.life, self.rules, self.disk, self.unwritten = life, rules, disk, None
         self.restart_grace = RestartGrace(LEASE, disk.lease, now)
-        self.keeper = Persister(disk, self.restart_grace, account)
+        self.persister = Persister(disk, self.restart_grace, account)
 
     def write(self, now):
         self.disk, self.unwritten = self.unwritten, None
-        self.keeper.stored(self.disk)
+        self.persister.stored(self.disk)
 
     def _keep(self, now):
-        self.unwritten = self.keeper.to_store(now) or self.unwritten
+        self.unwritten = self.persister.to_store(now) or self.unwritten
 
 
 class Destination(End):
@@ -89,8 +90,8 @@ class Destination(End):
         super().__init__(life, rules, disk, quota_server, now)
         self.lease_server = LeaseServer(LEASE, self.restart_grace, quota_server)
 
-    def receive(self, sender, claim, now):
-        leader_lease = self.lease_server.claimed(sender.incarnation, claim, now)
+    def receive(self, sender, request, now):
+        leader_lease = self.lease_server.requested(sender.incarnation, request, now)
         self._keep(now)
         return sender, leader_lease
 
@@ -102,44 +103,44 @@ class Source(End):
     def __init__(self, life, rules, disk, route, now):
         quota, timers = QuotaClient(rules.epsilon or 0.0, disk.tally), Timers.for_lease(LEASE)
         super().__init__(life, rules, disk, quota, now)
-        meter = PowerBilling(rules, LEASE, quota, now) if rules.duration else None
-        self.grantor = Grantor(timers, self.restart_grace, meter)
-        self.lease_client = LeaseClient(EagerLine("D"), timers, quota, itertools.repeat(1))
-        self.members = {name: ProbedNode(EagerLine(name), timers) for name in "ab"}
-        self.serials = {name: itertools.count(1) for name in self.members}
-        self.met = dict.fromkeys(self.members)
+        billing = PowerBilling(rules, LEASE, quota, now) if rules.duration else None
+        self.grantor = Grantor(timers, self.restart_grace, billing)
+        self.lease_client = LeaseClient(EagerChannel("D"), timers, quota, itertools.repeat(1))
+        self.nodes = {name: ProbedNode(EagerChannel(name), timers) for name in "ab"}
+        self.serials = {name: itertools.count(1) for name in self.nodes}
+        self.met = dict.fromkeys(self.nodes)
         self.reroute(route, now)
 
     def ask(self, peer, now):
         self.grantor.advance(1.0, now)
         if peer.name == "D":
-            return peer, self.lease_client.next_claim(now)
-        member = self.members[peer.name]
-        grant = self.grantor.offer(member, self.lease_client.ends, now)
-        if member.due_at(grant) > now:
+            return peer, self.lease_client.next_request(now)
+        node = self.nodes[peer.name]
+        grant = self.grantor.offer(node, self.lease_client.ends, now)
+        if node.due_at(grant) > now:
             return None
         if grant:
-            self.grantor.record(member, grant)
-        return peer, member.probe(next(self.serials[peer.name]), grant, (), now)
+            self.grantor.record(node, grant)
+        return peer, node.probe(next(self.serials[peer.name]), grant, (), now)
 
     def receive(self, sender, reply, now):
         if type(reply) is LeaderLease:
             self.lease_client.receive(reply, now)
             return self._keep(now)
-        member = self.members[sender.name]
+        node = self.nodes[sender.name]
         if self.met[sender.name] != sender:
             self.met[sender.name] = sender
-            member.start_afresh()
+            node.reset()
         self.grantor.answered(reply, now)
-        member.receive(reply, now, relayed=False)
+        node.receive(reply, now, relayed=False)
         return None
 
     def restart(self, life, now):
         self.__init__(life, self.rules, self.disk, 2, now)
 
     def reroute(self, route, now):
-        for name, member in self.members.items():
-            member.assign(("S", name), ProbeContent(), ROUTES[route][name])
+        for name, node in self.nodes.items():
+            node.assign(("S", name), ProbeContent(), ROUTES[route][name])
 
 
 class Relay:

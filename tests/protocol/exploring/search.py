@@ -1,6 +1,7 @@
 """Breadth-first search, so that the first failing ordering is a shortest one."""
 
 import gc
+import re
 from typing import NamedTuple
 
 from protocol.messages.leasing import LeaderLease, Probe
@@ -8,7 +9,7 @@ from tests.protocol.exploring.steps import fault, start, steps
 
 _WORDS = {
     "catch_up": "the radio of {} catches up",
-    "turn": "{} claims, probes and grants with no delay",
+    "turn": "{} asks, probes and grants with no delay",
     "write": "{} writes its disk",
     "reroute": "{} takes another route",
     "restart": "{} restarts",
@@ -66,7 +67,7 @@ def _describe(kind, subject):
     if kind in _WORDS:
         return _WORDS[kind].format(subject)
     sender, receiver, message = subject
-    what = type(message).__name__.lower()
+    what = re.sub(r"\B([A-Z])", r" \1", type(message).__name__).lower()
     if type(message) is LeaderLease and not message.duration:
         what = "refusal"
     elif type(message) is Probe and message.grant:

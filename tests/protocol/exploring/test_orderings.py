@@ -7,7 +7,7 @@ from protocol.core.leasing.ledger import Ledger
 from protocol.core.leasing.orders import Orders
 from tests.protocol.exploring.search import explore
 from tests.protocol.exploring.steps import Scene
-from tests.weakened import count_mandates_from_receipt
+from tests.weakened import count_leader_leases_from_receipt
 
 EVERYTHING = Scene(twin=True, restarts=1, reroutes=1, account=True)
 
@@ -16,15 +16,15 @@ def test_no_short_ordering_breaks_a_promise():
     assert explore(EVERYTHING, depth=2).fault is None
 
 
-def test_it_finds_a_mandate_that_is_counted_from_its_receipt(monkeypatch):
-    count_mandates_from_receipt(monkeypatch)
+def test_it_finds_a_leader_lease_that_is_counted_from_its_receipt(monkeypatch):
+    count_leader_leases_from_receipt(monkeypatch)
     result = explore(Scene(twin=True), depth=4)
     assert result.fault == "the radios spend 1.5 of δ"
     assert result.ordering == (
-        "S sends D its claim; D gets the claim",
+        "S sends D its lease request; D gets the lease request",
         "the time is 0.5; the time is 1; the time is 1.5",
-        "twin claims, probes and grants with no delay",
-        "S gets the mandate; S claims, probes and grants with no delay",
+        "twin asks, probes and grants with no delay",
+        "S gets the leader lease; S asks, probes and grants with no delay",
     )
 
 

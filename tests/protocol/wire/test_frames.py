@@ -142,16 +142,16 @@ def test_a_sender_that_gets_no_reply_introduces_itself_again():
     assert sealer("bob", {}).open(last) == packet()
 
 
-def test_a_parcel_is_opened_only_at_the_end_of_its_path():
+def test_a_source_routed_packet_is_opened_only_at_the_end_of_its_path():
     path = ("alice", "carol", "bob")
     frame = sealer("alice").seal(Packet("alice", 11, "carol", 33, 1, SourceRouted(path, packet())))
-    parcel = sealer("carol").open(frame).message
-    assert refusal(parcel.contents, sealer("carol")) == Drop.WRONG_KEY
-    passed_on = sealer("carol").seal(Packet("carol", 33, "bob", 22, 1, parcel))
+    routed = sealer("carol").open(frame).message
+    assert refusal(routed.contents, sealer("carol")) == Drop.WRONG_KEY
+    passed_on = sealer("carol").seal(Packet("carol", 33, "bob", 22, 1, routed))
     assert sealer("bob").open(passed_on).message == SourceRouted(path, packet())
 
 
-def test_a_relay_cannot_put_words_in_a_parcel():
+def test_a_relay_cannot_put_words_in_a_source_routed_packet():
     forged = SourceRouted(("alice", "carol", "bob"), packet(sender="alice"))
     assert refusal(sealer("carol").seal(packet(forged, sender="carol"))) == Drop.UNAUTHORISED
 

@@ -9,7 +9,7 @@ import pytest
 
 from agents.agent import Agent
 from hetopt import BadInputError, HetoptError, SimulatedNetwork, generate_scenario, parse_scenario
-from protocol.core.leasing import hop
+from protocol.core.leasing import grant_holder as hop
 from tests.coordinator.backends.processes.audit import peak_spending, records
 from tests.field import ONE_LINK
 from tests.networks import DIAMOND, graph

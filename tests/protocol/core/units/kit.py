@@ -16,8 +16,10 @@ RULES = Rules(
 #: A second of all of δ costs 4 of its ε.
 METERED = RULES.replace(duration=1000.0, epsilon=4000.0)
 MESSAGES = RULES.replace(objective="airtime", epsilon=8.0)
-CUE = BurstAssignment(
-    9, DeliveryRequest(77, 32), "a", "b", 0, (2.0,), (10,), 10.0, incarnation=7, turn=0
+#: Burst 9 of message 77, from incarnation 7 of a to b. Ten symbols at 2 W under an exposure of 1
+#: cost 10 · 2² / 4 = 10.
+ASSIGNMENT = BurstAssignment(
+    9, DeliveryRequest(77, 32), "a", "b", 0, (2.0,), (10,), 10.0, incarnation=7, bursts_begun=0
 )
 
 
@@ -33,5 +35,6 @@ def peers_of(name, changed=lambda _: None):
 
 
 def answer(serial=1, echo=1, duty=None, *, generation=0, **fields):
+    """From incarnation 7 of a hop with an exposure of 1, whose radio has caught up."""
     ticket = Ticket(7, generation, 0.0)
     return Answer(serial, echo, ticket, duty, True, 0.0, (1.0,), ())._replace(**fields)

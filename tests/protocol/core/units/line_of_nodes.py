@@ -50,15 +50,15 @@ class Line:
     def _poll(self, name, node):
         ready = node.poll(self.now)
         self.due[name] = ready.deadline
-        for kind in "order", "memory", "command", "pilots":
+        for kind in "order", "persistent", "command", "pilots":
             if value := getattr(ready, kind):
                 self.did[name, kind] = value
         if ready.order:
             self.did[name, "awaited"] = node.radio_confirmed(ready.order, self.now)
             if self.did[name, "awaited"]:
                 self.due[name] = self.now
-        if ready.memory:
-            self[name].stored(ready.memory)
+        if ready.persistent:
+            self[name].stored(ready.persistent)
         for packet in ready.packets:
             self.did[name, type(packet.message)] = packet.message
             if name + packet.receiver not in self.blocked:

@@ -24,7 +24,7 @@ def update(gains=(1.0,), path="aD"):
     return Update(999, 0, False, 0, Report(999, gains, False, advert, None))
 
 
-MANDATE, NOTICE = LeaderLease(1, 0.0, 1.0, 0.0), PilotAnnouncement(1, (1.0,), (1,), b"")
+LEADER_LEASE, ANNOUNCEMENT = LeaderLease(1, 0.0, 1.0, 0.0), PilotAnnouncement(1, (1.0,), (1,), b"")
 
 
 @pytest.mark.parametrize(
@@ -32,12 +32,12 @@ MANDATE, NOTICE = LeaderLease(1, 0.0, 1.0, 0.0), PilotAnnouncement(1, (1.0,), (1
     [
         ("D", "a", Probe(1, (), None), Drop.UNAUTHORISED),
         ("S", "a", LeaseRequest(1, 0.0, FIRST_EPOCH), Drop.UNAUTHORISED),
-        ("S", "D", MANDATE, Drop.UNAUTHORISED),
-        ("a", "S", MANDATE, Drop.UNAUTHORISED),
-        ("D", "a", MANDATE, Drop.UNAUTHORISED),
+        ("S", "D", LEADER_LEASE, Drop.UNAUTHORISED),
+        ("a", "S", LEADER_LEASE, Drop.UNAUTHORISED),
+        ("D", "a", LEADER_LEASE, Drop.UNAUTHORISED),
         ("D", "S", Probe(1, (), None), Drop.UNAUTHORISED),
         ("D", "a", answer(), Drop.UNAUTHORISED),
-        ("a", "S", NOTICE, Drop.UNAUTHORISED),
+        ("a", "S", ANNOUNCEMENT, Drop.UNAUTHORISED),
         ("a", "S", answer(exposure=()), Drop.MALFORMED),
         ("a", "S", answer(gains=(("D", ()),)), Drop.MALFORMED),
         ("a", "S", update(gains=()), Drop.MALFORMED),

@@ -1,4 +1,4 @@
-"""A parcel goes only along its path, and a reply goes back by every way that the question came."""
+"""A source-routed packet goes only along its path, and a reply by the paths of its request."""
 
 from unittest.mock import Mock, call
 
@@ -21,10 +21,10 @@ def sessions():
 
 
 @pytest.mark.parametrize(("sender", "path"), [("S", "SbxyD"), ("a", "Sabx")])
-def test_a_parcel_is_passed_to_the_next_node_of_its_path(sessions, sender, path):
-    parcel = SourceRouted(tuple(path), b"sealed")
-    assert Forwarder(sessions).take(sender, parcel, 5.0) is None
-    sessions.send.assert_called_once_with("x", parcel, 5.0)
+def test_a_source_routed_packet_is_passed_to_the_next_node_of_its_path(sessions, sender, path):
+    routed = SourceRouted(tuple(path), b"sealed")
+    assert Forwarder(sessions).take(sender, routed, 5.0) is None
+    sessions.send.assert_called_once_with("x", routed, 5.0)
 
 
 @pytest.mark.parametrize(
@@ -49,8 +49,8 @@ def test_only_a_relayable_packet_from_the_start_of_a_sound_path_is_unwrapped(
 def test_replies_take_the_latest_way_of_each_kind_until_the_next_question(sessions):
     forwarder, old, new = Forwarder(sessions), tuple("bxS"), tuple("baS")
     for asked_by in (), (old, DIRECT, new), (), (old,):
-        for way in asked_by:
-            forwarder.asked(way)
+        for via in asked_by:
+            forwarder.asked(via)
         forwarder.reply("S", "answer", 5.0)
-    ways = DIRECT, new, DIRECT, new, DIRECT, old
-    assert sessions.send.mock_calls == [call("S", "answer", 5.0, way) for way in ways]
+    paths = DIRECT, new, DIRECT, new, DIRECT, old
+    assert sessions.send.mock_calls == [call("S", "answer", 5.0, via) for via in paths]

@@ -86,6 +86,7 @@ def test_the_window_holds_128_packets_and_forgets_none_of_them():
 
 def test_calls_to_a_silent_peer_slow_to_one_a_second_and_keep_their_challenge_for_30():
     one = member("a", 1)
+    # Time goes in eighths of a second, so the gaps are 0.5, 0.5 and then 1 s, and step 240 is 30 s.
     calls = {now: sent[0] for now in range(320) if (sent := packets(one, 1, 64 + now / 8))}
     assert list(calls)[:6] == [0, 4, 8, 16, 24, 32]
     assert calls[0].message == calls[240].message != calls[248].message
@@ -132,7 +133,7 @@ def test_a_crossing_greeting_is_not_echoed_twice_however_late():
     assert one.drain() == other.drain() == []
 
 
-def test_a_broken_direct_way_does_not_hold_up_greetings_in_parcels():
+def test_a_broken_direct_path_does_not_hold_up_greetings_by_source_routing():
     one, _ = introduced()
     one.send("c", MESSAGE, 1.0)
     one.send("c", MESSAGE, 1.0, ("a", "b", "c"))
@@ -141,17 +142,19 @@ def test_a_broken_direct_way_does_not_hold_up_greetings_in_parcels():
     assert relayed.message == SourceRouted(("a", "b", "c"), direct._replace(counter=2))
 
 
-def test_an_id_that_comes_back_after_being_replaced_is_shunned_and_told():
+def test_an_id_that_comes_back_after_being_replaced_is_quarantined_and_told():
     (one, other), twin = introduced(), member("a", 3)
     meet(twin, other, 1.0)
     assert other.contested(1.0) == twin.contested(1.0) == []
     *_, accusation = meet(one, other, 2.0)
     assert accusation.message[:3] == (0, 0, True)
-    for now, shunned in (2 + QUARANTINE - 0.01, True), (2 + QUARANTINE, False):
-        assert other.contested(now) == one.contested(now) == ["a"] * shunned
-        assert other.receive(*packets(one, 1, now), now) == (Drop.DUPLICATE_ID if shunned else None)
+    for now, quarantined in (2 + QUARANTINE - 0.01, True), (2 + QUARANTINE, False):
+        assert other.contested(now) == one.contested(now) == ["a"] * quarantined
+        assert other.receive(*packets(one, 1, now), now) == (
+            Drop.DUPLICATE_ID if quarantined else None
+        )
         other.send("a", MESSAGE, now)
-        assert len(other.drain()) == (not shunned)
+        assert len(other.drain()) == (not quarantined)
     other.receive(hello(9, 99, one.incarnation), now)
     assert not other.drain()[0].message.contested
 

@@ -1,4 +1,4 @@
-"""Far from the destination, a first route over a dear link waits for a cheaper one."""
+"""Far from the destination, a first route over a costly link waits for a cheaper one."""
 
 import math
 

@@ -18,15 +18,15 @@ def peer(changes):
 
 @pytest.mark.parametrize("kind", ["direct", "relayed"])
 def test_either_way_makes_a_peer_reachable_and_each_change_is_told_once(peer, changes, kind):
-    way = getattr(peer, kind)
-    assert (peer.name, peer.incarnation, way.liveness, way.alive) == (
+    control_path = getattr(peer, kind)
+    assert (peer.name, peer.incarnation, control_path.liveness, control_path.alive) == (
         "a",
         0,
         Liveness.DOUBTED,
         False,
     )
     for _ in range(2):
-        way.answered(1.0)
+        control_path.answered(1.0)
     assert (peer.reachable, changes) == (True, ["a"])
     peer.doubt()
     assert (peer.reachable, changes) == (False, ["a", "a"])
@@ -51,13 +51,13 @@ def test_another_incarnation_is_neither_trusted_nor_blamed(peer):
 
 @pytest.mark.parametrize(("failed", "other"), [("direct", "relayed"), ("relayed", "direct")])
 def test_a_failure_is_news_for_two_heartbeats_if_the_peer_used_to_answer(peer, failed, other):
-    way = getattr(peer, failed)
-    assert not way.failed_lately(0.0)
-    way.give_up(0.0, 1.0)
+    control_path = getattr(peer, failed)
+    assert not control_path.failed_lately(0.0)
+    control_path.give_up(0.0, 1.0)
     assert not peer.failed_lately(1.0)
-    way.answered(2.0)
-    assert not way.failed_lately(2.0)
-    way.give_up(2.0, 3.0)
+    control_path.answered(2.0)
+    assert not control_path.failed_lately(2.0)
+    control_path.give_up(2.0, 3.0)
     assert [peer.failed_lately(3 + 2 * LEASE - early) for early in (0.01, 0)] == [True, False]
     getattr(peer, other).answered(3.0)
     assert not peer.failed_lately(3.0)

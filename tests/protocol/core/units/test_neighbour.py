@@ -59,6 +59,7 @@ def test_the_living_go_first_then_the_longest_untried_and_then_the_strongest(str
     ("role", "due", "routine", "usable_later"),
     [
         (Role.LISTENED_TO, NEVER, True, False),
+        # An answer at 10 s stays fresh for a renewal (0.5 s) and a retry (0.04 s).
         (Role.CANDIDATE, 10.54, False, False),
         (Role.WATCHED, 10 + TIMERS.heartbeat, False, True),
     ],
@@ -185,6 +186,6 @@ def test_a_model_is_announced_at_each_renewal_until_the_neighbour_states_it(neig
 
 def test_another_incarnation_is_asked_and_knows_nothing(neighbour):
     neighbour.announce(1, 11.0)
-    neighbour.start_afresh()
+    neighbour.reset()
     assert neighbour.due_at() == AT_ONCE
     assert neighbour.next_update(11.0) == Update(2, 0, True, 0, None, False)

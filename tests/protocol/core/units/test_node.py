@@ -14,7 +14,7 @@ from protocol.messages.delivery import DeliveryPhase, DeliveryRequest
 from protocol.messages.leasing import Answer, Probe
 from protocol.messages.packet import Drop
 from protocol.messages.sounding import PilotAck, PilotAnnouncement, Turn
-from tests.protocol.core.units.kit import CUE, LEASE, MESSAGES, RULES, answer
+from tests.protocol.core.units.kit import ASSIGNMENT, LEASE, MESSAGES, RULES, answer
 from tests.protocol.core.units.line_of_nodes import HALF, SOUNDING, TERMS, Line
 
 
@@ -113,10 +113,10 @@ def test_a_peer_on_other_terms_is_named_and_not_awaited_and_its_lease_is_waited_
     line.run(3.0)
     source = line.view("S")
     assert (source.mismatched(line.now), source.awaiting(line.now)) == ({"a": longer}, ())
-    assert (source.neighbours, line.did["S", "memory"].lease) == ((), 9)
+    assert (source.neighbours, line.did["S", "persistent"].lease) == ((), 9)
 
 
-def test_ends_that_cannot_reach_each_other_talk_in_parcels():
+def test_ends_that_cannot_reach_each_other_talk_by_source_routing():
     line = Line(blocked=("SD", "DS"), seconds=4.0)
     assert line.view("a").duty.share == HALF
     assert line["S"]._parts.peers["D"].relayed.alive
@@ -132,15 +132,15 @@ def test_a_receiver_that_the_source_has_lost_is_checked_at_once(line):
 
 
 def test_only_the_source_of_a_network_for_messages_takes_one(line):
-    assert not line["S"].dispatch(CUE.dispatch, line.now)
-    assert not Line(MESSAGES, seconds=0)["a"].dispatch(CUE.dispatch, 0.0)
-    line["a"].burst_heard(CUE, decoded=True), line["a"].burst_sent(CUE)
+    assert not line["S"].dispatch(ASSIGNMENT.dispatch, line.now)
+    assert not Line(MESSAGES, seconds=0)["a"].dispatch(ASSIGNMENT.dispatch, 0.0)
+    line["a"].burst_heard(ASSIGNMENT, decoded=True), line["a"].burst_sent(ASSIGNMENT)
     line["a"].turn_granted(None, 0.0), line["a"].pilots_sent(sent=True)
     assert line["a"].poll(line.now)[1:4] == (None, None, None)
 
 
 @pytest.mark.parametrize(("radio", "bursts"), [({}, 1), ({"refused": True}, 2)])
-def test_only_a_burst_that_its_radio_refuses_is_cued_again_at_once(radio, bursts):
+def test_only_a_burst_that_its_radio_refuses_is_assigned_again_at_once(radio, bursts):
     line = Line(MESSAGES)
     line["S"].dispatch(DeliveryRequest(77, 32), line.now)
     line.run(1.0)
@@ -149,7 +149,7 @@ def test_only_a_burst_that_its_radio_refuses_is_cued_again_at_once(radio, bursts
     assert line.view("S").delivery.bursts == bursts
 
 
-def test_a_message_is_carried_by_errands_and_orders_that_name_its_bursts():
+def test_a_message_is_carried_by_commands_and_orders_that_name_its_bursts():
     line = Line(MESSAGES)
     assert line["S"].dispatch(DeliveryRequest(77, 32), line.now)
     assert not line["S"].dispatch(DeliveryRequest(78, 32), line.now)
@@ -164,13 +164,13 @@ def test_a_message_is_carried_by_errands_and_orders_that_name_its_bursts():
     assert (
         line.view("S").balance.tally
         == line.view("D").balance.tally
-        == line.did["D", "memory"].tally
+        == line.did["D", "persistent"].tally
     )
     assert line.view("a").balance is None
 
 
 def test_held_powers_involve_no_bursts_and_no_pilots(line):
-    assert (line.did["a", "order"].burst, line.did["a", Answer].post) == (0, None)
+    assert (line.did["a", "order"].burst, line.did["a", Answer].burst_report) == (0, None)
     assert (line["a"].poll(line.now).pilots, line.view("a").pilots_must_stop) == (None, False)
 
 
@@ -192,14 +192,14 @@ def test_an_empty_account_is_known_to_the_source_at_once_and_to_its_hops_when_to
     line = Line(SOUNDING)
     line["S"].account_opened(Tally(1, 100.0))
     line.blocked = ("Sa",)
-    line["S"]._parts.source.judge(line.view("S").advert, line.now)
+    line["S"]._parts.source.compare_routes(line.view("S").advert, line.now)
     assert (line.view("S").spent, line.view("a").spent) == (True, False)
     line.blocked = ()
     line.run(0.1)
     assert (line.view("a").spent, line.view("a").duty) == (True, None)
 
 
-def test_pilots_follow_a_notice_that_is_repeated_until_it_is_heeded():
+def test_pilots_follow_an_announcement_that_is_repeated_until_it_is_acknowledged():
     line = Line(SOUNDING, seconds=0.1)
     line.blocked = ("aD",)
     line["a"].turn_granted(Turn(1, 25.0, 100, line.now, 20.0, ()), line.now)
@@ -212,7 +212,7 @@ def test_pilots_follow_a_notice_that_is_repeated_until_it_is_heeded():
     assert line.view("a").pilots_must_stop
     line["a"].pilots_sent(sent=True)
     assert not line.view("a").pilots_must_stop
-    assert line.view("a").sounded(0, 1.0).sent[:3] == line.did["a", "pilots"].notice[:3]
+    assert line.view("a").sounded(0, 1.0).sent[:3] == line.did["a", "pilots"].announcement[:3]
     assert line.tell("a", "S", PilotAnnouncement(1, (1.0,), (), b"")) == Drop.MALFORMED
     assert line.tell("a", "S", PilotAck(1)) is None
 

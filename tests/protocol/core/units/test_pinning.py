@@ -7,7 +7,7 @@ from protocol.core.leasing.pinning import Pinning
 from protocol.link.figures import LinkState
 from protocol.link.shares import FIRST_TRIAL
 from protocol.messages.routing import FIRST_EPOCH, Advert
-from tests.protocol.core.units.kit import CUE, RULES
+from tests.protocol.core.units.kit import ASSIGNMENT, RULES
 
 TIGHT = RULES.replace(model="tight")
 
@@ -34,6 +34,7 @@ def pinning():
 
 def test_each_transmitter_gets_its_share(pinning):
     offer(pinning, "SaD", now=3.0, aD=2.0)
+    # Shares go as 1/gain², so as 1 to 1/4.
     assert pinning.duties == {"S": ("a", pytest.approx(0.8)), "a": ("D", pytest.approx(0.2))}
     assert (pinning.pinned_at, pinning.links) == (2, (((1,), (1,)), ((2,), (1,))))
 
@@ -88,10 +89,10 @@ def test_a_route_that_cannot_carry_the_trial_rate_is_no_proposal(rules, cost, fi
 
 
 @pytest.mark.parametrize(("paid", "told"), [(False, "b"), (True, "ab")])
-def test_the_transmitter_is_cued_only_once_its_burst_is_paid_for(paid, told):
-    roll = DeliveryContext(("S", "a"), True, CUE, paid)
-    assert [roll.assignment_for(name) for name in "Sab"] == [
-        CUE if x in told else None for x in "Sab"
+def test_the_transmitter_is_assigned_only_once_its_burst_is_paid_for(paid, told):
+    context = DeliveryContext(("S", "a"), True, ASSIGNMENT, paid)
+    assert [context.assignment_for(name) for name in "Sab"] == [
+        ASSIGNMENT if x in told else None for x in "Sab"
     ]
 
 

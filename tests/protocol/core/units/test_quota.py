@@ -20,7 +20,7 @@ PRICE = 4 / 0.99
 def funded(credit, epsilon=8.0):
     quota = QuotaClient(epsilon, OPENED)
     quota.allotted(Instalment(0.0, Tally(1, credit)))
-    quota.written(quota.book.tally)
+    quota.written(quota.stored_tally.tally)
     return quota
 
 
@@ -48,7 +48,7 @@ def test_twin_destinations_cannot_allot_one_part_twice_nor_more_than_epsilon():
     quota = funded(1.0)
     for end in (4.0, 4.0, 2.0, 9.0):
         quota.allotted(Instalment(0.0, Tally(1, end)))
-    quota.written(quota.book.tally)
+    quota.written(quota.stored_tally.tally)
     assert quota.credit == quota.left == 8
 
 
@@ -85,7 +85,7 @@ def test_a_refill_voids_all_credit_and_any_instalment_of_the_old_epsilon():
     quota = funded(2.0)
     quota.opened(Tally(1, 3.0))
     quota.opened(Tally(0, 5.0))
-    assert (quota.credit, quota.agreed, quota.book.tally) == (2, True, (1, 3))
+    assert (quota.credit, quota.agreed, quota.stored_tally.tally) == (2, True, (1, 3))
     quota.allotted(Instalment(0.0, Tally(1, 4.0)))
     quota.want(6.0)
     quota.opened(Tally(2, 0.0))
@@ -95,7 +95,7 @@ def test_a_refill_voids_all_credit_and_any_instalment_of_the_old_epsilon():
 
 def drawn(quota_server, incarnation, up_to, tally=OPENED):
     quota_server.drawn(incarnation, Draw(tally, up_to))
-    quota_server.written(quota_server.book.tally)
+    quota_server.written(quota_server.stored_tally.tally)
     return quota_server.drawn(incarnation, Draw(tally, up_to))
 
 
@@ -130,15 +130,15 @@ def test_what_the_coordinator_adds_to_the_tally_is_nobodys():
     assert drawn(quota_server, 1, 3.0).start == 2
 
 
-def meter_with(seconds):
+def billing_with(seconds):
     quota = funded(seconds * PRICE, METERED.epsilon)
     return PowerBilling(METERED, LEASE, quota, now=10.0), quota
 
 
 def test_the_total_is_charged_for_each_moment_once_until_the_last_grant_ends():
-    meter, quota = meter_with(seconds=10)
+    billing, quota = billing_with(seconds=10)
     for now, left in (12.0, 9), (12.0, 9), (20.0, 8), (30.0, 8):
-        meter.charge(0.5, last_expiry=14.0, now=now)
+        billing.charge(0.5, last_expiry=14.0, now=now)
         assert quota.credit == pytest.approx(left * PRICE)
 
 
@@ -165,31 +165,37 @@ def test_credit_is_drawn_for_a_lease_and_a_half_and_an_instalment(duration, inst
 def test_the_credit_pays_for_the_ceiling_until_the_last_grant_ends(
     wanted, total, last_expiry, limits
 ):
-    meter, _ = meter_with(seconds=0.5)
-    assert meter.limits(wanted, total, last_expiry, 10.0) == pytest.approx(limits)
+    billing, _ = billing_with(seconds=0.5)
+    assert billing.limits(wanted, total, last_expiry, 10.0) == pytest.approx(limits)
 
 
 def test_shares_fit_under_their_ceiling_after_rounding_and_that_is_at_most_one():
-    meter, _ = meter_with(seconds=5)
-    assert meter.limits(0.5, 0.0, 0.0, 10.0).ceiling > 0.5
-    assert meter.limits(1.0, 0.0, 0.0, 10.0).ceiling == 1
+    billing, _ = billing_with(seconds=5)
+    assert billing.limits(0.5, 0.0, 0.0, 10.0).ceiling > 0.5
+    assert billing.limits(1.0, 0.0, 0.0, 10.0).ceiling == 1
 
 
-def test_the_last_crumb_of_epsilon_is_not_granted():
-    meter, quota = meter_with(seconds=1e-9)
+def test_the_last_remainder_of_epsilon_is_not_granted():
+    billing, quota = billing_with(seconds=1e-9)
     quota.opened(Tally(1, METERED.epsilon))
-    assert meter.limits(0.5, 0.0, 0.0, 10.0) == GrantLimits(1.0, 10.0)
+    assert billing.limits(0.5, 0.0, 0.0, 10.0) == GrantLimits(1.0, 10.0)
 
 
-@pytest.mark.parametrize(("duration", "crumb"), [(1000.0, LEASE / 100), (0.5, 0.005), (1e-3, 1e-4)])
-def test_the_last_of_epsilon_is_written_off_when_no_grant_could_use_it(duration, crumb):
+@pytest.mark.parametrize(
+    ("duration", "write_off_seconds"), [(1000.0, LEASE / 100), (0.5, 0.005), (1e-3, 1e-4)]
+)
+def test_the_last_of_epsilon_is_written_off_when_no_grant_could_use_it(duration, write_off_seconds):
     def left_of(seconds, total=0.0):
         rules, amount = RULES.replace(duration=duration, epsilon=4 * duration), seconds * PRICE / 2
         quota = funded(amount, epsilon=amount)
         PowerBilling(rules, LEASE, quota, 0.0).limits(0.5, total, -math.inf, 0.0)
         return quota.left / amount
 
-    assert [left_of(1.01 * crumb), left_of(0.99 * crumb), left_of(0.99 * crumb, 0.5)] == [1, 0, 1]
+    assert [
+        left_of(1.01 * write_off_seconds),
+        left_of(0.99 * write_off_seconds),
+        left_of(0.99 * write_off_seconds, 0.5),
+    ] == [1, 0, 1]
 
 
 def test_exactly_the_shortest_useful_credit_is_kept():

@@ -1,4 +1,4 @@
-"""The wait after an end starts, and what it stores for its next life."""
+"""The wait after an end starts, and what it stores for its next incarnation."""
 
 import math
 
@@ -20,7 +20,7 @@ def test_nothing_is_promised_until_the_lease_is_on_disk():
     assert restart_grace.ends == 10 + 2 * DRIFT_MARGIN
 
 
-def test_a_longer_lease_of_a_past_life_or_a_peer_is_waited_out_and_then_forgotten():
+def test_a_longer_lease_of_an_earlier_incarnation_or_a_peer_is_waited_out_and_then_forgotten():
     remembered, heard = RestartGrace(2.0, 5.0, 10.0), RestartGrace(2.0, 2.0, 10.0)
     heard.heard_of(5.0)
     heard.heard_of(1.0)
@@ -35,12 +35,12 @@ def test_a_longer_lease_of_a_past_life_or_a_peer_is_waited_out_and_then_forgotte
 
 def test_each_change_is_stored_once_and_acted_on_only_when_it_is():
     restart_grace, tally = RestartGrace(2.0, 0.0, 0.0), Tally(1, 0.25)
-    keeper = Persister(PersistentState(), restart_grace, QuotaServer(1.0, None))
-    keeper.opened(tally)
-    assert (keeper.to_store(0.0), keeper.to_store(0.0)) == (PersistentState(2.0, tally), None)
-    assert (keeper.balance, restart_grace.ends) == (Balance(tally, False, 0.0, False), math.inf)
-    keeper.stored(PersistentState(2.0, tally))
-    assert (keeper.balance.stored, restart_grace.ends) == (True, 2 * DRIFT_MARGIN)
+    persister = Persister(PersistentState(), restart_grace, QuotaServer(1.0, None))
+    persister.opened(tally)
+    assert (persister.to_store(0.0), persister.to_store(0.0)) == (PersistentState(2.0, tally), None)
+    assert (persister.balance, restart_grace.ends) == (Balance(tally, False, 0.0, False), math.inf)
+    persister.stored(PersistentState(2.0, tally))
+    assert (persister.balance.stored, restart_grace.ends) == (True, 2 * DRIFT_MARGIN)
 
 
 def test_what_is_on_disk_already_is_not_stored_again():

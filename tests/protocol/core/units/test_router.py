@@ -74,7 +74,7 @@ def test_a_next_hop_is_kept_when_its_cost_rises(bench):
 
 
 def test_a_next_hop_is_kept_by_incarnation_and_not_by_name(bench):
-    """Its next life has no feasibility distance, and may be routing through this node."""
+    """Its next incarnation has no feasibility distance, and may be routing through this node."""
     bench.peers["a"].meet(8)
     bench.hear("aD", 5.0)
     assert (bench.route(), bench.router.next_hop, bench.router.wanted) == (None, None, SECOND)
@@ -123,7 +123,7 @@ def test_a_next_hop_whose_link_dies_is_dropped(bench):
     assert (bench.route(), bench.select()) == (None, {})
 
 
-def test_a_next_hop_beyond_the_horizon_is_kept_until_a_better_one_is_feasible(bench):
+def test_a_next_hop_beyond_the_subscription_window_is_kept_until_a_better_one_is_feasible(bench):
     bench.hear("aD", 1.0, 64.0)
     bench.hear("bD", 3.0)
     assert bench.route() == "SaD"
@@ -190,15 +190,28 @@ def test_links_are_ranked_by_weight_and_equal_ones_by_quality():
     assert (weights.ranked(), weights.of("strong")) == (ranked[1:], math.inf)
 
 
-def test_without_an_offer_the_horizon_doubles_at_each_retry():
-    horizon, ranked = SubscriptionWindow(RoundTrip(TIMERS)), [(1.0, place) for place in range(30)]
+def test_without_an_offer_the_subscription_window_doubles_at_each_retry():
+    subscriptions, ranked = (
+        SubscriptionWindow(RoundTrip(TIMERS)),
+        [(1.0, place) for place in range(30)],
+    )
 
     def width(now, links=30):
-        return len(horizon.scan(ranked[:links], lambda _: math.inf, now))
+        return len(subscriptions.scan(ranked[:links], lambda _: math.inf, now))
 
-    assert (horizon.widen_at, horizon.bound) == (math.inf, math.inf)
-    assert (width(0.0), width(0.29), horizon.widen_at < math.inf, width(0.3)) == (8, 8, True, 16)
-    assert (horizon.widen_at, width(0.3, links=3), horizon.widen_at < math.inf, width(0.3)) == (
+    assert (subscriptions.widen_at, subscriptions.bound) == (math.inf, math.inf)
+    assert (width(0.0), width(0.29), subscriptions.widen_at < math.inf, width(0.3)) == (
+        8,
+        8,
+        True,
+        16,
+    )
+    assert (
+        subscriptions.widen_at,
+        width(0.3, links=3),
+        subscriptions.widen_at < math.inf,
+        width(0.3),
+    ) == (
         0.6,
         3,
         False,

@@ -10,8 +10,8 @@ from protocol.core.timing import Timers
 from protocol.link.rules import ModeLimits
 from protocol.messages.account import Tally
 from protocol.messages.delivery import BurstState, Delivery, DeliveryPhase
-from tests.protocol.core.units.dispatching import MAIN, PATIENCE, Bench, about
 from tests.protocol.core.units.kit import MESSAGES
+from tests.protocol.core.units.scheduler_bench import MAIN, PATIENCE, Bench, about
 
 
 @pytest.fixture
@@ -19,20 +19,20 @@ def bench():
     return Bench()
 
 
-def test_a_message_goes_hop_by_hop_and_each_burst_is_paid_for_before_it_is_cued(bench):
+def test_a_message_goes_hop_by_hop_and_each_burst_is_paid_for_before_it_is_assigned(bench):
     assert bench.scheduler.delivery == Delivery(
         77, DeliveryPhase.ROUTING, ("S",), (), None, 0, 0, 0, 0, ""
     )
     bench.step()
     assignment, (symbols,) = bench.assignment, bench.assignment.symbols
     assert (assignment[2:5], assignment[-3:]) == (("S", "a", 0), (about(MAIN / 2), ord("S"), 3))
-    assert (bench.scheduler.roll, bench.quota.credit) == (
+    assert (bench.scheduler.context, bench.quota.credit) == (
         DeliveryContext(("S",), True, assignment, paid=False),
         8,
     )
     assert (bench.ahead, bench.airtime_ahead) == (("a", "D"), 2 * symbols)
     bench.send()
-    assert (bench.scheduler.roll.paid, bench.quota.credit) == (True, 8 - assignment.charge)
+    assert (bench.scheduler.context.paid, bench.quota.credit) == (True, 8 - assignment.charge)
     assert (bench.airtime, bench.airtime_ahead, bench.step(99.0)) == (symbols, symbols, math.inf)
     bench.end_burst(holds=77)
     assert (bench.phase, bench.trail, bench.ahead) == (DeliveryPhase.ROUTING, ("S", "a"), ("D",))
@@ -50,7 +50,7 @@ def test_a_message_goes_hop_by_hop_and_each_burst_is_paid_for_before_it_is_cued(
     assert (bench.scheduler.finished, bench.quota.credit) == (True, about(8 - MAIN))
 
 
-def test_a_cues_number_is_never_zero(bench):
+def test_an_assignments_number_is_never_zero(bench):
     bench.scheduler._random.randint = min
     assert bench.send().number == 1
 
@@ -69,7 +69,7 @@ def test_a_route_must_have_stood_for_half_a_grace(bench):
 def test_nothing_is_armed_until_the_route_and_the_account_are_sure(lack):
     bench = Bench(credit=None if lack == "account" else 8.0)
     bench.pin("" if lack == "route" else "SbaD")
-    bench.say("a", agrees=lack != "agreement")
+    bench.say("a", in_sync=lack != "agreement")
     bench.heard.pop({"holder": "S", "relay": "a"}.get(lack, "D"))
     bench.assert_gives_up_after(PATIENCE, DeliveryPhase.NO_ROUTE)
     assert "no route leads on" in bench.reason
@@ -131,7 +131,7 @@ def test_nothing_is_paid_until_the_receiver_listens_and_the_air_is_free(lack):
     bench = Bench(credit=1.0 if lack == "credit" else 8.0)
     bench.step(1.0)
     bench.say("a", None if lack == "listener" else BurstState.LISTENING)
-    bench.say("S", agrees=lack != "grant")
+    bench.say("S", in_sync=lack != "grant")
     bench.heard.pop({"sender": "S", "receiver": "a"}.get(lack, "D"))
     bench.assert_gives_up_after(PATIENCE, DeliveryPhase.ROUTING)
     assert (bench.charged, bench.quota.short) == (0, lack == "credit")

@@ -30,12 +30,12 @@ class Bench:
         self.send_queue = SendQueue(self.common)
 
     def add(self, name, due=-math.inf, routine=True, alive=False, gap=math.inf):
-        self.send_queue.stir(neighbour := Neighbour(name, due, routine, alive, gap))
+        self.send_queue.reschedule(neighbour := Neighbour(name, due, routine, alive, gap))
         return neighbour
 
     def change(self, neighbour, due=math.inf, tries=0):
         neighbour.due, neighbour.tries = due, tries
-        self.send_queue.stir(neighbour)
+        self.send_queue.reschedule(neighbour)
 
     def at(self, now):
         sent = []
@@ -86,7 +86,7 @@ def test_all_times_are_worked_out_again_when_the_retry_has_fallen_below_half(ben
     one, other, looks = bench.add(1, 99.0), bench.add(2, 99.0), []
     for retry in 0.75, 0.4, 8.0, 4.0, 3.9, 3.9, 1.9:
         bench.common.retry = retry
-        bench.send_queue.stir(other)
+        bench.send_queue.reschedule(other)
         bench.at(0.0)
         looks.append((one.looked_at, other.looked_at))
     assert looks == list(zip([1, 1, 1, 1, 2, 2, 3], range(1, 8), strict=True))
@@ -125,6 +125,7 @@ def test_a_repeat_waits_its_turn_and_then_needs_no_further_place(bench, crowd):
 def test_overdue_questions_give_up_their_places_ever_more_slowly_until_one_is_answered(
     bench, crowd
 ):
+    # Each freed place lengthens the interval by the retry of 1 s over the window of 8.
     assert bench.at(11.0) == ([8, 9], 11.125)
     assert bench.at(11.125) == ([10], 11.375)
     bench.change(crowd[10])

@@ -70,7 +70,7 @@ def test_a_recording_cannot_bring_back_a_dead_incarnation():
     assert other.receive(*packets(reborn, 1), 6.0) is None
 
 
-def test_a_packet_for_a_past_life_is_refused_and_its_sender_is_told():
+def test_a_packet_for_an_earlier_incarnation_is_refused_and_its_sender_is_told():
     one, _ = introduced()
     reborn = member("b", 3)
     assert reborn.receive(*packets(one, 1), 1.0) == Drop.STALE

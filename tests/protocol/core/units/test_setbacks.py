@@ -12,8 +12,8 @@ from protocol.link.coding import first_energy, repeat_energy
 from protocol.link.figures import LinkState
 from protocol.messages.account import Tally
 from protocol.messages.delivery import BurstState, DeliveryPhase
-from tests.protocol.core.units.dispatching import LINK, MAIN, PATIENCE, Bench, about
 from tests.protocol.core.units.kit import MESSAGES
+from tests.protocol.core.units.scheduler_bench import LINK, MAIN, PATIENCE, Bench, about
 
 
 @pytest.fixture
@@ -34,6 +34,8 @@ def test_a_restart_wastes_the_burst_and_half_the_reserve_makes_up_for_it(bench, 
     bench.say(name, incarnation=1)
     bench.step()
     assert (bench.phase, bench.charged) == (DeliveryPhase.ROUTING, about(MAIN / 2))
+    # Half of the reserve is 8 · 0.12 / 2 = 0.48. It joins what is left, and two equal hops share
+    # that.
     assert bench.send().charge == about((MAIN / 2 + 0.48) / 2)
 
 
@@ -58,13 +60,13 @@ def test_a_refund_does_not_add_to_a_later_epsilon(bench):
 def test_a_burst_whose_transmitter_gets_no_grant_is_abandoned(bench):
     bench.send()
     bench.step(50.0)
-    bench.say("S", BurstState.SENDING, agrees=False)
+    bench.say("S", BurstState.SENDING, in_sync=False)
     bench.assert_gives_up_after(PATIENCE, DeliveryPhase.ROUTING)
 
 
 def test_a_burst_that_has_been_sent_needs_no_grant_while_it_is_decoded(bench):
     bench.send()
-    bench.say("S", BurstState.SENT, agrees=False)
+    bench.say("S", BurstState.SENT, in_sync=False)
     assert (bench.step(50.0), bench.phase) == (math.inf, DeliveryPhase.SENDING)
 
 
@@ -74,6 +76,7 @@ def test_a_miss_is_repeated_from_the_reserve_and_then_given_up():
         assignments.append(bench.send())
         bench.end_burst()
     assert [assignment.attempt for assignment in assignments] == list(range(1 + MAX_REPEATS))
+    # The reserve is 4 · 0.12 = 0.48, and each repeat takes a third of what is left of it.
     assert [assignment.charge for assignment in assignments[1:3]] == about([0.16, 0.32 / 3])
     assert (bench.phase, bench.reason) == (
         DeliveryPhase.LOST,
@@ -114,7 +117,7 @@ def test_a_holder_that_has_lost_the_message_or_its_route_is_given_up_for_the_one
     bench.hop("abD")
     bench.step(1.0)
     bench.hop()
-    bench.say("b", holds=0, agrees=False)
+    bench.say("b", holds=0, in_sync=False)
     bench.assert_gives_up_after(PATIENCE, DeliveryPhase.ROUTING)
     assert bench.trail == ("S", "a")
     bench.say("a", holds=0)
@@ -136,6 +139,7 @@ def test_a_route_that_keeps_failing_ends_the_delivery(bench):
         bench.step()
         bench.say("a", BurstState.HEARD)
         bench.step()
+    # 21 is MAX_SETBACKS + 1.
     assert (bench.phase, bench.reason) == (DeliveryPhase.LOST, "its route failed 21 times")
 
 
@@ -200,7 +204,7 @@ def test_every_link_needs_a_share():
 
 
 @pytest.mark.parametrize(("left", "factor"), [(9.0, 1), (7.5, 15 / 16), (2.0, 0.25)])
-def test_an_allowance_shrinks_with_the_account_and_never_grows(left, factor):
+def test_a_message_budget_shrinks_with_the_account_and_never_grows(left, factor):
     message_budget = MessageBudget(8.0, 32, MESSAGES)
     message_budget.limit(left)
     bursts = *message_budget.first_bursts([LINK], [1.0]), message_budget.repeat(LINK, 9.0)
@@ -215,7 +219,7 @@ def test_a_message_goes_on_with_what_a_twin_has_left_of_epsilon(bench, left):
     assert bench.send().charge <= left
 
 
-def test_an_allowance_of_nothing_is_refused_a_burst_when_nothing_is_left():
+def test_a_message_budget_of_nothing_is_refused_a_burst_when_nothing_is_left():
     message_budget = MessageBudget(0.0, 32, MESSAGES)
     message_budget.limit(0.0)
     with pytest.raises(NoRouteError, match="too small"):

@@ -1,4 +1,4 @@
-"""The source, against members and a destination that do as they are told."""
+"""The source, against nodes and a destination that do as they are told."""
 
 import math
 from random import Random
@@ -9,7 +9,7 @@ from protocol.messages.delivery import BurstReport, BurstState, DeliveryPhase, D
 from protocol.messages.leasing import Duty
 from protocol.messages.routing import Epoch
 from tests.protocol.core.units.kit import MESSAGES, METERED, RULES, answer
-from tests.protocol.core.units.leading import HALF, Bench, advert
+from tests.protocol.core.units.source_bench import HALF, Bench, advert
 
 
 @pytest.fixture
@@ -26,7 +26,9 @@ def test_without_a_route_the_source_asks_nothing_but_for_an_epoch():
     assert (source.lease_needed(), source.delivery, source.spent) == (0, None, False)
     bench.wanted = Epoch(1, 1.0)
     bench.poll()
-    assert [(name, claim[:3]) for name, claim, _ in bench.sent] == [("D", (1, 10, bench.wanted))]
+    assert [(name, request[:3]) for name, request, _ in bench.sent] == [
+        ("D", (1, 10, bench.wanted))
+    ]
 
 
 def test_a_proposal_is_awaited_until_its_hops_and_the_destination_have_answered():
@@ -151,8 +153,8 @@ def test_an_empty_account_matters_only_where_the_rules_keep_one(rules, spent):
 def sending():
     bench = Bench(MESSAGES.replace(duration=2.0), path="SabD")
     bench.run(1.0)
-    assert (bench.held, bench.quota.book.tally.drawn) == ({}, 0)
-    bench.posts["S"] = BurstReport(0, BurstState.IDLE, 0, 77, None)
+    assert (bench.held, bench.quota.stored_tally.tally.drawn) == ({}, 0)
+    bench.burst_reports["S"] = BurstReport(0, BurstState.IDLE, 0, 77, None)
     assert bench.source.dispatch(DeliveryRequest(77, 32), Random(1), bench.now)
     bench.settle()
     return bench
@@ -170,7 +172,7 @@ def test_only_the_holder_is_granted_anything_and_that_is_the_whole_budget(sendin
 
 
 def test_a_step_of_the_delivery_is_acted_on_at_once(sending):
-    sending.posts["a"] = BurstReport(0, BurstState.IDLE, 0, 77, None)
+    sending.burst_reports["a"] = BurstReport(0, BurstState.IDLE, 0, 77, None)
     sending.source.met("a")
     sending.poll()
     sending._answer("a", sending.sent[0][1], relayed=False)
@@ -178,7 +180,7 @@ def test_a_step_of_the_delivery_is_acted_on_at_once(sending):
 
 
 def test_the_route_goes_on_from_the_holder_by_its_own_advert(sending):
-    sending.posts["a"] = BurstReport(0, BurstState.IDLE, 0, 77, advert("axyD"))
+    sending.burst_reports["a"] = BurstReport(0, BurstState.IDLE, 0, 77, advert("axyD"))
     sending.gains, sending.relayed = {"ab": 0.0}, {"x", "D"}
     sending.run(9.0)
     assert sending.held == {"S": None, "a": Duty("x", 1.0)}
@@ -188,17 +190,20 @@ def test_the_route_goes_on_from_the_holder_by_its_own_advert(sending):
 def test_the_destination_is_probed_as_a_receiver_and_a_delivery_frees_the_source(sending):
     sending.relayed = {"D"}
     for name, path in ("a", "abD"), ("b", "bD"):
-        sending.posts[name] = BurstReport(0, BurstState.IDLE, 0, 77, advert(path))
+        sending.burst_reports[name] = BurstReport(0, BurstState.IDLE, 0, 77, advert(path))
     sending.run(9.0)
     assert sending.asked["D", "Probe"][1] == tuple("SabD")
-    sending.posts["D"] = BurstReport(0, BurstState.IDLE, 0, 77, None)
+    sending.burst_reports["D"] = BurstReport(0, BurstState.IDLE, 0, 77, None)
     sending.run(1.0)
     assert sending.source.delivery.phase is DeliveryPhase.DELIVERED
     assert sending.source.dispatch(DeliveryRequest(78, 32), Random(1), sending.now)
 
 
-def test_a_holder_without_a_route_is_still_heard_and_the_mandate_kept_up(sending):
-    sending.posts["a"], sending.gains = BurstReport(0, BurstState.IDLE, 0, 77, None), {"ab": 0.0}
+def test_a_holder_without_a_route_is_still_heard_and_the_leader_lease_kept_up(sending):
+    sending.burst_reports["a"], sending.gains = (
+        BurstReport(0, BurstState.IDLE, 0, 77, None),
+        {"ab": 0.0},
+    )
     sending.run(3.0)
     assert (sending.source.delivery.trail, sending.source.pinning.route) == (("S", "a"), ())
     assert sending.asked["D", "LeaseRequest"][0].issued >= sending.now - 0.5

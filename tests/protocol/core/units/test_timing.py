@@ -61,7 +61,7 @@ def test_a_lease_must_be_five_times_a_round_trip_and_an_order():
     [(10.0, 10.5), (10.499, 10.5), (10.4999999, 11), (-0.25, 0), (-math.inf, -math.inf)],
 )
 def test_renewals_fall_on_one_beat_and_never_twice_on_the_same(last, beat):
-    assert Timers.for_lease(2).next_beat(last) == beat
+    assert Timers.for_lease(2).next_renewal(last) == beat
 
 
 @pytest.mark.parametrize(("seconds", "wait"), [(0.01, 0.1), (0.25, 0.5)])
@@ -82,6 +82,7 @@ def retries(*samples):
 
 
 def test_the_retry_is_the_smoothed_round_trip_and_four_variations():
+    # First 0.2 + 4 · 0.1. Then the mean moves by 0.4 / 8, and the variation by (0.4 - 0.1) / 4.
     assert retries(0.2, 0.6) == pytest.approx([0.6, 0.25 + 4 * 0.175])
 
 
@@ -90,6 +91,8 @@ def test_a_steady_delay_keeps_a_margin_of_a_quarter():
 
 
 def test_one_answer_counts_for_at_most_three_retries():
+    # The sample is cut to three first retries of 0.3 s, and a first sample gives a retry of three
+    # times itself.
     assert retries(99.0) == pytest.approx([3 * 0.9])
 
 
@@ -98,6 +101,7 @@ def test_retries_stay_within_their_bounds():
 
 
 def test_only_an_answer_in_under_ten_milliseconds_starts_the_estimate_afresh():
+    # The sample, and four variations of 0.3 / 8 each.
     assert retries(0.5, 0.009)[1] == pytest.approx(0.159)
     assert retries(0.5, 0.01)[1] > 1
 
@@ -177,15 +181,15 @@ def test_a_peers_slow_spell_cannot_hide_its_death_for_long():
 
 def test_one_answer_to_another_question_does_not_save_a_peer_for_ever():
     common = RoundTrip(Timers.for_lease(1))
-    way, exchange = Peer("a", common, lambda _: None).direct, Exchange(common)
+    control_path, exchange = Peer("a", common, lambda _: None).direct, Exchange(common)
     alive = []
     for serial in range(1, 14):
         exchange.asked(serial, serial)
         if serial == 2:
-            way.answered(2.5)
+            control_path.answered(2.5)
         if exchange.given_up:
-            way.give_up(exchange.unanswered_since, serial)
-        alive.append(way.alive)
+            control_path.give_up(exchange.unanswered_since, serial)
+        alive.append(control_path.alive)
     assert alive[9:] == [True, True, False, False]
 
 

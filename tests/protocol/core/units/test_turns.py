@@ -39,26 +39,32 @@ def test_pilots_go_once_every_contact_that_takes_part_listens(taker):
         ("", None),
         10.25,
     )
-    taker.heeded("a", PilotAck(1))
-    taker.heeded("b", PilotAck(2))
+    taker.acknowledged("a", PilotAck(1))
+    taker.acknowledged("b", PilotAck(2))
     assert step(taker, 10.25) == ("b", None)
-    taker.heeded("b", PilotAck(1))
+    taker.acknowledged("b", PilotAck(1))
     _, order = step(taker, 10.3)
-    assert order == PilotOrder((1, pytest.approx((1,)), (100,), order.notice.key), 30.0, 1)
-    assert (len(order.notice.key), step(taker, 10.3), taker.deadline) == (32, ("", None), math.inf)
+    assert order == PilotOrder((1, pytest.approx((1,)), (100,), order.announcement.key), 30.0, 1)
+    assert (len(order.announcement.key), step(taker, 10.3), taker.deadline) == (
+        32,
+        ("", None),
+        math.inf,
+    )
     taker.finished(sent=True)
-    assert taker.sounded(1, 11.0) == SoundingStatus(11.0, 1, order.notice._replace(key=b""), 1)
+    assert taker.sounded(1, 11.0) == SoundingStatus(
+        11.0, 1, order.announcement._replace(key=b""), 1
+    )
 
 
 def test_a_turn_is_used_once_and_one_at_a_time(taker):
     taker.granted(TURN, "", 10.0)
     taker.granted(TURN._replace(sounding=2), "", 10.0)
-    assert step(taker, 10.0)[1].notice.sounding == 1
+    assert step(taker, 10.0)[1].announcement.sounding == 1
     taker.finished(sent=True)
     taker.granted(TURN, "", 10.0)
     assert step(taker, 10.0) == ("", None)
     taker.granted(TURN._replace(sounding=2), "", 10.0)
-    assert step(taker, 10.0)[1].notice.sounding == 2
+    assert step(taker, 10.0)[1].announcement.sounding == 2
 
 
 @pytest.mark.parametrize(("length", "patience"), [(20.0, 3.0), (4.0, 2.0)])
@@ -70,7 +76,7 @@ def test_a_silent_contact_is_waited_for_at_most_half_the_turn(taker, length, pat
 
 def test_no_turn_spends_more_than_all_pilots_may(taker):
     taker.granted(TURN._replace(part=1e9), "", 10.0)
-    assert charge(*step(taker, 10.0)[1].notice[1:3], (1.0,)) == pytest.approx(50)
+    assert charge(*step(taker, 10.0)[1].announcement[1:3], (1.0,)) == pytest.approx(50)
 
 
 @pytest.mark.parametrize(("change", "now"), [({}, 9.9), ({}, 30.0), ({"part": 0.0}, 10.0)])
@@ -80,7 +86,7 @@ def test_a_turn_that_is_out_of_time_or_buys_nothing_ends_unused(taker, change, n
 
 
 @pytest.mark.parametrize("dearer", [True, False])
-def test_pilots_are_dropped_if_a_newer_model_comes_during_the_notice(taker, model, dearer):
+def test_pilots_are_dropped_if_a_newer_model_comes_during_the_announcement(taker, model, dearer):
     taker.granted(TURN, "", 10.0)
     model.briefed(2, (1.01,)) if dearer else model.heard_of(2, 10.0, on_duty=True)
     assert (step(taker, 10.0), taker.sounded(0, 10.0)[1:3]) == (("", None), (1, None))
@@ -88,5 +94,5 @@ def test_pilots_are_dropped_if_a_newer_model_comes_during_the_notice(taker, mode
 
 def test_pilots_that_cost_exactly_their_part_are_sent(taker, model):
     taker.granted(TURN, "", 10.0)
-    taker._notice = taker._notice._replace(powers=(1.0,))
+    taker._announcement = taker._announcement._replace(powers=(1.0,))
     assert step(taker, 10.0)[1]

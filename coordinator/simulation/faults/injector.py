@@ -8,7 +8,7 @@ from coordinator.simulation.faults.targets import Targets
 from coordinator.simulation.world import World
 
 
-class Storm:
+class FaultInjector:
     def __init__(self, world: World) -> None:
         self._targets = targets = Targets(world)
         self.process = process = ProcessFaults(targets)
@@ -16,7 +16,7 @@ class Storm:
         self.radio = radio = RadioFaults(targets)
         self.account = account = AccountFaults(targets, process)
         self._faults = [
-            *(process.crash, process.restart, process.freeze, radio.fade, control.weather) * 2,
+            *(process.crash, process.restart, process.freeze, radio.fade, control.degrade) * 2,
             *(process.twin, process.parted_twin, process.spare_source, process.redeploy),
             *(control.partition, control.block, control.cut_off_source, control.slow_radio),
             *(radio.swap, radio.fail_mode, radio.expose, radio.miss_model, radio.late_model),
@@ -28,11 +28,11 @@ class Storm:
         if rules.for_messages:
             self._faults += [account.send] * 4
 
-    def strike(self) -> None:
+    def inject(self) -> None:
         self._targets.random.choice(self._faults)()
 
     def stop(self) -> None:
-        """Nothing more changes, but clocks go on drifting, and what each part names may last."""
+        """Stop injecting faults. Clocks go on drifting, and each group may leave a steady fault."""
         self._targets.world.note("*", "faults stop")
         self.control.stop()
         self.process.stop()

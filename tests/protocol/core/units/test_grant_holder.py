@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from protocol.core.leasing.hop import GrantHolder
+from protocol.core.leasing.grant_holder import GrantHolder
 from protocol.core.leasing.orders import Orders, PowerOrder
 from protocol.messages.leasing import Answer, Duty, Grant, Probe, Ticket
 from tests.protocol.core.units.kit import RULES, briefed_model
@@ -80,7 +80,7 @@ def test_a_late_larger_grant_is_void(hop):
 
 
 @pytest.mark.parametrize("ticket", [Ticket(6, 0, 10.0), Ticket(7, 0, 10.5)])
-def test_a_ticket_of_a_past_life_or_of_the_future_is_void(hop, ticket):
+def test_a_ticket_of_an_earlier_incarnation_or_of_the_future_is_void(hop, ticket):
     assert grant(hop, ticket, 0.5, now=10.0) is None
 
 

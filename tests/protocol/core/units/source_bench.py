@@ -1,4 +1,4 @@
-"""A source, with members and a destination that do as they are told."""
+"""A source, with nodes and a destination that do as they are told."""
 
 import pytest
 
@@ -26,15 +26,21 @@ class Bench:
         self.quota = QuotaClient(rules.epsilon or 0.0, Tally(1, drawn))
         restart_grace = RestartGrace(LEASE, LEASE, 0.0)
         self.source = Source(rules, self.peers, restart_grace, self.quota, self._send, self.now)
-        self.silent, self.relayed, self.gains, self.posts, self.held = set(), set(), {}, {}, {}
+        self.silent, self.relayed, self.gains, self.burst_reports, self.held = (
+            set(),
+            set(),
+            {},
+            {},
+            {},
+        )
         self.asked, self.sent, self.delay, self.serial, self.broke = {}, [], 0.0, 0, False
 
-    def _send(self, name, question, now, way):
-        self.sent.append((name, question, way))
+    def _send(self, name, question, now, via):
+        self.sent.append((name, question, via))
 
     def poll(self):
         self.sent = []
-        self.broke |= self.source.judge(self.advert, self.now)
+        self.broke |= self.source.compare_routes(self.advert, self.now)
         return self.source.send_due(self.wanted, self.now)
 
     def settle(self, after=0.0):
@@ -43,10 +49,10 @@ class Bench:
         for _ in range(50):
             deadline = self.poll()
             self.now += self.delay * bool(self.sent)
-            for name, question, way in self.sent:
-                self.asked[name, type(question).__name__] = question, way
-                if name not in self.silent and (way or name not in self.relayed):
-                    self._answer(name, question, way != DIRECT)
+            for name, question, via in self.sent:
+                self.asked[name, type(question).__name__] = question, via
+                if name not in self.silent and (via or name not in self.relayed):
+                    self._answer(name, question, via != DIRECT)
             if not self.sent and deadline > self.now:
                 return deadline
         raise AssertionError("it never rests")
@@ -65,15 +71,23 @@ class Bench:
             tally, up_to = question.draw
             instalment = Instalment(0.0, max(tally, Tally(1, up_to)))
             leader_lease = LeaderLease(question.serial, question.issued, LEASE, 0.0, instalment)
-            self.source.mandated(leader_lease, self.now, relayed=relayed)
-            return self.quota.written(self.quota.book.tally)
+            self.source.leader_lease_received(leader_lease, self.now, relayed=relayed)
+            return self.quota.written(self.quota.stored_tally.tally)
         self.serial += 1
         if question.grant:
             self.held[name] = question.grant.duty
         gains = tuple((one, (self.gains.get(name + one, 1.0),)) for one in question.receivers)
-        post = self.posts.get(name, BurstReport(0, BurstState.IDLE, 0, 0, None))
+        burst_report = self.burst_reports.get(name, BurstReport(0, BurstState.IDLE, 0, 0, None))
         if question.assignment and question.assignment.receiver == name:
-            post = post._replace(assignment=question.assignment.number, stage=BurstState.LISTENING)
-        reply = answer(self.serial, question.serial, self.held.get(name), gains=gains, post=post)
+            burst_report = burst_report._replace(
+                assignment=question.assignment.number, state=BurstState.LISTENING
+            )
+        reply = answer(
+            self.serial,
+            question.serial,
+            self.held.get(name),
+            gains=gains,
+            burst_report=burst_report,
+        )
         reply = reply._replace(ticket=Ticket(ord(name), self.serial, self.now), order_time=0.25)
         return self.source.answered(name, reply, self.now, relayed=relayed)

@@ -1,4 +1,4 @@
-"""A dispatcher, with a hand on all that it hears."""
+"""A burst scheduler, with the nodes' reports set by the test."""
 
 from random import Random
 
@@ -15,7 +15,7 @@ from protocol.messages.routing import FIRST_EPOCH, Advert
 from tests.protocol.core.units.kit import MESSAGES, TIMERS
 
 LINK = LinkState((0.001,), (1.0,))
-#: Three leases, and what the first bursts get of an ε of 8.
+#: The scheduler waits three leases of 2 s. First bursts get an ε of 8, less the reserve of 12%.
 PATIENCE, MAIN = 6.0, 8 * 0.88
 
 
@@ -24,7 +24,11 @@ def about(value):
 
 
 class Bench:
-    """A dispatcher at 10 s, with a route S, a, D that has stood since 0 s."""
+    """A scheduler at 10 s, with a route S, a, D that has been pinned since 0 s.
+
+    The message is number 77, of 32 bytes. A node's incarnation is the code of its name, and each
+    has begun 3 bursts.
+    """
 
     def __init__(self, rules=MESSAGES, timers=TIMERS, tally=Tally(1, 0.0), credit=8.0, **fields):  # noqa: B008
         self.now, self.quota, self.pinning = 10.0, QuotaClient(8.0, tally), Pinning(rules, 0.0)
@@ -42,17 +46,17 @@ class Bench:
 
     def fund(self, tally):
         self.quota.allotted(Instalment(0.0, tally))
-        self.quota.written(self.quota.book.tally)
+        self.quota.written(self.quota.stored_tally.tally)
 
     def pin(self, path, now=0.0):
         self.pinning.propose("", Advert(FIRST_EPOCH, 1.0, tuple(path)) if path else None)
         self.pinning.reconsider(lambda *_: LINK, now)
 
-    def say(self, name, stage=None, agrees=True, incarnation=None, **post):
-        post |= {"assignment": self.assignment.number, "stage": stage} if stage else {}
+    def say(self, name, state=None, in_sync=True, incarnation=None, **burst_report):
+        burst_report |= {"assignment": self.assignment.number, "state": state} if state else {}
         old = self.heard[name]
         self.heard[name] = NodeReport(
-            incarnation or old.incarnation, old.post._replace(**post), agrees
+            incarnation or old.incarnation, old.burst_report._replace(**burst_report), in_sync
         )
 
     def step(self, after=0.0):

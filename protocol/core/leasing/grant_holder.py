@@ -1,8 +1,9 @@
 """Holding a duty for as long as it is granted, and turning it into orders to the radio.
 
-A grant counts from when this hop issued its ticket, on this hop's clock. Applying one voids all
-earlier tickets, so a late and larger grant cannot follow a smaller one. Answers never wait for the
-radio, or a slow one would pass for a lost node. Each says whether the radio has caught up.
+A grant counts from when this hop issued its ticket, on this hop's clock. Applying a grant voids all
+earlier tickets, so a large grant that was delayed cannot take effect after a smaller one. | Answers
+never wait for the radio, or the source would take a node with a slow radio for lost. Each answer
+says whether the radio has caught up with the duty.
 """
 
 import itertools
@@ -41,23 +42,25 @@ class GrantHolder:
         self._fitted: LinkState | None = None
         self._generation = 0
         self._serials = itertools.count(1)
-        #: The latest probe, and until when its sender is told of changes.
+        #: The latest probe, and until when the source is told of changes without asking.
         self._probe: Probe | None = None
         self._followed_until = -math.inf
         #: What the last answer said, or None if one is owed.
         self._said: object = None
-        #: Whether it said that the radio had yet to come within the duty.
+        #: Whether the last answer said that the radio might still be above the duty.
         self.awaits_radio = False
-        #: Whether the source, while it follows this hop, says that the account is empty.
+        #: Whether the source's latest probe, if it is recent, said that the account is empty.
         self.told_spent = False
-        #: Those to which it wants this hop's links, for as long.
+        #: The receivers to which that probe asked for this hop's links.
         self.receivers: tuple[str, ...] = ()
 
     def link(self, receiver: str) -> LinkState:
         return LinkState(self._outbound(receiver) or self._silence, self._model.exposure)
 
     def probed(self, probe: Probe, now: float) -> Probe:
-        """Returns the latest probe, which is not this one if it has been overtaken."""
+        """Apply a probe's grant, and return the newest probe so far: probes can arrive out of
+        order.
+        """
         if probe.grant is not None:
             self._apply(probe.grant, now)
         if self._probe is None or probe.serial > self._probe.serial:
@@ -67,7 +70,7 @@ class GrantHolder:
         return self._probe
 
     def met_source(self) -> None:
-        """Another incarnation must not get the answer to its predecessor's probe."""
+        """Forget the last probe, or a restarted source could take its answer for one to its own."""
         self._probe = None
 
     def next_order(self, now: float, burst: int = 0) -> PowerOrder | None:
@@ -86,7 +89,7 @@ class GrantHolder:
         order = PowerOrder(duty, powers, min(self.until, model.grace_ends), model.version, burst)
         return None if order == last else self.orders.issue(order, now)
 
-    def next_answer(self, now: float, post: BurstReport | None = None) -> Answer | None:
+    def next_answer(self, now: float, burst_report: BurstReport | None = None) -> Answer | None:
         """An answer, if one is owed or there is news since the last."""
         probe = self._probe
         if probe is None or now > self._followed_until:
@@ -95,13 +98,21 @@ class GrantHolder:
         within = self.orders.within(self.duty, now)
         exposure = self._model.exposure
         gains = tuple((name, self._outbound(name) or self._silence) for name in probe.receivers)
-        if self._said == (within, exposure, gains, post):
+        if self._said == (within, exposure, gains, burst_report):
             return None
-        self._said, self.awaits_radio = (within, exposure, gains, post), not within
+        self._said, self.awaits_radio = (within, exposure, gains, burst_report), not within
         ticket = Ticket(self._incarnation, self._generation, now)
         serial, order_time = next(self._serials), self.orders.time_taken.seconds
         return Answer(
-            serial, probe.serial, ticket, self.duty, within, order_time, exposure, gains, post
+            serial,
+            probe.serial,
+            ticket,
+            self.duty,
+            within,
+            order_time,
+            exposure,
+            gains,
+            burst_report,
         )
 
     def _apply(self, grant: Grant, now: float) -> None:
