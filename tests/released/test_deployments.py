@@ -1,4 +1,4 @@
-"""Deployments that release 0.1.0 wrote run unchanged, and can be deployed to again."""
+"""Deployments that the releases wrote run unchanged, and can be deployed to again."""
 
 import contextlib
 import json
@@ -8,9 +8,11 @@ import tomllib
 import pytest
 
 from agents.config import load_config
+from coordinator.deployment.account_file import AccountFile
 from coordinator.deployment.addresses import free_addresses
+from protocol.messages.account import Tally
 from tests.commands import hetopt_here
-from tests.coordinator.backends.testbed.support import Deployment, eventually, json_of
+from tests.coordinator.backends.testbed.support import Deployment, eventually, json_lines, json_of
 
 
 class StoredDeployment(Deployment):
@@ -25,7 +27,8 @@ class StoredDeployment(Deployment):
         free = free_addresses(f"{hash(out) % 2**32:x}")
         taken = re.findall(r"127\.0\.0\.1:(\d+)", manifest.read_text())
         ports = {port: str(next(free).port) for port in taken}
-        for path in manifest, *out.rglob("agent.toml"), *out.rglob("mosquitto.conf"):
+        air_files = out.rglob("air.json")
+        for path in manifest, *out.rglob("agent.toml"), *out.rglob("mosquitto.conf"), *air_files:
             text = re.sub(rf"\b({'|'.join(ports)})\b", lambda old: ports[old[0]], path.read_text())
             path.write_text(text)
 
@@ -45,6 +48,35 @@ def test_agents_route_on_their_stored_model_and_the_coordinator_can_attach(relea
     assert all(agent["model"] > last for agent in result["agents"])
 
 
+def test_agents_keep_their_account_gains_and_inbox_and_send_a_further_message(released):
+    first = json.loads((released / "2a26837" / "sent" / "result.json").read_text())
+    with StoredDeployment(released / "2a26837" / "deployment") as deployment:
+        # With the coordinator's copy of the tally gone, only the agents' own files hold it.
+        (deployment.out / "coordinator" / "account.json").unlink()
+        deployment.start()
+        attached = deployment.attach()
+        second = json_of(hetopt_here("send", deployment.out, "--text", "second", "--json"))
+    assert (attached["verdict"], attached["spent_is_bound"]) == ("optimal", False)
+    assert attached["spent"] == pytest.approx(first["spent"], rel=1e-9)
+    # The cost follows from the measured gains, which another sounding would have changed.
+    assert attached["cost"] == pytest.approx(first["cost"], rel=1e-9, abs=0)
+    assert (second["verdict"], second["route"]) == ("delivered", first["route"])
+
+    traces = deployment.out.glob("nodes/*/state/trace.jsonl")
+    events = [record["event"] for trace in traces for record in json_lines(trace)]
+    assert "burst" in events and "sounding" not in events
+    added = sum(burst["divergence"] for burst in second["bursts"])
+    assert second["divergence"] == pytest.approx(first["divergence"] + added, rel=1e-6)
+    inbox = {path.name: path.read_text() for path in deployment.path("D", "state/inbox").iterdir()}
+    assert inbox == {first["stored_as"]: "first", second["stored_as"]: "second"}
+
+
+def test_the_coordinator_reads_its_stored_tally(released):
+    path = released / "2a26837" / "deployment" / "coordinator" / "account.json"
+    then = json.loads(path.read_text())
+    assert AccountFile(path).highest == Tally(then["refill"], then["drawn"])
+
+
 def identities(out):
     """Whatever a node that is not given new files relies on."""
     configs = {path.parent.name: load_config(path) for path in out.rglob("agent.toml")}
@@ -54,16 +86,18 @@ def identities(out):
     }
 
 
-@pytest.mark.parametrize("folder", ["zeromq", "mqtt", "radios"])
+@pytest.mark.parametrize("folder", ["zeromq", "mqtt", "radios", "2a26837/deployment"])
 def test_deploying_again_keeps_every_key_name_port_login_and_model(released, folder):
     out = released / folder
     arguments = {
         "radios": (released / "limits.toml", "--hosts", released / "hosts.toml"),
+        "2a26837/deployment": (released / "2a26837" / "message.toml",),
     }.get(folder, (released / "scenario.toml", "--ideal", "--transport", folder))
-    kept = {path: path.read_bytes() for path in out.glob("nodes/*/state/*")}
+    state = *out.glob("nodes/*/state/**/*"), *out.glob("coordinator/account.json")
+    kept = {path: path.read_bytes() for path in state if path.is_file()}
     before = identities(out)
     summary = json_of(hetopt_here("deploy", *arguments, "--out", out, "--json"))
-    assert (len(summary["nodes"]), summary["removed"]) == (4, [])
+    assert (len(summary["nodes"]), summary["removed"]) == (len(before), [])
     assert identities(out) == before
     assert {path: path.read_bytes() for path in kept} == kept
 

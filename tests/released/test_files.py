@@ -1,4 +1,4 @@
-"""Scenarios and run folders that release 0.1.0 wrote open whole, and mean what they meant."""
+"""Scenarios and run folders that the releases wrote open whole, and mean what they meant."""
 
 import json
 import subprocess
@@ -35,14 +35,20 @@ def test_a_scenario_has_the_plan_that_it_had(released, name):
     assert_matches(plan, stored(released / f"{name}.plan.json"))
 
 
-@pytest.mark.parametrize("folder", ["run", "zeromq/coordinator", "radios/coordinator"])
+@pytest.mark.parametrize(
+    "folder",
+    [
+        *("run", "zeromq/coordinator", "radios/coordinator"),
+        *("2a26837/run", "2a26837/message", "2a26837/deployment/coordinator"),
+    ],
+)
 def test_a_stored_scenario_loses_nothing_when_it_is_saved_again(released, folder):
     path, again = released / folder / "scenario.json", released / "again.json"
     hetopt.save_scenario(hetopt.load_scenario(path), again)
     assert_holds(stored(again), stored(path) | {"version": stored(again)["version"]})
 
 
-@pytest.mark.parametrize("folder", ["run", "attached"])
+@pytest.mark.parametrize("folder", ["run", "attached", "2a26837/run"])
 def test_a_run_folder_is_reported_whole(released, folder):
     run = released / folder
     records, page = json_lines(run / "events.jsonl"), RunReader(run).page_data()
@@ -58,12 +64,50 @@ def test_a_run_folder_is_reported_whole(released, folder):
     assert "south" in (run / "report.html").read_text()
 
 
-@pytest.mark.parametrize("folder", ["run", "attached"])
+@pytest.mark.parametrize("folder", ["run", "attached", "2a26837/run"])
 def test_a_run_folder_gives_the_detector_its_powers(released, folder):
     result = stored(released / folder / "result.json")
     found = json_of(hetopt_here("detect", released / folder, "--trials", 2000, "--json"))
     assert set(found["transmitters"]) == set(result["route"][:-1])
     assert found["divergence"] == pytest.approx(result["divergence"], rel=1e-6)
+
+
+@pytest.mark.parametrize(("folder", "text"), [("message", "hi"), ("sent", "first")])
+def test_the_folder_of_a_message_is_reported_whole(released, folder, text):
+    run = released / "2a26837" / folder
+    result, page = stored(run / "result.json"), RunReader(run).page_data()
+    message = page["message"]
+    assert (message["verdict"], message["length"]) == ("delivered", len(text))
+    assert text in json.dumps(message["received"])
+    assert len(message["bursts"]) == len(result["bursts"]) == 2  # one for each hop
+    assert page["account"]["gone"][-1][1] == pytest.approx(result["spent"], rel=1e-9)
+    assert page["heard"]["errorBound"] == pytest.approx(result["error_bound"], rel=1e-9)
+    assert list(page["overheard"]["symbols"]) == stored(run / "overheard.json")["symbols"]
+    assert hetopt_here("report", run).returncode == 0
+    assert "relay" in (run / "report.html").read_text()
+
+
+@pytest.mark.parametrize("folder", ["run", "message", "sent"])
+def test_the_detector_finds_in_a_folder_what_the_release_found(released, folder):
+    then = stored(released / "2a26837" / f"{folder}.detect.json")
+    command = "detect", released / "2a26837" / folder, "--trials", then["trials"], "--json"
+    found = json_of(hetopt_here(*command))
+    assert found.keys() >= then.keys()
+    for key in "verdict", "transmitters", "adversaries":
+        assert found[key] == then[key], key
+    for key in "divergence", "budget_used":
+        assert found[key] == pytest.approx(then[key], rel=1e-9, abs=0), key
+
+
+def test_the_detector_finds_in_recordings_what_the_release_found(released):
+    then = stored(released / "2a26837" / "recordings.detect.json")
+    folder = released / "2a26837" / "message" / "recordings"
+    command = "detect", folder, "--silence", folder, "--block", then["block"], "--json"
+    found = json_of(hetopt_here(*command))
+    assert found.keys() >= then.keys()
+    assert found["verdict"] == then["verdict"]
+    for key in "samples", "trials", "rise", "deviations":
+        assert found[key] == pytest.approx(then[key], rel=1e-6), key
 
 
 def test_a_radio_program_still_conforms(released):
