@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 # Without cached bytecode, every agent and command would compile the project afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run install test test-extended lint clean bench bench-scale bench-study bench-imports \
+.PHONY: run install test test-extended test-newest lint clean bench bench-scale bench-study bench-imports \
 	check-seeds check-soak check-solver check-report check-install check-namespaces \
 	check-containers check-iw check-lowest bench-map bench-modem check-faults check-small-seeds \
 	check-orderings check-mutants check-sending check-sdr bench-send \
@@ -23,6 +23,10 @@ test: $(VENV)/.developing  ## The quick tests; ARGS goes to pytest
 
 test-extended: $(VENV)/.developing  ## The tests that take seconds each, mostly on real processes; ARGS goes to pytest
 	$(BIN)/pytest -m "extended and not slow" $(or $(ARGS),--numprocesses 2 --dist worksteal)
+
+test-newest:  ## The quick tests on this machine's newest Python, in an environment of its own under build/
+	@newest=$$(.ci/newest-python) && version=$${newest%% *} && echo "Python $$version" && \
+		$(MAKE) test PYTHON="$${newest#* }" VENV="build/venv-$$version"
 
 lint: $(VENV)/.developing  ## ruff, strict mypy and the direction of imports
 	$(BIN)/ruff check .

@@ -137,12 +137,8 @@ def first_release(tmp_path):
 @pytest.mark.parametrize("transport", ["zeromq", "mqtt"])
 def test_an_agent_of_the_first_release_is_named_for_an_upgrade(tmp_path, first_release, transport):
     def start_old(node):
-        command = (
-            sys.executable,
-            "-c",
-            "import agents.daemon.cli; agents.daemon.cli.main()",
-            five.path(node),
-        )
+        # The entry point as that release had it.
+        command = sys.executable, "-c", "import agents.cli; agents.cli.main()", five.path(node)
         alone = os.environ | {"PYTHONPATH": str(first_release)}
         five.agents[node] = five.spawn(node, *command, cwd=first_release, env=alone)
         eventually(lambda: five.health(node))
