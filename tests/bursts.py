@@ -1,4 +1,4 @@
-"""Bursts for tests. With a gain of 1 on each mode, one brings `part` of a first burst's energy."""
+"""Bursts for tests. With a gain of 1 on each mode, each has `part` of a first burst's energy."""
 
 from agents.modem.burst import Burst
 from protocol.link.coding import first_energy

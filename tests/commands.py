@@ -1,4 +1,4 @@
-"""The `hetopt` command inside the test's process, for tables of cases too long to spawn."""
+"""The `hetopt` command inside the test's process, which saves starting an interpreter."""
 
 import contextlib
 import io

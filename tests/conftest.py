@@ -12,7 +12,7 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    """The usual timeout only stops a hang from holding up the run. Slow checks need more."""
+    """The usual timeout is there to end a test that hangs. A slow check gets an hour."""
     for item in items:
         if item.get_closest_marker("slow"):
             item.add_marker(pytest.mark.timeout(3600))

@@ -6,7 +6,7 @@ import pytest
 
 from hetopt import evaluate
 from protocol.units import to_dbm
-from tests.support import CASES, expected
+from tests.support import CASES, WITHIN_BUDGET, expected
 
 FIELD_CASES = [
     "outdoors",
@@ -52,12 +52,14 @@ def assert_solves_field(plan, case, *, searched=False):
         assert plan[key] == pytest.approx(reference[key], rel=2e-3), key
     for hop, wanted in zip(plan["hops"], reference["hops"], strict=True):
         assert hop["power"] == pytest.approx(wanted["power"], rel=2e-3, abs=0)
-    assert plan["budget_used"] <= 1 + 1e-9
+    assert plan["budget_used"] <= WITHIN_BUDGET
 
 
 def assert_as_in_the_manual(plan):
+    # The figures that docs/model.md prints, each to its last digit.
     assert to_dbm(plan.hops[0].power["lora"]) == pytest.approx(-70.77, abs=0.005)
     assert plan.bits_per_second == pytest.approx(572.1, abs=0.05)
     assert plan.bits == pytest.approx(5721, abs=0.5)
     assert plan.divergence == pytest.approx(0.01, rel=1e-3)
+    # Pinsker's bound at ε = 0.01: (1 − √(ε / 2)) / 2.
     assert plan.error_bound == pytest.approx(0.4646, abs=1e-4)

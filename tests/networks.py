@@ -84,8 +84,9 @@ def packets_in(world, seconds):
 def holds_steady(world, seconds):
     """Whether the route and every power stay as they are, without a gap."""
     held = world.route, world.invariants.on_air(world.time)
-    for _ in range(500):
-        world.run(seconds / 500)
+    looks = 500
+    for _ in range(looks):
+        world.run(seconds / looks)
         if (world.route, world.invariants.on_air(world.time)) != held:
             return False
     return True

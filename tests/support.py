@@ -24,6 +24,11 @@ CLOSED_FORM_CASES = [
     "least-delay",
 ]
 SEARCH_CASES = ["power-cap", "tight", "tight-power-range"]
+#: The ε of a scenario that names none, and its δ: ε over the default block of 500 symbols.
+DEFAULT_EPSILON = 0.01
+DEFAULT_BUDGET = DEFAULT_EPSILON / 500
+#: The most of its budget that a network may use: all of it, but for rounding.
+WITHIN_BUDGET = 1 + 1e-9
 HETOPT = str(Path(sys.executable).with_name("hetopt"))
 HETOPT_AGENT = str(Path(sys.executable).with_name("hetopt-agent"))
 
@@ -49,7 +54,7 @@ def assert_solves(plan, case):
         assert plan[figure] == pytest.approx(expected(case)[figure], rel=2e-3)
     else:
         assert_matches(plan, expected(case))
-    assert sum(hop["delta"] for hop in plan["hops"]) <= 0.01 / 500 * (1 + 1e-9)
+    assert sum(hop["delta"] for hop in plan["hops"]) <= DEFAULT_BUDGET * WITHIN_BUDGET
 
 
 def hetopt(*arguments, timeout=120, **options):

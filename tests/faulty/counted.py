@@ -6,12 +6,12 @@ from coordinator.backends.processes.impairment import ImpairedTransport
 from protocol.messages.coordinator import COORDINATOR
 
 uncounted = ImpairedTransport.send
-tally = os.open(os.environ["FRAME_COUNT"], os.O_WRONLY | os.O_APPEND | os.O_CREAT)
+count_file = os.open(os.environ["FRAME_COUNT"], os.O_WRONLY | os.O_APPEND | os.O_CREAT)
 
 
 def send(transport, peer, *frame):
     if peer != COORDINATOR:
-        os.write(tally, b".")
+        os.write(count_file, b".")
     uncounted(transport, peer, *frame)
 
 

@@ -22,7 +22,7 @@ from tests.coordinator.backends.testbed.support import (
     eventually,
     folder_radios,
     json_of,
-    register,
+    radio_watts,
 )
 from tests.networks import graph
 from tests.support import HETOPT_AGENT, ROOT, require_program
@@ -56,7 +56,7 @@ def left_on(tmp_path):
         yield deployment, air
 
 
-def test_a_life_with_health_checks_and_json_logs(line, monkeypatch):
+def test_starting_and_stopping_with_health_checks_and_json_logs(line, monkeypatch):
     line.start("S")
     state = json_of(agent("--health", "--json", HETOPT_CONFIG=line.path("S")))
     assert (state["healthy"], state["pid"]) == (True, line.agents["S"].pid)
@@ -98,7 +98,7 @@ def test_a_taken_port_is_one_line_and_the_radio_is_silenced(left_on):
     address = deployment.nodes["S"]["address"]
     with socket.create_server(Address.parse(address)):
         assert_one_line(agent(deployment.path("S")), 2, address, "in use")
-    assert register(air, "S") == 0
+    assert radio_watts(air, "S") == 0
 
 
 def test_a_wrong_key_is_one_line(line, tmp_path):
@@ -127,7 +127,7 @@ def test_silence_works_whatever_else_is_wrong_with_the_file(left_on):
     config.write_text("mistake = 1\n" + config.read_text())
     deployment.path("S", "key.json").unlink()
     assert_one_line(agent(config, "--silence"), 0, "the radios are silent")
-    assert register(air, "S") == 0
+    assert radio_watts(air, "S") == 0
     config.write_text(config.read_text().replace("[radios.", "[raidos."))
     assert_one_line(agent(config, "--silence"), 2, "give either radios")
 
@@ -139,5 +139,5 @@ def test_the_containers_first_process_outlives_a_killed_agent(left_on):
     first = deployment.spawn("S", *command, env={"PATH": path}, stderr=subprocess.PIPE, text=True)
     os.kill(eventually(lambda: deployment.health("S"))["pid"], signal.SIGKILL)
     last = first.communicate(timeout=60)[1].splitlines()[-1]
-    assert (first.returncode, json.loads(last)["event"]) == (137, "silenced")
-    assert register(air, "S") == 0
+    assert (first.returncode, json.loads(last)["event"]) == (128 + signal.SIGKILL, "silenced")
+    assert radio_watts(air, "S") == 0

@@ -20,11 +20,11 @@ LOSS_DB = {"S": {"R": 80, "D": 110}, "R": {"S": 80, "D": 80}, "D": {"R": 80, "S"
 
 
 async def test_killed_and_frozen_agents_fall_silent(tmp_path):
-    def register(node):
+    def radio_file(node):
         return tmp_path / "air" / f"{node}.json"
 
     def watts(node):
-        return json.loads(register(node).read_text())["watts"]
+        return json.loads(radio_file(node).read_text())["watts"]
 
     command = [sys.executable, str(ROOT / "examples" / "radios" / "folder_program.py")]
     radios = {
@@ -43,17 +43,17 @@ async def test_killed_and_frozen_agents_fall_silent(tmp_path):
     exposure = dict.fromkeys(radios, rules.budget / 2 / from_dbm(-19.5) ** 2)
     with running_agents(tmp_path, rules, radios, exposure, LEASE) as agents:
         await sound_together(tmp_path, agents)
-        for blow, node in [(signal.SIGSTOP, "R"), (signal.SIGKILL, "S")]:
+        for stop, node in [(signal.SIGSTOP, "R"), (signal.SIGKILL, "S")]:
             await eventually(
                 lambda: [to_dbm(watts(hop)) for hop in "SR"] == pytest.approx([-20, -20])
             )
-            agents[node].send_signal(blow)
-            struck = time.time()
+            agents[node].send_signal(stop)
+            stopped_at = time.time()
             await eventually(lambda node=node: watts(node) == 0)
-            assert register(node).stat().st_mtime < struck + LEASE
+            assert radio_file(node).stat().st_mtime < stopped_at + LEASE
             agents["R"].resume()
 
-        register("S").write_text('{"watts": 1, "pilots": false}')
+        radio_file("S").write_text('{"watts": 1, "pilots": false}')
         await silence("S", radios["S"], tmp_path / "S")
         assert watts("S") == 0
     assert watts("R") == 0

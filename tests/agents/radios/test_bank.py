@@ -66,6 +66,7 @@ async def test_sounding_is_logged_and_returns_to_the_newest_lease(air, open_bank
     await eventually(lambda: air.power("x") == PILOT_WATTS)
     await bank.transmit({"x": 0.2}, after(30), 1)
     assert not sounding.done()
+    # The script reports a gain of 400 ± 4, so the amplitude is √400, give or take 4 / (2 × 20).
     assert await sounding == Survey({"x": {"B": Reading(20.0, 0.1)}}, {})
     assert await bank.survey(sound=False) == sounding.result()
     await eventually(lambda: air.powers("x") == [0.5, 0, PILOT_WATTS, 0, 0.2])
@@ -87,7 +88,7 @@ async def test_each_way_of_failing_silences_a_mode_and_leaves_it_out_until_it_wo
         "hang": ("hang", "did not answer 'transmit'"),
         "exit": ("exit", "exited"),
         "garbage": ("garbage", "ready!"),
-        "excess": ("round up", "0.202 W"),
+        "excess": ("round up", "0.202 W"),  # 1% over the 0.2 W that is ordered below
         "error": ({"error": "PLL\x1b unlocked"}, "PLL  unlocked"),
         "nan": ({"power": float("nan")}, "finite"),
         "mute": ({}, "without its power"),

@@ -17,6 +17,7 @@ from tests.agents.radios.support import after, eventually
 from tests.support import ROOT, hetopt, hetopt_json
 
 EXAMPLES = ROOT / "examples" / "radios"
+RULES_CHECKED = 10
 
 
 @pytest.fixture
@@ -59,7 +60,7 @@ def test_an_unknown_mode_is_bad_input(tmp_path):
 
 async def test_the_example_plugin_conforms(plugin):
     results = await Bench("A", "x", plugin.replace(sounding_time=0.01), 1e-3).run()
-    assert list(results.values()) == [None] * 10
+    assert list(results.values()) == [None] * RULES_CHECKED
 
 
 async def test_each_broken_rule_is_found(air):
@@ -90,6 +91,7 @@ async def test_the_two_examples_hear_each_other(plugin, open_bank):
     )
     banks = await asyncio.gather(open_bank("A", x=plugin), open_bank("B", x=program))
     at_a, at_b = await asyncio.gather(*(bank.survey(sound=True) for bank in banks))
+    # Losses of 80 and 90 dB, over the example radio's noise of 10⁻¹³ W.
     assert at_a.readings["x"]["B"].amplitude ** 2 == pytest.approx(1e5)
     assert at_b.readings["x"]["A"].amplitude ** 2 == pytest.approx(1e4)
 

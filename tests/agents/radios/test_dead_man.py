@@ -54,35 +54,35 @@ def dead_man():
     return next(p for p in psutil.Process().children() if "agents.radios.deadman" in p.cmdline())
 
 
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])
-async def test_a_killed_or_frozen_agent_is_silent_when_its_lease_ends(air, start_holder, blow):
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGSTOP])
+async def test_a_killed_or_frozen_agent_is_silent_when_its_lease_ends(air, start_holder, stop):
     holder = start_holder("transmit", silence_time=0.3)
     until = float(holder.stdout.readline())
     helpers = holder.children(recursive=True)
-    holder.send_signal(blow)
+    holder.send_signal(stop)
     await eventually(lambda: air.powers("x") == [0.5, 0])
     holder.kill()
     assert air.last_change("x") < max([until, *map(float, holder.stdout)])
     await eventually(lambda: all(map(has_ended, helpers)))
 
 
-@pytest.mark.parametrize(("blow", "length"), [(signal.SIGKILL, 600), (signal.SIGSTOP, 0.3)])
-async def test_sounding_ends_without_the_agent(air, start_holder, blow, length):
+@pytest.mark.parametrize(("stop", "length"), [(signal.SIGKILL, 600), (signal.SIGSTOP, 0.3)])
+async def test_sounding_ends_without_the_agent(air, start_holder, stop, length):
     holder = start_holder("sound", sounding_time=length)
     await eventually(lambda: air.power("x") > 0)
-    holder.send_signal(blow)
+    holder.send_signal(stop)
     await eventually(lambda: air.power("x") == 0)
 
 
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGSTOP])
 async def test_a_lost_dead_man_process_is_replaced_and_the_gains_are_kept(
-    air, open_bank, blow, monkeypatch
+    air, open_bank, stop, monkeypatch
 ):
     monkeypatch.setattr("agents.radios.bank.PATIENCE", 0.75)
     bank = await open_bank(x=air.radio())
     survey = await bank.survey(sound=True)
     await bank.transmit({"x": 0.5}, after(30), 1)
-    dead_man().send_signal(blow)
+    dead_man().send_signal(stop)
     lowering = asyncio.create_task(bank.transmit({"x": 0.1}, after(30), 1))
     assert "dead-man" in (await bank.survey(sound=False)).faults["x"]
     await lowering

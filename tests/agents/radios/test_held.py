@@ -13,6 +13,7 @@ async def test_the_step_that_the_hardware_set_is_reported_until_the_lease_ends(a
     bank = await open_bank(x=air.radio(), y=air.radio())
     air.script("x", transmit="round down")
     await bank.transmit({"x": 0.5, "y": 0.1}, after(30), 1)
+    # The scripted radio rounds down by halving the power.
     assert bank.held() == {"x": 0.25, "y": 0.1}
     await bank.transmit({"x": 0.5}, after(1), 1)
     assert bank.held() == {"x": 0.25, "y": 0}
@@ -52,6 +53,7 @@ async def test_an_emulated_radio_holds_its_order_until_it_lapses(tmp_path):
     assert radios.held() == {"x": 0, "y": 0}
 
 
+# A lease must be five times the radio's silence_time, which is 0.3 s here.
 @pytest.mark.parametrize(("lease", "needed"), [(0.4, ["at least 1.5 s"]), (1.5, [])])
 def test_a_configuration_warns_of_a_lease_too_short_for_its_radio(air, lease, needed):
     config = AgentConfig(

@@ -120,6 +120,7 @@ def test_a_sounding_power_of_0_dbm_is_raised_to_one_that_cards_obey(plug_in, cap
 def test_a_card_links_with_as_many_peers_as_the_kernel_allows(plug_in):
     kernel, radio = plug_in()
     radio.sound()
+    # The most that nl80211 accepts for mesh_max_peer_links.
     assert kernel.max_peers == 255
 
 
@@ -146,6 +147,7 @@ def test_gains_come_from_signal_noise_and_announced_power(plug_in):
         for node, dbm in signals.items()
     )
     kernel.survey = "Survey data from wlan0\n\tfrequency: 2412 MHz [in use]\n\tnoise: -90 dBm\n"
+    # Sent at −10 dBm and heard at −60 is a loss of 50 dB, over noise of −120 dBW.
     assert {node: to_db(g) for node, (g, _) in radio.measure().items()} == pytest.approx(
         {"fine": 70}
     )
@@ -180,6 +182,7 @@ def test_cards_learn_of_the_others_on_their_mode():
     }
     informed = with_peers(radios)
     peers = informed["A"]["wifi"].model_dump()["peers"]
+    # B sounds at 15 dBm, behind 40 dB of attenuation.
     assert peers == {"B": {"address": two, "power_dbm": -25}}
     assert (informed["A"]["lora"], informed["C"]["other"].peers) == (program, {})
     for address, message in [(None, "give the card's MAC"), (one, "node 'A' has the address")]:

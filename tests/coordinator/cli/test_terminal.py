@@ -53,7 +53,7 @@ def test_many_modes_are_cut_to_the_strongest_in_order():
     text = shown(hops_table(plan))
     strongest = [sorted(hop.power, key=hop.power.get, reverse=True)[:3] for hop in plan.hops]
     assert re.findall(r"ch\d+", text) == [mode for three in strongest for mode in three]
-    assert text.count("13 more") == len(plan.hops)
+    assert text.count("13 more") == len(plan.hops)  # 16 modes, of which three are shown
 
 
 @pytest.mark.parametrize("command", ["solve", "compare"])

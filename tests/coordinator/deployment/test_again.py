@@ -94,6 +94,7 @@ def test_real_radios_never_turn_into_emulated_ones_unasked(deploy, out, tmp_path
 
 
 def test_a_lease_too_short_for_the_radios_is_refused_with_the_one_they_need(deploy, out):
+    # A lease must be five times the cards' silence_time of 0.2 s.
     assert_refused(deploy(ON_CARDS.replace(lease=0.4), *HOSTS), "'wifi'", "at least 1 s")
     assert not out.exists()
     assert deploy(ON_CARDS.replace(lease=1.0), *HOSTS).returncode == 0
@@ -102,6 +103,7 @@ def test_a_lease_too_short_for_the_radios_is_refused_with_the_one_they_need(depl
 def test_a_mode_that_goes_below_a_cards_lowest_step_is_warned_of(deploy):
     assert "min_power_dbm" not in deploy(ON_CARDS, *HOSTS).stderr
     lower = ON_CARDS.replace(modes=[ON_CARDS.modes[0].replace(min_power_dbm=-40.0)])
+    # A card's lowest step is 1 dBm, and the example's have 40 dB of attenuation.
     assert "min_power_dbm = -39" in deploy(lower).stderr
 
 

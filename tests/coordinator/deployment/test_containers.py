@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import signal
 
 import pytest
 
@@ -12,7 +13,7 @@ from tests.coordinator.backends.testbed.support import (
     Deployment,
     eventually,
     folder_radios,
-    register,
+    radio_watts,
 )
 from tests.coordinator.deployment.docker import build_image, private_daemon
 from tests.networks import DIAMOND, graph
@@ -51,7 +52,7 @@ def test_containers_reach_the_optimum(docker, tmp_path, transport):
         eventually(lambda: all(map(deployment.health, deployment.nodes)))
         result = deployment.attach()
         assert (result["verdict"], result["route"]) == ("optimal", ["S", "a", "D"])
-        assert compose("exec", "-T", "s", "id", "-u").strip() == "10001"
+        assert compose("exec", "-T", "s", "id", "-u").strip() == "10001"  # the image's user
         assert "is running" in compose("exec", "-T", "s", "hetopt-agent", "--health")
 
         compose("stop", "a")
@@ -74,9 +75,9 @@ def test_a_radio_falls_silent_when_the_agent_in_its_container_is_killed(docker, 
     with running(docker, deployment) as compose:
         eventually(lambda: all(map(deployment.health, deployment.nodes)))
         assert deployment.attach("--sound")["route"] == ["S", "R", "D"]
-        eventually(lambda: register(air, "R") > 0)
+        eventually(lambda: radio_watts(air, "R") > 0)
         relay = compose("ps", "-q", "r").strip()
         docker("exec", relay, "sh", "-c", f"kill -KILL {deployment.health('R')['pid']}")
-        assert docker("wait", relay).stdout.strip() == "137"
-        assert register(air, "R") == 0
+        assert docker("wait", relay).stdout.strip() == str(128 + signal.SIGKILL)
+        assert radio_watts(air, "R") == 0
         assert "the radios are silent" in compose("logs", "r")

@@ -23,7 +23,7 @@ def test_a_node_gets_its_own_secrets_and_nothing_of_the_adversary(tmp_path):
     deployment = Deployment(tmp_path, graph(DIAMOND), "--transport", "mqtt")
     files = contents(deployment.out)
     secrets = [path for path in files if path.name in ("key.json", "broker-password")]
-    assert len(secrets) == 2 * 5
+    assert len(secrets) == 2 * 5  # a key and a password for four nodes and the coordinator
     for path in secrets:
         text = path.read_text()
         for secret in re.findall(r'(?:^|(?:private|signing)_key": ")([0-9a-f]{64})', text):
@@ -90,6 +90,7 @@ def test_the_example_gives_each_host_its_address_and_its_peers_cards(tmp_path):
     assert (source.listen, relay.listen) == ("[::]:7400", "192.0.2.2:7400")
     assert [peer.address for peer in relay.peers] == ["s.example:7400", "[2001:db8::3]:7400"]
     assert source.channels is None
+    # The card's sounding power less its attenuation, as the hosts file gives them.
     assert source.radios["wifi"].peers["R"].power_dbm == -30
 
 

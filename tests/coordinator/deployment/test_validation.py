@@ -62,7 +62,7 @@ def test_compose(deployed):
 
 def test_systemd(deployed):
     units = sorted((deployed("systemd").out / "systemd").iterdir())
-    assert len(units) >= 4
+    assert len(units) >= 4  # one for each node, and perhaps a broker
     assert not verify(*units)
     units[0].write_text(units[0].read_text().replace("KillMode", "KilMode"))
     assert "KilMode" in verify(units[0])
@@ -71,7 +71,7 @@ def test_systemd(deployed):
 def test_kubernetes(deployed):
     file = deployed("kubernetes").out / "kubernetes.yaml"
     objects = list(yaml.safe_load_all(file.read_text()))
-    assert len(objects) >= 8
+    assert len(objects) >= 8  # a Secret and a Deployment for each of the four nodes
     assert file.stat().st_mode & 0o077 == 0
     newest = kubernetes_validate.latest_version()
     for one in objects:

@@ -29,6 +29,8 @@ from tests.agents.radios.support import after, eventually
 assert Path("/sys/module/mac80211_hwsim").exists(), "run `make check-iw`"
 
 LOSS_DB, NOISE_DBM, ATTENUATION_DB = 50, -92, 20
+#: The protocol number that gives a packet socket every frame.
+ETH_P_ALL = 3
 # An emulated processor is slow.
 TIMING = {"silence_time": 2.0, "sounding_time": 6.0, "timeout": 20.0, "start_timeout": 60.0}
 CARDS = with_peers(
@@ -66,13 +68,14 @@ async def senders(seconds):
     """The nodes that put any frame on the air within the next `seconds`."""
     run("ip link set hwsim0 up")
     found = set()
-    with socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3)) as monitor:
-        monitor.bind(("hwsim0", 3))
+    with socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETH_P_ALL)) as monitor:
+        monitor.bind(("hwsim0", ETH_P_ALL))
         monitor.setblocking(False)
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 while frame := await asyncio.get_running_loop().sock_recv(monitor, 4096):
                     [radiotap] = struct.unpack_from("<H", frame, 2)
+                    # Bytes 10 to 15 of an 802.11 header are the transmitter's address.
                     found.add(frame[radiotap + 10 : radiotap + 16].hex(":"))
     return {node for node, radios in CARDS.items() if radios["wifi"].address in found}
 
@@ -125,8 +128,8 @@ async def test_the_first_frame_is_no_stronger_than_the_lease(tmp_path):
     run("iw dev wlan1 interface add watch type monitor")
     run("ip link set watch up")
     try:
-        with socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(3)) as monitor:
-            monitor.bind(("watch", 3))
+        with socket.socket(socket.AF_PACKET, socket.SOCK_RAW, socket.htons(ETH_P_ALL)) as monitor:
+            monitor.bind(("watch", ETH_P_ALL))
             monitor.settimeout(20)
             await a.transmit({"wifi": from_dbm(-17)}, after(300), 1)
             signals = []
@@ -145,6 +148,7 @@ async def test_the_first_frame_is_no_stronger_than_the_lease(tmp_path):
 
 async def test_it_conforms():
     results = await Bench("A", "wifi", CARDS["A"]["wifi"], from_dbm(-5)).run()
+    # None of the ten rules is broken.
     assert list(results.values()) == [None] * 10
 
 
@@ -182,11 +186,11 @@ async def test_real_agents_route_and_a_frozen_or_killed_one_falls_silent(tmp_pat
 
     with running_agents(tmp_path, rules, CARDS, exposure, lease) as agents:
         await sound_together(tmp_path, agents, 300)
-        for blow in (signal.SIGSTOP, signal.SIGKILL):
+        for stop in (signal.SIGSTOP, signal.SIGKILL):
             await eventually(only_a_is_on_at_its_share, 120)
             assert "A" in await senders(2)
-            agents["A"].send_signal(blow)
+            agents["A"].send_signal(stop)
             await eventually(lambda: not is_up("A"), lease)
             assert "A" not in await senders(2)
-            if blow == signal.SIGSTOP:
+            if stop == signal.SIGSTOP:
                 agents["A"].resume()

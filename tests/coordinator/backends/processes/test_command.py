@@ -129,7 +129,9 @@ def test_however_the_launcher_ends_no_agent_is_left(written, tmp_path, transport
             with contextlib.suppress(subprocess.TimeoutExpired):
                 launcher.wait(30)
             launcher.kill()
+    # A shell reports a process that a signal ended as 128 plus the signal's number.
     assert launcher.returncode == (-number if number == signal.SIGKILL else 128 + number)
+    # Four agents and their fork server, and perhaps a broker.
     assert len(family) >= 5
     eventually(lambda: all(map(has_ended, family)))
     assert list(scratch.iterdir()) == []

@@ -8,6 +8,7 @@ import pytest
 from hetopt import BadInputError, EmulatedNetwork, generate_scenario, parse_scenario
 from tests.coordinator.backends.processes.audit import peak_spending, records
 from tests.networks import DIAMOND, graph
+from tests.support import WITHIN_BUDGET
 
 #: S, a, b, D is best, and S and b are neighbours that the route does not join.
 LADDER = {"S a": 1, "a b": 1, "b D": 1, "S b": 10, "a D": 20}
@@ -43,7 +44,7 @@ async def test_a_block_costs_only_the_link_that_it_is_on(transport, tmp_path):
         assert "blocked from 'S' to 'b'" in result.reason
         await network.heal()
         assert await optimal_route(network) == LONG_WAY
-    assert peak_spending(tmp_path) <= 1 + 1e-9
+    assert peak_spending(tmp_path) <= WITHIN_BUDGET
 
 
 async def test_control_between_neighbours_alone_carries_a_line_and_follows_moves(transport):
@@ -78,7 +79,7 @@ async def test_within_the_bound_a_delay_leaves_the_radios_at_the_optimum(transpo
         assert [silences(tmp_path, node, settled) for node in "Sa"] == [0, 0]
         await network.kill("a")
         assert await optimal_route(network) == ("S", "b", "D")
-    assert peak_spending(tmp_path) <= 1 + 1e-9
+    assert peak_spending(tmp_path) <= WITHIN_BUDGET
 
 
 @pytest.mark.slow

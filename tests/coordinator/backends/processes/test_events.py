@@ -12,7 +12,7 @@ from tests.commands import hetopt_here
 from tests.coordinator.backends.processes.audit import peak_spending, records
 from tests.coordinator.backends.testbed.support import FIVE
 from tests.networks import DIAMOND, graph, loss_db
-from tests.support import CASES, require_program
+from tests.support import CASES, WITHIN_BUDGET, require_program
 
 VIA_A, VIA_B = ("S", "a", "D"), ("S", "b", "D")
 QUICK = graph(DIAMOND, lease=0.4)
@@ -40,12 +40,12 @@ async def test_every_fault_ends_at_the_optimum_and_within_budget(transport, tmp_
         assert await route_after(network.kill("S"), network) == ()
         assert await route_after(network.restart("S"), network) == VIA_A
         await network.loss(0.2)
-        dearer = network.channel("a", "D", "radio", loss_db=loss_db(50))
-        assert await route_after(dearer, network) == VIA_B
+        weakening = network.channel("a", "D", "radio", loss_db=loss_db(50))
+        assert await route_after(weakening, network) == VIA_B
         result = await network.settle()
     assert [phase.verdict for phase in result.phases][-2:] == ["interrupted", "optimal"]
     assert result.peak_budget == pytest.approx(peak_spending(tmp_path))
-    assert 0.999 < result.peak_budget <= 1 + 1e-9
+    assert 0.999 < result.peak_budget <= WITHIN_BUDGET
 
 
 async def test_when_the_adversary_moves_each_hop_first_refits_its_share(transport, tmp_path):
@@ -55,10 +55,11 @@ async def test_when_the_adversary_moves_each_hop_first_refits_its_share(transpor
         await network.move("W1", (4, 4))
         after = await network.settle()
     assert after.verdict == "optimal"
-    assert after.peak_budget <= 1 + 1e-9 < after.peak_budget_true
+    assert after.peak_budget <= WITHIN_BUDGET < after.peak_budget_true
+    # The adversary has moved next to the source.
     assert after.plan.capacity < before.plan.capacity / 10
     assert {agent.model for agent in after.agents} == {2}
-    assert peak_spending(tmp_path) <= 1 + 1e-9
+    assert peak_spending(tmp_path) <= WITHIN_BUDGET
 
 
 def test_the_terminal_gives_the_peak_on_the_true_channels(tmp_path):
@@ -77,8 +78,8 @@ async def test_a_frozen_neighbours_stale_offer_is_not_mistaken_for_agreement():
         await network.settle()
         await route_after(network.channel("n", "S", "radio", loss_db=loss_db(0.8)), network)
         await network.freeze("n")
-        dearer = network.channel("p", "D", "radio", loss_db=loss_db(100))
-        assert await route_after(dearer, network) == ("S", "m", "D")
+        weakening = network.channel("p", "D", "radio", loss_db=loss_db(100))
+        assert await route_after(weakening, network) == ("S", "m", "D")
 
 
 async def test_a_search_recovers_from_a_kill():
@@ -112,7 +113,7 @@ async def test_the_broker_is_killed_and_restarted(tmp_path):
                 await asyncio.sleep(0.05)
         await network.kill("a")
         assert await route_after(network._private_broker.start(), network) == VIA_B
-    assert peak_spending(tmp_path) <= 1 + 1e-9
+    assert peak_spending(tmp_path) <= WITHIN_BUDGET
 
 
 async def test_two_networks_share_a_broker():

@@ -10,6 +10,7 @@ from tests.field import (
     assert_solves_field,
     field_data,
 )
+from tests.support import WITHIN_BUDGET
 
 
 @pytest.mark.parametrize("case", FIELD_CASES)
@@ -18,7 +19,7 @@ async def test_agents_hold_the_reference_optimum(case):
     async with EmulatedNetwork(scenario, ideal=True) as network:
         result = await network.settle()
     assert (result.verdict, result.reason) == ("optimal", None)
-    assert result.peak_budget <= 1 + 1e-9
+    assert result.peak_budget <= WITHIN_BUDGET
     assert_solves_field(result.to_dict(), case, searched=not scenario.rules.fixed_weights)
     assert result.to_dict()["assumptions"]
 

@@ -166,7 +166,7 @@ def folder_radios(air, loss_db, python=sys.executable, examples=ROOT / "examples
     return {"nodes": {node: {"radios": {"radio": radio(node)}} for node in loss_db}}
 
 
-def register(air, node):
+def radio_watts(air, node):
     """The watts that the example radio holds, whatever has become of its agent."""
     return json.loads((air / f"{node}.json").read_text())["watts"]
 

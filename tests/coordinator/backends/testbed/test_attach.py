@@ -17,7 +17,7 @@ from tests.coordinator.backends.testbed.support import (
     eventually,
     folder_radios,
     json_lines,
-    register,
+    radio_watts,
 )
 from tests.networks import DIAMOND, graph
 from tests.support import HETOPT, ROOT
@@ -55,7 +55,7 @@ def test_an_updated_model_reroutes_and_stays_in_force(diamond, tmp_path):
     assert diamond.on_air() == {hop["from"]: hop["power"] for hop in result["hops"]}
 
 
-def test_watching_follows_a_missing_node_and_outbids_its_model(diamond, tmp_path):
+def test_watching_follows_a_missing_node_and_issues_a_newer_model_than_it_holds(diamond, tmp_path):
     diamond.start()
     # A copy of the folder, on a machine whose clock is far ahead, briefs every node.
     copy = shutil.copytree(diamond.out / "coordinator", tmp_path / "copy" / "coordinator")
@@ -102,8 +102,11 @@ def test_real_radios_that_started_apart_route_once_they_sound_together(tmp_path)
         deployment.start()
         result = deployment.attach("--sound")
         assert (result["verdict"], result["route"]) == ("optimal", ["S", "R", "D"])
+        # A loss of 80 dB, over the example radio's noise of −100 dBm, which is 10⁻¹³ W.
         assert result["agents"][1]["gains"]["S"]["radio"] == pytest.approx(1e5)
-        assert register(tmp_path / "air", "R") == pytest.approx(result["hops"][1]["power"]["radio"])
+        assert radio_watts(tmp_path / "air", "R") == pytest.approx(
+            result["hops"][1]["power"]["radio"]
+        )
 
 
 def test_an_agent_with_too_much_power_is_a_violation(tmp_path):
@@ -112,6 +115,7 @@ def test_an_agent_with_too_much_power_is_a_violation(tmp_path):
         deployment.spawn("S", sys.executable, "-c", loud, deployment.path("S"), cwd=ROOT)
         deployment.start("D")
         result = deployment.attach("--wait", "60", status=1)
+        # The faulty agent sends a tenth more power, and spending grows with its square.
         assert (result["verdict"], result["peak_budget"]) == ("violation", pytest.approx(1.1**2))
 
 

@@ -64,6 +64,7 @@ def test_the_optimum_through_loss_and_a_partition(tmp_path, transport):
         deployment.kill(route[1])  # so that the agents have to agree while packets are lost
         deployment.start(route[1])
         deployment.assert_optimal("under 20% loss")
+        # Wait until enough packets are lost to show that the filter works.
         eventually(lambda: lan.dropped() > 500, 120)
         lan.heal()
         deployment.assert_optimal("after 20% loss")

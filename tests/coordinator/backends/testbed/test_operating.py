@@ -14,7 +14,7 @@ from tests.coordinator.backends.testbed.support import (
     eventually,
     json_lines,
 )
-from tests.support import HETOPT
+from tests.support import HETOPT, WITHIN_BUDGET
 
 LEASE = 0.5
 
@@ -68,7 +68,7 @@ def test_a_watch_takes_an_update_and_names_the_nodes_that_go(five, tmp_path):
     assert_refused(hetopt_here("attach", five.out, *update, "--sound"), "a watch takes an update")
     result = five.attach(*update)
     assert (result["verdict"], result["route"]) == ("optimal", ["S", "C", "D"])
-    assert result["peak_budget"] <= 1 + 1e-9 < result["peak_budget_true"]
+    assert result["peak_budget"] <= WITHIN_BUDGET < result["peak_budget_true"]
     assert five.on_air() == {hop["from"]: hop["power"] for hop in result["hops"]}
     assert load_scenario(run / "scenario.json").adversaries[0].position == (50, 60)
 

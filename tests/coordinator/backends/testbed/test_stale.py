@@ -21,14 +21,13 @@ from tests.coordinator.backends.testbed.support import (
     Deployment,
     eventually,
     folder_radios,
-    register,
+    radio_watts,
 )
 from tests.networks import graph
-from tests.support import ROOT, require
+from tests.support import ROOT, WITHIN_BUDGET, require
 
 LEASE = 0.5
 BEFORE = FIVE.replace(lease=LEASE)
-WITHIN_BUDGET = 1 + 1e-9
 FIRST_RELEASE = "c85ce52"
 
 
@@ -49,7 +48,7 @@ def holds(deployment, plan):
     return deployment.on_air() == wanted
 
 
-def outlast(deployment, leases):
+def wait_for_leases(deployment, leases):
     """Wait until the source has been renewed for this many leases more."""
     end = time.monotonic() + leases * LEASE
     eventually(lambda: deployment.power_records()[-1][1]["t"] > end)
@@ -73,7 +72,7 @@ def test_a_node_that_missed_an_update_stays_off_the_air(five, tmp_path):
     updated = time.monotonic()
     five.start("A")
     eventually(lambda: "model" in five.warnings("A"))
-    outlast(five, 3)
+    wait_for_leases(five, 3)
     eventually(lambda: holds(five, without("A", moved)))
     assert five.peak_budget(resolve(moved), since=updated) <= WITHIN_BUDGET
     assert warnings(five.attach(), "A") == ""
@@ -88,7 +87,7 @@ def test_a_relay_that_was_frozen_through_a_change_of_budget_is_left_out(five):
     changed = time.monotonic()
     five.agents["A"].send_signal(signal.SIGCONT)
     eventually(lambda: "rules" in five.warnings("A"))
-    outlast(five, 3)
+    wait_for_leases(five, 3)
     assert_left_out(five.attach(), "A", without("A", stricter), "other rules")
     assert five.peak_budget(resolve(stricter), since=changed) <= WITHIN_BUDGET
     five.restart("A")
@@ -163,9 +162,12 @@ def test_radios_that_a_short_lease_keeps_off_are_not_reported_as_on(tmp_path):
         line.start()
         result = line.attach("--sound", "--timeout", "10", status=1)
         assert "'R'" in result["reason"]
+        # A lease must be five times the radio's silence_time.
         assert "at least 2.5 s" in line.warnings("R")
         assert (
-            line.health("R")["power"] == {"radio": 0} == {"radio": register(tmp_path / "air", "R")}
+            line.health("R")["power"]
+            == {"radio": 0}
+            == {"radio": radio_watts(tmp_path / "air", "R")}
         )
 
 
@@ -177,4 +179,4 @@ def test_hardware_that_rounds_down_is_reported_at_its_step(tmp_path):
         result = line.attach("--sound", status=1)
         assert result["verdict"] == "suboptimal"
         assert "power_step_db" in result["reason"]
-        assert result["hops"][1]["power"] == {"radio": register(tmp_path / "air", "R")}
+        assert result["hops"][1]["power"] == {"radio": radio_watts(tmp_path / "air", "R")}

@@ -3,7 +3,7 @@
 import json
 
 from hetopt import generate_scenario, save_scenario
-from tests.support import hetopt, hetopt_json
+from tests.support import DEFAULT_EPSILON, hetopt, hetopt_json
 
 
 def test_run_replays_events_and_the_report_and_the_detector_read_its_folder(tmp_path):
@@ -28,7 +28,7 @@ def test_send(tmp_path):
     save_scenario(generate_scenario(8, seed=1), tmp_path / "net.toml")
     result = hetopt_json("send", tmp_path / "net.toml", "--virtual", "--text", "dawn")
     assert (result["verdict"], result["received"]) == ("delivered", b"dawn".hex())
-    assert result["sounding_symbols"] and result["divergence"] <= 0.01
+    assert result["sounding_symbols"] and result["divergence"] <= DEFAULT_EPSILON
 
 
 def test_virtual_time_has_no_transport():

@@ -22,6 +22,7 @@ async def test_a_refill_waits_out_the_turn_that_an_earlier_coordinator_gave(
     async def send_slowly(radios, notice, until, model):
         on_air.add(radios)
         at_once.append(len(on_air))
+        # Each hertz carries two real symbols a second.
         await asyncio.sleep(notice.symbols[0] / 2 / BANDWIDTH)
         on_air.remove(radios)
         return True
@@ -43,4 +44,5 @@ async def test_a_refill_waits_out_the_turn_that_an_earlier_coordinator_gave(
     scenario = network({"S D": 0.1}, modes=modes, pilots=PILOTS, sounding_share=0.25, lease=2)
     async with SimulatedNetwork(scenario) as running:
         await running.wait(90)
+    # Two nodes sound twice, and each is alone on the air.
     assert at_once == [1] * 4

@@ -4,6 +4,7 @@ import pytest
 
 from hetopt import SimulatedNetwork, parse_scenario
 from tests.coordinator.backends.processes.audit import records
+from tests.support import WITHIN_BUDGET
 
 SPEED, INTERVAL = 5.0, 2.0
 
@@ -31,7 +32,8 @@ async def play(scenario, out=None):
 async def test_a_radius_of_speed_times_interval_keeps_the_true_budget(tmp_path):
     result = await play(approaching(radius=SPEED * INTERVAL), tmp_path)
     assert result.verdict == "optimal"
-    assert result.movement.peak_budget_true == result.peak_budget_true <= 1 + 1e-9
+    assert result.movement.peak_budget_true == result.peak_budget_true <= WITHIN_BUDGET
+    # From the first of the six moves to the last.
     assert result.movement.seconds == pytest.approx(5 * INTERVAL, abs=0.5)
     assert result.movement.powered > 0.99 and result.movement.optimum_held > 0.99
     # B = d⁻⁴, at the adversary's last place and at the edge of its disc.
@@ -56,6 +58,7 @@ async def test_time_with_no_route_counts_against_power_but_not_against_the_optim
         await network.kill("D")
         await network.wait(10)
         movement = (await network.settle()).movement
+    # There was a route for the 30 s before the kill, and none for the 10 s after it.
     assert movement.powered == pytest.approx(30 / movement.seconds, abs=1e-3)
     assert movement.seconds == pytest.approx(40, abs=0.1) and movement.optimum_held > 0.999
 

@@ -9,10 +9,11 @@ import pytest
 
 from agents.agent import Agent
 from hetopt import BadInputError, HetoptError, SimulatedNetwork, generate_scenario, parse_scenario
-from protocol.core.leasing import grant_holder as hop
+from protocol.core.leasing import grant_holder
 from tests.coordinator.backends.processes.audit import peak_spending, records
 from tests.field import ONE_LINK
 from tests.networks import DIAMOND, graph
+from tests.support import DEFAULT_EPSILON, WITHIN_BUDGET
 
 VIA_A, VIA_B = ("S", "a", "D"), ("S", "b", "D")
 EVENTFUL = """
@@ -75,20 +76,23 @@ async def test_a_stopped_agent_writes_nothing_and_its_radio_keeps_its_lease(acti
         assert (await network.settle()).route == VIA_B
     last = [one for one in records(tmp_path) if one.get("node") == "a" and "power" in one][-1]
     assert last["t"] <= stopped_at < last["until"] and any(last["power"].values())
-    assert peak_spending(tmp_path) <= 1 + 1e-9
+    assert peak_spending(tmp_path) <= WITHIN_BUDGET
 
 
 async def test_a_pid_is_no_real_process():
     async with SimulatedNetwork(graph(DIAMOND)) as network:
         before = network.pids
         await network.restart("a")
+        # Four nodes, and a new pid for the one that restarted.
         assert len({*before.values(), network.pids["a"]}) == 5
         assert min(before.values()) > 2**22  # the most that Linux allows
 
 
 async def test_the_check_catches_agents_that_overspend(monkeypatch):
-    honest = hop.powers_for_share
-    monkeypatch.setattr(hop, "powers_for_share", lambda *a: tuple(1.1 * w for w in honest(*a)))
+    honest = grant_holder.powers_for_share
+    monkeypatch.setattr(
+        grant_holder, "powers_for_share", lambda *a: tuple(1.1 * w for w in honest(*a))
+    )
     async with SimulatedNetwork(graph(DIAMOND), ideal=True) as network:
         assert (await network.settle()).verdict == "violation"
 
@@ -129,7 +133,7 @@ async def test_a_relay_that_dies_in_a_burst_is_routed_round():
         await network.kill("a")
         result = await sending
     assert (result.verdict, result.received, result.route) == ("delivered", b"dawn", VIA_B)
-    assert result.bursts[0].receiver == "a" and result.divergence <= 0.01
+    assert result.bursts[0].receiver == "a" and result.divergence <= DEFAULT_EPSILON
     assert result.plan.divergence == result.divergence
 
 
@@ -144,6 +148,7 @@ async def test_samples_are_made_for_a_recording(tmp_path):
     async with SimulatedNetwork(scenario, ideal=True, out=tmp_path) as network:
         result = await network.send("!", record=True)
     assert result.adversary["heard_symbols"] == pytest.approx(result.airtime_symbols, rel=1e-4)
+    # For each burst: what was sent, what was overheard, and silence.
     assert len(list((tmp_path / "recordings").glob("*.sigmf-meta"))) == 3 * len(result.bursts)
 
 
@@ -152,6 +157,7 @@ async def test_a_spent_run_gives_the_error_bound_of_all_that_was_spent():
         await network.wait(20)
         result = await network.settle()
     assert result.verdict == "spent"
+    # Pinsker's bound at ε = 0.01: (1 − √(ε / 2)) / 2.
     assert result.plan.error_bound == pytest.approx(0.4646, abs=1e-4)
 
 

@@ -8,11 +8,12 @@ import pytest
 from coordinator.scenario.schema import Event
 from hetopt import EmulatedNetwork, SimulatedNetwork, generate_scenario
 from tests.networks import DIAMOND, graph, loss_db
+from tests.support import WITHIN_BUDGET
 
 VIA_A, VIA_B, DIRECT = ("S", "a", "D"), ("S", "b", "D"), ("S", "D")
-SLOW_LINK = {"from": "a", "to": "D", "mode": "radio", "loss_db": loss_db(50)}
+WEAK_LINK = {"from": "a", "to": "D", "mode": "radio", "loss_db": loss_db(50)}
 #: Each event, and the route that must follow it.
-DIAMOND_STORIES = {
+DIAMOND_SEQUENCES = {
     "processes": [
         ({"action": "kill", "node": "a"}, VIA_B),
         ({"action": "freeze", "node": "b"}, DIRECT),
@@ -28,7 +29,7 @@ DIAMOND_STORIES = {
     ],
     "quality": [
         ({"action": "loss", "probability": 0.05}, VIA_A),
-        ({"action": "channel", **SLOW_LINK}, VIA_B),
+        ({"action": "channel", **WEAK_LINK}, VIA_B),
         ({"action": "delay", "seconds": 0.01}, VIA_B),
     ],
 }
@@ -48,7 +49,7 @@ async def outcomes(network, events):
             ends = [keys.pop(end) for end in ("from", "to") if end in keys]
             await action(*ends, **keys)
             result = await network.settle()
-    assert result.peak_budget <= 1 + 1e-9
+    assert result.peak_budget <= WITHIN_BUDGET
     return [(phase.event, phase.verdict, phase.route) for phase in result.phases]
 
 
@@ -58,16 +59,16 @@ async def on_both(scenario, events, **options):
     return virtual
 
 
-def test_the_stories_have_every_kind_of_event():
+def test_the_sequences_have_every_kind_of_event():
     kinds = get_args(get_args(Event)[0])
     actions = {name for kind in kinds for name in get_args(kind.model_fields["action"].annotation)}
-    told = [event for story in DIAMOND_STORIES.values() for event, _ in story] + MOVES
-    assert {event["action"] for event in told} == actions
+    covered = [event for sequence in DIAMOND_SEQUENCES.values() for event, _ in sequence] + MOVES
+    assert {event["action"] for event in covered} == actions
 
 
-@pytest.mark.parametrize("story", DIAMOND_STORIES)
-async def test_events_on_the_diamond(story):
-    events, routes = zip(*DIAMOND_STORIES[story], strict=True)
+@pytest.mark.parametrize("sequence", DIAMOND_SEQUENCES)
+async def test_events_on_the_diamond(sequence):
+    events, routes = zip(*DIAMOND_SEQUENCES[sequence], strict=True)
     phases = await on_both(graph(DIAMOND, lease=0.5), events, ideal=True)
     wanted = [("optimal" if route else "no-route", route) for route in (VIA_A, *routes)]
     assert [phase[1:] for phase in phases] == wanted

@@ -13,7 +13,7 @@ def network(costs=COSTS, **keys):
 
 
 def divergence(records):
-    """Of pilots and bursts, where the adversary hears every node at 0 dB."""
+    """Of pilots and bursts, at P² / 4 a symbol, since the adversary hears every node at 0 dB."""
     sent = (one for one in records if "symbols" in one)
     return sum(one["symbols"]["radio"] * one["power"]["radio"] ** 2 / 4 for one in sent)
 

@@ -16,7 +16,7 @@ from coordinator.scenario.files import scenario_data
 from hetopt import BadInputError, HetoptError, save_scenario
 from tests.commands import assert_refused, hetopt_here
 from tests.coordinator.backends.testbed.support import json_of
-from tests.coordinator.control.sending.support import MESSAGE, network
+from tests.coordinator.control.sending.support import EPSILON, MESSAGE, network
 from tests.networks import graph
 
 
@@ -31,6 +31,7 @@ def test_a_file_arrives_and_its_run_folder_serves_the_other_commands(tmp_path):
     flags = "--file", message, "--record", "--out", out, "--csv", tmp_path / "hops.csv", "--json"
     result = json_of(hetopt_here("send", scenario, *flags))
     assert (result["verdict"], result["received"]) == ("delivered", "0001020304050607")
+    # The pilots have spent a quarter of ε before the first burst.
     assert result["spent"] >= result["bursts"][-1]["spent"] > result["bursts"][0]["spent"] > 0.25
     assert [(hop["from"], hop["to"]) for hop in result["hops"]] == [("S", "a"), ("a", "D")]
     described = [json.loads(one.read_text()) for one in out.glob("recordings/*.sigmf-meta")]
@@ -45,6 +46,7 @@ def test_a_file_arrives_and_its_run_folder_serves_the_other_commands(tmp_path):
 def test_a_person_is_told_the_cost_first_and_then_sees_the_text(tmp_path):
     scenario = saved(tmp_path, network({"S D": 0.1}))
     done = hetopt_here("send", scenario, "--text", "at dawn\x1b[2J", "--ideal")
+    # The source keeps 12% of ε in reserve for further bursts.
     assert re.search(r"by S → D: \S+ symbols of airtime, for 88% of ε\n.* burst", done.stderr)
     assert "received: at dawn\\x1b[2J\nverdict: delivered" in done.stdout
     assert "pilots: loud, and outside ε" in done.stdout
@@ -140,7 +142,11 @@ def test_pilots_are_covert_unless_the_user_says_otherwise(keys, ideal, share):
 
 
 def test_the_paper_s_route_with_equal_blocks_takes_longer():
-    """By 1/Γ the three hops win, 0.6 to 1. By its root the one hop does, 1 to 1.15."""
+    """The paper minimises Σ 1/Γ, so its route has three hops, which cost 0.6 against 1.
+
+    Equal blocks on those take 3 × 0.6 = 1.8. The least airtime is (Σ √(1/Γ))², which is 1 for the
+    direct hop and 1.15² for the three.
+    """
     channels = resolve(network({"S D": 1, "S a": 0.05, "a b": 0.05, "b D": 0.5}))
     assert equal_blocks_airtime(channels, 8) / least_airtime(channels, 8) == pytest.approx(1.8)
 
@@ -154,7 +160,8 @@ def test_only_send_and_the_test_of_its_run_can_do_without_a_duration(tmp_path):
     flags = "--text", "x", "--ideal", "--virtual", "--out", tmp_path / "run", "--json"
     result = json_of(hetopt_here("send", scenario, *flags))
     assert result["received"] == b"x".hex()
+    # 1 MHz carries two million real symbols a second.
     assert result["airtime_seconds"] == result["airtime_symbols"] / 2e6
     against = "--against", scenario, "--trials", 1000, "--json"
     detected = json_of(hetopt_here("detect", tmp_path / "run", *against))
-    assert detected["budget_used"] == pytest.approx(result["divergence"] / 0.01)
+    assert detected["budget_used"] == pytest.approx(result["divergence"] / EPSILON)

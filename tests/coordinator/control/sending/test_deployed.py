@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from agents.daemon import submit_socket as letterbox
+from agents.daemon import submit_socket
 from coordinator.backends.testbed import attachment
 from coordinator.control.sending.client import LocalMessageClient
 from coordinator.deployment.account_file import AccountFile
@@ -27,6 +27,7 @@ from tests.coordinator.backends.testbed.support import (
 from tests.coordinator.control.sending.support import EPSILON, MESSAGE, divergence, network, of_kind
 from tests.support import HETOPT_AGENT
 
+#: The sounding spends a quarter of ε, which is the 0.25 that the tests expect after a refill.
 RELAYED = network({"S a": 0.02, "a D": 0.02}, sounding_share=0.25)
 
 
@@ -161,6 +162,7 @@ def test_one_end_alone_does_not_show_what_is_spent(tmp_path):
         assert (alone["spent"], alone["spent_is_bound"]) == (1, True)
         deployed.start("D")
         together = deployed.attach()
+        # The pilots took 25% of ε, and the first bursts 88% of the rest.
         assert (0.9 < together["spent"] < 1, together["spent_is_bound"]) == (True, False)
 
 
@@ -178,12 +180,12 @@ def test_a_message_that_a_frozen_source_may_yet_send_counts_as_all_of_epsilon(
 ):
     hand_in = LocalMessageClient.hand_in
 
-    def freeze_first(counter, *arguments):
+    def freeze_first(client, *arguments):
         deployed.agents["S"].send_signal(signal.SIGSTOP)
-        return hand_in(counter, *arguments)
+        return hand_in(client, *arguments)
 
     monkeypatch.setattr(LocalMessageClient, "hand_in", freeze_first)
-    monkeypatch.setattr(letterbox, "_PATIENCE", 0.2)
+    monkeypatch.setattr(submit_socket, "_PATIENCE", 0.2)
     with Deployment(tmp_path, RELAYED) as deployed:
         deployed.start()
         result = json.loads(send(deployed).stdout)

@@ -27,9 +27,11 @@ async def test_a_message_arrives_with_its_pilots_inside_one_epsilon(tmp_path, tr
     assert sorted(one["node"] for one in pilots) == sorted("SabcD")
     assert divergence(pilots) == pytest.approx(EPSILON / 4)
     assert result.divergence == pytest.approx(divergence(seen))
+    # The pilots take 25% of ε, and the first bursts 88% of the rest, which makes 91%.
     assert 0.9 * EPSILON < result.divergence <= result.spent * EPSILON * (1 + 1e-12) < EPSILON
     assert result.airtime_symbols == sum(one["symbols"]["radio"] for one in bursts)
     assert result.adversary["heard_symbols"] == result.airtime_symbols
+    # Each of the five nodes sends the default of 10⁸ pilots.
     assert (result.adversary["drawn_symbols"], result.network.sounding_symbols) == (5e8, 5e8)
     assert not any(any(one["power"].values()) for one in of_kind(seen, "power"))
     assert not any(agent.warnings for agent in result.network.agents)
@@ -52,17 +54,17 @@ async def test_only_a_refill_sounds_again(tmp_path):
     assert len(records(tmp_path, "sounding")) == 10
 
 
-async def sound_and_strike(strike, folder):
+async def fault_during_sounding(fault, folder):
     keys = {"out": folder, "preload": [f"{FAULTY}.endless_pilots"]}
     async with EmulatedNetwork(network({"S D": 0.1}, sounding_share=0.25), **keys) as running:
         while not records(folder, "sounding"):
             await asyncio.sleep(0.01)
-        await strike(running)
+        await fault(running)
         return await running.settle()
 
 
-async def test_a_new_model_stops_pilots_that_it_makes_too_dear(tmp_path):
-    result = await sound_and_strike(
+async def test_a_new_model_stops_pilots_that_it_makes_too_costly(tmp_path):
+    result = await fault_during_sounding(
         lambda one: one.channel("S", "W", "radio", loss_db=-3), tmp_path
     )
     assert (result.verdict, records(tmp_path, "ran-out")) == ("optimal", [])
@@ -70,20 +72,21 @@ async def test_a_new_model_stops_pilots_that_it_makes_too_dear(tmp_path):
 
 @pytest.mark.slow
 async def test_a_node_that_restarts_in_its_turn_gets_no_other_and_is_waited_out(tmp_path):
-    await sound_and_strike(lambda one: one.restart("S"), tmp_path)
+    await fault_during_sounding(lambda one: one.restart("S"), tmp_path)
     first, second = records(tmp_path, "sounding")
     assert (first["node"], second["node"]) == ("S", "D")
+    # The second turn starts only when the first has run its full length, which is over 8 s.
     assert second["t"] - records(tmp_path, "turn")[0]["t"] > 8
 
 
-async def strike_during(transmitter, scenario, strike, folder):
-    """Send, and strike the network as soon as a burst of this node is on the air."""
+async def fault_during_burst(transmitter, scenario, fault, folder):
+    """Send, and cause the fault as soon as a burst of this node is on the air."""
     async with EmulatedNetwork(scenario, ideal=True, out=folder) as running:
         sending = asyncio.create_task(running.send(MESSAGE))
         while not any(one["node"] == transmitter for one in records(folder, "burst")):
             assert not sending.done()
             await asyncio.sleep(0.005)
-        await strike(running)
+        await fault(running)
         return await sending
 
 
@@ -100,7 +103,9 @@ async def test_a_dead_relay_is_routed_round_from_the_last_holder(tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(("action", "node"), [("restart", "S"), ("kill", "S"), ("kill", "D")])
 async def test_a_message_that_loses_an_end_is_not_reported_as_delivered(tmp_path, action, node):
-    result = await strike_during("S", network(), lambda one: getattr(one, action)(node), tmp_path)
+    result = await fault_during_burst(
+        "S", network(), lambda one: getattr(one, action)(node), tmp_path
+    )
     assert result.route == tuple("SabD")
     assert (result.verdict, result.received, result.exit_status) == ("lost", None, 1)
     assert result.spent * EPSILON >= divergence(records(tmp_path)) * (1 - 1e-12) > 0
@@ -111,6 +116,7 @@ async def test_bursts_that_overspend_are_caught():
     async with EmulatedNetwork(network({"S D": 0.1}), ideal=True, preload=preload) as running:
         result = await running.send(MESSAGE)
     assert (result.verdict, result.received) == ("violation", MESSAGE)
+    # The first burst is given 88% of ε, and divergence grows with the square of the power.
     assert result.spent == pytest.approx(0.88 * 1.2**2, rel=1e-3)
 
 
@@ -120,6 +126,7 @@ async def test_a_weak_message_is_lost_and_a_loud_one_is_caught():
         assert (weak.verdict, weak.received, len(weak.bursts)) == ("lost", None, 1)
         loud = await running.send(MESSAGE, scale=100)
     assert (loud.verdict, loud.received, loud.error_bound) == ("violation", MESSAGE, 0)
+    # Noise alone passes five standard deviations less than once in a million runs.
     assert loud.adversary["deviations"] > 5 > loud.adversary["silent_deviations"]
 
 
@@ -142,5 +149,6 @@ async def test_agents_send_by_the_reference_route_near_shannon_s_limit(row):
         result = await running.send(bytes(range(32)), allow_long=True)
     assert (result.verdict, " ".join(result.route)) == ("delivered", row["route"])
     assert result.shannon_symbols == pytest.approx(float(row["shannon_symbols"]), rel=1e-6)
+    # The modem's airtime is within seven times Shannon's limit.
     assert 1 < result.airtime_symbols / result.shannon_symbols <= 7
     assert result.gain_over_equal_blocks >= 1

@@ -19,7 +19,7 @@ def seconds_on_air(folder):
     )
 
 
-async def run_dry(network):
+async def run_until_spent(network):
     while (result := await network.settle()).verdict == "optimal":
         await network.wait(0.1)
     assert (result.verdict, result.spent, result.exit_status) == ("spent", 1, 0), result.reason
@@ -35,13 +35,14 @@ async def test_the_radios_fall_silent_for_good_until_a_refill(tmp_path, kind):
     async with kind(scenario, ideal=True, out=tmp_path) as network:
         first = await network.settle()
         assert first.verdict == "optimal"
-        result = await run_dry(network)
+        result = await run_until_spent(network)
         assert "ε is spent" in result.agents[0].warnings[0]
         used = seconds_on_air(tmp_path)
+        # ε pays for the duration of 1.5 s. Some of that is drawn and never used.
         assert 0.5 < used <= 1.5
         for node in "SD":
             await network.restart(node)
-        await run_dry(network)
+        await run_until_spent(network)
         assert seconds_on_air(tmp_path) == used
         await network.refill()
         assert 0 < (await network.settle()).spent < 1

@@ -19,7 +19,9 @@ def printed(deployment, *flags):
     return done.stderr
 
 
-def test_they_start_the_broker_and_the_agents_with_neither_on_the_path(tmp_path, monkeypatch):
+def test_the_commands_start_the_broker_and_the_agents_with_neither_on_the_path(
+    tmp_path, monkeypatch
+):
     require_program("mosquitto")
     folder = tmp_path / "it's $odd"
     folder.mkdir()
@@ -27,7 +29,7 @@ def test_they_start_the_broker_and_the_agents_with_neither_on_the_path(tmp_path,
     monkeypatch.setenv("PATH", "/usr/bin:/bin")
     lines = printed(deployment, *deployment.flags).splitlines()
     commands = [line for line in lines if line.endswith("&")]
-    assert len(commands) == 3
+    assert len(commands) == 3  # the broker and two agents
     with subprocess.Popen(["sh", "-c", "\n".join([*commands, "wait"])], process_group=0) as shell:
         try:
             eventually(lambda: deployment.health("S") and deployment.health("D"))
@@ -36,7 +38,7 @@ def test_they_start_the_broker_and_the_agents_with_neither_on_the_path(tmp_path,
             os.killpg(shell.pid, signal.SIGKILL)
 
 
-def test_what_may_stand_in_the_way_is_named_where_it_may(tmp_path, monkeypatch):
+def test_apparmor_and_docker_desktop_are_named_only_where_they_apply(tmp_path, monkeypatch):
     monkeypatch.setattr(mosquitto, "_PROFILE", tmp_path / "profile")
     deployment = Deployment(tmp_path, graph({"S D": 1}), "--transport", "mqtt")
     plain = printed(deployment, *deployment.flags)

@@ -27,7 +27,7 @@ def failure(tmp_path, monkeypatch):
     return run
 
 
-async def test_its_own_words_are_shown(failure):
+async def test_the_brokers_own_words_are_shown(failure):
     real = require_program("mosquitto")
     message = await failure(f'echo "password_file /no/such/file" >>"$2"; exec {real} "$@"')
     assert "/no/such/file" in message
@@ -40,6 +40,6 @@ async def test_a_configuration_that_it_cannot_open_points_to_apparmor(failure):
     assert '/hetopt-*/mosquitto.*" rw,` to /etc/apparmor.d/local/mosquitto' in message
 
 
-async def test_so_does_silence_where_there_is_a_profile(failure, tmp_path):
+async def test_a_silent_exit_points_to_apparmor_where_there_is_a_profile(failure, tmp_path):
     (tmp_path / "profile").touch()
     assert "AppArmor" in await failure("exit 3")

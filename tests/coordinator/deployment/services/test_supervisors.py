@@ -8,7 +8,7 @@ import yaml
 from tests.coordinator.backends.testbed.support import LINE, Deployment
 from tests.networks import graph
 
-#: Each is a valid name for a service or a machine, and bare would be no text to Go.
+#: Each is a valid name for a service or a machine, but unquoted, Go would not read it as text.
 NOT_TEXT_IN_GO = ["N", "Y", "08", "1e3", "0o17", "1e-3", "0x1f", "Off", "Null", "2001-1-2"]
 
 
@@ -42,7 +42,7 @@ def cluster(tmp_path):
 def test_pods_on_the_hosts_network_use_the_clusters_dns(cluster):
     pods = [one["spec"]["template"]["spec"] for one in cluster.values() if "spec" in one]
     policies = [(pod["hostNetwork"], pod["dnsPolicy"]) for pod in pods]
-    assert policies == [(True, "ClusterFirstWithHostNet")] * 4
+    assert policies == [(True, "ClusterFirstWithHostNet")] * 4  # three agents and the broker
 
 
 def test_the_broker_reads_no_file_through_a_secrets_symbolic_links(cluster):
