@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from agents.air.addresses import AirSettings
-from agents.radios.settings import RadioSettings, lease_problem
+from agents.radios.settings import RadioSettings, lease_problem, radio_tables
 from agents.radios.soapy.requirements import check_node
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, suggestion, validate
@@ -159,7 +159,10 @@ def load_config(path: Path, overrides: Sequence[Override] = ()) -> AgentConfig:
 
 
 def load_hardware(path: Path, overrides: Sequence[Override] = ()) -> Hardware:
-    return validate(Hardware, *_read(path, overrides))
+    data, origin = _read(path, overrides)
+    for radio in radio_tables(data):
+        radio.pop("calibration", None)  # a file that has gone missing must not leave a radio on
+    return validate(Hardware, data, origin)
 
 
 def _read(path: Path, overrides: Sequence[Override]) -> tuple[dict[str, Any], str]:
@@ -168,6 +171,8 @@ def _read(path: Path, overrides: Sequence[Override]) -> tuple[dict[str, Any], st
     anchor_paths(data, ("keys", "state_dir", "trace", "channels"), path.parent)
     anchor_paths(data.get("broker"), ("password_file", "ca_file"), path.parent)
     anchor_paths(data.get("air"), ("addresses",), path.parent)
+    for radio in radio_tables(data):
+        anchor_paths(radio, ("calibration",), path.parent)
     for key, value, _ in overrides:
         if key in _OTHER_TRANSPORT:
             data.pop(_OTHER_TRANSPORT[key], None)

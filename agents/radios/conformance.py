@@ -18,7 +18,7 @@ from pydantic import BaseModel
 from agents.radios.deadman.enforcer import MEASURE_AT
 from agents.radios.driver import RadioError
 from agents.radios.program import Program
-from agents.radios.settings import RadioSettings, SoapySettings
+from agents.radios.settings import RadioSettings, SoapySettings, radio_tables
 from protocol.errors import BadInputError, HetoptError
 from protocol.files.documents import read_document, suggestion, validate
 from protocol.units import from_db, from_dbm
@@ -131,7 +131,10 @@ class Bench:
 
 
 def _bench(path: Path, mode: str, power_dbm: float) -> Bench:
-    config = validate(_Config, read_document(path), path)
+    data = read_document(path)
+    for radio in radio_tables(data):
+        radio.pop("calibration", None)  # only a soapy radio has one, and those are not run here
+    config = validate(_Config, data, path)
     if mode not in config.radios:
         raise BadInputError(f"{path}: no radio {mode!r}{suggestion(mode, config.radios)}")
     if isinstance(config.radios[mode], SoapySettings):

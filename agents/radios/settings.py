@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, JsonValue, model_validator
 
+from agents.radios.calibration_csv import read_calibration
 from agents.radios.iw.card import MIN_CARD_DBM
-from agents.radios.soapy.calibration import Step
 from protocol.core.timing import least_lease
 from protocol.errors import BadInputError
 from protocol.files.documents import Table
@@ -28,7 +29,7 @@ def _argument(text: str) -> str:
 
 
 def names_a_driver(device: str) -> str:
-    """Without one, SoapySDR asks every driver to search, and takes whatever it finds first."""
+    """Unless a driver is named, SoapySDR asks all to search, and takes the first device found."""
     if not re.search(r"(^|,)\s*driver\s*=\s*\w", device):
         raise ValueError(f"must name a driver, as in 'driver=uhd,serial=31A', not {device!r:.60}")
     return device
@@ -39,6 +40,7 @@ MAX_TIME_ERROR_SAMPLES = 4096
 Address = Annotated[str, AfterValidator(_mac_address)]
 Argument = Annotated[str, AfterValidator(_argument)]
 Seconds = Annotated[float, Field(strict=True, ge=0.01, le=600)]
+_Dbm = Annotated[float, Field(strict=True, ge=-300, le=100)]
 
 
 class _Timing(Table):
@@ -103,6 +105,15 @@ class PluginSettings(_Timing):
     options: dict[str, JsonValue] = Field(default_factory=dict)
 
 
+class CalibrationRow(Table):
+    """What a transmitter was measured to give at one gain setting."""
+
+    gain: Annotated[float, Field(strict=True)]
+    power_dbm: _Dbm
+    #: The carrier that leaks while the transmit chain is on, whatever the samples are.
+    leakage_dbm: _Dbm
+
+
 class SoapySettings(_Timing):
     """A software-defined radio, which sends and hears covert pilots and bursts."""
 
@@ -117,8 +128,9 @@ class SoapySettings(_Timing):
     tx_antenna: Argument | None = None
     idle_antenna: Argument | None = Field(None, description="The transmit port between bursts")
 
-    #: A radio without one can still be silenced, so it is the agent that insists on it.
-    calibration: tuple[Step, ...] = ()
+    #: The rows, or the path of a CSV file that holds them. A radio must be silenced even if it has
+    #: no calibration, so the key is optional here, and `check_node` requires it of an agent.
+    calibration: tuple[CalibrationRow, ...] = ()
     calibration_error_db: Annotated[float, Field(strict=True, ge=0, le=20)] = 0.5
     attenuation_db: Annotated[float, Field(strict=True, ge=-50, le=200)] = Field(
         0.0, description="The loss from where the calibration was measured to the antenna"
@@ -139,9 +151,22 @@ class SoapySettings(_Timing):
         0.3, description="The device gets a burst this long before it starts"
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _read_calibration_file(cls, data: Any) -> Any:
+        path = data.get("calibration") if isinstance(data, dict) else None
+        if not isinstance(path, str | Path):
+            return data
+        if not isinstance(frequency := data.get("frequency_hz"), int | float):
+            return data | {"calibration": ()}  # the fault to report is the frequency's
+        try:
+            return data | {"calibration": read_calibration(Path(path), frequency)}
+        except (BadInputError, ValueError) as error:
+            raise ValueError(f"calibration: {error}") from None
+
     @model_validator(mode="after")
     def _can_be_used(self) -> Self:
-        if len({step.gain for step in self.calibration}) < len(self.calibration):
+        if len({row.gain for row in self.calibration}) < len(self.calibration):
             raise ValueError("calibration: a gain is listed twice")
         if self.idle_antenna and not self.tx_antenna:
             raise ValueError("idle_antenna: it needs a tx_antenna to switch back to")
@@ -156,10 +181,18 @@ RadioSettings = Annotated[
 ]
 
 
+def radio_tables(node: Any) -> list[dict[str, Any]]:
+    """The `radios.MODE` tables of a node's settings, before those are known to be well formed."""
+    radios = node.get("radios") if isinstance(node, dict) else None
+    tables = radios.values() if isinstance(radios, dict) else ()
+    return [table for table in tables if isinstance(table, dict)]
+
+
 def shortest_lease(radio: RadioSettings) -> float:
     """The shortest lease under which this radio stays on the air, on a quick control network.
 
-    `silence_time` stands for the time of an order, since it is all that is known of the radio.
+    A lease must outlast the time that a radio takes to carry out a command. That time is taken to
+    be `silence_time`, the only such figure that the settings give.
     """
     return round(least_lease(0.0, radio.silence_time), 6)
 

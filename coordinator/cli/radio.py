@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import signal
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -90,8 +89,8 @@ def emit(
 
     tuning = _tuning(device, module, channel, antenna, frequency_hz, sample_rate, gain)
     say(f"Sending for {seconds:g} s. This is not covert, and no account pays for it.")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # or the carrier could stay on
-    bench.emit(tuning, seconds, carrier_only=carrier_only)
+    if (used := bench.emit(tuning, seconds, carrier_only=carrier_only)) != gain:
+        say(f"The device rounded the gain to {used:.4g}.")
 
 
 def _tuning(

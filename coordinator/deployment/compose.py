@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from coordinator.deployment import services as container
-from coordinator.deployment.services import File, Service
+from coordinator.deployment.services import File, Service, image_warnings
 from coordinator.deployment.yaml_text import yaml_text
 
 COMPOSE_FILE = "compose.yaml"
@@ -16,11 +16,12 @@ DOCKER_DESKTOP = (
 
 def compose_files(services: Sequence[Service], image: str) -> dict[str, File]:
     described = {service.name: _describe(service, image) for service in services}
-    return {COMPOSE_FILE: File(f"# {DOCKER_DESKTOP}\n" + yaml_text({"services": described}))}
+    comments = "".join(f"# {line}\n" for line in [DOCKER_DESKTOP, *image_warnings(services)])
+    return {COMPOSE_FILE: File(comments + yaml_text({"services": described}))}
 
 
 def owner() -> tuple[int, int]:
-    """Who the containers run as, and so who must own their private files. It is never root."""
+    """The user and group that run the containers and own their private files. Never root."""
     return (os.geteuid(), os.getegid()) if os.geteuid() else (container.CONTAINER_USER,) * 2
 
 

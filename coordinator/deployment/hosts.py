@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from agents.config import anchor_paths
-from agents.radios.settings import RadioSettings
+from agents.radios.settings import RadioSettings, radio_tables
 from agents.radios.soapy.requirements import check_network, soapy_radios
 from coordinator.scenario.model import Scenario
 from coordinator.scenario.schema import Id
@@ -93,6 +93,10 @@ def load_hosts(path: Path, scenario: Scenario) -> Hosts:
     data = read_document(path)
     files = ("password_file", "ca_file", "cert_file", "key_file")
     anchor_paths(data.get("broker"), files, path.parent)
+    nodes = data.get("nodes")
+    for node in nodes.values() if isinstance(nodes, dict) else ():
+        for radio in radio_tables(node):
+            anchor_paths(radio, ("calibration",), path.parent)
     hosts = validate(Hosts, data, path)
     try:
         _check_names(hosts, scenario)

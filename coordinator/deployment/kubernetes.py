@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from coordinator.deployment import services as container
-from coordinator.deployment.services import File, Service
+from coordinator.deployment.services import File, Service, image_warnings
 from coordinator.deployment.yaml_text import yaml_text
 from protocol.errors import BadInputError
 from protocol.transport.address import Address
@@ -24,7 +24,8 @@ def kubernetes_files(
         for service in services
         for one in (_secret(service), _deployment(service, image, on_loopback))
     ]
-    return {KUBERNETES_FILE: File(yaml_text(*objects), private=True)}
+    comments = "".join(f"# {line}\n" for line in image_warnings(services))
+    return {KUBERNETES_FILE: File(comments + yaml_text(*objects), private=True)}
 
 
 def _labels(service: Service | None = None) -> dict[str, str]:

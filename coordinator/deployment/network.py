@@ -181,6 +181,7 @@ class DeploymentLayout:
             devices=host.devices,
             real_radios=bool(radios),
             net_admin=any(isinstance(radio, IwSettings) for radio in radios.values()),
+            soapy=any(radio.kind == "soapy" for radio in radios.values()),
         )
 
     def _broker_login(self, login: str, files: dict[str, File]) -> dict[str, Any]:

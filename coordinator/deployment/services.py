@@ -1,5 +1,6 @@
 """What a supervisor is to run, in terms that no one supervisor owns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -38,8 +39,20 @@ class Service:
     real_radios: bool = False
     #: Whether it drives a Wi-Fi card.
     net_admin: bool = False
+    #: Whether it drives a software-defined radio.
+    soapy: bool = False
 
     @property
     def needs_root(self) -> bool:
         """In a container, no other user keeps a capability, or is sure to open a device."""
         return self.net_admin or bool(self.devices)
+
+
+def image_warnings(services: Sequence[Service]) -> list[str]:
+    """What the services need that the image of deploy/Dockerfile lacks."""
+    if not any(service.soapy for service in services):
+        return []
+    return [
+        "hetopt's image has no SoapySDR, so an agent with a soapy radio cannot start in it. "
+        "Use --target systemd, or an --image of your own with SoapySDR and the radio's module."
+    ]

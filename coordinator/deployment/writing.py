@@ -28,7 +28,7 @@ from coordinator.deployment.folder import (
 )
 from coordinator.deployment.hosts import HostedBroker, Hosts
 from coordinator.deployment.network import DeploymentLayout
-from coordinator.deployment.services import CONFIG_FILE, STATE_FOLDER, File, Service
+from coordinator.deployment.services import CONFIG_FILE, STATE_FOLDER, File, Service, image_warnings
 from coordinator.deployment.updates import UpdateChoice, exposed_alike, with_update
 from coordinator.scenario.files import load_scenario, scenario_text
 from coordinator.scenario.model import Scenario
@@ -114,7 +114,8 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
         removed,
         kept,
         outdated,
-        network.warnings(),
+        network.warnings()
+        + ([] if request.choices.target == "systemd" else image_warnings(services)),
         services[-1].real_radios and not scenario.sounding_share,
     )
 

@@ -1,39 +1,27 @@
 """True watts: which gain setting keeps a transmission, and its leaking carrier, within a charge."""
 
 import math
-from typing import TYPE_CHECKING, Annotated, NamedTuple
-
-from pydantic import Field
+from collections.abc import Mapping
+from typing import NamedTuple
 
 from agents.radios.driver import RadioError
-from protocol.files.documents import Table
+from agents.radios.settings import CalibrationRow, SoapySettings
 from protocol.link.charges import charge
 from protocol.units import from_dbm, to_db, to_dbm
 
-if TYPE_CHECKING:
-    from agents.radios.settings import SoapySettings
-
 #: The magnitude of every sample, as a part of full scale. The rest is room for the filters.
-DRIVE = 0.8
-#: A transmission that would bring less of its planned energy is not worth its charge.
+AMPLITUDE = 0.8
+#: A transmission that would bring less than this part of its planned energy is refused, since it
+#: would be charged in full and would probably not be decoded.
 LEAST_ENERGY = 0.5
 
-_Dbm = Annotated[float, Field(strict=True, ge=-300, le=100)]
 
+class TxLevel(NamedTuple):
+    """A row of the calibration at the antenna, in watts, at the top of the calibration's error."""
 
-class Step(Table):
-    """What was measured at one gain setting."""
-
-    gain: Annotated[float, Field(strict=True)]
-    power_dbm: _Dbm
-    #: The carrier that leaks while the transmit chain is on, whatever the samples are.
-    leakage_dbm: _Dbm
-
-
-class Level(NamedTuple):
-    """A step at the antenna, in watts, at the top of the calibration's error."""
-
+    #: The gain to ask for, and what the device rounds it to.
     gain: float
+    reported_gain: float
     power: float
     leakage: float
 
@@ -50,17 +38,34 @@ class Planned(NamedTuple):
         return charge([self.power], [self.symbols], [self.exposure])
 
 
-def levels(radio: "SoapySettings") -> list[Level]:
-    """From the quietest up. A higher gain is not always louder."""
-    shift = radio.calibration_error_db - radio.attenuation_db
-    at_antenna = (
-        Level(step.gain, from_dbm(step.power_dbm + shift), from_dbm(step.leakage_dbm + shift))
-        for step in radio.calibration
-    )
-    return sorted(at_antenna, key=lambda level: level.power)
+def levels(radio: SoapySettings, reported: Mapping[float, float] | None = None) -> list[TxLevel]:
+    """The radio's levels, from the quietest up. A higher gain is not always louder.
+
+    `reported` gives the values to which the device is known to round some of the gains.
+    """
+    rounded = reported or {}
+    found = (_level(radio, row, rounded.get(row.gain, row.gain)) for row in radio.calibration)
+    return sorted(found, key=lambda level: level.power)
 
 
-def leaking_time(radio: "SoapySettings", samples: int) -> float:
+def _level(radio: SoapySettings, row: CalibrationRow, reported_gain: float) -> TxLevel:
+    """A row may have been interpolated, for a gain that the device does not have.
+
+    If a row says 20.5 and the device takes 21, the burst is as loud as 21 makes it. So two rows
+    bound the level: the one that was asked for, and the one nearest to the reported gain. Each is
+    raised by as much as the reported gain is above its own, and the louder counts.
+    """
+    rows = [row]
+    if reported_gain != row.gain:
+        rows.append(min(radio.calibration, key=lambda other: abs(other.gain - reported_gain)))
+    to_antenna = radio.calibration_error_db - radio.attenuation_db
+    raised = [(one, to_antenna + max(reported_gain - one.gain, 0)) for one in rows]
+    power = max(one.power_dbm + db for one, db in raised)
+    leakage = max(one.leakage_dbm + db for one, db in raised)
+    return TxLevel(row.gain, reported_gain, from_dbm(power), from_dbm(leakage))
+
+
+def leaking_time(radio: SoapySettings, samples: int) -> float:
     """The seconds for which the carrier is charged.
 
     The chain comes on early. At worst the radio's process hangs at the very end, and the chain
@@ -70,26 +75,34 @@ def leaking_time(radio: "SoapySettings", samples: int) -> float:
     return radio.lead_time + samples / radio.sample_rate + recovery
 
 
-def divergence(radio: "SoapySettings", level: Level, samples: int, exposure: float) -> float:
+def divergence(radio: SoapySettings, level: TxLevel, samples: int, exposure: float) -> float:
     """The bound for chips and carrier together.
 
-    A tone that the adversaries know adds its SNR for each complex sample, and not its square. The
-    exposure is the mean square of their SNR per watt, so its root bounds the mean.
+    The carrier is a tone that the adversaries know, so each complex sample of it adds its SNR to
+    the divergence, where a secret chip adds the square. The exposure is the mean square of their
+    SNR per watt, so the exposure's root bounds the mean.
     """
     tone = leaking_time(radio, samples) * radio.sample_rate * math.sqrt(exposure) * level.leakage
     return charge([level.power], [2 * samples], [exposure]) + tone
 
 
-def loudest_within(radio: "SoapySettings", planned: Planned, samples: int, useful: int) -> Level:
-    """The level for so many samples, of which the `useful` ones bring the planned energy.
+def loudest_within(
+    radio: SoapySettings,
+    planned: Planned,
+    samples: int,
+    useful: int,
+    reported: Mapping[float, float] | None = None,
+) -> TxLevel:
+    """The loudest level at which so many samples are within the planned power and its charge.
 
-    It is within both the planned power and its charge. Raises `RadioError` if none will do.
+    Only the `useful` samples count towards the planned energy: in a burst, the others are pilots.
+    `reported` is as for `levels`. Raises `RadioError` if no level will do.
     """
     if not planned.charge < math.inf:
         raise RadioError("what the adversaries hear of it is not known")
     least = LEAST_ENERGY * planned.power * planned.symbols / 2 / useful
     most = planned.power * min(1.0, math.sqrt(planned.symbols / 2 / samples))
-    near = [level for level in levels(radio) if least <= level.power <= most]
+    near = [level for level in levels(radio, reported) if least <= level.power <= most]
     if not near:
         raise RadioError(
             f"the calibration has no step from {to_dbm(least):.1f} to {to_dbm(most):.1f} "

@@ -1,178 +1,148 @@
-"""One channel of a SoapySDR device. Setters may fail silently, so every setting is read back."""
+"""One channel of a SoapySDR device: its settings and its streams.
+
+Neither half of a driver's settings can be trusted alone. A setter may do nothing and report no
+error, so every setting is read back. A getter may give a default that the hardware never got, as
+an RTL-SDR's sample rate and a bladeRF's gain mode do, so every setting is written once even if it
+already reads right.
+"""
 
 import contextlib
-import math
-import threading
-import time
-from collections.abc import Callable, Iterable, Iterator
+import importlib
+import sys
+from collections.abc import Iterator
 from typing import Any, Literal
 
-import numpy as np
-
-from agents.modem.chips import Samples
 from agents.radios.driver import RadioError
-from agents.radios.soapy.library import load_library
 
-Way = Literal["TX", "RX"]
+Direction = Literal["TX", "RX"]
 
-#: No call on a stream waits longer, so that a burst can be stopped at once.
-_WAIT_US = 20_000
-#: A stream that moves no sample for so many seconds has failed.
-_STALL = 2.0
-#: Seconds within which a burst that is given no time is taken to start.
-_UNTIMED = 0.3
-_BUFFER = 2**15
+#: Where Debian and Ubuntu put the bindings, which a virtual environment does not see.
+SYSTEM_PACKAGES = "/usr/lib/python3/dist-packages"
+
+#: How far a device's own rounding may take a setting from what was asked: in dB for a gain, and as
+#: a fraction for the others. A device that is further off has ignored the setting.
+GAIN_ROUNDING_DB = 1.5
+FREQUENCY_ROUNDING = 1e-6
+RATE_ROUNDING = 1e-5
+
+#: Samples are moved in blocks of about this many seconds, so that a stream can be stopped quickly.
+BLOCK_SECONDS = 0.02
+#: A Lime drops the time of a write that does not fill one of its packets, of up to 1,360 samples.
+_SMALLEST_BLOCK = 2048
+_LARGEST_BLOCK = 2**15
 
 
-class BurstError(RadioError):
-    """A burst went wrong, though the device still works."""
+def load_library() -> Any:
+    """SoapySDR's bindings, which are optional, and are not on PyPI."""
+    sys.path.append(SYSTEM_PACKAGES)
+    try:
+        return importlib.import_module("SoapySDR")
+    except ImportError:
+        version = f"{sys.version_info.major}.{sys.version_info.minor}"
+        raise RadioError(
+            f"SoapySDR is not installed for Python {version}. On Debian or Ubuntu, use the "
+            "system's Python, and `apt install --no-install-recommends python3-soapysdr` with "
+            "your radio's module, such as soapysdr-module-uhd",
+        ) from None
+    finally:
+        sys.path.pop()  # or the system's other packages could stand in for missing ones
+
+
+def block_size(rate: float) -> int:
+    return min(max(round(rate * BLOCK_SECONDS), _SMALLEST_BLOCK), _LARGEST_BLOCK)
 
 
 class SoapyDevice:
-    """With a `module`, SoapySDR loads no other, and some others search the network."""
+    """If `module` is given, no other driver is loaded, since some of them search the network.
+
+    A setting is named as in SoapySDR's methods: "Gain" for `setGain` and `getGain`.
+    """
 
     def __init__(self, arguments: str, module: str | None, channel: int) -> None:
-        self._soapy, self._channel = load_library(), channel
+        self.soapy, self._channel = load_library(), channel
         self.name = f"the device {arguments!r}"
-        if module and (problem := self._soapy.loadModule(module)):
+        self._asked: dict[tuple[str, Direction | None], Any] = {}
+        if module and (problem := self.soapy.loadModule(module)):
             raise RadioError(f"cannot load the module {module!r}: {problem}")
         try:
-            self._device = self._soapy.Device(arguments)
+            self._device = self.soapy.Device(arguments)
         except RuntimeError as error:
             raise RadioError(f"cannot open {self.name}; is it plugged in? ({error})") from None
 
     def call(self, method: str, *arguments: Any, **options: Any) -> Any:
         try:
             return getattr(self._device, method)(*arguments, **options)
-        except (RuntimeError, ValueError) as error:
+        except (RuntimeError, ValueError, IndexError) as error:
+            # A driver raises the same exception for a value that it rejects and for a lost device.
+            hint = "does it take that setting, and " if method.startswith("set") else ""
             cause = f"{method}: {error}"
-            raise RadioError(f"{self.name} failed; is it plugged in? ({cause})") from None
+            raise RadioError(f"{self.name} failed; {hint}is it plugged in? ({cause})") from None
 
-    def get(self, setting: str, way: Way | None = None) -> Any:
-        return self.call(f"get{setting}", *self._place(way))
+    def check(self, code: int) -> None:
+        """Raise `RadioError` if a call on a stream has returned an error."""
+        if code < 0:
+            raise RadioError(f"{self.name} failed; is it plugged in? ({self.soapy.errToStr(code)})")
 
-    def set(self, setting: str, value: Any, way: Way | None = None, within: float = 1e-6) -> None:
-        """Leaves a right setting alone, since some radios emit a tone when they are tuned."""
-        if not _same(self.get(setting, way), value, within):
-            self.call(f"set{setting}", *self._place(way), value)
-            self.confirm(setting, value, way, within)
+    def require(self, direction: Direction) -> None:
+        if self._channel >= self.call("getNumChannels", self._address(direction)[0]):
+            job = "transmit" if direction == "TX" else "receive"
+            raise RadioError(f"{self.name} has no {direction} channel {self._channel} to {job} on")
 
-    def confirm(self, setting: str, value: Any, way: Way | None, within: float = 1e-6) -> None:
-        if not _same(found := self.get(setting, way), value, within):
-            name = f"{way} {setting}" if way else setting
-            raise RadioError(f"{self.name} ignores its {name}: it has {found!r}, not {value!r}")
+    def antennas(self, direction: Direction) -> tuple[str, ...]:
+        return tuple(self.call("listAntennas", *self._address(direction)))
 
-    def require(self, way: Way) -> None:
-        if self._channel >= self.call("getNumChannels", self._place(way)[0]):
-            raise RadioError(f"{self.name} has no {way} channel {self._channel}")
+    def get(self, setting: str, direction: Direction | None = None) -> Any:
+        return self.call(f"get{setting}", *self._address(direction))
 
-    def tune(self, way: Way, frequency: float, rate: float, within_hz: float) -> None:
-        """One reference drives both, so the rate may be off by the same part as the frequency."""
-        self.set("SampleRate", rate, way, rate * within_hz / frequency)
-        self.set("Frequency", frequency, way, within_hz)
+    def set(self, setting: str, value: Any, direction: Direction | None = None) -> Any:
+        """Write a setting, and return the value to which the device has rounded it.
+
+        A value that was written before and still holds is not written again, since some radios
+        emit a tone whenever they are tuned.
+        """
+        if self._asked.get((setting, direction)) == value:
+            with contextlib.suppress(RadioError):
+                return self.confirm(setting, direction)
+        self._asked[setting, direction] = value
+        self.call(f"set{setting}", *self._address(direction), value)
+        return self.confirm(setting, direction)
+
+    def confirm(self, setting: str, direction: Direction | None = None) -> Any:
+        """The value that the device reports, which must be what was last `set`, or a rounding."""
+        asked, reported = self._asked[setting, direction], self.get(setting, direction)
+        if not self._is_rounding(setting, direction, asked, reported):
+            name = f"{direction} {setting}" if direction else setting
+            raise RadioError(
+                f"{self.name} ignores its {name}: it has {reported!r}, not {asked!r}"
+                + self._choices(setting, direction)
+            )
+        return reported
+
+    def tuning_error(self, direction: Direction) -> float:
+        """The hertz by which the device's rounding has put its oscillator above the frequency."""
+        return float(self.confirm("Frequency", direction) - self._asked["Frequency", direction])
 
     def fix_rx_gain(self, gain: float) -> None:
-        """Automatic gain would change the noise in the middle of a measurement."""
-        self.set("GainMode", False, "RX")
+        """Turn automatic gain off, since it would change the noise during a measurement."""
+        try:
+            self.set("GainMode", False, "RX")
+        except RadioError:
+            # Some USRPs that have no automatic gain reject even the request to turn it off.
+            if self.get("GainMode", "RX") or self.call("hasGainMode", *self._address("RX")):
+                raise
         self.set("Gain", gain, "RX")
 
-    def lower_gain(self) -> None:
-        self.set("Gain", self.get("GainRange", "TX").minimum(), "TX")
-
-    def end_transmission(self) -> None:
-        """Close whatever a killed process left open, without turning the chain on."""
-        with self._stream("TX"):
-            pass
-
-    def send(
-        self,
-        pieces: Iterable[Samples],
-        start: int | None,
-        rate: float,
-        stop: threading.Event,
-        turn_up: Callable[[], None],
-    ) -> None:
-        """One burst, from `start` on the device's clock or else at once, until its end or `stop`.
-
-        The transmit chain is on only in here. Some radios calibrate themselves with a tone as a
-        stream starts, so the gain should be at its lowest until `turn_up` is called.
-        """
-        with self._stream("TX") as stream:
-            self._check(self.call("activateStream", stream))
-            turn_up()
-            delay = _UNTIMED if start is None else (start - self.call("getHardwareTime")) / 1e9
-            began, count = time.monotonic() + delay, 0
-            for piece, last in _with_last(pieces):
-                if not self._write(stream, piece, None if count else start, last, stop):
-                    self._end_early(stream)
-                    return
-                count += len(piece)
-                self._check_status(stream)
-            # Closing the stream would drop what the device has yet to send.
-            stop.wait(began + count / rate + _WAIT_US / 1e6 - time.monotonic())
-            self._check_status(stream)
-
-    def receive(self, stop: threading.Event) -> Iterator[tuple[int | None, Samples | None]]:
-        """Runs of samples, with the device's time if it gives one. None stands for an overflow."""
-        buffer = np.empty(_BUFFER, np.complex64)
-        with self._stream("RX") as stream:
-            self._check(self.call("activateStream", stream))
-            moved = time.monotonic()
-            while not stop.is_set():
-                got = self.call("readStream", stream, [buffer], _BUFFER, timeoutUs=_WAIT_US)
-                if got.ret == self._soapy.SOAPY_SDR_OVERFLOW:
-                    yield None, None
-                elif self._moved(got.ret, moved):
-                    timed = got.flags & self._soapy.SOAPY_SDR_HAS_TIME
-                    yield got.timeNs if timed else None, buffer[: got.ret]
-                    moved = time.monotonic()
-
-    def _write(
-        self, stream: Any, piece: Samples, start: int | None, last: bool, stop: threading.Event
-    ) -> bool:
-        # The bindings take a bare pointer, so any other type or stride would send noise.
-        piece, moved = np.ascontiguousarray(piece, np.complex64), time.monotonic()
-        while len(piece) and not stop.is_set():
-            flags = last * self._soapy.SOAPY_SDR_END_BURST
-            flags |= (start is not None) * self._soapy.SOAPY_SDR_HAS_TIME
-            put = self.call("writeStream", stream, [piece], len(piece), flags, start or 0, _WAIT_US)
-            if self._moved(put.ret, moved):
-                piece, start, moved = piece[put.ret :], None, time.monotonic()
-        return not len(piece)
-
-    def _end_early(self, stream: Any) -> None:
-        """A USRP keeps its chain on until it sees the end of a burst."""
-        end = self._soapy.SOAPY_SDR_END_BURST
-        self.call("writeStream", stream, [np.zeros(1, np.complex64)], 1, end, 0, _WAIT_US)
-
-    def _check_status(self, stream: Any) -> None:
-        soapy = self._soapy
-        code = self.call("readStreamStatus", stream, timeoutUs=0).ret
-        if code not in (0, soapy.SOAPY_SDR_TIMEOUT, soapy.SOAPY_SDR_NOT_SUPPORTED):
-            self._end_early(stream)
-            self._check(code)
-
-    def _moved(self, code: int, last_moved: float) -> bool:
-        if code not in (0, self._soapy.SOAPY_SDR_TIMEOUT):
-            self._check(code)
-        elif time.monotonic() > last_moved + _STALL:
-            raise RadioError(f"{self.name} has moved no samples for {_STALL:g} s")
-        return code > 0
-
-    def _check(self, code: int) -> None:
-        if code == self._soapy.SOAPY_SDR_TIME_ERROR:
-            raise BurstError("the burst reached the device late; a longer lead_time may do")
-        if code == self._soapy.SOAPY_SDR_UNDERFLOW:
-            raise BurstError("an underrun cut the burst short: samples did not come fast enough")
-        if code < 0:
-            raise RadioError(
-                f"{self.name} failed; is it plugged in? ({self._soapy.errToStr(code)})"
-            )
-
     @contextlib.contextmanager
-    def _stream(self, way: Way) -> Iterator[Any]:
-        stream = self.call("setupStream", self._place(way)[0], "CF32", [self._channel])
+    def stream(self, direction: Direction, *, activate: bool = True) -> Iterator[Any]:
+        address = self._address(direction)
+        # As a stream starts, a Lime calibrates itself unless told not to. That emits a tone, and
+        # takes an unknown part of the time that is left before a burst.
+        offered = {option.key for option in self.call("getStreamArgsInfo", *address)}
+        options = {"skipCal": "true"} if "skipCal" in offered else {}
+        stream = self.call("setupStream", address[0], "CF32", [self._channel], options)
         try:
+            if activate:
+                self.check(self.call("activateStream", stream))
             yield stream
         finally:
             try:
@@ -180,20 +150,26 @@ class SoapyDevice:
             finally:
                 self.call("closeStream", stream)
 
-    def _place(self, way: Way | None) -> tuple[int, ...]:
-        return (getattr(self._soapy, f"SOAPY_SDR_{way}"), self._channel) if way else ()
+    def _is_rounding(
+        self, setting: str, direction: Direction | None, asked: Any, reported: Any
+    ) -> bool:
+        if setting == "Gain":
+            # A Lime's least gain can read back several decibels below its stated range.
+            if reported < asked and asked == self.get("GainRange", direction).minimum():
+                return True
+            return bool(abs(reported - asked) <= GAIN_ROUNDING_DB)
+        if fraction := {"Frequency": FREQUENCY_ROUNDING, "SampleRate": RATE_ROUNDING}.get(setting):
+            return bool(abs(reported - asked) <= fraction * asked)
+        return bool(reported == asked)
 
+    def _choices(self, setting: str, direction: Direction | None) -> str:
+        if setting == "Gain":
+            gains = self.get("GainRange", direction)
+            return f"; its range is {gains.minimum():g} to {gains.maximum():g}"
+        if setting == "Antenna" and direction and (ports := self.antennas(direction)):
+            return f"; its ports are {', '.join(ports)}"
+        return ""
 
-def _same(found: Any, wanted: Any, within: float) -> bool:
-    if isinstance(wanted, str):
-        return bool(found == wanted)
-    return math.isclose(found, wanted, rel_tol=0, abs_tol=within)
-
-
-def _with_last(pieces: Iterable[Samples]) -> Iterator[tuple[Samples, bool]]:
-    rest = iter(pieces)
-    piece = next(rest, None)
-    while piece is not None:
-        following = next(rest, None)
-        yield piece, following is None
-        piece = following
+    def _address(self, direction: Direction | None) -> tuple[int, ...]:
+        """The arguments by which SoapySDR names this channel, or none for the whole device."""
+        return (getattr(self.soapy, f"SOAPY_SDR_{direction}"), self._channel) if direction else ()

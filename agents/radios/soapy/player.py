@@ -8,39 +8,36 @@ from typing import Any, BinaryIO
 from agents.modem.chips import Samples, unpack
 from agents.radios.driver import RadioError
 from agents.radios.settings import SoapySettings
-from agents.radios.soapy.calibration import DRIVE, Level, leaking_time
-from agents.radios.soapy.clocks import SECOND, START_EVERY
-from agents.radios.soapy.device import BurstError, SoapyDevice
+from agents.radios.soapy.calibration import AMPLITUDE, TxLevel, leaking_time
+from agents.radios.soapy.clocks import SECOND, START_EVERY, ClockOffsets
+from agents.radios.soapy.transmitter import BurstError, SoapyTransmitter, StartTime
 
+_SAMPLES_A_BYTE = 4
 _PIECE_BYTES = 2**12
 
 
-def rest(device: SoapyDevice, radio: SoapySettings) -> None:
-    """Put all the loss that the device has between its idle transmitter and the antenna."""
-    device.lower_gain()
-    if radio.idle_antenna:
-        device.set("Antenna", radio.idle_antenna, "TX")
-
-
 class Player:
-    """`chips` is a file of packed chips, and `offset` the device's time less the shared time."""
+    """`chips` is a file of packed chips, which the player closes."""
 
     def __init__(
-        self, device: SoapyDevice, radio: SoapySettings, level: Level, chips: BinaryIO, offset: int
+        self,
+        transmitter: SoapyTransmitter,
+        radio: SoapySettings,
+        level: TxLevel,
+        chips: BinaryIO,
+        offsets: ClockOffsets,
     ) -> None:
-        self._device, self._radio, self.level, self._chips = device, radio, level, chips
-        self._samples = 4 * chips.seek(0, 2)
+        self._transmitter, self._radio, self.level, self._chips = transmitter, radio, level, chips
+        self._samples = _SAMPLES_A_BYTE * chips.seek(0, 2)
         chips.seek(0)
-        now = device.call("getHardwareTime") - offset
-        start = -(-(now + round(radio.lead_time * SECOND)) // START_EVERY) * START_EVERY
-        self._starts_at = time.monotonic() + (start - now) / SECOND
+        self._start = _next_start(offsets, radio.lead_time)
         self._stop = threading.Event()
         #: Whether the transmit chain may be on.
         self.on = False
         self._problem: str | None = None
         #: A failure of the device, after which the radio's process must be replaced.
         self.failure: RadioError | None = None
-        self._thread = threading.Thread(target=self._run, args=[start + offset], daemon=True)
+        self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
     @property
@@ -54,14 +51,14 @@ class Player:
     def outcome(self) -> dict[str, Any]:
         if self.over:
             return {"problem": self._problem} if self._problem else {"part": 1.0, "over": True}
-        part = (time.monotonic() - self._starts_at) * self._radio.sample_rate / self._samples
+        part = (time.monotonic() - self._start.host) * self._radio.sample_rate / self._samples
         return {"part": min(max(part, 0.0), 1.0), "over": False}
 
-    def _run(self, start: int) -> None:
+    def _run(self) -> None:
         try:
             with self._chips:
-                if not self._stop.wait(self._starts_at - self._radio.lead_time - time.monotonic()):
-                    self._send(start)
+                if not self._stop.wait(self._start.host - self._radio.lead_time - time.monotonic()):
+                    self._send()
             if self._stop.is_set():
                 self._problem = "its lease ended before the burst did"
         except BurstError as error:
@@ -70,29 +67,25 @@ class Player:
             self._problem = str(error)
             self.failure = RadioError(str(error), silent=not self.on)
 
-    def _send(self, start: int) -> None:
-        device, radio = self._device, self._radio
+    def _send(self) -> None:
+        gains = self.level.gain, self.level.reported_gain
+        self.on, on_since = True, time.monotonic()
         try:
-            within = radio.frequency_error_hz / 2 / radio.frequency_hz
-            device.confirm("SampleRate", radio.sample_rate, "TX", within * radio.sample_rate)
-            device.confirm("Frequency", radio.frequency_hz, "TX", within * radio.frequency_hz)
-            self._turn_up()  # a trial, so that the chain stays off if it is going to fail
-            rest(device, radio)
-            self.on, on_since = True, time.monotonic()
-            device.send(self._pieces(), start, radio.sample_rate, self._stop, self._turn_up)
+            self._transmitter.send(self._pieces(), *gains, self._start, self._stop.is_set)
         finally:
-            rest(device, radio)
+            self._transmitter.idle()  # if this fails, the chain must still be taken to be on
             self.on = False
-        if (extra := time.monotonic() - on_since - leaking_time(radio, self._samples)) > 0:
+        if (extra := time.monotonic() - on_since - leaking_time(self._radio, self._samples)) > 0:
             raise BurstError(f"its carrier may have leaked {extra:.2g} s longer than was charged")
-
-    def _turn_up(self) -> None:
-        self._device.set("Gain", self.level.gain, "TX")
-        if self._radio.tx_antenna:
-            self._device.set("Antenna", self._radio.tx_antenna, "TX")
-        if time.monotonic() >= self._starts_at:  # not every device refuses a time that is past
-            raise BurstError("the burst was late, and was not sent; a longer lead_time may do")
 
     def _pieces(self) -> Iterator[Samples]:
         while packed := self._chips.read(_PIECE_BYTES):
-            yield unpack(packed, 4 * len(packed), DRIVE**2)
+            yield unpack(packed, _SAMPLES_A_BYTE * len(packed), AMPLITUDE**2)
+
+
+def _next_start(offsets: ClockOffsets, lead_time: float) -> StartTime:
+    """The first multiple of `START_EVERY` in shared time that is at least `lead_time` away."""
+    now = time.time_ns() + offsets.host - offsets.shared
+    earliest = now + round(lead_time * SECOND)
+    start = earliest + -earliest % START_EVERY
+    return StartTime(start + offsets.shared, time.monotonic() + (start - now) / SECOND)

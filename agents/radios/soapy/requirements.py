@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from agents.radios.settings import RadioSettings, SoapySettings
 from protocol.link.rules import Rules
 
-#: A receiver works out a burst's samples from its own values of these.
-_ALIKE = ("frequency_hz", "sample_rate", "stretch")
+#: A receiver lays out a burst from its own values of these, so they must be the transmitter's too.
+_SAME_ON_EVERY_NODE = ("frequency_hz", "sample_rate", "stretch")
 
 
 def soapy_radios(radios: Mapping[str, RadioSettings]) -> dict[str, SoapySettings]:
@@ -35,13 +35,15 @@ def check_node(radios: Mapping[str, RadioSettings], rules: Rules, place: str = "
 
 
 def check_network(radios: Mapping[str, Mapping[str, RadioSettings]], rules: Rules) -> None:
-    """The same for every node, whose radios must also be able to hear each other."""
+    """`check_node` for every node, and that the radios on each mode can hear each other."""
     first: dict[str, tuple[str, RadioSettings]] = {}
     for node, modes in radios.items():
         check_node(modes, rules, f"nodes.{node}.radios")
         for mode, radio in modes.items():
-            other, model = first.setdefault(mode, (node, radio))
-            for key in ("kind", *_ALIKE) if "soapy" in (radio.kind, model.kind) else ():
-                if getattr(radio, key) != getattr(model, key):
-                    cause = f"must be {getattr(model, key)!r}, as on node {other!r}"
+            other, others_radio = first.setdefault(mode, (node, radio))
+            for key in (
+                ("kind", *_SAME_ON_EVERY_NODE) if "soapy" in (radio.kind, others_radio.kind) else ()
+            ):
+                if getattr(radio, key) != getattr(others_radio, key):
+                    cause = f"must be {getattr(others_radio, key)!r}, as on node {other!r}"
                     raise ValueError(f"nodes.{node}.radios.{mode}.{key}: {cause}")

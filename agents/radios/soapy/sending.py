@@ -7,7 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from agents.modem.layout import RUNS, PilotLayout
 from agents.radios.bank import RadioBank
@@ -15,7 +15,7 @@ from agents.radios.base import RefusedError
 from agents.radios.driver import RadioError
 from agents.radios.permit import Permit
 from agents.radios.settings import SoapySettings
-from agents.radios.soapy.calibration import Level, Planned, divergence, loudest_within
+from agents.radios.soapy.calibration import Planned, TxLevel, divergence, loudest_within
 from agents.radios.soapy.clocks import check_length
 from protocol.units import to_dbm
 
@@ -28,14 +28,14 @@ class Fitted(NamedTuple):
     """One mode of a transmission, as it really goes on the air."""
 
     samples: int
-    level: Level
-    #: What it was priced by, and the bound on its divergence with the carrier's.
+    level: TxLevel
+    #: The node's exposure when the level was chosen, and the divergence of chips and carrier at it.
     exposure: float
     divergence: float
 
 
 class ChipSender:
-    """`exposure` gives the node's by mode, and `note` writes a record in its trace."""
+    """`exposure` gives the node's present exposure by mode, and `note` writes in its trace."""
 
     def __init__(
         self,
@@ -50,50 +50,64 @@ class ChipSender:
         self._exposure, self._note = exposure, note
         self._one_at_a_time = asyncio.Lock()
 
-    def fit(
+    async def send(
         self,
         power: Mapping[str, float],
         symbols: Mapping[str, int],
         layouts: Mapping[str, PilotLayout],
-    ) -> dict[str, Fitted]:
-        """Each mode within the charge for its planned power and symbols, or `RefusedError`."""
-        fitted = {}
-        for mode, layout in layouts.items():
-            radio, samples = self._radios[mode], layout.samples
-            planned = Planned(power[mode], symbols[mode], self._exposure()[mode])
-            try:
-                check_length(radio, samples)
-                useful = RUNS * (layout.data or layout.pilots)
-                level = loudest_within(radio, planned, samples, useful)
-            except RadioError as error:
-                raise RefusedError(f"radio {mode!r} refuses it: {error}") from None
-            spent = divergence(radio, level, samples, planned.exposure)
-            fitted[mode] = Fitted(samples, level, planned.exposure, spent)
-        return fitted
-
-    async def send(
-        self,
-        fitted: Mapping[str, Fitted],
         chips: Callable[[str], Iterable[bytes]],
         permit: Permit,
         record: Mapping[str, Any],
         progress: Callable[[float], None] | None = None,
     ) -> None:
-        """`chips` gives a mode's packed chips. However it ends, the radios are then silent."""
-        with contextlib.ExitStack() as files:
+        """Send each mode of `layouts` within the charge for its planned `power` and `symbols`.
+
+        `chips` gives a mode's packed chips. Raises `RefusedError` if nothing was sent. However the
+        call ends, the radios are then silent.
+        """
+        async with self._one_at_a_time:
+            fitted = {
+                mode: await self._fit(mode, power[mode], symbols[mode], layout)
+                for mode, layout in layouts.items()
+            }
+            with contextlib.ExitStack() as files:
+                paths = {mode: await self._store(files, chips, mode) for mode in fitted}
+                async with permit.stretch():
+                    self._announce(fitted, record)
+                    try:
+                        await self._play(fitted, paths, permit, progress)
+                    finally:
+                        await self._bank.transmit({}, 0.0, 0)
+
+    async def _fit(self, mode: str, power: float, symbols: int, layout: PilotLayout) -> Fitted:
+        """Choose a level, and choose again if the device rounds its gain up past the charge."""
+        radio, samples = self._radios[mode], layout.samples
+        planned = Planned(power, symbols, self._exposure()[mode])
+        useful = RUNS * (layout.data or layout.pilots)
+        reported: dict[float, float] = {}
+        while True:
             try:
-                paths = {
-                    mode: await _store(files, self._new_file(), chips, mode) for mode in fitted
-                }
-            except OSError as error:
-                cause = f"{self._folder}: cannot write in it: {error.strerror}"
-                raise RefusedError(cause) from None
-            async with self._one_at_a_time, permit.stretch():
-                self._announce(fitted, record)
-                try:
-                    await self._play(fitted, paths, permit, progress)
-                finally:
-                    await self._bank.transmit({}, 0.0, 0)
+                check_length(radio, samples)
+                level = loudest_within(radio, planned, samples, useful, reported)
+            except RadioError as error:
+                raise RefusedError(f"radio {mode!r} refuses it: {error}") from None
+            if level.gain in reported:
+                spent = divergence(radio, level, samples, planned.exposure)
+                return Fitted(samples, level, planned.exposure, spent)
+            outcome = await self._bank.stream(mode, "try_gain", gain=level.gain)
+            reported[level.gain] = outcome["gain"]
+
+    async def _store(
+        self, files: contextlib.ExitStack, chips: Callable[[str], Iterable[bytes]], mode: str
+    ) -> str:
+        """Write a mode's chips to a file that lasts as long as `files`, and return its path."""
+        try:
+            file = files.enter_context(tempfile.NamedTemporaryFile(dir=self._folder))  # noqa: SIM115
+            await asyncio.to_thread(lambda: file.writelines(chips(mode)))
+            file.flush()
+        except OSError as error:
+            raise RefusedError(f"{self._folder}: cannot write in it: {error.strerror}") from None
+        return file.name
 
     async def _play(
         self,
@@ -103,7 +117,7 @@ class ChipSender:
         progress: Callable[[float], None] | None,
     ) -> None:
         async def renew() -> None:
-            """A turn may be long, and a frozen agent must fall silent within one lease."""
+            """Lease the radios a little at a time, so that they stop soon if the agent freezes."""
             if any(self._exposure()[mode] > one.exposure for mode, one in fitted.items()):
                 raise RadioError("it was stopped, since the adversaries may now hear it better")
             until = min(permit.until, time.monotonic() + self._lease)
@@ -111,7 +125,8 @@ class ChipSender:
 
         await renew()
         for mode, one in fitted.items():
-            await self._bank.stream(mode, "play", path=paths[mode], gain=one.level.gain)
+            gains = {"gain": one.level.gain, "reported_gain": one.level.reported_gain}
+            await self._bank.stream(mode, "play", path=paths[mode], **gains)
         while True:
             outcomes = [await self._bank.stream(mode, "progress") for mode in fitted]
             if all(outcome["over"] for outcome in outcomes):
@@ -132,15 +147,3 @@ class ChipSender:
             seconds = samples / self._radios[mode].sample_rate
             what = f"a {record['event']} of {seconds:.3g} s at {to_dbm(level.power):.1f} dBm"
             log.info("radio %r sends %s, for a divergence of at most %.3g", mode, what, spent)
-
-    def _new_file(self) -> IO[bytes]:
-        return tempfile.NamedTemporaryFile(dir=self._folder)
-
-
-async def _store(
-    files: contextlib.ExitStack, file: IO[bytes], chips: Callable[[str], Iterable[bytes]], mode: str
-) -> str:
-    files.enter_context(file)
-    await asyncio.to_thread(lambda: file.writelines(chips(mode)))
-    file.flush()
-    return file.name

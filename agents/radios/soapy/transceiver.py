@@ -1,14 +1,62 @@
 """Bursts through software-defined radios."""
 
+import asyncio
+import time
 from collections.abc import Callable, Iterator, Mapping
+from typing import TYPE_CHECKING
 
 from agents.modem.burst import Burst
 from agents.modem.layout import PilotLayout
 from agents.radios.permit import Permit
 from agents.radios.settings import SoapySettings
-from agents.radios.soapy.listening import BurstSearch
-from agents.radios.soapy.reception import SoapyReception
+from agents.radios.soapy.listening import BurstSearch, Found, StartDeadline
 from agents.radios.soapy.sending import ChipSender
+
+if TYPE_CHECKING:
+    from agents.modem.receiver import Demodulator
+
+
+class SoapyReception:
+    """Implements `Reception`. It waits for one burst.
+
+    For a repeat, `after` is the reception of the attempt before, whose energy is added to this
+    one's.
+    """
+
+    def __init__(
+        self,
+        search: BurstSearch,
+        burst: Burst,
+        layouts: Mapping[str, PilotLayout],
+        after: "SoapyReception | None",
+    ) -> None:
+        self.burst, self._layouts = burst, layouts
+        self._demodulator: Demodulator | None = after._demodulator if after else None
+        self._deadline = StartDeadline()
+        self._outcome = asyncio.create_task(self._receive(search), name="reception")
+
+    async def decoded(self, patience: float) -> bytes | None:
+        self._deadline.no_later_than(time.monotonic() + patience)
+        await asyncio.wait([self._outcome])
+        return None if self._outcome.cancelled() else self._outcome.result()
+
+    def close(self) -> None:
+        self._outcome.cancel()
+
+    async def _receive(self, search: BurstSearch) -> bytes | None:
+        async with search.listening(self.burst, self._layouts, self._deadline) as found:
+            return await asyncio.to_thread(self._decode, found)
+
+    def _decode(self, found: Mapping[str, Found]) -> bytes | None:
+        from agents.modem.acquisition import despread  # an idle agent does without numpy
+        from agents.modem.receiver import Demodulator
+
+        self._demodulator = self._demodulator or Demodulator(self.burst.key, self.burst.length)
+        return self._demodulator.decode(
+            branch
+            for mode, (samples, lock) in found.items()
+            for branch in despread(samples.read, self.burst, mode, self._layouts[mode], lock)
+        )
 
 
 class SoapyTransceiver:
@@ -17,12 +65,12 @@ class SoapyTransceiver:
     emulated = False
 
     def __init__(
-        self, radios: Mapping[str, SoapySettings], sender: ChipSender, listener: BurstSearch
+        self, radios: Mapping[str, SoapySettings], sender: ChipSender, search: BurstSearch
     ) -> None:
-        self._radios, self._sender, self._listener = radios, sender, listener
+        self._radios, self._sender, self._search = radios, sender, search
 
     def listen(self, burst: Burst, *, after: SoapyReception | None = None) -> SoapyReception:
-        return SoapyReception(self._listener, burst, self._layouts(burst), after)
+        return SoapyReception(self._search, burst, self._layouts(burst), after)
 
     async def transmit(
         self,
@@ -42,9 +90,10 @@ class SoapyTransceiver:
             data = data_chips(burst, message, mode, layouts[mode])
             return lay_out(Chips(burst, mode), layouts[mode], data)
 
-        fitted = self._sender.fit(burst.power, burst.symbols, layouts)
         record = {"event": "burst", "to": burst.receiver, "model": model}
-        await self._sender.send(fitted, chips, permit, record, progress)
+        await self._sender.send(
+            burst.power, burst.symbols, layouts, chips, permit, record, progress
+        )
 
     def _layouts(self, burst: Burst) -> dict[str, PilotLayout]:
         return {

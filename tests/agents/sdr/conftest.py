@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from agents.radios.driver import RadioError
-from agents.radios.soapy.library import load_library
+from agents.radios.soapy.device import load_library
 from tests.agents.sdr.lab import Lab
 from tests.support import require, require_program
 

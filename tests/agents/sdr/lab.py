@@ -7,8 +7,9 @@ import time
 import numpy as np
 
 from agents.radios.settings import SoapySettings
+from coordinator.scenario.model import Scenario
 from protocol.files.atomic import write_file
-from protocol.units import to_db
+from protocol.units import from_db, from_dbm, to_db
 
 RATE = 50_000
 FREQUENCY = 868e6
@@ -18,6 +19,44 @@ CALIBRATION = [
     for gain in np.arange(0, 90, 0.5).tolist()
     for dbm in [-110 + 0.9 * gain - (2 if gain >= 30 else 0)]
 ]
+
+EPSILON, LEASE, NOISE_DBM = 0.01, 3.0, -100
+ADVERSARY_LOSS_DB = 65
+#: Each way: the loss, the delay in samples, the offset in Hz and the phase.
+LINKS = {
+    "SR": (51, 7.5, 1.3, 2.0),
+    "RS": (51, -6.8, -1.3, 0.4),
+    "RD": (51, -11.3, -1.9, 4.1),
+    "DR": (51, 12.0, 1.9, 5.5),
+    "SD": (64, -3.4, -0.6, 1.2),
+    "DS": (64, 4.9, 0.6, 3.0),
+}
+
+
+def snr_per_watt(loss_db):
+    return from_db(-loss_db) / from_dbm(NOISE_DBM)
+
+
+def three_nodes():
+    """S reaches D best through R. The adversary W hears all three alike."""
+    losses = {pair: link[0] for pair, link in LINKS.items()}
+    losses |= {f"{node}W": ADVERSARY_LOSS_DB for node in "SRD"}
+    return Scenario(
+        source="S",
+        destination="D",
+        epsilon=EPSILON,
+        objective="airtime",
+        sounding_share=0.25,
+        pilots=200_000,
+        lease=LEASE,
+        modes=[{"name": "sdr", "bandwidth_hz": RATE}],
+        nodes=[{"id": node, "noise_dbm": NOISE_DBM} for node in "SRD"],
+        adversaries=[{"id": "W", "noise_dbm": NOISE_DBM}],
+        channels=[
+            {"from": pair[0], "to": pair[1], "mode": "sdr", "loss_db": loss}
+            for pair, loss in losses.items()
+        ],
+    )
 
 
 class Lab:

@@ -12,7 +12,7 @@ from agents.radios.driver import RadioError
 from agents.radios.settings import ProgramSettings, SoapySettings
 from agents.radios.soapy.calibration import Planned, loudest_within
 from agents.radios.soapy.clocks import check_length
-from agents.radios.soapy.library import load_library
+from agents.radios.soapy.device import load_library
 from agents.radios.soapy.requirements import check_network
 from protocol.errors import BadInputError
 from protocol.link.rules import ModeLimits, Rules

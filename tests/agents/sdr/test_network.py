@@ -6,58 +6,28 @@ import subprocess
 import pytest
 import tomli_w
 
-from coordinator.scenario.model import Scenario
-from protocol.units import from_db, from_dbm
-from tests.agents.sdr.lab import RATE
+from tests.agents.sdr.lab import (
+    ADVERSARY_LOSS_DB,
+    EPSILON,
+    LEASE,
+    LINKS,
+    RATE,
+    snr_per_watt,
+    three_nodes,
+)
 from tests.coordinator.backends.testbed.support import Deployment, eventually
 from tests.support import HETOPT_AGENT, hetopt_json
 
 pytestmark = pytest.mark.slow
 
 MESSAGE = b"meet at the bridge at dawn"
-EPSILON, LEASE, NOISE_DBM = 0.01, 3.0, -100
-ADVERSARY_LOSS_DB = 65
-#: Each way: the loss, the delay in samples, the offset in Hz and the phase.
-LINKS = {
-    "SR": (51, 7.5, 1.3, 2.0),
-    "RS": (51, -6.8, -1.3, 0.4),
-    "RD": (51, -11.3, -1.9, 4.1),
-    "DR": (51, 12.0, 1.9, 5.5),
-    "SD": (64, -3.4, -0.6, 1.2),
-    "DS": (64, 4.9, 0.6, 3.0),
-}
-
-
-def snr_per_watt(loss_db):
-    return from_db(-loss_db) / from_dbm(NOISE_DBM)
-
-
-def scenario():
-    losses = {pair: link[0] for pair, link in LINKS.items()}
-    losses |= {f"{node}W": ADVERSARY_LOSS_DB for node in "SRD"}
-    return Scenario(
-        source="S",
-        destination="D",
-        epsilon=EPSILON,
-        objective="airtime",
-        sounding_share=0.25,
-        pilots=200_000,
-        lease=LEASE,
-        modes=[{"name": "sdr", "bandwidth_hz": RATE}],
-        nodes=[{"id": node, "noise_dbm": NOISE_DBM} for node in "SRD"],
-        adversaries=[{"id": "W", "noise_dbm": NOISE_DBM}],
-        channels=[
-            {"from": pair[0], "to": pair[1], "mode": "sdr", "loss_db": loss}
-            for pair, loss in losses.items()
-        ],
-    )
 
 
 def deployed(lab, folder, **changes):
     lab.connect(*((*pair, snr_per_watt(loss), *rest) for pair, (loss, *rest) in LINKS.items()))
     radios = {n: lab.radio(n, **changes).model_dump(mode="json", exclude_none=True) for n in "SRD"}
     hosts = {"nodes": {node: {"radios": {"sdr": radio}} for node, radio in radios.items()}}
-    return Deployment(folder, scenario(), hosts=hosts)
+    return Deployment(folder, three_nodes(), hosts=hosts)
 
 
 def sending(network, *flags):
