@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from agents.radios.emulated import Air
+from coordinator.control.site import Recorder
 from coordinator.scenario.air import air_by_node
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.impairment import Impairment
@@ -12,7 +13,6 @@ from coordinator.scenario.model import Scenario
 from coordinator.scenario.schema import Event, ProcessEvent
 from coordinator.scenario.values import Seed
 from protocol.files.documents import Table
-from protocol.messages.coordinator import Status
 
 
 class RunOptions(Table):
@@ -26,7 +26,9 @@ class Backend(ABC):
     """A `Site` of which everything is known. A subclass says what an agent runs on."""
 
     gains_are_true = True
-    sampled = False
+    control_is_known = True
+    sees_inbox = True
+    recorder = Recorder()
 
     def __init__(self, scenario: Scenario, choices: RunOptions, scratch: Path) -> None:
         self._choices = choices
@@ -54,9 +56,6 @@ class Backend(ABC):
     def state_dir(self, name: str) -> Path:
         return self._place("state", name)
 
-    def witness(self, first: Mapping[str, Status], second: Mapping[str, Status]) -> None:  # noqa: B027
-        """Emulated radios write their own trace, so the agents' word is not needed."""
-
     def misfits(self) -> Mapping[str, str]:
         return {}
 
@@ -75,7 +74,7 @@ class Backend(ABC):
             self._airs[name] = airs[name]
         return changed
 
-    async def strike(self, event: Event) -> None:
+    async def carry_out(self, event: Event) -> None:
         """Carry out an event on an agent, or note one on the control network for `impair`."""
         self.control = self.control.after(event)
         if not isinstance(event, ProcessEvent):

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Coroutine, Iterable, Sequence
+from collections.abc import Coroutine, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 from pydantic import Field
 
 from coordinator.backends.base import RunOptions
+from coordinator.runlog.records import OnRecord as OnRecord
 from coordinator.runlog.result import Progress, Result
 from coordinator.runlog.send_result import SendResult
 from coordinator.scenario.events import parse_event
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
     from coordinator.control.sending.request import SendRequest
 
 T = TypeVar("T")
-OnRecord = Callable[[dict[str, Any]], None]
 
 
 class _Patience(Table):

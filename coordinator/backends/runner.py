@@ -1,14 +1,15 @@
-"""Carrying out events on a stage, and telling the supervisor of them."""
+"""Carrying out events on a back end, and telling the supervisor of them."""
 
 import asyncio
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from coordinator.backends.base import Backend
 from coordinator.control.poller import Poller
-from coordinator.control.supervisor import Record, Supervisor
+from coordinator.control.supervisor import Supervisor
 from coordinator.runlog.folder import RunFolder
+from coordinator.runlog.records import OnRecord
 from coordinator.runlog.result import Progress, Result
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.files import moments
@@ -28,22 +29,21 @@ class ScenarioRunner:
         backend: Backend,
         poller: Poller,
         folder: RunFolder,
-        on_record: Callable[[Record], None] | None,
+        on_record: OnRecord | None,
     ) -> None:
         self.backend = backend
         self._poller = poller
         self._events = backend.scenario.events
-        self.supervisor = Supervisor(backend, poller, folder)
-        self.supervisor.listeners.extend(filter(None, [on_record]))
+        self.supervisor = Supervisor(backend, poller, folder, on_record)
         self.sender: Sender | None = None
-        #: Those that have been moved, or that the scenario is going to move.
+        #: The nodes and adversaries that have been moved, or that the scenario is going to move.
         self._moved = _movers(self._events)
         self._actual: Channels | None = None
 
     def carry_messages(self, client: "MessageClient", tap: "Tap", seed: int | None = None) -> None:
         from coordinator.control.sending.sender import Sender
 
-        self.sender = Sender(self.backend, self._poller, self.supervisor, client, tap, seed)
+        self.sender = Sender(self.supervisor, client, tap, seed)
 
     async def start(self, stack: contextlib.AsyncExitStack) -> None:
         await stack.enter_async_context(self._poller.endpoint.open())
@@ -94,11 +94,11 @@ class ScenarioRunner:
                 mode="json", by_alias=True, exclude_none=True, exclude={"at"}
             )
             supervisor.begin(details.pop("action"), details)
-            await backend.strike(event)
+            await backend.carry_out(event)
         self._poller.excuse(backend.down())
         if change:
             self._change_channels(*change)
-        supervisor.follow_world(moved=bool(movers))
+        supervisor.note_site_changed(moved=bool(movers))
         await backend.impair()
         self._poller.remind()
 
@@ -106,7 +106,7 @@ class ScenarioRunner:
         """An agent has ended by no event of the run's."""
         self.supervisor.begin("kill", {"node": name, "status": status})
         self._poller.excuse(self.backend.down())
-        self.supervisor.follow_world(moved=False)
+        self.supervisor.note_site_changed(moved=False)
 
     def _change_channels(
         self, scenario: Scenario, channels: Channels, actual: Channels | None

@@ -20,10 +20,8 @@ from coordinator.cli.tables import (
     route_lines,
     route_text,
 )
-from coordinator.control.account.audit import TURNS_UNCHECKED
 from coordinator.runlog.movement import Movement
-from coordinator.runlog.outcomes import Verdict, exit_status
-from coordinator.runlog.result import Result
+from coordinator.runlog.result import TURNS_UNCHECKED, Result, Verdict, exit_status
 from protocol.link.figures import WITHIN_BUDGET
 
 T = TypeVar("T")

@@ -5,8 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from agents.reporting.trace import Trace
-from coordinator.runlog.outcomes import FAILURES, Verdict
-from coordinator.runlog.result import Phase
+from coordinator.runlog.result import Phase, Verdict
+from coordinator.runlog.verdict import judge_run
 
 #: The event of a phase that began with a change in the agents' own reports.
 CHANGE = "change"
@@ -30,7 +30,7 @@ class PhaseLog:
     def begin(self, event: str, details: dict[str, Any], route: tuple[str, ...]) -> None:
         """`route` is the source's, for the phase that this one interrupts."""
         if self.open:
-            self._close(replace(self._phases[-1], route=route))
+            self._write(replace(self._phases[-1], route=route))
         self._phases.append(Phase(event, details, "interrupted", ()))
         self.began, self.open = self._trace.now(), True
 
@@ -42,7 +42,7 @@ class PhaseLog:
             details = {key: sorted(names) for key, names in named.items() if names}
             self._phases[-1] = replace(phase, details=details)
 
-    def judge(
+    def close(
         self,
         verdict: Verdict,
         reason: str | None,
@@ -50,7 +50,7 @@ class PhaseLog:
         agreed_at: float | None,
         powered_at: float,
     ) -> None:
-        """Judge the last phase. Judging it again changes it only if the outcome is different."""
+        """Give the last phase its verdict. A second verdict replaces it only if it differs."""
         phase = self._phases[-1]
         self._latest = verdict, reason
         if (verdict, route) == (phase.verdict, phase.route):
@@ -59,16 +59,11 @@ class PhaseLog:
         if verdict not in ("timeout", "violation"):
             agreed_s = None if agreed_at is None else max(0.0, agreed_at - self.began)
             phase = replace(phase, agreed_s=agreed_s, powered_s=max(0.0, powered_at - self.began))
-        self._close(phase)
+        self._write(phase)
 
     def overall(self) -> tuple[Verdict, str | None]:
-        """The worst failure of any phase, or else the latest verdict."""
-        for verdict in FAILURES:
-            for phase in self._phases:
-                if phase.verdict == verdict:
-                    return verdict, phase.reason
-        return self._latest
+        return judge_run(self._phases, self._latest)
 
-    def _close(self, phase: Phase) -> None:
+    def _write(self, phase: Phase) -> None:
         self._phases[-1], self.open = phase, False
         self._trace.record(event="phase", phase=phase.to_dict())

@@ -41,7 +41,7 @@ class Contact:
 
 
 class Poller:
-    """Use it inside `async with roster.endpoint.open()`.
+    """Use it inside `async with poller.endpoint.open()`.
 
     With `mixed_releases`, an agent that does not answer is also called on the first wire.
     """
@@ -113,7 +113,7 @@ class Poller:
         return [
             name
             for name, contact in self.contacts.items()
-            if contact.status and self._hopeful(name) and name not in self.endpoint.outdated
+            if contact.status and self._may_answer(name) and name not in self.endpoint.outdated
         ]
 
     def outdated(self) -> dict[str, int]:
@@ -139,12 +139,12 @@ class Poller:
                 for name in waiting:
                     if (status := self.contacts[name].status) and status.echo > since:
                         fresh[name] = status
-                waiting = [name for name in waiting if name not in fresh and self._hopeful(name)]
+                waiting = [name for name in waiting if name not in fresh and self._may_answer(name)]
                 if not waiting:
                     return {name: one for name, one in fresh.items() if name not in self._excused}
                 await self._alarm.wait(min(map(self._retry, waiting)))
 
-    def _hopeful(self, name: str) -> bool:
+    def _may_answer(self, name: str) -> bool:
         return name not in self._excused and not self.contacts[name].exchange.given_up
 
     def _retry(self, name: str) -> float:

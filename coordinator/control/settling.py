@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from coordinator.control.agreement import InTouch, changed, off_plan, unsettled, waiting
 from coordinator.control.poller import Poller
 from coordinator.control.site import Site
-from coordinator.runlog.budget import BudgetMeter
+from coordinator.runlog.meter import Meter
 from coordinator.runlog.optimality import shortfall
 from coordinator.runlog.verdict import as_measured
 from coordinator.scenario.channels import Channels
@@ -19,7 +19,7 @@ class Settling:
     """`catch_up` feeds the meter with the latest records, and returns the time on their clock."""
 
     def __init__(
-        self, site: Site, poller: Poller, meter: BudgetMeter, catch_up: Callable[[], float]
+        self, site: Site, poller: Poller, meter: Meter, catch_up: Callable[[], float]
     ) -> None:
         self._site = site
         self._poller = poller
@@ -44,7 +44,7 @@ class Settling:
         if reason := self._disagreement(first):
             return reason
         second = await poller.canvass(first)
-        site.witness(first, second)
+        site.recorder.note_statuses(first, second)
         if reason := self._disagreement(second):
             return reason
         first, second = self._taking_part(first), self._taking_part(second)
@@ -87,7 +87,7 @@ class Settling:
             sounding = poller.contacts[name].sounding
             if reason := unsettled(name, status, poller.model, sounding, in_touch):
                 return "; ".join((reason, *status.warnings))
-        return None if self._site.sampled else waiting(statuses, in_touch)
+        return waiting(statuses, in_touch) if self._site.control_is_known else None
 
     def _radios_lag(self, statuses: Statuses) -> str | None:
         on_air = self._meter.on_air(self._catch_up())

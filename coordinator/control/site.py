@@ -6,7 +6,27 @@ from typing import Protocol
 from coordinator.scenario.channels import Channels
 from coordinator.scenario.impairment import Impairment
 from coordinator.scenario.model import Scenario
+from protocol.link.charges import BurstSize
 from protocol.messages.coordinator import Status
+
+
+class Recorder:
+    """Is told what the agents report, in case their radios cannot write the run's log themselves.
+
+    Emulated radios do write it, so this one ignores everything. A testbed has its own.
+    """
+
+    #: Whether the log has samples of the powers, and not every change.
+    sampled = False
+
+    def note_statuses(self, first: Mapping[str, Status], second: Mapping[str, Status]) -> None:
+        """Two rounds of statuses, one after the other."""
+
+    def note_burst(self, node: str, receiver: str | None, size: BurstSize) -> None:
+        """A burst that was paid for or, with no receiver, a node's covert pilots."""
+
+    def note_unrecorded(self, divergence: float) -> None:
+        """The account shows this much more spent than the log does."""
 
 
 class Site(Protocol):
@@ -17,14 +37,13 @@ class Site(Protocol):
     channels: Channels
     #: What is known to be wrong with the control network.
     control: Impairment
+    #: Whether that is all that is wrong with it.
+    control_is_known: bool
+    recorder: Recorder
 
     @property
     def gains_are_true(self) -> bool:
         """Whether those gains are what the radios really hear."""
-
-    @property
-    def sampled(self) -> bool:
-        """Whether powers are known from samples, and not from a log of every change."""
 
     def up(self) -> Collection[str]:
         """The agents that should answer."""
@@ -39,6 +58,3 @@ class Site(Protocol):
         """Warnings about an agent that it cannot give itself."""
 
     def pid(self, name: str) -> int | None: ...
-
-    def witness(self, first: Mapping[str, Status], second: Mapping[str, Status]) -> None:
-        """See two rounds of statuses, to record what radios that keep no trace are holding."""

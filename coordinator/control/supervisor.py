@@ -20,15 +20,14 @@ from coordinator.control.states import agent_states, named_exposures, named_gain
 from coordinator.deployment.account_file import AccountFile
 from coordinator.planning.plan import error_bound
 from coordinator.planning.solver import plan_on_route
-from coordinator.runlog.budget import BudgetMeter
 from coordinator.runlog.folder import RunFolder
-from coordinator.runlog.movement import MovementMeter
 from coordinator.runlog.optimality import held_plan
-from coordinator.runlog.outcomes import Verdict
-from coordinator.runlog.result import Progress, Result
-from coordinator.runlog.verdict import central_plan, judge
+from coordinator.runlog.records import EventLog, OnRecord, Record
+from coordinator.runlog.result import Progress, Result, seconds_of
+from coordinator.runlog.state import RunState
+from coordinator.runlog.verdict import central_plan, judge_phase, violation
 from coordinator.scenario.channels import Channels
-from protocol.link.figures import WITHIN_BUDGET, Powers
+from protocol.link.figures import Powers
 from protocol.messages.coordinator import Status
 
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.02, 3.0
@@ -36,22 +35,27 @@ _WATCH_EVERY, _LOOKS_IN_A_ROUND = 1.0, 5
 #: Up to so many phases, the result is saved at each verdict.
 _ALWAYS_SAVED = 100
 
-Record = dict[str, Any]
-
 
 class Supervisor:
     def __init__(
-        self, site: Site, poller: Poller, folder: RunFolder, register: AccountFile | None = None
+        self,
+        site: Site,
+        poller: Poller,
+        folder: RunFolder,
+        on_record: OnRecord | None = None,
+        account_file: AccountFile | None = None,
     ) -> None:
-        self._site = site
-        self._poller = poller
+        self.site = site
+        self.poller = poller
         self.folder = folder
         self._trace = folder.trace
         self.rules = site.channels.rules
-        self.meter = BudgetMeter(self.rules)
-        self._movement = MovementMeter(self.meter)
-        self.account_manager = AccountManager(site, poller, register or AccountFile(), folder.trace)
-        self.audit = Audit(self.rules, self.account_manager, sampled=site.sampled)
+        self._log = EventLog(folder.events, on_record)
+        self.run = RunState(self.rules, sampled=site.recorder.sampled)
+        self.meter = self.run.meter
+        account_file = account_file or AccountFile()
+        self.account_manager = AccountManager(site, poller, account_file, folder.trace)
+        self.audit = Audit(self.meter, self.account_manager, site.recorder)
         self.phases = PhaseLog(folder.trace)
         #: Each is given every record of the run.
         self.listeners: list[Callable[[Record], None]] = []
@@ -63,26 +67,20 @@ class Supervisor:
     @property
     def route(self) -> tuple[str, ...]:
         """What the source last said that it has pinned, while it answers and takes part."""
-        status = self._poller.contacts[self.rules.source].status
-        up = self.rules.source in self._poller.answering() and self.rules.source in self._site.up()
+        status = self.poller.contacts[self.rules.source].status
+        up = self.rules.source in self.poller.answering() and self.rules.source in self.site.up()
         return status.pinned.route if up and status and status.pinned else ()
-
-    @property
-    def violation(self) -> str | None:
-        if not self.meter.peak <= WITHIN_BUDGET:
-            return f"the radios spent {self.meter.peak:.9g} times the budget"
-        return self.audit.violation
 
     def truth(self) -> Channels:
         """The links that the source can use, with the true gains where those are known."""
-        site = self._site
+        site = self.site
         if site.gains_are_true:
             return site.control.usable(site.channels, site.up())
         return self._settling.measured()
 
     def progress(self) -> Progress:
-        now, poller = self.catch_up(), self._poller
-        spent = max(self.meter.spent(now), self.meter.spent(now, true=True))
+        now, poller = self.catch_up(), self.poller
+        spent = max(self.meter.budget_in_use(now), self.meter.budget_in_use(now, true=True))
         up = len(poller.answering())
         return Progress(up, len(poller.contacts), self.route, spent, self.audit.spent_so_far)
 
@@ -91,25 +89,23 @@ class Supervisor:
 
         `actual` has the adversaries where they are, if the model only says where they may be.
         """
-        channels = self._site.channels
+        channels = self.site.channels
         exposures = {name: channels.exposure(name) for name in channels.ids}
         truly = {"true_exposure": named_exposures(actual)} if actual else {}
         self._trace.record(
             event="model", model=version, exposure=named_exposures(channels), **truly
         )
-        self._poller.inject(version, exposures)
+        self.poller.inject(version, exposures)
 
-    def follow_world(self, *, moved: bool) -> None:
+    def note_site_changed(self, *, moved: bool) -> None:
         """Call it when events have changed the site, for the figures of a moving run."""
-        if (moved or self._movement.begun) and not self.rules.for_messages:
-            self._movement.become(self.truth(), self.catch_up())
+        if (moved or self.run.movement.begun) and not self.rules.for_messages:
+            self.run.movement.become(self.truth(), self.catch_up())
 
     def catch_up(self) -> float:
         """Take in the new records, and return the time on their clock."""
-        for record in self.folder.new_records():
-            self._movement.foresee(record)
-            self.meter.feed(record)
-            self.audit.feed(record)
+        for record in self._log.new_records(self.folder.log_file):
+            self.run.feed(record)
             for listener in self.listeners:
                 listener(record)
         return self._trace.now()
@@ -140,21 +136,21 @@ class Supervisor:
                     task.result()
 
     async def _watch(self) -> None:
-        """Where events and powers are known anyway, a settled network's relays are asked seldom."""
+        """An emulation knows its events and powers, so settled relays are polled only seldom."""
         earlier: dict[str, Status] = {}
         ends = self.rules.source, self.rules.destination
         for look in itertools.count(1):
             await asyncio.sleep(_WATCH_EVERY)
             if not self._waiters:
-                whole = self._site.sampled or self.phases.open or look % _LOOKS_IN_A_ROUND == 0
-                statuses = await self._poller.canvass(self._poller.contacts if whole else ends)
-                self._site.witness(earlier, statuses)
+                whole = self.phases.open or look % _LOOKS_IN_A_ROUND == 0
+                statuses = await self.poller.canvass(self.poller.contacts if whole else ends)
+                self.site.recorder.note_statuses(earlier, statuses)
                 earlier = statuses
             self.catch_up()
 
     async def settle(self, timeout: float | None) -> Result:
         """Wait until the agents agree, and judge the present phase."""
-        return self._conclude(await self._await_agreement(timeout))
+        return self._save(self._judge(await self._await_agreement(timeout)))
 
     async def settle_in_passing(self, timeout: float | None) -> None:
         """The same, between events. A long run's result is saved ever more seldom, as it grows."""
@@ -164,14 +160,14 @@ class Supervisor:
 
     async def _await_agreement(self, timeout: float | None) -> str | None:
         if timeout is None:
-            timeout = usual_patience(self._site.scenario, self._site.control.longest_delay)
+            timeout = usual_patience(self.site.scenario, self.site.control.longest_delay)
         loop = asyncio.get_running_loop()
         obstacle: str | None = "no agent has answered"
         self._waiters += 1
         try:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(timeout):
-                    while obstacle and not self.violation:
+                    while obstacle and not violation(self.run):
                         began = loop.time()
                         obstacle = await self._obstacle()
                         self._record_gains()
@@ -195,81 +191,81 @@ class Supervisor:
 
     def abandon(self, reason: str) -> Result:
         """Judge the present phase a timeout, where waiting would be of no use."""
-        return self._conclude(reason)
-
-    def _conclude(self, obstacle: str | None) -> Result:
-        return self._save(self._judge(obstacle))
+        return self._save(self._judge(reason))
 
     def _judge(self, obstacle: str | None) -> dict[str, Powers]:
         """Close the present phase, and return the powers that it was judged by."""
-        site, meter, route = self._site, self.meter, self.route
+        site, meter, route = self.site, self.meter, self.route
         now = self.catch_up()
         on_air = {name: radio.powers for name, radio in meter.on_air(now).items()}
-        measured = self._settling.measured()
-        verdict: Verdict
-        reason: str | None
-        if reason := self.violation:
-            verdict = "violation"
-        elif obstacle:
-            verdict, reason = "timeout", obstacle
-        elif not on_air and (reason := self.account_manager.why_spent):
-            verdict = "spent"
-        else:
-            verdict, reason = judge(measured, route, on_air)
-            if verdict == "no-route":
-                reason = "; ".join((str(reason), *why_cut(site)))
-            elif verdict == "suboptimal":
-                reason = "; ".join(
-                    (str(reason), *why_short(self._poller, self.rules, route, on_air))
-                )
-        pinned_at = self._poller.contacts[self.rules.source].pinned_at - self._trace.origin
-        known = self.rules.source in self._poller.answering() and math.isfinite(pinned_at)
+        measured, why_spent = self._settling.measured(), self.account_manager.why_spent
+        verdict, reason = judge_phase(
+            self.run, measured, route, on_air, unsettled=obstacle, why_spent=why_spent
+        )
+        if verdict == "no-route":
+            reason = "; ".join((str(reason), *why_cut(site)))
+        elif verdict == "suboptimal":
+            reason = "; ".join((str(reason), *why_short(self.poller, self.rules, route, on_air)))
+        pinned_at = self.poller.contacts[self.rules.source].pinned_at - self._trace.origin
+        known = self.rules.source in self.poller.answering() and math.isfinite(pinned_at)
         self._name_arrivals_and_departures()
-        self.phases.judge(
+        self.phases.close(
             verdict, reason, route, pinned_at if known else None, meter.changed_at(now)
         )
         self.catch_up()
         return on_air
 
     def _save(self, on_air: dict[str, Powers]) -> Result:
-        site, meter, route, truth = self._site, self.meter, self.route, self.truth()
+        site, meter, route, truth = self.site, self.meter, self.route, self.truth()
         verdict, reason = self.phases.overall()
         route = route if set(route) <= truth.index.keys() else ()
         for_messages = route and self.rules.for_messages
         plan = plan_on_route(truth, route) if for_messages else held_plan(truth, route, on_air)
-        if plan and (spent := self.audit.spent):  # silence now does not undo what has been heard
+        if plan and (spent := self.audit.spent):  # the adversary keeps what it has heard
             gone = spent * truth.epsilon
             divergence = gone if verdict == "spent" else plan.divergence
             bound = min(plan.error_bound, error_bound(gone))
             plan = replace(plan, divergence=divergence, error_bound=bound)
+        soundings = (one for one in meter.present_bursts if one.record.event == "sounding")
+        pilots = sum(one.airtime for one in soundings) or None
         result = Result(
             verdict=verdict,
             reason=reason,
             plan=plan,
             central=central_plan(truth),
             gains_are_true=site.gains_are_true,
-            agents=agent_states(site, self._poller, on_air),
+            agents=agent_states(site, self.poller, on_air),
             peak_budget=meter.peak,
             peak_budget_true=meter.peak_true,
             phases=self.phases.closed,
-            sampled=site.sampled,
+            sampled=meter.sampled,
             spent=self.audit.spent,
             spent_is_bound=self.audit.spent_is_bound,
-            sounding_symbols=self.audit.sounding_symbols,
-            sounding_seconds=self.audit.sounding_seconds,
-            movement=self._movement.so_far(self.catch_up()),
+            sounding_symbols=pilots,
+            sounding_seconds=seconds_of(pilots, self.rules) if pilots else None,
+            movement=self.run.movement.so_far(self.catch_up()),
         )
         self._phases_saved = len(self.phases)
         self.folder.save(result)
         return result
 
+    def refreshed(self, settled: Result) -> Result:
+        """A result from before a message, with the agents, phases and account as they now are."""
+        return replace(
+            settled,
+            agents=agent_states(self.site, self.poller, {}),
+            phases=self.phases.closed,
+            spent=self.audit.spent,
+            spent_is_bound=self.audit.spent_is_bound,
+        )
+
     def _name_arrivals_and_departures(self) -> None:
-        """A node's neighbours often miss it before the coordinator does, so this comes last."""
-        before, self._answered = self._answered, set(self._poller.answering())
+        """Done as a phase ends, since a node's neighbours often miss it before the poller does."""
+        before, self._answered = self._answered, set(self.poller.answering())
         self.phases.name_nodes(down=before - self._answered, up=self._answered - before)
 
     def _record_gains(self) -> None:
-        for name, contact in self._poller.contacts.items():
+        for name, contact in self.poller.contacts.items():
             if contact.gains_version and self._recorded_gains.get(name) != contact.gains:
                 self._recorded_gains[name] = contact.gains
                 self._trace.record(node=name, event="gains", gains=named_gains(contact, self.rules))

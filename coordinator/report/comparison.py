@@ -8,8 +8,8 @@ import numpy as np
 from coordinator.planning.baselines import HET_OPT, all_plans
 from coordinator.planning.comparison import deciding_figure
 from coordinator.planning.plan import Plan, plan_data
-from coordinator.report.result import PlanSummary, Result
 from coordinator.runlog.optimality import SEARCH_TOLERANCE
+from coordinator.runlog.stored import PlanSummary, StoredResult
 from coordinator.scenario.channels import Channels
 from protocol.link.rules import Rules
 
@@ -26,7 +26,7 @@ class Comparison:
         self.figure = _figure(rules)
 
     def rows(
-        self, channels: Channels, held: Plan | None, result: Result | None
+        self, channels: Channels, held: Plan | None, result: StoredResult | None
     ) -> list[dict[str, Any]]:
         """The agents first, then the central plan, then the baselines from best to worst."""
         plans = {name: _summary(plan) for name, plan in self._plans(channels).items()}

@@ -1,7 +1,6 @@
 """A run folder, finished or live, as the data of the page."""
 
 import itertools
-import math
 import os
 from pathlib import Path
 from typing import Any
@@ -21,16 +20,15 @@ from coordinator.report.export.style import (
     role_of,
 )
 from coordinator.report.history import History
+from coordinator.report.journey import message_data, pilots_data
 from coordinator.report.overheard import overheard
 from coordinator.report.phases import phase_rows
 from coordinator.report.promise import promise
-from coordinator.report.result import Result, Versions
 from coordinator.report.shading import Shading
 from coordinator.report.standing import NetworkState, with_measurements
 from coordinator.runlog.optimality import held_plan
-from coordinator.runlog.records import EventLog
+from coordinator.runlog.stored import StoredResult, StoredRun, Versions
 from coordinator.scenario.channels import Channels, resolve
-from coordinator.scenario.files import load_scenario
 from coordinator.scenario.radios import Adversary, Station
 from coordinator.scenario.schema import MoveEvent
 from protocol.errors import BadInputError
@@ -61,10 +59,10 @@ class RunReader:
         self._path = path
         versions = path / "versions.json"
         self._versions = validate(Versions, read_document(versions), versions)
-        self._scenario = load_scenario(path / "scenario.json")
+        self._stored = StoredRun(path)
+        self._scenario, self._run = self._stored.scenario, self._stored.state
         self._channels = resolve(self._scenario)
-        self._log = EventLog(path / "events.jsonl")
-        self._history = History(self._scenario)
+        self._history = History(self._scenario, self._run)
         self._standing = NetworkState(self._scenario, self._history)
         self._comparison = Comparison(self._channels.rules)
         self._shading = Shading()
@@ -72,9 +70,9 @@ class RunReader:
 
     def page_data(self) -> dict[str, Any]:
         """Names are only ever values, never keys, so no id can collide with a JavaScript one."""
-        # Read first, the result is never newer than the records.
-        result = self._result()
-        self._catch_up()
+        # The result is read before the records, so that it is never newer than they are.
+        result = self._stored.result() if self._stored.result_path.exists() else None
+        self._stored.catch_up(self._history.add)
         if result and not self._is_current(result):
             result = None
         scenario, history, layout = self._scenario, self._history, self._layout()
@@ -102,11 +100,11 @@ class RunReader:
             "spent": history.budget.held.steps,
             "spentTrue": history.budget.true.steps,
             "actions": self._actions(),
-            "phases": list(phase_rows(history.phases)),
+            "phases": list(phase_rows(self._run.phases)),
             "account": history.account.to_dict(result, start, latest),
             "heard": history.account.heard(result),
-            "pilots": history.journey.pilots,
-            "message": history.journey.to_dict(result),
+            "pilots": pilots_data(self._run),
+            "message": message_data(self._run, scenario.epsilon, result),
             "overheard": overheard(self._path / "overheard.json", result),
             "plans": self._comparison.rows(usable, held, result),
             "plansAreMeasured": self._standing.is_measured(result),
@@ -115,24 +113,25 @@ class RunReader:
             "result": result and result.model_dump(include=_RESULT_SHOWN),
         }
 
-    def _is_current(self, result: Result) -> bool:
+    def _is_current(self, result: StoredResult) -> bool:
         """Whether it judges the network after the latest event, or else the latest message."""
-        history, journey = self._history, self._history.journey
-        acted_at = history.actions[-1][0] if history.actions else -math.inf
+        run = self._run
+        outcome = run.messages[-1].outcome if run.messages else None
         if result.is_of_message:
-            return journey.outcome is not None and acted_at <= journey.outcome.t
-        if journey.message and not (journey.outcome and journey.outcome.t < self._judged_at()):
+            return outcome is not None and not (run.actions and run.actions[-1].t > outcome.t)
+        was_handed_in = run.messages and run.messages[-1].forecast
+        if was_handed_in and not (outcome and outcome.t < self._judged_at()):
             return False
-        return len(result.phases) > len(history.actions)
+        return len(result.phases) > len(run.actions)
 
     def _judged_at(self) -> float:
-        history = self._history
-        verdicts = filter(None, (*history.phases[-1:], history.journey.outcome))
-        return max((record.t for record in verdicts), default=max(history.end, 0))
+        run = self._run
+        verdicts = filter(None, (*run.phases[-1:], *(one.outcome for one in run.messages[-1:])))
+        return max((record.t for record in verdicts), default=max(self._history.end, 0))
 
     def _actions(self) -> list[tuple[float, dict[str, Any]]]:
         """Many moves would hide the other events, and the nodes' own tracks have them."""
-        actions = self._history.actions
+        actions = [(one.t, one.action) for one in self._run.actions]
         others = [(time, event) for time, event in actions if not isinstance(event, MoveEvent)]
         marked = others if len(actions) - len(others) > _MOST_MOVES_MARKED else actions
         return [(time, event.model_dump(by_alias=True)) for time, event in marked]
@@ -143,17 +142,6 @@ class RunReader:
         since, until = self._history.steady_span(time)
         shown = itertools.chain(landmarks(self._scenario), landmarks(on_air.scenario))
         return {"maps": self._shading.maps(on_air, shown), "from": since, "until": finite(until)}
-
-    def _result(self) -> Result | None:
-        path = self._path / "result.json"
-        return validate(Result, read_document(path), path) if path.exists() else None
-
-    def _catch_up(self) -> None:
-        for record in self._log.new_records():
-            try:
-                self._history.add(record)
-            except ValueError as error:
-                raise BadInputError(f"{self._log.place}: {error}") from None
 
     def _layout(self) -> Layout:
         """Nodes keep their places on a live page, unless a new link is measured."""
@@ -182,7 +170,7 @@ class RunReader:
             ],
         }
 
-    def _node(self, one: Station, layout: Layout, result: Result | None) -> dict[str, Any]:
+    def _node(self, one: Station, layout: Layout, result: StoredResult | None) -> dict[str, Any]:
         past = self._history.nodes[one.id]
         agent = (
             next((agent for agent in result.agents if agent.id == one.id), None) if result else None
@@ -199,11 +187,11 @@ class RunReader:
             "exposure": self._history.exposures(one.id),
             "isThinned": past.gains.is_thinned or past.exposure.is_thinned,
             "power": self._history.powers(one.id),
-            "agent": agent and agent.model_dump(),
+            "agent": agent and agent.model_dump(exclude={"power"}),
         }
 
 
-def _plan(on_air: Transmission, usable: Channels, result: Result | None) -> Plan | None:
+def _plan(on_air: Transmission, usable: Channels, result: StoredResult | None) -> Plan | None:
     """Between messages no power is held, so the agents' plan is the best one on their route."""
     if not usable.rules.for_messages:
         return held_plan(usable, on_air.route, on_air.powers)

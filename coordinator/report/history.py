@@ -5,15 +5,15 @@ import math
 from typing import Any
 
 from coordinator.planning.plan import finite
-from coordinator.report.account import Account
+from coordinator.report.account import AccountTrack
 from coordinator.report.export.regions import mark_offset
-from coordinator.report.journey import Journey
 from coordinator.report.tracks import BudgetTracks, SparseTrack, Track
 from coordinator.runlog import records
+from coordinator.runlog.state import RunState
 from coordinator.scenario import schema
 from coordinator.scenario.impairment import Impairment
-from coordinator.scenario.model import Names, Scenario
-from protocol.link.figures import Powers, spent
+from coordinator.scenario.model import Scenario
+from protocol.link.figures import Powers
 
 _STATE_AFTER = {"kill": "killed", "restart": "up", "freeze": "frozen", "resume": "up"}
 _ALTER_CHANNELS = (schema.MoveEvent, schema.ChannelEvent)
@@ -35,48 +35,43 @@ class NodeHistory:
 
 
 class History:
-    def __init__(self, scenario: Scenario) -> None:
-        self._names = Names(scenario)
+    def __init__(self, scenario: Scenario, run: RunState) -> None:
+        self.run = run
         self._rules = scenario.rules
         gains = len(scenario.nodes) ** 2 * len(scenario.modes)
         measurements = max(_MOST_GAINS // gains, _FEWEST_MEASUREMENTS)
         everyone = *scenario.nodes, *scenario.adversaries
         self.nodes = {one.id: NodeHistory(measurements) for one in everyone}
         self.route = Track([])
-        #: What ails the control network after the latest event, and the same over time.
+        #: What is wrong with the control network after the latest event, and the same over time.
         self.impairment = Impairment()
         self.control = Track()
-        self.budget = BudgetTracks(scenario.rules)
-        self.account = Account(scenario.rules, scenario.epsilon, self.budget)
-        self.journey = Journey(scenario.rules)
-        self.actions: list[tuple[float, schema.Event]] = []
-        self.phases: list[records.PhaseRecord] = []
+        self.budget = BudgetTracks(run.meter)
+        self.account = AccountTrack(run, scenario.epsilon)
         self.start, self.end = math.inf, -math.inf
         # A hop of an old route can hold power after the source has pinned a new one.
         self._receivers: dict[str, str] = {}
         self._mark_offsets = {one.id: mark_offset(one) for one in scenario.adversaries}
         self._digits = _place_digits(scenario)
-        self._exposures: dict[tuple[int, str], list[float]] = {}
 
     def add(self, record: records.Record) -> None:
-        """Raises `ValueError` for a name that the scenario does not have."""
+        """Feed the run's state with the record, and extend the tracks by what that changed."""
         self.start, self.end = min(self.start, record.t), max(self.end, record.t)
-        for until, node in self.budget.advance(record.t):
+        lapsed = self.budget.advance(record.t)
+        self.account.advance([*(until for until, _ in lapsed), record.t])
+        for until, node in lapsed:
             self.nodes[node].power.set(until, None)
+        self.run.feed(record)
+        self.budget.note(record)
+        self.account.note(record)
         if isinstance(record, records.NodeRecord):
-            self._names.node("node", record.node)
             self._report(record, self.nodes[record.node])
         elif isinstance(record, records.ModelRecord):
-            self._model(record)
-        elif isinstance(record, records.UnbriefedRecord):
-            self.budget.feed(record)
+            for name, written in record.exposure.items():
+                exposure = records.exposure_in_mode_order(written, self._rules)
+                self.nodes[name].exposure.set(record.t, exposure)
         elif isinstance(record, records.ActionRecord):
-            self._names.check_event("action", record.action)
             self._act(record.t, record.action)
-        elif isinstance(record, records.PhaseRecord):
-            self.phases.append(record)
-        self.account.feed(record)
-        self.journey.feed(record, self.account.last_share)
 
     def gains(self, name: str) -> list[tuple[float, list[tuple[str, list[float]]]]]:
         """What a node measured, and when."""
@@ -107,7 +102,7 @@ class History:
     def steady_span(self, time: float) -> tuple[float, float]:
         """From the last change of powers or channels up to `time`, until the next."""
         changes = [t for node in self.nodes.values() for t, _ in node.power.steps]
-        changes += [t for t, event in self.actions if isinstance(event, _ALTER_CHANNELS)]
+        changes += [one.t for one in self.run.actions if isinstance(one.action, _ALTER_CHANNELS)]
         return (
             max((t for t in changes if t <= time), default=self.start),
             min((t for t in changes if t > time), default=math.inf),
@@ -121,48 +116,25 @@ class History:
             node.next_hop.set(record.t, record.next_hop and {"to": record.next_hop, "cost": cost})
         elif isinstance(record, records.GainsRecord):
             node.gains.set(record.t, record.gains)
-        elif isinstance(record, records.SentRecord):
-            self._check_sent(record)
         elif isinstance(record, records.PresenceRecord):
             node.state.set(record.t, "up" if record.up else "down")
         elif isinstance(record, records.RouteRecord):
-            for name in record.route:
-                self._names.node("route", name)
             self.route.set(record.t, record.route)
             self._receivers.update(itertools.pairwise(record.route))
 
-    def _check_sent(self, record: records.SentRecord) -> None:
-        if record.to is not None:
-            self._names.node("to", record.to)
-        if unknown := sorted((record.power or {}).keys() - self._rules.mode_names):
-            raise ValueError(f"power: the scenario has no mode {unknown[0]!r}")
-
     def _power(self, record: records.PowerRecord, node: NodeHistory) -> None:
-        self.budget.feed(record)
-        radio = self.budget.meter.on_air(self.end).get(record.node)
+        radio = self.run.meter.on_air(self.end).get(record.node)
         if radio is None:
             node.power.set(record.t, None)
             return
-        exposure = self._exposures.get((radio.model, record.node))
-        share = spent(radio.powers, exposure, self._rules) if exposure else math.inf
         held = {
             "watts": radio.powers,
             "model": radio.model,
-            "share": finite(share / self._rules.budget),
+            "share": finite(self.run.meter.share_of(record.node, radio)),
         }
         node.power.set(record.t, held | {"to": self._receivers.get(record.node)})
 
-    def _model(self, record: records.ModelRecord) -> None:
-        self.budget.feed(record)
-        for name, exposure in record.exposure.items():
-            self._names.node("exposure", name)
-            given = (exposure.get(mode) for mode in self._rules.mode_names)
-            values = [math.inf if value is None else value for value in given]
-            self._exposures[record.model, name] = values
-            self.nodes[name].exposure.set(record.t, values)
-
     def _act(self, time: float, event: schema.Event) -> None:
-        self.actions.append((time, event))
         if isinstance(event, schema.ProcessEvent):
             node = self.nodes[event.node]
             # A signal does nothing to a process that is gone.

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from coordinator.report.result import Result
 from coordinator.runlog.records import Finite, Lenient
+from coordinator.runlog.stored import StoredResult
 from protocol.files.documents import read_document, validate
 
 _Positive = Annotated[Finite, Field(gt=0)]
@@ -38,7 +38,7 @@ class _PictureFile(Lenient):
         return {"excess": excess, "samples": heard.samples}
 
 
-def overheard(path: Path, result: Result | None) -> dict[str, Any] | None:
+def overheard(path: Path, result: StoredResult | None) -> dict[str, Any] | None:
     if not (result and result.adversary):
         return None
     picture = validate(_PictureFile, read_document(path) if path.exists() else {"version": 1}, path)

@@ -4,11 +4,11 @@ from typing import Any
 
 from coordinator.adversary.detection.transmission import Transmission
 from coordinator.planning.plan import Plan, error_bound, finite
-from coordinator.report.result import Result
+from coordinator.runlog.stored import StoredResult
 
 
 def promise(
-    on_air: Transmission, plan: Plan | None, result: Result | None
+    on_air: Transmission, plan: Plan | None, result: StoredResult | None
 ) -> dict[str, Any] | None:
     """Worked out from the radios' records, so that a folder whose result lacks it has it too."""
     if result and result.is_of_message:

@@ -2,7 +2,7 @@
 
 from coordinator.adversary.detection.transmission import Transmission
 from coordinator.report.history import History
-from coordinator.report.result import Result
+from coordinator.runlog.stored import StoredResult
 from coordinator.runlog.verdict import as_measured
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.model import Scenario
@@ -22,24 +22,24 @@ class NetworkState:
         self._scenario, self._channels = scenario, resolve(scenario)
         self._actions_applied = 0
 
-    def is_measured(self, result: Result | None) -> bool:
+    def is_measured(self, result: StoredResult | None) -> bool:
         """Whether gains come from the agents' measurements, for want of true ones."""
         return not (result.gains_are_true if result else self._channels.gains.any())
 
-    def held(self, time: float, result: Result | None) -> Transmission:
+    def held(self, time: float, result: StoredResult | None) -> Transmission:
         """What is on the air at a time after the last event."""
         history = self._history
-        if self._actions_applied != len(history.actions):
-            self._scenario = self._initial.after(event for _, event in history.actions)
+        if self._actions_applied != len(history.run.actions):
+            self._scenario = self._initial.after(one.action for one in history.run.actions)
             self._channels = resolve(self._scenario)
-            self._actions_applied = len(history.actions)
+            self._actions_applied = len(history.run.actions)
         channels = self._channels
         if self.is_measured(result):
             channels = with_measurements(channels, history)
         route = tuple(history.route.at(time))
         return Transmission(self._scenario, channels, route, history.on_air(time))
 
-    def usable(self, channels: Channels, result: Result | None) -> Channels:
+    def usable(self, channels: Channels, result: StoredResult | None) -> Channels:
         """The links between agents that are up and in touch with the source."""
         history = self._history
         up = {name for name in channels.ids if history.nodes[name].state.value == "up"}

@@ -5,10 +5,9 @@ import math
 from typing import Any
 
 from coordinator.planning.plan import finite
-from coordinator.runlog.budget import BudgetMeter
-from coordinator.runlog.records import ModelRecord, PowerRecord, UnbriefedRecord
+from coordinator.runlog.meter import Meter
+from coordinator.runlog.records import ModelRecord, PowerRecord, Record, UnbriefedRecord
 from protocol.link.figures import Powers
-from protocol.link.rules import Rules
 
 
 class Track:
@@ -57,39 +56,39 @@ class BudgetTracks:
     An infinite reading is None, which the page draws as off the scale.
     """
 
-    def __init__(self, rules: Rules) -> None:
-        self.meter = BudgetMeter(rules)
+    def __init__(self, meter: Meter) -> None:
+        self._meter = meter
         self.held, self.true = Track(0.0), Track(0.0)
-        #: The higher of the two.
-        self.worst = Track(0.0)
-        self._time, self._has_spike = -math.inf, False
+        self._time, self._peak_true = -math.inf, 0.0
+        #: The powers and models behind the last reading, or None if it must be taken again.
+        self._read_for: dict[str, tuple[Powers, int | None]] | None = {}
 
     def advance(self, time: float) -> list[tuple[float, str]]:
         """Move on to `time`. Gives when each lease ran out on the way, and whose it was."""
-        leases = ((radio.until, node) for node, radio in self.meter.on_air(self._time).items())
+        leases = ((radio.until, node) for node, radio in self._meter.on_air(self._time).items())
         lapsed = sorted(lease for lease in leases if lease[0] <= time)
         for until, _ in lapsed:
             self._read(until)
         self._time = max(self._time, time)
         return lapsed
 
-    def feed(self, record: PowerRecord | ModelRecord | UnbriefedRecord) -> None:
-        peak, before = self.meter.peak_true, self._spenders()
-        self.meter.feed({"model": None} | record.stated())
-        # Most records of a long run only renew a lease.
-        if not isinstance(record, PowerRecord) or self._spenders() != before or self._has_spike:
+    def note(self, record: Record) -> None:
+        """Call it once the meter has had the record."""
+        if isinstance(record, ModelRecord | UnbriefedRecord) or (
+            # Most records of a long run only renew a lease.
+            isinstance(record, PowerRecord) and self._spenders(self._time) != self._read_for
+        ):
             self._read(self._time)
-        # Such a sample has no lease, so the meter keeps nothing of it but a new peak.
-        if isinstance(record, UnbriefedRecord) and self.meter.peak_true > peak:
-            self.true.set(self._time, finite(self.meter.peak_true))
-            self._has_spike = True
+        # An unbriefed sample has no lease, so the meter keeps nothing of it but a new peak.
+        if isinstance(record, UnbriefedRecord) and self._meter.peak_true > self._peak_true:
+            self.true.set(self._time, finite(self._meter.peak_true))
+            self._read_for = None
+        self._peak_true = self._meter.peak_true
 
-    def _spenders(self) -> dict[str, tuple[Powers, int]]:
-        radios = self.meter.on_air(self._time)
-        return {node: (radio.powers, radio.model) for node, radio in radios.items()}
+    def _spenders(self, time: float) -> dict[str, tuple[Powers, int | None]]:
+        return {node: (one.powers, one.model) for node, one in self._meter.on_air(time).items()}
 
     def _read(self, time: float) -> None:
-        self._has_spike = False
-        held, true = (round(self.meter.spent(time, true=true), 10) for true in (False, True))
-        for track, value in (self.held, held), (self.true, true), (self.worst, max(held, true)):
-            track.set(time, finite(value))
+        self._read_for = self._spenders(time)
+        for track, true in (self.held, False), (self.true, True):
+            track.set(time, finite(round(self._meter.budget_in_use(time, true=true), 10)))

@@ -1,4 +1,4 @@
-"""The run folder, and the stream of records in it."""
+"""Writing a run folder."""
 
 import fcntl
 import functools
@@ -6,13 +6,14 @@ import itertools
 import json
 import platform
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from agents.reporting.trace import Trace
 from coordinator.runlog.result import Result
+from coordinator.runlog.send_result import SendResult
 from coordinator.scenario.files import scenario_data
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
@@ -46,31 +47,25 @@ class RunFolder:
         try:
             path.mkdir(parents=True, exist_ok=True)
             self._set_aside_earlier_run()
-            self._reader = self.events.open("a+b")
-            fcntl.flock(self._reader, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            self.log_file = self.events.open("a+b")
+            fcntl.flock(self.log_file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise BadInputError(f"{path}: another run is writing to this folder") from None
         except OSError as error:
             raise BadInputError(f"{path}: cannot use it as a folder: {error.strerror}") from None
         self.trace = Trace(self.events, clock(), clock)
-        self._unfinished = b""
         self.describe(scenario)
         self.write("versions.json", _versions() | circumstances)
-
-    def new_records(self) -> Iterator[dict[str, Any]]:
-        """What any process has appended since the last call."""
-        *lines, self._unfinished = (self._unfinished + self._reader.read()).split(b"\n")
-        return map(json.loads, lines)
 
     def describe(self, scenario: Scenario) -> None:
         self.write("scenario.json", scenario_data(scenario, resolved=True))
 
-    def save(self, result: Result) -> None:
+    def save(self, result: Result | SendResult) -> None:
         self.write(RESULT_FILE, result.to_dict())
 
     def close(self) -> None:
         self.trace.close()
-        self._reader.close()
+        self.log_file.close()
 
     def write(self, name: str, data: dict[str, Any]) -> None:
         write_file(self.path / name, json.dumps(data, allow_nan=False) + "\n")

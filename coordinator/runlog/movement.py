@@ -2,13 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from coordinator.planning.plan import finite, merit
 from coordinator.planning.search import allocation_on, optimal_route
-from coordinator.runlog.budget import BudgetMeter
+from coordinator.runlog import records
+from coordinator.runlog.meter import Meter
 from coordinator.runlog.optimality import held_plan
 from coordinator.scenario.channels import Channels
 from protocol.link.figures import Powers, capacity
@@ -33,8 +33,8 @@ class Movement:
 class MovementMeter:
     """Adds up the spans between changes to the powers, the route and the true channels."""
 
-    def __init__(self, radios: BudgetMeter) -> None:
-        self._radios = radios
+    def __init__(self, meter: Meter) -> None:
+        self._meter = meter
         self._truth: Channels | None = None
         self._route: tuple[str, ...] = ()
         self._optimum = 0.0
@@ -54,22 +54,23 @@ class MovementMeter:
         best = allocation_on(truth, route) if route else None
         self._truth, self._optimum, self._merits = truth, best.merit if best else 0.0, {}
 
-    def foresee(self, record: Mapping[str, Any]) -> None:
-        """Call it with each record, before the radios' meter is fed with it."""
-        if record["event"] in ("power", "route"):
-            self._advance(record["t"])
-            self._route = tuple(record.get("route", self._route))
+    def advance_to(self, record: records.Record) -> None:
+        """Call it with each record, before the meter is fed with that record."""
+        if isinstance(record, records.PowerRecord | records.RouteRecord):
+            self._advance(record.t)
+        if isinstance(record, records.RouteRecord):
+            self._route = tuple(record.route)
 
     def so_far(self, time: float) -> Movement | None:
         self._advance(time)
         if not self._seconds:
             return None
         held = self._held / self._possible if self._possible else None
-        return Movement(self._seconds, self._powered / self._seconds, held, self._radios.peak_true)
+        return Movement(self._seconds, self._powered / self._seconds, held, self._meter.peak_true)
 
     def _advance(self, time: float) -> None:
         while self._truth and self._time < time:
-            on_air = self._radios.on_air(self._time)
+            on_air = self._meter.on_air(self._time)
             end = min((time, *(radio.until for radio in on_air.values())))
             powers = tuple(on_air[name].powers for name in self._route[:-1] if name in on_air)
             key, span = (self._route, powers), end - self._time

@@ -1,8 +1,9 @@
-"""The lines of `events.jsonl` that the report and the detector use, read as the file grows."""
+"""The records of `events.jsonl`, and its one reader. docs/run-folder.md gives their meanings."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, BinaryIO, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -10,10 +11,12 @@ from coordinator.scenario.schema import Event
 from protocol.errors import BadInputError
 from protocol.files.documents import validate
 from protocol.files.syntax import parse_document
+from protocol.link.rules import Rules
 
+OnRecord = Callable[[dict[str, Any]], None]
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 ByMode = dict[str, Annotated[Finite, Field(ge=0)]]
-_Exposures = dict[str, dict[str, Annotated[float, Field(ge=0)] | None]]
+WrittenExposures = dict[str, dict[str, Annotated[float, Field(ge=0)] | None]]
 
 
 class Lenient(BaseModel):
@@ -25,10 +28,6 @@ class Lenient(BaseModel):
 class Record(Lenient):
     t: Finite
     event: str
-
-    def stated(self) -> dict[str, Any]:
-        """The keys that have a value, as the run's own checks take a record."""
-        return {key: value for key, value in vars(self).items() if value is not None}
 
 
 class NodeRecord(Record):
@@ -45,6 +44,10 @@ class PowerRecord(NodeRecord):
         if self.until is None and any(self.power.values()):
             raise ValueError("a power needs an until")
         return self
+
+    @property
+    def lease_end(self) -> float:
+        return self.t if self.until is None else self.until
 
 
 class SentRecord(NodeRecord):
@@ -119,9 +122,9 @@ class UnbriefedRecord(Record):
 
 class ModelRecord(Record):
     model: int
-    exposure: _Exposures
+    exposure: WrittenExposures
     #: With each adversary that has been moved at its position, and not anywhere in its disc.
-    true_exposure: _Exposures | None = None
+    true_exposure: WrittenExposures | None = None
 
 
 class ActionRecord(Record):
@@ -135,7 +138,7 @@ class ActionRecord(Record):
         return data | {"action": event | {"at": 0.0}}
 
 
-class Phase(Lenient):
+class StoredPhase(Lenient):
     event: str
     details: dict[str, str | Finite | list[str | Finite] | None] = {}
     verdict: str
@@ -145,7 +148,7 @@ class Phase(Lenient):
 
 
 class PhaseRecord(Record):
-    phase: Phase
+    phase: StoredPhase
 
 
 _EVENT_KEYS = {
@@ -175,11 +178,26 @@ _KINDS: dict[str, type[Record]] = {
 }
 
 
-class EventLog:
-    """Gives each record once. A last line that is still being written waits for the next call."""
+def parse_record(data: Mapping[str, Any], place: str = "record") -> Record | None:
+    """None for a kind of record that nothing here uses, or that a later release has added."""
+    kind = _KINDS.get(str(data.get("event")))
+    return validate(kind, data, place) if kind else None
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+
+def exposure_in_mode_order(written: Mapping[str, float | None], rules: Rules) -> tuple[float, ...]:
+    """JSON has no infinity, so null stands for it. A mode that is left out is no safer."""
+    values = map(written.get, rules.mode_names)
+    return tuple(math.inf if value is None else value for value in values)
+
+
+class EventLog:
+    """Reads each line once. A last line that is still being written waits for the next call.
+
+    `on_line` is given every line as plain data, also those of kinds that have no type here.
+    """
+
+    def __init__(self, path: Path, on_line: OnRecord | None = None) -> None:
+        self._path, self._on_line = path, on_line
         self._offset = 0
         self._line = 1
 
@@ -187,16 +205,10 @@ class EventLog:
     def place(self) -> str:
         return f"{self._path}: line {self._line}"
 
-    def new_records(self) -> Iterator[Record]:
-        try:
-            with self._path.open("rb") as file:
-                file.seek(self._offset)
-                yield from self._records(file)
-        except OSError as error:
-            raise BadInputError(f"{self._path}: cannot read it: {error.strerror}") from None
-
-    def _records(self, lines: Iterable[bytes]) -> Iterator[Record]:
-        for line in lines:
+    def new_records(self, file: BinaryIO) -> Iterator[Record]:
+        """What has been appended to the open log since the last call."""
+        file.seek(self._offset)
+        for line in file:
             ended = line.endswith(b"\n")
             try:
                 data = parse_document(line.decode("utf-8-sig"), "JSON") if line.strip() else {}
@@ -204,7 +216,9 @@ class EventLog:
                 if not ended:
                     return
                 raise BadInputError(f"{self.place}: {error}") from None
-            if kind := _KINDS.get(str(data.get("event"))):
-                yield validate(kind, data, self.place)
+            if record := parse_record(data, self.place):
+                yield record
             self._offset += len(line)
             self._line += ended
+            if data and self._on_line:
+                self._on_line(data)

@@ -5,9 +5,25 @@ from typing import Any, Literal
 
 from coordinator.planning.plan import Plan, finite, plan_data
 from coordinator.runlog.movement import Movement
-from coordinator.runlog.outcomes import Verdict, exit_status
+from protocol.link.rules import Rules
 
+Verdict = Literal["optimal", "spent", "suboptimal", "violation", "no-route", "timeout"]
+SendVerdict = Literal["delivered", "lost", "violation", "no-route", "timeout"]
+
+TURNS_UNCHECKED = (
+    "The figures hold if the radios took turns. The protocol sees to that, but a deployment's "
+    "reports cannot confirm it."
+)
 _OPTIONAL = "spent", "sounding_symbols", "sounding_seconds"
+
+
+def seconds_of(airtime: float, rules: Rules) -> float | None:
+    """Airtime in symbols as seconds, if the modes have bandwidths."""
+    return airtime / rules.symbols_per_second if rules.symbols_per_second else None
+
+
+def exit_status(verdict: Verdict | SendVerdict) -> int:
+    return {"optimal": 0, "spent": 0, "delivered": 0, "no-route": 3}.get(verdict, 1)
 
 
 @dataclass(frozen=True)

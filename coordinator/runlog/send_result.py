@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from coordinator.planning.plan import Plan, error_bound, finite, plan_data
-from coordinator.runlog.outcomes import SendVerdict, exit_status
-from coordinator.runlog.result import Result
+from coordinator.runlog.result import Result, SendVerdict, exit_status
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """Whether bursts and pilots took turns. If they do not, their charges no longer add up."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+
+from coordinator.runlog import records
 
 
 class TurnCheck:
@@ -16,29 +16,30 @@ class TurnCheck:
         self._turn: str | None = None
         self._leased_until: dict[str, float] = {}
         self._holding: set[str] = set()
-        #: The nodes with a burst on the air, and when and by whom another has since been begun.
+        #: The nodes with a burst on the air. If another node began to send after such a node's
+        #: lease had ended, the value says when and who: the `off-air` record then decides.
         self._sending: dict[str, tuple[float, str] | None] = {}
         self.violation: str | None = None
 
-    def feed(self, record: Mapping[str, Any]) -> None:
-        event, node, time = record["event"], record.get("node", ""), record["t"]
-        if event == "turn":
-            self._turn = node
-        elif event == "power":
-            self._leased_until[node] = record["until"]
-            (self._holding.add if any(record["power"].values()) else self._holding.discard)(node)
-        elif event == "sounding" and "symbols" in record:
-            if node != self._turn:
-                self._fail(f"{node!r} sent pilots out of turn")
-            self._turn = None
-            self._begin(node, time)
-        elif event in ("burst", "on-air"):
-            self._begin(node, time)
-            self._sending[node] = None
-        elif event == "off-air":
-            since, other = self._sending.pop(node, None) or (math.inf, "")
-            if record["last"] > since:
-                self._together(node, other)
+    def feed(self, record: records.Record) -> None:
+        match record:
+            case records.AirRecord(event="turn"):
+                self._turn = record.node
+            case records.PowerRecord(node=node):
+                self._leased_until[node] = record.lease_end
+                (self._holding.add if any(record.power.values()) else self._holding.discard)(node)
+            case records.SentRecord(event="sounding") if record.symbols is not None:
+                if record.node != self._turn:
+                    self._fail(f"{record.node!r} sent pilots out of turn")
+                self._turn = None
+                self._begin(record.node, record.t)
+            case records.NodeRecord(event="burst" | "on-air"):
+                self._begin(record.node, record.t)
+                self._sending[record.node] = None
+            case records.AirRecord(event="off-air", last=float(last)):
+                since, other = self._sending.pop(record.node, None) or (math.inf, "")
+                if last > since:
+                    self._together(record.node, other)
 
     def _begin(self, node: str, time: float) -> None:
         for other in sorted({*self._sending, *self._holding} - {node}):

@@ -1,7 +1,9 @@
-"""The verdict on settled agents."""
+"""Every verdict is decided here: on a phase, on a whole run, and on a message."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,11 +11,95 @@ from coordinator.planning.cuts import explain_no_route
 from coordinator.planning.plan import Plan
 from coordinator.planning.solver import optimal_plan
 from coordinator.runlog.optimality import shortfall
-from coordinator.runlog.outcomes import Verdict
+from coordinator.runlog.result import Phase, SendVerdict, Verdict
+from coordinator.runlog.state import RunState
 from coordinator.scenario.channels import Channels
 from protocol.errors import NoRouteError
-from protocol.link.figures import Powers
+from protocol.link.figures import WITHIN_BUDGET, Powers
 from protocol.messages.fields import Gains
+
+#: The verdicts that fail a whole run, whichever phase they end, from the worst.
+_FAILURES: tuple[Verdict, ...] = ("violation", "suboptimal", "timeout")
+
+
+class Ending(NamedTuple):
+    """What came of a message, and why if it was not delivered."""
+
+    verdict: SendVerdict
+    reason: str | None
+
+
+def violation(run: RunState) -> str | None:
+    """How the radios broke the protocol's promise, if they did. NaN counts as over the limit."""
+    meter, rules = run.meter, run.meter.rules
+    epsilon = rules.epsilon or math.inf
+    if not meter.peak <= WITHIN_BUDGET:
+        return f"the radios spent {meter.peak:.9g} times the budget"
+    if meter.peak_charged > epsilon * WITHIN_BUDGET:
+        return f"the radios spent {meter.peak_charged / epsilon:.6g} times ε"
+    if meter.sounded_loudly is not None and rules.sounding_share:
+        return f"{meter.sounded_loudly!r} sent loud pilots"
+    # Sampled records bear the coordinator's times, which do not show who overlapped.
+    return None if meter.sampled else run.turns.violation
+
+
+def judge_phase(
+    run: RunState,
+    measured: Channels,
+    route: Sequence[str],
+    on_air: Mapping[str, Powers],
+    *,
+    unsettled: str | None = None,
+    why_spent: str | None = None,
+) -> tuple[Verdict, str | None]:
+    """The verdict, and the reason for it unless it is "optimal".
+
+    `unsettled` says why the agents have not agreed, and `why_spent` why the account is empty.
+    """
+    if reason := violation(run):
+        return "violation", reason
+    if unsettled:
+        return "timeout", unsettled
+    if why_spent and not on_air:
+        return "spent", why_spent
+    if reason := shortfall(measured, route, on_air):
+        return "suboptimal", reason
+    return ("optimal", None) if route else ("no-route", explain_no_route(measured))
+
+
+def judge_run(
+    phases: Sequence[Phase], latest: tuple[Verdict, str | None]
+) -> tuple[Verdict, str | None]:
+    """The worst failure of any phase, or else the latest verdict."""
+    for verdict in _FAILURES:
+        for phase in phases:
+            if phase.verdict == verdict:
+                return verdict, phase.reason
+    return latest
+
+
+def judge_arrival(
+    reported: Ending, message: bytes, stored: bytes | None, *, sees_inbox: bool
+) -> Ending:
+    """What the destination has `stored` overrules what the source `reported`, if it can be seen."""
+    if stored == message:
+        return Ending("delivered", None)
+    if stored is not None:
+        return Ending("lost", "the destination stored other bytes than were sent")
+    if reported.verdict == "delivered" and sees_inbox:
+        return Ending("lost", "the destination has not stored it")
+    return reported
+
+
+def judge_message(run: RunState, arrival: Ending) -> Ending:
+    """Overspending fails a message even if it arrived, and even if each node kept to its model."""
+    if reason := violation(run):
+        return Ending("violation", reason)
+    times = run.meter.charged_true / (run.meter.rules.epsilon or math.inf)
+    if not times <= WITHIN_BUDGET:
+        cause = f"the radios spent {times:.6g} times ε, under an outdated adversary model"
+        return Ending("violation", cause)
+    return arrival
 
 
 def as_measured(channels: Channels, inbound: Mapping[str, Mapping[str, Gains]]) -> Channels:
@@ -23,15 +109,6 @@ def as_measured(channels: Channels, inbound: Mapping[str, Mapping[str, Gains]]) 
         for transmitter in heard.keys() & index.keys():
             gains[index[transmitter], index[receiver]] = heard[transmitter]
     return replace(channels, gains=gains)
-
-
-def judge(
-    measured: Channels, route: Sequence[str], on_air: Mapping[str, Powers]
-) -> tuple[Verdict, str | None]:
-    """For radios that have stayed within budget: the verdict, and the reason for it."""
-    if reason := shortfall(measured, route, on_air):
-        return "suboptimal", reason
-    return ("optimal", None) if route else ("no-route", explain_no_route(measured))
 
 
 def central_plan(channels: Channels) -> Plan | None:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from coordinator.adversary.eavesdropping.evidence import Evidence
 from coordinator.adversary.eavesdropping.listening import Listening
 from coordinator.adversary.eavesdropping.picture import Picture
 from coordinator.adversary.eavesdropping.recording import Emission, Recording
+from coordinator.runlog.records import PowerRecord, Record, SentRecord
 from coordinator.scenario.channels import Channels
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
@@ -80,17 +81,22 @@ class Eavesdropper:
         """Record the bursts that follow in this folder, or not at all."""
         self._recordings, self._fault = recordings, None
 
-    def note(self, record: Mapping[str, Any]) -> None:
-        """Take any record of the radios' trace."""
-        event = record.get("event")
-        if event in ("burst", "sounding") and "symbols" in record:
-            for mode, power in record["power"].items():
-                emission, symbols = Emission(record["node"], mode, power), record["symbols"][mode]
-                if power and event == "burst":
+    def note(self, record: Record) -> None:
+        """Take any record of the run's log."""
+        if (
+            isinstance(record, SentRecord)
+            and record.power is not None
+            and record.symbols is not None
+        ):
+            for mode, power in record.power.items():
+                emission, symbols = Emission(record.node, mode, power), record.symbols[mode]
+                if power and record.event == "burst":
                     self._expect(emission, symbols)
                 elif power:
                     self._draw(signal_of(self._channels, *emission, symbols))
-        elif event == "sounding" or (event == "power" and any(record["power"].values())):
+        elif isinstance(record, SentRecord) or (
+            isinstance(record, PowerRecord) and any(record.power.values())
+        ):
             self._uncounted += 1
 
     @contextlib.contextmanager

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import tempfile
-from collections.abc import AsyncIterator, Callable, Collection, Coroutine
+from collections.abc import AsyncIterator, Collection, Coroutine
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import Any
 from coordinator.adversary.eavesdropping.taps import tapping_all
 from coordinator.backends.testbed.backend import TestbedBackend
 from coordinator.backends.testbed.handover import sole_use
+from coordinator.backends.testbed.recorder import StatusRecorder
 from coordinator.backends.testbed.stored import StoredScenario, load_update
 from coordinator.backends.testbed.versions import ModelLedger, newest_known
 from coordinator.control.account.sounding import pilot_seconds, turn_seconds
@@ -20,11 +21,12 @@ from coordinator.control.poller import Poller
 from coordinator.control.sending.client import LocalMessageClient
 from coordinator.control.sending.request import SendRequest
 from coordinator.control.sending.sender import Sender
-from coordinator.control.supervisor import Record, Supervisor
+from coordinator.control.supervisor import Supervisor
 from coordinator.deployment.account_file import AccountFile
 from coordinator.deployment.folder import ACCOUNT_FILE, CoordinatorFolder
 from coordinator.deployment.services import STATE_FOLDER
 from coordinator.runlog.folder import RunFolder
+from coordinator.runlog.records import OnRecord
 from coordinator.runlog.result import Result
 from coordinator.scenario.model import Scenario
 from protocol.core.timing import DRIFT_MARGIN
@@ -38,6 +40,13 @@ _OBSERVE_EVERY = 1.0
 _INJECT_WITHIN = 1.0
 #: However short the wait, an agent that is up has this long to give a first answer.
 _FIRST_ANSWER_WITHIN = 2.0
+
+
+class _DeployedMessageClient(LocalMessageClient):
+    @property
+    def sees_inbox(self) -> bool:
+        """The destination may run on another machine, with its own copy of its folder."""
+        return False
 
 
 class Attachment:
@@ -62,13 +71,13 @@ class Attachment:
     def usual_patience(self) -> float:
         """Real radios may have to wait out an earlier turn, and then send pilots one by one."""
         scenario, real = self.scenario, self.manifest.emulated_gains is None
-        earlier = max(turn_seconds(scenario), self._register().turn) * DRIFT_MARGIN
+        earlier = max(turn_seconds(scenario), self._account_file().turn) * DRIFT_MARGIN
         sounding = earlier + len(scenario.nodes) * pilot_seconds(scenario)
         return usual_patience(scenario) + real * sounding
 
     @contextlib.asynccontextmanager
     async def open(
-        self, out: Path | None, on_record: Callable[[Record], None], *, watching: bool = False
+        self, out: Path | None, on_record: OnRecord, *, watching: bool = False
     ) -> AsyncIterator[None]:
         manifest = self.manifest
         async with contextlib.AsyncExitStack() as stack:
@@ -85,11 +94,13 @@ class Attachment:
             if self._updated:  # first, so that no later attachment can fall back to the old model
                 self.stored.save(self.scenario)
             self._ledger = ModelLedger(self.folder)
+            self._recorder = StatusRecorder(self.scenario, self._poller, run.trace)
             self._site = TestbedBackend(
-                self.scenario, self._poller, run.trace, self._ledger, manifest.emulated_gains
+                self.scenario, self._poller, self._recorder, self._ledger, manifest.emulated_gains
             )
-            self.supervisor = Supervisor(self._site, self._poller, run, self._register())
-            self.supervisor.listeners.append(on_record)
+            self.supervisor = Supervisor(
+                self._site, self._poller, run, on_record, self._account_file()
+            )
             try:
                 async with asyncio.TaskGroup() as self._tasks:
                     yield
@@ -102,7 +113,7 @@ class Attachment:
         """Inject the model, and wait for missing agents. If none answers, that is the result."""
         wait_for_first = max(wait, wait_for_first, _FIRST_ANSWER_WITHIN)
         start = asyncio.get_running_loop().time()
-        self._ledger.version_for(self._site.channels, {})  # an update outdates the missing too
+        self._ledger.version_for(self._site.channels, {})  # stored even if nobody answers
         await self._gather(start + wait_for_first, for_all=False)
         await self._gather(start + _INJECT_WITHIN)
         if not self._poller.answering():
@@ -111,9 +122,9 @@ class Attachment:
             return self.supervisor.abandon(f"no agent answered {how}, so none was given the model")
         before = await self._look_quickly()
         self._inject()
-        self._site.witness(*before)
+        self._recorder.note_statuses(*before)
         await self._gather(start + wait)
-        self._outbid()
+        self._supersede_foreign_model()
         self.supervisor.begin("start", {})
         self.in_background(self._observe(), "observe")
         self.in_background(self.supervisor.account_manager.run(), "account")
@@ -160,12 +171,11 @@ class Attachment:
         """Call it before `begin`. The source's agent must run on this machine."""
         manifest, scenario = self.manifest, self.scenario
         ends = (manifest.names[node] for node in (scenario.source, scenario.destination))
-        client = LocalMessageClient(
-            *(self.folder.top / "nodes" / name / STATE_FOLDER for name in ends)
-        )
+        source, destination = (self.folder.top / "nodes" / name / STATE_FOLDER for name in ends)
+        client = _DeployedMessageClient(source, destination)
         keys, book = self._authority.keys, manifest.air
         tap = partial(tapping_all, book, keys, manifest.peers) if book else None
-        return Sender(self._site, self._poller, self.supervisor, client, tap)
+        return Sender(self.supervisor, client, tap)
 
     def statuses(self) -> dict[str, Status]:
         """The last word of each agent that answers."""
@@ -184,7 +194,7 @@ class Attachment:
         """Whether the work under `open` is being cancelled by an error, and not by the user."""
         return any(task.done() for task in self._background)
 
-    def _register(self) -> AccountFile:
+    def _account_file(self) -> AccountFile:
         return AccountFile(self.folder.file(ACCOUNT_FILE))
 
     async def _gather(self, deadline: float, *, for_all: bool = True) -> None:
@@ -210,22 +220,22 @@ class Attachment:
         return {}, {}
 
     async def _observe(self) -> None:
-        """Unlike emulated radios, these keep no trace here, so they are sampled all the time."""
+        """Poll every agent for as long as the attachment lasts, to keep the log going."""
         while True:
             await asyncio.sleep(_OBSERVE_EVERY)
             self._poller.remind()
-            self._site.witness(*await self._look())
-            self._site.note_presence()
-            self._outbid()
+            self._recorder.note_statuses(*await self._look())
+            self._recorder.note_presence()
+            self._supersede_foreign_model()
             self._ledger.note(self.statuses())
             self.supervisor.catch_up()
 
     def _inject(self) -> None:
         version = self._ledger.version_for(self._site.channels, self.statuses())
-        self._site.issued.add(version)
+        self._recorder.issued.add(version)
         self.supervisor.inject(version)
 
-    def _outbid(self) -> None:
+    def _supersede_foreign_model(self) -> None:
         """An agent that joins late may hold a version from another copy of the folder."""
         if newest_known(self.statuses()) > self._poller.model:
             self._inject()

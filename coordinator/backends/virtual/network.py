@@ -13,7 +13,6 @@ from coordinator.backends.virtual.bridge import Bridge
 from coordinator.backends.virtual.loop import Process
 from coordinator.backends.virtual.transport import MemoryTransport
 from coordinator.control.poller import Poller
-from coordinator.control.supervisor import Record
 from coordinator.runlog.folder import RunFolder
 from protocol.messages.coordinator import COORDINATOR
 
@@ -63,6 +62,6 @@ class SimulatedNetwork(Network):
             )
         return runner
 
-    def _forward_record(self, record: Record) -> None:
+    def _forward_record(self, record: dict[str, Any]) -> None:
         assert self._on_record is not None
         self._bridge.call_outside(functools.partial(self._on_record, record))

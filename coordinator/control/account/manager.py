@@ -44,8 +44,8 @@ class _InterruptedError(Exception):
 
 
 class AccountManager:
-    def __init__(self, site: Site, poller: Poller, register: AccountFile, trace: Trace) -> None:
-        self._site, self._poller, self._register, self._trace = site, poller, register, trace
+    def __init__(self, site: Site, poller: Poller, account_file: AccountFile, trace: Trace) -> None:
+        self._site, self._poller, self._file, self._trace = site, poller, account_file, trace
         self._rules = rules = site.channels.rules
         self._epsilon = rules.epsilon or 0.0
         self._names = rules.source, rules.destination
@@ -72,7 +72,7 @@ class AccountManager:
             await asyncio.Event().wait()
         while True:
             try:
-                await self._attend()
+                await self._do_what_is_needed()
             except _InterruptedError:
                 self._alarm.ring()
             finally:
@@ -108,7 +108,7 @@ class AccountManager:
         if self.why_spent:
             return self._epsilon
         self._note_tallies()
-        highest, balance = self._register.highest, self._source_balance()
+        highest, balance = self._file.highest, self._source_balance()
         if highest is None:
             return self._epsilon
         current = balance and balance.tally and balance.tally.refill == highest.refill
@@ -122,7 +122,7 @@ class AccountManager:
         heard = [self._poller.contacts[name] for name in self._poller.answering()]
         return any(end is contact for end in self._compared for contact in heard)
 
-    async def _attend(self) -> None:
+    async def _do_what_is_needed(self) -> None:
         self._note_tallies()
         need, ends = self._need(), self._ends()
         if ends is None:
@@ -145,51 +145,54 @@ class AccountManager:
         first = self._need() is Need.OPENING
         if not (first or self._must_refill):
             return
-        self._must_refill = True  # the register will no longer say that none was ever opened
-        known = filter(None, (self._register.highest, *map(_tally, ends)))
+        self._must_refill = True  # the account file will no longer say that none was ever opened
+        known = filter(None, (self._file.highest, *map(_tally, ends)))
         number = max(known, default=NEVER_OPENED).refill + 1
         if self._rules.sounding_share or not first:
-            await self._impose(ends, Tally(number, self._epsilon))
+            await self._give_tally(ends, Tally(number, self._epsilon))
         if not first:
             await self._until(ends, lambda: not _delivering(ends[0]))
             # A node goes on with a turn though its coordinator has gone, and may be out of reach.
             self.doing = "the account of ε is closed until no radio can be on the air"
-            longest = max(self._timers.lease, sounding.on_air, self._register.turn)
+            longest = max(self._timers.lease, sounding.on_air, self._file.turn)
             await asyncio.sleep(longest * DRIFT_MARGIN)
         self._must_refill = False
         self._trace.record(event="refill", refill=number + 1)
         end_of_sounding = None
         if self._rules.sounding_share:
             self.doing = "the nodes are sending covert pilots in turn"
-            self._register.note_turn(sounding.on_air)
+            self._file.note_turn(sounding.on_air)
             end_of_sounding = await sounding.run(number)
         self._opening = Tally(number + 1, self._rules.sounding_epsilon)
         with contextlib.suppress(_InterruptedError):  # the pilots are paid for in any case
             await self._open(ends, self._opening)
         if end_of_sounding:
             self.doing = "the nodes are working out their gains"
-            await sounding.round_up(end_of_sounding)
+            await sounding.finish(end_of_sounding)
 
     async def _open(self, ends: Ends, tally: Tally) -> None:
-        """It is offered to one pair of incarnations only. Any other is restored, or lost."""
+        """A fresh tally is offered to one pair of incarnations only.
+
+        If an end restarted and were offered it again, what it had spent would be forgotten.
+        """
         self.doing = "the account of ε is being opened"
         await self._refresh(ends)
         self._opening = None
-        await self._impose(ends, tally)
+        await self._give_tally(ends, tally)
 
     async def _restore(self, ends: Ends) -> None:
-        """The other end is read a lease later, when no past life of this one can still draw."""
+        """Wait a lease first, since a restarted end's last incarnation may still be drawing."""
         self.doing = "the account of ε is being restored"
         await asyncio.sleep(self._timers.lease * DRIFT_MARGIN)
         await self._refresh(ends)
         if self._need() is Need.RESTORING:
             source, destination = map(_tally, ends)
-            tally = restored(source, destination, self._register.highest, self._epsilon)
+            tally = restored(source, destination, self._file.highest, self._epsilon)
             self._trace.record(event="restored", refill=tally.refill, drawn=tally.drawn)
-            await self._impose(ends, tally)
+            await self._give_tally(ends, tally)
 
-    async def _impose(self, ends: Ends, tally: Tally) -> None:
-        self._register.raise_to(tally)
+    async def _give_tally(self, ends: Ends, tally: Tally) -> None:
+        self._file.raise_to(tally)
         for contact in ends:
             contact.tally = tally
         await self._until(ends, lambda: all(_has_stored(contact, tally) for contact in ends))
@@ -216,13 +219,13 @@ class AccountManager:
     def _need(self) -> Need:
         if (ends := self._ends()) is None:
             return Need.NOTHING
-        return need_of(_tally(ends[0]), _tally(ends[1]), self._register.highest)
+        return need_of(_tally(ends[0]), _tally(ends[1]), self._file.highest)
 
     def _note_tallies(self) -> None:
         for name in self._names:
             balance = _balance(self._poller.contacts[name])
             if balance and balance.tally and balance.stored:
-                self._register.raise_to(balance.tally)
+                self._file.raise_to(balance.tally)
         if (ends := self._ends()) and self._need() is not Need.RESTORING:
             self._compared = ends
 

@@ -1,4 +1,4 @@
-"""What the account needs of the coordinator, from the two ends' tallies and its own register."""
+"""What the account needs of the coordinator, from the two ends' tallies and its account file."""
 
 from enum import Enum, auto
 

@@ -12,7 +12,7 @@ from protocol.link.charges import BurstSize, covert_pilots
 from protocol.messages.sounding import EndOfSounding, SoundingStatus, Turn
 
 #: Seconds in a turn beside those that its pilots take, and for all to work out their gains.
-_TURN, _ROUNDUP = 8.0, 15.0
+_TURN, _FINISHING = 8.0, 15.0
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.002, 0.25
 
 
@@ -59,7 +59,7 @@ class Sounding:
 
     async def _give_turn(self, name: str, number: int, part: float) -> bool:
         """Whether the node says that it sent its pilots. On return it is off the air."""
-        poller = self._poller
+        poller, note_burst = self._poller, self._site.recorder.note_burst
         sounded = self._ready(name) if await poller.canvass([name]) else None
         if sounded is None:
             return False
@@ -74,21 +74,22 @@ class Sounding:
                     await poller.canvass([name])
         except TimeoutError:
             exposure = self._site.channels.exposure(name)
-            self._record(name, covert_pilots(exposure, part, pilots, self._rules))
+            # The node may have sent its pilots before it fell silent, so they are charged.
+            note_burst(name, None, covert_pilots(exposure, part, pilots, self._rules))
             return False
         finally:
             contact.turn = None
         if sounded.sent:
-            self._record(name, BurstSize(sounded.sent.powers, sounded.sent.symbols))
+            note_burst(name, None, BurstSize(sounded.sent.powers, sounded.sent.symbols))
         return sounded.sent is not None
 
-    async def round_up(self, end_of_sounding: EndOfSounding) -> None:
+    async def finish(self, end_of_sounding: EndOfSounding) -> None:
         """Have every node take in what it heard, and wait until each has stored it."""
         poller, began = self._poller, self._loop.time()
         waiting = {name: poller.contacts[name] for name in self._present()}
         for contact in waiting.values():
             contact.end_of_sounding = end_of_sounding
-        while waiting and self._loop.time() < began + _ROUNDUP:
+        while waiting and self._loop.time() < began + _FINISHING:
             await self._pause(began)
             for name in waiting.keys() - (await poller.canvass(waiting)).keys():
                 del waiting[name]
@@ -98,15 +99,6 @@ class Sounding:
                 if done or poller.contacts[name] is not contact:
                     contact.end_of_sounding = None
                     del waiting[name]
-
-    def _record(self, name: str, pilots: BurstSize) -> None:
-        """For radios that keep no trace here: what the node sent or, if it is lost, could have."""
-        if self._site.sampled:
-            power, symbols = map(self._rules.by_mode, pilots)
-            model = self._poller.model
-            self._trace.record(
-                node=name, event="sounding", power=power, symbols=symbols, model=model
-            )
 
     def _present(self) -> Collection[str]:
         return set(self._poller.answering()).intersection(self._site.up())

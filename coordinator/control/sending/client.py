@@ -10,6 +10,10 @@ from agents.delivery.options import SendOptions
 
 
 class MessageClient(Protocol):
+    @property
+    def sees_inbox(self) -> bool:
+        """Whether a message that `collect` does not find is certainly not stored."""
+
     async def hand_in(self, message: bytes, options: SendOptions) -> int:
         """Give the source a message, and return its number. Raises `HetoptError` if refused."""
 
@@ -22,6 +26,10 @@ class LocalMessageClient(NamedTuple):
 
     source: Path
     destination: Path
+
+    @property
+    def sees_inbox(self) -> bool:
+        return True
 
     async def hand_in(self, message: bytes, options: SendOptions) -> int:
         async with contextlib.aclosing(post(self.source, message, options)) as receipts:

@@ -1,42 +1,107 @@
-"""A message's figures, from the records of what went on the air."""
+"""A message's result, from the meter's bursts and the source's last report."""
 
 import itertools
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from coordinator.planning.bursts import plan_of_bursts
-from coordinator.planning.plan import Plan
-from coordinator.runlog.account import Charged
-from coordinator.runlog.send_result import SentBurst
+from agents.delivery.inbox import message_name
+from coordinator.planning.assumptions import once_sent
+from coordinator.planning.bursts import equal_blocks_airtime, least_airtime, plan_of_bursts
+from coordinator.planning.plan import Plan, error_bound
+from coordinator.runlog.meter import MeteredBurst
+from coordinator.runlog.result import TURNS_UNCHECKED, Result, seconds_of
+from coordinator.runlog.send_result import SendResult, SentBurst
+from coordinator.runlog.state import RunState
+from coordinator.runlog.verdict import Ending, judge_message
 from coordinator.scenario.channels import Channels
-from protocol.link.charges import airtime
 
 
-def sent_bursts(
-    charged: Sequence[Charged], holder: str | None, channels: Channels
-) -> tuple[SentBurst, ...]:
-    """`holder` is the last node that the message is known to have reached."""
-    holders = [*(one.record["node"] for one in charged[1:]), holder]
-    return tuple(
-        SentBurst(
-            t=one.record["t"],
-            transmitter=one.record["node"],
-            receiver=one.record["to"],
-            power=one.record["power"],
-            symbols=one.record["symbols"],
-            airtime_symbols=airtime(one.burst, channels.rules),
-            divergence=one.charge,
-            spent=one.total / channels.epsilon,
-            arrived=one.record["to"] == held_by,
-        )
-        for one, held_by in zip(charged, holders, strict=False)
+@dataclass
+class SendAttempt:
+    """What the sender has learnt of one message."""
+
+    length: int
+    route: tuple[str, ...]
+    #: The source's number for it, or zero if the source never took it.
+    number: int = 0
+    bursts: list[MeteredBurst] = field(default_factory=list)
+    #: The last node that it is known to have reached, and what the destination has stored.
+    holder: str | None = None
+    received: bytes | None = None
+
+
+def summarise(
+    attempt: SendAttempt,
+    arrival: Ending,
+    run: RunState,
+    network: Result,
+    *,
+    channels: Channels,
+    usable: Channels,
+    adversary: dict[str, Any],
+    notes: Sequence[str],
+) -> SendResult:
+    """`usable` is `channels` with only the links that the source can use."""
+    meter, sent, bits = run.meter, attempt.bursts, 8 * attempt.length
+    arrived = arrival.verdict == "delivered"
+    holder = meter.rules.destination if arrived else attempt.holder
+    verdict, reason = judge_message(run, arrival)
+    airtime = math.fsum(one.airtime for one in sent)
+    # A refill during the message starts the meter again, and must not hide what went before.
+    divergence = max([meter.charged_true, *(one.total for one in sent)])
+    plan = _plan_as_sent(sent, attempt.route, bits, usable)
+    on_air = [(one.record.node, one.size.powers) for one in meter.present_bursts]
+    unchecked = [TURNS_UNCHECKED] if network.sampled and on_air else []
+    return SendResult(
+        verdict=verdict,
+        reason=reason,
+        received=attempt.received,
+        length=attempt.length,
+        stored_as=message_name(attempt.number) if arrived else None,
+        route=attempt.route,
+        bursts=_listed(sent, holder, channels.epsilon),
+        plan=plan and replace(plan, divergence=divergence, error_bound=error_bound(divergence)),
+        divergence=divergence,
+        spent=network.spent or 0.0,
+        airtime_symbols=airtime,
+        airtime_seconds=seconds_of(airtime, meter.rules),
+        shannon_symbols=least_airtime(usable, bits),
+        equal_blocks_symbols=equal_blocks_airtime(usable, bits),
+        adversary=adversary,
+        assumptions=once_sent(channels, on_air),
+        notes=(*channels.premises.notices, *notes, *unchecked),
+        network=network,
     )
 
 
-def plan_as_sent(
-    charged: Sequence[Charged], route: Sequence[str], bits: int, channels: Channels
+def _listed(
+    sent: Sequence[MeteredBurst], holder: str | None, epsilon: float
+) -> tuple[SentBurst, ...]:
+    """A burst arrived if its receiver sent the next one, or holds the message at the end."""
+    holders = [*(one.record.node for one in sent[1:]), holder]
+    return tuple(
+        SentBurst(
+            t=one.record.t,
+            transmitter=one.record.node,
+            receiver=one.record.to or "",
+            power=one.record.power or {},
+            symbols={mode: round(count) for mode, count in (one.record.symbols or {}).items()},
+            airtime_symbols=one.airtime,
+            divergence=one.charge,
+            spent=one.total / epsilon,
+            arrived=one.record.to == held_by,
+        )
+        for one, held_by in zip(sent, holders, strict=False)
+    )
+
+
+def _plan_as_sent(
+    sent: Sequence[MeteredBurst], route: Sequence[str], bits: int, channels: Channels
 ) -> Plan | None:
     """The first burst of each hop, as far along the route as any was sent."""
-    first = {(one.record["node"], one.record["to"]): one.burst for one in reversed(charged)}
+    first = {(one.record.node, one.record.to): one.size for one in reversed(sent)}
     hops = list(itertools.takewhile(first.__contains__, itertools.pairwise(route)))
     bursts = [first[hop] for hop in hops]
     return plan_of_bursts(channels, route[: len(hops) + 1], bursts, bits) if hops else None

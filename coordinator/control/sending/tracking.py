@@ -1,13 +1,10 @@
 """Following one message by the source's reports, until it has arrived or cannot."""
 
 import asyncio
-from typing import NamedTuple
 
-from agents.reporting.trace import Trace
-from coordinator.control.poller import Poller
-from coordinator.control.site import Site
 from coordinator.control.supervisor import Supervisor
-from coordinator.runlog.outcomes import SendVerdict
+from coordinator.runlog.result import SendVerdict
+from coordinator.runlog.verdict import Ending
 from protocol.core.timing import DRIFT_MARGIN
 from protocol.link.charges import BurstSize, airtime
 from protocol.messages.coordinator import Status
@@ -20,20 +17,12 @@ _VERDICTS: dict[DeliveryPhase, SendVerdict] = {
 }
 
 
-class Ending(NamedTuple):
-    verdict: SendVerdict
-    reason: str | None
-
-
 class Tracker:
-    def __init__(
-        self, number: int, scale: float, site: Site, poller: Poller, supervisor: Supervisor
-    ) -> None:
+    def __init__(self, number: int, scale: float, supervisor: Supervisor) -> None:
         self._number, self._scale = number, scale
-        self._site, self._poller, self._supervisor = site, poller, supervisor
-        self._trace: Trace = supervisor.folder.trace
-        self._rules = site.channels.rules
-        self._source = poller.contacts[self._rules.source]
+        self._site, self._poller = supervisor.site, supervisor.poller
+        self._catch_up, self._rules = supervisor.catch_up, supervisor.rules
+        self._source = self._poller.contacts[self._rules.source]
         #: The source's last word of the message.
         self.delivery: Delivery | None = None
         #: Its way from end to end, when it last had one.
@@ -42,6 +31,11 @@ class Tracker:
         self._recorded = 0
         #: The part of its airtime that has gone.
         self.progress = 0.0
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether the source has reported the message's end, and so has listed all its bursts."""
+        return self.delivery is not None and self.delivery.phase >= DeliveryPhase.DELIVERED
 
     async def follow(self, patience: float) -> Ending:
         """`patience` is for a delivery that makes no headway, however long it takes in all."""
@@ -67,7 +61,7 @@ class Tracker:
         statuses = await self._poller.canvass(
             {source, assignment.transmitter if assignment else source}
         )
-        self._supervisor.catch_up()
+        self._catch_up()
         status = statuses.get(source)
         replaced = status and not (status.delivery and status.delivery.message == self._number)
         ended = source in self._site.dead() or self._poller.contacts[source] is not self._source
@@ -103,15 +97,7 @@ class Tracker:
             self.progress = max(self.progress, (delivery.airtime - unsent) / whole)
 
     def _record(self, paid: tuple[BurstAssignment, ...]) -> None:
-        """For radios that keep no trace here: every burst that the source has paid for."""
-        by_mode = self._rules.by_mode
-        for assignment in paid[self._recorded :] if self._site.sampled else ():
+        for one in paid[self._recorded :]:
             self._recorded += 1
-            self._trace.record(
-                node=assignment.transmitter,
-                event="burst",
-                to=assignment.receiver,
-                power=by_mode(self._scale * watts for watts in assignment.powers),
-                symbols=by_mode(assignment.symbols),
-                model=self._poller.model,
-            )
+            size = BurstSize(tuple(self._scale * watts for watts in one.powers), one.symbols)
+            self._site.recorder.note_burst(one.transmitter, one.receiver, size)

@@ -17,6 +17,7 @@ from coordinator.adversary.eavesdropping import estimate
 from coordinator.adversary.eavesdropping.eavesdropper import Eavesdropper
 from coordinator.adversary.eavesdropping.picture import MAX_BINS, POINTS, Picture
 from coordinator.adversary.eavesdropping.taps import tapping
+from coordinator.runlog.records import PowerRecord, SentRecord
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import parse_scenario
 from tests.bursts import KEY, MESSAGE, burst_of
@@ -53,7 +54,7 @@ def at_divergence(divergence, symbols=20_000, scale=1):
 
 
 def record_of(burst, event="burst"):
-    return {"event": event, "node": "S", "power": burst.power, "symbols": burst.symbols}
+    return SentRecord(t=0, event=event, node="S", power=burst.power, symbols=burst.symbols)
 
 
 def play(eavesdropper, burst, chunks=None):
@@ -114,8 +115,8 @@ def test_pilots_and_whatever_no_tap_heard_are_drawn():
     play(eavesdropper, burst, [next(Modulator(burst, MESSAGE).chunks())])
     eavesdropper.note(record_of(burst))
     eavesdropper.note(record_of(at_divergence(0.002, 10**8), "sounding"))
-    eavesdropper.note({"event": "sounding", "node": "S"})
-    eavesdropper.note({"event": "power", "node": "S", "power": {"wifi": 0.0}})
+    eavesdropper.note(SentRecord(t=0, event="sounding", node="S"))
+    eavesdropper.note(PowerRecord(t=0, event="power", node="S", power={"wifi": 0.0}))
     heard = eavesdropper.conclude()
     assert (heard.heard_symbols, heard.drawn_symbols) == (2**17, 10**8 + 400_000 - 2**17)
     assert heard.evidence.divergence == pytest.approx(0.006, rel=1e-3)

@@ -1,12 +1,13 @@
-"""The budget meter and the test of optimality, on plans and logs with known faults."""
+"""The meter and the test of optimality, on plans and logs with known faults."""
 
 import math
 
 import pytest
 
 from coordinator.planning.solver import optimal_plan, plan_on_route
-from coordinator.runlog.budget import BudgetMeter
-from coordinator.runlog.verdict import judge
+from coordinator.runlog.records import parse_record
+from coordinator.runlog.state import RunState
+from coordinator.runlog.verdict import judge_phase
 from coordinator.scenario.channels import resolve
 from tests.networks import DIAMOND, graph
 
@@ -15,10 +16,14 @@ WHOLE_BUDGET = math.sqrt(CHANNELS.rules.budget)
 
 
 def metered(*records):
-    meter = BudgetMeter(CHANNELS.rules)
+    run = RunState(CHANNELS.rules)
     for record in (model(0, 1, 1.0), *records):
-        meter.feed(record)
-    return meter
+        run.feed(parse_record(record))
+    return run.meter
+
+
+def judge(channels, route, powers):
+    return judge_phase(RunState(channels.rules), channels, route, powers)
 
 
 def model(time, version, exposure):

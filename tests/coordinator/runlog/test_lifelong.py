@@ -1,11 +1,14 @@
 """The checks on a whole ε can fail, and the coordinator never opens one twice."""
 
+import math
+
 import pytest
 
 from coordinator.control.account.needs import Need, need_of, restored
 from coordinator.deployment.account_file import NEVER_OPENED, AccountFile, register_text
-from coordinator.runlog.account import AccountMeter
-from coordinator.runlog.turns import TurnCheck
+from coordinator.runlog.records import parse_record
+from coordinator.runlog.state import RunState
+from coordinator.runlog.verdict import violation
 from protocol.link.rules import Rules
 from protocol.messages.account import Tally
 
@@ -20,6 +23,7 @@ RULES = Rules(
     epsilon=10.0,
 )
 MODEL = {"t": 0, "event": "model", "model": 1, "exposure": {"a": {"x": 1.0}, "b": {"x": 1.0}}}
+NEARER = MODEL | {"model": 2, "exposure": {"a": {"x": 3.0}}}
 
 
 def power(t, until, watts=1.0, node="a"):
@@ -38,41 +42,51 @@ def turn(node):
     return {"t": 0, "event": "turn", "node": node}
 
 
-def fed(check, *records):
+def fed(*records, rules=RULES):
+    run = RunState(rules)
     for record in (MODEL, *records):
-        check.feed({"model": 1} | record)
-    return check
+        run.feed(parse_record({"model": 1} | record))
+    return run
 
 
 def test_pilots_bursts_and_held_powers_add_up():
-    records = sent(0, event="sounding"), sent(1, 8), power(2, 3), power(2.5, 3.5), power(3, 3, 0.0)
-    meter = fed(AccountMeter(RULES), *records, power(5, 11))
-    assert (meter.charged, meter.violation) == (pytest.approx(10), None)
-    assert fed(meter, sent(12, 2)).violation == "the radios spent 1.05 times ε"
-    assert fed(meter, sent(13, 38)).violation == "the radios spent 2 times ε"
+    pilots_and_burst = turn("a"), sent(0, event="sounding"), sent(1, 8)  # 1 + 2
+    held = power(2, 3), power(2.5, 3.5), power(3, 3, 0.0), power(5, 11)  # 1 s, and then 6 s
+    run = fed(*pilots_and_burst, *held)
+    assert (run.meter.charged, violation(run)) == (pytest.approx(10), None)
+    records = *pilots_and_burst, *held, sent(12, 2)
+    assert violation(fed(*records)) == "the radios spent 1.05 times ε"
+    assert violation(fed(*records, sent(13, 38))) == "the radios spent 2 times ε"
 
 
 def test_a_refill_starts_again_but_forgets_no_violation():
-    refill = {"t": 1, "event": "refill"}
-    assert fed(AccountMeter(RULES), sent(0, 40), refill, sent(2, 40)).violation is None
-    assert fed(AccountMeter(RULES), sent(0, 42), refill).violation
+    refill = {"t": 1, "event": "refill", "refill": 4}
+    assert violation(fed(sent(0, 40), refill, sent(2, 40))) is None  # 40 symbols are all of ε
+    assert violation(fed(sent(0, 42), refill))
 
 
 @pytest.mark.parametrize("change", [{"model": 2}, {"node": "stranger"}])
 def test_an_unknown_exposure_is_never_safe(change):
-    assert fed(AccountMeter(RULES), sent(0) | change).violation
-    assert fed(AccountMeter(RULES), power(0, 1) | change, power(0.5, 0.5, 0.0) | change).violation
+    assert violation(fed(sent(0) | change))
+    run = fed(power(0, 1) | change, power(0.5, 0.5, 0.0) | change)
+    assert violation(run)
+    assert run.meter.peak_charged == math.inf
 
 
 def test_an_outdated_model_shows_on_the_true_channels():
-    nearer = MODEL | {"model": 2, "exposure": {"a": {"x": 3.0}}}
-    meter = fed(AccountMeter(RULES), nearer, sent(1))
+    meter = fed(NEARER, sent(1)).meter
     assert (meter.charged, meter.charged_true) == (1, 3)
+
+
+def test_a_move_during_a_lease_is_charged_from_the_move_on():
+    meter = fed(power(0, 2), NEARER | {"t": 1.5}).meter
+    assert (meter.charged, meter.charged_true) == pytest.approx((2, 1.5 + 0.5 * 3))
+    assert meter.charged_by(1.75) == pytest.approx(1.5 + 0.25 * 3)
 
 
 def test_loud_pilots_break_a_sounding_share():
     rules = RULES.replace(sounding_share=0.5, budget=0.125)
-    assert "loud" in fed(AccountMeter(rules), {"t": 0, "event": "sounding", "node": "a"}).violation
+    assert "loud" in violation(fed({"t": 0, "event": "sounding", "node": "a"}, rules=rules))
 
 
 LEASED = power(0, 2, 0.0), sent(1)
@@ -94,7 +108,7 @@ LEASED = power(0, 2, 0.0), sent(1)
     ],
 )
 def test_bursts_and_pilots_must_take_turns(records, in_turn):
-    assert (fed(TurnCheck(), *records).violation is None) == in_turn
+    assert (fed(*records).turns.violation is None) == in_turn
 
 
 LOW, HIGH, NEXT = Tally(2, 0.25), Tally(2, 0.5), Tally(4, 0.125)
@@ -122,14 +136,14 @@ def test_an_account_is_opened_once_and_never_restored_lower(
 
 
 @pytest.mark.parametrize("text", [None, "", "{}", '{"version": 2, "refill": 0, "drawn": 0}'])
-def test_a_lost_register_does_not_read_as_never_opened(tmp_path, text):
+def test_a_lost_account_file_does_not_read_as_never_opened(tmp_path, text):
     path = tmp_path / "account.json"
     if text is not None:
         path.write_text(text)
     assert AccountFile(path).highest is None
 
 
-def test_a_register_only_rises(tmp_path):
+def test_an_account_file_only_rises(tmp_path):
     path = tmp_path / "account.json"
     path.write_text(register_text(NEVER_OPENED))
     for tally in (HIGH, LOW):
@@ -137,7 +151,7 @@ def test_a_register_only_rises(tmp_path):
     assert AccountFile(path).highest == HIGH
 
 
-def test_a_register_keeps_the_length_of_the_latest_turns_for_the_next_coordinator(tmp_path):
+def test_an_account_file_keeps_the_length_of_the_latest_turns_for_the_next_coordinator(tmp_path):
     (path := tmp_path / "account.json").write_text('{"version": 1, "refill": 0, "drawn": 0}')
     assert AccountFile(path).turn == 0
     AccountFile(path).note_turn(60.0)

@@ -25,6 +25,7 @@ def costing(divergence, symbols, event="burst"):
 
 
 WHOLE_EPSILON = costing(0.0025, 10**8, "sounding"), costing(0.006, 10**6), costing(0.0015, 10**5)
+SILENT = {"verdict": "optimal", "route": ["S", "D"], "hops": []}
 
 
 @pytest.fixture
@@ -33,7 +34,7 @@ def run(tmp_path):
         lines = (json.dumps(record | {"t": time}) + "\n" for time, record in enumerate(records))
         (tmp_path / "events.jsonl").write_text("".join(lines))
         (tmp_path / "scenario.json").write_text(json.dumps(ONE_HOP | {"objective": objective}))
-        (tmp_path / "result.json").write_text(json.dumps(result or {"route": ["S", "D"]}))
+        (tmp_path / "result.json").write_text(json.dumps(SILENT | (result or {})))
         return tmp_path
 
     return write

@@ -27,7 +27,8 @@ def run_folder(tmp_path):
     def make(power, events=(), agents=()):
         relay = {"id": "R", "position": [0, 20]}
         scenario = ONE_HOP | {"nodes": [*ONE_HOP["nodes"], relay], "events": events}
-        result = {"hops": [{"from": "S", "to": "D", "power": power}], "agents": agents}
+        hops = [{"from": "S", "to": "D", "power": power}]
+        result = {"verdict": "optimal", "route": ["S", "D"], "hops": hops, "agents": agents}
         (tmp_path / "scenario.json").write_text(json.dumps(scenario))
         (tmp_path / "result.json").write_text(json.dumps(result))
         return tmp_path

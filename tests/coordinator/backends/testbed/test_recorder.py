@@ -5,9 +5,10 @@ from types import SimpleNamespace
 
 import pytest
 
-from coordinator.backends.testbed import backend as site
+from coordinator.backends.testbed.recorder import StatusRecorder
 from coordinator.backends.testbed.versions import next_version
-from coordinator.runlog.budget import BudgetMeter
+from coordinator.runlog.meter import Meter
+from coordinator.runlog.records import parse_record
 from coordinator.scenario.channels import resolve
 from tests.networks import DIAMOND, graph
 
@@ -22,13 +23,15 @@ def statuses(shares, model=1, busy=False):
 
 
 def peak(*pairs_of_rounds, figure="peak"):
-    meter = BudgetMeter(CHANNELS.rules)
-    trace = SimpleNamespace(now=lambda: 0.0, record=lambda **keys: meter.feed({"t": 0.0, **keys}))
+    meter = Meter(CHANNELS.rules)
+    trace = SimpleNamespace(
+        now=lambda: 0.0, record=lambda **keys: meter.feed(parse_record({"t": 0.0, **keys}))
+    )
     trace.record(event="model", model=1, exposure={node: {"radio": 1.0} for node in "SabD"})
-    testbed = site.Testbed(graph(DIAMOND), None, trace, None, None)
-    testbed.issued.add(1)
+    recorder = StatusRecorder(graph(DIAMOND), None, trace)
+    recorder.issued.add(1)
     for first, second in pairs_of_rounds:
-        testbed.witness(first, second)
+        recorder.note_statuses(first, second)
     return getattr(meter, figure)
 
 

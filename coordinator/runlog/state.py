@@ -1,0 +1,51 @@
+"""A run as far as its log goes. A live run, the report and `detect` all fold records into this."""
+
+from dataclasses import dataclass, field
+
+from coordinator.runlog import records
+from coordinator.runlog.meter import Meter, MeteredBurst
+from coordinator.runlog.movement import MovementMeter
+from coordinator.runlog.turns import TurnCheck
+from protocol.link.rules import Rules
+
+
+@dataclass
+class MessageLog:
+    """One message. It has no `forecast` if it was never handed to the source."""
+
+    forecast: records.MessageRecord | None = None
+    bursts: list[MeteredBurst] = field(default_factory=list)
+    outcome: records.OutcomeRecord | None = None
+
+
+class RunState:
+    def __init__(self, rules: Rules, *, sampled: bool = False) -> None:
+        self.meter = Meter(rules, sampled=sampled)
+        self.turns = TurnCheck()
+        self.movement = MovementMeter(self.meter)
+        self.actions: list[records.ActionRecord] = []
+        self.phases: list[records.PhaseRecord] = []
+        #: How many of the actions came before the latest verdict on a phase.
+        self.actions_judged: int | None = None
+        #: In order. The air carries one message at a time, so a burst belongs to the last.
+        self.messages: list[MessageLog] = []
+
+    def feed(self, record: records.Record) -> None:
+        self.movement.advance_to(record)  # first, since it reads the powers before this record
+        self.meter.feed(record)
+        self.turns.feed(record)
+        match record:
+            case records.ActionRecord():
+                self.actions.append(record)
+            case records.PhaseRecord():
+                self.phases.append(record)
+                if record.phase.verdict != "interrupted":
+                    self.actions_judged = len(self.actions)
+            case records.MessageRecord():
+                self.messages.append(MessageLog(record))
+            case records.SentRecord(event="burst") if self.messages:
+                self.messages[-1].bursts.append(self.meter.bursts[-1])
+            case records.OutcomeRecord():
+                if not self.messages or self.messages[-1].outcome:
+                    self.messages.append(MessageLog())
+                self.messages[-1].outcome = record
