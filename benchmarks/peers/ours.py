@@ -22,7 +22,8 @@ from benchmarks.peers import injector
 from benchmarks.peers.contender import AGREED, NEXT_HOPS, POWERED, Contender
 from benchmarks.peers.host import Host
 from benchmarks.peers.topology import Route
-from coordinator.runlog.budget import BudgetMeter
+from coordinator.runlog.meter import Meter
+from coordinator.runlog.records import parse_record
 from protocol.errors import HetoptError
 from protocol.files.atomic import write_file
 from protocol.link.rules import ModeLimits, Rules
@@ -52,9 +53,9 @@ class Hetopt(Contender):
             modes=(ModeLimits(name=_MODE),),
         )
         self._pinned: tuple[int, ...] = ()
-        self._meter = BudgetMeter(self._rules)
+        self._meter = Meter(self._rules)
         exposure = {str(node): {_MODE: injector.EXPOSURE} for node in self.hosts}
-        self._meter.feed({"t": 0, "event": "model", "model": injector.MODEL, "exposure": exposure})
+        self._note({"t": 0, "event": "model", "model": injector.MODEL, "exposure": exposure})
         self._build_bridge()
         self._write_files(self._open_trace())
         self.start_services()
@@ -186,7 +187,8 @@ class Hetopt(Contender):
         return path
 
     def _note(self, record: dict[str, Any]) -> None:
-        self._meter.feed(record)
+        if typed := parse_record(record):
+            self._meter.feed(typed)
         match record:
             case {"event": "sounding", "node": node}:  # the last step of an agent's start
                 self.up.add(int(node))
