@@ -49,7 +49,7 @@ tallies = st.builds(Tally, st.just(1) | counts, amounts)
 draws = maybe(st.builds(Draw, tallies, amounts))
 instalments = maybe(st.builds(Instalment, amounts, tallies))
 requests = st.builds(
-    DeliveryRequest, counts, st.integers(1, 2**16), st.floats(0, 1), amounts, st.floats(1e-9, 1e9)
+    DeliveryRequest, counts, st.integers(1, 2**16), st.floats(0, 1), amounts, st.integers(0, 7)
 )
 bursts = by_mode(amounts), by_mode(counts), amounts
 assignments = maybe(

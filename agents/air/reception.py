@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from agents.air.stream import STALL, SampleStream, StreamHeader
@@ -57,6 +58,7 @@ class EmulatedReception:
         self, connection: SampleStream, header: StreamHeader, snrs: Mapping[str, float]
     ) -> None:
         """Take over the connection on which the awaited burst is arriving."""
+        self.burst = replace(self.burst, scale=header.scale)
         self._arrival.set_result((connection, header, snrs))
 
     def _stop_waiting(self) -> None:

@@ -40,6 +40,8 @@ class StreamHeader(Table):
     #: By mode, in the order of the chunks: watts, and complex samples.
     power: dict[str, Annotated[float, Field(gt=0)]]
     samples: dict[str, Annotated[int, Field(gt=0, lt=2**63)]]
+    #: See `Burst.scale`.
+    scale: Annotated[float, Field(gt=0, le=1e10)] = 1.0
 
     @classmethod
     def of(cls, burst: Burst) -> Self:
@@ -49,6 +51,7 @@ class StreamHeader(Table):
             label=label_of(burst),
             power={mode: burst.power[mode] for mode in burst.samples},
             samples=burst.samples,
+            scale=burst.scale,
         )
 
     @model_validator(mode="after")

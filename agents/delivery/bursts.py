@@ -43,7 +43,8 @@ class BurstRunner:
         self._wake = wake
         self._commands: Latest[tuple[RadioCommand, Reception | None]] = Latest()
         #: The number and the bytes of the message that this node holds.
-        self._held = 0, b""
+        #: The message that this node holds: its number, its bytes, and its `Burst.scale`.
+        self._held = 0, b"", 1.0
         #: The last reception, to which a repeat is added.
         self._reception: Reception | None = None
         #: The number of the burst being sent, its permit, and the last confirmed order.
@@ -54,8 +55,8 @@ class BurstRunner:
         self.progress = 0.0
         self.problem: str | None = None
 
-    def hold(self, number: int, message: bytes) -> None:
-        self._held = number, message
+    def hold(self, number: int, message: bytes, scale: float) -> None:
+        self._held = number, message, scale
 
     def start(self, command: RadioCommand) -> None:
         """Replace the command that is running.
@@ -123,22 +124,22 @@ class BurstRunner:
         if self._view.name == self._view.rules.destination:
             try:
                 path = await asyncio.to_thread(
-                    self._inbox.store, assignment.dispatch.message, message
+                    self._inbox.store, assignment.request.message, message
                 )
             except BadInputError as error:
                 self.problem = f"cannot keep a message that has arrived: {error}"
                 return False
             self.problem = None
             self._journal.note_arrival(path, len(message))
-        self.hold(assignment.dispatch.message, message)
+        self.hold(assignment.request.message, message, reception.burst.scale)
         return True
 
     async def _transmit(self, assignment: BurstAssignment) -> bool:
         """True if the radio refuses the burst, which then costs nothing."""
-        radio, (number, message) = self._radio, self._held
-        scale = assignment.dispatch.scale if radio and radio.emulated else 1.0
+        radio, (number, message, scale) = self._radio, self._held
+        scale = scale if radio and radio.emulated else 1.0
         burst = self._burst(assignment, assignment.receiver, scale)
-        if radio is None or burst is None or number != assignment.dispatch.message:
+        if radio is None or burst is None or number != assignment.request.message:
             return False
         self._sending, self._permit = assignment.number, Permit()
         if self._order:
@@ -162,7 +163,7 @@ class BurstRunner:
         """None if the assignment does not fit this node's modes, or names an unknown peer."""
         rules = self._view.rules
         key = self._key_with(
-            peer, pack(("hop", assignment.dispatch.message, assignment.transmitter))
+            peer, pack(("hop", assignment.request.message, assignment.transmitter))
         )
         if key is None or not len(assignment.powers) == len(assignment.symbols) == len(rules.modes):
             return None
@@ -171,8 +172,9 @@ class BurstRunner:
             receiver=assignment.receiver,
             key=key,
             nonce=assignment.number.to_bytes(8),
-            length=assignment.dispatch.length,
+            length=assignment.request.length,
             attempt=assignment.attempt,
             power=rules.by_mode(scale * watts for watts in assignment.powers),
             symbols=rules.by_mode(assignment.symbols),
+            scale=scale,
         )

@@ -7,7 +7,7 @@ from agents.delivery.bursts import BurstRunner
 from agents.delivery.options import SendOptions, check_length
 from protocol.core.node import NodeCore
 from protocol.errors import BadInputError, HetoptError
-from protocol.messages.delivery import BurstAssignment, DeliveryPhase, DeliveryRequest
+from protocol.messages.delivery import MAX_REPEATS, BurstAssignment, DeliveryPhase, DeliveryRequest
 from protocol.messages.fields import MAX_COUNT
 
 _SPENT = "ε is spent, so nothing can be sent; hetopt attach --refill starts another"
@@ -50,10 +50,12 @@ class Outbox:
         self._check_affordable(len(message), options)
         number = self._random.randint(1, MAX_COUNT)
         most = _ROOM_FOR_REPEATS * options.most_symbols
-        dispatch = DeliveryRequest(number, len(message), options.part, most, options.scale)
-        if not self._node.dispatch(dispatch, now):
+        # A repeat would make up for the lower power that an experiment is meant to show.
+        repeats = MAX_REPEATS if options.scale == 1 else 0
+        request = DeliveryRequest(number, len(message), options.part, most, repeats)
+        if not self._node.deliver(request, now):
             raise HetoptError("another message is still on its way")
-        self._bursts.hold(number, message)
+        self._bursts.hold(number, message, options.scale)
         self.paid, self._charged = [], 0.0
         self._wake()
         return number

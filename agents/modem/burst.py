@@ -41,6 +41,9 @@ class Burst:
     #: By mode: watts, and real symbols, of which a complex sample holds two.
     power: Mapping[str, float]
     symbols: Mapping[str, int]
+    #: How many times its planned power `power` is, in an experiment. Only the emulated air tells
+    #: a receiver this, so that a relay can send the message on as much louder.
+    scale: float = 1.0
 
     def __post_init__(self) -> None:
         Frame.of(self.length)

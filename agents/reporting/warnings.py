@@ -11,7 +11,7 @@ from protocol.wire.seal import WIRE_VERSION
 
 
 def core_warnings(view: View, now: float) -> Iterator[str]:
-    if view.model and view.standing is ModelState.STALE:
+    if view.model and view.model_state is ModelState.STALE:
         yield (
             f"silent: it holds adversary model {view.model}, and a peer knows of model "
             f"{view.newest_model}; run hetopt attach to brief it"

@@ -140,10 +140,10 @@ class World(Kernel):
 
     def send(self, device: SimulatedDevice, part: float = 1.0) -> None:
         """Hand a source a message, which may spend this part of what is left of ε."""
-        dispatch = DeliveryRequest(self.random.randint(1, MAX_COUNT), 32, part)
+        request = DeliveryRequest(self.random.randint(1, MAX_COUNT), 32, part)
 
         def hand_over(one: SimulatedDevice) -> None:
-            if one.node.dispatch(dispatch, one.clock.local(self.time)):
+            if one.node.deliver(request, one.clock.local(self.time)):
                 self.note(one.label, "is handed a message")
 
         self.step(device, hand_over)

@@ -31,7 +31,7 @@ class HeldModel:
     def __init__(self, rules: Rules, grace: float) -> None:
         self._modes = rules.mode_names
         self._grace = grace
-        self.standing = ModelState.STALE
+        self.state = ModelState.STALE
         #: The version that is held, and the newest that has been heard of. Zero is none.
         self.version = self.newest = 0
         #: When the grace ends, while there is one.
@@ -50,27 +50,27 @@ class HeldModel:
             self.newest = version
             self._enter(ModelState.CURRENT)
         else:
-            self._enter(self.standing, self.grace_ends)
+            self._enter(self.state, self.grace_ends)
 
     def heard_of(self, version: int, now: float, *, on_duty: bool) -> None:
         if version <= self.newest:
             return
         self.newest = version
-        if self.standing is ModelState.CURRENT and on_duty:
+        if self.state is ModelState.CURRENT and on_duty:
             self._enter(ModelState.IN_GRACE, now + self._grace)
-        elif self.standing is ModelState.CURRENT:
+        elif self.state is ModelState.CURRENT:
             self._enter(ModelState.STALE)
 
     def surveyed(self, working: Collection[str]) -> None:
         self._working = working
-        self._enter(self.standing, self.grace_ends)
+        self._enter(self.state, self.grace_ends)
 
     def tick(self, now: float) -> None:
         if now >= self.grace_ends:
             self._enter(ModelState.STALE)
 
-    def _enter(self, standing: ModelState, grace_ends: float = math.inf) -> None:
-        self.standing, self.grace_ends = standing, grace_ends
-        usable = () if standing is ModelState.STALE else self._working
+    def _enter(self, state: ModelState, grace_ends: float = math.inf) -> None:
+        self.state, self.grace_ends = state, grace_ends
+        usable = () if state is ModelState.STALE else self._working
         modes = zip(self._modes, self._briefed, strict=True)
         self.exposure = tuple(value if mode in usable else math.inf for mode, value in modes)

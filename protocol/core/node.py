@@ -56,71 +56,73 @@ class NodeCore:
         random: Random,
         now: float,
     ) -> None:
-        self._parts = Components(name, rules, terms, greet, persistent, random, self._ask, now)
-        self._demultiplexer = Demultiplexer(self._parts)
+        self._components = Components(name, rules, terms, greet, persistent, random, self._ask, now)
+        self._demultiplexer = Demultiplexer(self._components)
         self._random = random
         self._announced = 0
-        self.view = View(self._parts)
+        self.view = View(self._components)
 
     def measured(self, inbound: Mapping[str, Gains], working: Collection[str]) -> None:
         """The gains from each transmitter that the node hears, and the modes whose radios work."""
-        self._parts.neighbourhood.measured(inbound)
-        self._parts.model.surveyed(working)
+        self._components.neighbourhood.measured(inbound)
+        self._components.model.surveyed(working)
 
     def briefed(self, version: int, exposure: Exposure) -> None:
         """This node's part of the adversary model. Until it has one, it never transmits."""
-        self._parts.model.briefed(version, exposure)
-        self._parts.sessions.state_model(self._parts.model.newest)
+        self._components.model.briefed(version, exposure)
+        self._components.sessions.state_model(self._components.model.newest)
 
     def connection_lost(self, peer: str) -> None:
         """A hint from the transport. The peer is not used again until it answers."""
-        self._parts.peers[peer].doubt()
+        self._components.peers[peer].doubt()
 
     def radio_confirmed(self, order: PowerOrder, now: float) -> bool:
         """The radio holds this order. True if the source awaits that, so `poll` must follow."""
-        self._parts.hop.orders.confirm(order, now)
-        return self._parts.hop.awaits_radio
+        self._components.hop.orders.confirm(order, now)
+        return self._components.hop.awaits_radio
 
     def stored(self, persistent: PersistentState) -> None:
-        if self._parts.persister:
-            self._parts.persister.stored(persistent)
+        if self._components.persister:
+            self._components.persister.stored(persistent)
 
     def account_opened(self, tally: Tally) -> None:
         """Raise the tally, as the coordinator asks. Only the two ends keep one."""
-        if self._parts.persister:
-            self._parts.persister.opened(tally)
+        if self._components.persister:
+            self._components.persister.opened(tally)
 
     def turn_granted(self, turn: Turn, now: float) -> None:
-        if self._parts.turn_taker:
-            self._parts.turn_taker.granted(turn, self._parts.neighbourhood.neighbours, now)
+        if self._components.turn_taker:
+            self._components.turn_taker.granted(
+                turn, self._components.neighbourhood.neighbours, now
+            )
 
     def pilots_sent(self, *, sent: bool) -> None:
         """The radio has finished with the last `PilotOrder`, or has sent none of it."""
-        if self._parts.turn_taker:
-            self._parts.turn_taker.finished(sent=sent)
+        if self._components.turn_taker:
+            self._components.turn_taker.finished(sent=sent)
 
-    def dispatch(self, dispatch: DeliveryRequest, now: float) -> bool:
+    def deliver(self, request: DeliveryRequest, now: float) -> bool:
         """Deliver a message that the driver holds. False unless this is a source that is free."""
-        if not (self._parts.source and self._parts.burst_handler):
+        if not (self._components.source and self._components.burst_handler):
             return False
-        if accepted := self._parts.source.dispatch(dispatch, self._random, now):
-            self._parts.burst_handler.hold(dispatch.message)
+        if accepted := self._components.source.deliver(request, self._random, now):
+            self._components.burst_handler.hold(request.message)
         return accepted
 
     def burst_heard(self, assignment: BurstAssignment, *, decoded: bool) -> None:
         """If `decoded`, the driver holds the message from now on, in place of any other."""
-        if self._parts.burst_handler:
-            self._parts.burst_handler.heard(assignment, decoded=decoded)
+        if self._components.burst_handler:
+            self._components.burst_handler.heard(assignment, decoded=decoded)
 
     def burst_sent(self, assignment: BurstAssignment, *, refused: bool = False) -> None:
         """The radio will send no more of it. If `refused`, it sent none and is refunded."""
-        if self._parts.burst_handler:
-            self._parts.burst_handler.sent(assignment, refused=refused)
+        if self._components.burst_handler:
+            self._components.burst_handler.sent(assignment, refused=refused)
 
     def report(self, status: Status, now: float) -> list[Packet]:
         """The packets that answer the coordinator."""
-        self._parts.sessions.send(COORDINATOR, status, now)
-        return self._parts.sessions.drain()
+        self._components.sessions.send(COORDINATOR, status, now)
+        return self._components.sessions.drain()
 
     def receive(self, packet: Packet, now: float) -> Drop | None:
         """Take in a packet, and return why it was dropped, if it was.
@@ -135,7 +137,7 @@ class NodeCore:
         Each component reads only from those that ran before it. When one has news for an earlier
         one, the deadline is `now`, so that the driver calls again at once.
         """
-        components = self._parts
+        components = self._components
         sessions, neighbourhood, hop = components.sessions, components.neighbourhood, components.hop
         deadline = self._apply_model(now)
         neighbourhood.reselect(now)
@@ -162,7 +164,7 @@ class NodeCore:
         return Ready(sessions.drain(), order, persistent, command, deadline, pilots)
 
     def _apply_model(self, now: float) -> float:
-        model, neighbourhood = self._parts.model, self._parts.neighbourhood
+        model, neighbourhood = self._components.model, self._components.neighbourhood
         model.tick(now)
         neighbourhood.exposed(model.exposure)
         if model.newest != self._announced:
@@ -171,9 +173,9 @@ class NodeCore:
         return model.grace_ends
 
     def _lead(self, source: Source, now: float) -> float:
-        router = self._parts.neighbourhood.router
+        router = self._components.neighbourhood.router
         broke = source.compare_routes(router.advert, now)
-        self._parts.neighbourhood.want(router.epoch_for(source.pinning.trial, afresh=broke))
+        self._components.neighbourhood.want(router.epoch_for(source.pinning.trial, afresh=broke))
         return source.send_due(router.wanted, now)
 
     def _ask(self, name: str, question: Probe | LeaseRequest, now: float, via: Path) -> None:

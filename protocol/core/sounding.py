@@ -111,7 +111,7 @@ class TurnTaker:
     def _affordable(self) -> bool:
         announcement, model = self._announcement, self._model
         within = charge(announcement.powers, announcement.symbols, model.exposure) <= self._part
-        return within and model.standing is ModelState.CURRENT
+        return within and model.state is ModelState.CURRENT
 
     def sounded(self, held: int, now: float) -> SoundingStatus:
         return SoundingStatus(now, self._ended, self._sent, held)

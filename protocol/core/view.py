@@ -41,8 +41,8 @@ class View:
         return self._model.exposure
 
     @property
-    def standing(self) -> ModelState:
-        return self._model.standing
+    def model_state(self) -> ModelState:
+        return self._model.state
 
     @property
     def next_hop(self) -> NextHop | None:
@@ -105,7 +105,7 @@ class View:
     @property
     def busy(self) -> bool:
         """Whether a timer or a radio of its own has yet to act."""
-        waiting = self._model.standing is ModelState.IN_GRACE or not self._hop.orders.caught_up
+        waiting = self._model.state is ModelState.IN_GRACE or not self._hop.orders.caught_up
         return waiting or self._neighbourhood.searching
 
     @property

@@ -10,6 +10,8 @@ from protocol.link.rules import MAX_MODES
 from protocol.messages.fields import Cost, Count, Name, Path, Share, Text, Watts
 from protocol.messages.routing import Advert
 
+MAX_REPEATS = 7
+
 
 class DeliveryRequest(NamedTuple):
     """A request to deliver a message, whose bytes stay with the source's driver."""
@@ -21,8 +23,8 @@ class DeliveryRequest(NamedTuple):
     part: Share = 1.0
     #: The most symbols that it may take, over all bursts and modes.
     most_symbols: Cost = 1e300
-    #: An experiment, for emulated radios alone: they multiply every burst's power by this.
-    scale: Annotated[float, Field(strict=True, gt=0, le=1e9)] = 1.0
+    #: The most times that one hop's burst may be repeated.
+    most_repeats: Annotated[int, Field(strict=True, ge=0, le=MAX_REPEATS)] = MAX_REPEATS
 
 
 class BurstAssignment(NamedTuple):
@@ -30,7 +32,7 @@ class BurstAssignment(NamedTuple):
 
     #: Names the burst, and is its nonce. It is random, and never zero.
     number: Count
-    dispatch: DeliveryRequest
+    request: DeliveryRequest
     transmitter: Name
     receiver: Name
     #: Zero for a hop's first burst. The receiver adds a repeat to those before it.

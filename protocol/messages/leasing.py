@@ -86,6 +86,6 @@ class LeaderLease(NamedTuple):
     issued: Instant
     #: Counted from the request's `issued`. Zero refuses it.
     duration: Duration
-    #: When refused, how long until a claim could succeed.
+    #: When refused, how long until a request could succeed.
     wait: Duration
     instalment: Instalment | None = None

@@ -52,8 +52,8 @@ class Endpoint:
                 self._transport.send(packet.receiver, frame, self._route_for(packet))
 
     def call_outdated(self, name: str) -> None:
-        """Find out whether a member that does not answer is on version 1 of the wire."""
-        if frame := self._sealer.call_on_version_1(name):
+        """Find out whether a member that does not answer is on an older version of the wire."""
+        for frame in self._sealer.greetings_on_older_versions(name):
             self._transport.send(name, frame, None)
 
     def frame(self, data: bytes, route: Route) -> None:

@@ -26,7 +26,7 @@ from protocol.messages.packet import Drop, Greeting, Packet, SourceRouted
 from protocol.wire.codec import WireError, decode, encode, pack, unpack
 from protocol.wire.keys import Keys
 
-WIRE_VERSION = 2
+WIRE_VERSION = 3
 MAX_FRAME_BYTES = 2**20
 
 _MAGIC = b"H"
@@ -35,8 +35,8 @@ _HINT_BYTES = 8
 #: After this many frames without a reply, the receiver may have restarted and lost our key.
 _UNANSWERED = 3
 
-#: The incarnation in the greeting that looks for agents on version 1. Members on later versions
-#: know that greeting by it, and do not take its sender for outdated.
+#: The incarnation in the greeting that looks for agents on older versions. Members on later
+#: versions know that greeting by it, and do not take its sender for outdated.
 _CALLING = 1
 
 _Bytes = Annotated[bytes, Field(strict=True)]
@@ -81,9 +81,11 @@ class Sealer:
         form = _LONG if introduce else _SHORT
         return self._frame(packet.receiver, encode(packet), WIRE_VERSION, form)
 
-    def call_on_version_1(self, receiver: str) -> bytes | None:
-        """A greeting that only an agent on version 1 answers, and so shows itself."""
-        return self._frame(receiver, self._call(self._keys.id, receiver), 1, _LONG)
+    def greetings_on_older_versions(self, receiver: str) -> list[bytes]:
+        """A greeting in each older version. An outdated agent answers its own, and so is found."""
+        greetings = self._older_greetings(self._keys.id, receiver).items()
+        frames = (self._frame(receiver, plain, version, _LONG) for version, plain in greetings)
+        return [frame for frame in frames if frame]
 
     def key_with(self, peer: str, purpose: bytes) -> bytes | None:
         """A key for one purpose, that only this member and the peer can work out."""
@@ -133,14 +135,19 @@ class Sealer:
             name, _, plain = self._decrypt(frame)
         except WireError:
             return WireError(Drop.UNKNOWN_VERSION)
-        if plain == self._call(name, self._keys.id):
+        if plain == self._older_greetings(name, self._keys.id).get(frame[1]):
             return WireError(Drop.STALE, name)
         return OtherVersionError(name, frame[1])
 
     @staticmethod
-    def _call(sender: str, receiver: str) -> bytes:
-        challenge = (1, 0, False)
-        return pack((sender, _CALLING, receiver, 0, 1, 0, challenge))
+    def _older_greetings(sender: str, receiver: str) -> dict[int, bytes]:
+        """By version: a first packet to any incarnation, which holds the challenge 1."""
+        addressing, kind, greeting = (sender, _CALLING, receiver, 0, 1), 0, (1, 0, False)
+        no_model, no_terms = 0, (b"", 0.0)
+        return {
+            1: pack((*addressing, kind, greeting)),
+            2: pack((*addressing, no_model, kind, (*greeting, no_terms))),
+        }
 
     def _decrypt(self, frame: bytes) -> tuple[str, bytes, bytes]:
         """The sender's id and key, and what it sealed."""

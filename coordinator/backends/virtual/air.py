@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Callable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,7 @@ class DrawnReception:
     def offer(self, arrival: _Arrival) -> None:
         sent, own = arrival.burst, self.burst
         if (sent.key, sent.nonce, sent.attempt) == (own.key, own.nonce, own.attempt):
+            self.burst = replace(own, scale=sent.scale)
             self._stop_waiting(arrival)
 
     async def decoded(self, patience: float) -> bytes | None:

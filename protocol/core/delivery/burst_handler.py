@@ -83,7 +83,7 @@ class BurstHandler:
             self._state = BurstState.SENT
         else:
             self._bursts_begun += 1
-            if assignment.dispatch.message == self.holds and self._affordable(assignment):
+            if assignment.request.message == self.holds and self._affordable(assignment):
                 self._state = BurstState.SENDING
                 self._command = RadioCommand(RadioAction.TRANSMIT, assignment)
             else:
@@ -91,7 +91,7 @@ class BurstHandler:
 
     def heard(self, assignment: BurstAssignment, *, decoded: bool) -> None:
         if decoded:
-            self.holds = assignment.dispatch.message
+            self.holds = assignment.request.message
         if assignment == self._assignment and self._state is BurstState.LISTENING:
             self._state = BurstState.HEARD
 
@@ -134,7 +134,7 @@ class BurstHandler:
         may have raised that since.
         """
         exposure = self._model.exposure
-        if self._model.standing is not ModelState.CURRENT:
+        if self._model.state is not ModelState.CURRENT:
             return False
         fits = len(assignment.powers) == len(assignment.symbols) == len(exposure)
         return fits and charge(assignment.powers, assignment.symbols, exposure) <= assignment.charge

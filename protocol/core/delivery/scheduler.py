@@ -37,7 +37,6 @@ from protocol.messages.delivery import (
 )
 from protocol.messages.fields import MAX_COUNT, Path
 
-MAX_REPEATS = 7
 #: A burst is abandoned, or a holder given up, at most this often for one message.
 MAX_SETBACKS = 20
 
@@ -47,14 +46,14 @@ ReportOf = Callable[[str], NodeReport | None]
 class BurstScheduler:
     def __init__(
         self,
-        dispatch: DeliveryRequest,
+        request: DeliveryRequest,
         rules: Rules,
         timers: Timers,
         quota: QuotaClient,
         random: Random,
         now: float,
     ) -> None:
-        self._dispatch = dispatch
+        self._request = request
         self._rules = rules
         self._quota = quota
         self._random = random
@@ -92,7 +91,7 @@ class BurstScheduler:
     @property
     def delivery(self) -> Delivery:
         return Delivery(
-            message=self._dispatch.message,
+            message=self._request.message,
             phase=self._phase,
             trail=self._trail,
             ahead=self._ahead,
@@ -122,7 +121,7 @@ class BurstScheduler:
             )
             self._finish(DeliveryPhase.REFUSED, why)
             return now
-        if holder and holder.in_sync and holder.burst_report.holds != self._dispatch.message:
+        if holder and holder.in_sync and holder.burst_report.holds != self._request.message:
             return self._fall_back(now)
         known = all((one := report_of(name)) and one.in_sync for name in route[:-1])
         if not (holder and route and pinning.allocation and known and quota.agreed):
@@ -130,8 +129,8 @@ class BurstScheduler:
         if now < pinning.pinned_at + self._steady:
             return self._wait(self._fall_back, now, until=pinning.pinned_at + self._steady)
         if self._message_budget is None:
-            amount = self._dispatch.part * quota.left
-            self._message_budget = MessageBudget(amount, self._dispatch.length, self._rules)
+            amount = self._request.part * quota.left
+            self._message_budget = MessageBudget(amount, self._request.length, self._rules)
         self._message_budget.limit(quota.left)
         bursts = self._message_budget.first_bursts(pinning.links, pinning.allocation.shares)
         self._ahead = route[1:]
@@ -144,7 +143,7 @@ class BurstScheduler:
         self, assignment: BurstAssignment, pinning: Pinning, report_of: ReportOf, now: float
     ) -> float:
         sender, receiver = report_of(assignment.transmitter), report_of(assignment.receiver)
-        if receiver and receiver.burst_report.holds == assignment.dispatch.message:
+        if receiver and receiver.burst_report.holds == assignment.request.message:
             return self._advance(assignment.receiver, now)
         if sender is None or receiver is None:
             return self._wait(self._abandon, now)
@@ -188,7 +187,7 @@ class BurstScheduler:
         self._phase, self._progress_at = DeliveryPhase.ARMING, now
         self._assignment = BurstAssignment(
             self._random.randint(1, MAX_COUNT),
-            self._dispatch,
+            self._request,
             self._trail[-1],
             receiver,
             attempt,
@@ -226,7 +225,7 @@ class BurstScheduler:
         self, assignment: BurstAssignment, pinning: Pinning, sender: NodeReport, now: float
     ) -> float:
         assert self._message_budget
-        if assignment.attempt == MAX_REPEATS or assignment.dispatch.scale != 1:
+        if assignment.attempt == self._request.most_repeats:
             tries = _count(assignment.attempt + 1, "burst")
             self._finish(
                 DeliveryPhase.LOST, f"{assignment.receiver!r} could not decode it from {tries}"
@@ -244,7 +243,7 @@ class BurstScheduler:
 
     def _may_send(self, bursts: list[BurstSize]) -> bool:
         symbols = self._symbols + sum(sum(burst.symbols) for burst in bursts)
-        most = min(self._dispatch.most_symbols, MAX_COUNT)
+        most = min(self._request.most_symbols, MAX_COUNT)
         if symbols > most:
             self._finish(
                 DeliveryPhase.REFUSED, f"it would take {symbols:.3g} symbols, of {most:.3g} allowed"
@@ -315,9 +314,6 @@ class BurstScheduler:
                 for name, n in self._refusals.items()
             )
             reason = "; ".join(filter(None, (*refusals, reason)))
-        # An experiment may have spent more than it was allowed, and the tally must show it.
-        self._quota.spend(self._charged * max(self._dispatch.scale**2 - 1, 0.0))
-        self._quota.want(0.0)
         self._phase, self._assignment, self._reason = phase, None, reason[:2000]
 
 

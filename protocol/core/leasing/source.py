@@ -92,12 +92,12 @@ class Source:
             max(channel.round_trip for channel in channels), max(node.order_time for node in nodes)
         )
 
-    def dispatch(self, dispatch: DeliveryRequest, random: Random, now: float) -> bool:
+    def deliver(self, request: DeliveryRequest, random: Random, now: float) -> bool:
         """Start a delivery. False if the rules are for held powers, or a message is on its way."""
         if self._holds_power or self._under_way:
             return False
         self._scheduler = BurstScheduler(
-            dispatch, self._rules, self._timers, self._quota, random, now
+            request, self._rules, self._timers, self._quota, random, now
         )
         self._prober.invalidate()
         return True

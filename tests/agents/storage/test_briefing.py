@@ -46,7 +46,9 @@ def test_an_agent_cannot_even_pass_on_a_model():
     world = simulated(graph(DIAMOND))
     device = world.devices["S"][0]
     assert device.name != COORDINATOR
-    device.node._parts.sessions.send("a", Poll(1, signed(9), 0, 0), device.clock.local(world.time))
+    device.node._components.sessions.send(
+        "a", Poll(1, signed(9), 0, 0), device.clock.local(world.time)
+    )
     world.run(0.5)
     assert world.drops[Drop.UNAUTHORISED] == 1
 

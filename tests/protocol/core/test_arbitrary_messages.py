@@ -44,7 +44,7 @@ def test_the_core_survives_any_valid_messages_from_its_peers(scenario, script):
     world.send(world.devices["S"][0])
     for (sender, receiver, *_), message in script:
         device = world.devices[sender][0]
-        device.node._parts.sessions.send(receiver, message, device.clock.local(world.time))
+        device.node._components.sessions.send(receiver, message, device.clock.local(world.time))
         world.run(0.06)
     before = world.packets
     world.run(0.3)

@@ -9,8 +9,8 @@ import pytest
 from coordinator.simulation.transcript import Transcript
 from protocol.core.delivery.burst_handler import RadioAction
 from protocol.core.delivery.message_budget import RESERVE
-from protocol.core.delivery.scheduler import MAX_REPEATS
-from protocol.messages.delivery import DeliveryPhase, DeliveryRequest
+from protocol.messages.account import Tally
+from protocol.messages.delivery import MAX_REPEATS, DeliveryPhase, DeliveryRequest
 from tests.networks import crash, graph, local_time, on_air, restart, simulated, view
 
 EPSILON = 0.01
@@ -22,9 +22,9 @@ def ready(costs=NETWORK, **keys):
     return simulated(graph(costs, objective="airtime", **keys), transcript=Transcript())
 
 
-def dispatch(world, **fields):
+def deliver(world, **fields):
     source = world.devices["S"][0]
-    accepted = source.node.dispatch(DeliveryRequest(77, 32, **fields), local_time(world, "S"))
+    accepted = source.node.deliver(DeliveryRequest(77, 32, **fields), local_time(world, "S"))
     world.step(source, lambda _: None)
     return accepted
 
@@ -62,7 +62,7 @@ def senders(world):
 def test_hops_send_in_turn_on_all_of_epsilon_but_the_reserve(control):
     world = ready(control=control)
     assert on_air(world) == set()
-    assert dispatch(world)
+    assert deliver(world)
     charges = [while_sending(world, name).charge for name in "Sab"]
     delivery = finish(world)
     assert (delivery.phase, delivery.trail, delivery.bursts) == (
@@ -79,19 +79,19 @@ def test_hops_send_in_turn_on_all_of_epsilon_but_the_reserve(control):
 
 def test_one_message_goes_at_a_time():
     world = ready()
-    assert dispatch(world, part=0.5)
-    assert not dispatch(world)
+    assert deliver(world, part=0.5)
+    assert not deliver(world)
     assert finish(world).charged == pytest.approx((1 - RESERVE) * EPSILON / 2, rel=1e-4)
 
 
 def test_rules_for_held_powers_take_no_message():
-    assert not dispatch(simulated(graph(NETWORK)))
+    assert not deliver(simulated(graph(NETWORK)))
 
 
 def test_a_hop_that_never_decodes_is_repeated_from_the_reserve_and_then_given_up():
     world = ready()
     world.radios.miss_rate = 1.0
-    dispatch(world)
+    deliver(world)
     delivery = finish(world)
     assert (delivery.phase, delivery.bursts) == (DeliveryPhase.LOST, 1 + MAX_REPEATS)
     assert delivery.reason == f"'a' could not decode it from {1 + MAX_REPEATS} bursts"
@@ -107,7 +107,7 @@ def test_a_burst_that_its_radio_refuses_costs_nothing():
             world.after(0.0, world.step, device, lambda _: refusal())
 
     world.radios.command = refuse
-    dispatch(world)
+    deliver(world)
     delivery = finish(world)
     assert (delivery.phase, delivery.charged) == (DeliveryPhase.NO_ROUTE, 0)
     assert "the radio of 'S' refused" in delivery.reason
@@ -118,7 +118,7 @@ def test_a_burst_that_its_radio_refuses_costs_nothing():
 )
 def test_a_dead_relay_is_routed_round_from_the_last_node_that_holds_the_message(during, noticed):
     world = ready()
-    dispatch(world)
+    deliver(world)
     while_sending(world, during)
     crash(world, "b", noticed)
     delivery = finish(world)
@@ -129,7 +129,7 @@ def test_a_dead_relay_is_routed_round_from_the_last_node_that_holds_the_message(
 @pytest.mark.parametrize("name", "bD")
 def test_a_node_that_restarts_during_a_burst_is_sent_it_again(name):
     world = ready()
-    dispatch(world)
+    deliver(world)
     while_sending(world, "b")
     restart(world, name)
     assert finish(world).phase is DeliveryPhase.DELIVERED
@@ -138,7 +138,7 @@ def test_a_node_that_restarts_during_a_burst_is_sent_it_again(name):
 
 def test_a_burst_stops_when_a_new_model_makes_it_too_costly():
     world = ready()
-    dispatch(world)
+    deliver(world)
     while_sending(world, "S")
     leakage = world.channels.leakage
     world.change(replace(world.channels, leakage=replace(leakage, known=3 * leakage.known)))
@@ -161,7 +161,7 @@ def test_a_burst_stops_when_a_new_model_makes_it_too_costly():
 )
 def test_a_message_that_cannot_go_is_refused_before_anything_is_sent(fields, keys, phase, reason):
     world = ready(**keys)
-    dispatch(world, **fields)
+    deliver(world, **fields)
     delivery = finish(world)
     assert (delivery.phase, delivery.bursts, world.invariants.charged) == (phase, 0, 0)
     assert reason in delivery.reason
@@ -170,17 +170,19 @@ def test_a_message_that_cannot_go_is_refused_before_anything_is_sent(fields, key
 def test_without_a_route_nothing_is_sent():
     world = ready()
     crash(world, "a")
-    dispatch(world)
+    deliver(world)
     assert finish(world).phase is DeliveryPhase.NO_ROUTE
 
 
-def test_an_experiment_is_not_repeated_and_is_charged_what_it_spent():
+def test_a_message_without_repeats_is_sent_once_and_a_raised_tally_stops_the_next():
     world = ready()
     world.radios.miss_rate = 1.0
-    dispatch(world, scale=30.0)
+    deliver(world, most_repeats=0)
     assert (finish(world).phase, senders(world)) == (DeliveryPhase.LOST, ["S"])
+    for name in "SD":
+        world.open_account(world.devices[name][0], Tally(1, EPSILON))
     world.run(1)
-    dispatch(world)
+    deliver(world)
     refused = finish(world)
     assert (refused.phase, refused.reason) == (DeliveryPhase.REFUSED, "ε is spent")
     assert view(world, "D").balance.tally.drawn == EPSILON
@@ -188,7 +190,7 @@ def test_an_experiment_is_not_repeated_and_is_charged_what_it_spent():
 
 def test_a_receiver_is_heard_from_by_a_detour_when_the_direct_path_fails():
     world = ready({"S D": 1, "S a": 5, "a D": 5})
-    dispatch(world)
+    deliver(world)
     while_sending(world, "S")
     world.medium.blocked.add(("D", "S"))
     assert finish(world).phase is DeliveryPhase.DELIVERED

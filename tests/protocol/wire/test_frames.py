@@ -114,7 +114,7 @@ def test_a_frame_hides_its_content():
 
 def test_each_refusal_has_its_reason():
     frame = sealer("alice").seal(packet())
-    assert refusal(b"H\x03" + frame[2:]) == Drop.UNKNOWN_VERSION
+    assert refusal(b"H\x04" + frame[2:]) == Drop.UNKNOWN_VERSION
     assert refusal(frame + bytes(MAX_FRAME_BYTES)) == Drop.OVERSIZED
     assert refusal(b"GET / HTTP/1.1") == Drop.MALFORMED
     assert refusal(frame, sealer("carol")) == Drop.WRONG_KEY
@@ -167,5 +167,6 @@ def test_a_member_on_another_version_is_named_and_a_stranger_is_not(message):
     assert (caught.value.reason, caught.value.sender) == (Drop.UNKNOWN_VERSION, None)
 
 
-def test_a_call_on_version_one_does_not_make_the_caller_look_outdated():
-    assert refusal(sealer("alice").call_on_version_1("bob")) == Drop.STALE
+def test_a_greeting_on_an_older_version_does_not_make_its_sender_look_outdated():
+    frames = sealer("alice").greetings_on_older_versions("bob")
+    assert [(frame[1], refusal(frame)) for frame in frames] == [(1, Drop.STALE), (2, Drop.STALE)]

@@ -65,7 +65,7 @@ class Line:
                 self[packet.receiver].receive(packet, self.now)
 
     def tell(self, sender, receiver, message):
-        sessions = self.nodes[sender]._parts.sessions
+        sessions = self.nodes[sender]._components.sessions
         sessions.send(receiver, message, self.now)
         return self[receiver].receive(*sessions.drain(), self.now)
 

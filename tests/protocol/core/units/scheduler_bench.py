@@ -34,8 +34,8 @@ class Bench:
         self.now, self.quota, self.pinning = 10.0, QuotaClient(8.0, tally), Pinning(rules, 0.0)
         if credit is not None:
             self.fund(Tally(1, credit))
-        dispatch = DeliveryRequest(77, 32, **fields)
-        self.scheduler = BurstScheduler(dispatch, rules, timers, self.quota, Random(1), self.now)
+        request = DeliveryRequest(77, 32, **fields)
+        self.scheduler = BurstScheduler(request, rules, timers, self.quota, Random(1), self.now)
         idle = BurstReport(0, BurstState.IDLE, 3, 0, None)
         self.heard = {name: NodeReport(ord(name), idle, True) for name in "SabD"}
         self.say("S", holds=77)

@@ -85,7 +85,7 @@ def test_an_assignment_for_an_earlier_incarnation_may_have_been_used(sender):
     [
         {"charge": 9.99},
         {"powers": (1.0, 1.0)},
-        {"dispatch": ASSIGNMENT.dispatch._replace(message=5)},
+        {"request": ASSIGNMENT.request._replace(message=5)},
     ],
 )
 def test_a_burst_that_is_underpaid_or_not_of_the_held_message_is_refused(sender, change):

@@ -14,7 +14,7 @@ SILENT = (math.inf,)
 def test_a_node_is_silent_until_it_has_a_model_and_a_working_radio():
     unbriefed, unsurveyed = HeldModel(RULES, 0.5), HeldModel(RULES, 0.5)
     assert (unbriefed.version, unbriefed.newest, unbriefed.grace_ends) == (0, 0, math.inf)
-    assert (unbriefed.standing, unbriefed.exposure) == (ModelState.STALE, SILENT)
+    assert (unbriefed.state, unbriefed.exposure) == (ModelState.STALE, SILENT)
     unbriefed.surveyed(["m"])
     unsurveyed.briefed(1, (1.0,))
     assert unbriefed.exposure == unsurveyed.exposure == SILENT
@@ -44,13 +44,13 @@ def test_a_failed_mode_is_never_powered():
 def test_word_of_a_newer_model_silences_an_idle_node_until_it_holds_that_one():
     model = briefed_model()
     model.heard_of(1, 0.0, on_duty=False)
-    assert model.standing is ModelState.CURRENT
+    assert model.state is ModelState.CURRENT
     model.heard_of(3, 0.0, on_duty=False)
     model.briefed(2, (2.0,))
     model.heard_of(4, 0.0, on_duty=True)
-    assert (model.standing, model.exposure) == (ModelState.STALE, SILENT)
+    assert (model.state, model.exposure) == (ModelState.STALE, SILENT)
     model.briefed(4, (4.0,))
-    assert (model.standing, model.exposure) == (ModelState.CURRENT, (4,))
+    assert (model.state, model.exposure) == (ModelState.CURRENT, (4,))
 
 
 def test_a_hop_on_the_air_gets_one_grace_that_nothing_prolongs():
@@ -60,9 +60,9 @@ def test_a_hop_on_the_air_gets_one_grace_that_nothing_prolongs():
     model.briefed(2, (2.0,))
     model.surveyed(["m"])
     model.tick(10.49)
-    assert (model.standing, model.grace_ends, model.exposure) == (ModelState.IN_GRACE, 10.5, (2,))
+    assert (model.state, model.grace_ends, model.exposure) == (ModelState.IN_GRACE, 10.5, (2,))
     model.tick(10.5)
-    assert (model.standing, model.grace_ends, model.exposure) == (
+    assert (model.state, model.grace_ends, model.exposure) == (
         ModelState.STALE,
         math.inf,
         SILENT,

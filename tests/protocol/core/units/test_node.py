@@ -47,7 +47,7 @@ def test_a_line_is_routed_and_powered_and_each_view_shows_its_part(line):
 def test_the_age_of_a_route_and_the_revision_follow_the_sources_decisions(line):
     views = line.view("S"), line.view("a")
     assert [view.revision - view._neighbourhood.revision for view in views] == [
-        line["S"]._parts.source.revision,
+        line["S"]._components.source.revision,
         0,
     ]
     line["S"].connection_lost("a")
@@ -61,7 +61,7 @@ def test_a_node_is_busy_until_its_radio_confirms_and_through_a_grace(line):
     assert line.view("a").busy
     line["D"].briefed(2, (1.0,))
     line.run(0.6)
-    assert (line.view("S").standing, line.view("S").busy) == (ModelState.IN_GRACE, True)
+    assert (line.view("S").model_state, line.view("S").busy) == (ModelState.IN_GRACE, True)
 
 
 def test_a_radios_confirmation_calls_for_a_poll_only_if_the_source_awaits_it(line):
@@ -75,7 +75,7 @@ def test_a_newer_model_reaches_every_node_and_silences_those_that_lack_it(line):
     line["D"].briefed(2, (1.0,))
     line.run(1.6)
     relay = line.view("a")
-    assert (relay.model, relay.newest_model, relay.standing) == (1, 2, ModelState.STALE)
+    assert (relay.model, relay.newest_model, relay.model_state) == (1, 2, ModelState.STALE)
     assert (line.did["a", "order"].powers, relay.advert) == ((0,), None)
 
 
@@ -84,7 +84,7 @@ def test_a_model_is_announced_to_a_neighbour_that_has_no_other_traffic():
     line["a"].briefed(2, (1.0,))
     line["D"].connection_lost("x")
     line.run(0.51)
-    assert (line.view("D").newest_model, line.view("D").standing) == (2, ModelState.STALE)
+    assert (line.view("D").newest_model, line.view("D").model_state) == (2, ModelState.STALE)
 
 
 def test_a_hop_wakes_when_its_duty_ends(line):
@@ -119,9 +119,10 @@ def test_a_peer_on_other_terms_is_named_and_not_awaited_and_its_lease_is_waited_
 def test_ends_that_cannot_reach_each_other_talk_by_source_routing():
     line = Line(blocked=("SD", "DS"), seconds=4.0)
     assert line.view("a").duty.share == HALF
-    assert line["S"]._parts.peers["D"].relayed.alive
+    assert line["S"]._components.peers["D"].relayed.alive
     assert not (
-        line["S"]._parts.peers["D"].direct.alive or line["S"]._parts.peers["S"].relayed.alive
+        line["S"]._components.peers["D"].direct.alive
+        or line["S"]._components.peers["S"].relayed.alive
     )
 
 
@@ -132,8 +133,8 @@ def test_a_receiver_that_the_source_has_lost_is_checked_at_once(line):
 
 
 def test_only_the_source_of_a_network_for_messages_takes_one(line):
-    assert not line["S"].dispatch(ASSIGNMENT.dispatch, line.now)
-    assert not Line(MESSAGES, seconds=0)["a"].dispatch(ASSIGNMENT.dispatch, 0.0)
+    assert not line["S"].deliver(ASSIGNMENT.request, line.now)
+    assert not Line(MESSAGES, seconds=0)["a"].deliver(ASSIGNMENT.request, 0.0)
     line["a"].burst_heard(ASSIGNMENT, decoded=True), line["a"].burst_sent(ASSIGNMENT)
     line["a"].turn_granted(None, 0.0), line["a"].pilots_sent(sent=True)
     assert line["a"].poll(line.now)[1:4] == (None, None, None)
@@ -142,7 +143,7 @@ def test_only_the_source_of_a_network_for_messages_takes_one(line):
 @pytest.mark.parametrize(("radio", "bursts"), [({}, 1), ({"refused": True}, 2)])
 def test_only_a_burst_that_its_radio_refuses_is_assigned_again_at_once(radio, bursts):
     line = Line(MESSAGES)
-    line["S"].dispatch(DeliveryRequest(77, 32), line.now)
+    line["S"].deliver(DeliveryRequest(77, 32), line.now)
     line.run(1.0)
     line["S"].burst_sent(line.view("S").delivery.assignment, **radio)
     line.run(1.0)
@@ -151,8 +152,8 @@ def test_only_a_burst_that_its_radio_refuses_is_assigned_again_at_once(radio, bu
 
 def test_a_message_is_carried_by_commands_and_orders_that_name_its_bursts():
     line = Line(MESSAGES)
-    assert line["S"].dispatch(DeliveryRequest(77, 32), line.now)
-    assert not line["S"].dispatch(DeliveryRequest(78, 32), line.now)
+    assert line["S"].deliver(DeliveryRequest(77, 32), line.now)
+    assert not line["S"].deliver(DeliveryRequest(78, 32), line.now)
     line.run(1.0)
     for transmitter, receiver in "Sa", "aD":
         assignment = line.view("S").delivery.assignment
@@ -181,7 +182,7 @@ def test_a_peer_in_doubt_is_awaited_and_is_no_neighbour(line):
 
 def test_each_model_is_announced_once():
     node, announced = NodeCore("a", RULES, TERMS, (), PersistentState(), Random(1), 0.0), []
-    node._parts.neighbourhood.announce = lambda version, _: announced.append(version)
+    node._components.neighbourhood.announce = lambda version, _: announced.append(version)
     for version in 0, 1, 1, 2:
         node.briefed(version, (1.0,))
         node.poll(0.0)
@@ -192,7 +193,7 @@ def test_an_empty_account_is_known_to_the_source_at_once_and_to_its_hops_when_to
     line = Line(SOUNDING)
     line["S"].account_opened(Tally(1, 100.0))
     line.blocked = ("Sa",)
-    line["S"]._parts.source.compare_routes(line.view("S").advert, line.now)
+    line["S"]._components.source.compare_routes(line.view("S").advert, line.now)
     assert (line.view("S").spent, line.view("a").spent) == (True, False)
     line.blocked = ()
     line.run(0.1)

@@ -5,13 +5,13 @@ import math
 import pytest
 
 from protocol.core.delivery.message_budget import MessageBudget
-from protocol.core.delivery.scheduler import MAX_REPEATS, MAX_SETBACKS
+from protocol.core.delivery.scheduler import MAX_SETBACKS
 from protocol.errors import NoRouteError
 from protocol.link.charges import BurstSize, charge, energy
 from protocol.link.coding import first_energy, repeat_energy
 from protocol.link.figures import LinkState
 from protocol.messages.account import Tally
-from protocol.messages.delivery import BurstState, DeliveryPhase
+from protocol.messages.delivery import MAX_REPEATS, BurstState, DeliveryPhase
 from tests.protocol.core.units.kit import MESSAGES
 from tests.protocol.core.units.scheduler_bench import LINK, MAIN, PATIENCE, Bench, about
 
@@ -103,14 +103,12 @@ def test_a_burst_is_not_repeated_on_a_link_that_the_route_has_left(bench):
     assert (bench.phase, bench.send().receiver) == (DeliveryPhase.ROUTING, "b")
 
 
-@pytest.mark.parametrize(("scale", "charges"), [(0.5, 1), (1.5, 2.25), (3.0, 9)])
-def test_an_experiment_is_not_repeated_and_is_charged_what_it_spent(scale, charges):
-    bench = Bench(part=0.1, scale=scale, credit=1.0)
+def test_a_request_may_forbid_repeats():
+    bench = Bench(part=0.1, most_repeats=0, credit=1.0)
     assignment = bench.send()
     bench.end_burst()
     assert bench.reason == "'a' could not decode it from 1 burst"
-    assert bench.quota.left == about(8 - charges * assignment.charge)
-    assert bench.quota.draw.up_to == about(charges * assignment.charge if scale == 3 else 0)
+    assert bench.quota.left == about(8 - assignment.charge)
 
 
 def test_a_holder_that_has_lost_the_message_or_its_route_is_given_up_for_the_one_before(bench):

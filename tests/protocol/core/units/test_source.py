@@ -139,7 +139,7 @@ def test_held_powers_are_charged_until_the_account_is_empty():
     assert (bench.held["a"], bench.source.spent) == (("D", HALF), False)
     bench.run(1.5)
     assert (bench.source.spent, bench.probe("a").spent) == (True, True)
-    assert not bench.source.dispatch(DeliveryRequest(77, 32), Random(1), bench.now)
+    assert not bench.source.deliver(DeliveryRequest(77, 32), Random(1), bench.now)
 
 
 @pytest.mark.parametrize(("rules", "spent"), [(MESSAGES, True), (RULES, False)])
@@ -155,7 +155,7 @@ def sending():
     bench.run(1.0)
     assert (bench.held, bench.quota.stored_tally.tally.drawn) == ({}, 0)
     bench.burst_reports["S"] = BurstReport(0, BurstState.IDLE, 0, 77, None)
-    assert bench.source.dispatch(DeliveryRequest(77, 32), Random(1), bench.now)
+    assert bench.source.deliver(DeliveryRequest(77, 32), Random(1), bench.now)
     bench.settle()
     return bench
 
@@ -168,7 +168,7 @@ def test_only_the_holder_is_granted_anything_and_that_is_the_whole_budget(sendin
         delivery.assignment,
         None,
     ]
-    assert not sending.source.dispatch(DeliveryRequest(78, 32), Random(1), sending.now)
+    assert not sending.source.deliver(DeliveryRequest(78, 32), Random(1), sending.now)
 
 
 def test_a_step_of_the_delivery_is_acted_on_at_once(sending):
@@ -196,7 +196,7 @@ def test_the_destination_is_probed_as_a_receiver_and_a_delivery_frees_the_source
     sending.burst_reports["D"] = BurstReport(0, BurstState.IDLE, 0, 77, None)
     sending.run(1.0)
     assert sending.source.delivery.phase is DeliveryPhase.DELIVERED
-    assert sending.source.dispatch(DeliveryRequest(78, 32), Random(1), sending.now)
+    assert sending.source.deliver(DeliveryRequest(78, 32), Random(1), sending.now)
 
 
 def test_a_holder_without_a_route_is_still_heard_and_the_leader_lease_kept_up(sending):
