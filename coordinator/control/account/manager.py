@@ -22,6 +22,8 @@ from protocol.messages.account import Balance, Tally
 from protocol.messages.delivery import DeliveryPhase
 
 _LOOK_EVERY, _TICK = 1.0, 0.02
+#: Credit of this part of ε is only what rounding leaves of an instalment.
+_ROUNDING = 1e-9
 _SPENT = "ε is spent, and the radios are silent until hetopt attach --refill"
 _LOST = (
     "both ends have lost the account, so all of ε counts as spent, "
@@ -65,6 +67,24 @@ class AccountManager:
         check_refill(self._rules)
         self._must_refill = True
         self._alarm.ring()
+
+    async def charge_unpaid(self, divergence: float) -> None:
+        """Raise both ends' tallies by what emulated radios sent beyond what the source paid.
+
+        The account file is raised first. An end that does not answer is restored from it later.
+        """
+        self._note_tallies()
+        highest, balance = self._file.highest, self._source_balance()
+        if not (divergence and highest):
+            return
+        tally = Tally(highest.refill, min(highest.drawn + divergence, self._epsilon))
+        if tally.drawn == self._epsilon and balance and balance.credit > _ROUNDING * self._epsilon:
+            # Credit is below the tally, so only closing the account keeps it from being spent.
+            tally = Tally(highest.refill + 1, self._epsilon)
+        self._file.raise_to(tally)
+        if ends := self._ends():
+            with contextlib.suppress(_InterruptedError):
+                await self._give_tally(ends, tally)
 
     async def run(self) -> None:
         """Until it is cancelled, even where there is no account to keep."""

@@ -110,6 +110,7 @@ class Sender:
                 supervisor.audit.message_in_doubt = True
                 return Ending(verdict, str(error))
             self._tracker = tracker = Tracker(attempt.number, options.scale, supervisor)
+            stack.push_async_callback(self._charge_experiment, tracker, options)
             if meanwhile:
                 stack.push_async_callback(_stop, asyncio.create_task(meanwhile(), name="meanwhile"))
             ending = await tracker.follow(patience)
@@ -120,6 +121,14 @@ class Sender:
                 raise BadInputError(f"the source refused the message: {ending.reason}")
             attempt.holder = tracker.delivery.trail[-1] if tracker.delivery.trail else None
         return ending
+
+    async def _charge_experiment(self, tracker: Tracker, options: SendOptions) -> None:
+        """A burst at `scale` times its power spends scale² times what the source paid for it."""
+        if options.scale > 1:
+            # A message that has not been seen to end may yet spend all that it was allowed.
+            ended = tracker.delivery if tracker.has_ended else None
+            paid = ended.charged if ended else options.part * self._site.channels.epsilon
+            await self._supervisor.account_manager.charge_unpaid(paid * (options.scale**2 - 1))
 
     def _announce(self, request: SendRequest) -> SendOptions:
         """Record what the message should take, and return the options to hand in with it."""
