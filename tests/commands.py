@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import subprocess
 import sys
 from unittest import mock
@@ -22,6 +23,13 @@ def hetopt_here(*arguments):
     ):
         main()
     return subprocess.CompletedProcess(command, stop.value.code, out.getvalue(), err.getvalue())
+
+
+def json_here(*arguments, status=0):
+    """As `support.hetopt_json`."""
+    done = hetopt_here(*arguments, "--json")
+    assert done.returncode == status, done.stderr + done.stdout[-2000:]
+    return json.loads(done.stdout)
 
 
 def assert_refused(done, *phrases):

@@ -33,6 +33,11 @@ HETOPT = str(Path(sys.executable).with_name("hetopt"))
 HETOPT_AGENT = str(Path(sys.executable).with_name("hetopt-agent"))
 
 
+def extended(*values):
+    """A case of a parametrised test that `make test` leaves to `make test-extended`."""
+    return pytest.param(*values, marks=pytest.mark.extended)
+
+
 def expected(case):
     return json.loads((CASES / f"{case}.expected.json").read_text())
 

@@ -33,6 +33,7 @@ class StoredDeployment(Deployment):
             path.write_text(text)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("transport", ["zeromq", "mqtt"])
 def test_agents_route_on_their_stored_model_and_the_coordinator_can_attach(released, transport):
     plan = json.loads((released / "scenario.plan.json").read_text())

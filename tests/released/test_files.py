@@ -110,6 +110,7 @@ def test_the_detector_finds_in_recordings_what_the_release_found(released):
         assert found[key] == pytest.approx(then[key], rel=1e-6), key
 
 
+@pytest.mark.extended
 def test_a_radio_program_still_conforms(released):
     command = [sys.executable, str(released / "program" / "folder_program.py")]
     options = {"air": str(released / "air"), "loss_db": {"B": 80}}

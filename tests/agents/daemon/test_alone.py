@@ -47,6 +47,7 @@ def test_agents_agree_repair_and_restart_after_the_coordinator_is_killed(tmp_pat
         assert deployment.peak_budget(resolve(SCENARIO)) == pytest.approx(1, abs=1e-9)
 
 
+@pytest.mark.extended
 def test_any_start_order_with_host_names_and_ipv6(tmp_path):
     require(socket.has_dualstack_ipv6(), "IPv6")
     places = {"S": "localhost", "a": "[::1]", "b": "127.0.0.1", "D": "localhost"}
@@ -62,6 +63,7 @@ def test_any_start_order_with_host_names_and_ipv6(tmp_path):
         assert_reaches(deployment, "S", "a")
 
 
+@pytest.mark.extended
 def test_two_devices_with_one_id_are_named_and_never_double_the_budget(tmp_path):
     with Deployment(tmp_path, SCENARIO, "--ideal") as deployment:
         deployment.start()

@@ -93,6 +93,7 @@ def test_a_message_cannot_forge_a_log_line(as_json):
     assert LineFormatter(as_json=as_json).format(record).isprintable()
 
 
+@pytest.mark.extended
 def test_a_taken_port_is_one_line_and_the_radio_is_silenced(left_on):
     deployment, air = left_on
     address = deployment.nodes["S"]["address"]
@@ -101,6 +102,7 @@ def test_a_taken_port_is_one_line_and_the_radio_is_silenced(left_on):
     assert radio_watts(air, "S") == 0
 
 
+@pytest.mark.extended
 def test_a_wrong_key_is_one_line(line, tmp_path):
     (tmp_path / "other").mkdir()
     other, key = Deployment(tmp_path / "other", graph(LINE)), line.path("S", "key.json")
@@ -110,6 +112,7 @@ def test_a_wrong_key_is_one_line(line, tmp_path):
     assert_one_line(agent(line.path("S")), 2, str(key), "another deployment")
 
 
+@pytest.mark.extended
 def test_a_missing_interface_is_one_line(tmp_path):
     require_program("ip")
     cards = {
@@ -132,6 +135,7 @@ def test_silence_works_whatever_else_is_wrong_with_the_file(left_on):
     assert_one_line(agent(config, "--silence"), 2, "give either radios")
 
 
+@pytest.mark.extended
 def test_the_containers_first_process_outlives_a_killed_agent(left_on):
     deployment, air = left_on
     path = f"{os.path.dirname(HETOPT_AGENT)}:{os.environ['PATH']}"

@@ -19,6 +19,7 @@ LEASE = 1.0
 LOSS_DB = {"S": {"R": 80, "D": 110}, "R": {"S": 80, "D": 80}, "D": {"R": 80, "S": 110}}
 
 
+@pytest.mark.extended
 async def test_killed_and_frozen_agents_fall_silent(tmp_path):
     def radio_file(node):
         return tmp_path / "air" / f"{node}.json"

@@ -83,6 +83,7 @@ async def test_a_release_waits_for_a_power_that_is_on_its_way_after_sounding(air
     assert air.powers("x") == [0.5, 0, PILOT_WATTS, 0, 0.5, 0]
 
 
+@pytest.mark.extended
 async def test_each_way_of_failing_silences_a_mode_and_leaves_it_out_until_it_works(air, open_bank):
     ways = {
         "hang": ("hang", "did not answer 'transmit'"),
@@ -111,6 +112,7 @@ async def test_each_way_of_failing_silences_a_mode_and_leaves_it_out_until_it_wo
     assert [air.power(mode) for mode in ways] == [0] * len(ways)
 
 
+@pytest.mark.extended
 async def test_a_radio_that_cannot_be_silenced_keeps_the_others_silent(air, open_bank):
     bank = await open_bank(x=air.radio(), y=air.radio())
     await bank.transmit({"x": 0.5}, until := after(0.8), 1)
@@ -128,6 +130,7 @@ async def test_a_radio_that_cannot_be_silenced_keeps_the_others_silent(air, open
     assert air.powers("y") == [0.5]
 
 
+@pytest.mark.extended
 async def test_hardware_that_ends_its_own_lease_holds_the_others_back_only_that_long(
     air, open_bank
 ):
@@ -139,6 +142,7 @@ async def test_hardware_that_ends_its_own_lease_holds_the_others_back_only_that_
     assert set(await faults(bank)) == {"x"}
 
 
+@pytest.mark.extended
 async def test_idle_radios_are_watched_and_do_not_hold_the_others_back(air, open_bank):
     bank = await open_bank(dead=air.radio(), meddled=air.radio(), good=air.radio())
     air.script("dead", status="exit", open="exit")
@@ -169,6 +173,7 @@ async def test_silence_tries_every_radio_and_names_those_that_failed(air, tmp_pa
     assert air.power("good") == 0
 
 
+@pytest.mark.extended
 async def test_a_running_agent_bars_a_second_and_makes_silence_fail(air, open_bank, tmp_path):
     bank = await open_bank(x=air.radio())
     await bank.transmit({"x": 0.5}, after(30), 1)

@@ -39,12 +39,14 @@ def conformance(*arguments, cwd):
     return subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=60)
 
 
+@pytest.mark.extended
 def test_the_example_program_conforms(tmp_path):
     (tmp_path / "examples").symlink_to(EXAMPLES.parent)
     done = conformance(EXAMPLES / "radios.toml", "lora", "--power-dbm=0", "--json", cwd=tmp_path)
     assert (done.returncode, json.loads(done.stdout)["passed"]) == (0, True), done.stdout
 
 
+@pytest.mark.extended
 def test_the_command_gives_the_same_findings(tmp_path):
     (tmp_path / "examples").symlink_to(EXAMPLES.parent)
     arguments = EXAMPLES / "radios.toml", "lora", "--power-dbm=0"
@@ -63,6 +65,7 @@ async def test_the_example_plugin_conforms(plugin):
     assert list(results.values()) == [None] * RULES_CHECKED
 
 
+@pytest.mark.extended
 async def test_each_broken_rule_is_found(air):
     ways = {
         "never rounds a power up": {"transmit": "round up"},
@@ -82,6 +85,7 @@ async def test_each_broken_rule_is_found(air):
         assert air.power(f"m{number}") == 0
 
 
+@pytest.mark.extended
 async def test_the_two_examples_hear_each_other(plugin, open_bank):
     program = ProgramSettings(
         kind="program",
@@ -96,6 +100,7 @@ async def test_the_two_examples_hear_each_other(plugin, open_bank):
     assert at_b.readings["x"]["A"].amplitude ** 2 == pytest.approx(1e4)
 
 
+@pytest.mark.extended
 async def test_a_plugin_ends_its_lease_even_if_the_dead_man_is_frozen(plugin, open_bank, tmp_path):
     def watts():
         return json.loads((tmp_path / "air" / "A.json").read_text())["watts"]

@@ -74,6 +74,7 @@ async def test_sounding_ends_without_the_agent(air, start_holder, stop, length):
     await eventually(lambda: air.power("x") == 0)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGSTOP])
 async def test_a_lost_dead_man_process_is_replaced_and_the_gains_are_kept(
     air, open_bank, stop, monkeypatch
@@ -92,6 +93,7 @@ async def test_a_lost_dead_man_process_is_replaced_and_the_gains_are_kept(
     assert air.power("x") == 0.2
 
 
+@pytest.mark.extended
 async def test_a_frozen_radio_program_is_replaced_before_the_lease_ends(air, open_bank):
     bank = await open_bank(x=air.radio(silence_time=0.4))
     await bank.transmit({"x": 0.5}, until := after(1.1), 1)

@@ -27,6 +27,7 @@ async def test_an_order_too_short_to_carry_out_holds_nothing(air, open_bank):
     assert (bank.held(), air.powers("x")) == ({"x": 0}, [])
 
 
+@pytest.mark.extended
 async def test_a_radio_that_fails_or_goes_off_by_itself_holds_nothing(air, open_bank):
     bank = await open_bank(x=air.radio(), y=air.radio())
     await bank.transmit({"x": 0.5, "y": 0.5}, after(60), 1)
@@ -35,6 +36,7 @@ async def test_a_radio_that_fails_or_goes_off_by_itself_holds_nothing(air, open_
     await eventually(lambda: bank.held() == {"x": 0, "y": 0})
 
 
+@pytest.mark.extended
 async def test_a_radio_that_cannot_be_silenced_is_not_reported_as_off(air, open_bank):
     bank = await open_bank(x=air.radio())
     await bank.transmit({"x": 0.5}, after(1), 1)

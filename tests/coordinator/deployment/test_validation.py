@@ -53,6 +53,7 @@ def verify(*units):
     return complaints("systemd-analyze", "verify", "--recursive-errors=no", *units)
 
 
+@pytest.mark.extended
 def test_compose(deployed):
     file = deployed("compose").out / "compose.yaml"
     assert not complaints("docker-compose", "-f", file, "config")
@@ -68,6 +69,7 @@ def test_systemd(deployed):
     assert "KilMode" in verify(units[0])
 
 
+@pytest.mark.extended
 def test_kubernetes(deployed):
     file = deployed("kubernetes").out / "kubernetes.yaml"
     objects = list(yaml.safe_load_all(file.read_text()))

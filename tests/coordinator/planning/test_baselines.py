@@ -10,8 +10,9 @@ from coordinator.scenario.generate import generate_scenario
 from protocol.errors import BadInputError, NoRouteError
 from protocol.link.figures import carried
 from protocol.link.power import powers_for_share
+from tests.commands import hetopt_here, json_here
 from tests.coordinator.planning.oracle import Network
-from tests.support import CASES, assert_solves, hetopt, hetopt_json
+from tests.support import CASES, assert_solves
 
 PROBLEMS = pytest.mark.parametrize(
     "problem",
@@ -86,17 +87,17 @@ def test_per_link_dep_says_when_the_hop_limit_is_at_fault():
 
 
 def test_compare_agrees_with_solve():
-    results = hetopt_json("compare", CASES / "paper.json")["algorithms"]
+    results = json_here("compare", CASES / "paper.json")["algorithms"]
     assert list(results) == ["het-opt", "awgn-only", "fading-only", "per-link-dep", "best-mode"]
     assert_solves(results["het-opt"], "paper")
-    alone = hetopt_json("solve", CASES / "paper.json", "--algorithm", "awgn-only")
+    alone = json_here("solve", CASES / "paper.json", "--algorithm", "awgn-only")
     assert alone["hops"] == results["awgn-only"]["hops"]
     assert [hop["power"]["fading"] for hop in alone["hops"]] == [0] * len(alone["hops"])
 
 
 def test_compare_exits_3_without_a_route(tmp_path):
     save_scenario(generate_scenario(3, link_range=1), tmp_path / "cut.json")
-    done = hetopt("compare", tmp_path / "cut.json")
+    done = hetopt_here("compare", tmp_path / "cut.json")
     assert (done.returncode, "the network is cut" in done.stderr) == (3, True)
 
 

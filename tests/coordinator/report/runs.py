@@ -2,6 +2,7 @@
 
 import json
 
+from tests.commands import hetopt_here
 from tests.support import ROOT, hetopt, hetopt_json
 
 #: A run folder that version 0.1.0 wrote.
@@ -65,7 +66,7 @@ def send(scenario, parent, *flags):
 
 
 def report(folder):
-    done = hetopt("report", folder)
+    done = hetopt_here("report", folder)
     assert done.returncode == 0, done.stderr
     return (folder / "report.html").as_uri()
 

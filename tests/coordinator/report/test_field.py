@@ -61,6 +61,7 @@ def extent(page, selector):
     return pytest.approx([100 * value / (relay[0] - source[0]) for value in pixels], abs=1.5)
 
 
+@pytest.mark.extended
 def test_the_page_gives_the_answer_in_units_with_what_it_rests_on(visit, field):
     page, result = visit(page_of(field)), result_of(field)
     for words in (f"{result['bits_per_second']:.3g} bit/s", "in 60 s", "≥ 46.4%"):
@@ -73,6 +74,7 @@ def test_the_page_gives_the_answer_in_units_with_what_it_rests_on(visit, field):
     assert min(widths) > 10
 
 
+@pytest.mark.extended
 def test_regions_are_drawn_to_scale_and_a_move_carries_them(visit, field):
     page = visit(page_of(field))
     assert extent(page, '.region[data-id="van"]') == [350, 450, -50, 50]
@@ -84,6 +86,7 @@ def test_regions_are_drawn_to_scale_and_a_move_carries_them(visit, field):
     expect(page.locator("#node-details")).to_contain_text("at least 120 m")
 
 
+@pytest.mark.extended
 def test_the_budget_map_is_drawn_only_for_the_powers_that_it_belongs_to(visit, copy):
     # The source alone holds power, so the limit is a circle whose radius goes with its share.
     records = [one for one in records_of(copy) if one["event"] != "power" or one["node"] == "S"]
@@ -98,6 +101,7 @@ def test_the_budget_map_is_drawn_only_for_the_powers_that_it_belongs_to(visit, c
     expect(page.locator("#shading-key")).to_contain_text("latest powers only")
 
 
+@pytest.mark.extended
 def test_blocks_and_delays_show_while_they_last(visit, copy):
     (copy / "result.json").unlink()
     events = [

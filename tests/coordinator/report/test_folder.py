@@ -7,6 +7,7 @@ import pytest
 from coordinator.report.folder import RunReader
 from coordinator.report.server import Follower
 from protocol.errors import BadInputError
+from tests.commands import hetopt_here, json_here
 from tests.coordinator.report.runs import (
     DETOUR,
     FIRST,
@@ -16,7 +17,6 @@ from tests.coordinator.report.runs import (
     rewrite,
     run,
 )
-from tests.support import hetopt, hetopt_json
 
 
 def node_of(data, name):
@@ -24,7 +24,7 @@ def node_of(data, name):
 
 
 def test_the_command_names_the_page_that_it_wrote(folder):
-    assert hetopt_json("report", folder) == {"report": str(folder / "report.html")}
+    assert json_here("report", folder) == {"report": str(folder / "report.html")}
     assert (folder / "report.html").read_text().startswith("<!doctype html>")
 
 
@@ -57,6 +57,7 @@ def test_a_result_from_before_the_last_event_is_not_shown(folder):
     assert RunReader(folder).page_data()["result"] is None
 
 
+@pytest.mark.extended
 def test_baselines_follow_every_kind_of_event_as_the_central_plan_does(tmp_path):
     events = [
         {"action": "loss", "probability": 0.01},
@@ -152,7 +153,7 @@ def test_a_later_layout_is_refused(folder):
 
 
 def test_another_folder_is_refused_and_left_alone(tmp_path):
-    done = hetopt("report", tmp_path)
+    done = hetopt_here("report", tmp_path)
     assert done.returncode == 2
     assert "not a run folder" in done.stderr
     assert list(tmp_path.iterdir()) == []

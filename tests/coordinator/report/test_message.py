@@ -61,6 +61,7 @@ def pinsker(divergence):
     return pytest.approx(0.5 - math.sqrt(divergence / 8), abs=1e-9)
 
 
+@pytest.mark.extended
 def test_a_message_is_replayed_hop_by_hop_as_the_account_runs_down(visit, sent):
     page, result = visit(page_of(sent)), result_of(sent)
     expect(page.locator("#received")).to_have_text(TEXT)
@@ -83,6 +84,7 @@ def test_a_message_is_replayed_hop_by_hop_as_the_account_runs_down(visit, sent):
         expect(page.locator("#route")).to_have_text(f"S → {FIRST} → D")
 
 
+@pytest.mark.extended
 def test_what_the_adversary_heard_is_drawn_from_its_samples(visit, copy):
     page, test = visit(page_of(copy)), result_of(copy)["adversary"]
     readings = page.locator("#statistic strong").all_text_contents()
@@ -99,6 +101,7 @@ def test_what_the_adversary_heard_is_drawn_from_its_samples(visit, copy):
     expect(page.locator("#statistic")).to_contain_text("stands out")
 
 
+@pytest.mark.extended
 def test_a_repeat_and_a_burst_to_a_dead_relay_are_shown_and_counted(visit, copy):
     records, last = records_of(copy), of_kind(copy, "burst")[-1]
     records = records[: records.index(of_kind(copy, "burst")[0])]
@@ -142,6 +145,7 @@ def test_bytes_that_are_no_plain_text_are_shown_in_hexadecimal(copy, data, shown
     assert RunReader(copy).page_data()["message"]["received"] == shown
 
 
+@pytest.mark.extended
 def test_a_message_that_has_not_ended_takes_no_verdict_from_the_route_before_it(visit, copy):
     result = result_of(copy)
     del result["bursts"]
@@ -182,6 +186,7 @@ def test_what_the_sum_cannot_count_leaves_no_bound(copy, record, cause):
     assert heard(copy)["causes"][0].startswith(cause)
 
 
+@pytest.mark.extended
 def test_a_bound_for_one_block_is_not_given_as_that_of_the_run(visit, tmp_path):
     facts = headline(visit(page_of(shutil.copytree(RELEASED, tmp_path / "released"))))
     assert facts["adversary's error in one block"].startswith("≥ 4")
@@ -235,6 +240,7 @@ def test_a_real_detour_keeps_its_verdict(visit, tmp_path, flags):
     expect(page.locator("#received")).to_have_text(TEXT)
 
 
+@pytest.mark.extended
 def test_held_powers_drain_the_account_until_it_is_spent(visit, tmp_path):
     lasting = {
         "duration": 2,

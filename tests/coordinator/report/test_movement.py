@@ -48,6 +48,7 @@ def moving(folder):
     return folder
 
 
+@pytest.mark.extended
 def test_nodes_and_adversaries_move_with_their_regions(visit, moving):
     page = visit(page_of(moving))
     for step in (STEPS, 30):
@@ -65,6 +66,7 @@ def test_nodes_and_adversaries_move_with_their_regions(visit, moving):
     assert position(page, FIRST) == [50, 8 + STEPS]
 
 
+@pytest.mark.extended
 def test_many_moves_are_summed_up_and_never_flattered(visit, moving):
     page = visit(page_of(moving))
     assert page.locator("#movement dd").all_text_contents() == ["99 s", "99.9%", "50%", ">100%"]
@@ -72,6 +74,7 @@ def test_many_moves_are_summed_up_and_never_flattered(visit, moving):
     assert page.locator("#budget title").all_text_contents() == [f"kill {FIRST}"]
 
 
+@pytest.mark.extended
 def test_a_virtual_run_shows_its_figures_and_the_budget_on_the_true_channels(visit, tmp_path):
     steps = [
         {"at": n, "action": "move", "node": "W", "position": [50, 10 * n - 200]}

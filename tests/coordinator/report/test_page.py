@@ -49,6 +49,7 @@ def test_the_slider_replays_the_route_before_and_after_a_kill(visit, detour, det
     assert strands(page) == []
 
 
+@pytest.mark.extended
 def test_keys_step_through_convergence_and_play_ends_at_the_last_route(visit, detour_page):
     page = visit(detour_page)
     slide(page, -1e9)
@@ -87,6 +88,7 @@ def test_hops_show_the_powers_held_and_wider_strands_for_more(visit, detour, det
     assert by_power[0] < by_power[-1]
 
 
+@pytest.mark.extended
 def test_a_mode_ninety_decibels_down_still_has_a_bar_and_a_silent_one_has_none(
     visit, chain, tmp_path
 ):
@@ -103,6 +105,7 @@ def test_a_mode_ninety_decibels_down_still_has_a_bar_and_a_silent_one_has_none(
     assert heights[10:] == [0] * 6
 
 
+@pytest.mark.extended
 def test_a_click_shows_a_nodes_gains_and_state(visit, detour_page):
     page = visit(detour_page)
     page.click('.node[data-id="S"]')
@@ -135,6 +138,7 @@ def test_overspending_shows_whatever_the_result_says(visit, folder):
     expect(visit(page_of(folder)).locator("#headline .bad")).to_have_text("121%")
 
 
+@pytest.mark.extended
 def test_a_folder_from_real_radios_needs_no_positions_links_or_next_hops(visit, chain, tmp_path):
     scenario = json.loads((chain / "scenario.json").read_text())
     scenario["channels"] = [one for one in scenario["channels"] if one["to"] == "W"]
@@ -152,6 +156,7 @@ def test_a_folder_from_real_radios_needs_no_positions_links_or_next_hops(visit, 
     assert all(row[1].endswith("%") for row in baselines)
 
 
+@pytest.mark.extended
 def test_a_run_that_has_only_just_begun(visit, folder):
     (folder / "result.json").unlink()
     rewrite(folder, [])

@@ -65,6 +65,7 @@ def test_the_page_follows_a_live_run(visit, chain, tmp_path):
         assert server.wait(30) == 0
 
 
+@pytest.mark.extended
 def test_an_open_page_shows_new_records_unless_the_slider_holds_it(server, folder, visit):
     records = records_of(folder)
     kill = next(slot for slot, one in enumerate(records) if one["event"] == "action")

@@ -6,7 +6,6 @@ import pytest
 from coordinator.scenario.files import load_scenario, parse_scenario
 from coordinator.scenario.generate import generate_scenario
 from tests.commands import assert_refused, hetopt_here
-from tests.support import hetopt
 
 
 def test_a_network_is_in_the_paper_s_set_up():
@@ -21,7 +20,7 @@ def test_a_network_is_in_the_paper_s_set_up():
 
 
 def test_a_seed_gives_one_network_in_every_process():
-    printed = hetopt("generate", "--nodes", 6, "--seed", 3).stdout
+    printed = hetopt_here("generate", "--nodes", 6, "--seed", 3).stdout
     assert parse_scenario(tomllib.loads(printed)) == generate_scenario(6, seed=3)
     assert generate_scenario(6, seed=3).nodes != generate_scenario(6, seed=4).nodes
 

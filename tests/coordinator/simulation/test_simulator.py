@@ -87,6 +87,7 @@ def trusting(allotted):
     return allot_and_spend
 
 
+@pytest.mark.extended
 def test_a_seed_replays_exactly_in_any_process():
     first, second = (
         hetopt(

@@ -11,7 +11,7 @@ from coordinator.adversary.detection.measured import measure
 from coordinator.adversary.detection.recordings import load_recordings
 from coordinator.adversary.eavesdropping.recording import Pair
 from protocol.errors import BadInputError
-from tests.support import hetopt
+from tests.commands import hetopt_here
 
 SAMPLES = 400_000
 #: A receiver's own constant, far above its noise of 1. The tests must leave it out.
@@ -53,7 +53,7 @@ def test_a_covert_power_is_not_called_covert(tmp_path):
     # This SNR spends ε = 0.01 over the whole recording, at snr²/2 for each sample.
     store(tmp_path / "on", 1, snr=np.sqrt(2 * 0.01 / SAMPLES))
     store(tmp_path / "off", 2, role="silence")
-    done = hetopt("detect", tmp_path, "--silence", tmp_path, "--roc", tmp_path / "roc.svg")
+    done = hetopt_here("detect", tmp_path, "--silence", tmp_path, "--roc", tmp_path / "roc.svg")
     assert done.returncode == 0
     assert "verdict: not detected, though a divergence of" in done.stdout
     assert (tmp_path / "roc.svg").exists()

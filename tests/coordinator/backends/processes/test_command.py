@@ -15,10 +15,11 @@ import pytest
 
 from coordinator.backends.processes.launcher import allow_descriptors
 from hetopt import HetoptError, load_scenario, save_scenario
+from tests.commands import hetopt_here, json_here
 from tests.coordinator.backends.processes.audit import peak_spending, records
 from tests.coordinator.backends.testbed.support import eventually
 from tests.networks import DIAMOND, graph
-from tests.support import HETOPT, has_ended, hetopt, hetopt_json
+from tests.support import HETOPT, extended, has_ended, hetopt
 
 
 @pytest.fixture
@@ -30,6 +31,7 @@ def written(tmp_path):
     return write
 
 
+@pytest.mark.extended
 def test_with_no_arguments_it_runs_the_papers_network():
     done = hetopt("run")
     assert done.returncode == 0
@@ -44,7 +46,7 @@ def test_events_become_phases_and_the_run_folder_tells_the_story(written, tmp_pa
         {"at": 0.0, "action": "kill", "node": "a"},
     ]
     scenario, folder = written(events=events), tmp_path / "run"
-    result = hetopt_json("run", scenario, "--ideal", "--out", folder)
+    result = json_here("run", scenario, "--ideal", "--out", folder)
     phases = [(phase["event"], phase["verdict"], phase["route"]) for phase in result["phases"]]
     assert phases == [
         ("start", "optimal", ["S", "a", "D"]),
@@ -59,12 +61,12 @@ def test_events_become_phases_and_the_run_folder_tells_the_story(written, tmp_pa
     for path in folder.iterdir():
         assert not re.search("[0-9a-f]{64}", path.read_text()), f"{path} may hold a key"
 
-    hetopt_json("run", written(), "--out", folder)
+    json_here("run", written(), "--out", folder)
     assert json.loads((folder / "earlier-1" / "result.json").read_text()) == result
 
 
 def test_an_unreachable_destination_exits_3_with_every_radio_silent(written, tmp_path):
-    done = hetopt("run", written({"S a": 1, "b D": 1}), "--json", "--out", tmp_path / "run")
+    done = hetopt_here("run", written({"S a": 1, "b D": 1}), "--json", "--out", tmp_path / "run")
     assert (done.returncode, json.loads(done.stdout)["verdict"]) == (3, "no-route")
     assert "cut between 'S', 'a' and 'b', 'D'" in done.stderr
     assert {one["power"]["radio"] for one in records(tmp_path / "run", "power")} == {0.0}
@@ -80,7 +82,7 @@ def test_an_unreachable_destination_exits_3_with_every_radio_silent(written, tmp
     ],
 )
 def test_bad_flags_exit_2(written, flags, complaint):
-    done = hetopt("run", written(), *flags)
+    done = hetopt_here("run", written(), *flags)
     assert (done.returncode, done.stdout) == (2, "")
     assert complaint in done.stderr
     assert "secret" not in done.stderr
@@ -90,11 +92,12 @@ def test_an_unreachable_broker_is_named(written):
     with socket.socket() as held:  # bound but not listening, so nobody else can be there
         held.bind(("127.0.0.1", 0))
         url = f"mqtt://127.0.0.1:{held.getsockname()[1]}"
-        done = hetopt("run", written(), "--broker", url)
+        done = hetopt_here("run", written(), "--broker", url)
     assert done.returncode == 2
     assert f"cannot use the broker at {url}" in done.stderr
 
 
+@pytest.mark.extended
 def test_a_low_limit_on_open_files_is_raised(written):
     def lower_the_limit():
         resource.setrlimit(resource.RLIMIT_NOFILE, (16, 1024))
@@ -112,7 +115,9 @@ def test_a_limit_that_cannot_be_raised_is_explained(monkeypatch):
         allow_descriptors(300)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "number", [extended(signal.SIGINT), extended(signal.SIGTERM), signal.SIGKILL]
+)
 def test_however_the_launcher_ends_no_agent_is_left(written, tmp_path, transport, number):
     events = [{"at": 0, "action": "freeze", "node": "b"}, {"at": 600, "action": "heal"}]
     scratch = tmp_path / "scratch"
@@ -137,6 +142,7 @@ def test_however_the_launcher_ends_no_agent_is_left(written, tmp_path, transport
     assert list(scratch.iterdir()) == []
 
 
+@pytest.mark.extended
 def test_two_runs_at_once_do_not_collide(written, transport):
     command = [HETOPT, "run", written(), "--json", "--transport", transport]
     runs = [subprocess.Popen(command, stdout=subprocess.PIPE) for _ in range(2)]
@@ -144,6 +150,7 @@ def test_two_runs_at_once_do_not_collide(written, transport):
     assert verdicts == ["optimal", "optimal"]
 
 
+@pytest.mark.extended
 def test_a_terminal_gets_a_live_view_in_which_ids_stay_text(written):
     screen, terminal = pty.openpty()
     scenario = written({"S [red]\x1b[2J": 1, "[red]\x1b[2J D": 1})

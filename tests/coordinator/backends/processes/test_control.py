@@ -5,7 +5,13 @@ import itertools
 
 import pytest
 
-from hetopt import BadInputError, EmulatedNetwork, generate_scenario, parse_scenario
+from hetopt import (
+    BadInputError,
+    EmulatedNetwork,
+    SimulatedNetwork,
+    generate_scenario,
+    parse_scenario,
+)
 from tests.coordinator.backends.processes.audit import peak_spending, records
 from tests.networks import DIAMOND, graph
 from tests.support import WITHIN_BUDGET
@@ -47,6 +53,7 @@ async def test_a_block_costs_only_the_link_that_it_is_on(transport, tmp_path):
     assert peak_spending(tmp_path) <= WITHIN_BUDGET
 
 
+@pytest.mark.extended
 async def test_control_between_neighbours_alone_carries_a_line_and_follows_moves(transport):
     places = {"S": [0, 0], "a": [10, 0], "b": [90, 90], "D": [20, 0]}
     scenario = parse_scenario(
@@ -123,7 +130,7 @@ async def test_under_a_long_lease_six_nodes_send_less_than_a_frame_a_second(tmp_
 
 
 async def test_bad_arguments_are_refused():
-    async with EmulatedNetwork(graph({"S D": 1})) as network:
+    async with SimulatedNetwork(graph({"S D": 1})) as network:
         for action, phrase in [
             (network.delay(-1), "seconds"),
             (network.delay("soon"), "seconds"),

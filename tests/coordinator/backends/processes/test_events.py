@@ -1,4 +1,4 @@
-"""Faults on real processes, with real signals, over both transports."""
+"""Faults on running agents: most on real processes, with real signals, over both transports."""
 
 import asyncio
 import json
@@ -7,7 +7,7 @@ import signal
 
 import pytest
 
-from hetopt import EmulatedNetwork, load_scenario, save_scenario
+from hetopt import EmulatedNetwork, SimulatedNetwork, load_scenario, save_scenario
 from tests.commands import hetopt_here
 from tests.coordinator.backends.processes.audit import peak_spending, records
 from tests.coordinator.backends.testbed.support import FIVE
@@ -48,6 +48,7 @@ async def test_every_fault_ends_at_the_optimum_and_within_budget(transport, tmp_
     assert 0.999 < result.peak_budget <= WITHIN_BUDGET
 
 
+@pytest.mark.extended
 async def test_when_the_adversary_moves_each_hop_first_refits_its_share(transport, tmp_path):
     scenario = load_scenario(CASES / "paper.json").replace(lease=0.4)
     async with EmulatedNetwork(scenario, ideal=True, transport=transport, out=tmp_path) as network:
@@ -65,7 +66,7 @@ async def test_when_the_adversary_moves_each_hop_first_refits_its_share(transpor
 def test_the_terminal_gives_the_peak_on_the_true_channels(tmp_path):
     move = {"at": 0, "action": "move", "node": "W", "position": [50, 60]}
     save_scenario(FIVE.replace(lease=0.4, events=[move]), tmp_path / "moving.toml")
-    done = hetopt_here("run", tmp_path / "moving.toml", "--ideal", "--out", tmp_path)
+    done = hetopt_here("run", tmp_path / "moving.toml", "--ideal", "--virtual", "--out", tmp_path)
     peak = json.loads((tmp_path / "result.json").read_text())["peak_budget_true"]
     assert (done.returncode, peak > 2) == (0, True)
     assert f"overspent, reaching {100 * peak:.5g}%" in done.stdout
@@ -74,7 +75,7 @@ def test_the_terminal_gives_the_peak_on_the_true_channels(tmp_path):
 
 async def test_a_frozen_neighbours_stale_offer_is_not_mistaken_for_agreement():
     costs = {"S p": 0.5, "p D": 1, "S n": 1, "n D": 2, "S m": 5, "m D": 1}
-    async with EmulatedNetwork(graph(costs), ideal=True) as network:
+    async with SimulatedNetwork(graph(costs), ideal=True) as network:
         await network.settle()
         await route_after(network.channel("n", "S", "radio", loss_db=loss_db(0.8)), network)
         await network.freeze("n")
@@ -84,12 +85,13 @@ async def test_a_frozen_neighbours_stale_offer_is_not_mistaken_for_agreement():
 
 async def test_a_search_recovers_from_a_kill():
     scenario = load_scenario(CASES / "tight-power-range.json").replace(lease=0.4)
-    async with EmulatedNetwork(scenario, ideal=True) as network:
+    async with SimulatedNetwork(scenario, ideal=True) as network:
         relay = (await network.settle()).route[1]
         assert relay not in await route_after(network.kill(relay), network)
         assert relay in await route_after(network.restart(relay), network)
 
 
+@pytest.mark.extended
 async def test_a_kill_from_outside_is_an_event_like_any_other():
     noticed = asyncio.Event()
 
@@ -116,6 +118,7 @@ async def test_the_broker_is_killed_and_restarted(tmp_path):
     assert peak_spending(tmp_path) <= WITHIN_BUDGET
 
 
+@pytest.mark.extended
 async def test_two_networks_share_a_broker():
     require_program("mosquitto")
     async with EmulatedNetwork(QUICK, transport="mqtt") as first:
@@ -126,6 +129,7 @@ async def test_two_networks_share_a_broker():
     assert not any("wrong-key" in agent.drops for one in results for agent in one.agents)
 
 
+@pytest.mark.extended
 async def test_sounding_again_and_again_leaves_a_near_tie_where_it_is(tmp_path):
     tie = graph(DIAMOND | {"S b": 1, "b D": 1}, lease=2.0, pilot_snr_db=0)
     async with EmulatedNetwork(tie, out=tmp_path) as network:

@@ -55,6 +55,7 @@ def test_an_updated_model_reroutes_and_stays_in_force(diamond, tmp_path):
     assert diamond.on_air() == {hop["from"]: hop["power"] for hop in result["hops"]}
 
 
+@pytest.mark.extended
 def test_watching_follows_a_missing_node_and_issues_a_newer_model_than_it_holds(diamond, tmp_path):
     diamond.start()
     # A copy of the folder, on a machine whose clock is far ahead, briefs every node.
@@ -87,6 +88,7 @@ def test_watching_follows_a_missing_node_and_issues_a_newer_model_than_it_holds(
     assert min(agent["model"] for agent in result["agents"]) > 9000000001
 
 
+@pytest.mark.extended
 def test_a_new_node_joins_agents_that_keep_running(tmp_path):
     with Deployment(tmp_path, graph({"S D": 100}, lease=0.5)) as deployment:
         deployment.start()
@@ -96,6 +98,7 @@ def test_a_new_node_joins_agents_that_keep_running(tmp_path):
         assert (result["verdict"], result["route"]) == ("optimal", ["S", "R", "D"])
 
 
+@pytest.mark.extended
 def test_real_radios_that_started_apart_route_once_they_sound_together(tmp_path):
     hosts = folder_radios(tmp_path / "air", LINE_LOSS_DB)
     with Deployment(tmp_path, graph(LINE, modes=STEPPED), hosts=hosts) as deployment:
@@ -109,6 +112,7 @@ def test_real_radios_that_started_apart_route_once_they_sound_together(tmp_path)
         )
 
 
+@pytest.mark.extended
 def test_an_agent_with_too_much_power_is_a_violation(tmp_path):
     with Deployment(tmp_path, graph({"S D": 1}, lease=0.5)) as deployment:
         loud = "import tests.faulty.loud, agents.daemon.cli; agents.daemon.cli.main()"

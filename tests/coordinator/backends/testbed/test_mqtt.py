@@ -3,6 +3,8 @@
 import shutil
 import subprocess
 
+import pytest
+
 from coordinator.deployment.addresses import free_addresses
 from tests.commands import assert_refused, hetopt_here
 from tests.coordinator.backends.testbed.support import LINE, Deployment, eventually
@@ -18,6 +20,7 @@ def self_signed(folder, name):
     subprocess.run(command, cwd=folder, check=True, capture_output=True)
 
 
+@pytest.mark.extended
 def test_agents_wait_for_a_broker_with_tls_and_logins(tmp_path):
     for name in ("broker", "other"):
         self_signed(tmp_path, name)

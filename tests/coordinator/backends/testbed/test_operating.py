@@ -30,6 +30,7 @@ def warned(result):
     return [one["id"] for one in result["agents"] if "old model" in "".join(one["warnings"])]
 
 
+@pytest.mark.extended
 def test_an_update_is_told_truly_and_outlasts_a_missing_node_and_a_redeployment(five, tmp_path):
     five.start()
     first = five.attach()
@@ -83,6 +84,7 @@ def test_a_watch_takes_an_update_and_names_the_nodes_that_go(five, tmp_path):
     assert hetopt_here("report", run).returncode == 0
 
 
+@pytest.mark.extended
 def test_with_no_agent_it_gives_up_after_its_wait_and_claims_no_injection(five):
     done = hetopt_here("attach", five.out, "--wait", "0", "--timeout", "3600", "--json")
     result = json.loads(done.stdout)

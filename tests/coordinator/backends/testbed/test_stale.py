@@ -78,6 +78,7 @@ def test_a_node_that_missed_an_update_stays_off_the_air(five, tmp_path):
     assert warnings(five.attach(), "A") == ""
 
 
+@pytest.mark.extended
 def test_a_relay_that_was_frozen_through_a_change_of_budget_is_left_out(five):
     stricter = BEFORE.replace(epsilon=BEFORE.epsilon / 10)
     five.agents["A"].send_signal(signal.SIGSTOP)
@@ -154,6 +155,7 @@ def test_an_agent_of_the_first_release_is_named_for_an_upgrade(tmp_path, first_r
         assert "upgrade" in five.warnings("S")
 
 
+@pytest.mark.extended
 def test_radios_that_a_short_lease_keeps_off_are_not_reported_as_on(tmp_path):
     hosts = folder_radios(tmp_path / "air", LINE_LOSS_DB)
     with Deployment(tmp_path, graph(LINE, modes=STEPPED), hosts=hosts) as line:

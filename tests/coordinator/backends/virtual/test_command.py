@@ -3,7 +3,8 @@
 import json
 
 from hetopt import generate_scenario, save_scenario
-from tests.support import DEFAULT_EPSILON, hetopt, hetopt_json
+from tests.commands import hetopt_here, json_here
+from tests.support import DEFAULT_EPSILON
 
 
 def test_run_replays_events_and_the_report_and_the_detector_read_its_folder(tmp_path):
@@ -12,7 +13,7 @@ def test_run_replays_events_and_the_report_and_the_detector_read_its_folder(tmp_
         {"at": 60, "action": "move", "node": "n2", "position": [50, 50]},
     ]
     save_scenario(generate_scenario(6).replace(events=events), tmp_path / "net.toml")
-    done = hetopt("run", tmp_path / "net.toml", "--virtual", "--seed", 4, "--out", tmp_path)
+    done = hetopt_here("run", tmp_path / "net.toml", "--virtual", "--seed", 4, "--out", tmp_path)
     assert done.returncode == 0 and "a powered route for" in done.stdout
     result, versions = (
         json.loads((tmp_path / f"{n}.json").read_text()) for n in ("result", "versions")
@@ -20,17 +21,17 @@ def test_run_replays_events_and_the_report_and_the_detector_read_its_folder(tmp_
     assert [phase["event"] for phase in result["phases"]] == ["start", "kill", "move"]
     assert result["missing"] == ["n1"] and result["movement"]["seconds"] > 0
     assert (versions["virtual"], versions["seed"]) == (True, 4)
-    assert hetopt_json("report", tmp_path)["report"].endswith("report.html")
-    assert hetopt("detect", tmp_path, "--trials", 100).returncode == 0
+    assert json_here("report", tmp_path)["report"].endswith("report.html")
+    assert hetopt_here("detect", tmp_path, "--trials", 100).returncode == 0
 
 
 def test_send(tmp_path):
     save_scenario(generate_scenario(8, seed=1), tmp_path / "net.toml")
-    result = hetopt_json("send", tmp_path / "net.toml", "--virtual", "--text", "dawn")
+    result = json_here("send", tmp_path / "net.toml", "--virtual", "--text", "dawn")
     assert (result["verdict"], result["received"]) == ("delivered", b"dawn".hex())
     assert result["sounding_symbols"] and result["divergence"] <= DEFAULT_EPSILON
 
 
 def test_virtual_time_has_no_transport():
-    done = hetopt("run", "--virtual", "--transport", "mqtt")
+    done = hetopt_here("run", "--virtual", "--transport", "mqtt")
     assert done.returncode == 2 and "leave out --transport" in done.stderr

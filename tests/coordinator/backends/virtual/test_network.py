@@ -35,6 +35,7 @@ for seed in sys.argv[2:]:
 """
 
 
+@pytest.mark.extended
 def test_a_seed_repeats_byte_for_byte_in_another_process(tmp_path):
     for hashing, seeds in ("1", ["5"]), ("2", ["6", "5"]):
         command = [sys.executable, "-c", EVENTFUL, tmp_path / hashing, *seeds]

@@ -66,6 +66,7 @@ def test_the_sequences_have_every_kind_of_event():
     assert {event["action"] for event in covered} == actions
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("sequence", DIAMOND_SEQUENCES)
 async def test_events_on_the_diamond(sequence):
     events, routes = zip(*DIAMOND_SEQUENCES[sequence], strict=True)
@@ -74,12 +75,14 @@ async def test_events_on_the_diamond(sequence):
     assert [phase[1:] for phase in phases] == wanted
 
 
+@pytest.mark.extended
 async def test_moves_with_noisy_pilots():
     phases = await on_both(generate_scenario(6, seed=2).replace(lease=0.5), MOVES, seed=3)
     assert [verdict for _, verdict, _ in phases] == ["optimal"] * 3
     assert len({route for _, _, route in phases}) > 1
 
 
+@pytest.mark.extended
 async def test_a_message():
     async def send(network):
         async with network:

@@ -25,6 +25,7 @@ def saved(folder, scenario):
     return folder / "scenario.json"
 
 
+@pytest.mark.extended
 def test_a_file_arrives_and_its_run_folder_serves_the_other_commands(tmp_path):
     (message := tmp_path / "message").write_bytes(bytes(range(8)))
     scenario, out = saved(tmp_path, graph({"S a": 0.02, "a D": 0.02}, lease=0.5)), tmp_path / "run"
@@ -61,7 +62,9 @@ def test_covert_pilots_that_find_no_link_are_named_with_what_strengthens_them(tm
 
 def test_a_floor_that_rules_the_burst_out_is_named(tmp_path):
     scenario = saved(tmp_path, network({"S D": 1}, modes=[{"name": "radio", "min_power": 1.0}]))
-    result = json_of(hetopt_here("send", scenario, "--text", "x", "--ideal", "--json"), 3)
+    result = json_of(
+        hetopt_here("send", scenario, "--text", "x", "--ideal", "--virtual", "--json"), 3
+    )
     assert (result["verdict"], result["received"], result["spent"]) == ("no-route", None, 0)
     assert "cannot go quiet enough" in result["reason"]
 

@@ -53,6 +53,7 @@ def lose_account(deployed, *nodes):
     deployed.start(*nodes)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("transport", ["zeromq", pytest.param("mqtt", marks=pytest.mark.slow)])
 def test_messages_share_one_epsilon_with_and_without_a_coordinator(tmp_path, transport):
     with Deployment(tmp_path, RELAYED, "--transport", transport) as deployed:

@@ -1,4 +1,4 @@
-"""Messages between real agent processes."""
+"""Messages between agents, most of them on real processes."""
 
 import asyncio
 import csv
@@ -6,15 +6,15 @@ import json
 
 import pytest
 
-from hetopt import BadInputError, EmulatedNetwork, load_scenario
+from hetopt import BadInputError, EmulatedNetwork, SimulatedNetwork, load_scenario
 from tests.coordinator.backends.processes.audit import records
 from tests.coordinator.control.sending.support import EPSILON, MESSAGE, divergence, network, of_kind
-from tests.support import CASES, require_program
+from tests.support import CASES, extended, require_program
 
 FAULTY = "tests.faulty"
 
 
-@pytest.mark.parametrize("transport", ["zeromq", "mqtt"])
+@pytest.mark.parametrize("transport", ["zeromq", extended("mqtt")])
 async def test_a_message_arrives_with_its_pilots_inside_one_epsilon(tmp_path, transport):
     if transport == "mqtt":
         require_program("mosquitto")
@@ -39,7 +39,7 @@ async def test_a_message_arrives_with_its_pilots_inside_one_epsilon(tmp_path, tr
 
 
 async def test_only_a_refill_sounds_again(tmp_path):
-    async with EmulatedNetwork(network(sounding_share=0.25), out=tmp_path) as running:
+    async with SimulatedNetwork(network(sounding_share=0.25), out=tmp_path) as running:
         before = await running.settle()
         await running.channel("a", "b", "radio", loss_db=20)
         for node in "SaD":
@@ -63,6 +63,7 @@ async def fault_during_sounding(fault, folder):
         return await running.settle()
 
 
+@pytest.mark.extended
 async def test_a_new_model_stops_pilots_that_it_makes_too_costly(tmp_path):
     result = await fault_during_sounding(
         lambda one: one.channel("S", "W", "radio", loss_db=-3), tmp_path
@@ -90,6 +91,7 @@ async def fault_during_burst(transmitter, scenario, fault, folder):
         return await sending
 
 
+@pytest.mark.extended
 async def test_a_dead_relay_is_routed_round_from_the_last_holder(tmp_path):
     keys = {"ideal": True, "out": tmp_path, "preload": [f"{FAULTY}.dying_relay"]}
     async with EmulatedNetwork(network(), **keys) as running:
@@ -120,6 +122,7 @@ async def test_bursts_that_overspend_are_caught():
     assert result.spent == pytest.approx(0.88 * 1.2**2, rel=1e-3)
 
 
+@pytest.mark.extended
 async def test_a_weak_message_is_lost_and_a_loud_one_is_caught():
     async with EmulatedNetwork(network({"S D": 0.1}), ideal=True) as running:
         weak = await running.send(MESSAGE, part=0.5, scale=0.1)
@@ -131,7 +134,7 @@ async def test_a_weak_message_is_lost_and_a_loud_one_is_caught():
 
 
 async def test_a_network_that_holds_powers_takes_no_message():
-    async with EmulatedNetwork(network({"S D": 1}, objective="capacity")) as running:
+    async with SimulatedNetwork(network({"S D": 1}, objective="capacity")) as running:
         with pytest.raises(BadInputError, match='needs objective = "airtime"'):
             await running.send(MESSAGE)
         with pytest.raises(BadInputError, match="keeps no account"):

@@ -4,6 +4,8 @@ import os
 import signal
 import subprocess
 
+import pytest
+
 from coordinator.deployment import mosquitto
 from tests.commands import hetopt_here
 from tests.coordinator.backends.testbed.support import Deployment, eventually
@@ -19,6 +21,7 @@ def printed(deployment, *flags):
     return done.stderr
 
 
+@pytest.mark.extended
 def test_the_commands_start_the_broker_and_the_agents_with_neither_on_the_path(
     tmp_path, monkeypatch
 ):

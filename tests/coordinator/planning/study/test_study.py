@@ -15,7 +15,8 @@ from coordinator.planning.study.summary import summarise
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.generate import generate_scenario
 from protocol.errors import BadInputError
-from tests.support import CASES, HETOPT, hetopt_json
+from tests.commands import json_here
+from tests.support import CASES, HETOPT
 
 
 def read(path):
@@ -51,6 +52,7 @@ def test_the_tight_model_nearly_doubles_the_rate_within_epsilon():
     assert max(plan.divergence for plan in tight) <= 0.01
 
 
+@pytest.mark.extended
 def test_the_numbers_depend_on_the_seed_and_not_on_the_cores():
     def measure(seed, jobs):
         [(_, measured)] = sample({Setup(nodes=5): ["het-opt"]}, 4321, seed, jobs)
@@ -62,8 +64,9 @@ def test_the_numbers_depend_on_the_seed_and_not_on_the_cores():
     assert set(measure(seed=4, jobs=1)).isdisjoint(alone)
 
 
+@pytest.mark.extended
 def test_one_experiment_can_be_run_alone(tmp_path):
-    result = hetopt_json("study", "--out", tmp_path, "--experiment", "path-loss", "--networks", 20)
+    result = json_here("study", "--out", tmp_path, "--experiment", "path-loss", "--networks", 20)
     files = ["path-loss.csv", "path-loss.pdf", "path-loss.png"]
     assert result["files"] == {"path-loss": files}
     assert sorted(path.name for path in tmp_path.iterdir()) == [*files, "study.json"]

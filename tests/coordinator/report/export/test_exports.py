@@ -15,8 +15,9 @@ from coordinator.report.export.netjson import network_graph
 from coordinator.report.export.scene import Scene
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import load_scenario, parse_scenario
+from tests.commands import hetopt_here, json_here
 from tests.networks import graph as graph_of
-from tests.support import CASES, ROOT, expected, hetopt, hetopt_json
+from tests.support import CASES, ROOT, expected
 
 
 def line_of(*ids, mode="wifi", **keys):
@@ -44,7 +45,7 @@ def test_solve_writes_all_three_and_keeps_its_json_alone(tmp_path):
     plot, table, graph = tmp_path / "new" / "a.PNG", tmp_path / "a.csv", tmp_path / "a.json"
     flags = ("--plot", plot, "--csv", table, "--netjson", graph)
     reference = expected("paper")
-    assert hetopt_json("solve", CASES / "paper.json", *flags)["route"] == reference["route"]
+    assert json_here("solve", CASES / "paper.json", *flags)["route"] == reference["route"]
 
     pixels = (imread(plot)[..., :3] * 255).round()
     # The colours of the first two modes, looked for in the left part of the figure: the map.
@@ -104,7 +105,9 @@ def test_run_does_not_export_a_killed_node_as_an_idle_relay(tmp_path):
     kill = {"at": 0, "action": "kill", "node": "a"}
     data = line_of("S", "a", "D", modes=[{"name": "wifi"}], lease=0.5, events=[kill])
     (tmp_path / "line.json").write_text(json.dumps(data))
-    hetopt_json("run", tmp_path / "line.json", "--ideal", "--netjson", tmp_path / "a.json")
+    json_here(
+        "run", tmp_path / "line.json", "--ideal", "--virtual", "--netjson", tmp_path / "a.json"
+    )
     graph = json.loads((tmp_path / "a.json").read_text())
     assert [node["id"] for node in graph["nodes"] if node["properties"].get("up")] == ["S", "D"]
     assert [(link["source"], link["target"]) for link in graph["links"]] == [("S", "D")]
@@ -155,7 +158,7 @@ def test_with_no_route_an_older_plan_does_not_stay_behind(tmp_path):
     scenario, plot, table = tmp_path / "cut.json", tmp_path / "a.svg", tmp_path / "a.csv"
     scenario.write_text(json.dumps(line_of("S", "D", modes=[{"name": "wifi", "range": 1}])))
     table.write_text("an\nolder\nplan\n")
-    assert hetopt("solve", scenario, "--plot", plot, "--csv", table).returncode == 3
+    assert hetopt_here("solve", scenario, "--plot", plot, "--csv", table).returncode == 3
     assert len(table.read_text().splitlines()) == 1
     assert "No covert route from S to D at ε = 0.01" in svg_texts(plot)
 
@@ -169,7 +172,7 @@ def test_with_no_route_an_older_plan_does_not_stay_behind(tmp_path):
     ],
 )
 def test_a_bad_name_is_refused_before_the_scenario_is_read(tmp_path, flag, name, cause):
-    done = hetopt("solve", tmp_path / "absent.json", flag, tmp_path / name)
+    done = hetopt_here("solve", tmp_path / "absent.json", flag, tmp_path / name)
     assert done.returncode == 2
     assert cause in done.stderr
 

@@ -79,12 +79,14 @@ def test_core_s_movers_come_home(imported):
     assert (end.nodes, end.adversaries) == (scenario.nodes, scenario.adversaries)
 
 
+@pytest.mark.extended
 def test_agent_processes_match_the_grenoble_reference(imported):
     result = hetopt_json("run", imported("grenoble")["out"], "--ideal")
     assert (result["verdict"], len({agent["pid"] for agent in result["agents"]})) == ("optimal", 49)
     assert_matches(result, expected("grenoble"))
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("name", ["flocklab", "emane 6", "emane scenario"])
 def test_an_import_runs_to_optimal(imported, name):
     assert imported(name)["events"] == 0
@@ -93,6 +95,7 @@ def test_an_import_runs_to_optimal(imported, name):
     assert result["peak_budget"] <= 1 + 1e-9
 
 
+@pytest.mark.extended
 def test_agents_follow_a_moving_log(imported):
     replay = imported("emane scenario", "--until", 6, "--every", 3, "--speed", 3)
     result = hetopt_json("run", replay["out"], "--ideal")
