@@ -193,3 +193,13 @@ def test_a_message_that_a_frozen_source_may_yet_send_counts_as_all_of_epsilon(
         deployed.kill("S")
     assert (result["verdict"], result["spent"], result["spent_is_bound"]) == ("timeout", 1, True)
     assert result["divergence"] == pytest.approx(EPSILON)
+
+
+@pytest.mark.slow
+def test_a_loud_experiment_reaches_the_relay_and_empties_the_account(tmp_path):
+    with Deployment(tmp_path, RELAYED) as deployed:
+        deployed.start()
+        result = json.loads(send(deployed, "--part", "0.5", "--scale", "3").stdout)
+        assert (result["verdict"], result["received"]) == ("violation", MESSAGE.hex())
+        assert result["divergence"] == pytest.approx(divergence(traces(deployed)))
+        assert "ε is spent" in hand_to(deployed, "S").stderr
