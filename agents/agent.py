@@ -72,15 +72,15 @@ class Agent:
         self._briefings = BriefingStore(keys, config.rules, config.state_dir, environment.write)
         self._journal = Journal(self.view, trace, environment.log)
 
-        self._wake = Alarm(self._loop)
+        self._core_due = Alarm(self._loop)
         self._survey_due = Alarm(self._loop)
         self._orders: Latest[PowerOrder] = Latest()
         self._states_to_save: Latest[PersistentState] = Latest()
         self._poll: Poll | None = None
 
-        wake, folder, radio = self._wake.ring, config.state_dir, radios.transceiver
+        wake, folder, radio = self._core_due.wake, config.state_dir, radios.transceiver
         self._pilots = CovertPilots(
-            node, radios.sounder, folder, wake, self._survey_due.ring, environment.write
+            node, radios.sounder, folder, wake, self._survey_due.wake, environment.write
         )
         self._surveyor = Surveyor(config.rules, radios, self._pilots)
         inbox = Inbox(folder, environment.write)
@@ -111,7 +111,7 @@ class Agent:
     def sound(self) -> None:
         """Measure the gains afresh. This is not covert, so it is refused where pilots must be."""
         self._surveyor.sound()
-        self._survey_due.ring()
+        self._survey_due.wake()
 
     def send(self, message: bytes, options: SendOptions) -> int:
         """Start to deliver a message, and return its number, which `view.delivery` then has."""
@@ -169,7 +169,7 @@ class Agent:
             self._journal.note_model()
             if self._poll and deadline > now:  # report only once the core is at rest
                 self._report(self._poll, now)
-            await self._wake.wait(deadline)
+            await self._core_due.wait(deadline)
 
     async def _transmit(self) -> None:
         by_mode = self.view.rules.by_mode
@@ -179,7 +179,7 @@ class Agent:
             await self._radios.transmit(by_mode(order.powers), order.until, order.model)
             self._bursts.after_order(order)
             if self._node.radio_confirmed(order, self._now()):
-                self._wake.ring()
+                self._core_due.wake()
             self._journal.note_power(by_mode(self._held()))
 
     async def _persist(self) -> None:
@@ -187,7 +187,7 @@ class Agent:
             state = await self._states_to_save.get()
             if await asyncio.to_thread(self._state_store.save, state):
                 self._node.stored(state)
-                self._wake.ring()
+                self._core_due.wake()
                 continue
             await asyncio.sleep(SURVEY_EVERY)
             if not self._states_to_save.waiting:
@@ -198,14 +198,14 @@ class Agent:
         while True:
             if await self._surveyor.survey():
                 self._node.measured(tracker.gains, tracker.working)
-                self._wake.ring()
+                self._core_due.wake()
             self._briefings.retry()
             self._apply_briefing()
             self._journal.note_warnings(self._own_warnings())
             await self._survey_due.wait(self._now() + SURVEY_EVERY)
 
     def _receive(self, packet: Packet) -> Drop | None:
-        self._wake.ring()
+        self._core_due.wake()
         drop = self._node.receive(packet, self._now())
         message = packet.message
         if drop is None and type(message) is PilotAnnouncement:
@@ -219,7 +219,7 @@ class Agent:
         if poll.tally:
             self._node.account_opened(poll.tally)
         if self._surveyor.requested(poll.sounding):
-            self._survey_due.ring()
+            self._survey_due.wake()
         if poll.briefing is not None:
             try:
                 self._briefings.offer(poll.briefing)
@@ -234,7 +234,7 @@ class Agent:
 
     def _peer_lost(self, peer: str) -> None:
         self._node.connection_lost(peer)
-        self._wake.ring()
+        self._core_due.wake()
 
     def _apply_briefing(self) -> None:
         if briefing := self._briefings.briefing:

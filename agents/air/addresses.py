@@ -9,7 +9,7 @@ from protocol.link.rules import Name
 from protocol.transport.settings import AddressText
 from protocol.wire.keys import Keys
 
-BOOK_FILE = "air.json"
+ADDRESS_BOOK_FILE = "air.json"
 
 
 class AirSettings(Table):

@@ -5,7 +5,7 @@ import sys
 from agents.air.transceiver import MOST_SYMBOLS
 from agents.config import AgentConfig
 from agents.daemon.logs import escaped
-from agents.daemon.submit_socket import post
+from agents.daemon.submit_socket import submit
 from agents.delivery.forecast import airtime_text
 from agents.delivery.inbox import message_name
 from agents.delivery.options import SendOptions
@@ -29,7 +29,7 @@ async def send(config: AgentConfig, message: bytes, part: float, *, allow_long: 
     limit = {"most_symbols": MOST_SYMBOLS} if config.channels and not allow_long else {}
     options = validate(SendOptions, {"part": part, **limit}, "--send")
     told = None
-    async for receipt in post(config.state_dir, message, options):
+    async for receipt in submit(config.state_dir, message, options):
         if receipt.phase in (DeliveryPhase.ARMING, DeliveryPhase.SENDING) and receipt.trail != told:
             told = receipt.trail
             way = " → ".join(map(repr, receipt.ahead))

@@ -102,7 +102,7 @@ async def _receipts(agent: Agent, number: int) -> AsyncIterator[Receipt]:
         await asyncio.sleep(_TICK)
 
 
-async def post(state_dir: Path, message: bytes, options: SendOptions) -> AsyncGenerator[Receipt]:
+async def submit(state_dir: Path, message: bytes, options: SendOptions) -> AsyncGenerator[Receipt]:
     """Hand a message over, and follow it. Raises `HetoptError` if the source refuses or is lost."""
     check_length(len(message))
     path = state_dir / _SOCKET

@@ -42,7 +42,6 @@ class BurstRunner:
         self._journal = journal
         self._wake = wake
         self._commands: Latest[tuple[RadioCommand, Reception | None]] = Latest()
-        #: The number and the bytes of the message that this node holds.
         #: The message that this node holds: its number, its bytes, and its `Burst.scale`.
         self._held = 0, b"", 1.0
         #: The last reception, to which a repeat is added.

@@ -20,7 +20,7 @@ from protocol.link.rules import Name, Positive
 from protocol.messages.sounding import PilotAnnouncement
 
 
-class Air(Table):
+class InboundChannels(Table):
     """A channel file: what reaches one node."""
 
     version: Literal[1] = 1
@@ -47,8 +47,8 @@ class Air(Table):
         return estimate(Pilots(mean, pilots, power))
 
 
-class AirSource(Protocol):
-    def read(self) -> Air:
+class ChannelSource(Protocol):
+    def read(self) -> InboundChannels:
         """Raises `BadInputError`."""
 
     def stamp(self) -> object:
@@ -58,8 +58,8 @@ class AirSource(Protocol):
 class _ChannelFile(NamedTuple):
     path: Path
 
-    def read(self) -> Air:
-        return validate(Air, read_document(self.path), self.path)
+    def read(self) -> InboundChannels:
+        return validate(InboundChannels, read_document(self.path), self.path)
 
     def stamp(self) -> object:
         try:
@@ -80,7 +80,7 @@ class EmulatedRadios:
         self,
         node: str,
         modes: Sequence[str],
-        channels: Path | AirSource,
+        channels: Path | ChannelSource,
         trace: Trace,
         port: AirPort | None = None,
         *,
@@ -107,8 +107,8 @@ class EmulatedRadios:
 
     async def open(self) -> None:
         self._stamp = self._channels.stamp()
-        self._air = self._channels.read()
-        self._random = Random(f"pilots {self._air.seed} {self._node}")
+        self._inbound = self._channels.read()
+        self._random = Random(f"pilots {self._inbound.seed} {self._node}")
         await self.close()
         if self._port_transceiver:
             await self._on_air.enter_async_context(self._port_transceiver.open())
@@ -117,14 +117,14 @@ class EmulatedRadios:
         stamp = self._channels.stamp()
         if stamp != self._stamp:
             try:
-                self._air, self._stamp, sound = self._channels.read(), stamp, True
+                self._inbound, self._stamp, sound = self._channels.read(), stamp, True
             except BadInputError as error:
-                return Survey({}, dict.fromkeys(self._air.inbound, str(error)))
+                return Survey({}, dict.fromkeys(self._inbound.inbound, str(error)))
         if self._covert:
-            return Survey({mode: {} for mode in self._air.inbound}, {})
+            return Survey({mode: {} for mode in self._inbound.inbound}, {})
         if sound:
             self._trace.record(node=self._node, event="sounding")
-            self._survey = Survey(self._air.sound(self._random), {})
+            self._survey = Survey(self._inbound.sound(self._random), {})
         return self._survey
 
     async def send_pilots(self, announcement: PilotAnnouncement, until: float, model: int) -> bool:
@@ -145,9 +145,11 @@ class EmulatedRadios:
     ) -> Mapping[str, Reading]:
         sent = zip(self._modes, announcement.powers, announcement.symbols, strict=True)
         return {
-            mode: self._air.hear(self._true_gain(transmitter, mode), power, pilots, self._random)
+            mode: self._inbound.hear(
+                self._true_gain(transmitter, mode), power, pilots, self._random
+            )
             for mode, power, pilots in sent
-            if power and pilots and mode in self._air.inbound
+            if power and pilots and mode in self._inbound.inbound
         }
 
     async def transmit(self, power: Mapping[str, float], until: float, model: int) -> None:
@@ -165,7 +167,7 @@ class EmulatedRadios:
 
     def _true_gain(self, transmitter: str, mode: str) -> float:
         """The channel as it is, which the last survey may not have seen."""
-        air = self._air if self._channels.stamp() == self._stamp else None
+        held = self._inbound if self._channels.stamp() == self._stamp else None
         with contextlib.suppress(BadInputError, KeyError):
-            return (air or self._channels.read()).inbound[mode][transmitter][0]
+            return (held or self._channels.read()).inbound[mode][transmitter][0]
         return 0.0

@@ -9,13 +9,13 @@ class Alarm:
 
     def __init__(self, loop: asyncio.AbstractEventLoop) -> None:
         self._loop = loop
-        self._rung = False
+        self._woken = False
         self._waiter: asyncio.Future[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
 
-    def ring(self) -> None:
-        if not self._rung:
-            self._rung = True
+    def wake(self) -> None:
+        if not self._woken:
+            self._woken = True
             if self._waiter and not self._waiter.done():
                 self._waiter.set_result(None)
 
@@ -24,13 +24,13 @@ class Alarm:
             if self._timer:
                 self._timer.cancel()
             self._timer = self._loop.call_at(deadline, self._due) if deadline < math.inf else None
-        if self._rung:
-            await asyncio.sleep(0)  # a waiter that is always rung must still let others run
+        if self._woken:
+            await asyncio.sleep(0)  # a waiter that is always woken must still let others run
         else:
             self._waiter = self._loop.create_future()
             await self._waiter
-        self._rung = False
+        self._woken = False
 
     def _due(self) -> None:
         self._timer = None
-        self.ring()
+        self.wake()

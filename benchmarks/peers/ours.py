@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.config import AgentConfig
-from agents.radios.emulated import Air
+from agents.radios.emulated import InboundChannels
 from benchmarks.peers import injector
 from benchmarks.peers.contender import AGREED, NEXT_HOPS, POWERED, Contender
 from benchmarks.peers.host import Host
@@ -162,7 +162,7 @@ class Hetopt(Contender):
         """They are measured without noise, so that the costs are exactly the peers'."""
         path = self.folder / f"{node}.air.json"
         inbound = {str(other): (cost**-0.5, 1.0) for other, cost in costs.items()}
-        write_file(path, Air(inbound={_MODE: inbound}).model_dump_json())
+        write_file(path, InboundChannels(inbound={_MODE: inbound}).model_dump_json())
         return path
 
     def _retune(self, node: int, costs: dict[int, int]) -> None:

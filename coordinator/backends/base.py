@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
-from agents.radios.emulated import Air
+from agents.radios.emulated import InboundChannels
 from coordinator.control.site import Recorder
 from coordinator.scenario.air import air_by_node
 from coordinator.scenario.channels import Channels, resolve
@@ -36,7 +36,7 @@ class Backend(ABC):
         self._pids: dict[str, int] = {}
         self._dead: set[str] = set()
         self._frozen: set[str] = set()
-        self._airs: dict[str, Air] = {}
+        self._airs: dict[str, InboundChannels] = {}
         self.control = Impairment()
         self.become(scenario, resolve(scenario))
 
@@ -105,7 +105,7 @@ class Backend(ABC):
     async def _freeze(self, name: str, *, frozen: bool) -> None: ...
 
     @abstractmethod
-    def _tune(self, name: str, air: Air) -> None:
+    def _tune(self, name: str, air: InboundChannels) -> None:
         """Make this what reaches the node's radios, in this life and the next."""
 
     def _disk_of(self, name: str) -> Path | None:

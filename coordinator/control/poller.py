@@ -97,7 +97,7 @@ class Poller:
         for name in self._excused - excused:
             self.contacts[name].exchange = Exchange(self._round_trip)
         self._excused = excused
-        self._alarm.ring()
+        self._alarm.wake()
 
     def remind(self) -> None:
         """Poll again, without waiting, the agents that are due a retry or lack the model."""
@@ -190,7 +190,7 @@ class Poller:
             # Its modes differ from ours. Its warnings say so, and its numbers mean nothing here.
             message = message._replace(power=(0.0,) * len(self._rules.modes), gains=(), busy=True)
         self._note(before, message, now)
-        self._alarm.ring()
+        self._alarm.wake()
         return None
 
     def _follow_up(self, name: str, met: bool) -> None:

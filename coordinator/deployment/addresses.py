@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
-from agents.air.addresses import BOOK_FILE, AddressBook
+from agents.air.addresses import ADDRESS_BOOK_FILE, AddressBook
 from coordinator.deployment.folder import Manifest
 from coordinator.deployment.hosts import Host, Hosts
 from protocol.errors import BadInputError
@@ -83,7 +83,10 @@ def air_settings(host: Host, reached_at: str) -> dict[str, str]:
     """The `air` table of a node, which listens on the interface that it uses for control."""
     port = Address.parse(reached_at).port
     listen = host.listen and str(Address.parse(host.listen)._replace(port=port))
-    return {"listen": listen or listening_address(Host(), reached_at), "addresses": BOOK_FILE}
+    return {
+        "listen": listen or listening_address(Host(), reached_at),
+        "addresses": ADDRESS_BOOK_FILE,
+    }
 
 
 def _given(host: Host) -> Address | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import tomli_w
 
-from agents.air.addresses import BOOK_FILE
+from agents.air.addresses import ADDRESS_BOOK_FILE
 from agents.radios.iw.card import MIN_CARD_DBM
 from agents.radios.settings import IwSettings, lease_problem, shortest_lease, with_peers
 from coordinator.deployment import credentials
@@ -165,7 +165,7 @@ class DeploymentLayout:
             files["channels.json"] = File(self._air[node].model_dump_json() + "\n")
         if self._air_addresses:
             config["air"] = air_settings(host, self._air_addresses.nodes[node])
-            files[BOOK_FILE] = File(self._air_addresses.model_dump_json(indent=1) + "\n")
+            files[ADDRESS_BOOK_FILE] = File(self._air_addresses.model_dump_json(indent=1) + "\n")
         config["peers"] = [peer for other, peer in self._peers.items() if other != node]
         try:
             files[CONFIG_FILE] = File(_HEADER + tomli_w.dumps(config))

@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Literal
 
-from agents.air.addresses import BOOK_FILE
+from agents.air.addresses import ADDRESS_BOOK_FILE
 from coordinator.deployment import compose, kubernetes, systemd
 from coordinator.deployment.account_file import NEVER_OPENED, register_text
 from coordinator.deployment.addresses import free_addresses
@@ -162,7 +162,7 @@ def _change(service: Service, folder: Path) -> Change:
         if name == CONFIG_FILE:
             if _outdated(before[name] or "", file.text):
                 return "restart"
-        elif name not in ("channels.json", BOOK_FILE) and before[name] != file.text:
+        elif name not in ("channels.json", ADDRESS_BOOK_FILE) and before[name] != file.text:
             return "restart"
     return "kept"
 

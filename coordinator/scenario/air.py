@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agents.radios.emulated import Air
+from agents.radios.emulated import InboundChannels
 from coordinator.scenario.channels import Array, Channels
 from coordinator.scenario.model import Scenario
 from protocol.units import from_db
@@ -13,7 +13,7 @@ _REFERENCE_RECEIVER = 5
 
 def air_by_node(
     scenario: Scenario, channels: Channels, *, ideal: bool, seed: int = 0
-) -> dict[str, Air]:
+) -> dict[str, InboundChannels]:
     """`seed` draws the noise on the pilots, and leaves the channels as they are."""
     powers = pilot_powers(channels.gains, scenario.pilot_snr_db).T.tolist()
     # A scenario's seed lies within ±2^64, so shifting by 66 bits keeps any two pairs of seeds
@@ -27,7 +27,7 @@ def air_by_node(
                 gains = channels.gains[:, receiver, slot].tolist()
                 heard = zip(channels.ids, gains, powers[slot], strict=True)
                 inbound[mode] = {name: (gain, power) for name, gain, power in heard if gain}
-        airs[node.id] = Air(pilots=pilots, seed=noise, inbound=inbound)
+        airs[node.id] = InboundChannels(pilots=pilots, seed=noise, inbound=inbound)
     return airs
 
 

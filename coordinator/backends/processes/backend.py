@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.air.addresses import BOOK_FILE, AddressBook
-from agents.radios.emulated import Air
+from agents.air.addresses import ADDRESS_BOOK_FILE, AddressBook
+from agents.radios.emulated import InboundChannels
 from coordinator.backends.base import Backend, RunOptions
 from coordinator.backends.processes.impairment import IMPAIRMENT_CHANGED, SendImpairment
 from coordinator.backends.processes.launcher import Launcher
@@ -53,7 +53,7 @@ class ProcessBackend(Backend):
         ports = {} if broker else await listen(network="control")
         if self.scenario.for_messages:
             self.air = AddressBook(nodes=await listen(network="air"))
-            write_file(self._scratch / BOOK_FILE, self.air.model_dump_json())
+            write_file(self._scratch / ADDRESS_BOOK_FILE, self.air.model_dump_json())
         self.peers = tuple(
             PeerSettings(id=name, address=ports.get(name), public_key=keys.public_key)
             for name, keys in self._keys.items()
@@ -107,7 +107,7 @@ class ProcessBackend(Backend):
         number = signal.SIGSTOP if frozen else signal.SIGCONT
         await self._launcher.request("signal", pids=[self._pids[name]], number=number)
 
-    def _tune(self, name: str, air: Air) -> None:
+    def _tune(self, name: str, air: InboundChannels) -> None:
         write_file(self._file("air", name), air.model_dump_json())
 
     def _impairment_of(self, name: str) -> str:
@@ -128,7 +128,7 @@ class ProcessBackend(Backend):
         if state_dir := self._disk_of(name):
             own["state_dir"] = str(state_dir)
         if address := self.air.nodes.get(name):
-            own["air"] = {"listen": address, "addresses": str(self._scratch / BOOK_FILE)}
+            own["air"] = {"listen": address, "addresses": str(self._scratch / ADDRESS_BOOK_FILE)}
         return {
             "config": own,
             "keys": self._keys[name].model_dump(),

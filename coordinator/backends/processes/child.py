@@ -13,7 +13,7 @@ from agents.agent import Agent
 from agents.air.addresses import AirPort
 from agents.config import AgentConfig
 from agents.daemon.submit_socket import accepting_messages
-from agents.radios.emulated import Air, EmulatedRadios
+from agents.radios.emulated import EmulatedRadios, InboundChannels
 from agents.reporting.trace import Trace
 from coordinator.backends.processes.impairment import IMPAIRMENT_CHANGED, ImpairedTransport
 from protocol.transport.settings import Directory, make_transport
@@ -23,7 +23,7 @@ from protocol.wire.keys import Keys
 def prepare() -> None:
     """Do once, before the fork, what each child would do when it first needs it."""
     importlib.import_module("agents.air.transceiver")
-    Air.model_rebuild()
+    InboundChannels.model_rebuild()
 
 
 class AgentSetup(NamedTuple):

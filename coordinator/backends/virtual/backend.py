@@ -15,7 +15,7 @@ from agents.agent import Agent
 from agents.config import AgentConfig
 from agents.delivery.inbox import Inbox
 from agents.delivery.options import SendOptions
-from agents.radios.emulated import Air, EmulatedRadios
+from agents.radios.emulated import EmulatedRadios, InboundChannels
 from agents.reporting.trace import Trace
 from agents.runtime.environment import Environment
 from coordinator.backends.base import Backend, RunOptions
@@ -51,10 +51,10 @@ class _IncarnationTrace(Trace):
 class _Inbound:
     """An `AirSource` in memory."""
 
-    air: Air
+    air: InboundChannels
     changes = 0
 
-    def read(self) -> Air:
+    def read(self) -> InboundChannels:
         return self.air
 
     def stamp(self) -> int:
@@ -132,7 +132,7 @@ class VirtualBackend(Backend):
         loop = self._bridge.loop
         (loop.freeze if frozen else loop.thaw)(self._incarnations[name].process)
 
-    def _tune(self, name: str, air: Air) -> None:
+    def _tune(self, name: str, air: InboundChannels) -> None:
         self._inbound[name].air = air
         self._inbound[name].changes += 1
 

@@ -66,7 +66,7 @@ class AccountManager:
         """Start another ε, as soon as both ends answer."""
         check_refill(self._rules)
         self._must_refill = True
-        self._alarm.ring()
+        self._alarm.wake()
 
     async def charge_unpaid(self, divergence: float) -> None:
         """Raise both ends' tallies by what emulated radios sent beyond what the source paid.
@@ -94,7 +94,7 @@ class AccountManager:
             try:
                 await self._do_what_is_needed()
             except _InterruptedError:
-                self._alarm.ring()
+                self._alarm.wake()
             finally:
                 self.doing = None
             await self._alarm.wait(self._loop.time() + _LOOK_EVERY)
@@ -107,7 +107,7 @@ class AccountManager:
         if self.doing:
             return self.doing
         if self._must_refill or self._opening or self._need() in (Need.OPENING, Need.RESTORING):
-            self._alarm.ring()
+            self._alarm.wake()
             return "the account of ε waits for the source and the destination to answer"
         balance = self._source_balance()
         if balance and not balance.empty and self._left(balance) <= self._promised:

@@ -4,7 +4,7 @@ import contextlib
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from agents.daemon.submit_socket import post
+from agents.daemon.submit_socket import submit
 from agents.delivery.inbox import Inbox
 from agents.delivery.options import SendOptions
 
@@ -32,7 +32,7 @@ class LocalMessageClient(NamedTuple):
         return True
 
     async def hand_in(self, message: bytes, options: SendOptions) -> int:
-        async with contextlib.aclosing(post(self.source, message, options)) as receipts:
+        async with contextlib.aclosing(submit(self.source, message, options)) as receipts:
             return (await anext(receipts)).number
 
     def collect(self, number: int) -> bytes | None:

@@ -8,7 +8,7 @@ import pytest
 
 from agents.measuring.gains import GainTracker, Pilots, estimate
 from agents.radios.base import Reading, Survey
-from agents.radios.emulated import Air
+from agents.radios.emulated import InboundChannels
 from coordinator.planning.plan import evaluate
 from coordinator.planning.solver import optimal_plan
 from coordinator.runlog.verdict import as_measured
@@ -28,7 +28,7 @@ def test_the_drawn_statistic_behaves_like_real_samples():
     noise = np.random.default_rng(0).standard_normal((4000, count))
     means = (np.sqrt(gain * power) + noise).mean(axis=1)
     real = [estimate(Pilots(mean, count, power)) for mean in means]
-    air, random = Air(pilots=count, inbound={"radio": {"u": (gain, power)}}), Random(0)
+    air, random = InboundChannels(pilots=count, inbound={"radio": {"u": (gain, power)}}), Random(0)
     drawn = [air.sound(random)["radio"]["u"] for _ in range(4000)]
     for readings in (real, drawn):
         amplitudes = [reading.amplitude for reading in readings]
