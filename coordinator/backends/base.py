@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from agents.radios.emulated import InboundChannels
-from coordinator.control.site import Recorder
+from coordinator.control.site import ReportRecorder
 from coordinator.scenario.air import air_by_node
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.impairment import Impairment
@@ -28,7 +28,7 @@ class Backend(ABC):
     gains_are_true = True
     control_is_known = True
     sees_inbox = True
-    recorder = Recorder()
+    recorder = ReportRecorder()
 
     def __init__(self, scenario: Scenario, choices: RunOptions, scratch: Path) -> None:
         self._choices = choices

@@ -21,7 +21,7 @@ from coordinator.cli.tables import (
     route_text,
 )
 from coordinator.runlog.movement import Movement
-from coordinator.runlog.result import TURNS_UNCHECKED, Result, Verdict, exit_status
+from coordinator.runlog.result import TURNS_UNCHECKED, Result, exit_status
 from protocol.link.figures import WITHIN_BUDGET
 
 T = TypeVar("T")
@@ -66,6 +66,8 @@ def conclude(result: Result, *, as_json: bool) -> NoReturn:
         say(note)
     if as_json:
         print_json(result.to_dict())
+        if result.caveat:
+            say(f"Warning: the plan is optimal on the measured gains only: {result.caveat}")
         if result.peak_budget_true > WITHIN_BUDGET:
             say(f"Warning: {spending_text(result.peak_budget, result.peak_budget_true)}")
     else:
@@ -85,10 +87,7 @@ def conclude_in_brief(data: dict[str, Any], *, as_json: bool) -> NoReturn:
     else:
         console().print(f"route: {route_text(data['route'])}")
         _print_missing(data["missing"])
-        spent = _print_spent(data.get("spent"), is_bound=data.get("spent_is_bound", False))
-        peaks = data["peak_budget"], data["peak_budget_true"]
-        peak, peak_true = (math.inf if one is None else one for one in peaks)
-        _print_verdict(data["verdict"], peak, peak_true, data["sampled"], spent)
+        _print_verdict(data)
     if data["reason"]:
         say(f"hetopt: {data['reason']}")
     raise typer.Exit(exit_status(data["verdict"]))
@@ -117,19 +116,7 @@ def _print_tables(result: Result) -> None:
         screen.print(f"{line}\n{TURNS_UNCHECKED}" if result.sampled else line)
     if result.movement:
         screen.print(_movement_text(result.movement))
-    spent = _print_spent(result.spent, is_bound=result.spent_is_bound)
-    _print_verdict(
-        result.verdict, result.peak_budget, result.peak_budget_true, result.sampled, spent
-    )
-
-
-def _print_spent(spent: float | None, *, is_bound: bool) -> str | None:
-    """Returns the amount in words, if anything is spent."""
-    if spent is None:
-        return None
-    amount = part_text(spent, is_bound=is_bound)
-    console().print(f"spent: {amount}" + f"; {UNREAD_ACCOUNT}" * is_bound)
-    return amount if spent else None
+    _print_verdict(result.to_dict())
 
 
 def _movement_text(movement: Movement) -> str:
@@ -158,15 +145,31 @@ def pilots_line(result: Result) -> str | None:
     return f"covert pilots: {symbols:.3g} symbols in all{on_air}" if symbols else None
 
 
-def _print_verdict(
-    verdict: Verdict, peak: float, peak_true: float, sampled: bool, spent: str | None
-) -> None:
-    within = max(peak, peak_true) <= WITHIN_BUDGET
-    style = "bold red" if exit_status(verdict) else "bold green" if within else "bold yellow"
-    spending = spending_text(peak, peak_true, sampled=sampled)
-    if spent and not max(peak, peak_true):  # pilots and bursts are no held power
-        spending = f"{spent} is spent"
-    console().print(Text.assemble("verdict: ", (verdict, style), f"; {spending}"))
+def _print_verdict(data: dict[str, Any]) -> None:
+    """What is spent, and then the last line. `data` is a result in JSON's form."""
+    peak, peak_true, spent = (
+        math.inf if (value := data.get(key, 0.0)) is None else value
+        for key in ("peak_budget", "peak_budget_true", "spent")
+    )
+    spending = spending_text(peak, peak_true, sampled=data["sampled"])
+    if "spent" in data:
+        is_bound = data.get("spent_is_bound", False)
+        amount = part_text(spent, is_bound=is_bound)
+        console().print(f"spent: {amount}" + f"; {UNREAD_ACCOUNT}" * is_bound)
+        worst = max(peak, peak_true)
+        # Pilots and bursts are no held power, so the peaks say nothing of them.
+        if (spent and not worst) or worst <= WITHIN_BUDGET < spent:
+            spending = f"{amount} is spent"
+    verdict, caveat = data["verdict"], data.get("caveat")
+    style = "bold red" if exit_status(verdict) else "bold yellow" if caveat else "bold green"
+    if caveat:
+        verdict += " on the measured gains only"
+    if data["verdict"] != "violation" and not max(peak, peak_true, spent) <= WITHIN_BUDGET:
+        verdict, style = f"{verdict}, but NOT COVERT", "bold red"
+    why = f": {printable(caveat)}" if caveat else ""
+    console().print(
+        Text.assemble("verdict: ", (verdict, style), f"{why}; {spending}"), soft_wrap=True
+    )
 
 
 def spending_text(peak: float, peak_true: float, *, sampled: bool = False) -> str:

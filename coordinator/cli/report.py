@@ -38,7 +38,9 @@ def report(
         raise BadInputError("--port: it goes with --serve")
     else:
         page = folder / "report.html"
-        write_file(page, page_html(RunReader(folder).page_data()))
+        data = RunReader(folder).page_data()
+        has_message = bool(data["message"] and data["message"]["received"])
+        write_file(page, page_html(data), private=has_message)
         _announce("report", str(page), as_json=as_json)
 
 

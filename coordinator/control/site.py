@@ -10,7 +10,7 @@ from protocol.link.charges import BurstSize
 from protocol.messages.coordinator import Status
 
 
-class Recorder:
+class ReportRecorder:
     """Is told what the agents report, in case their radios cannot write the run's log themselves.
 
     Emulated radios do write it, so this one ignores everything. A testbed has its own.
@@ -39,7 +39,7 @@ class Site(Protocol):
     control: Impairment
     #: Whether that is all that is wrong with it.
     control_is_known: bool
-    recorder: Recorder
+    recorder: ReportRecorder
 
     @property
     def gains_are_true(self) -> bool:

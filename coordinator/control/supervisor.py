@@ -22,10 +22,10 @@ from coordinator.planning.plan import error_bound
 from coordinator.planning.solver import plan_on_route
 from coordinator.runlog.folder import RunFolder
 from coordinator.runlog.optimality import held_plan
-from coordinator.runlog.records import EventLog, OnRecord, Record
+from coordinator.runlog.records import OnRecord, Record, RecordReader
 from coordinator.runlog.result import Progress, Result, seconds_of
 from coordinator.runlog.state import RunState
-from coordinator.runlog.verdict import central_plan, judge_phase, violation
+from coordinator.runlog.verdict import caveat_on_optimal, central_plan, judge_phase, violation
 from coordinator.scenario.channels import Channels
 from protocol.link.figures import Powers
 from protocol.messages.coordinator import Status
@@ -50,7 +50,7 @@ class Supervisor:
         self.folder = folder
         self._trace = folder.trace
         self.rules = site.channels.rules
-        self._log = EventLog(folder.events, on_record)
+        self._log = RecordReader(folder.events, on_record)
         self.run = RunState(self.rules, sampled=site.recorder.sampled)
         self.meter = self.run.meter
         account_file = account_file or AccountFile()
@@ -96,6 +96,7 @@ class Supervisor:
             event="model", model=version, exposure=named_exposures(channels), **truly
         )
         self.poller.inject(version, exposures)
+        self.catch_up()  # so that listeners get the record while these are still the channels
 
     def note_site_changed(self, *, moved: bool) -> None:
         """Call it when events have changed the site, for the figures of a moving run."""
@@ -245,6 +246,7 @@ class Supervisor:
             sounding_seconds=seconds_of(pilots, self.rules) if pilots else None,
             movement=self.run.movement.so_far(self.catch_up()),
         )
+        result = replace(result, caveat=caveat_on_optimal(result, self.rules))
         self._phases_saved = len(self.phases)
         self.folder.save(result)
         return result
@@ -253,6 +255,7 @@ class Supervisor:
         """A result from before a message, with the agents, phases and account as they now are."""
         return replace(
             settled,
+            caveat=None,
             agents=agent_states(self.site, self.poller, {}),
             phases=self.phases.closed,
             spent=self.audit.spent,

@@ -10,7 +10,10 @@ from coordinator.runlog import records
 from coordinator.runlog.state import RunState
 from coordinator.runlog.stored import StoredResult
 
-_CHARGED = (records.SentRecord, records.ModelRecord, records.RefillRecord, records.ForwardRecord)
+_CHARGED = (
+    *(records.SentRecord, records.AirRecord, records.ModelRecord),
+    *(records.RefillRecord, records.ForwardRecord),
+)
 # Held powers drain the account evenly, and the page draws that in steps of this much of ε.
 _FINEST = 2e-3
 # The number that a `refill` record has when it opens the first ε of all.
@@ -25,6 +28,9 @@ class AccountTrack:
         #: The fraction of the present ε that is gone. None is infinite.
         self._gone = Track(0.0)
         self._time, self._was_on_air = -math.inf, False
+        #: What was brought forward before this run sent anything had gone before it began.
+        self._gone_at_start: float | None = 0.0
+        self._has_sent = False
 
     def advance(self, times: Iterable[float]) -> None:
         """Move on through these times, between which the powers on the air do not change."""
@@ -40,6 +46,9 @@ class AccountTrack:
         if isinstance(record, _CHARGED) or (self._was_on_air and not on_air):
             self._mark(self._time, self._time)
         self._was_on_air = on_air
+        if isinstance(record, records.ForwardRecord) and not self._has_sent:
+            self._gone_at_start = self._gone.value
+        self._has_sent |= isinstance(record, records.MessageRecord | records.SentRecord)
 
     def to_dict(
         self, result: StoredResult | None, start: float, judged_at: float
@@ -48,7 +57,9 @@ class AccountTrack:
         if not self._meter.rules.epsilon_is_for_life:
             return None
         steps, stated = self._gone.steps, result.spent if result else None
-        if stated is not None:
+        if result and result.sampled and not self._meter.refills:
+            steps = self._with_earlier_spending(stated or 0.0, start, judged_at)
+        elif stated is not None:
             before = [step for step in steps if step[0] < judged_at]
             since = [(judged_at, self._gone.at(judged_at)), *steps[len(before) :]]
             steps = before + [(t, None if gone is None else max(gone, stated)) for t, gone in since]
@@ -56,6 +67,15 @@ class AccountTrack:
         if is_bound and not self._meter.present_bursts:  # nor is it known when that went
             steps = [(start, steps[-1][1])]
         return {"gone": steps, "refills": self._refilled_at, "isBound": is_bound}
+
+    def _with_earlier_spending(
+        self, stated: float, start: float, judged_at: float
+    ) -> list[tuple[float, float | None]]:
+        """What a deployment's account shows beyond this log had gone before the log began."""
+        metered = self._gone.at(judged_at)
+        unrecorded = 0.0 if metered is None else max(stated - metered, 0.0)
+        steps = [(start, self._gone_at_start), *self._gone.steps]
+        return [(t, None if gone is None else round(gone + unrecorded, 10)) for t, gone in steps]
 
     def heard(self, result: StoredResult | None) -> dict[str, Any]:
         """The least error of an adversary that listened throughout, or why there is no bound."""

@@ -19,7 +19,7 @@ from coordinator.report.export.style import (
     mode_colours,
     role_of,
 )
-from coordinator.report.history import History
+from coordinator.report.history import History, NodeHistory
 from coordinator.report.journey import message_data, pilots_data
 from coordinator.report.overheard import overheard
 from coordinator.report.phases import phase_rows
@@ -27,7 +27,7 @@ from coordinator.report.promise import promise
 from coordinator.report.shading import Shading
 from coordinator.report.standing import NetworkState, with_measurements
 from coordinator.runlog.optimality import held_plan
-from coordinator.runlog.stored import StoredResult, StoredRun, Versions
+from coordinator.runlog.stored import StoredAgent, StoredResult, StoredRun, Versions
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.radios import Adversary, Station
 from coordinator.scenario.schema import MoveEvent
@@ -39,7 +39,7 @@ _SCENARIO_SHOWN = {
     *("source", "destination", "epsilon", "model", "objective"),
     *("duration", "collude", "required_bits_per_second"),
 }
-_RESULT_SHOWN = {"verdict", "reason", "notes", "sampled", "movement"}
+_RESULT_SHOWN = {"verdict", "reason", "caveat", "notes", "sampled", "movement"}
 _MOST_MOVES_MARKED = 40
 
 
@@ -170,6 +170,15 @@ class RunReader:
             ],
         }
 
+    def _states(self, past: NodeHistory, agent: StoredAgent | None) -> list[tuple[float, str]]:
+        """An attachment can end before its log says that a node is down, but the result does."""
+        steps, judged_at = past.state.steps, self._judged_at()
+        if agent is None or agent.up or past.state.at(judged_at) != "up":
+            return steps
+        ever_answered = steps or past.gains.steps or past.next_hop.steps
+        down = judged_at if ever_answered else min(self._history.start, judged_at), "down"
+        return sorted([*steps, down], key=lambda step: step[0])
+
     def _node(self, one: Station, layout: Layout, result: StoredResult | None) -> dict[str, Any]:
         past = self._history.nodes[one.id]
         agent = (
@@ -181,7 +190,7 @@ class RunReader:
             "place": layout.places.get(one.id),
             **(_region(one, layout) if isinstance(one, Adversary) else {}),
             "moves": past.position.steps if layout.to_scale else [],
-            "state": past.state.steps,
+            "state": self._states(past, agent),
             "nextHop": past.next_hop.steps,
             "gains": self._history.gains(one.id),
             "exposure": self._history.exposures(one.id),

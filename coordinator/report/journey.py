@@ -1,5 +1,6 @@
 """A message's way through the network, and the covert pilots before it."""
 
+import math
 import unicodedata
 from typing import Any
 
@@ -52,7 +53,19 @@ def message_data(
         "length": forecast.length if forecast else stated and stated.length,
         "received": stated and _shown(stated.received),
         "bursts": bursts,
+        "pilots": _pilots_before(run, outcome.t if outcome else math.inf),
     }
+
+
+def _pilots_before(run: RunState, time: float) -> list[dict[str, Any]]:
+    """The covert pilots of the ε that a message was sent under, each with its airtime."""
+    meter = run.meter
+    since = max((refill.t for refill in meter.refills if refill.t <= time), default=-math.inf)
+    return [
+        {"t": one.record.t, "symbols": one.airtime, "seconds": seconds_of(one.airtime, meter.rules)}
+        for one in meter.bursts
+        if one.record.event == "sounding" and since <= one.record.t <= time
+    ]
 
 
 def _shown(received: str | None) -> dict[str, str] | None:

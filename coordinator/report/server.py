@@ -34,7 +34,7 @@ class Follower:
             if run != self._run:
                 self._folder, self._run = RunReader(self._path), run
             if progress != self._progress:
-                self._data, self._progress = self._folder.page_data(), progress
+                self._data, self._progress = _without_message(self._folder.page_data()), progress
             return self._data
 
     def _identity(self) -> object:
@@ -47,6 +47,13 @@ class Follower:
         except OSError:
             return None
         return status.st_mtime_ns, status.st_size
+
+
+def _without_message(data: dict[str, Any]) -> dict[str, Any]:
+    """Every user of this machine can reach loopback, so a message's bytes are never served."""
+    if data["message"] and data["message"]["received"]:
+        data["message"]["received"] = {"isWithheld": True}
+    return data
 
 
 class ReportServer(ThreadingHTTPServer):

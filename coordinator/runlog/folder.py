@@ -61,14 +61,16 @@ class RunFolder:
         self.write("scenario.json", scenario_data(scenario, resolved=True))
 
     def save(self, result: Result | SendResult) -> None:
-        self.write(RESULT_FILE, result.to_dict())
+        """A result that holds a message is for its owner's eyes only."""
+        has_message = isinstance(result, SendResult) and result.received is not None
+        self.write(RESULT_FILE, result.to_dict(), private=has_message)
 
     def close(self) -> None:
         self.trace.close()
         self.log_file.close()
 
-    def write(self, name: str, data: dict[str, Any]) -> None:
-        write_file(self.path / name, json.dumps(data, allow_nan=False) + "\n")
+    def write(self, name: str, data: dict[str, Any], *, private: bool = False) -> None:
+        write_file(self.path / name, json.dumps(data, allow_nan=False) + "\n", private=private)
 
     def _set_aside_earlier_run(self) -> None:
         if self.events.exists():

@@ -7,10 +7,10 @@ an adversary's move and the new model's arrival. A missing exposure counts as in
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from coordinator.runlog import records
+from coordinator.runlog.bursts import ChannelChange, MeteredBurst
 from protocol.link.charges import BurstSize, airtime, charge, holding_charge
 from protocol.link.figures import Powers, spent
 from protocol.link.rules import Rules
@@ -24,23 +24,6 @@ class HeldPower(NamedTuple):
     #: The end of its lease.
     until: float
     model: int | None
-
-
-@dataclass
-class MeteredBurst:
-    """A hop's burst, or one node's covert pilots."""
-
-    record: records.SentRecord
-    size: BurstSize
-    airtime: float
-    #: On the true channels: its own charge, and all that had gone of its ε once it was sent.
-    charge: float
-    total: float
-    #: How many of the run's events came before it.
-    events_before: int
-    #: When it left the air, and whether its receiver decoded it, if the records say.
-    off_air: float | None = None
-    decoded: bool | None = None
 
 
 class _Prepaid(NamedTuple):
@@ -67,11 +50,17 @@ class Meter:
         self._radios: dict[str, HeldPower] = {}
         self._prepaid: dict[str, _Prepaid] = {}
         self._time = self._changed_at = -math.inf
-        self._events = 0
+        #: How many events there have been, and when the latest was if no model has followed it.
+        self._events, self._event_at = 0, math.inf
+        #: Each node's latest burst, and the end of its lease, after which it cannot be sending.
+        self._last_burst: dict[str, MeteredBurst] = {}
+        self._leased_until: dict[str, float] = {}
+        #: The bursts under this ε during which the channels changed, by `id`.
+        self._straddling: dict[int, MeteredBurst] = {}
         #: The largest fraction of δ that all radios together spent at any instant.
         self.peak = self.peak_true = 0.0
-        #: The divergence that has been charged to the present ε.
-        self.charged = self.charged_true = 0.0
+        #: The divergence that has been charged to the present ε. See also `charged_true`.
+        self.charged = self._charged_true = 0.0
         #: The most that any ε was charged under the nodes' models.
         self.peak_charged = 0.0
         #: What earlier ε were charged on the true channels. The adversary does not forget it.
@@ -111,10 +100,17 @@ class Meter:
             case records.RefillRecord():
                 self.refills.append(record)
                 self.charged_earlier += self.charged_true
-                self.charged = self.charged_true = 0.0
+                self.charged = self._charged_true = 0.0
                 self.present_bursts, self._prepaid = [], {}
+                self._last_burst, self._straddling = {}, {}
             case records.ActionRecord():
-                self._events += 1
+                self._events, self._event_at = self._events + 1, record.t
+
+    @property
+    def charged_true(self) -> float:
+        """All that the present ε has been charged on the true channels."""
+        bursts = self._straddling.values()
+        return self._charged_true + sum(one.surcharge(one.exposed_parts) for one in bursts)
 
     def on_air(self, time: float) -> dict[str, HeldPower]:
         return {node: radio for node, radio in self._radios.items() if radio.until > time}
@@ -138,7 +134,8 @@ class Meter:
 
     def charged_by(self, time: float) -> float:
         """The higher of the two totals, without what was paid for holding powers after `time`."""
-        totals = [self.charged, self.charged_true]
+        known = sum(one.surcharge(one.known_parts) for one in self._straddling.values())
+        totals = [self.charged, self._charged_true + known]
         for power, rates in self._prepaid.values():
             if power.until > time and max(rates) < math.inf:
                 totals = [t - r * (power.until - time) for t, r in zip(totals, rates, strict=True)]
@@ -150,6 +147,14 @@ class Meter:
             self._truth = self._read(record.true_exposure)
         for node, prepaid in list(self._prepaid.items()):
             self._prepay(node, prepaid.power, record.t)
+        # The channels changed with the event, a moment before the model was issued.
+        changed_at, self._event_at = min(self._event_at, record.t), math.inf
+        for node, burst in self._last_burst.items():
+            may_go_on = burst.off_air or self._leased_until.get(node, math.inf) > changed_at
+            if may_go_on and not burst.is_finished:
+                whole = self._burst_charge(node, burst.size, self._newest)
+                burst.note_change(ChannelChange(changed_at, record.model, self._events, whole))
+                self._straddling[id(burst)] = burst
         self._note_peaks(record.t)
 
     def _set_power(self, record: records.PowerRecord) -> None:
@@ -157,7 +162,7 @@ class Meter:
         radio = HeldPower(self._in_mode_order(record.power), record.lease_end, record.model)
         if self.rules.epsilon_is_for_life and not self.sampled:
             self._prepay(node, radio, time)
-        last = self._radios.pop(node, None)
+        last, self._leased_until[node] = self._radios.pop(node, None), radio.until
         if not any(radio.powers):
             if last:
                 self._changed_at = max(self._changed_at, min(time, last.until))
@@ -192,7 +197,7 @@ class Meter:
         symbols = tuple(map(round, self._in_mode_order(record.symbols or {})))
         size = BurstSize(self._in_mode_order(record.power or {}), symbols)
         held, true = (
-            charge(*size, model.get(record.node) or [math.inf] * len(symbols))
+            self._burst_charge(record.node, size, model)
             for model in (self._models.get(record.model, {}), self._newest)
         )
         self._charge(held, true)
@@ -200,21 +205,27 @@ class Meter:
         burst = MeteredBurst(record, size, length, true, self.charged_true, self._events)
         self.bursts.append(burst)
         self.present_bursts.append(burst)
+        if record.event == "burst":
+            self._last_burst[record.node] = burst
+
+    def _burst_charge(self, node: str, size: BurstSize, model: Exposures) -> float:
+        return charge(*size, model.get(node) or [math.inf] * len(size.powers))
 
     def _follow_burst(self, record: records.AirRecord | records.HeardRecord) -> None:
         """Note on a node's latest burst that it left the air, came back, or was heard."""
         sender = record.sender if isinstance(record, records.HeardRecord) else record.node
-        theirs = (one for one in reversed(self.bursts) if one.record.node == sender)
-        if (burst := next((one for one in theirs if one.record.event == "burst"), None)) is None:
+        if (burst := self._last_burst.get(sender)) is None:
             return
         if isinstance(record, records.HeardRecord):
             burst.decoded = record.decoded
+        elif record.event == "on-air":
+            burst.resume(record.t)
         else:
-            burst.off_air = record.t if record.event == "off-air" else None
+            burst.stop(record.t, record.t if record.last is None else record.last, record.part)
 
     def _charge(self, held: float, true: float) -> None:
         self.charged += held
-        self.charged_true += true
+        self._charged_true += true
         is_number = not math.isnan(self.charged)
         self.peak_charged = max(self.peak_charged, self.charged) if is_number else math.inf
 

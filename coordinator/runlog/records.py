@@ -70,6 +70,8 @@ class AirRecord(NodeRecord):
     """A node's turn to sound began, or its burst left the air or came back."""
 
     last: Finite | None = None
+    #: How much of the burst had gone. A record that does not say counts as all of it.
+    part: Annotated[Finite, Field(ge=0)] = 1.0
 
     @model_validator(mode="after")
     def _says_when_it_ended(self) -> Self:
@@ -190,7 +192,7 @@ def exposure_in_mode_order(written: Mapping[str, float | None], rules: Rules) ->
     return tuple(math.inf if value is None else value for value in values)
 
 
-class EventLog:
+class RecordReader:
     """Reads each line once. A last line that is still being written waits for the next call.
 
     `on_line` is given every line as plain data, also those of kinds that have no type here.

@@ -85,6 +85,8 @@ class Result:
     movement: Movement | None = None
     #: Whether `spent` is only the most that can be gone, since the account could not be read.
     spent_is_bound: bool = False
+    #: What the verdict "optimal" would hide: it is judged on the gains that the agents measured.
+    caveat: str | None = None
 
     @property
     def route(self) -> tuple[str, ...]:
@@ -106,6 +108,7 @@ class Result:
             **({"movement": self.movement.to_dict()} if self.movement else {}),
             "verdict": self.verdict,
             "reason": self.reason,
+            "caveat": self.caveat,
             "central": self.central.to_dict() if self.central else None,
             "gains_are_true": self.gains_are_true,
             "agents": [dict(vars(agent)) for agent in self.agents],

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 
 from coordinator.runlog import records
-from coordinator.runlog.meter import Meter, MeteredBurst
+from coordinator.runlog.bursts import MeteredBurst
+from coordinator.runlog.meter import Meter
 from coordinator.runlog.movement import MovementMeter
 from coordinator.runlog.turns import TurnCheck
 from protocol.link.rules import Rules

@@ -71,6 +71,7 @@ class StoredResult(PlanSummary):
     verdict: str
     hops: tuple[StoredHop, ...]
     reason: str | None = None
+    caveat: str | None = None
     notes: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
     sampled: bool = False
@@ -97,7 +98,7 @@ class StoredRun:
         self.scenario = load_scenario(path / "scenario.json")
         self.result_path, self.log_path = path / RESULT_FILE, path / "events.jsonl"
         self.state = RunState(self.scenario.rules)
-        self._log, self._names = records.EventLog(self.log_path), Names(self.scenario)
+        self._log, self._names = records.RecordReader(self.log_path), Names(self.scenario)
 
     def result(self) -> StoredResult:
         return validate(StoredResult, read_document(self.result_path), self.result_path)

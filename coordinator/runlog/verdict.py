@@ -8,18 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 from coordinator.planning.cuts import explain_no_route
-from coordinator.planning.plan import Plan
+from coordinator.planning.plan import Plan, merit
 from coordinator.planning.solver import optimal_plan
 from coordinator.runlog.optimality import shortfall
-from coordinator.runlog.result import Phase, SendVerdict, Verdict
+from coordinator.runlog.result import Phase, Result, SendVerdict, Verdict
 from coordinator.runlog.state import RunState
 from coordinator.scenario.channels import Channels
+from coordinator.scenario.premises import name_some
 from protocol.errors import NoRouteError
 from protocol.link.figures import WITHIN_BUDGET, Powers
+from protocol.link.rules import Rules
 from protocol.messages.fields import Gains
 
 #: The verdicts that fail a whole run, whichever phase they end, from the worst.
 _FAILURES: tuple[Verdict, ...] = ("violation", "suboptimal", "timeout")
+#: Noise in measured gains costs a few per cent, which is no news. Past this factor it is told.
+_FAR_FROM_CENTRAL = 1.1
 
 
 class Ending(NamedTuple):
@@ -76,6 +80,30 @@ def judge_run(
             if phase.verdict == verdict:
                 return verdict, phase.reason
     return latest
+
+
+def caveat_on_optimal(result: Result, rules: Rules) -> str | None:
+    """How a plan that is optimal on the measured gains falls short on the true ones.
+
+    Where the true gains are unknown, all that can be said is which nodes have no measured link.
+    """
+    plan, central = result.plan, result.central
+    if result.verdict != "optimal" or not (plan and central):
+        return None
+    measured = {name for one in result.agents if one.gains for name in (one.id, *one.gains)}
+    unmeasured = [one.id for one in result.agents if one.up and one.id not in measured]
+    if not result.gains_are_true:
+        return f"no link of {name_some(unmeasured)} has been measured" if unmeasured else None
+    achieved, best = merit(plan, rules), merit(central, rules)
+    if not best > achieved * _FAR_FROM_CENTRAL:
+        return None
+    if rules.for_messages and achieved:
+        gap = f"it takes {best / achieved:.3g} times the central airtime"
+    else:
+        gap = f"it reaches {100 * achieved / best:.3g}% of the central optimum"
+    if needed := [name for name in unmeasured if name in central.route]:
+        return f"{gap}, since no link of {name_some(needed)} has been measured"
+    return f"{gap}, since the measured gains differ from the true ones"
 
 
 def judge_arrival(

@@ -82,14 +82,19 @@ def _held_in_run(folder: Path) -> Transmission:
 
 
 def _bursts_of(run: StoredRun) -> tuple[Sent, ...]:
-    """Every burst and covert sounding of the run, each on the channels of its moment."""
+    """Every burst and covert sounding of the run, each part on the channels of its moment."""
 
     @functools.cache
     def channels_after(events: int) -> Channels:
         return resolve(run.scenario.after(one.action for one in run.state.actions[:events]))
 
-    return tuple(
-        Sent(one.record.node, *one.size, channels_after(one.events_before))
-        for one in run.state.meter.bursts
-        if any(one.size.powers)
-    )
+    sent = []
+    for burst in run.state.meter.bursts:
+        powers, symbols = burst.size
+        parts = [(fraction, change.events_before) for fraction, change in burst.exposed_parts]
+        rest = 1 - sum(fraction for fraction, _ in parts)
+        for fraction, events in (rest, burst.events_before), *parts:
+            if any(powers) and fraction > 0:
+                counts = tuple(fraction * count for count in symbols)
+                sent.append(Sent(burst.record.node, powers, counts, channels_after(events)))
+    return tuple(sent)

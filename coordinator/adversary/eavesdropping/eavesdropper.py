@@ -16,7 +16,8 @@ from coordinator.adversary.eavesdropping.evidence import Evidence
 from coordinator.adversary.eavesdropping.listening import Listening
 from coordinator.adversary.eavesdropping.picture import Picture
 from coordinator.adversary.eavesdropping.recording import Emission, Recording
-from coordinator.runlog.records import PowerRecord, Record, SentRecord
+from coordinator.runlog.bursts import MeteredBurst
+from coordinator.runlog.records import ModelRecord, PowerRecord, Record, SentRecord
 from coordinator.scenario.channels import Channels
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
@@ -60,6 +61,7 @@ class Eavesdropper:
         seed: int | None = None,
     ) -> None:
         self.become(scenario, channels)
+        self._channels_by_model: dict[int, Channels] = {}
         self._recordings = recordings
         self._random = np.random.default_rng(seed)
         groups = 1 if scenario.collude else len(scenario.adversaries)
@@ -83,7 +85,9 @@ class Eavesdropper:
 
     def note(self, record: Record) -> None:
         """Take any record of the run's log."""
-        if (
+        if isinstance(record, ModelRecord):
+            self._channels_by_model[record.model] = self._channels
+        elif (
             isinstance(record, SentRecord)
             and record.power is not None
             and record.symbols is not None
@@ -98,6 +102,22 @@ class Eavesdropper:
             isinstance(record, PowerRecord) and any(record.power.values())
         ):
             self._uncounted += 1
+
+    def hear_exposed_parts(self, burst: MeteredBurst) -> None:
+        """Draw what was heard of a burst after an adversary came nearer. Call it once, at its end.
+
+        A tap's samples stay on the channels of the burst's start, since they arrive too late to
+        tell which of them followed the move. Where none were heard, the part is not drawn twice.
+        """
+        modes = self._channels.rules.mode_names
+        for fraction, change in burst.exposed_parts:
+            channels = self._channels_by_model.get(change.model, self._channels)
+            for mode, power, symbols in zip(modes, *burst.size, strict=True):
+                emission = Emission(burst.record.node, mode, power)
+                if power and (unheard := self._unheard.get(emission)):
+                    self._expect(emission, -min(fraction * symbols, max(unheard.symbols, 0)))
+                if power:
+                    self._draw(signal_of(channels, *emission, fraction * symbols))
 
     @contextlib.contextmanager
     def burst(self, heading: StreamHeader) -> Iterator[Callable[[Chunk, bytes], None]]:

@@ -125,6 +125,7 @@ class Attachment:
         self._recorder.note_statuses(*before)
         await self._gather(start + wait)
         self._supersede_foreign_model()
+        self._recorder.note_presence()
         self.supervisor.begin("start", {})
         self.in_background(self._observe(), "observe")
         self.in_background(self.supervisor.account_manager.run(), "account")

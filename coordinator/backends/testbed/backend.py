@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from agents.reporting.terms import difference, terms_of
 from coordinator.backends.testbed.versions import ModelLedger
 from coordinator.control.poller import Poller
-from coordinator.control.site import Recorder
+from coordinator.control.site import ReportRecorder
 from coordinator.deployment.folder import gains_digest
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.impairment import Impairment
@@ -27,7 +27,7 @@ class TestbedBackend:
         self,
         scenario: Scenario,
         poller: Poller,
-        recorder: Recorder,
+        recorder: ReportRecorder,
         ledger: ModelLedger,
         emulated_gains: str | None,
     ) -> None:
@@ -35,7 +35,7 @@ class TestbedBackend:
         self.become(scenario)
         self.control = Impairment()
         self._poller = poller
-        self.recorder: Recorder = recorder
+        self.recorder: ReportRecorder = recorder
 
     def become(self, scenario: Scenario) -> None:
         self.scenario, self.channels = scenario, resolve(scenario)

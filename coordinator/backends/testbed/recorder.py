@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from agents.reporting.trace import Trace
 from coordinator.control.poller import Poller
-from coordinator.control.site import Recorder
+from coordinator.control.site import ReportRecorder
 from coordinator.scenario.model import Scenario
 from protocol.link.charges import BurstSize
 from protocol.link.figures import Powers
@@ -14,7 +14,7 @@ from protocol.messages.coordinator import Status
 _SAMPLE_LASTS = 5.0
 
 
-class StatusRecorder(Recorder):
+class StatusRecorder(ReportRecorder):
     """Deployed radios cannot write to the coordinator's log, so it writes their records for them.
 
     Its `power` records are samples and not every change, and all its times are the coordinator's.

@@ -1,7 +1,7 @@
 """What is gone of ε: the higher of what the account says and what the meter has added up."""
 
 from coordinator.control.account.manager import AccountManager
-from coordinator.control.site import Recorder
+from coordinator.control.site import ReportRecorder
 from coordinator.runlog.meter import Meter
 
 #: A difference of this part of ε between the account and the meter is only rounding.
@@ -11,7 +11,9 @@ _ROUNDING = 1e-9
 class Audit:
     """A sampled log began long after the network did, so it shows only part of what was spent."""
 
-    def __init__(self, meter: Meter, account_manager: AccountManager, recorder: Recorder) -> None:
+    def __init__(
+        self, meter: Meter, account_manager: AccountManager, recorder: ReportRecorder
+    ) -> None:
         self._meter, self._account_manager, self._recorder = meter, account_manager, recorder
         #: Zero unless ε has to last the network's life.
         self._epsilon = meter.rules.epsilon_is_for_life * (meter.rules.epsilon or 0.0)

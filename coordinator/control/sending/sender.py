@@ -165,6 +165,8 @@ class Sender:
             audit.bring_forward(audit.gone)
             supervisor.catch_up()
         attempt.received = stored = client.collect(attempt.number) if attempt.number else None
+        for burst in attempt.bursts:
+            self._eavesdropper.hear_exposed_parts(burst)
         heard = self._eavesdropper.conclude()
         result = summarise(
             attempt,

@@ -10,7 +10,7 @@ from agents.delivery.inbox import message_name
 from coordinator.planning.assumptions import once_sent
 from coordinator.planning.bursts import equal_blocks_airtime, least_airtime, plan_of_bursts
 from coordinator.planning.plan import Plan, error_bound
-from coordinator.runlog.meter import MeteredBurst
+from coordinator.runlog.bursts import MeteredBurst
 from coordinator.runlog.result import TURNS_UNCHECKED, Result, seconds_of
 from coordinator.runlog.send_result import SendResult, SentBurst
 from coordinator.runlog.state import RunState

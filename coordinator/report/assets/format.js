@@ -42,6 +42,7 @@ function prefixed(value, unit) {
 
 /** How long something is on the air: in seconds, if the modes have bandwidths. */
 function airtimeText({ symbols, seconds }) {
+  if (seconds >= 3600) return `${figure(seconds / 3600)} h`;
   if (seconds != null) return duration(seconds);
   return symbols == null ? "–" : `${prefixed(symbols, "").trim()} symbols`;
 }

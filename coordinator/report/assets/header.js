@@ -11,10 +11,28 @@ function peakMark(track) {
   return html("span", { class: "bad" }, text === "100%" ? ">100%" : text);
 }
 
+/** Pilots can take far longer than the bursts, so the bursts' airtime never stands alone. */
+function airtimeFacts({ pilots, bursts }) {
+  const text = (sent) => airtimeText(totalAirtime(sent));
+  if (pilots.length === 0) return [fact("airtime, without pilots", text(bursts))];
+  return [fact("airtime with pilots", text([...pilots, ...bursts])), fact("bursts alone", text(bursts))];
+}
+
+/** Whether the radios passed the budget or ε, even if each kept to the model that it held. */
+function hasOverspent({ spent, spentTrue, account }) {
+  return [spent, spentTrue, account?.gone ?? []].some((track) => peakOf(track) > WITHIN_BUDGET);
+}
+
+function verdictFact(run, verdict) {
+  const mark = run.result?.caveat ? `${verdict} as measured` : verdictMark(verdict);
+  if (verdict === "violation" || !hasOverspent(run)) return mark;
+  return html("span", { class: "bad" }, `✕ ${verdict}, but not covert`);
+}
+
 function carriedFacts(run) {
   const [agents] = run.plans;
   const bits = run.promise?.bits;
-  if (run.message) return [fact("airtime", airtimeText(totalAirtime(run.message.bursts)))];
+  if (run.message) return airtimeFacts(run.message);
   if (run.objective === "airtime") {
     return [fact("least airtime for 32 bytes", airtimeText({ symbols: agents.airtime_symbols }))];
   }
@@ -78,10 +96,18 @@ function drawHeader(run, live) {
     run.virtual && `virtual time, seed ${run.virtual.seed}`,
   ];
   const unjudged = live ? "running" : "unfinished";
-  const { reason, notes = [], movement } = run.result ?? {};
+  const { reason, caveat, notes = [], movement } = run.result ?? {};
   const verdict = run.result?.verdict ?? run.message?.verdict;
-  const isCovert = verdict !== "violation" && run.heard.errorBound > 0;
-  const subject = run.message ? (isCovert ? "Covert message" : "Message") : "Covert route";
+  const isWithin = verdict !== "violation" && !hasOverspent(run);
+  const isCovert = isWithin && (!run.message || run.heard.errorBound > 0);
+  const kind = run.message ? ["Message", "Covert message"] : ["Route", "Covert route"];
+  const subject = kind[Number(isCovert)];
+  const sentences = [
+    hasOverspent(run) && "The radios overspent on the true channels, so ε does not hold.",
+    reason && `${reason.replace(/\.$/, "")}.`,
+    caveat && `The plan is optimal on the measured gains only: ${caveat}.`,
+    ...notes,
+  ];
   document.title = `${run.name} · hetopt report`;
   setChildren(
     byId("title"),
@@ -89,17 +115,14 @@ function drawHeader(run, live) {
   );
   setChildren(byId("facts"), facts.filter(Boolean).join(" · "));
   setChildren(byId("version"), `Run with hetopt ${run.version}.`);
-  setChildren(
-    byId("notice"),
-    [reason && `${reason.replace(/\.$/, "")}.`, ...notes].join(" ").trim() || null,
-  );
+  setChildren(byId("notice"), sentences.filter(Boolean).join(" ") || null);
   setChildren(byId("movement"), movement && movementFacts(movement));
   setChildren(
     byId("headline"),
     carriedFacts(run),
     errorFacts(run),
     spendingFacts(run),
-    fact("verdict", verdict ? verdictMark(verdict) : unjudged),
+    fact("verdict", verdict ? verdictFact(run, verdict) : unjudged),
   );
 }
 

@@ -21,6 +21,9 @@ function whereabouts({ message, destination }, journey) {
   if (!journey) return [size, "Not yet handed to the source", "waiting"];
   if (!journey.hasEnded) return [size, `${shorten(journey.way.at(-1))} has it`, "waiting"];
   const stored = `${size}, as ${shorten(destination)} stored them`;
+  if (message.received?.isWithheld) {
+    return [size, "It arrived. A served page does not show it, and report.html does", "waiting"];
+  }
   if (message.received?.text != null) return [stored, message.received.text, "text"];
   if (message.received) return [`${stored}, in hexadecimal`, message.received.hex, "hex"];
   const hasArrived = message.verdict === "delivered" || journey.way.at(-1) === destination;

@@ -81,9 +81,21 @@ function drawBudget(run) {
     actionMarks(run, x, floor, width),
     svg("line", { id: "playhead", class: "playhead", y1: PLOT.top - 4, y2: floor }),
   );
-  setChildren(byId("time-title"), holdsPowers(run) ? "Budget in use" : "What is left of ε");
+  const title = holdsPowers(run) ? "Budget in use" : "What is left of ε";
+  setChildren(byId("time-title"), run.message ? `${title}, in ${clockName(run.result)}` : title);
   Object.assign(byId("slider"), { min: run.start, max: run.end });
 }
+
+/** The run's clock is not airtime: emulated pilots take no time, and bursts far less than theirs. */
+function clockText({ message, result }, time) {
+  const clock = `${time.toFixed(3)} s`;
+  if (!message) return clock;
+  const begun = [...message.pilots, ...message.bursts].filter((sent) => sent.t <= time);
+  const airtime = begun.length ? airtimeText(totalAirtime(begun)) : "none";
+  return `${clock} of ${clockName(result)} · airtime so far: ${airtime}`;
+}
+
+const clockName = (result) => (result?.sampled ? "the coordinator's time" : "emulation time");
 
 function drawPlayhead(run, time) {
   const [held, truth] = [run.spent, run.spentTrue].map((track) => valueAt(track, time, 0));
@@ -95,7 +107,7 @@ function drawPlayhead(run, time) {
       : `what ε allows for ${duration(run.duration)} on the air`;
   byId("playhead").setAttribute("transform", `translate(${timeScale(run)(time)})`);
   byId("slider").value = time;
-  setChildren(byId("clock"), `${time.toFixed(3)} s`);
+  setChildren(byId("clock"), clockText(run, time));
   setChildren(
     byId("spent"),
     holdsPowers(run) && `${percent(held)} of ${budget}`,

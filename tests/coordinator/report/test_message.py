@@ -260,3 +260,40 @@ def test_held_powers_drain_the_account_until_it_is_spent(visit, tmp_path):
     bound, far = heard(folder)["errorBound"], {one["id"]: {"wifi": 0} for one in STILL["nodes"]}
     rewrite(folder, [one | {"true_exposure": far} for one in records_of(folder)])
     assert heard(folder)["errorBound"] == bound
+
+
+def test_the_header_counts_the_pilots_and_the_timeline_names_its_clock(visit, sent):
+    page, result = visit(page_of(sent)), result_of(sent)
+    whole = result["sounding_symbols"] + result["airtime_symbols"]
+    shown = headline(page)["airtime with pilots"]
+    number, prefix = shown.removesuffix(" symbols").split()
+    assert float(number) * 1000 ** " kMGT".index(prefix) == pytest.approx(whole, rel=0.01)
+    expect(page.locator("#time-title")).to_contain_text("in emulation time")
+    expect(page.locator("#clock")).to_contain_text(f"of emulation time · airtime so far: {shown}")
+
+
+def test_the_header_says_what_the_verdict_optimal_would_hide(visit, folder):
+    restate(folder, caveat="it takes 4 times the central airtime")
+    page = visit(page_of(folder))
+    assert headline(page)["verdict"] == "optimal as measured"
+    expect(page.locator("#notice")).to_contain_text("4 times the central airtime")
+    records = records_of(folder)
+    seen = {"t": records[-1]["t"], "event": "unbriefed", "power": {"S": {"wifi": 1e6}}}
+    rewrite(folder, [*records, seen])
+    page = visit(page_of(folder))
+    assert headline(page)["verdict"] == "✕ optimal, but not covert"
+    expect(page.locator("#title")).to_have_text("Route from S to D")
+
+
+def test_an_attachment_shows_its_dead_node_and_earlier_spending_from_the_start(copy):
+    """Its log has neither, since both happened before it began."""
+    result = result_of(copy)
+    del result["bursts"]
+    agents = [one | {"up": one["id"] != SECOND} for one in result["agents"]]
+    attached = {"verdict": "optimal", "sampled": True, "spent": 0.594, "agents": agents}
+    (copy / "result.json").write_text(json.dumps(result | attached))
+    rewrite(copy, [one for one in records_of(copy) if one["event"] in ("model", "up", "phase")])
+    data = RunReader(copy).page_data()
+    states = {node["id"]: node["state"] for node in data["nodes"] if node["state"]}
+    assert states == {SECOND: [(data["start"], "down")]}
+    assert data["account"]["gone"] == [(data["start"], 0.594)]
