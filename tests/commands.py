@@ -1,6 +1,7 @@
 """The `hetopt` command inside the test's process, which saves starting an interpreter."""
 
 import contextlib
+import functools
 import io
 import json
 import subprocess
@@ -8,8 +9,12 @@ import sys
 from unittest import mock
 
 import pytest
+import typer.main
 
 from coordinator.cli.main import main
+
+# Typer builds every command from its annotations at each call, which is most of a short one's time.
+_get_command_once = functools.cache(typer.main.get_command)
 
 
 def hetopt_here(*arguments):
@@ -17,6 +22,7 @@ def hetopt_here(*arguments):
     command = ["hetopt", *map(str, arguments)]
     with (
         mock.patch.object(sys, "argv", command),
+        mock.patch.object(typer.main, "get_command", _get_command_once),
         contextlib.redirect_stdout(io.StringIO()) as out,
         contextlib.redirect_stderr(io.StringIO()) as err,
         pytest.raises(SystemExit) as stop,

@@ -6,6 +6,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import pytest
+
 from tests.commands import hetopt_here
 from tests.support import ROOT, hetopt
 
@@ -28,6 +30,7 @@ def squeezed(text):
     return " ".join(text.split())
 
 
+@pytest.mark.extended
 def test_every_command_works_and_prints_what_the_page_shows(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)

@@ -12,12 +12,12 @@ LADDER = {"scenario": graph({"S a": 1, "a b": 1, "b D": 1, "S b": 9, "a D": 9})}
 
 #: Each starts at a seed that is known to fail, and searches on only if the protocol has changed.
 CASES = [
-    (weakened.count_leader_leases_from_receipt, DRAWN, 129),
+    (weakened.count_leader_leases_from_receipt, DRAWN, 389),
     (weakened.accept_older_models, DRAWN, 0),
     (weakened.ignore_failed_modes, DRAWN, 2),
     (weakened.transmit_by_stale_models, DRAWN, 43),
     (weakened.share_routes_on_any_terms, DRAWN, 174),
-    (weakened.power_loops, LADDER, 3),
+    (weakened.power_loops, LADDER, 255),
 ]
 
 

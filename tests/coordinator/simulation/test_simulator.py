@@ -36,6 +36,7 @@ def test_seeded_faults_break_no_promise():
     assert result["peak_budget"] == pytest.approx(1)
 
 
+@pytest.mark.extended
 def test_a_given_scenario_is_simulated():
     result = hetopt_json("simulate", CASES / "tight-power-range.json", "--seeds", 4)
     assert (result["runs"], result["failing_seeds"]) == (4, [])

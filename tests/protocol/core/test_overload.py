@@ -2,6 +2,8 @@
 
 from random import Random
 
+import pytest
+
 from coordinator.scenario.generate import generate_scenario
 from coordinator.simulation.trial import start_world
 from protocol.core.routing.send_queue import WINDOW
@@ -38,6 +40,7 @@ def test_repeats_do_not_feed_a_backlog():
     assert packets_to_settle(400) < 1.5 * packets_to_settle(100_000)
 
 
+@pytest.mark.extended
 def test_first_routes_are_not_advertised_only_to_be_bettered(monkeypatch):
     def packets_to_route():
         world = start_world(generate_scenario(160, seed=1, link_range=15), Random(0))

@@ -60,6 +60,7 @@ def test_a_name_keeps_the_zone_that_it_resolves_to(monkeypatch):
     assert Address("pi.local", 7400).resolve() == Address("fe80::1%3", 7400)
 
 
+@pytest.mark.extended
 def test_agents_meet_at_link_local_addresses(tmp_path):
     addresses = {"S": "fe80::1", "D": "fe80::2"}
     hosts = {"nodes": {node: {"address": f"{ip}%eth0"} for node, ip in addresses.items()}}

@@ -11,7 +11,7 @@ from coordinator.adversary.detection.detector import Detection, run_detector
 from coordinator.adversary.detection.sources import load_transmission
 from coordinator.planning.plan import error_bound
 from protocol.errors import BadInputError, NoRouteError
-from tests.commands import hetopt_here
+from tests.commands import hetopt_here, json_here
 from tests.coordinator.adversary.detection.hop import (
     FULL_POWER,
     FULL_SNR,
@@ -19,7 +19,7 @@ from tests.coordinator.adversary.detection.hop import (
     assert_measures,
     exact_error,
 )
-from tests.support import CASES, hetopt_json
+from tests.support import CASES
 
 
 @pytest.fixture
@@ -182,7 +182,7 @@ def test_a_meaningless_scale_is_refused(one_hop, scale):
 
 def test_the_command_catches_a_hundred_times_the_power_and_draws_it(tmp_path):
     roc = tmp_path / "roc.png"
-    result = hetopt_json("detect", CASES / "paper.json", "--scale", 100, "--roc", roc, status=1)
+    result = json_here("detect", CASES / "paper.json", "--scale", 100, "--roc", roc, status=1)
     assert (result["verdict"], result["interval"][1] < 0.01) == ("detected", True)
     assert roc.read_bytes().startswith(b"\x89PNG")
 

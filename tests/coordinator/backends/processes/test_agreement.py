@@ -86,7 +86,8 @@ async def test_ids_may_hold_any_text(transport):
 
 
 @pytest.mark.parametrize(
-    ("fault", "verdict"), [("loud", "violation"), ("hasty", "suboptimal"), ("broken", "timeout")]
+    ("fault", "verdict"),
+    [("loud", "violation"), ("hasty", "suboptimal"), extended("broken", "timeout")],
 )
 async def test_the_check_can_fail(fault, verdict):
     preload = [f"tests.faulty.{fault}"]

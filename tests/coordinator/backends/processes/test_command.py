@@ -118,6 +118,7 @@ def test_a_limit_that_cannot_be_raised_is_explained(monkeypatch):
 @pytest.mark.parametrize(
     "number", [extended(signal.SIGINT), extended(signal.SIGTERM), signal.SIGKILL]
 )
+@pytest.mark.parametrize("transport", ["zeromq", extended("mqtt")], indirect=True)
 def test_however_the_launcher_ends_no_agent_is_left(written, tmp_path, transport, number):
     events = [{"at": 0, "action": "freeze", "node": "b"}, {"at": 600, "action": "heal"}]
     scratch = tmp_path / "scratch"

@@ -12,7 +12,7 @@ from tests.commands import hetopt_here
 from tests.coordinator.backends.processes.audit import peak_spending, records
 from tests.coordinator.backends.testbed.support import FIVE
 from tests.networks import DIAMOND, graph, loss_db
-from tests.support import CASES, WITHIN_BUDGET, require_program
+from tests.support import CASES, WITHIN_BUDGET, extended, require_program
 
 VIA_A, VIA_B = ("S", "a", "D"), ("S", "b", "D")
 QUICK = graph(DIAMOND, lease=0.4)
@@ -25,6 +25,7 @@ async def route_after(action, network):
     return result.route
 
 
+@pytest.mark.parametrize("transport", ["zeromq", extended("mqtt")], indirect=True)
 async def test_every_fault_ends_at_the_optimum_and_within_budget(transport, tmp_path):
     async with EmulatedNetwork(QUICK, ideal=True, transport=transport, out=tmp_path) as network:
         assert (await network.settle()).route == VIA_A

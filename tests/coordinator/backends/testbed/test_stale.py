@@ -64,6 +64,7 @@ def assert_left_out(result, node, plan, phrase):
     assert phrase in warnings(result, node)
 
 
+@pytest.mark.extended
 def test_a_node_that_missed_an_update_stays_off_the_air(five, tmp_path):
     moved = MOVED.replace(lease=LEASE)
     five.kill("A")

@@ -147,6 +147,7 @@ def test_names_stay_text_in_a_plot(tmp_path):
     assert drawn >= {*names[:3], "a\ufffdb", "_hidden", "power (dBm)", "power (W)"}
 
 
+@pytest.mark.extended
 def test_one_plan_always_gives_one_pdf(tmp_path):
     for name in ("a.pdf", "b.pdf"):
         Exports(plot=tmp_path / name).write(*solved(line_of("S", "D")))
