@@ -108,7 +108,8 @@ class Demultiplexer:
         gains, advert = update.report.gains, update.report.advert
         if gains is not None and len(gains) != len(self._components.rules.modes):
             return False
-        return advert is None or (
-            advert.path[:1] + advert.path[-1:] == (sender, self._components.rules.destination)
-            and len(set(advert.path)) == len(advert.path)
-        )
+        if advert is None:
+            return True
+        ends = sender, self._components.neighbourhood.router.destination_of(advert.epoch)
+        path = advert.path
+        return path[:1] + path[-1:] == ends and len(set(path)) == len(path)

@@ -3,15 +3,18 @@
 from typing import NamedTuple
 
 from protocol.link.shares import FIRST_TRIAL
-from protocol.messages.fields import Cost, Count, Flag, Gains, Path, Trial
+from protocol.messages.fields import Cost, Count, Flag, Gains, Name, Path, Trial
 
 
 class Epoch(NamedTuple):
-    """Only the destination starts one. Within an epoch, costs can be compared."""
+    """Only its destination starts one. Within an epoch, costs can be compared."""
 
     seqno: Count
     #: The rate at which links are weighed, where there is no closed form.
     trial: Trial
+    #: The node that routes lead to. Until a message has named another, this is empty, and stands
+    #: for the rules' destination.
+    destination: Name = ""
 
 
 FIRST_EPOCH = Epoch(0, FIRST_TRIAL)
@@ -34,7 +37,7 @@ class Report(NamedTuple):
     listening: Flag
     #: My route, if I have one and you are listening.
     advert: Advert | None
-    #: The epoch that I ask you to fetch from the destination.
+    #: The epoch that I ask you to fetch from its destination.
     wanted: Epoch | None
 
 

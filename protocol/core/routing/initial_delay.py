@@ -16,6 +16,10 @@ NEAR = 6
 class InitialDelay:
     def __init__(self, round_trip: RoundTrip) -> None:
         self._round_trip = round_trip
+        self.reset()
+
+    def reset(self) -> None:
+        """The wait is over. It starts again with the first offer for another destination."""
         self._first_offer_at = math.inf
         #: When the best offer so far will have waited long enough, if it is waiting.
         self.due_at = math.inf

@@ -127,7 +127,7 @@ class Neighbour:
         """Bring the report for this neighbour up to date. True if that may change `due_at`."""
         told, heard, role = self._told, self.heard, self.role
         behind = role >= Role.CANDIDATE and heard.advert is not None and heard.advert.epoch < wanted
-        request = wanted if behind else None
+        request = wanted if behind or self._may_not_know(wanted.destination, advert) else None
         listening = role is not Role.IGNORED
         content = self._inbound, listening, advert if heard.listening else None, request
         if content != told[1:]:
@@ -174,6 +174,20 @@ class Neighbour:
         prompt, self._owes_reply = self._owes_reply, False
         report = self._told if self._holds != self._told.version else None
         return Update(serial, self._echo, asks, self.heard.version, report, prompt)
+
+    def _may_not_know(self, destination: str, advert: Advert | None) -> bool:
+        """Whether the neighbour has to be told of a change of destination.
+
+        Adverts alone would not spread it, since nobody need be listening to the new destination.
+        So a node tells those that it listens to, until they offer a route there, and those that
+        listen to it, until it has an `advert` to tell them by.
+        """
+        if not destination:
+            return False
+        offer = self.heard.advert
+        if self.role is not Role.IGNORED and (offer is None or offer.path[-1] != destination):
+            return True
+        return self.heard.listening and advert is None
 
     @property
     def _fresh_until(self) -> float:

@@ -8,6 +8,9 @@ hop even when that one's cost rises.
 
 Any better route that is unfeasible makes the node ask for a new epoch, in which it is feasible.
 Babel asks only when it has no route at all, and so can settle on a worse one for good.
+
+All routes lead to one destination at a time, which the epoch names. A node that learns of an epoch
+with another destination drops its route, and takes only offers that lead there.
 """
 
 import math
@@ -22,6 +25,10 @@ from protocol.core.timing import RoundTrip
 from protocol.link.rules import Rules
 from protocol.messages.fields import MAX_COUNT, MAX_HOPS
 from protocol.messages.routing import FIRST_EPOCH, Advert, Epoch
+
+#: An epoch with another destination is numbered this far ahead. It then beats the requests for the
+#: old destination that nodes make while they lose their routes, each of which is only one ahead.
+DESTINATION_STRIDE = 2**20
 
 
 class NextHop(NamedTuple):
@@ -50,7 +57,6 @@ class Router:
     def __init__(self, name: str, rules: Rules, round_trip: RoundTrip) -> None:
         self._name = name
         self._rules = rules
-        self._is_destination = name == rules.destination
         self.weights = Weights(rules)
         self._subscriptions = SubscriptionWindow(round_trip)
         self._initial_delay = InitialDelay(round_trip)
@@ -61,6 +67,13 @@ class Router:
         self.newest = self.wanted = FIRST_EPOCH
         self._feasibility: Advert | None = None
         self._next: Neighbour | None = None
+
+    @property
+    def destination(self) -> str:
+        return self.destination_of(self.wanted)
+
+    def destination_of(self, epoch: Epoch) -> str:
+        return epoch.destination or self._rules.destination
 
     @property
     def due_at(self) -> float:
@@ -84,7 +97,8 @@ class Router:
         self.wanted = max(self.wanted, self.newest, report.wanted or self.wanted)
         if neighbour.role is not Role.IGNORED or epochs != (self.newest, self.wanted):
             return True
-        return not self._is_destination and self.weights.of(neighbour) <= self._subscriptions.bound
+        within_bound = self.weights.of(neighbour) <= self._subscriptions.bound
+        return within_bound and self._name != self.destination
 
     def want(self, epoch: Epoch) -> bool:
         """Ask for this epoch, or start it if this is the destination. True if that is news."""
@@ -93,22 +107,29 @@ class Router:
         self.wanted = epoch
         return True
 
-    def epoch_for(self, trial: float, *, afresh: bool) -> Epoch:
-        """The epoch to ask for, so that links are weighed at this rate.
+    def epoch_for(self, trial: float, *, afresh: bool, destination: str = "") -> Epoch:
+        """The epoch to ask for, so that links are weighed at this rate and lead to `destination`.
 
         After a route breaks, the best detour is often unfeasible. With `afresh` the source asks for
         a new epoch at once, unless one is on its way, and does not wait for a request to come from
         hop to hop.
         """
         wanted = self.wanted
+        if destination and destination != self.destination:
+            return Epoch(wanted.seqno + DESTINATION_STRIDE, trial, destination)
         if trial != wanted.trial or (afresh and wanted == self.newest):
-            return Epoch(wanted.seqno + 1, trial)
+            return Epoch(wanted.seqno + 1, trial, wanted.destination)
         return wanted
 
     def select(self, now: float) -> dict[Neighbour, Role]:
         """Choose the route, and return the role of each neighbour that is not to be ignored."""
-        if self._is_destination:
-            self.advert = Advert(self.wanted, 0.0, (self._name,))
+        if self._name == self.destination:
+            self._next = self.next_hop = None
+            # Once this node has ceased to be the destination, its feasibility distance keeps it
+            # from an older offer of a neighbour that has since turned towards it.
+            self.advert = self._feasibility = Advert(self.wanted, 0.0, (self._name,))
+            self._subscriptions.close()
+            self._initial_delay.reset()
             self._hold_down.follow(self.advert, now, asking=False)
             return {}
         self.weights.set_trial(self.newest.trial)
@@ -130,11 +151,13 @@ class Router:
         chosen, contenders = self._choose(sorted(offers), now)
         if chosen is None:
             self._initial_delay.no_offer()
-        elif self._feasibility is None:
+        elif self._feasibility is None or self._feasibility.path[-1] != self.destination:
             held = self._initial_delay.holds_back(
                 listened.index(chosen.neighbour), chosen.hops, now
             )
             chosen = None if held else chosen
+        if chosen:
+            self._initial_delay.reset()
         self._adopt(chosen)
         asking = any(
             role is Role.CANDIDATE and one.peer.direct.alive for one, role in contenders.items()
@@ -147,7 +170,7 @@ class Router:
         if advert is None or self._name in advert.path or len(advert.path) > MAX_HOPS:
             return None
         cost = advert.cost + self.weights.of(neighbour)
-        if cost == math.inf:
+        if cost == math.inf or advert.path[-1] != self.destination:
             return None
         outdated = advert.epoch.trial != self.newest.trial
         return _Offer(outdated, cost, len(advert.path), neighbour.name, neighbour, advert)
@@ -171,7 +194,7 @@ class Router:
             # asked for already, wait for it: asking again would outdate each epoch before it
             # arrived.
             if offer.advert.epoch == self.wanted:
-                self.want(Epoch(self.wanted.seqno + 1, self.wanted.trial))
+                self.want(self.wanted._replace(seqno=self.wanted.seqno + 1))
         return None, contenders
 
     def feasible(self, advert: Advert) -> bool:

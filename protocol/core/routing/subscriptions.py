@@ -26,6 +26,10 @@ class SubscriptionWindow:
         #: No link dearer than this mattered at the last scan.
         self.bound = math.inf
 
+    def close(self) -> None:
+        """The node has become the destination, which listens to nobody."""
+        self._width, self.widen_at = _NARROWEST, math.inf
+
     def scan(
         self,
         ranked: Sequence[tuple[float, Neighbour]],

@@ -38,7 +38,7 @@ def _gives_or_asks(report: Report, before: Report) -> bool:
 def _may_change_choice(advert: Advert | None, sent: Advert | None, theirs: Advert | None) -> bool:
     if advert is None or theirs is None or advert.path[0] in theirs.path[1:2]:
         return True
-    if advert.epoch.trial != theirs.epoch.trial:
+    if (advert.epoch.trial, advert.path[-1]) != (theirs.epoch.trial, theirs.path[-1]):
         return True
     # A higher cost always goes at once, or the neighbour might choose this node on the old, lower
     # one.

@@ -189,3 +189,29 @@ def test_another_incarnation_is_asked_and_knows_nothing(neighbour):
     neighbour.reset()
     assert neighbour.due_at() == AT_ONCE
     assert neighbour.next_update(11.0) == Update(2, 0, True, 0, None, False)
+
+
+TO_B = Epoch(9, 1.0, "b")
+ITS_WAY_TO_B, OWN_WAY_TO_B = Advert(TO_B, 1.0, ("a", "b")), Advert(TO_B, 2.0, ("S", "b"))
+
+
+@pytest.mark.parametrize(
+    ("role", "listening", "its_advert", "own_advert", "told"),
+    [
+        pytest.param(Role.LISTENED_TO, False, ADVERT, OWN_WAY_TO_B, True, id="it leads elsewhere"),
+        pytest.param(Role.LISTENED_TO, False, None, OWN_WAY_TO_B, True, id="it leads nowhere"),
+        pytest.param(Role.LISTENED_TO, False, ITS_WAY_TO_B, None, False, id="it leads there"),
+        pytest.param(Role.IGNORED, True, None, None, True, id="it listens in vain"),
+        pytest.param(Role.IGNORED, True, None, OWN_WAY_TO_B, False, id="the advert tells it"),
+        pytest.param(Role.IGNORED, False, None, None, False, id="neither listens"),
+    ],
+)
+def test_a_neighbour_that_may_not_know_the_destination_is_told(
+    stranger, role, listening, its_advert, own_advert, told
+):
+    stranger.heard = Report(1, (1.0,), listening, its_advert, None)
+    stranger.measured((1.0,))
+    stranger.assign(role)
+    for wanted, expected in (LATER, None), (TO_B, TO_B if told else None):
+        stranger.tell(own_advert, wanted, 0.0)
+        assert stranger.next_update(0.0).report.wanted == expected

@@ -6,7 +6,7 @@ import math
 import pytest
 
 from protocol.core.routing.neighbour import Neighbour, Role
-from protocol.core.routing.router import Router
+from protocol.core.routing.router import DESTINATION_STRIDE, Router
 from protocol.core.routing.subscriptions import SubscriptionWindow
 from protocol.core.routing.weights import OVER_BUDGET, Weights
 from protocol.core.timing import RoundTrip
@@ -107,8 +107,8 @@ def test_the_feasibility_distance_follows_every_improvement(bench):
     [
         ("bSD", 1.0, False),
         ("bD", math.inf, False),
-        ("b" * MAX_HOPS, 1.0, True),
-        ("b" * (MAX_HOPS + 1), 1.0, False),
+        ("b" * (MAX_HOPS - 1) + "D", 1.0, True),
+        ("b" * MAX_HOPS + "D", 1.0, False),
     ],
     ids=["itself", "dead", "longest", "too long"],
 )
@@ -217,3 +217,49 @@ def test_without_an_offer_the_subscription_window_doubles_at_each_retry():
         False,
         11,
     )
+
+
+TO_B = Epoch(DESTINATION_STRIDE, FIRST_EPOCH.trial, "b")
+
+
+def test_another_destination_is_asked_for_far_ahead_and_only_once(bench):
+    def ask(destination, afresh=False):
+        return bench.router.epoch_for(FIRST_EPOCH.trial, afresh=afresh, destination=destination)
+
+    assert (ask("D"), ask("b")) == (FIRST_EPOCH, TO_B)
+    bench.hear("b", 0.0, epoch=TO_B)
+    assert (ask("b"), ask("b", afresh=True)) == (TO_B, TO_B._replace(seqno=2**20 + 1))
+    assert ask("D") == Epoch(2**21, FIRST_EPOCH.trial, "D")
+
+
+def test_only_offers_that_lead_to_the_wanted_destination_count(bench):
+    bench.router.want(TO_B)
+    assert (bench.route(), bench.router.next_hop) == (None, None)
+    bench.hear("cb", 9.0, epoch=TO_B)
+    assert bench.route() == "Scb"
+    # A cheaper offer that is no closer than this node has been: the request keeps the destination.
+    bench.hear("cb", 30.0, epoch=TO_B), bench.hear("xb", 11.0, epoch=TO_B)
+    bench.select()
+    assert bench.router.wanted == TO_B._replace(seqno=2**20 + 1)
+
+
+def test_a_node_that_is_named_becomes_the_destination_and_then_refuses_older_offers(bench):
+    to_s = TO_B._replace(destination="S")
+    bench.router.want(to_s)
+    assert (bench.select(), bench.router.advert) == ({}, (to_s, 0, ("S",)))
+    assert (bench.router.next_hop, bench.router.due_at) == (None, math.inf)
+    back = Epoch(2**21, FIRST_EPOCH.trial, "D")
+    bench.router.want(back)
+    bench.hear("aD", 0.5)
+    assert bench.route() is None
+    bench.hear("aD", 0.5, epoch=back)
+    assert bench.route() == "SaD"
+
+
+def test_a_node_that_becomes_the_destination_stops_widening_its_search():
+    bench = Bench()
+    for name in "abcefghij":  # one more than a node listens to at first
+        bench.hear(name, None)
+    assert len(bench.select()) == 8 and bench.router.due_at < math.inf
+    bench.router.want(TO_B._replace(destination="S"))
+    assert (bench.select(), bench.router.due_at) == ({}, math.inf)
