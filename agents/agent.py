@@ -56,20 +56,23 @@ class Agent:
         self._config = config
         self._radios = radios
         self._transport = transport
-        self._state_store = StateStore(config.state_dir, config.former_lease, environment.write)
+        self._briefings = BriefingStore(keys, config.rules, config.state_dir, environment.write)
+        self._briefings.load()
+        self._state_store = StateStore(config.state_dir, config.rules.ends, environment.write)
+        # A stored adversary model is usable only under the rules that it was issued for.
+        same_rules = self._briefings.problem is None
         self._node = node = NodeCore(
             config.id,
             config.rules,
             terms_of(config.rules, config.lease),
             config.first_contacts,
-            self._state_store.load(),
+            self._state_store.load(config.former_lease, same_rules=same_rules),
             environment.random,
             self._now(),
         )
         self.view = self._node.view
         sealer = environment.sealer(keys, directory.public_keys)
         self._endpoint = Endpoint(sealer, transport, self._receive, self._peer_lost)
-        self._briefings = BriefingStore(keys, config.rules, config.state_dir, environment.write)
         self._journal = Journal(self.view, trace, environment.log)
 
         self._core_due = Alarm(self._loop)
@@ -92,7 +95,6 @@ class Agent:
         """Run until cancelled. The radios are silent at the start, and however it ends."""
         try:
             await self._radios.open()
-            self._briefings.load()
             self._pilots.load()
             self._apply_briefing()
             async with self._endpoint.open(), asyncio.TaskGroup() as tasks:
@@ -116,6 +118,11 @@ class Agent:
     def send(self, message: bytes, options: SendOptions) -> int:
         """Start to deliver a message, and return its number, which `view.delivery` then has."""
         return self._outbox.send(message, options, self._now())
+
+    def cancel(self, number: int) -> None:
+        """Give a message up, if it is on its way. `view.delivery` says what became of it."""
+        self._node.cancel(number)
+        self._core_due.wake()
 
     def warnings(self) -> list[str]:
         """What keeps this node from doing its whole job."""
@@ -248,6 +255,7 @@ class Agent:
             now,
             power=self._held(),
             surveyor=self._surveyor,
+            retired=self._state_store.retired,
             paid=self._outbox.paid,
             progress=self._bursts.progress,
             drops=self._endpoint.drops,

@@ -12,6 +12,7 @@ from agents.daemon import health
 from agents.daemon.logs import LineFormatter, escaped, start_logging
 from agents.daemon.options import parse_arguments
 from agents.daemon.service import serve, silence, silence_if_possible
+from agents.runtime.signals import SignalledError, run_cancellably
 from protocol.errors import BadInputError, HetoptError
 
 log = logging.getLogger(__name__)
@@ -31,6 +32,8 @@ def main() -> None:
             else:
                 print(f"hetopt-agent: {escaped(line)}", file=sys.stderr)
         sys.exit(error.exit_status)
+    except SignalledError as stopped:
+        sys.exit(stopped.exit_status)
     except KeyboardInterrupt:
         sys.exit(130)
 
@@ -63,7 +66,7 @@ def _send(arguments: argparse.Namespace, formatter: LineFormatter) -> None:
     config = load_config(arguments.config, arguments.overrides)
     formatter.node = config.id
     message, part = read_message(arguments.send), 1.0 if arguments.part is None else arguments.part
-    asyncio.run(send(config, message, part, allow_long=arguments.allow_long))
+    run_cancellably(send(config, message, part, allow_long=arguments.allow_long))
 
 
 def _check_health(arguments: argparse.Namespace, formatter: LineFormatter) -> None:

@@ -1,11 +1,15 @@
 """`hetopt-agent --send`: hand a file to the running source, and say what becomes of it."""
 
+import asyncio
 import sys
+from functools import partial
+from pathlib import Path
 
 from agents.air.transceiver import MOST_SYMBOLS
 from agents.config import AgentConfig
+from agents.daemon.cancelling import cancelled_with_caller
 from agents.daemon.logs import escaped
-from agents.daemon.submit_socket import submit
+from agents.daemon.submit_socket import Receipt, cancel, submit
 from agents.delivery.forecast import airtime_text
 from agents.delivery.inbox import message_name
 from agents.delivery.options import SendOptions
@@ -28,12 +32,7 @@ async def send(config: AgentConfig, message: bytes, part: float, *, allow_long: 
         raise BadInputError(f"--send: this is {config.id!r}, and the source is {rules.source!r}")
     limit = {"most_symbols": MOST_SYMBOLS} if config.channels and not allow_long else {}
     options = validate(SendOptions, {"part": part, **limit}, "--send")
-    told = None
-    async for receipt in submit(config.state_dir, message, options):
-        if receipt.phase in (DeliveryPhase.ARMING, DeliveryPhase.SENDING) and receipt.trail != told:
-            told = receipt.trail
-            way = " → ".join(map(repr, receipt.ahead))
-            print(escaped(f"at {told[-1]!r}, and going on by {way}"), file=sys.stderr)
+    receipt = await _deliver(config.state_dir, message, options)
     spending = f"{airtime_text(receipt.airtime, rules)} and {100 * receipt.spent:.3g}% of ε"
     if stretch := min((one.stretch for one in soapy_radios(config.radios).values()), default=0):
         spending += f" (as planned; the radios make each burst over {stretch:g} times as long)"
@@ -43,3 +42,27 @@ async def send(config: AgentConfig, message: bytes, part: float, *, allow_long: 
         raise failure(f"the message was not delivered: {receipt.reason}{cost}")
     kept = f"{rules.destination!r} keeps it as inbox/{message_name(receipt.number)}"
     print(escaped(f"delivered: {kept}; it took {spending}"))
+
+
+async def _deliver(state_dir: Path, message: bytes, options: SendOptions) -> Receipt:
+    """Print each hop as the message makes it, and return the last receipt."""
+    receipts = submit(state_dir, message, options)
+    first = asyncio.ensure_future(anext(receipts))
+
+    async def number() -> int:
+        return (await first).number
+
+    async with cancelled_with_caller(number(), partial(cancel, state_dir), _say) as submitted:
+        await submitted
+        receipt, told = first.result(), None
+        while receipt.phase < DeliveryPhase.DELIVERED:
+            if receipt.phase is not DeliveryPhase.ROUTING and receipt.trail != told:
+                told = receipt.trail
+                _say(f"at {told[-1]!r}, and going on by {' → '.join(map(repr, receipt.ahead))}")
+            receipt = await anext(receipts)
+    await receipts.aclose()
+    return receipt
+
+
+def _say(text: str) -> None:
+    print(escaped(text), file=sys.stderr)

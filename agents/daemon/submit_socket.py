@@ -2,6 +2,7 @@
 
 The sender writes a `_SubmitRequest` as a line of JSON, and then the message. The agent answers with
 a line for each `Receipt`, until the delivery ends. The delivery goes on if the sender hangs up.
+A `_CancelRequest`, on a connection of its own, ends it, and is answered with one `Receipt`.
 """
 
 import asyncio
@@ -10,7 +11,7 @@ from collections.abc import AsyncGenerator, AsyncIterator
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, TypeAdapter
 
 from agents.agent import Agent
 from agents.daemon.sockets import serving, short_name
@@ -41,6 +42,12 @@ class _SubmitRequest(Table):
     postage: SendOptions
 
 
+class _CancelRequest(Table):
+    version: Literal[1] = 1
+    #: The message's number.
+    cancel: int
+
+
 class Receipt(Table):
     """The progress of a message, as the source reports it to the sender."""
 
@@ -58,6 +65,9 @@ class Receipt(Table):
 
 @contextlib.asynccontextmanager
 async def accepting_messages(state_dir: Path, agent: Agent) -> AsyncIterator[None]:
+    requests: TypeAdapter[_SubmitRequest | _CancelRequest]
+    requests = TypeAdapter(_SubmitRequest | _CancelRequest)
+
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         def reply(receipt: Receipt) -> None:
             writer.write(receipt.model_dump_json().encode() + b"\n")
@@ -65,10 +75,13 @@ async def accepting_messages(state_dir: Path, agent: Agent) -> AsyncIterator[Non
         # asyncio logs a traceback for a handler that is cancelled as the agent stops.
         ended = OSError, EOFError, ValueError, asyncio.CancelledError
         with contextlib.closing(writer), contextlib.suppress(*ended):
-            async with asyncio.timeout(_PATIENCE):
-                request = _SubmitRequest.model_validate_json(await reader.readline())
-                message = await reader.readexactly(request.length)
             try:
+                async with asyncio.timeout(_PATIENCE):
+                    request = requests.validate_json(await reader.readline())
+                    if isinstance(request, _CancelRequest):
+                        reply(cancel_in(agent, request.cancel))
+                        return
+                    message = await reader.readexactly(request.length)
                 number = agent.send(message, request.postage)
             except HetoptError as error:
                 reply(Receipt(reason=str(error), refusal=error.exit_status))
@@ -83,28 +96,52 @@ async def accepting_messages(state_dir: Path, agent: Agent) -> AsyncIterator[Non
         yield
 
 
+def cancel_in(agent: Agent, number: int) -> Receipt:
+    """Cancel a message, and say how it ended, which is as before if it had ended already."""
+    agent.cancel(number)
+    if receipt := _receipt(agent, number):
+        return receipt
+    raise HetoptError("the source has restarted or taken another message since")
+
+
+def _receipt(agent: Agent, number: int) -> Receipt | None:
+    delivery = agent.view.delivery
+    if delivery is None or delivery.message != number:
+        return None
+    return Receipt(
+        number=number,
+        phase=delivery.phase,
+        trail=delivery.trail,
+        ahead=delivery.ahead,
+        airtime=delivery.airtime,
+        spent=delivery.charged / (agent.view.rules.epsilon or 1.0),
+        reason=delivery.reason,
+    )
+
+
 async def _receipts(agent: Agent, number: int) -> AsyncIterator[Receipt]:
     last = None
-    while (delivery := agent.view.delivery) and delivery.message == number:
-        receipt = Receipt(
-            number=number,
-            phase=delivery.phase,
-            trail=delivery.trail,
-            ahead=delivery.ahead,
-            airtime=delivery.airtime,
-            spent=delivery.charged / (agent.view.rules.epsilon or 1.0),
-            reason=delivery.reason,
-        )
+    while receipt := _receipt(agent, number):
         if receipt != last:
             yield (last := receipt)
-        if delivery.phase >= DeliveryPhase.DELIVERED:
+        if receipt.phase >= DeliveryPhase.DELIVERED:
             return
         await asyncio.sleep(_TICK)
 
 
-async def submit(state_dir: Path, message: bytes, options: SendOptions) -> AsyncGenerator[Receipt]:
+def submit(state_dir: Path, message: bytes, options: SendOptions) -> AsyncGenerator[Receipt]:
     """Hand a message over, and follow it. Raises `HetoptError` if the source refuses or is lost."""
     check_length(len(message))
+    return _ask(state_dir, _SubmitRequest(length=len(message), postage=options), message)
+
+
+async def cancel(state_dir: Path, number: int) -> Receipt:
+    """How the message ended. Raises `HetoptError` if the source does not say."""
+    async with contextlib.aclosing(_ask(state_dir, _CancelRequest(cancel=number))) as receipts:
+        return await anext(receipts)
+
+
+async def _ask(state_dir: Path, request: Table, body: bytes = b"") -> AsyncGenerator[Receipt]:
     path = state_dir / _SOCKET
     try:
         with short_name(path) as name:
@@ -114,8 +151,7 @@ async def submit(state_dir: Path, message: bytes, options: SendOptions) -> Async
         cause = _NOT_HERE if gone else error.strerror
         raise HetoptError(f"{path}: {cause}") from None
     with contextlib.closing(writer):
-        request = _SubmitRequest(length=len(message), postage=options)
-        writer.write(request.model_dump_json().encode() + b"\n" + message)
+        writer.write(request.model_dump_json().encode() + b"\n" + body)
         with contextlib.suppress(OSError, ValueError):
             line = await asyncio.wait_for(reader.readline(), _PATIENCE)
             while True:

@@ -99,8 +99,13 @@ class BurstRunner:
     async def _carry_out(self, command: RadioCommand, reception: Reception | None) -> None:
         assignment = command.assignment
         if command.action is RadioAction.LISTEN:
-            decoded = reception is not None and await self._hear(assignment, reception)
-            self._node.burst_heard(assignment, decoded=decoded)
+            try:
+                decoded = reception is not None and await self._hear(assignment, reception)
+            except BadInputError as error:
+                self.problem = f"cannot keep a message that has arrived: {error}"
+                self._node.message_unstored(assignment)
+            else:
+                self._node.burst_heard(assignment, decoded=decoded)
         elif command.action is RadioAction.TRANSMIT:
             self._node.burst_sent(assignment, refused=await self._transmit(assignment))
         self._wake()
@@ -116,18 +121,13 @@ class BurstRunner:
         return self._reception
 
     async def _hear(self, assignment: BurstAssignment, reception: Reception) -> bool:
+        """Whether the burst was decoded. Raises `BadInputError` if the inbox cannot be written."""
         message = await reception.decoded(_PATIENCE + _PATIENCE_IN_LEASES * self._view.terms.lease)
         self._journal.note_heard(assignment, decoded=message is not None)
         if message is None:
             return False
         if self._view.name == self._view.rules.destination:
-            try:
-                path = await asyncio.to_thread(
-                    self._inbox.store, assignment.request.message, message
-                )
-            except BadInputError as error:
-                self.problem = f"cannot keep a message that has arrived: {error}"
-                return False
+            path = await asyncio.to_thread(self._inbox.store, assignment.request.message, message)
             self.problem = None
             self._journal.note_arrival(path, len(message))
         self.hold(assignment.request.message, message, reception.burst.scale)

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from agents.measuring.surveyor import Surveyor
 from protocol.core.view import View
 from protocol.link.figures import Powers
+from protocol.messages.account import RetiredTally
 from protocol.messages.coordinator import Poll, Status
 from protocol.messages.delivery import BurstAssignment
 from protocol.messages.packet import Drop
@@ -20,6 +21,7 @@ def status_of(
     *,
     power: Powers,
     surveyor: Surveyor,
+    retired: RetiredTally | None,
     paid: Sequence[BurstAssignment],
     progress: float,
     drops: Mapping[Drop, int],
@@ -52,4 +54,5 @@ def status_of(
         paid=tuple(paid),
         progress=progress,
         pilots=view.sounded(surveyor.held, now),
+        retired=retired,
     )

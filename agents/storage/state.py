@@ -1,4 +1,9 @@
-"""What the source or the destination keeps on disk across restarts: its lease and its tally."""
+"""What the source or the destination keeps on disk across restarts: its lease and its tally.
+
+A tally belongs to one pair of ends. A node that starts under any other pair *retires* it: the node
+stores that it will never again spend or allot from that tally, whatever its next configuration is,
+and only then reports it. `coordinator.control.account.transfer` says why that is enough.
+"""
 
 import json
 from pathlib import Path
@@ -6,56 +11,70 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from agents.runtime.environment import WriteFile, write_durably
+from agents.runtime.environment import WriteFile
 from protocol.core.persistence import PersistentState
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, validate
-from protocol.messages.account import Tally
+from protocol.link.rules import Name
+from protocol.messages.account import RetiredTally, Tally
 from protocol.messages.fields import MAX_COUNT
 
 
 class _StateFile(Table):
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     lease: Annotated[float, Field(ge=0, le=1e9)]
     #: Which ε the account is for, and how much of it is drawn. Zero is no account.
     refill: Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)]
     drawn: Annotated[float, Field(ge=0, allow_inf_nan=False)]
+    #: The source and the destination that may use the tally, or None once it is retired.
+    #: Version 1 did not say.
+    ends: tuple[Name, Name] | None = None
 
 
 class StateStore:
     """Without a `state_dir`, every restart begins with a blank state."""
 
-    def __init__(
-        self, state_dir: Path | None, former_lease: float | None, write: WriteFile = write_durably
-    ) -> None:
-        self._write = write
+    def __init__(self, state_dir: Path | None, ends: tuple[str, str], write: WriteFile) -> None:
         self._path = state_dir / "memory.json" if state_dir else None
-        self._blank = PersistentState(former_lease or 0.0)
+        self._ends, self._write = ends, write
+        self._retiring: RetiredTally | None = None
+        #: The tally that this node has retired, once that is on its disk.
+        self.retired: RetiredTally | None = None
         #: Why no grant can be made, if none can.
         self.problem: str | None = None
 
-    def load(self) -> PersistentState:
-        """The stored state. A missing or damaged file gives no account, which means silence."""
+    def load(self, former_lease: float | None, *, same_rules: bool) -> PersistentState:
+        """The stored state. A missing or damaged file gives no account, which means silence.
+
+        A file of version 1 names no ends. Its tally is used only if the node is known to have run
+        under the `same_rules` last time, and is retired otherwise.
+        """
+        blank = PersistentState(former_lease or 0.0)
         if self._path is None:
-            return self._blank
+            return blank
         try:
             stored = validate(_StateFile, read_document(self._path), self._path)
         except BadInputError:
-            return self._blank
-        return PersistentState(
-            stored.lease, Tally(stored.refill, stored.drawn) if stored.refill else None
-        )
+            return blank
+        tally = Tally(stored.refill, stored.drawn) if stored.refill else None
+        usable = same_rules if stored.version == 1 else stored.ends == self._ends
+        if tally is None or usable:
+            return PersistentState(stored.lease, tally)
+        self._retiring = RetiredTally(tally, stored.lease)
+        self.save(state := PersistentState(stored.lease))
+        return state
 
     def save(self, state: PersistentState) -> bool:
         """Block until the state would survive a power cut. False if it cannot be written."""
+        retired = None if state.tally else self._retiring
+        refill, drawn = retired.tally if retired else state.tally or (0, 0.0)
+        ends = None if retired else self._ends
+        stored = _StateFile(version=2, lease=state.lease, refill=refill, drawn=drawn, ends=ends)
         try:
             if self._path:
-                refill, drawn = state.tally or (0, 0.0)
-                stored = _StateFile(lease=state.lease, refill=refill, drawn=drawn)
-                text = json.dumps(stored.model_dump())
-                self._write(self._path, text + "\n")
+                self._write(self._path, json.dumps(stored.model_dump()) + "\n")
         except BadInputError as error:
             self.problem = f"silent: cannot store what this node has promised: {error}"
             return False
-        self.problem = None
+        self.retired, self.problem = retired, None
         return True

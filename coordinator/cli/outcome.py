@@ -1,8 +1,6 @@
 """How `run` and `attach` end: the closing tables, and the exit status."""
 
-import asyncio
 import math
-import signal
 from collections.abc import Coroutine
 from typing import Any, NoReturn, TypeVar
 
@@ -10,6 +8,7 @@ import typer
 from rich.table import Table
 from rich.text import Text
 
+from agents.runtime.signals import SignalledError, run_cancellably
 from coordinator.cli.live import event_text
 from coordinator.cli.options import console, print_json, printable, say
 from coordinator.cli.tables import (
@@ -32,26 +31,11 @@ UNREAD_ACCOUNT = "the account cannot be read until the source and the destinatio
 
 def run_until_signalled(work: Coroutine[Any, Any, T]) -> T:
     """Ctrl-C, SIGTERM and SIGHUP cancel the work, which cleans up before the command exits."""
-    received: list[int] = []
-
-    async def guarded() -> T:
-        task = asyncio.create_task(work)
-
-        def stop(number: int) -> None:
-            if not received:
-                task.cancel()
-            received.append(number)
-
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-            if signal.getsignal(number) != signal.SIG_IGN or number != signal.SIGHUP:  # nohup
-                asyncio.get_running_loop().add_signal_handler(number, stop, number)
-        return await task
-
     try:
-        return asyncio.run(guarded())
-    except asyncio.CancelledError:
+        return run_cancellably(work)
+    except SignalledError as stopped:
         say("Stopped.")
-        raise typer.Exit(128 + received[0]) from None
+        raise typer.Exit(stopped.exit_status) from None
 
 
 def agent_warnings(result: Result) -> list[str]:

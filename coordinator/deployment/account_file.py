@@ -10,6 +10,7 @@ from pydantic import Field
 from protocol.errors import BadInputError
 from protocol.files.atomic import write_file
 from protocol.files.documents import Table, read_document, validate
+from protocol.link.rules import Name, Rules
 from protocol.messages.account import Tally
 from protocol.messages.fields import MAX_COUNT
 
@@ -17,15 +18,17 @@ NEVER_OPENED = Tally(0, 0.0)
 
 
 class _AccountRecord(Table):
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
     refill: Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)]
     drawn: Annotated[float, Field(ge=0)]
     turn: Annotated[float, Field(ge=0)] = 0.0
+    #: Version 1 had neither of these.
+    ends: tuple[Name, Name] | None = None
+    largest_epsilon: Annotated[float, Field(ge=0)] = 0.0
 
 
-def register_text(tally: Tally, turn: float = 0.0) -> str:
-    stored = _AccountRecord(refill=tally.refill, drawn=tally.drawn, turn=turn)
-    return json.dumps(stored.model_dump()) + "\n"
+def unopened_account_text() -> str:
+    return _text(_AccountRecord(version=2, refill=0, drawn=0.0))
 
 
 class AccountFile:
@@ -36,23 +39,51 @@ class AccountFile:
         #: The highest tally that was issued or seen. None if the file is lost or damaged, which
         #: never reads as an account that has yet to be opened.
         self.highest: Tally | None = None if path else NEVER_OPENED
+        #: The source and the destination to which that tally's number was issued.
+        self.ends: tuple[str, str] | None = None
+        #: The largest ε that agents have been briefed for since the last refill. The ends can have
+        #: drawn this much unseen, even if the present ε is smaller.
+        self.largest_epsilon = 0.0
         #: The seconds for which a turn of the latest sounding could keep a radio on the air.
         self.turn = 0.0
         if path:
             with contextlib.suppress(BadInputError):
                 stored = validate(_AccountRecord, read_document(path), path)
                 self.highest, self.turn = Tally(stored.refill, stored.drawn), stored.turn
+                self.ends, self.largest_epsilon = stored.ends, stored.largest_epsilon
 
-    def raise_to(self, tally: Tally) -> None:
+    def note_rules(self, rules: Rules) -> None:
+        """Call it before any agent is briefed for these rules, and so can spend under them."""
+        before = self.ends, self.largest_epsilon
+        self.ends = self.ends or rules.ends
+        self.largest_epsilon = max(self.largest_epsilon, rules.epsilon or 0.0)
+        if (self.ends, self.largest_epsilon) != before:
+            self._store()
+
+    def raise_to(self, tally: Tally, ends: tuple[str, str] | None = None) -> None:
+        """A tally with a higher number is for `ends`, if they are given."""
         if self.highest is None or tally > self.highest:
-            self._store(tally, self.turn)
+            if ends and (self.highest is None or tally.refill > self.highest.refill):
+                self.ends = ends
+            self.highest = tally
+            self._store()
 
-    def note_turn(self, seconds: float) -> None:
-        """Store how long a turn can last. Call it once the account is closed for a sounding."""
-        assert self.highest is not None
-        self._store(self.highest, seconds)
+    def note_refill(self, epsilon: float, turn: float) -> None:
+        """Call it once the account is closed for a new ε, and before any turn is given."""
+        self.largest_epsilon, self.turn = epsilon, turn
+        self._store()
 
-    def _store(self, tally: Tally, turn: float) -> None:
-        if self._path:
-            write_file(self._path, register_text(tally, turn), durable=True)
-        self.highest, self.turn = tally, turn
+    def _store(self) -> None:
+        if self._path and self.highest:
+            record = _AccountRecord(
+                version=2,
+                **self.highest._asdict(),
+                turn=self.turn,
+                ends=self.ends,
+                largest_epsilon=self.largest_epsilon,
+            )
+            write_file(self._path, _text(record), durable=True)
+
+
+def _text(record: _AccountRecord) -> str:
+    return json.dumps(record.model_dump()) + "\n"

@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from agents.air.addresses import ADDRESS_BOOK_FILE
 from coordinator.deployment import compose, kubernetes, systemd
-from coordinator.deployment.account_file import NEVER_OPENED, register_text
+from coordinator.deployment.account_file import NEVER_OPENED, AccountFile, unopened_account_text
 from coordinator.deployment.addresses import free_addresses
 from coordinator.deployment.choices import DeployRequest, Flags, Target, make_request
 from coordinator.deployment.folder import (
@@ -88,7 +88,7 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
     }
     had_account = again and not (last and last.rules.epsilon is None)
     if scenario.rules.epsilon and not (had_account or folder.file(ACCOUNT_FILE).exists()):
-        own[ACCOUNT_FILE] = File(register_text(NEVER_OPENED))
+        own[ACCOUNT_FILE] = File(unopened_account_text())
     files = {f"{COORDINATOR_FOLDER}/{name}": file for name, file in own.items()}
     files |= {f"{s.folder}/{name}": file for s in services for name, file in s.files.items()}
     files |= supervision
@@ -96,6 +96,7 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
         if os.path.lexists(out / name):
             raise BadInputError(f"{out / name}: it would be replaced; choose another --out")
     changes = {service.name: _change(service, out / service.folder) for service in services}
+    _upgrade_account(folder)
     for name, file in files.items():
         if _read(out / name) != file.text:  # a running agent sounds if its channel file is touched
             write_file(out / name, file.text, private=file.private, durable=name.endswith(KEY_FILE))
@@ -120,9 +121,18 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
     )
 
 
-def _last_scenario(folder: CoordinatorFolder) -> Scenario | None:
+def _upgrade_account(folder: CoordinatorFolder) -> None:
+    """An account file of version 1 names no ends and no ε. Take both from the outgoing scenario."""
+    account = AccountFile(folder.file(ACCOUNT_FILE))
+    if account.ends is None and account.highest not in (None, NEVER_OPENED):
+        last = _last_scenario(folder) or _last_scenario(folder, GIVEN_FILE)
+        if last:
+            account.note_rules(last.rules)
+
+
+def _last_scenario(folder: CoordinatorFolder, name: str = SCENARIO_FILE) -> Scenario | None:
     with contextlib.suppress(BadInputError):  # deploying is how a damaged one is replaced
-        return load_scenario(folder.file(SCENARIO_FILE))
+        return load_scenario(folder.file(name))
     return None
 
 

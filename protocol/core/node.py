@@ -109,10 +109,20 @@ class NodeCore:
             self._components.burst_handler.hold(request.message)
         return accepted
 
+    def cancel(self, message: int) -> None:
+        """Give this message up, if it is the one that this source is delivering."""
+        if self._components.source:
+            self._components.source.cancel(message)
+
     def burst_heard(self, assignment: BurstAssignment, *, decoded: bool) -> None:
         """If `decoded`, the driver holds the message from now on, in place of any other."""
         if self._components.burst_handler:
             self._components.burst_handler.heard(assignment, decoded=decoded)
+
+    def message_unstored(self, assignment: BurstAssignment) -> None:
+        """In place of `burst_heard`: the destination has decoded the burst, but its disk failed."""
+        if self._components.burst_handler:
+            self._components.burst_handler.unstored(assignment)
 
     def burst_sent(self, assignment: BurstAssignment, *, refused: bool = False) -> None:
         """The radio will send no more of it. If `refused`, it sent none and is refunded."""

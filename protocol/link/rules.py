@@ -147,6 +147,10 @@ class Rules(Table, Purpose):
             raise ValueError("budget: must be the plan's ε over the symbols of one duration")
         return self
 
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.source, self.destination
+
     @cached_property
     def closed_form(self) -> bool:
         """Whether the best powers follow from Γ alone. Otherwise they are searched for."""

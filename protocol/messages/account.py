@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from protocol.messages.fields import Cost, Count, Flag
+from protocol.messages.fields import Cost, Count, Duration, Flag
 
 
 class Tally(NamedTuple):
@@ -12,6 +12,14 @@ class Tally(NamedTuple):
     #: does.
     refill: Count
     drawn: Cost
+
+
+class RetiredTally(NamedTuple):
+    """A tally that its node has stored that it will never use again, since the ends changed."""
+
+    tally: Tally
+    #: The longest lease that the node may have given or asked for under it.
+    lease: Duration
 
 
 class Draw(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from protocol.link.coding import MAX_BURSTS
-from protocol.messages.account import Balance, Tally
+from protocol.messages.account import Balance, RetiredTally, Tally
 from protocol.messages.delivery import BurstAssignment, Delivery
 from protocol.messages.fields import (
     MAX_HOPS,
@@ -116,3 +116,5 @@ class Status(NamedTuple):
     progress: Share = 0.0
     #: Where pilots are covert.
     pilots: SoundingStatus | None = None
+    #: From a node that was an end in an earlier deployment.
+    retired: RetiredTally | None = None

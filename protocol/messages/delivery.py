@@ -59,6 +59,8 @@ class BurstState(IntEnum):
     SENT = 4
     #: The node has sent none of the burst, and never will.
     REFUSED = 5
+    #: The destination has decoded the message and cannot store it, so a repeat would not help.
+    UNSTORED = 6
 
 
 class BurstReport(NamedTuple):
@@ -85,6 +87,8 @@ class DeliveryPhase(IntEnum):
     NO_ROUTE = 5
     #: Nothing was sent, since the account is empty or the message would take too long.
     REFUSED = 6
+    #: Its sender gave it up. What had been sent by then stays charged.
+    CANCELLED = 7
 
 
 class Delivery(NamedTuple):

@@ -49,10 +49,10 @@ def on_air(monkeypatch):
     async def overhear_pilots(radios, *order):
         """Emulated pilots have no samples, so a software-defined radio's sounder makes them."""
 
-        async def send(fitted, chips, *_):
+        async def send(power, symbols, layouts, chips, *_):
             note(radios._node, chips("radio"))
 
-        sender = SimpleNamespace(fit=lambda power, symbols, layouts: layouts, send=send)
+        sender = SimpleNamespace(send=send)
         await SoapySounder(["radio"], {"radio": None}, sender, None).send_pilots(*order)
         return await send_pilots(radios, *order)
 

@@ -13,6 +13,7 @@ from nacl.signing import SigningKey
 
 from agents.agent import Agent
 from agents.config import AgentConfig
+from agents.daemon.submit_socket import Receipt, cancel_in
 from agents.delivery.inbox import Inbox
 from agents.delivery.options import SendOptions
 from agents.radios.emulated import EmulatedRadios, InboundChannels
@@ -114,9 +115,15 @@ class VirtualBackend(Backend):
             await asyncio.wait(self._tasks)
 
     async def hand_in(self, message: bytes, options: SendOptions) -> int:
+        return self._source().send(message, options)
+
+    async def cancel(self, number: int) -> Receipt:
+        return cancel_in(self._source(), number)
+
+    def _source(self) -> Agent:
         if (source := self._incarnations.get(self.scenario.source)) is None:
             raise HetoptError("the source's agent is not running")
-        return source.agent.send(message, options)
+        return source.agent
 
     def collect(self, number: int) -> bytes | None:
         return Inbox(self.state_dir(self.scenario.destination)).read(number)

@@ -28,8 +28,11 @@ class Audit:
 
     @property
     def gone(self) -> float:
-        """The account's reading, or all of ε while that cannot be had."""
-        return self._epsilon if self.spent_is_bound else self._account_manager.gone
+        """The account's reading, or the most that can be gone while that cannot be had."""
+        account = self._account_manager
+        if not self.spent_is_bound:
+            return account.gone
+        return max(self._epsilon, account.gone if account.knows_what_is_gone else account.most_gone)
 
     @property
     def spent_is_bound(self) -> bool:
@@ -47,7 +50,11 @@ class Audit:
         return None if self.spent_is_bound else self.spent
 
     def bring_forward(self, gone: float) -> None:
-        """Tell the recorder how much of `gone` the meter lacks. The meter must be up to date."""
+        """Tell the recorder how much of `gone` the meter lacks. The meter must be up to date.
+
+        The meter is told of no more than ε: an excess was spent under a larger ε, and broke no
+        rule.
+        """
         unrecorded = min(gone, self._epsilon) - self._meter.charged
         if unrecorded > _ROUNDING * self._epsilon:
             self._recorder.note_unrecorded(unrecorded)

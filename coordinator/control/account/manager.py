@@ -1,4 +1,4 @@
-"""Opening, restoring and refilling the account. Once it is open, nothing needs the coordinator.
+"""Opening, restoring, moving and refilling the account. Spending from it needs no coordinator.
 
 A tally is put on a `Contact`, which stands for one incarnation, so no later one is ever sent it.
 """
@@ -9,8 +9,9 @@ from collections.abc import Callable
 
 from agents.reporting.trace import Trace
 from agents.runtime.alarm import Alarm
-from coordinator.control.account.needs import Need, need_of, restored
+from coordinator.control.account.needs import Need, need_after_deploying, restored
 from coordinator.control.account.sounding import Sounding
+from coordinator.control.account.transfer import ReportedTallies
 from coordinator.control.poller import Contact, Poller
 from coordinator.control.site import Site
 from coordinator.deployment.account_file import NEVER_OPENED, AccountFile
@@ -28,6 +29,10 @@ _SPENT = "ε is spent, and the radios are silent until hetopt attach --refill"
 _LOST = (
     "both ends have lost the account, so all of ε counts as spent, "
     "and the radios are silent until hetopt attach --refill"
+)
+_ELSEWHERE = (
+    "the ends have changed, and all of ε counts as spent until a former end shows what is left: "
+    "start {} under the present deployment and attach again, or stop both and use --refill"
 )
 
 Ends = tuple[Contact, Contact]
@@ -50,7 +55,9 @@ class AccountManager:
         self._site, self._poller, self._file, self._trace = site, poller, account_file, trace
         self._rules = rules = site.channels.rules
         self._epsilon = rules.epsilon or 0.0
-        self._names = rules.source, rules.destination
+        self._names = rules.ends
+        if self._epsilon:
+            account_file.note_rules(rules)
         self._timers = Timers.for_lease(site.scenario.lease)
         self._loop = asyncio.get_running_loop()
         self._alarm = Alarm(self._loop)
@@ -106,7 +113,10 @@ class AccountManager:
         self._note_tallies()
         if self.doing:
             return self.doing
-        if self._must_refill or self._opening or self._need() in (Need.OPENING, Need.RESTORING):
+        if self._must_refill and self._reported().still_in_use(self._file):
+            return f"a refill waits until {self._former_ends} is stopped or restarted"
+        due = self._need() in (Need.OPENING, Need.RESTORING, Need.TRANSFER)
+        if self._must_refill or self._opening or due:
             self._alarm.wake()
             return "the account of ε waits for the source and the destination to answer"
         balance = self._source_balance()
@@ -117,23 +127,31 @@ class AccountManager:
     @property
     def why_spent(self) -> str | None:
         """Why the radios are silent for good, if they are."""
-        if self._need() is Need.LOST:
+        if (need := self._need()) is Need.LOST:
             return _LOST
+        if need is Need.FORMER_END:
+            return _ELSEWHERE.format(self._former_ends)
         balance = self._source_balance()
         return _SPENT if balance and balance.tally and balance.empty else None
 
     @property
     def gone(self) -> float:
-        """What the account has paid, or has promised to grants that run or are about to."""
-        if self.why_spent:
-            return self._epsilon
+        """What the account has paid, or has promised to grants that run or are about to.
+
+        It is above ε if more than that was spent before a smaller ε was deployed.
+        """
         self._note_tallies()
         highest, balance = self._file.highest, self._source_balance()
-        if highest is None:
-            return self._epsilon
+        if highest is None or self._need() in (Need.LOST, Need.FORMER_END):
+            return self.most_gone
         current = balance and balance.tally and balance.tally.refill == highest.refill
         in_hand = max(balance.credit - self._promised, 0.0) if balance and current else 0.0
-        return max(highest.drawn - in_hand, 0.0)
+        return max(highest.drawn - in_hand, self._epsilon if self.why_spent else 0.0)
+
+    @property
+    def most_gone(self) -> float:
+        """The most that can have been spent since the last refill, seen or unseen."""
+        return max(self._file.largest_epsilon, (self._file.highest or NEVER_OPENED).drawn)
 
     @property
     def knows_what_is_gone(self) -> bool:
@@ -150,7 +168,10 @@ class AccountManager:
         if self._opening:
             await self._open(ends, self._opening)
         elif self._must_refill or need is Need.OPENING:
-            await self._start_epsilon(ends)
+            if not self._reported().still_in_use(self._file):  # or two pairs would be on the air
+                await self._start_epsilon(ends)
+        elif need is Need.TRANSFER:
+            await self._transfer(ends)
         elif need is Need.RESTORING:
             await self._restore(ends)
 
@@ -166,7 +187,7 @@ class AccountManager:
         if not (first or self._must_refill):
             return
         self._must_refill = True  # the account file will no longer say that none was ever opened
-        known = filter(None, (self._file.highest, *map(_tally, ends)))
+        known = filter(None, (self._file.highest, *self._reported().all))
         number = max(known, default=NEVER_OPENED).refill + 1
         if self._rules.sounding_share or not first:
             await self._give_tally(ends, Tally(number, self._epsilon))
@@ -174,14 +195,14 @@ class AccountManager:
             await self._until(ends, lambda: not _delivering(ends[0]))
             # A node goes on with a turn though its coordinator has gone, and may be out of reach.
             self.doing = "the account of ε is closed until no radio can be on the air"
-            longest = max(self._timers.lease, sounding.on_air, self._file.turn)
+            longest = max(self._longest_lease, sounding.on_air, self._file.turn)
             await asyncio.sleep(longest * DRIFT_MARGIN)
         self._must_refill = False
+        self._file.note_refill(self._epsilon, sounding.on_air)
         self._trace.record(event="refill", refill=number + 1)
         end_of_sounding = None
         if self._rules.sounding_share:
             self.doing = "the nodes are sending covert pilots in turn"
-            self._file.note_turn(sounding.on_air)
             end_of_sounding = await sounding.run(number)
         self._opening = Tally(number + 1, self._rules.sounding_epsilon)
         with contextlib.suppress(_InterruptedError):  # the pilots are paid for in any case
@@ -207,12 +228,24 @@ class AccountManager:
         await self._refresh(ends)
         if self._need() is Need.RESTORING:
             source, destination = map(_tally, ends)
-            tally = restored(source, destination, self._file.highest, self._epsilon)
+            tally = restored(source, destination, self._file.highest, self.most_gone)
+            self._trace.record(event="restored", refill=tally.refill, drawn=tally.drawn)
+            await self._give_tally(ends, tally)
+
+    async def _transfer(self, ends: Ends) -> None:
+        """Wait a lease first, since the former source may still have a radio on the air."""
+        self.doing = "the account of ε is being moved to the new source and destination"
+        await asyncio.sleep(self._longest_lease * DRIFT_MARGIN)
+        await self._poller.canvass(self._poller.answering())
+        await self._refresh(ends)
+        self._note_tallies()
+        if self._need() is Need.TRANSFER and (last := self._file.highest):
+            tally = Tally(last.refill + 1, last.drawn)
             self._trace.record(event="restored", refill=tally.refill, drawn=tally.drawn)
             await self._give_tally(ends, tally)
 
     async def _give_tally(self, ends: Ends, tally: Tally) -> None:
-        self._file.raise_to(tally)
+        self._file.raise_to(tally, self._names)
         for contact in ends:
             contact.tally = tally
         await self._until(ends, lambda: all(_has_stored(contact, tally) for contact in ends))
@@ -237,17 +270,27 @@ class AccountManager:
         return ends if able >= {source, destination} and all(map(_balance, ends)) else None
 
     def _need(self) -> Need:
-        if (ends := self._ends()) is None:
+        if self._ends() is None:
             return Need.NOTHING
-        return need_of(_tally(ends[0]), _tally(ends[1]), self._file.highest)
+        return need_after_deploying(self._reported(), self._file)
 
     def _note_tallies(self) -> None:
-        for name in self._names:
-            balance = _balance(self._poller.contacts[name])
-            if balance and balance.tally and balance.stored:
-                self._file.raise_to(balance.tally)
-        if (ends := self._ends()) and self._need() is not Need.RESTORING:
+        ends = self._ends()
+        self._reported().raise_file(self._file, both_ends_up=ends is not None)
+        if ends and self._need() not in (Need.RESTORING, Need.TRANSFER, Need.FORMER_END):
             self._compared = ends
+
+    def _reported(self) -> ReportedTallies:
+        return ReportedTallies.of(self._poller, self._names)
+
+    @property
+    def _longest_lease(self) -> float:
+        return max([self._timers.lease, *(one.lease for one in self._reported().retired.values())])
+
+    @property
+    def _former_ends(self) -> str:
+        known = self._file.ends if self._file.highest not in (None, NEVER_OPENED) else None
+        return " or ".join(map(repr, known)) if known else "one of them"
 
     def _source_balance(self) -> Balance | None:
         source = self._rules.source

@@ -2,7 +2,8 @@
 
 from enum import Enum, auto
 
-from coordinator.deployment.account_file import NEVER_OPENED
+from coordinator.control.account.transfer import ReportedTallies
+from coordinator.deployment.account_file import NEVER_OPENED, AccountFile
 from protocol.messages.account import Tally
 
 
@@ -13,6 +14,11 @@ class Need(Enum):
     RESTORING = auto()
     #: Neither end has a tally, so nobody knows what is left. Only a refill mends that.
     LOST = auto()
+    #: The ends have changed, and one of the former ends has retired its tally.
+    TRANSFER = auto()
+    #: The ends have changed, and nothing shows that the former ones have stopped, or what they
+    #: spent.
+    FORMER_END = auto()
 
 
 def need_of(source: Tally | None, destination: Tally | None, highest: Tally | None) -> Need:
@@ -21,6 +27,14 @@ def need_of(source: Tally | None, destination: Tally | None, highest: Tally | No
     if source is None or destination is None or source.refill != destination.refill:
         return Need.RESTORING
     return Need.RESTORING if highest and max(source, destination) < highest else Need.NOTHING
+
+
+def need_after_deploying(reported: ReportedTallies, file: AccountFile) -> Need:
+    """The same, allowing for ends that have changed. Both present ends must have reported."""
+    if reported.need_transfer(file):
+        return Need.TRANSFER if reported.proof_of_stop(file) else Need.FORMER_END
+    source, destination = map(reported.in_use.get, reported.ends)
+    return need_of(source, destination, file.highest)
 
 
 def restored(

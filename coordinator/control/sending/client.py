@@ -4,7 +4,7 @@ import contextlib
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from agents.daemon.submit_socket import submit
+from agents.daemon.submit_socket import Receipt, cancel, submit
 from agents.delivery.inbox import Inbox
 from agents.delivery.options import SendOptions
 
@@ -16,6 +16,9 @@ class MessageClient(Protocol):
 
     async def hand_in(self, message: bytes, options: SendOptions) -> int:
         """Give the source a message, and return its number. Raises `HetoptError` if refused."""
+
+    async def cancel(self, number: int) -> Receipt:
+        """Cancel a message, and say how it ended. Raises `HetoptError` if that is unknown."""
 
     def collect(self, number: int) -> bytes | None:
         """What the destination has stored, as far as can be seen from here."""
@@ -34,6 +37,9 @@ class LocalMessageClient(NamedTuple):
     async def hand_in(self, message: bytes, options: SendOptions) -> int:
         async with contextlib.aclosing(submit(self.source, message, options)) as receipts:
             return (await anext(receipts)).number
+
+    async def cancel(self, number: int) -> Receipt:
+        return await cancel(self.source, number)
 
     def collect(self, number: int) -> bytes | None:
         return Inbox(self.destination).read(number)

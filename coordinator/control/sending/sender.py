@@ -7,6 +7,7 @@ from contextlib import AbstractAsyncContextManager
 from dataclasses import replace
 from typing import Any
 
+from agents.daemon.cancelling import cancelled_with_caller
 from agents.daemon.submit_socket import UnansweredError
 from agents.delivery.options import SendOptions
 from coordinator.adversary.eavesdropping.eavesdropper import Eavesdropper
@@ -55,6 +56,8 @@ class Sender:
         self._one_at_a_time = asyncio.Lock()
         #: Of the latest message, once the source has taken it.
         self._tracker: Tracker | None = None
+        #: If `send` is cancelled, so is its message, and this is told what came of that.
+        self.on_cancel: Callable[[str], None] = lambda outcome: None
 
     def progress(self) -> Progress:
         message = self._tracker.progress if self._tracker else None
@@ -101,8 +104,12 @@ class Sender:
             if self._tap and (recordings or not self._drawn):
                 tapping = self._tap(self._eavesdropper, supervisor.poller.answering())
                 await stack.enter_async_context(tapping)
+            submitting = self._client.hand_in(request.message, options)
+            submitted = await stack.enter_async_context(
+                cancelled_with_caller(submitting, self._client.cancel, self.on_cancel)
+            )
             try:
-                attempt.number = await self._client.hand_in(request.message, options)
+                attempt.number = await submitted
             except (BadInputError, NoRouteError):
                 raise
             except HetoptError as error:

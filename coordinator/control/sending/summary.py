@@ -51,6 +51,8 @@ def summarise(
     airtime = math.fsum(one.airtime for one in sent)
     # A refill during the message starts the meter again, and must not hide what went before.
     divergence = max([meter.charged_true, *(one.total for one in sent)])
+    if network.spent and network.spent > 1:  # the meter knows nothing of an earlier, larger ε
+        divergence = max(divergence, network.spent * channels.epsilon)
     plan = _plan_as_sent(sent, attempt.route, bits, usable)
     on_air = [(one.record.node, one.size.powers) for one in meter.present_bursts]
     unchecked = [TURNS_UNCHECKED] if network.sampled and on_air else []

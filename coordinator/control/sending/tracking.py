@@ -86,6 +86,8 @@ class Tracker:
         )
         if delivery.phase < DeliveryPhase.DELIVERED:
             return None
+        if delivery.phase is DeliveryPhase.LOST:  # an agent's latest warning may give the cause
+            await self._poller.canvass(self._poller.answering())
         return Ending(_VERDICTS.get(delivery.phase, "lost"), delivery.reason or None)
 
     def _advance(self, delivery: Delivery, transmitter: Status | None) -> None:

@@ -39,7 +39,7 @@ class BurstHandler:
     """
     any        -- an assignment to receive ------------------> LISTENING
     any        -- an assignment to transmit -----------------> SENDING, or REFUSED
-    LISTENING  -- the radio has heard it --------------------> HEARD
+    LISTENING  -- the radio has heard it --------------------> HEARD, or UNSTORED
     SENDING    -- the radio has sent it, or it is too costly --> SENT
     SENDING    -- the radio refuses all of it ---------------> REFUSED
     any        -- the assignment is withdrawn ---------------> IDLE
@@ -94,6 +94,10 @@ class BurstHandler:
             self.holds = assignment.request.message
         if assignment == self._assignment and self._state is BurstState.LISTENING:
             self._state = BurstState.HEARD
+
+    def unstored(self, assignment: BurstAssignment) -> None:
+        if assignment == self._assignment:
+            self._state = BurstState.UNSTORED
 
     def sent(self, assignment: BurstAssignment, *, refused: bool = False) -> None:
         if assignment == self._assignment and self._state is BurstState.SENDING:

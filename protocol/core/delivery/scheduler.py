@@ -7,6 +7,8 @@
     any      -- a node of the burst restarts, or stays out of reach ---> ROUTING
     SENDING  -- the transmitter stays without its grant --------------> ROUTING
     ROUTING  -- the holder has no route for too long -----------------> ROUTING, one holder back
+    SENDING  -- the destination decodes it, and cannot store it -------> LOST
+    any      -- its sender cancels it ---------------------------------> CANCELLED
 
 The *holder* is the last node that the message has reached. A burst is charged to the account in
 `_pay`, before its transmitter is told of it. It is refunded only if the transmitter refuses all of
@@ -77,6 +79,8 @@ class BurstScheduler:
         #: How many of the message's bursts each transmitter has refused.
         self._refusals: Counter[str] = Counter()
         self._reason = ""
+        #: Whether any burst to the destination has been paid for.
+        self._may_have_arrived = False
 
     @property
     def finished(self) -> bool:
@@ -112,6 +116,11 @@ class BurstScheduler:
         except NoRouteError as error:
             self._finish(DeliveryPhase.NO_ROUTE, str(error))
             return now
+
+    def cancel(self) -> None:
+        """Withdraw the assignment. A transmitter that misses that stops when its lease ends."""
+        self._phase, self._assignment = DeliveryPhase.CANCELLED, None
+        self._reason = "cancelled" + ", though it may have arrived" * self._may_have_arrived
 
     def _route(self, pinning: Pinning, report_of: ReportOf, now: float) -> float:
         quota, route, holder = self._quota, pinning.route, report_of(self._trail[-1])
@@ -151,6 +160,10 @@ class BurstScheduler:
         if sender.incarnation != assignment.incarnation or receiver_restarted:
             return self._abandon(now)
         heard, sent = receiver.state_of(assignment), sender.state_of(assignment)
+        if heard is BurstState.UNSTORED:
+            cause = "decoded it, but cannot write it to its inbox; its agent says why"
+            self._finish(DeliveryPhase.LOST, f"{assignment.receiver!r} {cause}")
+            return now
         if self._phase is DeliveryPhase.ARMING:
             if heard is BurstState.HEARD or assignment.charge > self._quota.left:
                 return self._abandon(now)
@@ -202,6 +215,7 @@ class BurstScheduler:
     def _pay(self, assignment: BurstAssignment, now: float) -> float:
         self._phase = DeliveryPhase.SENDING
         self._bursts += 1
+        self._may_have_arrived |= assignment.receiver == self._rules.destination
         self._paid_from = self._quota.refill
         self._account_for(assignment, 1)
         if not assignment.attempt:

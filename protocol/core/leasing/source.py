@@ -102,6 +102,10 @@ class Source:
         self._prober.invalidate()
         return True
 
+    def cancel(self, message: int) -> None:
+        if (scheduler := self._under_way) and scheduler.delivery.message == message:
+            scheduler.cancel()
+
     def met(self, name: str) -> None:
         self._prober.met(name)
         if name == self._destination.name:

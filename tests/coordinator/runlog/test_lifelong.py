@@ -5,7 +5,7 @@ import math
 import pytest
 
 from coordinator.control.account.needs import Need, need_of, restored
-from coordinator.deployment.account_file import NEVER_OPENED, AccountFile, register_text
+from coordinator.deployment.account_file import NEVER_OPENED, AccountFile, unopened_account_text
 from coordinator.runlog.records import parse_record
 from coordinator.runlog.state import RunState
 from coordinator.runlog.verdict import violation
@@ -135,7 +135,7 @@ def test_an_account_is_opened_once_and_never_restored_lower(
     assert tally is None or restored(source, destination, highest, 1.0) == tally
 
 
-@pytest.mark.parametrize("text", [None, "", "{}", '{"version": 2, "refill": 0, "drawn": 0}'])
+@pytest.mark.parametrize("text", [None, "", "{}", '{"version": 3, "refill": 0, "drawn": 0}'])
 def test_a_lost_account_file_does_not_read_as_never_opened(tmp_path, text):
     path = tmp_path / "account.json"
     if text is not None:
@@ -145,7 +145,7 @@ def test_a_lost_account_file_does_not_read_as_never_opened(tmp_path, text):
 
 def test_an_account_file_only_rises(tmp_path):
     path = tmp_path / "account.json"
-    path.write_text(register_text(NEVER_OPENED))
+    path.write_text(unopened_account_text())
     for tally in (HIGH, LOW):
         AccountFile(path).raise_to(tally)
     assert AccountFile(path).highest == HIGH
@@ -154,6 +154,6 @@ def test_an_account_file_only_rises(tmp_path):
 def test_an_account_file_keeps_the_length_of_the_latest_turns_for_the_next_coordinator(tmp_path):
     (path := tmp_path / "account.json").write_text('{"version": 1, "refill": 0, "drawn": 0}')
     assert AccountFile(path).turn == 0
-    AccountFile(path).note_turn(60.0)
+    AccountFile(path).note_refill(1.0, 60.0)
     AccountFile(path).raise_to(HIGH)
     assert (AccountFile(path).highest, AccountFile(path).turn) == (HIGH, 60)

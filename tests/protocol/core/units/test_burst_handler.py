@@ -123,3 +123,11 @@ def test_a_burst_that_the_radio_refuses_is_reported_as_unsent(sender):
     assigned(sender, ASSIGNMENT)
     sender.sent(ASSIGNMENT, refused=True)
     assert state(sender) is BurstState.REFUSED
+
+
+def test_only_the_present_burst_can_be_reported_as_unstored(receiver):
+    receiver.assigned(ASSIGNMENT, 10.0)
+    receiver.unstored(OTHER)
+    assert state(receiver) is BurstState.LISTENING
+    receiver.unstored(ASSIGNMENT)
+    assert (state(receiver), receiver.holds) == (BurstState.UNSTORED, 0)

@@ -221,3 +221,30 @@ def test_pilots_follow_an_announcement_that_is_repeated_until_it_is_acknowledged
 def test_the_source_reports_the_lease_that_its_radios_need(line):
     line.tell("a", "S", answer(999, 999, order_time=1.0))
     assert line.view("S").lease_needed == 5
+
+
+def test_cancelling_a_message_takes_its_burst_off_the_air_and_frees_the_source():
+    line = Line(MESSAGES)
+    line["S"].cancel(77)
+    line["S"].deliver(DeliveryRequest(77, 32), line.now)
+    line.run(1.0)
+    line["a"].burst_heard(line.view("S").delivery.assignment, decoded=True)
+    line.run(1.0)
+    line["S"].cancel(78), line["a"].cancel(77)
+    assert line.view("S").delivery.phase is DeliveryPhase.SENDING
+    line["S"].cancel(77)
+    line.run(0.1)
+    assert line.view("S").delivery.phase is DeliveryPhase.CANCELLED
+    assert (line.did["a", "command"].action, line.did["a", "order"].burst) == (RadioAction.REST, 0)
+    assert line["S"].deliver(DeliveryRequest(78, 32), line.now)
+
+
+def test_a_message_that_has_ended_is_not_cancelled():
+    line = Line(MESSAGES)
+    line["S"].deliver(DeliveryRequest(77, 32), line.now)
+    line.run(1.0)
+    line["a"].message_unstored(line.view("S").delivery.assignment)
+    line.run(1.0)
+    line["S"].cancel(77)
+    assert line.view("S").delivery.phase is DeliveryPhase.LOST
+    Line(RULES, seconds=0)["a"].message_unstored(ASSIGNMENT)  # held powers have no bursts

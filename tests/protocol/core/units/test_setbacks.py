@@ -222,3 +222,27 @@ def test_a_message_budget_of_nothing_is_refused_a_burst_when_nothing_is_left():
     message_budget.limit(0.0)
     with pytest.raises(NoRouteError, match="too small"):
         message_budget.first_bursts([LINK], [1.0])
+
+
+def test_a_destination_that_cannot_store_the_message_is_sent_no_repeat(bench):
+    bench.hop("aD")
+    bench.send()
+    bench.say("a", BurstState.SENT)
+    bench.say("D", BurstState.UNSTORED)
+    assert (bench.step(), bench.phase, bench.bursts) == (bench.now, DeliveryPhase.LOST, 2)
+    assert bench.reason == "'D' decoded it, but cannot write it to its inbox; its agent says why"
+
+
+@pytest.mark.parametrize(
+    ("hops", "reason"),
+    [(0, "cancelled"), (1, "cancelled"), (2, "cancelled, though it may have arrived")],
+)
+def test_cancelling_withdraws_the_burst_and_refunds_nothing(bench, hops, reason):
+    if hops == 2:
+        bench.hop("aD")
+    if hops:
+        bench.send()
+    before = bench.charged, bench.quota.credit
+    bench.scheduler.cancel()
+    assert (bench.phase, bench.assignment, bench.reason) == (DeliveryPhase.CANCELLED, None, reason)
+    assert bench.scheduler.finished and (bench.charged, bench.quota.credit) == before
