@@ -36,6 +36,8 @@ _NEEDED = ("gain", "power", "leakage")
 _HERTZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _WATTS = {"w": 1.0, "mw": 1e-3, "uw": 1e-6, "μw": 1e-6, "nw": 1e-9}
 _UNITS = {"db", "dbm", "dbc", "dbw", "dbfs", "%", *_HERTZ, *_WATTS}
+#: A spreadsheet's errors, such as #N/A, #REF! and ####, are unreadable cells and not comments.
+_COMMENT = re.compile(r"\s*(```|#(?!#+[,;\t]|[A-Z][A-Z/]))")
 _QUANTITY = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?)\s*(\S*)", re.ASCII)
 
 
@@ -120,7 +122,7 @@ def _columns(headers: list[str], line: int) -> dict[str, _Column]:
 
 def _rows(lines: list[str], header_line: int, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     for number, line in enumerate(lines[header_line:], start=header_line + 1):
-        if line.lstrip().startswith(("#", "```")):
+        if _COMMENT.match(line):
             continue
         try:
             cells = _cells(line, delimiter)
@@ -133,7 +135,8 @@ def _rows(lines: list[str], header_line: int, delimiter: str) -> Iterator[tuple[
 def _with_row_of_units(columns: dict[str, _Column], cells: list[str]) -> dict[str, _Column] | None:
     """The columns with the units that this row gives, or None if it is a row of numbers."""
     stated = {role: cells[column.position] for role, column in columns.items()}
-    if not _unit(stated["power"]) or any(re.search(r"\d", cell) for cell in stated.values()):
+    is_unit = (_unit(cell) or cell in ("", "-") for cell in stated.values())
+    if not all(is_unit) or any(re.search(r"\d", cell) for cell in stated.values()):
         return None
     return {
         role: column._replace(unit=_one_unit(column, _unit(stated[role])))

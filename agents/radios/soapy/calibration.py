@@ -51,13 +51,15 @@ def levels(radio: SoapySettings, reported: Mapping[float, float] | None = None) 
 def _level(radio: SoapySettings, row: CalibrationRow, reported_gain: float) -> TxLevel:
     """A row may have been interpolated, for a gain that the device does not have.
 
-    If a row says 20.5 and the device takes 21, the burst is as loud as 21 makes it. So two rows
-    bound the level: the one that was asked for, and the one nearest to the reported gain. Each is
-    raised by as much as the reported gain is above its own, and the louder counts.
+    If a row says 20.5 and the device takes 21, the burst is as loud as 21 makes it. So the level is
+    bounded by the row that was asked for, the row nearest to the reported gain, and the row next
+    below that gain, since the power can fall back between two rows. Each is raised by as much as
+    the reported gain is above its own, and the loudest counts.
     """
     rows = [row]
     if reported_gain != row.gain:
-        rows.append(min(radio.calibration, key=lambda other: abs(other.gain - reported_gain)))
+        by_distance = sorted(radio.calibration, key=lambda other: abs(other.gain - reported_gain))
+        rows += [by_distance[0], next((r for r in by_distance if r.gain <= reported_gain), row)]
     to_antenna = radio.calibration_error_db - radio.attenuation_db
     raised = [(one, to_antenna + max(reported_gain - one.gain, 0)) for one in rows]
     power = max(one.power_dbm + db for one, db in raised)

@@ -4,6 +4,7 @@ Shared time is in nanoseconds of UTC. A pulse each second gives it exactly, and 
 says which second that is. The device's own time is never set, so a restart cannot disturb it.
 """
 
+import math
 import time
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
@@ -73,6 +74,7 @@ class Clocks:
         if device.call("getHardwareTime") == reading:
             # A Lime's clock is the timestamp of the last packet that it has received.
             start_receiver()
+        self._lead_over_host(within=math.inf)
         deadline = time.monotonic() + _SETTLING
         if self._radio.time_source != HOST:
             # The pulse on record may be one that a USRP made itself, before its source was set.

@@ -11,7 +11,7 @@ from tests.support import require, require_program
 
 @pytest.fixture(scope="session")
 def module(tmp_path_factory):
-    """The device of `device.cpp`, built against the real SoapySDR."""
+    """The module of `device.cpp`, built against the real SoapySDR."""
     try:
         load_library()
     except RadioError as error:
@@ -26,5 +26,11 @@ def module(tmp_path_factory):
 
 
 @pytest.fixture
-def lab(module, tmp_path):
-    return Lab(module, tmp_path / "air")
+def profile():
+    """The kind of radio that the lab has. A test chooses others by a parameter of this name."""
+    return "plain"
+
+
+@pytest.fixture
+def lab(module, tmp_path, profile):
+    return Lab(module, tmp_path / "air", profile)

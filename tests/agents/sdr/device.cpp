@@ -1,275 +1,278 @@
-// A SoapySDR device that exists only in a folder, through which several processes hear each other.
+// A SoapySDR module of pretend radios, each of which behaves as the source of its real driver does.
 //
-//     driver=folder,air=FOLDER,node=NAME
+//     driver=folder,air=FOLDER,node=NAME,profile=PROFILE
 //
-// FOLDER/air          "EPOCH RATE", then a line "FROM TO SNR_PER_WATT DELAY OFFSET_HZ PHASE" a link.
-//                     The epoch is in seconds of the system's clock, and a delay is in samples.
-// FOLDER/NAME.faults  Words that switch faults on. It is read at each call.
-// FOLDER/NAME.state   The registers, which outlive a killed process as a real radio's do.
-// FOLDER/NAME.samples All that left the converter, in √W at the antenna, by sample since the epoch.
-// FOLDER/NAME.carrier A line "SECONDS WATTS" for each change in the carrier that leaks.
-// FOLDER/NAME.tones   A line "CAUSE GAIN" for each step at which a real transmitter may emit a tone.
+// The profiles take any sample rate, and size their buffers in seconds, so that tests can run at a
+// rate that is too low for the real radios. All have the plain radio's power, noise and leakage.
 
-#include <SoapySDR/Device.hpp>
+#include "plain_radio.hpp"
+
 #include <SoapySDR/Registry.hpp>
 
-#include <fcntl.h>
-#include <sys/mman.h>
-#include <unistd.h>
-
-#include <algorithm>
-#include <chrono>
-#include <cmath>
-#include <fstream>
-#include <iomanip>
-#include <random>
-#include <thread>
+#include <atomic>
 
 namespace {
 
-using Sample = std::complex<float>;
-using Text = const std::string &;
+using Names = std::vector<std::string>;
 
-constexpr long long SECOND = 1000000000;
-constexpr double BUFFER_SECONDS = 0.4;
-constexpr double NOISE = 0.02;  // of full scale
-const double LEAKAGE = std::pow(10, -5.5);
-constexpr int HALF_FILTER = 12;
+// 200 kS/s reads back as 199999.99938 from a B200 or a Lime.
+constexpr double RATE_ROUNDING = 1 - 3.1e-9;
 
-// Gain is not dBm: the slope is not 1, and the power falls back where a second stage takes over.
-double fullScaleWatts(double gain) {
-    return std::pow(10, (-110 + 0.9 * gain - (gain >= 30 ? 2 : 0)) / 10) / 1000;
-}
-
-Sample twelveBits(Sample value) {
-    auto step = [](float part) { return std::clamp(std::round(part * 2048), -2048.f, 2047.f); };
-    return Sample(step(value.real()), step(value.imag())) / 2048.f;
-}
-
-long long systemTime() {
-    return std::chrono::nanoseconds(std::chrono::system_clock::now().time_since_epoch()).count();
-}
-
-struct Registers {
-    bool chainOn;
-    double gain[2], frequency[2], carrierWatts;
-};
-
-struct Link {
-    Registers *registers;
-    int samples;
-    double snrPerWatt, delay, offsetHz, phase;
-};
-
-class FolderRadio : public SoapySDR::Device {
+// From SoapyUHD's SoapyUHDDevice.cpp, and UHD's b200_impl.cpp.
+class B200 : public PlainRadio {
 public:
-    explicit FolderRadio(const SoapySDR::Kwargs &args)
-        : folder(args.at("air")), node(args.at("node")), random(std::random_device()()) {
-        checkPlug();
-        std::ifstream air(folder + "/air");
-        air >> epoch >> rate;
-        epoch *= SECOND;
-        own = registersOf(node);
-        samples = openFile(node + ".samples");
-        std::string from, to;
-        for (Link link; air >> from >> to >> link.snrPerWatt >> link.delay >> link.offsetHz >> link.phase;) {
-            if (to != node) continue;
-            link.registers = registersOf(from);
-            link.samples = openFile(from + ".samples");
-            links.push_back(link);
-        }
+    explicit B200(const SoapySDR::Kwargs &args) : PlainRadio(args) {
+        reset();
+        antenna[TX] = "TX/RX", antenna[RX] = "RX2";
+        mostInAWrite = 2044;
     }
 
-    size_t getNumChannels(int) const override { return 1; }
+    double getSampleRate(int, size_t) const override { return air.rate * RATE_ROUNDING; }
+    SoapySDR::Range getGainRange(int way, size_t) const override { return {0, way == TX ? 89.75 : 76}; }
+    Names listAntennas(int way, size_t) const override { return way == TX ? Names{"TX/RX"} : Names{"TX/RX", "RX2"}; }
+    Names listClockSources() const override { return {"internal", "external"}; }
+    std::string readSensor(Text name) const override { return clockSource == "internal" ? "false" : PlainRadio::readSensor(name); }
 
-    // Settings. One that is ignored fails silently, as in SoapySDR's base class.
-
-    void setSampleRate(int, size_t, double) override {}
-    double getSampleRate(int, size_t) const override { return rate; }
-    void setFrequency(int way, size_t, double hz, const SoapySDR::Kwargs &) override {
-        if (!has("ignores-frequency")) own->frequency[way] = hz;
-        if (way == SOAPY_SDR_TX) noteTone("tuning");
-    }
-    double getFrequency(int way, size_t) const override { return own->frequency[way]; }
-    SoapySDR::Range getGainRange(int, size_t) const override { return {0, 90}; }
-    void setGain(int way, size_t, double gain) override {
-        checkPlug();
-        if (!has("ignores-gain")) own->gain[way] = std::clamp(std::round(gain * 4) / 4, 0., 90.);
-        noteCarrier();
-    }
-    double getGain(int way, size_t) const override { return checkPlug(), own->gain[way]; }
-    void setAntenna(int way, size_t, Text name) override {
-        if (!has("ignores-antenna")) antenna[way] = name;
-    }
-    std::string getAntenna(int way, size_t) const override { return antenna[way]; }
-
-    // Clocks. A pulse comes at each whole second of the system's clock.
-
-    void setClockSource(Text source) override {
-        if (!has("ignores-clock")) clockSource = source;
-    }
-    std::string getClockSource() const override { return clockSource; }
-    void setTimeSource(Text source) override { timeSource = source; }
-    std::string getTimeSource() const override { return timeSource; }
-    std::vector<std::string> listSensors() const override { return {"ref_locked"}; }
-    std::string readSensor(Text) const override { return has("unlocked") ? "false" : "true"; }
-    bool hasHardwareTime(Text) const override { return !has("no-time"); }
-    long long getHardwareTime(Text what) const override {
-        checkPlug();
-        const long long now = systemTime();
-        if (what != "PPS") return now + timeOffset();
-        return has("no-pulse") ? 0 : now / SECOND * SECOND + timeOffset();
+    // The chain is on from a burst's first packet until the one that ends it.
+    int writeStream(SoapySDR::Stream *stream, const void *const *buffers, size_t count, int &flags, long long time, long timeoutUs) override {
+        setChain(true);
+        const int taken = PlainRadio::writeStream(stream, buffers, count, flags, time, timeoutUs);
+        ended = taken == int(count) && flags & SOAPY_SDR_END_BURST;
+        if (ended) report(0);  // the acknowledgement of a burst
+        return taken;
     }
 
-    // Streams. The transmit chain is on, and its carrier leaks, while its stream is active.
-
-    SoapySDR::Stream *setupStream(int way, Text format, const std::vector<size_t> &, const SoapySDR::Kwargs &) override {
-        checkPlug();
-        if (format != "CF32") throw std::runtime_error("the only format is CF32");
-        if (way == SOAPY_SDR_TX) noteTone("stream");
-        return reinterpret_cast<SoapySDR::Stream *>(&antenna[way]);
-    }
-    int activateStream(SoapySDR::Stream *stream, int, long long, size_t) override {
-        if (transmits(stream)) {
-            noteTone("stream");
-            own->chainOn = true;
-            nextOut = status = 0;
-            noteCarrier();
-        } else {
-            nextIn = tickNow();
-        }
-        return 0;
-    }
-    int deactivateStream(SoapySDR::Stream *stream, int, long long) override {
-        if (!transmits(stream)) return 0;
-        own->chainOn = false;
-        noteCarrier();
-        const off_t sent = tickNow() * sizeof(Sample);  // what is still buffered never leaves
-        return lseek(samples, 0, SEEK_END) > sent ? ftruncate(samples, sent) : 0;
-    }
-
-    int writeStream(SoapySDR::Stream *, const void *const *buffers, size_t count, int &flags, long long time, long timeoutUs) override {
-        if (has("unplugged") || !own->chainOn) return SOAPY_SDR_STREAM_ERROR;
-        if (!nextOut) {
-            const bool timed = flags & SOAPY_SDR_HAS_TIME;
-            firstOut = nextOut = timed ? tickOf(time - timeOffset()) : tickNow() + rate / 10;
-            if (nextOut < tickNow() || has("late")) status = SOAPY_SDR_TIME_ERROR;
-        }
-        if (status == SOAPY_SDR_TIME_ERROR) return count;  // a late burst is dropped
-        if (nextOut < tickNow() || (has("underruns") && tickNow() > firstOut)) {
-            status = SOAPY_SDR_UNDERFLOW;
-            nextOut = std::max(nextOut, tickNow());
-        }
-        count = std::min<size_t>(count, 1000);
-        const long long roomAt = nextOut + count - BUFFER_SECONDS * rate;
-        if (roomAt > firstOut && !waitFor(roomAt, timeoutUs)) return SOAPY_SDR_TIMEOUT;
-        std::vector<Sample> out(count);
-        const float amplitude = std::sqrt(fullScaleWatts(own->gain[SOAPY_SDR_TX]));
-        for (size_t i = 0; i < count; i++) out[i] = amplitude * twelveBits(static_cast<const Sample *>(buffers[0])[i]);
-        if (pwrite(samples, out.data(), count * sizeof(Sample), nextOut * sizeof(Sample)) < 0) return SOAPY_SDR_STREAM_ERROR;
-        nextOut += count;
-        return count;
-    }
-
-    int readStreamStatus(SoapySDR::Stream *, size_t &, int &, long long &, long) override {
-        return status ? status : SOAPY_SDR_TIMEOUT;
-    }
-
-    int readStream(SoapySDR::Stream *, void *const *buffers, size_t count, int &flags, long long &time, long timeoutUs) override {
-        if (has("unplugged")) return SOAPY_SDR_STREAM_ERROR;
-        count = std::min<size_t>(count, 2000);
-        if (!waitFor(nextIn + count + 100, timeoutUs)) return SOAPY_SDR_TIMEOUT;
-        if (has("overflows") && random() % 20 == 0) return nextIn += count, SOAPY_SDR_OVERFLOW;
-        std::vector<Sample> heard(count);
-        std::normal_distribution<float> noise(0, std::sqrt(0.5));
-        for (Sample &one : heard) one = {noise(random), noise(random)};
-        for (const Link &link : links) hear(link, heard);
-        const Sample ownOffset(0.01, -0.02);
-        for (size_t i = 0; i < count; i++) static_cast<Sample *>(buffers[0])[i] = twelveBits(heard[i] * float(NOISE) + ownOffset);
-        flags = SOAPY_SDR_HAS_TIME;
-        time = epoch + std::llround(nextIn * (SECOND / rate)) + timeOffset();
-        nextIn += count;
-        return count;
+protected:
+    double roundGain(int way, double gain) const override { return way == TX ? std::ceil(gain * 4) / 4 : std::floor(gain); }
+    // Activating or closing a transmit stream neither empties the statuses nor drops queued samples.
+    void startTransmitting() override {}
+    void stopTransmitting() override {
+        if (ended) setChain(false);
     }
 
 private:
-    void hear(const Link &link, std::vector<Sample> &heard) const {
-        const long long whole = std::floor(link.delay);
-        std::vector<Sample> sent(heard.size() + 2 * HALF_FILTER);
-        const off_t first = (nextIn - whole - HALF_FILTER) * sizeof(Sample);
-        if (pread(link.samples, sent.data(), sent.size() * sizeof(Sample), first) < 0) return;
-        float taps[2 * HALF_FILTER + 1];
-        for (int k = 0; k <= 2 * HALF_FILTER; k++) {
-            const double x = M_PI * (k - HALF_FILTER + link.delay - whole);
-            taps[k] = x == 0 ? 1 : std::sin(x) / x;
-        }
-        for (size_t i = 0; i < heard.size(); i++) {
-            Sample sum = std::sqrt(link.registers->carrierWatts);
-            for (int k = 0; k <= 2 * HALF_FILTER; k++) sum += taps[k] * sent[i + k];
-            const double turn = link.phase + 2 * M_PI * link.offsetHz * (nextIn + i) / rate;
-            heard[i] += sum * Sample(std::polar(std::sqrt(link.snrPerWatt), turn));
-        }
-    }
-
-    void noteCarrier() const {
-        const double watts = own->chainOn ? LEAKAGE * fullScaleWatts(own->gain[SOAPY_SDR_TX]) : 0;
-        if (watts == own->carrierWatts) return;
-        own->carrierWatts = watts;
-        std::ofstream(path(node + ".carrier"), std::ios::app)
-            << std::setprecision(12) << (systemTime() - epoch) * 1e-9 << " " << watts << "\n";
-    }
-
-    void noteTone(Text cause) const {
-        std::ofstream(path(node + ".tones"), std::ios::app) << cause << " " << own->gain[SOAPY_SDR_TX] << "\n";
-    }
-
-    bool has(Text fault) const {
-        std::ifstream faults(path(node + ".faults"));
-        for (std::string word; faults >> word;)
-            if (word == fault) return true;
-        return false;
-    }
-
-    void checkPlug() const {
-        if (!has("unplugged")) return;
-        if (own) own->chainOn = false, noteCarrier();  // the plug carried its power
-        throw std::runtime_error("no such device");
-    }
-
-    bool waitFor(long long tick, long timeoutUs) const {
-        const long needed = (tick - tickNow()) * 1e6 / rate;
-        std::this_thread::sleep_for(std::chrono::microseconds(std::min(needed, timeoutUs)));
-        return needed <= timeoutUs;
-    }
-
-    // The radio's own time has nothing to do with anyone else's.
-    long long timeOffset() const { return std::hash<std::string>()(node) % (1000 * SECOND) + SECOND * 9 - epoch; }
-    long long tickOf(long long time) const { return std::llround((time - epoch) * 1e-9 * rate); }
-    long long tickNow() const { return tickOf(systemTime()); }
-    bool transmits(SoapySDR::Stream *stream) const { return static_cast<void *>(stream) == &antenna[SOAPY_SDR_TX]; }
-    std::string path(Text name) const { return folder + "/" + name; }
-    int openFile(Text name) const { return open(path(name).c_str(), O_RDWR | O_CREAT, 0600); }
-
-    Registers *registersOf(Text name) const {
-        const int file = openFile(name + ".state");
-        if (ftruncate(file, sizeof(Registers))) throw std::runtime_error("cannot write in " + folder);
-        void *mapped = mmap(nullptr, sizeof(Registers), PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
-        close(file);
-        return static_cast<Registers *>(mapped);
-    }
-
-    const std::string folder, node;
-    std::string antenna[2], clockSource = "internal", timeSource = "internal";
-    std::mt19937 random;
-    std::vector<Link> links;
-    Registers *own = nullptr;
-    long long epoch = 0, firstOut = 0, nextOut = 0, nextIn = 0;
-    double rate = 0;
-    int samples = -1, status = 0;
+    bool ended = true;
 };
 
+// It has one input, for either 10 MHz or a pulse.
+class B200mini : public B200 {
+public:
+    using B200::B200;
+
+    void setClockSource(Text source) override { checkInput(source, timeSource), B200::setClockSource(source); }
+    void setTimeSource(Text source) override { checkInput(clockSource, source), B200::setTimeSource(source); }
+
+private:
+    static void checkInput(Text clock, Text time) {
+        if (clock == "external" && time == "external") throw std::runtime_error("one reference cannot be clock and time");
+    }
+};
+
+// From SoapyLMS7's Settings.cpp and Streaming.cpp, and LimeSuite's Streamer.cpp and lms7_device.cpp.
+class Lime : public PlainRadio {
+public:
+    explicit Lime(const SoapySDR::Kwargs &args) : PlainRadio(args) {
+        reset();
+        antenna[TX] = "BAND1", antenna[RX] = "LNAW";
+        clockSource = timeSource = "";
+        timesPulses = reportsOverflows = false;
+        bufferSeconds = 20;
+        mostInAWrite = 1 << 22;
+    }
+    ~Lime() override { setChain(false); }
+
+    void setClockSource(Text) override {}
+    void setTimeSource(Text) override {}
+    Names listSensors() const override { return {"clock_locked"}; }
+    double getSampleRate(int, size_t) const override { return air.rate * RATE_ROUNDING; }
+    SoapySDR::Range getGainRange(int way, size_t) const override { return {-12, way == TX ? 64. : 61.}; }
+
+    // Once it is tuned, its carrier leaks from whichever port is chosen, with or without a stream.
+    Names listAntennas(int way, size_t) const override { return way == TX ? Names{"NONE", "BAND1", "BAND2"} : Names{"NONE", "LNAH", "LNAL", "LNAW"}; }
+    void setAntenna(int way, size_t, Text name) override { PlainRadio::setAntenna(way, 0, name), connectChain(); }
+    void setFrequency(int way, size_t, double hz, const SoapySDR::Kwargs &args) override { PlainRadio::setFrequency(way, 0, hz, args), connectChain(); }
+
+    // Its clock restarts with the first stream, and reads as the last packet that was received.
+    long long getHardwareTime(Text what) const override {
+        if (!what.empty()) throw std::invalid_argument("it has no such time");
+        const long long time = PlainRadio::getHardwareTime(what), packet = PACKET * SECOND / air.rate;
+        if (active[RX]) lastPacket = time / packet * packet;
+        return active[RX] || active[TX] ? lastPacket.load() : 0;
+    }
+    void setSampleRate(int, size_t, double) override { restartClock(); }
+
+    SoapySDR::ArgInfoList getStreamArgsInfo(int, size_t) const override {
+        SoapySDR::ArgInfo skip;
+        skip.key = "skipCal";
+        return {skip};
+    }
+    SoapySDR::Stream *setupStream(int way, Text format, const std::vector<size_t> &channels, const SoapySDR::Kwargs &args) override {
+        calibrates[way] = !args.count("skipCal") || args.at("skipCal") != "true";
+        return PlainRadio::setupStream(way, format, channels, args);
+    }
+    int activateStream(SoapySDR::Stream *stream, int flags, long long time, size_t count) override {
+        if (calibrates[wayOf(stream)]) air.noteTone("calibration");
+        if (!active[RX] && !active[TX]) restartClock();
+        PlainRadio::activateStream(stream, flags, time, count);
+        active[wayOf(stream)] = true;
+        return 0;
+    }
+    int deactivateStream(SoapySDR::Stream *stream, int flags, long long time) override {
+        active[wayOf(stream)] = false;
+        return PlainRadio::deactivateStream(stream, flags, time);
+    }
+
+    // It counts an underflow for each 100 ms in which the host's queue is empty, even after a burst.
+    int writeStream(SoapySDR::Stream *stream, const void *const *buffers, size_t count, int &flags, long long time, long timeoutUs) override {
+        countUnderflows();
+        const int taken = PlainRadio::writeStream(stream, buffers, count, flags, time, timeoutUs);
+        const long long held = DEVICE_BUFFER_SECONDS * air.rate;
+        emptySince = nextOut - firstOut <= held ? air.now() : std::max(air.now(), nextOut - held);
+        return taken;
+    }
+    int readStreamStatus(SoapySDR::Stream *stream, size_t &mask, int &flags, long long &time, long timeoutUs) override {
+        countUnderflows();
+        const int status = PlainRadio::readStreamStatus(stream, mask, flags, time, timeoutUs);
+        statuses.clear();  // they are counters, which a reading resets
+        return status;
+    }
+
+protected:
+    // An attenuator in steps of 1 or 2 dB takes what it can, and a whole number over 22 the rest.
+    double roundGain(int way, double gain) const override {
+        if (way == RX) return std::round(gain);
+        const int loss = std::clamp(int(52.5 - gain), 0, 52);
+        const double pad = 52 - (loss > 10 ? loss / 2 * 2 : loss);
+        return pad + 20 * std::log10(std::clamp(int(22 * std::pow(10, (gain - pad) / 20) + 0.4), 1, 63) / 22.);
+    }
+    // 868 MHz reads back as 867999997.56.
+    double roundFrequency(double hz) const override { return std::floor(hz / TUNING_STEP) * TUNING_STEP; }
+    // Word of a late packet comes in the header of a received one.
+    void report(int status) override {
+        if (status != SOAPY_SDR_TIME_ERROR) statuses.push_back(status);
+        else if (active[RX]) statuses.push_front(status);
+    }
+    void startTransmitting() override { statuses.clear(), emptySince = air.now(); }
+    void stopTransmitting() override { air.dropQueued(); }
+
+private:
+    static constexpr int PACKET = 1020;
+    static constexpr double TUNING_STEP = 30.72e6 / (1 << 22), DEVICE_BUFFER_SECONDS = 0.35;
+
+    void connectChain() const { setChain(own->frequency[TX] && antenna[TX] != "NONE"); }
+    void restartClock() { clockOffset = -air.timeOf(air.now()), lastPacket = 0; }
+    void countUnderflows() {
+        for (; air.now() > emptySince + air.rate / 10; emptySince += air.rate / 10) report(SOAPY_SDR_UNDERFLOW);
+    }
+
+    std::atomic<bool> active[2] = {false, false};
+    mutable std::atomic<long long> lastPacket = 0;
+    bool calibrates[2] = {};
+    long long emptySince = 0;
+};
+
+// From SoapyBladeRF's bladeRF_Settings.cpp and bladeRF_Streaming.cpp, and libbladeRF's sync.c.
+class BladeRf2 : public PlainRadio {
+public:
+    explicit BladeRf2(const SoapySDR::Kwargs &args) : PlainRadio(args) {
+        reset();
+        antenna[TX] = "TX", antenna[RX] = "RX";
+        automaticGain = takesPartOnTimeout = true;  // and yet `getGainMode` says that the first is off
+        timesPulses = false;
+        mostInAWrite = 4096;
+    }
+
+    bool hasGainMode(int way, size_t) const override { return way == RX; }
+    SoapySDR::Range getGainRange(int way, size_t) const override { return way == TX ? SoapySDR::Range(-23.75, 66) : SoapySDR::Range(-15, 60); }
+    void setAntenna(int, size_t, Text) override {}
+    Names listSensors() const override { return {"RFIC_TEMP"}; }
+    Names listClockSources() const override { return {"internal", "ref_in"}; }
+    void setClockSource(Text source) override { PlainRadio::setClockSource(source == "ref_in" ? source : "internal"); }
+
+    // The chain is on from when the stream is set up until it is closed.
+    SoapySDR::Stream *setupStream(int way, Text format, const std::vector<size_t> &channels, const SoapySDR::Kwargs &args) override {
+        SoapySDR::Stream *stream = PlainRadio::setupStream(way, format, channels, args);
+        if (way == TX) setChain(true);
+        return stream;
+    }
+    void closeStream(SoapySDR::Stream *stream) override {
+        if (wayOf(stream) == TX) PlainRadio::stopTransmitting();
+    }
+
+protected:
+    double roundGain(int, double gain) const override { return std::round(gain); }
+    void report(int) override {}  // neither a late burst nor an underrun
+    void startTransmitting() override {}
+    void stopTransmitting() override {}
+};
+
+// From SoapyPlutoSDR's PlutoSDR_Settings.cpp and PlutoSDR_Streaming.cpp.
+class Pluto : public PlainRadio {
+public:
+    explicit Pluto(const SoapySDR::Kwargs &args) : PlainRadio(args) {
+        automaticGain = true;  // and yet `getGainMode` says that it is off
+        reportsOverflows = false;
+    }
+
+    bool hasGainMode(int way, size_t) const override { return way == RX; }
+    SoapySDR::Range getGainRange(int way, size_t) const override { return {0, way == TX ? 89. : 73.}; }
+    bool hasHardwareTime(Text) const override { return false; }
+    int readStream(SoapySDR::Stream *stream, void *const *buffers, size_t count, int &flags, long long &, long timeoutUs) override {
+        long long unused;
+        const int read = PlainRadio::readStream(stream, buffers, count, flags, unused, timeoutUs);
+        flags = 0;
+        return read;
+    }
+
+protected:
+    double roundGain(int, double gain) const override { return std::trunc(gain); }
+};
+
+// From SoapyRTLSDR's Settings.cpp and Streaming.cpp.
+class RtlSdr : public PlainRadio {
+public:
+    explicit RtlSdr(const SoapySDR::Kwargs &args) : PlainRadio(args) {
+        converterSteps = 128;
+        timesPulses = false;
+    }
+
+    size_t getNumChannels(int way) const override { return way == RX; }
+    SoapySDR::Range getGainRange(int, size_t) const override { return {0, 49.6}; }
+
+    // The getter gives a default that the hardware has not been given.
+    void setSampleRate(int, size_t, double rate) override { writtenRate = rate; }
+    double getSampleRate(int, size_t) const override { return writtenRate ? writtenRate : 2048000; }
+
+    // Only the first read from each of its buffers has a time.
+    int readStream(SoapySDR::Stream *stream, void *const *buffers, size_t count, int &flags, long long &time, long timeoutUs) override {
+        if (writtenRate != air.rate) return SOAPY_SDR_STREAM_ERROR;  // the air has one rate
+        const int read = PlainRadio::readStream(stream, buffers, count, flags, time, timeoutUs);
+        if (read > 0 && fragments++ % READS_A_BUFFER) flags = SOAPY_SDR_MORE_FRAGMENTS;
+        return read;
+    }
+
+protected:
+    double roundGain(int, double gain) const override { return gain; }  // it reports what was asked
+
+private:
+    static constexpr int READS_A_BUFFER = 4;
+    double writtenRate = 0;
+    int fragments = 0;
+};
+
+SoapySDR::Device *makeRadio(const SoapySDR::Kwargs &args) {
+    Text profile = args.at("profile");
+    if (profile == "plain") return new PlainRadio(args);
+    if (profile == "b200") return new B200(args);
+    if (profile == "b200mini") return new B200mini(args);
+    if (profile == "lime") return new Lime(args);
+    if (profile == "bladerf2") return new BladeRf2(args);
+    if (profile == "pluto") return new Pluto(args);
+    if (profile == "rtlsdr") return new RtlSdr(args);
+    throw std::runtime_error("no profile " + profile);
+}
+
 SoapySDR::KwargsList findRadio(const SoapySDR::Kwargs &args) { return {args}; }
-SoapySDR::Device *makeRadio(const SoapySDR::Kwargs &args) { return new FolderRadio(args); }
 const SoapySDR::Registry registry("folder", findRadio, makeRadio, SOAPY_SDR_ABI_VERSION);
 
 }  // namespace

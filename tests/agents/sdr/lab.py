@@ -13,7 +13,14 @@ from protocol.units import from_db, from_dbm, to_db
 
 RATE = 50_000
 FREQUENCY = 868e6
-#: What a power meter would find, at the level at which hetopt drives the converter.
+#: The profiles of `device.cpp`, by what the real radios can do.
+TRANSMITTERS = ("b200", "lime", "bladerf2")
+RECEIVERS = (*TRANSMITTERS, "pluto", "rtlsdr")
+#: The settings for a radio that cannot tell the time of a pulse.
+HOST_TIME = {"time_source": "host", "time_error": 4e-3}
+_SETTINGS = {"lime": HOST_TIME, "bladerf2": HOST_TIME}
+#: The power curve and the leakage of `plain_radio.hpp`, for samples at 0.8 of full scale. It has a
+#: row for every half decibel, whether or not a profile has that gain.
 CALIBRATION = [
     {"gain": gain, "power_dbm": dbm + to_db(0.8**2), "leakage_dbm": dbm - 55}
     for gain in np.arange(0, 90, 0.5).tolist()
@@ -60,27 +67,27 @@ def three_nodes():
 
 
 class Lab:
-    def __init__(self, module, folder):
-        self.module, self.folder = module, folder
+    def __init__(self, module, folder, profile="plain", rate=RATE):
+        self.module, self.folder, self.profile, self.rate = module, folder, profile, rate
         folder.mkdir()
         self._epoch = int(time.time()) - 1
         self.connect()
 
     def connect(self, *links):
         """Each link is: from, to, SNR per watt, delay in samples, offset in Hz and phase."""
-        lines = [(self._epoch, RATE), *links]
+        lines = [(self._epoch, self.rate), *links]
         write_file(self.folder / "air", "".join(" ".join(map(str, one)) + "\n" for one in lines))
 
-    def device(self, node):
-        return f"driver=folder,air={self.folder},node={node}"
+    def device(self, node, profile=None):
+        return f"driver=folder,air={self.folder},node={node},profile={profile or self.profile}"
 
-    def radio(self, node, **changes):
+    def radio(self, node, profile=None, **changes):
         settings = {
             "kind": "soapy",
-            "device": self.device(node),
+            "device": self.device(node, profile),
             "module": str(self.module),
             "frequency_hz": FREQUENCY,
-            "sample_rate": RATE,
+            "sample_rate": self.rate,
             "rx_gain": 40,
             "frequency_error_hz": 2,
             "time_error": 4e-4,
@@ -90,12 +97,12 @@ class Lab:
             "timeout": 1.5,
             "start_timeout": 5.0,
         }
-        return SoapySettings(**settings | changes)
+        return SoapySettings(**settings | _SETTINGS.get(profile or self.profile, {}) | changes)
 
-    def flags(self, node, gain=40):
+    def flags(self, node, gain=40, profile=None):
         """For `hetopt record` and `hetopt emit`."""
-        tuning = ["--frequency-hz", FREQUENCY, "--sample-rate", RATE, "--gain", gain]
-        return ["--device", self.device(node), "--module", self.module, *tuning]
+        tuning = ["--frequency-hz", FREQUENCY, "--sample-rate", self.rate, "--gain", gain]
+        return ["--device", self.device(node, profile), "--module", self.module, *tuning]
 
     def break_down(self, node, *faults):
         write_file(self.folder / f"{node}.faults", " ".join(faults))
@@ -128,4 +135,4 @@ class Lab:
         snrs = snr_per_watt * self.powers(node)
         changes = [*self.carrier(node), (self.now(), 0.0)]
         joules = math.fsum(w * (end - t) for (t, w), (end, _) in itertools.pairwise(changes))
-        return float((snrs - np.log1p(snrs)).sum()) + joules * RATE * snr_per_watt
+        return float((snrs - np.log1p(snrs)).sum()) + joules * self.rate * snr_per_watt

@@ -53,6 +53,7 @@ READABLE = {
     "several frequencies": (
         "freq_mhz,gain,power_dbm,leakage_dbm\n433,20,-38,-90\n868,20,-40,-98\n868,20.5,-30,-97.5\n"
     ),
+    "row of no units": PLAIN.replace(HEADER, HEADER + "-,-,-\n"),
     "pasted twice": PLAIN + PLAIN,
 }
 
@@ -69,6 +70,7 @@ UNREADABLE = {
     "line 2: 'leakage_dbm' must be a number .* not an empty cell": HEADER + "20,-40\n",
     "line 2: 'leakage_dbm' must be a number .* not '<-98'": HEADER + "20,-40,<-98\n",
     "line 2: 'power_dbm' must be a number .* not 'nan'": HEADER + "20,nan,-98\n",
+    "line 2: 'gain' must be a number .* not '#N/A'": HEADER + "#N/A,-40,-98\n",
     "line 2: 'power_dbm' must lie between": HEADER + "20,-999,-98\n",
     "line 2: the row has more cells": HEADER + "20,5,-40,-98\n",
     "line 2: a quote is misplaced": HEADER + '20,"-40,-98\n',

@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 
 from agents.radios.driver import RadioError
 from agents.radios.settings import ProgramSettings, SoapySettings
-from agents.radios.soapy.calibration import Planned, loudest_within
-from agents.radios.soapy.clocks import check_length
+from agents.radios.soapy.calibration import Planned, levels, loudest_within
+from agents.radios.soapy.clocks import check_length, rate_warning
 from agents.radios.soapy.device import load_library
+from agents.radios.soapy.receiver import SampleCounter
 from agents.radios.soapy.requirements import check_network
 from protocol.errors import BadInputError
 from protocol.link.rules import ModeLimits, Rules
@@ -49,7 +50,7 @@ def calibrated(leakage_db):
 
 
 def planned(symbols, dbm=-60.0):
-    """It is charged 0.01."""
+    """With the exposure at which its charge, symbols·B·P²/4, is 0.01."""
     return Planned(from_dbm(dbm), symbols, 0.04 / symbols / from_dbm(dbm) ** 2)
 
 
@@ -61,7 +62,8 @@ def test_the_loudest_step_within_the_charge_is_chosen(dbm, leakage_db, digits, s
 
     def divergence(gain):
         snr = from_dbm(-gain / 2 - 80 + radio.calibration_error_db) * math.sqrt(plan.exposure)
-        return samples * snr**2 / 2 + (samples + 12_500_000) * snr * 10 ** (leakage_db / 10)
+        carrier_samples = samples + 12.5e6  # the default lead_time and three timeouts: 12.5 s
+        return samples * snr**2 / 2 + carrier_samples * snr * 10 ** (leakage_db / 10)
 
     level = loudest_within(radio, plan, samples, samples)
     assert divergence(level.gain) <= 0.01 * (1 + 1e-9) < divergence(level.gain - 1) * (1 + 1e-8)
@@ -90,6 +92,53 @@ def test_a_power_that_the_radio_cannot_vouch_for_is_refused(plan, words):
         loudest_within(calibrated(-90), plan, 500, 500)
 
 
+@pytest.mark.parametrize(
+    ("asked", "reported", "dbm"),
+    [
+        (20.5, 21, -39),  # rounded up to a row, which is louder than the half decibel explains
+        (21, 21.3, -38.7),  # rounded up past every row near it
+        (20.5, 20.2, -40.5),  # rounded down, which earns nothing
+        (30, 29.9, -31.6),  # rounded down to below where the power falls back
+    ],
+)
+def test_a_level_is_charged_for_the_gain_that_the_device_reports(asked, reported, dbm):
+    measured = {20: -41, 20.5: -40.5, 21: -39, 29.5: -32, 30: -34}
+    rows = [{"gain": g, "power_dbm": p, "leakage_dbm": p - 50} for g, p in measured.items()]
+    radio = RADIO.replace(calibration=rows, attenuation_db=0, calibration_error_db=0)
+    (level,) = (one for one in levels(radio, {asked: reported}) if one.gain == asked)
+    assert (to_dbm(level.power), to_dbm(level.leakage)) == pytest.approx((dbm, dbm - 50))
+
+
+def test_a_rounded_sample_rate_gives_a_warning_only_if_it_can_lose_a_burst():
+    assert rate_warning(RADIO, 999_999.9969) is None
+    assert "bursts longer than 0.25 s are lost" in rate_warning(RADIO, 999_999)
+
+
+def test_timestamps_show_a_gap_but_a_rounded_rate_makes_none():
+    # The driver stamps by 1 MS/s and reports 2 ppm less, which is 40 samples over these 20 s.
+    counter, size = SampleCounter(999_998), 20_000
+    for first in range(0, 1000 * size, size):
+        assert counter.add(size, first * 1000, now=0) == (first, False)
+    assert counter.add(size, None, now=0) == (1000 * size, None)
+    assert counter.add(size, (1001 * size + 1) * 1000, now=0) == (1001 * size + 1, True)
+
+
+@pytest.mark.parametrize(
+    ("delay", "lost"),
+    [
+        (lambda seconds: 50e-6 * seconds, False),
+        (lambda seconds: max(11 - seconds, 0) if seconds > 10 else 0, False),
+        (lambda seconds: 1 / 60 if seconds > 10 else 0, True),
+    ],
+    ids=["slow crystal", "busy host", "one buffer lost"],
+)
+def test_without_timestamps_a_loss_shows_as_a_delay_that_is_never_made_up(delay, lost):
+    counter, ends = SampleCounter(1e6), (block / 50 for block in range(1, 300 * 50))
+    verdicts = [counter.add(20_000, None, end + delay(end))[1] for end in ends]
+    assert (verdicts.count(True), verdicts[-1]) == (lost, False)
+
+
+# The limits are 32 turns of the carrier, and a quarter of a sample, at an error of 1 Hz.
 @pytest.mark.parametrize(("frequency", "seconds"), [(868e6, 32), (10e6, 2.5)])
 def test_a_burst_too_long_for_the_clock_is_refused_with_what_would_do(frequency, seconds):
     radio = RADIO.replace(frequency_hz=frequency)

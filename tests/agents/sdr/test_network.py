@@ -12,6 +12,7 @@ from tests.agents.sdr.lab import (
     LEASE,
     LINKS,
     RATE,
+    TRANSMITTERS,
     snr_per_watt,
     three_nodes,
 )
@@ -40,10 +41,13 @@ def divergence(lab):
     return sum(lab.divergence(node, snr_per_watt(ADVERSARY_LOSS_DB)) for node in "SRD")
 
 
+@pytest.mark.parametrize("profile", TRANSMITTERS)
 def test_three_agents_sound_route_and_deliver_within_epsilon(lab, tmp_path):
     with deployed(lab, tmp_path) as network:
         network.start()
-        assert divergence(lab) == 0
+        assert not any(lab.powers(node).any() or lab.is_on(node) for node in "SRD")
+        # A bladeRF's chain comes on for a moment as it is opened, at the least gain.
+        assert divergence(lab) <= (1e-6 * EPSILON if lab.profile == "bladerf2" else 0)
         result = network.attach()
         assert result["route"] == ["S", "R", "D"]
         sounding = divergence(lab)

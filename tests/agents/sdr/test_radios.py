@@ -1,7 +1,6 @@
 """Software-defined radios under their dead-man processes, with the real SoapySDR and no agent."""
 
 import asyncio
-import contextlib
 import math
 import os
 import signal
@@ -11,58 +10,29 @@ from dataclasses import replace
 import psutil
 import pytest
 
-from agents.modem.burst import Burst
 from agents.radios.base import RefusedError
 from agents.radios.driver import RadioError
 from agents.radios.permit import Permit
-from agents.radios.soapy.radios import SoapyRadios
-from agents.reporting.trace import Trace
 from protocol.errors import HetoptError
-from protocol.link.charges import charge
-from protocol.link.coding import first_energy
-from protocol.link.rules import ModeLimits, Rules
+from protocol.link.rules import ModeLimits
 from protocol.messages.sounding import PilotAnnouncement
 from tests.agents.radios.support import eventually
 from tests.agents.sdr.lab import RATE, Lab
-
-pytestmark = pytest.mark.slow
-
-MESSAGE = b"meet at the bridge at dawn"
-#: A burst's watts and real symbols, and the adversary's SNR per watt.
-POWER, SYMBOLS, HEARD = 1e-10, 40_000, 3e6
-CHARGE = charge([POWER], [SYMBOLS], [HEARD**2])
-GAIN = first_energy(len(MESSAGE)) / SYMBOLS / POWER
-RULES = Rules(
-    source="A", destination="B", budget=1, modes=[ModeLimits(name="m", bandwidth_hz=RATE)]
+from tests.agents.sdr.support import (
+    CHARGE,
+    GAIN,
+    HEARD,
+    MESSAGE,
+    POWER,
+    RULES,
+    SYMBOLS,
+    burst,
+    fault_of,
+    opened,
+    transmit,
 )
 
-
-def burst(symbols=SYMBOLS, attempt=0):
-    names = {"transmitter": "A", "receiver": "B", "key": bytes(32), "nonce": os.urandom(8)}
-    sizes = {"power": {"m": POWER}, "symbols": {"m": symbols}}
-    return Burst(**names, length=len(MESSAGE), attempt=attempt, **sizes)
-
-
-@contextlib.asynccontextmanager
-async def opened(lab, node, by_mode=None, rules=RULES, **changes):
-    place = node, by_mode or {"m": lab.radio(node, **changes)}, rules, lab.folder / node
-    radios = SoapyRadios(
-        *place, lease=3, exposure=lambda: (HEARD**2,) * len(rules.modes), trace=Trace(None)
-    )
-    try:
-        await radios.open()
-        yield radios
-    finally:
-        await radios.close()
-
-
-async def transmit(radios, sent, permit=None):
-    permit = permit or Permit(math.inf)
-    await radios.transceiver.transmit(sent, MESSAGE, model=1, permit=permit, progress=float)
-
-
-async def fault_of(radios):
-    return (await radios.survey(sound=False)).faults
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("time_source", ["external", "host"])
@@ -109,15 +79,16 @@ async def test_a_repeat_is_added_to_a_burst_that_was_too_weak_and_overflows_are_
 
 async def test_pilots_measure_a_gain_against_the_noise_and_only_under_their_key(lab):
     lab.connect(("A", "B", 4 * GAIN, 2.5, 1.1, 1))
-    notice = PilotAnnouncement(1, (POWER,), (SYMBOLS,), os.urandom(32))
+    announcement = PilotAnnouncement(1, (POWER,), (SYMBOLS,), os.urandom(32))
     async with opened(lab, "A") as a, opened(lab, "B") as b:
         heard, stranger, _ = await asyncio.gather(
-            b.sounder.hear_pilots("A", notice),
-            b.sounder.hear_pilots("A", notice._replace(key=bytes(32))),
-            a.sounder.send_pilots(notice, time.monotonic() + 30, 1),
+            b.sounder.hear_pilots("A", announcement),
+            b.sounder.hear_pilots("A", announcement._replace(key=bytes(32))),
+            a.sounder.send_pilots(announcement, time.monotonic() + 30, 1),
         )
     amplitude, error = heard["m"]
     as_sent = math.sqrt(4 * GAIN * lab.powers("A").max() / POWER)
+    # The fingers gather at least 90% of a chip's energy, and so over 93% of its amplitude.
     assert 0.93 * as_sent - 4 * error < amplitude < as_sent + 4 * error
     assert stranger["m"].amplitude == 0
     assert lab.divergence("A", HEARD) <= CHARGE
@@ -131,6 +102,7 @@ async def test_pilots_measure_a_gain_against_the_noise_and_only_under_their_key(
         ("ignores-antenna", "ignores its TX Antenna"),
         ("unlocked", "not locked to its external clock"),
         ("no-pulse", "no external pulse"),
+        ("clock-stops", "clock of the device .* does not run"),
         ("no-time", "cannot send timed bursts"),
     ],
 )
@@ -143,16 +115,23 @@ async def test_a_radio_that_is_unfit_does_not_open(lab, fault, words):
     assert ("tuning", 0) not in lab.tones("A")
 
 
-async def test_the_transmitter_is_tuned_once_and_its_streams_start_at_the_least_gain(lab):
-    for _ in range(2):
-        async with opened(lab, "A") as a:
+async def test_the_transmitter_is_tuned_once_and_its_streams_start_at_the_least_gain(
+    lab,
+):
+    async with opened(lab, "A") as a:
+        for _ in range(2):
             await transmit(a, burst())
     assert [tone for tone in lab.tones("A") if tone != ("stream", 0)] == [("tuning", 0)]
 
 
 @pytest.mark.parametrize(
     ("fault", "words"),
-    [("ignores-gain", "ignores its TX Gain"), ("unlocked", "locked"), ("unplugged", "plugged in")],
+    [
+        ("ignores-gain", "ignores its TX Gain"),
+        ("unlocked", "locked"),
+        ("clock-stops", "does not run"),
+        ("unplugged", "plugged in"),
+    ],
 )
 async def test_a_radio_that_has_become_unfit_sends_nothing(lab, fault, words):
     async with opened(lab, "A") as a:
@@ -161,6 +140,14 @@ async def test_a_radio_that_has_become_unfit_sends_nothing(lab, fault, words):
             await transmit(a, burst())
         assert await eventually(lambda: fault_of(a))
     assert (lab.carrier("A"), lab.powers("A").any()) == ([], False)
+
+
+async def test_a_burst_is_not_sent_by_a_clock_that_restarts_with_the_stream(lab):
+    async with opened(lab, "A") as a:
+        lab.break_down("A", "clock-restarts")
+        with pytest.raises(RadioError, match="jumped as its stream started"):
+            await transmit(a, burst())
+    assert (lab.is_on("A"), lab.powers("A").any()) == (False, False)
 
 
 async def test_a_late_burst_and_an_underrun_are_reported_and_count_as_sent(lab):
@@ -175,8 +162,9 @@ async def test_a_late_burst_and_an_underrun_are_reported_and_count_as_sent(lab):
 
 
 @pytest.mark.parametrize("blow", ["withdraw", "cancel", "expose", "unplug", "kill", "freeze"])
-async def test_a_burst_ends_at_once_when_anything_goes_wrong(lab, blow, monkeypatch):
-    async with opened(lab, "A") as a:
+async def test_a_burst_ends_at_once_when_anything_goes_wrong(lab, blow):
+    heard = HEARD
+    async with opened(lab, "A", heard=lambda: heard) as a:
         permit = Permit(math.inf)
         sending = asyncio.create_task(transmit(a, burst(10 * SYMBOLS), permit))
         await eventually(lambda: lab.powers("A").any())
@@ -188,7 +176,7 @@ async def test_a_burst_ends_at_once_when_anything_goes_wrong(lab, blow, monkeypa
         elif blow == "cancel":
             sending.cancel()
         elif blow == "expose":
-            monkeypatch.setitem(globals(), "HEARD", 2 * HEARD)
+            heard *= 2
         elif blow == "unplug":
             lab.break_down("A", "unplugged")
         else:
@@ -196,4 +184,4 @@ async def test_a_burst_ends_at_once_when_anything_goes_wrong(lab, blow, monkeypa
         with pytest.raises((RadioError, asyncio.CancelledError)):
             await sending
         await eventually(lambda: not lab.is_on("A"))
-        assert lab.carrier("A")[-1][0] < struck + 7  # of the burst's 10 s
+        assert lab.carrier("A")[-1][0] < struck + 7  # timeout and start_timeout; the burst has 10 s
