@@ -20,8 +20,12 @@ class Transcript:
         if advert is None:
             self.note(time, label, "has no route")
             return
-        seqno, trial = advert.epoch
-        text = f"routes through {advert.path[1]}, cost {advert.cost:.4g}, seqno {seqno}"
+        if len(advert.path) == 1:
+            self.note(time, label, "becomes the destination")
+            return
+        seqno, trial, destination = advert.epoch
+        way = f"to {destination} through" if destination else "through"
+        text = f"routes {way} {advert.path[1]}, cost {advert.cost:.4g}, seqno {seqno}"
         self.note(time, label, text if trial == FIRST_TRIAL else f"{text}, trial {trial:.4g}")
 
     def power(self, time: float, label: str, order: PowerOrder, fraction: float) -> None:
