@@ -7,10 +7,6 @@ from typing import NamedTuple
 from coordinator.runlog.records import SentRecord
 from protocol.link.charges import BurstSize
 
-#: Seconds for which a burst's last chunk of samples is taken to be on the air, at most. A frozen
-#: agent writes its `off-air` record much later than that, and has sent nothing in between.
-_LAST_CHUNK = 0.05
-
 
 class ChannelChange(NamedTuple):
     """From `time` on, the burst is heard on the channels of another adversary model."""
@@ -90,9 +86,12 @@ class MeteredBurst:
     def resume(self, time: float) -> None:
         self.off_air, self._resumed_at = None, time
 
-    def stop(self, time: float, last: float, sent: float) -> None:
-        """It pauses or ends with the fraction `sent` gone, at an even pace over this stretch."""
-        start, end = max(self.record.t, self._resumed_at), min(time, last + _LAST_CHUNK)
+    def stop(self, time: float, silent_from: float, sent: float) -> None:
+        """It pauses or ends with the fraction `sent` gone, at an even pace over this stretch.
+
+        A frozen agent says so at a `time` long after its radio was `silent_from`.
+        """
+        start, end = max(self.record.t, self._resumed_at), min(time, silent_from)
 
         def sent_after(moment: float) -> float:
             share = (end - moment) / (end - start) if end > start else float(moment <= end)

@@ -221,7 +221,9 @@ class Meter:
         elif record.event == "on-air":
             burst.resume(record.t)
         else:
-            burst.stop(record.t, record.t if record.last is None else record.last, record.part)
+            # `last` is when the last samples began to go. They may have gone on to the lease's end.
+            silent_from = max(record.last or 0.0, self._leased_until.get(sender, math.inf))
+            burst.stop(record.t, silent_from, record.part)
 
     def _charge(self, held: float, true: float) -> None:
         self.charged += held

@@ -43,7 +43,7 @@ def scenario_of(adversaries=1, **keys):
     return parse_scenario({k: v for k, v in (data | keys).items() if v is not None}, "test")
 
 
-def ear_of(scenario=None, **options):
+def eavesdropper_on(scenario=None, **options):
     scenario = scenario or scenario_of()
     return Eavesdropper(scenario, resolve(scenario), **{"seed": 1} | options)
 
@@ -102,7 +102,9 @@ def test_thirty_times_the_power_is_caught_on_samples_and_on_drawn_energy(samples
 @pytest.mark.parametrize("record", [True, False])
 @pytest.mark.parametrize(("collude", "snr"), [(True, 0.2), (False, 0.1)])
 def test_adversaries_add_their_snrs_only_if_they_collude(collude, snr, record, tmp_path):
-    eavesdropper = ear_of(scenario_of(2, collude=collude), recordings=tmp_path if record else None)
+    eavesdropper = eavesdropper_on(
+        scenario_of(2, collude=collude), recordings=tmp_path if record else None
+    )
     play(eavesdropper, replace(at_divergence(1, 200_000), power={"wifi": 0.1}))
     evidence = eavesdropper.conclude().evidence
     assert evidence.divergence == pytest.approx(100_000 * (math.log1p(snr) - snr / (1 + snr)))
@@ -111,7 +113,7 @@ def test_adversaries_add_their_snrs_only_if_they_collude(collude, snr, record, t
 
 
 def test_pilots_and_whatever_no_tap_heard_are_drawn():
-    eavesdropper, burst = ear_of(), at_divergence(0.004, 400_000)
+    eavesdropper, burst = eavesdropper_on(), at_divergence(0.004, 400_000)
     play(eavesdropper, burst, [next(Modulator(burst, MESSAGE).chunks())])
     eavesdropper.note(record_of(burst))
     eavesdropper.note(record_of(at_divergence(0.002, 10**8), "sounding"))
@@ -125,7 +127,9 @@ def test_pilots_and_whatever_no_tap_heard_are_drawn():
 
 
 def test_a_radio_on_top_of_an_adversary_is_caught_with_finite_figures():
-    eavesdropper = ear_of(scenario_of().replace(adversaries=[{"id": "W", "position": [0, 0]}]))
+    eavesdropper = eavesdropper_on(
+        scenario_of().replace(adversaries=[{"id": "W", "position": [0, 0]}])
+    )
     play(eavesdropper, burst_of())
     eavesdropper.note(record_of(burst_of(), "sounding"))
     assert 1e9 < eavesdropper.conclude().to_dict()["deviations"] < math.inf
@@ -145,7 +149,7 @@ async def test_recordings_hold_the_very_samples_in_watts(pair, tmp_path):
     modes = [{"name": name, "bandwidth_hz": 125e3} for name in ("wifi", "lora")]
     scenario = scenario_of(modes=modes, block_length=None, duration=1)
     folder, burst = tmp_path / "recordings", burst_of(part=100, symbols={"lora": 300_002})
-    eavesdropper = ear_of(scenario, recordings=folder)
+    eavesdropper = eavesdropper_on(scenario, recordings=folder)
     async with tapping(eavesdropper, pair.book, pair.authority.keys, pair.peers):
         await pair.source.transmit(burst, MESSAGE, model=1)
     found = {}
@@ -172,7 +176,7 @@ async def test_recordings_hold_the_very_samples_in_watts(pair, tmp_path):
 
 def test_a_recording_that_fails_is_reported_and_the_listening_goes_on(tmp_path):
     (tmp_path / "burst001-mode2-sent.sigmf-data").mkdir()
-    eavesdropper = ear_of(recordings=tmp_path)
+    eavesdropper = eavesdropper_on(recordings=tmp_path)
     play(eavesdropper, burst_of())
     heard = eavesdropper.conclude()
     assert "cannot record burst 1: Is a directory" in heard.recording_fault
@@ -181,7 +185,7 @@ def test_a_recording_that_fails_is_reported_and_the_listening_goes_on(tmp_path):
 
 
 async def test_a_restarted_radio_is_tapped_again(closed_pair):
-    eavesdropper, pair = ear_of(), closed_pair
+    eavesdropper, pair = eavesdropper_on(), closed_pair
     async with tapping(eavesdropper, pair.book, pair.authority.keys, pair.peers, patience=0):
         for _ in range(2):
             before = eavesdropper.conclude().heard_symbols
@@ -192,7 +196,7 @@ async def test_a_restarted_radio_is_tapped_again(closed_pair):
 
 
 async def test_only_the_coordinator_can_tap(pair):
-    eavesdropper = ear_of()
+    eavesdropper = eavesdropper_on()
     async with tapping(eavesdropper, pair.book, pair.keys["D"], pair.peers):
         await pair.source.transmit(burst_of(), MESSAGE, model=1)
     assert eavesdropper.conclude().heard_symbols == 0

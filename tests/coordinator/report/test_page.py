@@ -135,7 +135,8 @@ def test_overspending_shows_whatever_the_result_says(visit, folder):
         if record["event"] == "power":
             record["power"] = {mode: 1.1 * watts for mode, watts in record["power"].items()}
     rewrite(folder, records)
-    expect(visit(page_of(folder)).locator("#headline .bad")).to_have_text("121%")
+    marked = visit(page_of(folder)).locator("#headline .bad")
+    expect(marked).to_have_text(["121%", "✕ optimal, but not covert"])
 
 
 @pytest.mark.extended

@@ -54,6 +54,8 @@ def resume(t):
         pytest.param((stop(4, 1), nearer(5)), 0, id="already over"),
         pytest.param((stop(1, 0.25), nearer(2)), 0, id="never resumed"),
         pytest.param((stop(1, 0.25), nearer(2), resume(3), stop(6, 1)), 3 / 4, id="resumed"),
+        pytest.param((nearer(3), stop(4, 1) | {"last": 2}), 1 / 4, id="slow last samples"),
+        pytest.param((power(0, 2, 0.0), nearer(1), stop(9, 0.5) | {"last": 2}), 1 / 4, id="frozen"),
         pytest.param((nearer(3),), 1, id="killed"),
         pytest.param((power(0, 2, 0.0), nearer(3)), 0, id="killed and lapsed"),
         pytest.param((nearer(1) | {"exposure": {"a": {"x": 0.1}}}, stop(4, 1)), 0, id="away"),
