@@ -5,6 +5,7 @@ import asyncio
 import contextlib
 import json
 import logging
+import math
 import sys
 
 from agents.config import load_config, load_hardware
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 def main() -> None:
     arguments = parse_arguments()
     formatter = start_logging(arguments.log_format, arguments.log_level)
-    jobs = {"silence": _silence, "health": _check_health, "send": _send}
+    jobs = {"silence": _silence, "health": _check_health, "send": _send, "receive": _receive}
     job = next((job for flag, job in jobs.items() if getattr(arguments, flag)), _run)
     try:
         job(arguments, formatter)
@@ -67,6 +68,19 @@ def _send(arguments: argparse.Namespace, formatter: LineFormatter) -> None:
     formatter.node = config.id
     message, part = read_message(arguments.send), 1.0 if arguments.part is None else arguments.part
     run_cancellably(send(config, message, part, allow_long=arguments.allow_long))
+
+
+def _receive(arguments: argparse.Namespace, formatter: LineFormatter) -> None:
+    from agents.daemon.receiving import receive
+
+    hardware = load_hardware(arguments.config, arguments.overrides)
+    formatter.node = hardware.id
+    if hardware.state_dir is None:
+        raise BadInputError(f"{arguments.config}: --receive needs a state_dir")
+    timeout = arguments.timeout
+    if timeout is None:
+        timeout = math.inf if arguments.follow else 0.0
+    receive(hardware.state_dir, timeout, follow=arguments.follow, as_json=arguments.json)
 
 
 def _check_health(arguments: argparse.Namespace, formatter: LineFormatter) -> None:

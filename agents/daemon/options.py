@@ -39,8 +39,12 @@ def parse_arguments() -> argparse.Namespace:
     arguments = parser.parse_args()
     if arguments.config is None:
         parser.error("give CONFIG, or set HETOPT_CONFIG")
-    if arguments.json and not arguments.health:
-        parser.error("--json goes with --health; for logs, see --log-format")
+    if arguments.json and not (arguments.health or arguments.receive):
+        parser.error("--json goes with --health or --receive; for logs, see --log-format")
+    if (arguments.follow or arguments.timeout is not None) and not arguments.receive:
+        parser.error("--follow and --timeout go with --receive")
+    if arguments.timeout is not None and not arguments.timeout >= 0:
+        parser.error("--timeout: must be zero or more seconds")
     if (arguments.part is not None or arguments.allow_long) and not arguments.send:
         parser.error("--part and --allow-long go with --send")
     for name, choices in ("log_format", FORMATS), ("log_level", LEVELS):
@@ -73,13 +77,20 @@ def _parser() -> argparse.ArgumentParser:
     job.add_argument("--silence", action="store_true", help="silence the node's radios, and exit")
     job.add_argument("--health", action="store_true", help="exit with 0 if the agent answers")
     job.add_argument("--send", type=Path, metavar="FILE", help="hand it to the running source")
+    job.add_argument(
+        "--receive", action="store_true", help="print the oldest message not yet collected"
+    )
     parser.add_argument(
         "--part", type=float, metavar="X", help="with --send, the part it may spend of the ε left"
     )
     parser.add_argument(
         "--allow-long", action="store_true", help="with --send, however long it takes to emulate"
     )
-    parser.add_argument("--json", action="store_true", help="with --health, print one JSON object")
+    parser.add_argument(
+        "--timeout", type=float, metavar="SECONDS", help="with --receive, how long to wait for one"
+    )
+    parser.add_argument("--follow", action="store_true", help="with --receive, go on to the next")
+    parser.add_argument("--json", action="store_true", help="print each result as a JSON object")
     settings = parser.add_argument_group("settings")
     for one in _SETTINGS:
         settings.add_argument(one.flag, dest=one.key, metavar=one.metavar, help=one.help)
