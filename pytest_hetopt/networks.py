@@ -1,5 +1,7 @@
-"""The networks of one test, and what is told of them when it fails."""
+"""The networks of one test, and the account of each that a failed test's report shows."""
 
+import asyncio
+import contextlib
 import json
 from collections import deque
 from collections.abc import Iterator
@@ -22,7 +24,9 @@ class _Run(NamedTuple):
     folder: Path
 
 
-class Networks:
+class NetworkFactory:
+    """The value of the fixture `hetopt_network`."""
+
     def __init__(
         self, way: Literal["virtual", "zeromq", "mqtt"], seed: int, folders: pytest.TempPathFactory
     ) -> None:
@@ -31,6 +35,8 @@ class Networks:
         self._seed = seed
         self._folders = folders
         self._runs: list[_Run] = []
+        #: The event loop on which the last network was made.
+        self.loop: asyncio.AbstractEventLoop | None = None
 
     def __call__(
         self, scenario: "hetopt.Scenario", **options: Any
@@ -43,6 +49,8 @@ class Networks:
             else hetopt.EmulatedNetwork(scenario, transport=self.way, **options)
         )
         self._runs.append(_Run(scenario.seed, seed, folder))
+        with contextlib.suppress(RuntimeError):  # a sync fixture can make a network too
+            self.loop = asyncio.get_running_loop()
         return network
 
     def post_mortems(self) -> Iterator[str]:

@@ -9,6 +9,7 @@ import tomllib
 
 import pytest
 
+from tests.plugin.cases import CASES, check
 from tests.support import ROOT, require, require_program
 
 
@@ -42,6 +43,35 @@ def test_an_installed_copy_runs(origin, tmp_path):
     run(tools / "hetopt", "report", "run", folder=tmp_path)
     assert "<script" in (tmp_path / "run" / "report.html").read_text()
     assert "CONFIG" in run(tools / "hetopt-agent", "--help", folder=tmp_path)
+
+
+#: The oldest pytest that hetopt supports, one of each later major version, and the newest, each
+#: with plug-ins of its time.
+PYTESTS = {
+    "6.2": "pytest==6.2.5 pluggy==0.13.1 pytest-asyncio==0.20.3 anyio==3.7.1",
+    "7": "pytest==7.4.4 pytest-asyncio==0.23.8 anyio==4.4.0",
+    "8": "pytest==8.3.5 pytest-asyncio==0.26.0 anyio==4.9.0",
+    "newest": "pytest pluggy pytest-asyncio anyio",
+}
+
+
+@pytest.fixture(scope="module")
+def installed_python(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("installed")
+    run(sys.executable, "-m", "venv", "env", folder=folder)
+    run(folder / "env/bin/pip", "install", "-c", ROOT / "constraints.txt", ROOT, folder=folder)
+    return folder / "env/bin/python"
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+@pytest.mark.parametrize("version", PYTESTS)
+def test_the_plug_in_works_under_other_pytests(installed_python, version, tmp_path):
+    require(version != "6.2" or sys.version_info < (3, 14), "Python 3.13 or older, for pytest 6.2")
+    packages = PYTESTS[version].split()
+    run(installed_python, "-m", "pip", "install", "--upgrade", *packages, "trio", folder=tmp_path)
+    for number, case in enumerate(CASES):
+        check(case, installed_python, tmp_path / str(number))
 
 
 def lowest_versions():

@@ -1,20 +1,21 @@
 """A network of real processes, on loopback."""
 
+import asyncio
 import contextlib
 import functools
-from collections.abc import Sequence
+from collections.abc import Coroutine, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
-from coordinator.backends.network import Network, OnRecord
+from coordinator.backends.network import Network, OnRecord, T
 from coordinator.backends.processes.backend import ProcessBackend
 from coordinator.backends.processes.launcher import Launcher, allow_descriptors, launch
 from coordinator.backends.processes.mosquitto import PrivateBroker, find_mosquitto
 from coordinator.control.poller import Poller
 from coordinator.runlog.folder import RunFolder
 from coordinator.scenario.model import Scenario
-from protocol.errors import BadInputError
+from protocol.errors import BadInputError, HetoptError
 from protocol.files.documents import validate
 from protocol.transport.settings import BrokerSettings, make_transport
 
@@ -57,7 +58,18 @@ class EmulatedNetwork(Network):
         )
         self._preload = (f"protocol.transport.{self._transport}", *preload)
 
+    async def _run(self, work: Coroutine[Any, Any, T]) -> T:
+        # The sockets are read by the loop that opened them. On any other, no agent would be heard.
+        if self._running and asyncio.get_running_loop() is not self._loop:
+            work.close()
+            raise HetoptError(
+                "the network was started on another event loop; under pytest-asyncio, give the "
+                "test and its fixtures the same loop_scope"
+            )
+        return await work
+
     async def _prepare(self, stack: contextlib.AsyncExitStack, scratch: Path) -> "ScenarioRunner":
+        self._loop = asyncio.get_running_loop()
         scenario = self._initial
         allow_descriptors(len(scenario.nodes), tapped=scenario.for_messages)
         if self._transport == "mqtt" and self._broker is None:
