@@ -40,12 +40,17 @@ Columns = Annotated[
     typer.Option(
         metavar="ROLE=HEADER",
         help="Name a column, or ignore a role with ROLE= alone. Repeatable. For links: from, to, "
-        "mode, and rssi with power (dBm), loss (dB) or gain (dB). For positions, also those of "
-        "--positions: id, and x, y, z or lat, lon, z.",
+        "mode, and rssi with power (dBm) and snr, loss (dB) or gain (dB); in a mesh, hops, or "
+        "hop_start and hop_limit. For positions, also those of --positions: id, and x, y, z or "
+        "lat, lon, z.",
     ),
 ]
 Symmetric = Annotated[
     bool, typer.Option("--symmetric", help="A link listed one way holds both ways.")
+]
+Dimensions = Annotated[
+    int | None,
+    typer.Option(min=2, max=3, metavar="2|3", help="Of a file that can be read both ways."),
 ]
 
 Frequency = Annotated[list[str] | None, _hertz("The carrier, such as 868e6 or 868M. Repeatable.")]
@@ -65,6 +70,9 @@ NoiseFigure = Annotated[
 ]
 TxPower = Annotated[
     float | None, _number(-300, 300, "Where the file gives none; 0 by default.", "DBM", _RADIOS)
+]
+RssiOffset = Annotated[
+    float | None, _number(-300, 300, "Add this to each RSSI to make it dBm.", "DB", _RADIOS)
 ]
 Alpha = Annotated[
     float | None,
@@ -91,6 +99,14 @@ Start = Annotated[
 ]
 Events = Annotated[
     bool, typer.Option("--events", help="Replay later lines as events.", rich_help_panel=_TIME)
+]
+SkipAbsent = Annotated[
+    bool,
+    typer.Option(
+        "--skip-absent",
+        help="Give a node no links before it enters, or after it leaves.",
+        rich_help_panel=_TIME,
+    ),
 ]
 Until = Annotated[
     float | None, _number(-1e12, 1e12, "Replay up to this time of the file.", "SECONDS", _TIME)

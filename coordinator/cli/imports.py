@@ -44,7 +44,7 @@ def _import(
     from coordinator.scenario.importers.files import import_file
     from coordinator.scenario.importers.setting import ImportSettings, hertz_by_mode
 
-    _keep_inputs(out, file, importer.positions)
+    _refuse_to_overwrite(out, file, importer.positions)
     setting = ImportSettings(
         source,
         destination,
@@ -60,7 +60,7 @@ def _import(
         antenna_gain_db=antenna_gain_db,
         radius=radius,
     )
-    _deliver(import_file(file, importer, setting, encoding), out, as_json)
+    _save_and_report(import_file(file, importer, setting, encoding), out, as_json)
 
 
 def _command(make_importer: Callable[..., "Importer"]) -> None:
@@ -85,6 +85,7 @@ def _add_command(name: str, summary: str | None, make_importer: Callable[..., "I
 @_command
 def k7(
     tx_power_dbm: flags.TxPower = None,
+    rssi_offset_db: flags.RssiOffset = None,
     positions: flags.Positions = None,
     column: flags.Columns = None,
 ) -> "Importer":
@@ -92,9 +93,11 @@ def k7(
     from coordinator.scenario.importers.columns import named_columns
     from coordinator.scenario.importers.files import Importer
     from coordinator.scenario.importers.k7 import read_k7
+    from coordinator.scenario.importers.links import LevelOptions
 
     named, of_positions = named_columns(column or [], with_positions=positions is not None)
-    read = functools.partial(read_k7, named=named, tx_power_dbm=tx_power_dbm)
+    options = LevelOptions(tx_power_dbm, rssi_offset_db)
+    read = functools.partial(read_k7, named=named, options=options)
     return Importer("k7", read, positions, of_positions)
 
 
@@ -105,6 +108,7 @@ def eel(
     until: flags.Until = None,
     every: flags.Every = None,
     speed: flags.Speed = None,
+    skip_absent: flags.SkipAbsent = False,
 ) -> "Importer":
     """An EMANE event log. --until, --every and --speed each imply --events."""
     from coordinator.scenario.importers.files import Importer
@@ -112,7 +116,8 @@ def eel(
 
     replayed = events or (until, every, speed) != (None, None, None)
     window = _window(until, every, speed) if replayed else None
-    return Importer("eel", functools.partial(read_eel, start=start, window=window))
+    read = functools.partial(read_eel, start=start, window=window)
+    return Importer("eel", read, skip_absent=skip_absent)
 
 
 @_command
@@ -120,14 +125,17 @@ def csv(
     column: flags.Columns = None,
     symmetric: flags.Symmetric = False,
     tx_power_dbm: flags.TxPower = None,
+    rssi_offset_db: flags.RssiOffset = None,
     positions: flags.Positions = None,
 ) -> "Importer":
     """A table of links or of node positions. Common headers are recognised."""
     from coordinator.scenario.importers.columns import named_columns
     from coordinator.scenario.importers.files import Importer, read_csv
+    from coordinator.scenario.importers.links import LevelOptions
 
     named, of_positions = named_columns(column or [], with_positions=positions is not None)
-    read = functools.partial(read_csv, named=named, tx_power_dbm=tx_power_dbm, symmetric=symmetric)
+    options = LevelOptions(tx_power_dbm, rssi_offset_db)
+    read = functools.partial(read_csv, named=named, options=options, symmetric=symmetric)
     return Importer("csv", read, positions, of_positions)
 
 
@@ -137,14 +145,17 @@ def _movement(
     start: flags.Start = None,
     until: flags.Until = None,
     speed: flags.Speed = None,
+    skip_absent: flags.SkipAbsent = False,
+    dimensions: flags.Dimensions = None,
 ) -> "Importer":
     from coordinator.scenario.importers.bonnmotion import read_bonnmotion
     from coordinator.scenario.importers.files import Importer
     from coordinator.scenario.importers.ns2 import read_ns2
 
-    read = read_ns2 if command == "ns2" else read_bonnmotion
+    reader = read_ns2 if command == "ns2" else read_bonnmotion
     window = _window(until, every, speed)
-    return Importer(command, functools.partial(read, start=start, window=window))
+    read = functools.partial(reader, start=start, window=window, dimensions=dimensions)
+    return Importer(command, read, skip_absent=skip_absent)
 
 
 for _name, _help in {
@@ -161,13 +172,13 @@ def _window(until: float | None, every: float | None, speed: float | None) -> "W
     return Window(**given(until=until, every=every, speed=speed))
 
 
-def _keep_inputs(out: Path, *inputs: Path | None) -> None:
+def _refuse_to_overwrite(out: Path, *inputs: Path | None) -> None:
     for path in inputs:
         if path is not None and os.path.realpath(path) == os.path.realpath(out):
             raise BadInputError(f"--out: {out} is the file being imported; choose another name")
 
 
-def _deliver(imported: "Imported", out: Path, as_json: bool) -> None:
+def _save_and_report(imported: "Imported", out: Path, as_json: bool) -> None:
     from coordinator.scenario.files import save_scenario
 
     save_scenario(imported.scenario, out)

@@ -6,6 +6,7 @@ has no field for a gain, and each tool has its own, so fields are recognised by 
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -89,10 +90,17 @@ def _fields(
 
 
 def _same(one: Any, other: Any) -> bool:
+    if _plain_text(one) == _plain_text(other):
+        return True
     try:
-        return one == other or math.isclose(float(one), float(other), rel_tol=_ROUNDING)
+        return math.isclose(float(one), float(other), rel_tol=_ROUNDING)
     except (TypeError, ValueError, OverflowError):
         return False
+
+
+def _plain_text(value: Any) -> list[str]:
+    """The same however the spaces, capitals and accents of a text were stored."""
+    return unicodedata.normalize("NFKC", str(value)).casefold().split()
 
 
 def _shown(value: Any) -> str:

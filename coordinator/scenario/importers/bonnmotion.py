@@ -15,32 +15,50 @@ _MARK_OF_3D = re.compile(r'^[ \t"]*# ?3D[ \t",;]*$', re.IGNORECASE | re.MULTILIN
 _FIELDS = ("the time", "x", "y", "z")
 
 
-def read_bonnmotion(text: str, start: float | None, window: Window) -> ImportedNetwork:
-    survey = ImportedNetwork()
-    reader = _Waypoints(survey, width=4 if _MARK_OF_3D.search(text) else 3)
-    survey.rows = read_lines(text, reader.read)
-    reader.finish()
-    sample(reader.tracks, survey, start or 0.0, window)
-    return survey
+def read_bonnmotion(
+    text: str, start: float | None, window: Window, dimensions: int | None = None
+) -> ImportedNetwork:
+    if _MARK_OF_3D.search(text):
+        if dimensions == 2:
+            raise ValueError("--dimensions is 2, but the file has the line #3D")
+        dimensions = 3
+    reader = _Waypoints(text, dimensions or 2)
+    if dimensions is None and not reader.in_a_column and _reads_in_3d(text):
+        # The same twelve numbers are four waypoints on a plane, or three with heights.
+        raise ValueError(
+            "the waypoints can be read as t x y and as t x y z; say which with --dimensions 2 or 3"
+        )
+    sample(reader.tracks, reader.survey, start or 0.0, window)
+    return reader.survey
+
+
+def _reads_in_3d(text: str) -> bool:
+    try:
+        _Waypoints(text, 3)
+    except ValueError:
+        return False
+    return True
 
 
 class _Waypoints:
-    def __init__(self, survey: ImportedNetwork, width: int) -> None:
-        self._survey, self._width = survey, width
+    def __init__(self, text: str, dimensions: int) -> None:
+        self.survey, self._width = ImportedNetwork(), 1 + dimensions
         self.tracks: dict[str, Trajectory] = {}
         #: The DisasterArea model writes a number a line: time, x, y and status, over and over.
-        self._in_a_column = False
+        self.in_a_column = False
         self._pending: list[float] = []
         self._line = 0
+        self.survey.rows = read_lines(text, self._read_line)
+        self._finish()
 
-    def read(self, line: int, text: str) -> None:
+    def _read_line(self, line: int, text: str) -> None:
         words, self._line = _words(text), line
         if not self.tracks and not self._pending:
-            self._in_a_column = len(words) == 1
-        if self._in_a_column and len(words) == 1:
+            self.in_a_column = len(words) == 1
+        if self.in_a_column and len(words) == 1:
             self._read_one(words[0])
             return
-        if self._in_a_column:
+        if self.in_a_column:
             raise ValueError("the lines above have one number each, and this one has more")
         names = itertools.cycle(_FIELDS[: self._width])
         numbers = [as_number(word, next(names), MAX_COORDINATE) for word in words]
@@ -48,16 +66,18 @@ class _Waypoints:
             self._add_track(numbers)
         except ValueError as error:
             may_be_3d = self._width == 3 and len(numbers) % 4 == 0
-            hint = "; if they are t x y z, start the file with the line #3D" if may_be_3d else ""
-            raise ValueError(f"{error}{hint}") from None
+            hint = "; for t x y z, give --dimensions 3 or start the file with the line #3D"
+            raise ValueError(f"{error}{hint if may_be_3d else ''}") from None
 
-    def finish(self) -> None:
+    def _finish(self) -> None:
         if self._pending:
             raise ValueError(f"line {self._line}: the file ends in the middle of a waypoint")
         if not self.tracks:
             raise ValueError("no line has a node's waypoints, as '0 10 20 60 110 20' has")
-        if self._in_a_column:
-            self._survey.assumed.append("that nodes stay switched on, whatever their status")
+        if self.in_a_column and self._width == 4:
+            raise ValueError("a file with one number on each line has two dimensions, not three")
+        if self.in_a_column:
+            self.survey.assumed.append("that nodes stay switched on, whatever their status")
 
     def _add_track(self, numbers: Sequence[float]) -> None:
         width = self._width
@@ -80,7 +100,10 @@ class _Waypoints:
         if time < 0:
             raise ValueError(f"the time is {time:g}, which is before the start")
         if first:
-            self.tracks[self._survey.add_node(str(len(self.tracks)))] = Trajectory(time, place)
+            track = self.tracks[self.survey.add_node(str(len(self.tracks)))] = Trajectory(
+                time, place
+            )
+            track.switches = [(time, True)] if time else []
             return
         track = self.tracks[str(len(self.tracks) - 1)]
         if time < track.times[-1]:

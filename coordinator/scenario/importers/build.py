@@ -8,12 +8,19 @@ from coordinator.scenario.importers.cells import as_name, folded, natural_order
 from coordinator.scenario.importers.exposure import complete_exposure
 from coordinator.scenario.importers.placement import (
     LEAST_DISTANCE,
+    Pair,
     meetings,
     region,
     settle_heights,
 )
+from coordinator.scenario.importers.presence import cuts, settle_absences
 from coordinator.scenario.importers.setting import DEFAULT_ALPHA, ImportSettings, Keys, given
-from coordinator.scenario.importers.survey import DEFAULT_MODE, ImportedNetwork, LinkKey
+from coordinator.scenario.importers.survey import (
+    DEFAULT_MODE,
+    MAX_LOSS_DB,
+    ImportedNetwork,
+    LinkKey,
+)
 from coordinator.scenario.model import MAX_ADVERSARIES, MAX_LINKS, MAX_NODES
 from coordinator.scenario.propagation import SPEED_OF_LIGHT
 from protocol.files.documents import suggestion
@@ -22,9 +29,10 @@ from protocol.units import to_db
 _IDS_SHOWN = 12
 
 
-def scenario_from(survey: ImportedNetwork, setting: ImportSettings) -> Keys:
+def scenario_from(survey: ImportedNetwork, setting: ImportSettings, *, skip_absent: bool) -> Keys:
     """A scenario's plain data. Adds to `survey.assumed`; faults are `ValueError`s."""
     source, destination, adversaries = _parts(survey, setting)
+    settle_absences(survey, {source, destination, *adversaries}, skip=skip_absent)
     nodes = sorted(survey.nodes - {*adversaries}, key=natural_order)
     if len(nodes) > MAX_NODES or len(nodes) ** 2 * len(survey.modes) > MAX_LINKS:
         raise ValueError(
@@ -99,16 +107,29 @@ def _link_by_distance(
     loss = alpha * to_db(LEAST_DISTANCE)
     if frequency:
         loss += 2 * to_db(4 * math.pi * frequency / SPEED_OF_LIGHT)
-    _keep_apart(data, survey, nodes, loss)
+    _override_distances(data, survey, nodes, loss)
 
 
-def _keep_apart(data: Keys, survey: ImportedNetwork, nodes: list[str], least_loss: float) -> None:
-    """Writes the channels of nodes in one place. Moving them would change their exposure."""
-    pairs = set()
-    for at, (u, v), together in meetings(survey, {*nodes}):
-        pairs.add((min(u, v), max(u, v)))
-        # A gain of one leaves the path to the distance again.
-        path = {"loss_db": least_loss} if together else {"gain": 1.0}
+def _override_distances(
+    data: Keys, survey: ImportedNetwork, nodes: list[str], least_loss: float
+) -> None:
+    """Write the channels that distance must not decide: of absent nodes, and of two in one place.
+
+    Two nodes in one place are not moved apart, because that would change their exposure.
+    """
+    together: set[Pair] = set()
+    cut: set[Pair] = set()
+    changes = [(*change, together) for change in meetings(survey, {*nodes})]
+    pairs = {(min(pair), max(pair)) for _, pair, _, _ in changes}
+    changes += [(*change, cut) for change in cuts(survey, nodes)]
+    paths: dict[tuple[float | None, Pair], Keys] = {}
+    for at, pair, joins, group in sorted(changes, key=lambda one: (one[0] is not None, one[0])):
+        (group.add if joins else group.discard)(pair)
+        if pair in together:  # a scenario needs a loss for these, even if the link is cut
+            paths[at, pair] = {"loss_db": MAX_LOSS_DB if pair in cut else least_loss}
+        else:  # a gain multiplies what the distance gives, so one of 1 restores the usual link
+            paths[at, pair] = {"gain": 0.0 if pair in cut else 1.0}
+    for (at, (u, v)), path in paths.items():
         channel = {"from": u, "to": v, "mode": DEFAULT_MODE, **path}
         if at is None:
             data.setdefault("channels", []).append(channel)

@@ -24,6 +24,7 @@ _MISSING = frozenset(
 )
 _NO = frozenset({"0", "0.0", "false", "f", "no", "n", "bad", "fail", "failed", "error", "crc_bad"})
 _YES = frozenset({"1", "1.0", "true", "t", "yes", "y"})
+_LOST = re.compile(r"time.?out|timed.?out|lost|miss|fail|drop|bad|invalid|(?<!no.)error", re.I)
 _SCALES = {"k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _WHOLE_WITH_POINT = re.compile(r"(-?\d+)[.,]0+", re.ASCII)
@@ -41,6 +42,11 @@ def says_no(cell: str) -> bool:
 
 def says_yes(cell: str) -> bool:
     return cell.lower() in _YES
+
+
+def says_lost(status: str) -> bool:
+    """Whether a status in words is that of a packet which did not arrive whole."""
+    return bool(_LOST.search(status))
 
 
 def says_total(cell: str) -> bool:

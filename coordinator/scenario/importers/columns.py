@@ -7,19 +7,33 @@ from enum import IntEnum
 from coordinator.scenario.importers.cells import folded
 from protocol.errors import BadInputError
 
-#: The headers that each role goes by, without case, punctuation or unit.
+#: A role is what a column holds. These are the headers of each, without case, punctuation or unit.
 HEADERS = {
     "from": "from tx src source sender transmitter",
-    "to": "to rx dst dest destination target receiver",
+    "to": "to rx dst dest destination target receiver gateway gw heardby observer sniffer",
     "mode": "mode modulation channel chan ch band radio frequency freq",
     "rssi": "rssi rss meanrssi rssimean avgrssi rssiavg medianrssi rssimedian averagerssi "
-    "signal signalstrength rxpower receivedpower",
+    "signal signalstrength rxpower receivedpower rxrssi pktrssi packetrssi",
+    "snr": "snr rxsnr lsnr lorasnr pktsnr packetsnr meansnr snrmean avgsnr snravg mediansnr",
     "loss": "loss pathloss attenuation",
     "gain": "gain pathgain channelgain",
-    "power": "power txpower transmitpower txpwr ptx",
+    "power": "power txpower transmitpower txpwr ptx txp txpow outputpower eirp erp",
     "crc": "crc crcok crcvalid crcpass crcstatus fcs fcsok fcsvalid",
     "corrupt": "corrupt corrupted crcerror crcerr crcfail crcfailed badcrc badfcs fcserror",
-    "received": "received pdr prr rxcount",
+    "received": "received pdr prr rxcount success delivered valid rssivalid",
+    "status": "status result outcome",
+    "hop_start": "hopstart hopsstart initialhoplimit initialttl",
+    "hop_limit": "hoplimit hopsleft hopsremaining ttl",
+    "hops": "hops hopsaway hopcount hopstaken hopsused numhops nhops relaycount pathlen",
+    "via": "via relay relaynode relayid relayedby lasthop prevhop previoushop forwarder repeater",
+    "relayed": "relayed isrelayed forwarded isforwarded rebroadcast",
+    "direct": "direct isdirect",
+    "mqtt": "mqtt viamqtt ismqtt transport transportmechanism",
+    "direction": "direction dir linkdirection",
+    "offset": "rssioffset rssicorrection caloffset calibrationoffset",
+    "setting": "palevel powerlevel powersetting powerindex txlevel txgain rxgain lnagain "
+    "attenuator txattenuation rxattenuation",
+    "unit": "unit units rssiunit",
     "id": "id node nodeid name nodename label device deviceid mac macaddress macaddr address addr "
     "eui eui64 deveui uid serial host hostname station mote moteid sensor sensorid callsign",
     "x": "x posx xpos positionx xposition xcoord east easting",
@@ -28,12 +42,17 @@ HEADERS = {
     "lat": "lat latitude",
     "lon": "lon long lng longitude",
     "fix": "fix fixquality fixtype gpsfix sats satellites numsats numsv",
+    "hemisphere": "hemisphere ns ew latdir londir latref lonref",
+    "zone": "zone utmzone crs epsg srid",
 }
 LEVELS = ("loss", "gain", "rssi")
-POSITION_ROLES = ("id", "x", "y", "z", "lat", "lon", "fix")
+POSITION_ROLES = ("id", "x", "y", "z", "lat", "lon", "fix", "hemisphere", "zone")
 METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
 #: The units in which each role's column can be read, the usual one first.
 DECIBELS = {"rssi": ("dbm", "db"), "power": ("dbm", "db"), "loss": ("db",), "gain": ("db",)}
+DECIBELS["snr"] = ("db", "dbm")
+#: Units of a received level that differ from dBm by a constant.
+OFFSET_SCALES = ("dbw", "dbfs", "dbuv", "dbmv")
 
 _ROLES = {header: role for role, headers in HEADERS.items() for header in headers.split()}
 _ROLES |= {
@@ -48,6 +67,7 @@ _UNITS = {
 }
 _UNITS |= {"meters": "m", "metres": "m", "feet": "ft", "watts": "w", "pixels": "px", "hz": "hz"}
 _UNITS |= {"degrees": "deg", "linear": "linear", "μw": "uw", "percent": "%", "pct": "%"}
+_UNITS |= {unit: unit for unit in OFFSET_SCALES} | {"dbμv": "dbuv"}
 
 # Words that can stand beside a coordinate's name without changing what it is.
 _COMPASS = {"n", "s", "e", "w", "north", "south", "east", "west"}
@@ -55,7 +75,7 @@ _DATUMS = {"gps", "gnss", "wgs", "84", "wgs84", "decimal", "dd", "msl", "amsl", 
 _PLAIN_IDS = {"id", "node", "nodeid", "name", "nodename", "label", "device"}
 
 
-class Doubt(IntEnum):
+class HeaderDoubt(IntEnum):
     """How much reason a header gives to think that its column does not play its role."""
 
     NONE = 0
@@ -79,25 +99,27 @@ def role_of(header: str) -> str | None:
     words = _words(header)
     if words in (["tx", "dbm"], ["rx", "dbm"]):
         return "power" if words[0] == "tx" else "rssi"
-    role = _ROLES.get(_stem(header)) or _coordinate(words)
+    role = _ROLES.get("".join(words)) or _ROLES.get(_stem(header)) or _coordinate(words)
+    if role is None and _stem(header).startswith(("txpower", "txpwr")):
+        return "setting"  # such as `tx_power_index`
     # An elevation in degrees is where an antenna points.
     return None if role == "z" and unit_of(header) == "deg" else role
 
 
-def doubt_of(header: str) -> Doubt:
+def doubt_of(header: str) -> HeaderDoubt:
     role, stem, unit = role_of(header), _stem(header), unit_of(header)
     if unit == "%":
-        return Doubt.PERCENTAGE
+        return HeaderDoubt.PERCENTAGE
     if role in DECIBELS and unit not in (None, *DECIBELS[role]):
-        return Doubt.OTHER_UNIT
+        return HeaderDoubt.OTHER_UNIT
     two_meanings = (
         stem in ("gain", "attenuation")
         or (stem in ("loss", "power") and unit is None)
         or (role in ("x", "y") and unit not in METRES)
         or (role == "id" and stem not in _PLAIN_IDS)
-        or stem in ("ele", "elev")
+        or stem in ("ele", "elev", "eirp", "erp")
     )
-    return Doubt.TWO_MEANINGS if two_meanings else Doubt.NONE
+    return HeaderDoubt.TWO_MEANINGS if two_meanings else HeaderDoubt.NONE
 
 
 def counts_backwards(header: str) -> bool:
@@ -107,6 +129,16 @@ def counts_backwards(header: str) -> bool:
 
 def names_channels(header: str) -> bool:
     return _stem(header) in ("channel", "chan", "ch")
+
+
+def counts_relays(header: str) -> bool:
+    """Whether a direct packet surely has 0 here. Under `hops`, some logs give it 1."""
+    return _stem(header) in ("hopsaway", "relaycount", "pathlen")
+
+
+def excludes_noise(header: str) -> bool:
+    """Whether a level is a LoRa chip's estimate of the signal alone, not of the whole channel."""
+    return _stem(header) in ("signalrssi", "signalrssipkt", "rssisignal", "rssis", "esp")
 
 
 def names_altitudes(header: str, *, beside_degrees: bool) -> bool:
@@ -130,11 +162,13 @@ def named_columns(
             raise BadInputError(f"--column: {role!r} is none of the roles {', '.join(HEADERS)}")
         table = of_positions if with_positions and role in POSITION_ROLES else named
         table[role] = header.strip()
+        if role == "unit" and not table[role]:  # either table may have such a column
+            of_positions[role] = ""
     return named, of_positions
 
 
 def candidates(headers: Sequence[str], named: Mapping[str, str]) -> dict[str, list[int]]:
-    """The likeliest columns for each role. The user's word stands over a header's."""
+    """The likeliest columns for each role. What `--column` names overrides the headers."""
     found = {role: _columns_called(name, headers) for role, name in named.items()}
     taken = {column for columns in found.values() for column in columns}
     for column, header in enumerate(headers):

@@ -20,6 +20,7 @@ from coordinator.scenario.importers.cells import (
 from coordinator.scenario.importers.fixes import Sighting, is_filler, on_map
 from coordinator.scenario.importers.geodesy import MAX_COORDINATE, check_on_earth
 from coordinator.scenario.importers.survey import (
+    MAX_LOSS_DB,
     NO_MODE,
     ImportedNetwork,
     Position,
@@ -27,9 +28,6 @@ from coordinator.scenario.importers.survey import (
 )
 from coordinator.scenario.importers.table import read_lines
 from protocol.files.documents import suggestion
-
-#: The greatest loss that a scenario holds. A greater one is no link.
-MAX_LOSS_DB = 400.0
 
 _KINDS = ("pathloss", "pathlossex", "allinformedpathloss", "location")
 

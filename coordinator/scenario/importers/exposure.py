@@ -50,6 +50,13 @@ def _least_loss(survey: ImportedNetwork, key: LinkKey) -> tuple[float, str]:
                 "the opposite direction's loss on {}, which were measured only that way",
             ),
         ]
+        # The log does not say who relayed a packet, so it may have been any node but its origin.
+        options += [
+            (loss, "the loss of the strongest relayed packet on {}, which have no measurement")
+            for heard_on in (mode, NO_MODE)
+            for origin, loss in survey.relayed.get((adversary, heard_on), {}).items()
+            if origin != node
+        ]
     elif losses[key] >= CUT_DB and losses[key] > weakest:
         options = [(weakest, of_weakest + "the file cuts")]
     else:

@@ -12,7 +12,7 @@ from coordinator.scenario.importers.build import scenario_from
 from coordinator.scenario.importers.cells import folded
 from coordinator.scenario.importers.columns import role_of
 from coordinator.scenario.importers.formats import mistaken_format
-from coordinator.scenario.importers.links import LINK_LAYOUTS, LinkTable
+from coordinator.scenario.importers.links import LINK_LAYOUTS, LevelOptions, LinkTable
 from coordinator.scenario.importers.positions import POSITION_LAYOUTS, read_positions
 from coordinator.scenario.importers.setting import ImportSettings
 from coordinator.scenario.importers.survey import ImportedNetwork
@@ -54,6 +54,8 @@ class Importer:
     #: A table that places the nodes of a file of links, and the columns that the user named in it.
     positions: Path | None = None
     position_columns: Mapping[str, str] = field(default_factory=dict)
+    #: Whether a node has no links before it enters a movement file, and after it leaves.
+    skip_absent: bool = False
 
 
 def import_file(
@@ -64,23 +66,25 @@ def import_file(
     if importer.positions is not None:
         _place(survey, importer.positions, importer.position_columns, encoding)
     with _blaming(path):
-        data = scenario_from(survey, setting)
+        data = scenario_from(survey, setting, skip_absent=importer.skip_absent)
     return Imported(parse_scenario(data, f"{path}: with these flags it gives no scenario"), survey)
 
 
 def read_csv(
-    text: str, named: Mapping[str, str], tx_power_dbm: float | None, symmetric: bool = False
+    text: str, named: Mapping[str, str], options: LevelOptions, symmetric: bool = False
 ) -> ImportedNetwork:
     """A table of links or of positions, whichever its header shows."""
     layouts = [*LINK_LAYOUTS, *POSITION_LAYOUTS]
     # A table may fit several layouts. The one with the most columns that the user named wins.
     layouts.sort(key=lambda layout: -sum(role in named for role in layout))
     sheet = Sheet(text, layouts, named)
+    if options.rssi_offset_db is not None and "rssi" not in sheet.layout:
+        raise ValueError("--rssi-offset-db applies to an RSSI, and none is read from this file")
     of_links = sheet.layout in LINK_LAYOUTS
-    survey = LinkTable(sheet, tx_power_dbm).read() if of_links else read_positions(sheet)
+    survey = LinkTable(sheet, options).read() if of_links else read_positions(sheet)
     if symmetric:
         survey.mirror()
-    if tx_power_dbm is not None and "rssi" not in sheet.layout:
+    if options.tx_power_dbm is not None and "rssi" not in sheet.layout:
         survey.assumed.append("that --tx-power-dbm is not needed, as no RSSI is read")
     return survey
 

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Mapping
 
 from coordinator.scenario.importers.cells import is_missing
-from coordinator.scenario.importers.links import LinkTable, as_power
+from coordinator.scenario.importers.links import LevelOptions, LinkTable, as_power
 from coordinator.scenario.importers.survey import ImportedNetwork
 from coordinator.scenario.importers.table import Sheet, split
 
@@ -20,10 +20,12 @@ class _K7Trace(LinkTable):
         return f"ch{int(number)}"
 
 
-def read_k7(text: str, named: Mapping[str, str], tx_power_dbm: float | None) -> ImportedNetwork:
+def read_k7(text: str, named: Mapping[str, str], options: LevelOptions) -> ImportedNetwork:
     sheet = Sheet(text, [("from", "to", "rssi")], named)
     stated = _stated_power(sheet.title, sheet.delimiter)
-    survey = _K7Trace(sheet, tx_power_dbm if stated is None else stated).read()
+    tx_power_dbm = options.tx_power_dbm
+    in_force = options if stated is None else options._replace(tx_power_dbm=stated)
+    survey = _K7Trace(sheet, in_force).read()
     if stated is not None and tx_power_dbm not in (None, stated):
         survey.assumed.append(f"the header's txpower of {stated:g} dBm, and not --tx-power-dbm")
     return survey

@@ -5,16 +5,27 @@ import functools
 import re
 import statistics
 from collections.abc import Mapping
+from typing import NamedTuple
 
 from coordinator.scenario.importers.cells import (
     as_decibels,
     as_name,
     folded,
     is_missing,
+    says_lost,
     says_no,
     says_yes,
 )
-from coordinator.scenario.importers.columns import DECIBELS, LEVELS, Doubt, names_channels, role_of
+from coordinator.scenario.importers.columns import (
+    DECIBELS,
+    LEVELS,
+    OFFSET_SCALES,
+    HeaderDoubt,
+    excludes_noise,
+    names_channels,
+    role_of,
+)
+from coordinator.scenario.importers.hops import HOP_HINTS, HOP_ROLES, HopColumns, PacketPath
 from coordinator.scenario.importers.readings import PATH_GAIN, RECEIVED_POWER, Readings
 from coordinator.scenario.importers.survey import NO_MODE, ImportedNetwork
 from coordinator.scenario.importers.table import Sheet, located
@@ -30,12 +41,29 @@ _BEACON_DBM = -45.0
 _LEAST_USUAL_LOSS_DB = 20.0
 #: Enough for every hundredth of a decibel that a radio reports.
 _LEVELS_CACHED = 2**14
-_BROADCAST = re.compile(r"broadcast|\^all|0xffff(ffff)?|!f{8}|ff([:-]ff){5,7}", re.IGNORECASE)
+#: No LoRa chip reports less, so a lower SNR stands for "no value".
+_LEAST_SNR_DB = -32.0
+#: Columns that are not read, with what follows if one changes, and the value that it must have.
+_MUST_NOT_CHANGE = (
+    ("direction", "so some rows may be of the opposite link", None),
+    ("setting", "so the rows were not all measured at one setting of the radios", None),
+    ("offset", "so the levels may lack that offset (--rssi-offset-db)", "0"),
+)
+_BROADCAST = re.compile(
+    r"broadcast|4294967295|\^all|0xffff(ffff)?|!f{8}|ff([:-]ff){5,7}", re.IGNORECASE
+)
 _NOT_ONE_CHANNEL = re.compile(
     r"[\[({]?\d+(\s*([-–,;:/| ]|\.\.|to)\s*\d+)+[\])}]?|\[\]|-1|all|any|\*", re.IGNORECASE
 )
 
 Row = Mapping[str, str]
+
+
+class LevelOptions(NamedTuple):
+    """What the flags say of a table's levels. None is a flag that was not given."""
+
+    tx_power_dbm: float | None = None
+    rssi_offset_db: float | None = None
 
 
 def as_power(cell: str, what: str) -> float | None:
@@ -49,12 +77,15 @@ def as_power(cell: str, what: str) -> float | None:
 class LinkTable:
     """Reads a sheet into a survey. A link's loss is the median over its rows."""
 
-    def __init__(self, sheet: Sheet, tx_power_dbm: float | None) -> None:
-        self._sheet, self._tx_power = sheet, tx_power_dbm
+    def __init__(self, sheet: Sheet, options: LevelOptions) -> None:
+        self._sheet, self._tx_power = sheet, options.tx_power_dbm
         self._level = sheet.layout[-1]
+        self._has_offset = options.rssi_offset_db is not None
+        self._offset = options.rssi_offset_db or 0.0
+        self._under_the_noise = 0
         self._survey = ImportedNetwork()
         scale = RECEIVED_POWER if self._level == "rssi" else PATH_GAIN
-        self._readings = Readings(scale, self._survey)
+        self._readings = Readings(scale, self._survey, self._offset)
         #: Frames that failed their check, with their lines. Even their addresses may be wrong.
         self._failed: list[tuple[int, Row]] = []
         self._node = functools.cache(lambda cell: self._survey.add_node(as_name(cell)))
@@ -64,15 +95,14 @@ class LinkTable:
             lambda cell: self.is_blank(cell) or bool(_BROADCAST.fullmatch(cell))
         )
         self._level_in = functools.lru_cache(_LEVELS_CACHED)(self._new_level)
+        self._negative_snr = functools.lru_cache(_LEVELS_CACHED)(self._new_negative_snr)
 
     def read(self) -> ImportedNetwork:
         sheet, survey = self._sheet, self._survey
         with located(sheet):
-            power = ["power"] if self._level == "rssi" else []
-            chosen = sheet.select(
-                *sheet.layout, "mode", *power, hints=("crc", "corrupt", "received")
-            )
+            chosen = self._choose_columns()
             survey.columns, survey.ignored_columns = sheet.describe(chosen)
+            self._hops = HopColumns(sheet, survey.columns, survey.assumed)
             for row in sheet.rows(chosen, survey.skipped):
                 if not survey.rows:
                     self._check_units()
@@ -86,7 +116,22 @@ class LinkTable:
         self._readings.settle(self._level)
         self._check_meaning()
         self._explain_power()
+        self._explain_snr()
         return survey
+
+    def _choose_columns(self) -> dict[str, int]:
+        sheet = self._sheet
+        roles = [*sheet.layout, "mode", *HOP_ROLES]
+        if self._level == "rssi":
+            header = sheet.headers[sheet.select("rssi")["rssi"]]
+            roles += ["power"] if excludes_noise(header) else ["power", "snr"]
+        chosen = sheet.select(*roles, hints=("crc", "corrupt", "received", "status", *HOP_HINTS))
+        sheet.read_unit_column()
+        for role, consequence, only in _MUST_NOT_CHANGE:
+            # A loss has been worked out already, so the radios' settings do not bear on it.
+            if role == "direction" or self._level == "rssi":
+                sheet.require_one_value(role, consequence, only)
+        return chosen
 
     def is_blank(self, cell: str) -> bool:
         """Whether a cell names nothing. Any text can be a name, even `null`."""
@@ -120,11 +165,40 @@ class LinkTable:
             skipped[f"no {self._level}"] += 1
         elif transmitter == receiver:
             skipped["from a node to itself"] += 1
-        elif (level := self._level_in(row[self._level])) >= -1 and says_no(row.get("received", "")):
+        elif says_no(row.get("received", "")) or says_lost(row.get("status", "")):
             skipped["nothing received"] += 1
+            if (loss := self._unsure_loss(row)) is not None:
+                self._survey.fear((transmitter, receiver, NO_MODE), loss)
+        elif self._hops.present and (path := self._hops.path_of(row)) != PacketPath.DIRECT:
+            skipped[path.value] += 1
+            self._add_indirect(transmitter, receiver, path, row)
         else:
             key = transmitter, receiver, self._mode(row.get("mode", ""))
-            self._readings.add(key, level, self._power(row.get("power")))
+            snr = self._negative_snr(row["snr"]) if "snr" in row else 0.0
+            self._under_the_noise += snr < 0
+            level, power = self._level_in(row[self._level]), self._power(row.get("power"))
+            self._readings.add(key, level, power, snr)
+
+    def _add_indirect(self, origin: str, receiver: str, path: PacketPath, row: Row) -> None:
+        """Such a packet gives no link, but it shows how well the receiver hears someone."""
+        if path == PacketPath.NOT_BY_RADIO or (loss := self._unsure_loss(row)) is None:
+            return
+        by_origin = self._survey.relayed.setdefault((receiver, self._mode(row.get("mode", ""))), {})
+        by_origin[origin] = min(loss, by_origin.get(origin, loss))
+        if path == PacketPath.UNKNOWN:
+            self._survey.fear((origin, receiver, NO_MODE), loss)
+
+    def _unsure_loss(self, row: Row) -> float | None:
+        """The loss that a skipped row suggests, unless it has no power or a level such as 0."""
+        level = self._level_in(row[self._level]) + self._offset
+        with contextlib.suppress(ValueError):
+            return max(self._power(row.get("power")) - level, 0.0) if level < -1 else None
+        return None
+
+    @staticmethod
+    def _new_negative_snr(cell: str) -> float:
+        snr = 0.0 if is_missing(cell) else as_decibels(cell, "the snr")
+        return snr if _LEAST_SNR_DB <= snr < 0 else 0.0
 
     def _new_level(self, cell: str) -> float:
         level = as_decibels(cell, f"the {self._level}")
@@ -162,29 +236,40 @@ class LinkTable:
             with contextlib.suppress(ValueError):
                 u, v = as_name(row["from"]), as_name(row["to"])
                 loss = self._power(row.get("power")) - self._level_in(row[self._level])
-                if loss > 1:
-                    survey.fear((u, v, NO_MODE), loss)
+                if loss - self._offset > 1:
+                    survey.fear((u, v, NO_MODE), loss - self._offset)
 
     def _check_units(self) -> None:
         for role, unit in self._sheet.units.items():
-            if unit is not None and unit not in DECIBELS.get(role, (unit,)):
+            shifted = role == "rssi" and unit in OFFSET_SCALES
+            if unit not in (None, *DECIBELS.get(role, (unit,))) and not (
+                shifted and self._has_offset
+            ):
                 wanted = DECIBELS[role][0].replace("db", "dB")
-                raise ValueError(f"the {role} column is in {unit!r}; convert it to {wanted}")
+                flag = ", or give --rssi-offset-db" if shifted else ""
+                raise ValueError(f"the {role} column is in {unit!r}; convert it to {wanted}{flag}")
 
     def _check_levels(self) -> None:
         if not self._readings:
-            raise ValueError(f"no row has a transmitter, a receiver and its {self._level}")
-        if self._readings.mostly_amplify():
+            skipped = "".join(f"; skipped {n:,} x {why}" for why, n in self._survey.skipped.items())
+            hint = "; ignore a column with --column ROLE=" if self._hops.present else ""
             raise ValueError(
-                f"most links would deliver more power than was sent, so the sign or unit of "
-                f"{self._survey.columns[self._level]!r} is wrong. An rssi is in dBm, a loss in "
-                "positive dB and a gain in negative dB; say which it is with --column ROLE=HEADER"
+                f"no row has a transmitter, a receiver and its {self._level}{skipped}{hint}"
+            )
+        if sign := self._readings.sign_of_wrong_scale():
+            offset = ", or give what must be added to make dBm with --rssi-offset-db"
+            raise ValueError(
+                f"{sign}: the sign or unit of {self._survey.columns[self._level]!r} is wrong. An "
+                "rssi is in dBm, a loss in positive dB and a gain in negative dB; say which it is "
+                f"with --column ROLE=HEADER{offset if self._level == 'rssi' else ''}"
             )
 
     def _check_meaning(self) -> None:
         survey, level = self._survey, self._level
         header = survey.columns[level]
-        unsure = self._sheet.doubt(level) == Doubt.TWO_MEANINGS and not self._sheet.units[level]
+        unsure = (
+            self._sheet.doubt(level) == HeaderDoubt.TWO_MEANINGS and not self._sheet.units[level]
+        )
         if unsure and statistics.median(survey.start.losses.values()) < _LEAST_USUAL_LOSS_DB:
             raise ValueError(
                 f"the values of {header!r} are too small for the loss of a radio path, and may "
@@ -195,6 +280,14 @@ class LinkTable:
             for other in survey.ignored_columns
             if role_of(other) in LEVELS and not self._sheet.is_named(level)
         )
+
+    def _explain_snr(self) -> None:
+        # Some LoRa drivers add the SNR themselves. Adding it twice makes an adversary too deaf.
+        if self._under_the_noise:
+            self._survey.assumed.append(
+                f"a signal of RSSI plus SNR in the {self._under_the_noise:,} rows whose SNR is "
+                "negative; if the logger has added it already, give --column snr="
+            )
 
     def _explain_power(self) -> None:
         assumed, header = self._survey.assumed, self._survey.columns.get("power")

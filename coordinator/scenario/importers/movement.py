@@ -16,6 +16,8 @@ class Trajectory:
         #: In order. Two that are equal make a jump.
         self.times = [time]
         self.places = [place]
+        #: Each time at which the node enters (True) or leaves, in order.
+        self.switches: list[tuple[float, bool]] = []
 
     def add(self, time: float, place: Position) -> None:
         self.times.append(time)
@@ -36,6 +38,11 @@ class Trajectory:
         part = (time - self.times[after - 1]) / (self.times[after] - self.times[after - 1])
         ends = zip(self.places[after - 1], self.places[after], strict=True)
         return tuple(one + part * (other - one) for one, other in ends)
+
+    def is_present(self, time: float) -> bool:
+        """Before its first switch, the node is in the state that the switch ends."""
+        past = [present for when, present in self.switches if when <= time]
+        return past[-1] if past else not (self.switches and self.switches[0][1])
 
     def legs(self) -> Iterator[tuple[float, float]]:
         """When each move begins and ends."""
@@ -72,9 +79,20 @@ def sample(
             if place != last:
                 last = changes.setdefault(step, State()).positions[node] = place
         survey.strides[node] = stride
+        if not track.is_present(start):
+            survey.start.present[node] = False
+            entries = [when for when, present in track.switches if present and when > start]
+            survey.absences[node] = f"enters at {entries[0]:g} s" if entries else "has left"
+        for when, present in track.switches:
+            if start < when <= window.until:
+                changes.setdefault(window.step_of(when - start), State()).present[node] = present
+                if not present:
+                    survey.absences.setdefault(node, f"leaves at {when:g} s")
     for step in sorted(changes):
         at = window.replay_time(step * window.every)
-        survey.changes.setdefault(at, State()).positions |= changes[step].positions
+        change = survey.changes.setdefault(at, State())
+        change.positions |= changes[step].positions
+        change.present |= changes[step].present
 
 
 def _moving_steps(track: Trajectory, start: float, window: Window) -> Iterator[range]:

@@ -3,6 +3,7 @@
 They are Tcl. Nothing is run: a line that could move a node is either understood or refused.
 """
 
+import itertools
 import math
 import re
 from collections import defaultdict
@@ -19,7 +20,9 @@ _AXES = ("X_", "Y_", "Z_")
 _NODE = re.compile(r"\$(?:\w+\((\w+)\)|(?:node|n)_?(\d+))")
 _QUOTES = str.maketrans(dict.fromkeys('"“”{}\\', " "))
 #: What scripts tell a node without moving it.
-_HARMLESS = {"start", "reset", "label", "color", "shape", "radius", "add-mark", "on", "off"}
+_HARMLESS = {"start", "reset", "label", "color", "shape", "radius", "add-mark"}
+#: The values of BonnMotion's status.
+_STATUSES = (0, 1, 2)
 
 
 class _MoveCommand(NamedTuple):
@@ -32,13 +35,18 @@ class _MoveCommand(NamedTuple):
     numbers: tuple[float, ...]
 
 
-def read_ns2(text: str, start: float | None, window: Window) -> ImportedNetwork:
+def read_ns2(
+    text: str, start: float | None, window: Window, dimensions: int | None = None
+) -> ImportedNetwork:
     survey = ImportedNetwork()
     script = _Script(survey)
     survey.rows = read_lines(text, script.read)
     if not script.first_lines:
         raise ValueError("no line places a node, as '$node_(0) set X_ 10' does")
-    tracks = {node: script.track(node) for node in script.first_lines}
+    if dimensions is None:
+        script.refuse_two_readings()
+    tracks = {node: script.track(node, flat=dimensions == 2) for node in script.first_lines}
+    script.add_switches(tracks)
     sample(tracks, survey, start or 0.0, window)
     return survey
 
@@ -51,6 +59,8 @@ class _Script:
         self._orders: dict[str, list[_MoveCommand]] = defaultdict(list)
         #: The first height that is not zero, to stand in for those left out.
         self._some_height = 0.0
+        #: The times of each node's `on` (True) and `off`.
+        self._switches: dict[str, list[tuple[float, bool]]] = defaultdict(list)
 
     def read(self, line: int, text: str) -> None:
         if sum(map(text.count, '"“”')) % 2:
@@ -65,6 +75,8 @@ class _Script:
         node = _NODE.fullmatch(words[0]) if words else None
         if node and words[1:2] in (["set"], ["setdest"]):
             self._command(line, time, node[1] or node[2], words[1:])
+        elif node and words[1:] in (["on"], ["off"]):
+            self._switches[_node_id(node[1] or node[2])].append((time or 0.0, words[1] == "on"))
         elif _moves_nothing(words, to_node=bool(node)):
             self._survey.skipped["command that moves no node"] += 1
         else:
@@ -74,8 +86,7 @@ class _Script:
             )
 
     def _command(self, line: int, time: float | None, name: str, words: list[str]) -> None:
-        name = as_name(name)
-        node = self._survey.add_node(str(int(name)) if name.isdecimal() else name)
+        node = self._survey.add_node(_node_id(name))
         self.first_lines.setdefault(node, line)
         if words[0] == "setdest":
             if len(words) not in (4, 5):
@@ -99,7 +110,23 @@ class _Script:
             self._survey.skipped["first coordinate that a later line replaces"] += 1
         origin[axis] = metres
 
-    def track(self, node: str) -> Trajectory:
+    def refuse_two_readings(self) -> None:
+        """`setdest 10 20 5 1` has a height of 5 and a speed of 1, or a speed of 5 and a status."""
+        long = [one for orders in self._orders.values() for one in orders if len(one.numbers) == 4]
+        on_the_ground = not self._some_height and any(2 in one for one in self._origins.values())
+        if long and on_the_ground and all(one.numbers[3] in _STATUSES for one in long):
+            raise ValueError(
+                f"line {min(one.line for one in long)}: setdest can be read as X Y Z SPEED and as "
+                "X Y SPEED STATUS; say which with --dimensions 3 or 2"
+            )
+
+    def add_switches(self, tracks: dict[str, Trajectory]) -> None:
+        end = max((one.time for orders in self._orders.values() for one in orders), default=0.0)
+        for node, track in tracks.items():
+            by_sumo = _sumo_switches(sorted(self._orders[node]), track, end)
+            track.switches = sorted(self._switches[node], key=lambda one: one[0]) or by_sumo
+
+    def track(self, node: str, *, flat: bool) -> Trajectory:
         origin = self._origins[node]
         for axis in {0, 1} - origin.keys():
             raise ValueError(
@@ -116,10 +143,37 @@ class _Script:
                     order.time, (*here[: order.axis], *order.numbers, *here[order.axis + 1 :])
                 )
                 continue
-            there, speed = _destination(order, here[2], has_height=2 in origin)
+            there, speed = _destination(order, here[2], has_height=2 in origin and not flat)
             if speed:
                 track.add(order.time + min(math.dist(here, there) / speed, 1e300), there)
         return track
+
+
+def _sumo_switches(
+    orders: list[_MoveCommand], track: Trajectory, end: float
+) -> list[tuple[float, bool]]:
+    """When a car enters and leaves. `end` is the time of the file's last command.
+
+    SUMO's traceExporter places every car at time 0, but writes a `setdest` for it only at the steps
+    at which it is on the road. The first names the place where it already is, as no other tool's
+    does. A node with one such line and no speed was parked on purpose, and stays.
+    """
+    if not orders or orders[0].axis is not None or orders[0].numbers[:2] != track.places[0][:2]:
+        return []
+    switches = [(orders[0].time, True)] if orders[0].time else []
+    steps = {round(then.time - one.time, 6) for one, then in itertools.pairwise(orders)}
+    sampled = len(steps) == 1 if steps else orders[0].numbers[-1] > 0
+    step = max(steps, default=1.0)  # SUMO's default
+    gone = round(orders[-1].time + step, 6)
+    # A node that is still on its way well after its last line was sent on a journey, not sampled.
+    if sampled and step and gone <= end and track.times[-1] <= gone + step:
+        switches.append((gone, False))
+    return switches
+
+
+def _node_id(word: str) -> str:
+    name = as_name(word)
+    return str(int(name)) if name.isdecimal() else name
 
 
 def _destination(
@@ -129,11 +183,12 @@ def _destination(
     x, y, *rest = order.numbers
     if len(rest) == 2 and has_height:
         height, speed = rest
-    elif rest[1:] in ([], [0], [1], [2]):
+    elif len(rest) == 1 or rest[1] in _STATUSES:
         speed = rest[0]
     else:
         raise ValueError(
-            f"line {order.line}: setdest has four values, but the node has no first Z_"
+            f"line {order.line}: setdest has four values, but the node has no first Z_, "
+            "or --dimensions is 2"
         )
     if speed < 0:
         raise ValueError(f"line {order.line}: the speed is {speed:g}, which is negative")

@@ -12,6 +12,8 @@ from coordinator.scenario.importers.table import Sheet, located
 
 POSITION_LAYOUTS = [("id", "x", "y"), ("id", "lat", "lon")]
 
+#: Coordinates this large are of a map grid such as UTM. Beside smaller ones, a zone is a room.
+_GRID_METRES = 100_000.0
 _MAY_BE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -19,11 +21,17 @@ def read_positions(sheet: Sheet) -> ImportedNetwork:
     survey = ImportedNetwork(modes={DEFAULT_MODE})
     degrees = "lat" in sheet.layout
     with located(sheet):
+        sheet.read_unit_column()
         chosen = sheet.select(*sheet.layout, "z", hints=["fix"] if degrees else [])
     survey.columns, survey.ignored_columns = sheet.describe(chosen)
     sightings = _sightings(sheet, chosen, survey)
     if not sightings:
         raise ValueError("no row has an id and a position")
+    with located(sheet):
+        if degrees:
+            sheet.require_one_value("hemisphere", "so some coordinates lack their sign")
+        elif any(abs(at) > _GRID_METRES for one in sightings for at in one.place[:2]):
+            sheet.require_one_value("zone", "so the positions do not share one origin")
     if not degrees and sheet.units["x"] not in METRES:
         _refuse_degrees([one.place for one in sightings], sheet)
         survey.assumed.append("that the positions are in metres")

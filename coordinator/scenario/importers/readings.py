@@ -1,4 +1,4 @@
-"""From the levels that receivers logged to the losses of links, past all that is no measurement."""
+"""The losses of links, from logged levels among which some only stand for "no value"."""
 
 import math
 import statistics
@@ -18,7 +18,7 @@ from coordinator.scenario.importers.survey import (
 )
 
 
-class Scale(NamedTuple):
+class LevelScale(NamedTuple):
     """What a column can hold. A level is a received power, or a loss with its sign turned."""
 
     floor: float
@@ -27,20 +27,22 @@ class Scale(NamedTuple):
 
 
 #: The floor is the thermal noise in one hertz. The suspects are 0 and -1, the ends of a signed
-#: byte, and what LoRa chips make of an empty register.
-RECEIVED_POWER = Scale(-174.0, frozenset({0, -1, -127, -128, -157, -164}))
-PATH_GAIN = Scale(-250.0, frozenset({-CUT_DB}))
+#: or unsigned byte, and what LoRa chips make of an empty register.
+RECEIVED_POWER = LevelScale(-174.0, frozenset({0, -1, 127, 128, 255, -127, -128, -157, -164}))
+PATH_GAIN = LevelScale(-250.0, frozenset({-CUT_DB}))
 
 #: A watt would destroy a receiver.
 _CEILING_DBM = 30.0
 #: Levels above the ceiling that stand for "no value", and so do not suggest a wrong sign.
 _HIGH_FILLERS = FILLERS | {0, 99, 100, 127, 128, 255}
+#: Raw RSSI registers that are signed, such as a CC2420's, read above this even in silence.
+_REGISTER_FLOOR = -56.0
 #: A suspect level is a measurement if the file has an ordinary one this near it.
 _NEAR_DB = 10.0
-#: More than fading puts between readings that are alike.
+#: Fading does not put two readings of one link this far apart.
 _FAR_DB = 20.0
 #: The fewest rows whose median one bad row cannot decide.
-_QUORUM = 3
+_ENOUGH_ROWS = 3
 #: Most radios hear this much, so even a lone reading above it is believed.
 _USUAL_SENSITIVITY_DBM = -100.0
 
@@ -54,31 +56,49 @@ class _LinkLevels(NamedTuple):
 
 
 class Readings:
-    """Every level of a table, kept to the end because the rest tell what a suspect one means."""
+    """Every level of a table. Whether a suspect one is a filler depends on all the others.
 
-    def __init__(self, scale: Scale, survey: ImportedNetwork) -> None:
-        self._scale, self._survey = scale, survey
+    Levels are kept as they were logged. Adding `offset` to a received power gives dBm.
+    """
+
+    def __init__(self, scale: LevelScale, survey: ImportedNetwork, offset: float = 0.0) -> None:
+        self._scale, self._survey, self._offset = scale, survey, offset
         self._levels: dict[LinkKey, array[float]] = defaultdict(lambda: array("d"))
         self._powers: dict[LinkKey, array[float]] = defaultdict(lambda: array("d"))
+        #: By link and then by index in its levels, the SNR of each packet under the noise.
+        self._negative_snrs: dict[LinkKey, dict[int, float]] = {}
         self._lowest_power = math.inf
 
     def __bool__(self) -> bool:
         return bool(self._levels)
 
-    def add(self, key: LinkKey, level: float, power: float) -> None:
+    def add(self, key: LinkKey, level: float, power: float, snr: float = 0.0) -> None:
+        if snr < 0:
+            self._negative_snrs.setdefault(key, {})[len(self._levels[key])] = snr
         self._levels[key].append(level)
         self._powers[key].append(power)
         check_channel_count(self._levels)
 
-    def mostly_amplify(self) -> bool:
-        """Whether most levels exceed what was sent, as they do when the sign or unit is wrong."""
-        votes = sum(
-            1 if level > power else -1
-            for key, levels in self._levels.items()
-            for level, power in zip(levels, self._powers[key], strict=True)
-            if level not in _HIGH_FILLERS
-        )
-        return votes > 0
+    def sign_of_wrong_scale(self) -> str | None:
+        """Why the levels cannot be what their column claims, or None if they can."""
+        fillers = _HIGH_FILLERS | self._scale.suspects
+        count = positive = amplified = 0
+        least = math.inf
+        for key, levels in self._levels.items():
+            for logged, power in zip(levels, self._powers[key], strict=True):
+                if logged not in fillers:
+                    level = logged + self._offset
+                    count, least = count + 1, min(level, least)
+                    positive += level > 0
+                    amplified += level > power
+        if self._scale is RECEIVED_POWER and positive:
+            if positive == count:
+                return "no level is negative, so they are not dBm"
+            if 2 * positive >= count or least > _REGISTER_FLOOR:
+                return f"{positive:,} of {count:,} levels are above 0, so they are not dBm"
+        if 2 * amplified > count:
+            return "most links would deliver more power than was sent"
+        return None
 
     def settle(self, what: str) -> None:
         """Enter the links in the survey. `what` names the level in the account."""
@@ -105,21 +125,26 @@ class Readings:
 
     def _links(self, what: str) -> tuple[dict[LinkKey, _LinkLevels], dict[LinkKey, float]]:
         """The links, and the most loss of pairs that were heard but never measured."""
-        fillers, floor = self._fillers(), self._scale.floor
+        fillers, floor, offset = self._fillers(), self._scale.floor, self._offset
         links, unmeasured = {}, {}
         for key, levels in self._levels.items():
             kept, losses, heard = [], [], []
-            for level, power in zip(levels, self._powers[key], strict=True):
-                if floor < level < min(power, _CEILING_DBM) and level not in fillers:
-                    kept.append(level)
-                    losses.append(power - level)
+            snrs = self._negative_snrs.get(key, {})
+            for index, (logged, power) in enumerate(zip(levels, self._powers[key], strict=True)):
+                level = logged + offset
+                if floor < level < min(power, _CEILING_DBM) and logged not in fillers:
+                    # Under the noise an RSSI measures the noise, and the signal is SNR below it.
+                    signal = level + snrs.get(index, 0.0)
+                    kept.append(signal)
+                    losses.append(power - signal)
                     self._lowest_power = min(self._lowest_power, power)
                     continue
                 self._survey.skipped[f"{what} that is no measurement"] += 1
-                if level >= -1:
-                    # A small excess may be a true level beside a wrong transmit power.
-                    true = self._scale is RECEIVED_POWER and level < _CEILING_DBM
-                    heard.append(0.0 if true and level not in fillers else math.inf)
+                if max(logged, level) >= -1:
+                    # The frame was heard. A level a little over what was sent may even be true,
+                    # beside a wrong transmit power, and then the loss could be as low as 0 dB.
+                    may_be_true = self._scale is RECEIVED_POWER and level < _CEILING_DBM
+                    heard.append(0.0 if may_be_true and logged not in fillers else math.inf)
             if kept:
                 links[key] = _link(kept, losses)
             elif heard:
@@ -129,10 +154,11 @@ class Readings:
     def _fillers(self) -> set[float]:
         suspects = self._scale.suspects
         ordinary = {level for levels in self._levels.values() for level in levels} - suspects
+        possible = [level for level in ordinary if level + self._offset < 0]
         return {
             suspect
             for suspect in suspects
-            if not any(level < 0 and abs(level - suspect) <= _NEAR_DB for level in ordinary)
+            if not any(abs(level - suspect) <= _NEAR_DB for level in possible)
         }
 
     def _find_weakest(self, links: dict[LinkKey, _LinkLevels]) -> None:
@@ -162,7 +188,7 @@ def _link(levels: Sequence[float], losses: Sequence[float]) -> _LinkLevels:
 def _trusted(links: dict[LinkKey, _LinkLevels]) -> dict[LinkKey, _LinkLevels]:
     """The links that show how faint a signal can be heard: not cut ones, nor stray frames."""
     uncut = {key: link for key, link in links.items() if link.loss < CUT_DB} or links
-    repeated = [link.level for link in uncut.values() if link.rows >= _QUORUM]
+    repeated = [link.level for link in uncut.values() if link.rows >= _ENOUGH_ROWS]
     if 2 * len(repeated) <= len(uncut):
         return uncut
     limit = min(min(repeated) - _FAR_DB, _USUAL_SENSITIVITY_DBM)

@@ -13,6 +13,8 @@ DEFAULT_MODE = "radio"
 NO_MODE = ""
 #: Emulators' scripts write this loss, or a greater one, to cut a link.
 CUT_DB = 200.0
+#: The greatest loss that a scenario holds. A greater one is no link.
+MAX_LOSS_DB = 400.0
 
 Position = tuple[float, ...]
 #: Transmitter, receiver and mode.
@@ -26,6 +28,8 @@ class State:
     #: Infinite where there is no link.
     losses: dict[LinkKey, float] = field(default_factory=dict)
     positions: dict[str, Position] = field(default_factory=dict)
+    #: True for a node that enters and False for one that leaves. The start lists those away.
+    present: dict[str, bool] = field(default_factory=dict)
 
 
 @dataclass
@@ -39,6 +43,8 @@ class ImportedNetwork:
     weakest: dict[str, float] = field(default_factory=dict)
     #: Losses that are too doubtful for a link, but that an adversary may well have.
     feared: dict[LinkKey, float] = field(default_factory=dict)
+    #: By receiver and mode, then by a packet's origin: the least loss from whoever relayed it.
+    relayed: dict[tuple[str, str], dict[str, float]] = field(default_factory=dict)
     #: The weakest link's received power in dBm, if the file gives received powers.
     faintest_dbm: float | None = None
     #: Nodes whose height is unknown. Their positions hold a stand-in for it.
@@ -47,6 +53,8 @@ class ImportedNetwork:
     unplaced: dict[str, int] = field(default_factory=dict)
     #: The furthest that each node gets, between two changes, from where the first one put it.
     strides: dict[str, float] = field(default_factory=dict)
+    #: For each node that is away at some time, words such as "enters at 300 s".
+    absences: dict[str, str] = field(default_factory=dict)
 
     rows: int = 0
     columns: dict[str, str] = field(default_factory=dict)

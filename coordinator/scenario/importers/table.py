@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from coordinator.scenario.importers import columns
-from coordinator.scenario.importers.cells import says_total
+from coordinator.scenario.importers.cells import as_decibels, folded, is_missing, says_total
 from protocol.files.documents import suggestion
 
 #: The header must lie within this many lines of the top.
@@ -47,14 +47,13 @@ class Sheet:
     def __init__(
         self, text: str, layouts: Sequence[Sequence[str]], named: Mapping[str, str]
     ) -> None:
-        rest = lines(text)
-        top = list(itertools.islice(rest, MAX_TITLE_LINES))
+        top = list(itertools.islice(lines(text), MAX_TITLE_LINES))
         for number, delimiter, headers in _possible_headers(top):
             found = columns.candidates(headers, named)
             if fitting := [layout for layout in layouts if found.keys() >= {*layout}]:
                 self.delimiter, self.headers = delimiter, headers
                 self.line, self.title = number, top[: number - 1]
-                self._found, self._lines = found, itertools.chain(top[number:], rest)
+                self._found, self._text = found, text
                 break
         else:
             raise ValueError(_no_header(top, layouts, named))
@@ -62,15 +61,16 @@ class Sheet:
         rivals = [layout for layout in fitting if layout[0] == fitting[0][0]]
         self.layout = min(rivals, key=self._unlikeliness)
         self.units: dict[str, str | None] = {}
+        self._unit_in_rows: str | None = None
         _check_named(self.line, self.headers, named)
 
     def is_named(self, role: str) -> bool:
         return role in self._named
 
-    def doubt(self, role: str) -> columns.Doubt:
-        """A column that the user named is beyond doubt."""
+    def doubt(self, role: str) -> columns.HeaderDoubt:
+        """How doubtful the header of this role's column is. One that the user named is not."""
         if self.is_named(role):
-            return columns.Doubt.NONE
+            return columns.HeaderDoubt.NONE
         return columns.doubt_of(self.headers[self._found[role][0]])
 
     def _unlikeliness(self, layout: Sequence[str]) -> tuple[int, int]:
@@ -92,6 +92,8 @@ class Sheet:
     def rows(self, chosen: Mapping[str, int], skipped: Counter[str]) -> Iterator[dict[str, str]]:
         """Each row's cells by role. From the first row on, `units` has the roles' units."""
         self.units = {role: columns.unit_of(self.headers[at]) for role, at in chosen.items()}
+        for role in chosen.keys() & {*columns.LEVELS, "x", "y", "z"}:
+            self.units[role] = self.units[role] or self._unit_in_rows
         first = True
         for cells in self._cells():
             row = {role: cells[at] if at < len(cells) else "" for role, at in chosen.items()}
@@ -109,15 +111,52 @@ class Sheet:
                 first = False
                 yield row
 
+    def values(self, role: str) -> list[tuple[str, dict[str, int]]]:
+        """Each column of this role: its header, and the first line of each value in a measured row.
+
+        This reads the whole table, so do not call it in the middle of `rows`.
+        """
+        found, line, units = [], self.line, self.units
+        for column in self._found.get(role, ()):
+            chosen = {one: self._found[one][0] for one in self.layout} | {role: column}
+            first_lines: dict[str, int] = {}
+            for row in self.rows(chosen, Counter()):
+                if not is_missing(row[role]) and not is_missing(row[self.layout[-1]]):
+                    first_lines.setdefault(row[role], self.line)
+            found.append((self.headers[column], first_lines))
+        self.line, self.units = line, units
+        return found
+
+    def require_one_value(self, role: str, consequence: str, only: str | None = None) -> None:
+        """Refuse a column that is not read, but whose changes would change what rows mean."""
+        for header, first_lines in self.values(role):
+            usual = only or next(iter(first_lines), "")
+            for value, line in first_lines.items():
+                if _normal_form(value) != _normal_form(usual):
+                    self.line = line
+                    raise ValueError(
+                        f"{header!r} is {value!r:.40} here and not {usual!r:.40}, {consequence}; "
+                        f"correct or remove such rows, or ignore the column with --column {role}="
+                    )
+
+    def read_unit_column(self) -> None:
+        """Take a unit that each row gives in a column of its own. `unit` may also name a device."""
+        for _, cells in self.values("unit"):
+            units = set(map(columns.unit_of, cells))
+            if units and None not in units and not ("lat" in self.layout and units == {"deg"}):
+                if len(units) > 1:
+                    self.require_one_value("unit", "so the rows are on different scales")
+                self._unit_in_rows = units.pop()
+
     def describe(self, chosen: Mapping[str, int]) -> tuple[dict[str, str], list[str]]:
         """The headers that were read, by role, and the others."""
         others = [one for at, one in enumerate(self.headers) if one and at not in chosen.values()]
         return {role: self.headers[column] for role, column in chosen.items()}, others
 
     def _cells(self) -> Iterator[list[str]]:
-        above = self.line
+        above = len(self.title) + 1
         width = len(self.headers) - (self.headers[-1] == "")  # a separator may end each line
-        source: Iterator[str] = self._lines
+        source: Iterator[str] = itertools.islice(lines(self._text), above, None)
         if self.delimiter == " ":
             source = (line.lstrip(" ") for line in source)
         # Strict, or one open quote would swallow the rest of the file in silence.
@@ -153,6 +192,14 @@ def split(line: str, delimiter: str) -> list[str]:
     line = line[:MAX_HEADER_LENGTH].lstrip("# ").rstrip(" \n")
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     return [cell.strip(_PADDING) for cell in cells]
+
+
+def _normal_form(cell: str) -> str | float:
+    """The same for `0` and `0.0`, and for `Up` and `up`."""
+    try:
+        return as_decibels(cell, "")
+    except ValueError:
+        return folded(cell)
 
 
 def _possible_headers(top: Sequence[str]) -> Iterator[tuple[int, str, list[str]]]:

@@ -36,6 +36,7 @@ def read_eel(text: str, start: float | None, window: Window | None) -> ImportedN
     later = [update for update in updates if update.time > start]
     _place_latecomers(survey, later, measured=bool(losses))
     network.known.positions |= survey.start.positions
+    network.known.present |= survey.start.present
     if losses:
         survey.weakest = dict.fromkeys(survey.modes, _weakest(survey.start, losses))
         _fear_latecomers(survey, later)
@@ -68,6 +69,12 @@ def _place_latecomers(survey: ImportedNetwork, later: Sequence[Update], *, measu
     survey.start.positions = firsts | survey.start.positions
     if late and not measured:
         survey.assumed.append(f"that {len(late):,} nodes wait where a later line first puts them")
+        survey.start.present = dict.fromkeys(late, False)
+        survey.absences = {
+            one.node: f"enters at {one.time:g} s"
+            for one in later[::-1]
+            if isinstance(one, Location) and one.node in late
+        }
 
 
 def _fear_latecomers(survey: ImportedNetwork, later: Sequence[Update]) -> None:
@@ -120,6 +127,7 @@ class _EmaneState:
         known = self.known
         change = State(positions={n: at for n, at in moved.items() if known.positions.get(n) != at})
         known.positions |= moved
+        change.present = {node: True for node in moved if not known.present.pop(node, True)}
         for pair, mode in itertools.product(touched, self._modes):
             loss = self._given.get((*pair, mode), self._given.get((*pair, NO_MODE)))
             if loss is not None and known.losses.get((*pair, mode)) != loss:
