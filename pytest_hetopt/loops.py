@@ -96,10 +96,11 @@ def _is_async(function: object) -> bool:
 
 
 def _is_ours_to_run(item: pytest.Item) -> bool:
-    """anyio claims a test's fixtures along with the test, so only pytest-asyncio needs a check."""
+    """Whether the test is async, and neither pytest-asyncio nor anyio will run it."""
     plugins = item.config.pluginmanager
-    installed = plugins.hasplugin("asyncio") or plugins.hasplugin("pytest_asyncio.plugin")
-    claimed = installed and item.get_closest_marker("asyncio") is not None
+    has_asyncio = plugins.hasplugin("asyncio") or plugins.hasplugin("pytest_asyncio.plugin")
+    claimed = has_asyncio and item.get_closest_marker("asyncio") is not None
+    claimed = claimed or "anyio_backend" in getattr(item, "fixturenames", ())
     return not claimed and inspect.iscoroutinefunction(getattr(item, "obj", None))
 
 

@@ -14,8 +14,7 @@ from coordinator.cli.options import JsonFlag, print_json, printable
 from protocol.errors import BadInputError
 
 if TYPE_CHECKING:
-    from coordinator.scenario.importers.files import Imported, Importer
-    from coordinator.scenario.importers.window import Window
+    from coordinator.scenario.importers.files import Importer
 
 app = typer.Typer(no_args_is_help=True, help="Turn measurements or movement into a scenario.")
 
@@ -42,10 +41,10 @@ def _import(
     as_json: JsonFlag = False,
 ) -> None:
     from coordinator.scenario.importers.files import import_file
-    from coordinator.scenario.importers.setting import ImportSettings, hertz_by_mode
+    from coordinator.scenario.importers.settings import ImportSettings, hertz_by_mode
 
     _refuse_to_overwrite(out, file, importer.positions)
-    setting = ImportSettings(
+    settings = ImportSettings(
         source,
         destination,
         adversary,
@@ -60,7 +59,7 @@ def _import(
         antenna_gain_db=antenna_gain_db,
         radius=radius,
     )
-    _save_and_report(import_file(file, importer, setting, encoding), out, as_json)
+    _save_and_report(import_file(file, importer, settings, encoding), out, as_json)
 
 
 def _command(make_importer: Callable[..., "Importer"]) -> None:
@@ -111,8 +110,8 @@ def eel(
     skip_absent: flags.SkipAbsent = False,
 ) -> "Importer":
     """An EMANE event log. --until, --every and --speed each imply --events."""
+    from coordinator.scenario.importers.eel_replay import read_eel
     from coordinator.scenario.importers.files import Importer
-    from coordinator.scenario.importers.timeline import read_eel
 
     replayed = events or (until, every, speed) != (None, None, None)
     window = _window(until, every, speed) if replayed else None
@@ -165,11 +164,11 @@ for _name, _help in {
     _add_command(_name, _help, functools.partial(_movement, _name))
 
 
-def _window(until: float | None, every: float | None, speed: float | None) -> "Window":
-    from coordinator.scenario.importers.setting import given
-    from coordinator.scenario.importers.window import Window
+def _window(until: float | None, every: float | None, speed: float | None) -> "ReplayWindow":
+    from coordinator.scenario.importers.settings import given
+    from coordinator.scenario.importers.window import ReplayWindow
 
-    return Window(**given(until=until, every=every, speed=speed))
+    return ReplayWindow(**given(until=until, every=every, speed=speed))
 
 
 def _refuse_to_overwrite(out: Path, *inputs: Path | None) -> None:
@@ -178,7 +177,7 @@ def _refuse_to_overwrite(out: Path, *inputs: Path | None) -> None:
             raise BadInputError(f"--out: {out} is the file being imported; choose another name")
 
 
-def _save_and_report(imported: "Imported", out: Path, as_json: bool) -> None:
+def _save_and_report(imported: "ImportResult", out: Path, as_json: bool) -> None:
     from coordinator.scenario.files import save_scenario
 
     save_scenario(imported.scenario, out)

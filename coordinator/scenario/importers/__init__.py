@@ -1,1 +1,1 @@
-"""Measurements and spreadsheets as scenarios. Each reader makes a `Survey`."""
+"""Measurements and spreadsheets as scenarios. Each reader makes an `ImportedNetwork`."""

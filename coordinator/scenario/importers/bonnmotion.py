@@ -7,16 +7,16 @@ from collections.abc import Sequence
 from coordinator.scenario.importers.cells import as_number
 from coordinator.scenario.importers.geodesy import MAX_COORDINATE
 from coordinator.scenario.importers.movement import Trajectory, sample
-from coordinator.scenario.importers.survey import ImportedNetwork
+from coordinator.scenario.importers.network import ImportedNetwork
 from coordinator.scenario.importers.table import read_lines
-from coordinator.scenario.importers.window import Window
+from coordinator.scenario.importers.window import ReplayWindow
 
 _MARK_OF_3D = re.compile(r'^[ \t"]*# ?3D[ \t",;]*$', re.IGNORECASE | re.MULTILINE)
 _FIELDS = ("the time", "x", "y", "z")
 
 
 def read_bonnmotion(
-    text: str, start: float | None, window: Window, dimensions: int | None = None
+    text: str, start: float | None, window: ReplayWindow, dimensions: int | None = None
 ) -> ImportedNetwork:
     if _MARK_OF_3D.search(text):
         if dimensions == 2:
@@ -28,8 +28,8 @@ def read_bonnmotion(
         raise ValueError(
             "the waypoints can be read as t x y and as t x y z; say which with --dimensions 2 or 3"
         )
-    sample(reader.tracks, reader.survey, start or 0.0, window)
-    return reader.survey
+    sample(reader.tracks, reader.network, start or 0.0, window)
+    return reader.network
 
 
 def _reads_in_3d(text: str) -> bool:
@@ -42,13 +42,13 @@ def _reads_in_3d(text: str) -> bool:
 
 class _Waypoints:
     def __init__(self, text: str, dimensions: int) -> None:
-        self.survey, self._width = ImportedNetwork(), 1 + dimensions
+        self.network, self._width = ImportedNetwork(), 1 + dimensions
         self.tracks: dict[str, Trajectory] = {}
         #: The DisasterArea model writes a number a line: time, x, y and status, over and over.
         self.in_a_column = False
         self._pending: list[float] = []
         self._line = 0
-        self.survey.rows = read_lines(text, self._read_line)
+        self.network.rows = read_lines(text, self._read_line)
         self._finish()
 
     def _read_line(self, line: int, text: str) -> None:
@@ -77,7 +77,7 @@ class _Waypoints:
         if self.in_a_column and self._width == 4:
             raise ValueError("a file with one number on each line has two dimensions, not three")
         if self.in_a_column:
-            self.survey.assumed.append("that nodes stay switched on, whatever their status")
+            self.network.assumed.append("that nodes stay switched on, whatever their status")
 
     def _add_track(self, numbers: Sequence[float]) -> None:
         width = self._width
@@ -100,7 +100,7 @@ class _Waypoints:
         if time < 0:
             raise ValueError(f"the time is {time:g}, which is before the start")
         if first:
-            track = self.tracks[self.survey.add_node(str(len(self.tracks)))] = Trajectory(
+            track = self.tracks[self.network.add_node(str(len(self.tracks)))] = Trajectory(
                 time, place
             )
             track.switches = [(time, True)] if time else []

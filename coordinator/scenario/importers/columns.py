@@ -13,7 +13,7 @@ HEADERS = {
     "to": "to rx dst dest destination target receiver gateway gw heardby observer sniffer",
     "mode": "mode modulation channel chan ch band radio frequency freq",
     "rssi": "rssi rss meanrssi rssimean avgrssi rssiavg medianrssi rssimedian averagerssi "
-    "signal signalstrength rxpower receivedpower rxrssi pktrssi packetrssi",
+    "signal signalstrength rxpower receivedpower rxrssi pktrssi packetrssi lorarssi",
     "snr": "snr rxsnr lsnr lorasnr pktsnr packetsnr meansnr snrmean avgsnr snravg mediansnr",
     "loss": "loss pathloss attenuation",
     "gain": "gain pathgain channelgain",

@@ -17,9 +17,9 @@ from coordinator.scenario.importers.cells import (
     as_number,
     is_missing,
 )
-from coordinator.scenario.importers.fixes import Sighting, is_filler, on_map
+from coordinator.scenario.importers.fixes import PositionFix, is_filler, to_metres
 from coordinator.scenario.importers.geodesy import MAX_COORDINATE, check_on_earth
-from coordinator.scenario.importers.survey import (
+from coordinator.scenario.importers.network import (
     MAX_LOSS_DB,
     NO_MODE,
     ImportedNetwork,
@@ -53,33 +53,33 @@ class Location(NamedTuple):
 Update = Pathloss | Location
 
 
-def read_updates(text: str, survey: ImportedNetwork) -> list[Update]:
-    """Also enters the nodes, the modes and the lines passed over in `survey`."""
-    log = _EventLog(survey)
-    survey.rows = read_lines(text, log.read)
+def read_updates(text: str, network: ImportedNetwork) -> list[Update]:
+    """Also enters the nodes, the modes and the lines passed over in `network`."""
+    log = _EventLog(network)
+    network.rows = read_lines(text, log.read)
     updates: list[Update] = [*log.losses, *log.locations()]
     if not updates:
         raise ValueError("there is no pathloss, pathlossex or location line")
     if log.first_late_line:
-        survey.assumed.append(
+        network.assumed.append(
             f"that lines hold from their own times, though EMANE would apply line "
             f"{log.first_late_line} late, since it follows one with a later time"
         )
-    if "0" in survey.nodes:
-        survey.assumed.append("that nem:0 is one node, though to EMANE it addresses them all")
-    if survey.skipped["event type 'antennaprofile'"]:
-        survey.assumed.append("none of the antenna profiles' gains (--antenna-gain-db)")
+    if "0" in network.nodes:
+        network.assumed.append("that nem:0 is one node, though to EMANE it addresses them all")
+    if network.skipped["event type 'antennaprofile'"]:
+        network.assumed.append("none of the antenna profiles' gains (--antenna-gain-db)")
     return sorted(updates, key=lambda update: update.time)
 
 
 class _EventLog:
-    def __init__(self, survey: ImportedNetwork) -> None:
-        self._survey = survey
+    def __init__(self, network: ImportedNetwork) -> None:
+        self._network = network
         self.losses: list[Pathloss] = []
         self.first_late_line = 0
         self._time = -math.inf
-        self._sightings: list[Sighting] = []
-        #: By line, a sighting's time and whether its height is above the ground.
+        self._fixes: list[PositionFix] = []
+        #: By line, a fix's time and whether its height is above the ground.
         self._details: dict[int, tuple[float, bool]] = {}
 
     def read(self, line: int, text: str) -> None:
@@ -94,7 +94,7 @@ class _EventLog:
             # To pass over a misspelt loss would leave an adversary deaf.
             if "pathlos" in kind or difflib.get_close_matches(kind[:30], _KINDS, cutoff=0.8):
                 raise ValueError(f"unknown event type {kind[:30]!r}{suggestion(kind, _KINDS)}")
-            self._survey.skipped[f"event type {kind[:30]!r}"] += 1
+            self._network.skipped[f"event type {kind[:30]!r}"] += 1
             return
         if time < self._time:
             self.first_late_line = self.first_late_line or line
@@ -109,14 +109,14 @@ class _EventLog:
             self.losses.extend(self._entries(kind, self._nem(words[1]), arguments))
 
     def locations(self) -> list[Location]:
-        sightings = self._sightings
+        fixes = self._fixes
         if not all(above_ground for _, above_ground in self._details.values()):
             # Beside heights above the sea, one above the ground is unknown.
-            sightings = [
+            fixes = [
                 one._replace(place=one.place[:2]) if self._details[one.line][1] else one
-                for one in sightings
+                for one in fixes
             ]
-        placed = on_map(sightings, self._survey, degrees=True, above_sea=True)
+        placed = to_metres(fixes, self._network, degrees=True, above_sea=True)
         return [Location(self._details[line][0], node, place) for line, node, place in placed]
 
     def _time_of(self, word: str) -> float:
@@ -147,7 +147,7 @@ class _EventLog:
         nodes: set[str] = set()
         for span in word[len("nem:") :].split(","):
             ends = sorted(map(int, span.split("-")))
-            nodes |= {self._survey.add_node(str(n)) for n in range(ends[0], ends[-1] + 1)}
+            nodes |= {self._network.add_node(str(n)) for n in range(ends[0], ends[-1] + 1)}
         check_channel_count(range(len(self.losses) + len(nodes) * (len(nodes) - 1)))
         for one, other in itertools.combinations(nodes, 2):
             yield Pathloss(self._time, one, other, NO_MODE, loss, loss)
@@ -163,11 +163,11 @@ class _EventLog:
         unknown = all(map(is_missing, fields[:2]))
         fix = () if unknown else tuple(map(_coordinate, fields, names))
         if unknown or is_filler(*fix[:2], degrees=True):
-            self._survey.skipped["no fix"] += 1
-            self._survey.unplaced.setdefault(node, line)
+            self._network.skipped["no fix"] += 1
+            self._network.unplaced.setdefault(node, line)
             return
         check_on_earth(*fix[:2])
-        self._sightings.append(Sighting(line, node, fix))
+        self._fixes.append(PositionFix(line, node, fix))
         self._details[line] = self._time, fields[3:] == ["agl"]
 
     def _nem(self, word: str) -> str:
@@ -184,13 +184,13 @@ class _EventLog:
             )
         if name[0] == "0" and re.fullmatch("(?i)0x[0-9a-f]+", name):
             name = str(int(name, 16))
-        return self._survey.add_node(str(int(name)) if name.isdecimal() else name)
+        return self._network.add_node(str(int(name)) if name.isdecimal() else name)
 
     def _mode(self, frequency: str) -> str:
         hertz = round(as_hertz(frequency, "the frequency"))
         if hertz == 0:
             return NO_MODE
-        return self._survey.add_mode(f"{hertz / 1e6:.6f}".rstrip("0").rstrip(".") + "MHz")
+        return self._network.add_mode(f"{hertz / 1e6:.6f}".rstrip("0").rstrip(".") + "MHz")
 
 
 def _coordinate(word: str, what: str) -> float:

@@ -13,36 +13,36 @@ from coordinator.scenario.importers.cells import folded
 from coordinator.scenario.importers.columns import role_of
 from coordinator.scenario.importers.formats import mistaken_format
 from coordinator.scenario.importers.links import LINK_LAYOUTS, LevelOptions, LinkTable
+from coordinator.scenario.importers.network import ImportedNetwork
 from coordinator.scenario.importers.positions import POSITION_LAYOUTS, read_positions
-from coordinator.scenario.importers.setting import ImportSettings
-from coordinator.scenario.importers.survey import ImportedNetwork
+from coordinator.scenario.importers.settings import ImportSettings
 from coordinator.scenario.importers.table import Sheet
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
 from protocol.files.text import EncodingError, decode_file
 
-#: Makes a survey of a file's text. Its faults are `ValueError`s, with the line where there is one.
+#: Reads a file's text. Its faults are `ValueError`s, with the line where there is one.
 Reader = Callable[[str], ImportedNetwork]
 
 
 @dataclass(frozen=True)
-class Imported:
+class ImportResult:
     scenario: Scenario
-    survey: ImportedNetwork
+    network: ImportedNetwork
 
     def summary(self) -> dict[str, Any]:
-        scenario, survey = self.scenario, self.survey
+        scenario, network = self.scenario, self.network
         return {
-            "rows": survey.rows,
-            "columns": survey.columns,
-            "ignored_columns": survey.ignored_columns,
+            "rows": network.rows,
+            "columns": network.columns,
+            "ignored_columns": network.ignored_columns,
             "nodes": len(scenario.nodes),
             "adversaries": len(scenario.adversaries),
             "modes": [mode.name for mode in scenario.modes],
             "channels": len(scenario.channels),
             "events": len(scenario.events),
-            "skipped": dict(survey.skipped),
-            "assumed": survey.assumed,
+            "skipped": dict(network.skipped),
+            "assumed": network.assumed,
         }
 
 
@@ -59,15 +59,17 @@ class Importer:
 
 
 def import_file(
-    path: Path, importer: Importer, setting: ImportSettings, encoding: str | None = None
-) -> Imported:
+    path: Path, importer: Importer, settings: ImportSettings, encoding: str | None = None
+) -> ImportResult:
     """Raises `BadInputError`."""
-    survey = _survey(path, importer, encoding)
+    network = _read(path, importer, encoding)
     if importer.positions is not None:
-        _place(survey, importer.positions, importer.position_columns, encoding)
-    with _blaming(path):
-        data = scenario_from(survey, setting, skip_absent=importer.skip_absent)
-    return Imported(parse_scenario(data, f"{path}: with these flags it gives no scenario"), survey)
+        _place(network, importer.positions, importer.position_columns, encoding)
+    with _naming_the_file(path):
+        data = scenario_from(network, settings, skip_absent=importer.skip_absent)
+    return ImportResult(
+        parse_scenario(data, f"{path}: with these flags it gives no scenario"), network
+    )
 
 
 def read_csv(
@@ -81,42 +83,42 @@ def read_csv(
     if options.rssi_offset_db is not None and "rssi" not in sheet.layout:
         raise ValueError("--rssi-offset-db applies to an RSSI, and none is read from this file")
     of_links = sheet.layout in LINK_LAYOUTS
-    survey = LinkTable(sheet, options).read() if of_links else read_positions(sheet)
+    network = LinkTable(sheet, options).read() if of_links else read_positions(sheet)
     if symmetric:
-        survey.mirror()
+        network.make_symmetric()
     if options.tx_power_dbm is not None and "rssi" not in sheet.layout:
-        survey.assumed.append("that --tx-power-dbm is not needed, as no RSSI is read")
-    return survey
+        network.assumed.append("that --tx-power-dbm is not needed, as no RSSI is read")
+    return network
 
 
-def _survey(path: Path, importer: Importer, encoding: str | None) -> ImportedNetwork:
+def _read(path: Path, importer: Importer, encoding: str | None) -> ImportedNetwork:
     try:
         text, assumption = decode_file(path, encoding)
     except EncodingError as error:
         raise BadInputError(f"{error}, or name its code page with --encoding") from None
-    with _blaming(path):
+    with _naming_the_file(path):
         try:
-            survey = importer.read(text)
+            network = importer.read(text)
         except ValueError as error:
             raise ValueError(mistaken_format(text, importer.command) or error) from None
     if assumption:
-        survey.assumed.insert(0, f"{assumption} (--encoding)")
-    return survey
+        network.assumed.insert(0, f"{assumption} (--encoding)")
+    return network
 
 
 def _place(
-    survey: ImportedNetwork, path: Path, named: Mapping[str, str], encoding: str | None
+    network: ImportedNetwork, path: Path, named: Mapping[str, str], encoding: str | None
 ) -> None:
-    if not survey.measured:
+    if not network.measured:
         raise BadInputError("--positions goes with a table of links, not with one of positions")
-    read = functools.partial(_positions_of, survey.nodes, named)
-    table = _survey(path, Importer("csv", read), encoding)
+    read = functools.partial(_positions_of, network.nodes, named)
+    table = _read(path, Importer("csv", read), encoding)
     places = table.start.positions
-    survey.start.positions = {name: places[name] for name in survey.nodes & table.nodes}
-    if unlinked := table.nodes - survey.nodes:
-        survey.skipped["position of a node with no links"] = len(unlinked)
-    if unplaced := survey.nodes - table.nodes:
-        survey.assumed.append(f"no position for {len(unplaced)} nodes that {path} lacks")
+    network.start.positions = {name: places[name] for name in network.nodes & table.nodes}
+    if unlinked := table.nodes - network.nodes:
+        network.skipped["position of a node with no links"] = len(unlinked)
+    if unplaced := network.nodes - table.nodes:
+        network.assumed.append(f"no position for {len(unplaced)} nodes that {path} lacks")
 
 
 def _positions_of(nodes: set[str], named: Mapping[str, str], text: str) -> ImportedNetwork:
@@ -143,7 +145,7 @@ def _positions_of(nodes: set[str], named: Mapping[str, str], text: str) -> Impor
 
 
 @contextlib.contextmanager
-def _blaming(path: Path) -> Iterator[None]:
+def _naming_the_file(path: Path) -> Iterator[None]:
     try:
         yield
     except ValueError as error:

@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 from coordinator.scenario.importers.cells import FILLERS, natural_order
 from coordinator.scenario.importers.geodesy import east_north_up
-from coordinator.scenario.importers.survey import ImportedNetwork, Position
+from coordinator.scenario.importers.network import ImportedNetwork, Position
 
 #: AIS's "not available", the ends of both ranges, and the largest 32-bit count of 10⁻⁷ degrees.
 _NO_FIX = {(91, 181), (90, 180), (-90, -180), (214.7483647, 214.7483647)}
 #: Nearer than this to the middle of a network, a fix is never doubted.
 _REACH_DEGREES = 1.0
 _REACH_METRES = 100_000.0
-#: An altitude of 0 is a fix without one if the others are all above this, and are the most.
+#: An altitude of 0 means "unknown" if most nodes have another, and all of those are above this.
 _INLAND_METRES = 30.0
-#: Above this, the others need only be as many.
+#: If the others are all above this, it is enough that half of the nodes have one.
 _UPLAND_METRES = 500.0
 #: No land lies lower.
 _DEEPEST_METRES = -500.0
@@ -27,7 +27,7 @@ _DEEPEST_METRES = -500.0
 _BLANKS = frozenset({0.0, -1.0})
 
 
-class Sighting(NamedTuple):
+class PositionFix(NamedTuple):
     line: int
     node: str
     #: Two coordinates, and a height if the line gives one.
@@ -41,28 +41,28 @@ def is_filler(first: float, second: float, *, degrees: bool) -> bool:
     return first == second and first in FILLERS
 
 
-def on_map(
-    sightings: Sequence[Sighting],
-    survey: ImportedNetwork,
+def to_metres(
+    fixes: Sequence[PositionFix],
+    network: ImportedNetwork,
     *,
     degrees: bool,
     above_sea: bool,
     scales: Position = (1.0, 1.0, 1.0),
-) -> list[Sighting]:
-    """The true sightings, in metres. `scales` has the metres in a unit of each axis.
+) -> list[PositionFix]:
+    """The true fixes, in metres. `scales` has the metres in a unit of each axis.
 
-    Enters the others in `survey`, with the nodes that lack a height where others have one.
+    Enters the others in `network`, with the nodes that lack a height where others have one.
     """
-    strays = _strays({one.place for one in sightings}, degrees=degrees)
-    for line, node, place in sightings:
-        if place in strays:
-            survey.skipped["no fix"] += 1
-            survey.unplaced.setdefault(node, line)
-    kept = [one for one in sightings if one.place not in strays]
-    slips = _slips([one.place for one in kept]) if degrees and kept else {}
+    filler_places = _filler_places({one.place for one in fixes}, degrees=degrees)
+    for line, node, place in fixes:
+        if place in filler_places:
+            network.skipped["no fix"] += 1
+            network.unplaced.setdefault(node, line)
+    kept = [one for one in fixes if one.place not in filler_places]
+    typos = _typos([one.place for one in kept]) if degrees and kept else {}
     for line, node, place in kept:
-        if place in slips:
-            raise ValueError(f"line {line}: {node!r} is far from the others, and {slips[place]}")
+        if place in typos:
+            raise ValueError(f"line {line}: {node!r} is far from the others, and {typos[place]}")
 
     false = _false_heights(kept, above_sea=above_sea)
     true = [height for one in kept for height in one.place[2:] if height not in false]
@@ -73,14 +73,14 @@ def on_map(
         if not place[2:] or place[2] in false:
             place = *place[:2], *stand_in
             if true:
-                survey.heightless.add(node)
+                network.unknown_heights.add(node)
         place = tuple(at * scale for at, scale in zip(place, scales, strict=False))
         return east_north_up(place, origin) if degrees else place
 
-    return [Sighting(line, node, in_metres(node, place)) for line, node, place in kept]
+    return [PositionFix(line, node, in_metres(node, place)) for line, node, place in kept]
 
 
-def _strays(places: Collection[Position], *, degrees: bool) -> set[Position]:
+def _filler_places(places: Collection[Position], *, degrees: bool) -> set[Position]:
     """The places with a coordinate of zero, or a filler, that lie far from all the others."""
     blanks = _BLANKS if degrees else FILLERS | {0.0}
     suspects = {place for place in places if not blanks.isdisjoint(place[:2])}
@@ -92,7 +92,7 @@ def _strays(places: Collection[Position], *, degrees: bool) -> set[Position]:
     middle = _middle(rest)
     width = max(math.dist(place, middle) for place in rest)
 
-    def is_stray(place: Position) -> bool:
+    def is_filler_place(place: Position) -> bool:
         if degrees:
             reach = _REACH_DEGREES
         else:
@@ -101,11 +101,11 @@ def _strays(places: Collection[Position], *, degrees: bool) -> set[Position]:
         axes = zip(place[:2], middle, strict=True)
         return any(at in blanks and abs(at - mid) > max(reach, 3 * width) for at, mid in axes)
 
-    return set(filter(is_stray, suspects))
+    return set(filter(is_filler_place, suspects))
 
 
-def _slips(fixes: Collection[Position]) -> dict[Position, str]:
-    """The fixes that lie far from most others, and among them once a common slip is undone."""
+def _typos(fixes: Collection[Position]) -> dict[Position, str]:
+    """The fixes that lie far from the rest, but among them with a sign changed or axes swapped."""
     middle = _middle(fixes)
 
     def is_near(*fix: float) -> bool:
@@ -124,9 +124,9 @@ def _slips(fixes: Collection[Position]) -> dict[Position, str]:
     return found
 
 
-def _false_heights(sightings: Sequence[Sighting], *, above_sea: bool) -> set[float]:
+def _false_heights(fixes: Sequence[PositionFix], *, above_sea: bool) -> set[float]:
     """The heights that stand for "no height"."""
-    given = {(one.node, one.place[2]) for one in sightings if one.place[2:]}
+    given = {(one.node, one.place[2]) for one in fixes if one.place[2:]}
     heights = {height for _, height in given}
     false = {height for height in heights if above_sea and height < _DEEPEST_METRES}
     ordinary = heights - false - FILLERS - _BLANKS
@@ -144,6 +144,6 @@ def _false_heights(sightings: Sequence[Sighting], *, above_sea: bool) -> set[flo
 
 
 def _middle(places: Collection[Position]) -> tuple[float, float]:
-    """By medians that are some place's own, so that it never lies between two far groups."""
+    """Uses the lower median, since the mean of two could lie between two distant groups."""
     first, second = (statistics.median_low(place[axis] for place in places) for axis in (0, 1))
     return first, second

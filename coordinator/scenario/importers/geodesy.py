@@ -4,7 +4,7 @@ import math
 import re
 
 from coordinator.scenario.importers.cells import as_number
-from coordinator.scenario.importers.survey import Position
+from coordinator.scenario.importers.network import Position
 
 MAX_COORDINATE = 1e12
 

@@ -43,8 +43,13 @@ class HopColumns:
                 assumed.append(f"that a direct packet has a {header!r} of 1, as no row has 0")
         limits = [role for role in ("hop_start", "hop_limit") if role in headers]
         if len(limits) == 1 and headers.keys().isdisjoint(("hops", "via", "relayed", "direct")):
-            sheet.require_one_value(limits[0], "so some packets may have been relayed")
-            assumed.append(f"that no packet was relayed, as all have one {headers[limits[0]]!r}")
+            if limits == ["hop_start"]:
+                raise ValueError(
+                    f"{headers['hop_start']!r} shows a mesh, but no column shows what was relayed; "
+                    "name one with --column hop_limit=HEADER, or give --column hop_start="
+                )
+            sheet.require_one_value("hop_limit", "so some packets may have been relayed")
+            assumed.append(f"that no packet was relayed, as all have one {headers['hop_limit']!r}")
 
     def path_of(self, row: Mapping[str, str]) -> PacketPath:
         mqtt = row.get("mqtt", "")

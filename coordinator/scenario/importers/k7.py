@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from coordinator.scenario.importers.cells import is_missing
 from coordinator.scenario.importers.links import LevelOptions, LinkTable, as_power
-from coordinator.scenario.importers.survey import ImportedNetwork
+from coordinator.scenario.importers.network import ImportedNetwork
 from coordinator.scenario.importers.table import Sheet, split
 
 
@@ -25,10 +25,10 @@ def read_k7(text: str, named: Mapping[str, str], options: LevelOptions) -> Impor
     stated = _stated_power(sheet.title, sheet.delimiter)
     tx_power_dbm = options.tx_power_dbm
     in_force = options if stated is None else options._replace(tx_power_dbm=stated)
-    survey = _K7Trace(sheet, in_force).read()
+    network = _K7Trace(sheet, in_force).read()
     if stated is not None and tx_power_dbm not in (None, stated):
-        survey.assumed.append(f"the header's txpower of {stated:g} dBm, and not --tx-power-dbm")
-    return survey
+        network.assumed.append(f"the header's txpower of {stated:g} dBm, and not --tx-power-dbm")
+    return network
 
 
 def _stated_power(title: Iterable[str], delimiter: str) -> float | None:

@@ -26,8 +26,8 @@ from coordinator.scenario.importers.columns import (
     role_of,
 )
 from coordinator.scenario.importers.hops import HOP_HINTS, HOP_ROLES, HopColumns, PacketPath
+from coordinator.scenario.importers.network import NO_MODE, ImportedNetwork
 from coordinator.scenario.importers.readings import PATH_GAIN, RECEIVED_POWER, Readings
-from coordinator.scenario.importers.survey import NO_MODE, ImportedNetwork
 from coordinator.scenario.importers.table import Sheet, located
 
 LINK_LAYOUTS = [("from", "to", level) for level in LEVELS]
@@ -75,7 +75,7 @@ def as_power(cell: str, what: str) -> float | None:
 
 
 class LinkTable:
-    """Reads a sheet into a survey. A link's loss is the median over its rows."""
+    """Reads a sheet of link measurements. A link's loss is the median over its rows."""
 
     def __init__(self, sheet: Sheet, options: LevelOptions) -> None:
         self._sheet, self._tx_power = sheet, options.tx_power_dbm
@@ -83,12 +83,12 @@ class LinkTable:
         self._has_offset = options.rssi_offset_db is not None
         self._offset = options.rssi_offset_db or 0.0
         self._under_the_noise = 0
-        self._survey = ImportedNetwork()
+        self._network = ImportedNetwork()
         scale = RECEIVED_POWER if self._level == "rssi" else PATH_GAIN
-        self._readings = Readings(scale, self._survey, self._offset)
+        self._readings = Readings(scale, self._network, self._offset)
         #: Frames that failed their check, with their lines. Even their addresses may be wrong.
         self._failed: list[tuple[int, Row]] = []
-        self._node = functools.cache(lambda cell: self._survey.add_node(as_name(cell)))
+        self._node = functools.cache(lambda cell: self._network.add_node(as_name(cell)))
         self._mode = functools.cache(self._new_mode)
         self._power = functools.cache(self._new_power)
         self._is_nobody = functools.cache(
@@ -98,26 +98,26 @@ class LinkTable:
         self._negative_snr = functools.lru_cache(_LEVELS_CACHED)(self._new_negative_snr)
 
     def read(self) -> ImportedNetwork:
-        sheet, survey = self._sheet, self._survey
+        sheet, network = self._sheet, self._network
         with located(sheet):
             chosen = self._choose_columns()
-            survey.columns, survey.ignored_columns = sheet.describe(chosen)
-            self._hops = HopColumns(sheet, survey.columns, survey.assumed)
-            for row in sheet.rows(chosen, survey.skipped):
-                if not survey.rows:
+            network.columns, network.ignored_columns = sheet.describe(chosen)
+            self._hops = HopColumns(sheet, network.columns, network.assumed)
+            for row in sheet.rows(chosen, network.skipped):
+                if not network.rows:
                     self._check_units()
-                survey.rows += 1
+                network.rows += 1
                 if says_no(row.get("crc", "")) or says_yes(row.get("corrupt", "")):
                     self._failed.append((sheet.line, row))
                 else:
                     self._add(row)
-            self._weigh_failed_frames()
+            self._add_failed_frames()
         self._check_levels()
-        self._readings.settle(self._level)
+        self._readings.add_links(self._level)
         self._check_meaning()
         self._explain_power()
         self._explain_snr()
-        return survey
+        return network
 
     def _choose_columns(self) -> dict[str, int]:
         sheet = self._sheet
@@ -144,17 +144,17 @@ class LinkTable:
     def _new_mode(self, cell: str) -> str:
         if is_missing(cell):
             return NO_MODE
-        channels = names_channels(self._survey.columns["mode"])
+        channels = names_channels(self._network.columns["mode"])
         if channels and _NOT_ONE_CHANNEL.fullmatch(as_name(cell[:100])):
             return NO_MODE
         name = self.mode_name(cell)
-        for other in self._survey.modes:
+        for other in self._network.modes:
             if other != name and folded(other) == folded(name):
                 raise ValueError(f"the modes {other!r} and {name!r} look alike; spell them one way")
-        return self._survey.add_mode(name)
+        return self._network.add_mode(name)
 
     def _add(self, row: Row) -> None:
-        skipped, u, v = self._survey.skipped, row["from"], row["to"]
+        skipped, u, v = self._network.skipped, row["from"], row["to"]
         unmeasured = is_missing(row[self._level])
         nameless = unmeasured and (is_missing(u) or is_missing(v))
         if nameless or self._is_nobody(u) or self._is_nobody(v):
@@ -168,7 +168,7 @@ class LinkTable:
         elif says_no(row.get("received", "")) or says_lost(row.get("status", "")):
             skipped["nothing received"] += 1
             if (loss := self._unsure_loss(row)) is not None:
-                self._survey.fear((transmitter, receiver, NO_MODE), loss)
+                self._network.add_doubtful((transmitter, receiver, NO_MODE), loss)
         elif self._hops.present and (path := self._hops.path_of(row)) != PacketPath.DIRECT:
             skipped[path.value] += 1
             self._add_indirect(transmitter, receiver, path, row)
@@ -183,10 +183,12 @@ class LinkTable:
         """Such a packet gives no link, but it shows how well the receiver hears someone."""
         if path == PacketPath.NOT_BY_RADIO or (loss := self._unsure_loss(row)) is None:
             return
-        by_origin = self._survey.relayed.setdefault((receiver, self._mode(row.get("mode", ""))), {})
+        by_origin = self._network.relayed.setdefault(
+            (receiver, self._mode(row.get("mode", ""))), {}
+        )
         by_origin[origin] = min(loss, by_origin.get(origin, loss))
         if path == PacketPath.UNKNOWN:
-            self._survey.fear((origin, receiver, NO_MODE), loss)
+            self._network.add_doubtful((origin, receiver, NO_MODE), loss)
 
     def _unsure_loss(self, row: Row) -> float | None:
         """The loss that a skipped row suggests, unless it has no power or a level such as 0."""
@@ -222,22 +224,22 @@ class LinkTable:
             )
         return power
 
-    def _weigh_failed_frames(self) -> None:
+    def _add_failed_frames(self) -> None:
         """Failed frames give no link, but they show that a receiver was in range."""
-        survey = self._survey
-        if 2 * len(self._failed) > survey.rows:
-            survey.assumed.append("that no frame is corrupt, since most rows are marked alike")
+        network = self._network
+        if 2 * len(self._failed) > network.rows:
+            network.assumed.append("that no frame is corrupt, since most rows are marked alike")
             for line, row in self._failed:
                 self._sheet.line = line
                 self._add(row)
             return
         for _, row in self._failed:
-            survey.skipped["corrupt frame"] += 1
+            network.skipped["corrupt frame"] += 1
             with contextlib.suppress(ValueError):
                 u, v = as_name(row["from"]), as_name(row["to"])
                 loss = self._power(row.get("power")) - self._level_in(row[self._level])
                 if loss - self._offset > 1:
-                    survey.fear((u, v, NO_MODE), loss - self._offset)
+                    network.add_doubtful((u, v, NO_MODE), loss - self._offset)
 
     def _check_units(self) -> None:
         for role, unit in self._sheet.units.items():
@@ -251,7 +253,9 @@ class LinkTable:
 
     def _check_levels(self) -> None:
         if not self._readings:
-            skipped = "".join(f"; skipped {n:,} x {why}" for why, n in self._survey.skipped.items())
+            skipped = "".join(
+                f"; skipped {n:,} x {why}" for why, n in self._network.skipped.items()
+            )
             hint = "; ignore a column with --column ROLE=" if self._hops.present else ""
             raise ValueError(
                 f"no row has a transmitter, a receiver and its {self._level}{skipped}{hint}"
@@ -259,38 +263,38 @@ class LinkTable:
         if sign := self._readings.sign_of_wrong_scale():
             offset = ", or give what must be added to make dBm with --rssi-offset-db"
             raise ValueError(
-                f"{sign}: the sign or unit of {self._survey.columns[self._level]!r} is wrong. An "
+                f"{sign}: the sign or unit of {self._network.columns[self._level]!r} is wrong. An "
                 "rssi is in dBm, a loss in positive dB and a gain in negative dB; say which it is "
                 f"with --column ROLE=HEADER{offset if self._level == 'rssi' else ''}"
             )
 
     def _check_meaning(self) -> None:
-        survey, level = self._survey, self._level
-        header = survey.columns[level]
+        network, level = self._network, self._level
+        header = network.columns[level]
         unsure = (
             self._sheet.doubt(level) == HeaderDoubt.TWO_MEANINGS and not self._sheet.units[level]
         )
-        if unsure and statistics.median(survey.start.losses.values()) < _LEAST_USUAL_LOSS_DB:
+        if unsure and statistics.median(network.start.losses.values()) < _LEAST_USUAL_LOSS_DB:
             raise ValueError(
                 f"the values of {header!r} are too small for the loss of a radio path, and may "
                 f"count lost packets; if they are in dB, say so with --column {level}=HEADER"
             )
-        survey.assumed.extend(
+        network.assumed.extend(
             f"that {header!r} measures the paths, and not {other!r} (--column)"
-            for other in survey.ignored_columns
+            for other in network.ignored_columns
             if role_of(other) in LEVELS and not self._sheet.is_named(level)
         )
 
     def _explain_snr(self) -> None:
         # Some LoRa drivers add the SNR themselves. Adding it twice makes an adversary too deaf.
         if self._under_the_noise:
-            self._survey.assumed.append(
+            self._network.assumed.append(
                 f"a signal of RSSI plus SNR in the {self._under_the_noise:,} rows whose SNR is "
                 "negative; if the logger has added it already, give --column snr="
             )
 
     def _explain_power(self) -> None:
-        assumed, header = self._survey.assumed, self._survey.columns.get("power")
+        assumed, header = self._network.assumed, self._network.columns.get("power")
         if self._level == "rssi" and header is None and self._tx_power is None:
             assumed.append(f"a transmit power of {DEFAULT_TX_POWER_DBM:g} dBm (--tx-power-dbm)")
         if header is not None and not self._sheet.units["power"]:

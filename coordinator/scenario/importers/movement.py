@@ -5,8 +5,8 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 
-from coordinator.scenario.importers.survey import DEFAULT_MODE, ImportedNetwork, Position, State
-from coordinator.scenario.importers.window import Window, check_event_count
+from coordinator.scenario.importers.network import DEFAULT_MODE, ImportedNetwork, Position, Snapshot
+from coordinator.scenario.importers.window import ReplayWindow, check_event_count
 
 
 class Trajectory:
@@ -56,11 +56,11 @@ class Trajectory:
 
 
 def sample(
-    tracks: Mapping[str, Trajectory], survey: ImportedNetwork, start: float, window: Window
+    tracks: Mapping[str, Trajectory], network: ImportedNetwork, start: float, window: ReplayWindow
 ) -> None:
-    """Enter in `survey` where each node is at `start`, and at each step by which it has moved."""
+    """Enter in `network` where each node is at `start`, and at each step by which it has moved."""
     window.check_start(start)
-    survey.modes = {DEFAULT_MODE}
+    network.modes = {DEFAULT_MODE}
     spans = {node: list(_moving_steps(track, start, window)) for node, track in tracks.items()}
     check_event_count(sum(span.stop - span.start for steps in spans.values() for span in steps))
 
@@ -68,34 +68,34 @@ def sample(
         # Rounded, so that the third step of 0.3 s does not fall just short of a jump at 0.9 s.
         return min(round(start + step * window.every, 9), window.until)
 
-    changes: dict[int, State] = {}
+    changes: dict[int, Snapshot] = {}
     for node, track in tracks.items():
-        last = survey.start.positions[node] = _rounded(track.at(start))
-        stride = 0.0
+        last = network.start.positions[node] = _rounded(track.at(start))
+        drift = 0.0
         for step in itertools.chain.from_iterable(spans[node]):
             place = _rounded(track.at(time_of(step)))
             visited = [place, *track.turns(time_of(step - 1), time_of(step))]
-            stride = max(stride, *(math.dist(last, other) for other in visited))
+            drift = max(drift, *(math.dist(last, other) for other in visited))
             if place != last:
-                last = changes.setdefault(step, State()).positions[node] = place
-        survey.strides[node] = stride
+                last = changes.setdefault(step, Snapshot()).positions[node] = place
+        network.max_drift[node] = drift
         if not track.is_present(start):
-            survey.start.present[node] = False
+            network.start.present[node] = False
             entries = [when for when, present in track.switches if present and when > start]
-            survey.absences[node] = f"enters at {entries[0]:g} s" if entries else "has left"
+            network.absences[node] = f"enters at {entries[0]:g} s" if entries else "has left"
         for when, present in track.switches:
             if start < when <= window.until:
-                changes.setdefault(window.step_of(when - start), State()).present[node] = present
+                changes.setdefault(window.step_of(when - start), Snapshot()).present[node] = present
                 if not present:
-                    survey.absences.setdefault(node, f"leaves at {when:g} s")
+                    network.absences.setdefault(node, f"leaves at {when:g} s")
     for step in sorted(changes):
         at = window.replay_time(step * window.every)
-        change = survey.changes.setdefault(at, State())
+        change = network.changes.setdefault(at, Snapshot())
         change.positions |= changes[step].positions
         change.present |= changes[step].present
 
 
-def _moving_steps(track: Trajectory, start: float, window: Window) -> Iterator[range]:
+def _moving_steps(track: Trajectory, start: float, window: ReplayWindow) -> Iterator[range]:
     """The steps at which the node may be somewhere new, so that a long rest costs nothing."""
     done = 0
     for begin, end in track.legs():

@@ -12,9 +12,9 @@ from typing import NamedTuple
 from coordinator.scenario.importers.cells import as_name, as_number
 from coordinator.scenario.importers.geodesy import MAX_COORDINATE
 from coordinator.scenario.importers.movement import Trajectory, sample
-from coordinator.scenario.importers.survey import ImportedNetwork
+from coordinator.scenario.importers.network import ImportedNetwork
 from coordinator.scenario.importers.table import read_lines
-from coordinator.scenario.importers.window import Window
+from coordinator.scenario.importers.window import ReplayWindow
 
 _AXES = ("X_", "Y_", "Z_")
 _NODE = re.compile(r"\$(?:\w+\((\w+)\)|(?:node|n)_?(\d+))")
@@ -36,24 +36,24 @@ class _MoveCommand(NamedTuple):
 
 
 def read_ns2(
-    text: str, start: float | None, window: Window, dimensions: int | None = None
+    text: str, start: float | None, window: ReplayWindow, dimensions: int | None = None
 ) -> ImportedNetwork:
-    survey = ImportedNetwork()
-    script = _Script(survey)
-    survey.rows = read_lines(text, script.read)
+    network = ImportedNetwork()
+    script = _Script(network)
+    network.rows = read_lines(text, script.read)
     if not script.first_lines:
         raise ValueError("no line places a node, as '$node_(0) set X_ 10' does")
     if dimensions is None:
         script.refuse_two_readings()
     tracks = {node: script.track(node, flat=dimensions == 2) for node in script.first_lines}
     script.add_switches(tracks)
-    sample(tracks, survey, start or 0.0, window)
-    return survey
+    sample(tracks, network, start or 0.0, window)
+    return network
 
 
 class _Script:
-    def __init__(self, survey: ImportedNetwork) -> None:
-        self._survey = survey
+    def __init__(self, network: ImportedNetwork) -> None:
+        self._network = network
         self.first_lines: dict[str, int] = {}
         self._origins: dict[str, dict[int, float]] = defaultdict(dict)
         self._orders: dict[str, list[_MoveCommand]] = defaultdict(list)
@@ -78,7 +78,7 @@ class _Script:
         elif node and words[1:] in (["on"], ["off"]):
             self._switches[_node_id(node[1] or node[2])].append((time or 0.0, words[1] == "on"))
         elif _moves_nothing(words, to_node=bool(node)):
-            self._survey.skipped["command that moves no node"] += 1
+            self._network.skipped["command that moves no node"] += 1
         else:
             raise ValueError(
                 f"expected '$node_(ID) set X_ METRES' or "
@@ -86,7 +86,7 @@ class _Script:
             )
 
     def _command(self, line: int, time: float | None, name: str, words: list[str]) -> None:
-        node = self._survey.add_node(_node_id(name))
+        node = self._network.add_node(_node_id(name))
         self.first_lines.setdefault(node, line)
         if words[0] == "setdest":
             if len(words) not in (4, 5):
@@ -107,7 +107,7 @@ class _Script:
             self._orders[node].append(_MoveCommand(time, line, axis, (metres,)))
             return
         if origin.get(axis, metres) != metres:
-            self._survey.skipped["first coordinate that a later line replaces"] += 1
+            self._network.skipped["first coordinate that a later line replaces"] += 1
         origin[axis] = metres
 
     def refuse_two_readings(self) -> None:
@@ -134,7 +134,7 @@ class _Script:
                 f"add '$node_({node}) set {_AXES[axis]} METRES'"
             )
         if self._some_height and 2 not in origin:
-            self._survey.heightless.add(node)
+            self._network.unknown_heights.add(node)
         track = Trajectory(0.0, (origin[0], origin[1], origin.get(2, self._some_height)))
         for order in sorted(self._orders[node]):
             here = track.stop(order.time)

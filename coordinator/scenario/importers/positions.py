@@ -5,9 +5,9 @@ from collections.abc import Mapping
 
 from coordinator.scenario.importers.cells import as_name, as_number, is_missing, says_no, says_total
 from coordinator.scenario.importers.columns import METRES, counts_backwards, names_altitudes
-from coordinator.scenario.importers.fixes import Sighting, is_filler, on_map
+from coordinator.scenario.importers.fixes import PositionFix, is_filler, to_metres
 from coordinator.scenario.importers.geodesy import MAX_COORDINATE, as_degrees, check_on_earth
-from coordinator.scenario.importers.survey import DEFAULT_MODE, ImportedNetwork, Position
+from coordinator.scenario.importers.network import DEFAULT_MODE, ImportedNetwork, Position
 from coordinator.scenario.importers.table import Sheet, located
 
 POSITION_LAYOUTS = [("id", "x", "y"), ("id", "lat", "lon")]
@@ -18,58 +18,58 @@ _MAY_BE_THOUSANDS = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def read_positions(sheet: Sheet) -> ImportedNetwork:
-    survey = ImportedNetwork(modes={DEFAULT_MODE})
+    network = ImportedNetwork(modes={DEFAULT_MODE})
     degrees = "lat" in sheet.layout
     with located(sheet):
         sheet.read_unit_column()
         chosen = sheet.select(*sheet.layout, "z", hints=["fix"] if degrees else [])
-    survey.columns, survey.ignored_columns = sheet.describe(chosen)
-    sightings = _sightings(sheet, chosen, survey)
-    if not sightings:
+    network.columns, network.ignored_columns = sheet.describe(chosen)
+    fixes = _fixes(sheet, chosen, network)
+    if not fixes:
         raise ValueError("no row has an id and a position")
     with located(sheet):
         if degrees:
             sheet.require_one_value("hemisphere", "so some coordinates lack their sign")
-        elif any(abs(at) > _GRID_METRES for one in sightings for at in one.place[:2]):
+        elif any(abs(at) > _GRID_METRES for one in fixes for at in one.place[:2]):
             sheet.require_one_value("zone", "so the positions do not share one origin")
     if not degrees and sheet.units["x"] not in METRES:
-        _refuse_degrees([one.place for one in sightings], sheet)
-        survey.assumed.append("that the positions are in metres")
-    above_sea = names_altitudes(survey.columns.get("z", ""), beside_degrees=degrees)
+        _refuse_degrees([one.place for one in fixes], sheet)
+        network.assumed.append("that the positions are in metres")
+    above_sea = names_altitudes(network.columns.get("z", ""), beside_degrees=degrees)
     metre = _metres_in("z", sheet) if "z" in chosen else 1.0
     scales = (1.0, 1.0) if degrees else (_metres_in("x", sheet), _metres_in("y", sheet))
-    places = survey.start.positions
-    for line, name, place in on_map(
-        sightings, survey, degrees=degrees, above_sea=above_sea, scales=(*scales, metre)
+    places = network.start.positions
+    for line, name, place in to_metres(
+        fixes, network, degrees=degrees, above_sea=above_sea, scales=(*scales, metre)
     ):
         if places.setdefault(name, place) != place:
             raise ValueError(f"line {line}: {name!r} already has another position")
-    survey.nodes = set(places)
-    return survey
+    network.nodes = set(places)
+    return network
 
 
-def _sightings(sheet: Sheet, chosen: Mapping[str, int], survey: ImportedNetwork) -> list[Sighting]:
+def _fixes(sheet: Sheet, chosen: Mapping[str, int], network: ImportedNetwork) -> list[PositionFix]:
     marks = _DecimalMarks()
-    fixed: list[Sighting] = []
-    unfixed: list[Sighting] = []
+    fixed: list[PositionFix] = []
+    unfixed: list[PositionFix] = []
     with located(sheet):
-        for row in sheet.rows(chosen, survey.skipped):
-            survey.rows += 1
+        for row in sheet.rows(chosen, network.skipped):
+            network.rows += 1
             if says_total(row["id"]):
-                survey.skipped["row of totals"] += 1
-            elif not row["id"] or (place := _place(row, sheet, survey.columns)) is None:
-                survey.skipped["no id or no position"] += 1
-                survey.unplaced.setdefault(as_name(row["id"]), sheet.line)
+                network.skipped["row of totals"] += 1
+            elif not row["id"] or (place := _place(row, sheet, network.columns)) is None:
+                network.skipped["no id or no position"] += 1
+                network.unplaced.setdefault(as_name(row["id"]), sheet.line)
             else:
-                sighting = Sighting(sheet.line, survey.add_node(as_name(row["id"])), place)
+                fix = PositionFix(sheet.line, network.add_node(as_name(row["id"])), place)
                 lost = says_no(row.get("fix", "")) or row.get("fix", "").lower() == "no fix"
-                (unfixed if lost else fixed).append(sighting)
+                (unfixed if lost else fixed).append(fix)
                 marks.note(row, sheet.line)
     marks.refuse_ambiguity(sheet.delimiter)
     # A receiver with no fix repeats its last one. If none has a fix, the places were typed in.
     for line, name, _ in unfixed if fixed else ():
-        survey.skipped["no fix"] += 1
-        survey.unplaced.setdefault(name, line)
+        network.skipped["no fix"] += 1
+        network.unplaced.setdefault(name, line)
     return fixed or unfixed
 
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from coordinator.scenario.importers.cells import FILLERS
-from coordinator.scenario.importers.survey import (
+from coordinator.scenario.importers.network import (
     CUT_DB,
     DEFAULT_MODE,
     NO_MODE,
@@ -61,8 +61,8 @@ class Readings:
     Levels are kept as they were logged. Adding `offset` to a received power gives dBm.
     """
 
-    def __init__(self, scale: LevelScale, survey: ImportedNetwork, offset: float = 0.0) -> None:
-        self._scale, self._survey, self._offset = scale, survey, offset
+    def __init__(self, scale: LevelScale, network: ImportedNetwork, offset: float = 0.0) -> None:
+        self._scale, self._network, self._offset = scale, network, offset
         self._levels: dict[LinkKey, array[float]] = defaultdict(lambda: array("d"))
         self._powers: dict[LinkKey, array[float]] = defaultdict(lambda: array("d"))
         #: By link and then by index in its levels, the SNR of each packet under the noise.
@@ -100,27 +100,27 @@ class Readings:
             return "most links would deliver more power than was sent"
         return None
 
-    def settle(self, what: str) -> None:
-        """Enter the links in the survey. `what` names the level in the account."""
-        survey = self._survey
+    def add_links(self, what: str) -> None:
+        """Enter the links in the network. `what` names the level in the account."""
+        network = self._network
         links, unmeasured = self._links(what)
         if not links:
             raise ValueError(f"every {what} is a value that stands for no measurement")
         named = sorted({mode for _, _, mode in links} - {NO_MODE})
-        survey.modes = set(named or [DEFAULT_MODE])
+        network.modes = set(named or [DEFAULT_MODE])
         if not named:
-            survey.assumed.append(f"one mode, {DEFAULT_MODE!r}, as the file names none")
+            network.assumed.append(f"one mode, {DEFAULT_MODE!r}, as the file names none")
         for (u, v, mode), link in links.items():
             key = u, v, mode if named else DEFAULT_MODE
             if key[2] == NO_MODE:
-                survey.skipped["no mode"] += link.rows
+                network.skipped["no mode"] += link.rows
             else:
-                survey.start.losses[key] = link.loss
+                network.start.losses[key] = link.loss
             if key[2] == NO_MODE or link.least_loss < link.loss:
-                survey.fear(key, link.least_loss)
+                network.add_doubtful(key, link.least_loss)
         strongest = min(link.loss for link in links.values())
         for key, loss in unmeasured.items():
-            survey.fear(key, min(loss, strongest))
+            network.add_doubtful(key, min(loss, strongest))
         self._find_weakest(links)
 
     def _links(self, what: str) -> tuple[dict[LinkKey, _LinkLevels], dict[LinkKey, float]]:
@@ -139,7 +139,7 @@ class Readings:
                     losses.append(power - signal)
                     self._lowest_power = min(self._lowest_power, power)
                     continue
-                self._survey.skipped[f"{what} that is no measurement"] += 1
+                self._network.skipped[f"{what} that is no measurement"] += 1
                 if max(logged, level) >= -1:
                     # The frame was heard. A level a little over what was sent may even be true,
                     # beside a wrong transmit power, and then the loss could be as low as 0 dB.
@@ -162,20 +162,21 @@ class Readings:
         }
 
     def _find_weakest(self, links: dict[LinkKey, _LinkLevels]) -> None:
-        survey = self._survey
+        network = self._network
         trusted = _trusted(links)
         overall = min(link.level for link in trusted.values())
         by_mode: dict[str, float] = {}
         for (_, _, mode), link in trusted.items():
             by_mode[mode] = min(link.level, by_mode.get(mode, math.inf))
-        for mode in survey.modes:
-            # What a far more sensitive radio heard says nothing of what this one would miss.
+        for mode in network.modes:
+            # If LoRa heard -130 dBm, Wi-Fi may still have missed -95 dBm. So a mode that is far
+            # less sensitive than the file's best uses its own weakest link.
             own = by_mode.get(mode, overall)
             level = own if own > overall + _FAR_DB else overall
             # With several transmit powers, the lowest gives the least loss and so the safest guess.
-            survey.weakest[mode] = max(self._lowest_power - level, 0.0)
+            network.weakest_loss[mode] = max(self._lowest_power - level, 0.0)
         if self._scale is RECEIVED_POWER:
-            survey.faintest_dbm = overall
+            network.faintest_dbm = overall
 
 
 def _link(levels: Sequence[float], losses: Sequence[float]) -> _LinkLevels:

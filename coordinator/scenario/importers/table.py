@@ -59,7 +59,7 @@ class Sheet:
             raise ValueError(_no_header(top, layouts, named))
         self._named = named
         rivals = [layout for layout in fitting if layout[0] == fitting[0][0]]
-        self.layout = min(rivals, key=self._unlikeliness)
+        self.layout = min(rivals, key=self._layout_rank)
         self.units: dict[str, str | None] = {}
         self._unit_in_rows: str | None = None
         _check_named(self.line, self.headers, named)
@@ -73,7 +73,7 @@ class Sheet:
             return columns.HeaderDoubt.NONE
         return columns.doubt_of(self.headers[self._found[role][0]])
 
-    def _unlikeliness(self, layout: Sequence[str]) -> tuple[int, int]:
+    def _layout_rank(self, layout: Sequence[str]) -> tuple[int, int]:
         return -sum(map(self.is_named, layout)), max(map(self.doubt, layout[1:]))
 
     def select(self, *roles: str, hints: Sequence[str] = ()) -> dict[str, int]:
@@ -142,11 +142,13 @@ class Sheet:
     def read_unit_column(self) -> None:
         """Take a unit that each row gives in a column of its own. `unit` may also name a device."""
         for _, cells in self.values("unit"):
-            units = set(map(columns.unit_of, cells))
-            if units and None not in units and not ("lat" in self.layout and units == {"deg"}):
-                if len(units) > 1:
-                    self.require_one_value("unit", "so the rows are on different scales")
-                self._unit_in_rows = units.pop()
+            units = [columns.unit_of(cell) for cell in cells]
+            if not units or 2 * units.count(None) > len(units):
+                continue
+            if len(set(units)) > 1:
+                self.require_one_value("unit", "so the rows are on different scales")
+            if not ("lat" in self.layout and units[0] == "deg"):
+                self._unit_in_rows = units[0]
 
     def describe(self, chosen: Mapping[str, int]) -> tuple[dict[str, str], list[str]]:
         """The headers that were read, by role, and the others."""

@@ -10,7 +10,7 @@ MAX_REPLAY_SECONDS = 1e7
 
 
 @dataclass(frozen=True)
-class Window:
+class ReplayWindow:
     """`until` and `every` are in the file's seconds."""
 
     until: float = math.inf

@@ -7,7 +7,7 @@ from coordinator.scenario.files import load_scenario
 from tests.commands import assert_refused, hetopt_here
 
 
-class Importer:
+class ImportCommand:
     """Runs `hetopt import` on some content, with the source, destination and adversary given."""
 
     def __init__(self, folder):
@@ -38,4 +38,4 @@ class Importer:
 
 @pytest.fixture
 def importer(tmp_path):
-    return Importer(tmp_path)
+    return ImportCommand(tmp_path)

@@ -6,6 +6,7 @@ import pytest
 
 FAULTS = Path(__file__).with_name("faults")
 ROWS = "S,D,-60\nS,W,-85\nR,D,-90\n"
+#: At the default 0 dBm. The adversary never heard R or D, so those get the weakest link's 90 dB.
 LOSSES = {"SD": 60, "SW": 85, "RD": 90, "RW": 90, "DW": 90}
 AT_14_DBM = "--tx-power-dbm", 14
 
@@ -149,11 +150,14 @@ def test_an_unread_column_that_changes_stops_the_import(importer, header, role, 
     [
         (table("gateway_id", "G"), "'dst' and 'gateway_id' could both be the to"),
         (table("unit", "mW"), "the rssi column is in 'mw'"),
+        (table("hop_start", 3), "no column shows what was relayed"),
+        ("id,x,y,unit\nS,0,0,ft\nD,9,0,fet\nW,0,9,ft", "line 3: 'unit' is 'fet' here"),
         (table("hops_away", 1), "skipped 3 x relayed packet"),
         ("id,x,y,unit\nS,0,0,m\nD,9,0,m\nW,0,9,km", "line 4: 'unit' is 'km' here"),
         ("id,x,y,zone\nS,7e5,5e6,32\nD,7e5,5e6,32\nW,3e5,5e6,33", "line 4: 'zone' is '33'"),
         ("id,lat,lon,E/W\nS,51.4,0.1,E\nD,51.5,0.1,E\nW,51.5,0.2,W", "line 4: 'E/W' is 'W'"),
     ],
+    ids=lambda value: value.partition("\n")[0],
 )
 def test_a_table_that_may_mean_something_else_is_refused(importer, text, cause):
     importer.refuses(cause, "csv", text)

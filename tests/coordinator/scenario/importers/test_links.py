@@ -10,6 +10,7 @@ from tests.commands import assert_refused
 HEADER = "tx,rx,mode,rssi,power\n"
 ROWS = "S,Zoë,wifi,-60.5,10\nZoë,D,wifi,-70.25,10\nS,W,wifi,-90.5,0\nS,1,wifi,-70,0\n"
 TABLE = HEADER + ROWS
+#: Power less RSSI. The adversary heard only S, and that weakest link stands in for the others.
 LOSSES = {
     ("S", "Zoë", "wifi"): 70.5,
     ("Zoë", "D", "wifi"): 80.25,
@@ -50,7 +51,7 @@ def test_every_form_gives_the_same_scenario(importer, form):
 
 def test_a_loss_is_the_median_over_rows_of_any_power(importer):
     rows = "S,D,a,-80,0\nS,D,a,-61,22\nS,D,a,-20,10\nS,W,a,-99,10\n"
-    assert importer("csv", HEADER + rows).losses["S", "D", "a"] == 80
+    assert importer("csv", HEADER + rows).losses["S", "D", "a"] == 80  # of 80, 83 and 30 dB
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ $ns_ at 0.0 "$node_(2) setdest 50.0 60.0 10.0"
 """
 NS2 = FIRST + ORDERS
 BONN = "0.0 0.0 0.0 1.0 0.0 0.0 3.5 30.0 40.0\n0.0 100.0 0.0\n0.0 50.0 80.0 2.0 50.0 60.0\n"
+#: Time, node, x and y. Node 0 leaves at 1 s for a place 50 m away, at 20 m/s: (12, 16) a second.
 MOVES = [
     (1, "2", 50, 70),
     (2, "0", 12, 16),

@@ -4,6 +4,7 @@ import pytest
 
 ROWS = "S,D,-60\nS,W,-85\nR,D,-90\n"
 TABLE = "src,dst,rssi\n" + ROWS
+#: At the default 0 dBm. The adversary never heard R or D, so those get the weakest link's 90 dB.
 LOSSES = {"SD": 60, "SW": 85, "RD": 90, "RW": 90, "DW": 90}
 
 

@@ -8,6 +8,8 @@ from hetopt import solve
 from protocol.units import to_dbm
 
 FAULTS = Path(__file__).with_name("faults")
+# The powers and capacities below are those of the optimal plan for each file as its author meant
+# it. A misreading moves them by far more than the tolerance.
 
 
 @pytest.fixture

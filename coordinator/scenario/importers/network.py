@@ -1,4 +1,4 @@
-"""What a file says about a network, before any node is given a part in it."""
+"""What a file says about a network, before the user says which nodes are adversaries."""
 
 from collections import Counter
 from collections.abc import Collection
@@ -22,7 +22,7 @@ LinkKey = tuple[str, str, str]
 
 
 @dataclass
-class State:
+class Snapshot:
     """The network at one instant, or what changes at one."""
 
     #: Infinite where there is no link.
@@ -36,23 +36,24 @@ class State:
 class ImportedNetwork:
     nodes: set[str] = field(default_factory=set)
     modes: set[str] = field(default_factory=set)
-    start: State = field(default_factory=State)
+    start: Snapshot = field(default_factory=Snapshot)
     #: By seconds after the start.
-    changes: dict[float, State] = field(default_factory=dict)
+    changes: dict[float, Snapshot] = field(default_factory=dict)
     #: By mode, the loss of the weakest link that was heard. Empty if the file has only positions.
-    weakest: dict[str, float] = field(default_factory=dict)
-    #: Losses that are too doubtful for a link, but that an adversary may well have.
-    feared: dict[LinkKey, float] = field(default_factory=dict)
+    weakest_loss: dict[str, float] = field(default_factory=dict)
+    #: Losses from rows that are not trusted, such as corrupt frames. They never make a link, but
+    #: an adversary gets one if it is less than the loss that it would otherwise have.
+    doubtful_losses: dict[LinkKey, float] = field(default_factory=dict)
     #: By receiver and mode, then by a packet's origin: the least loss from whoever relayed it.
     relayed: dict[tuple[str, str], dict[str, float]] = field(default_factory=dict)
     #: The weakest link's received power in dBm, if the file gives received powers.
     faintest_dbm: float | None = None
     #: Nodes whose height is unknown. Their positions hold a stand-in for it.
-    heightless: set[str] = field(default_factory=set)
+    unknown_heights: set[str] = field(default_factory=set)
     #: The line of each node that is listed with no position.
     unplaced: dict[str, int] = field(default_factory=dict)
-    #: The furthest that each node gets, between two changes, from where the first one put it.
-    strides: dict[str, float] = field(default_factory=dict)
+    #: How far each node really gets, within one step, from where the last `move` event put it.
+    max_drift: dict[str, float] = field(default_factory=dict)
     #: For each node that is away at some time, words such as "enters at 300 s".
     absences: dict[str, str] = field(default_factory=dict)
 
@@ -65,10 +66,10 @@ class ImportedNetwork:
     @property
     def measured(self) -> bool:
         """Whether links come from the file's losses, and not from distances."""
-        return bool(self.weakest)
+        return bool(self.weakest_loss)
 
-    def fear(self, key: LinkKey, loss: float) -> None:
-        self.feared[key] = min(loss, self.feared.get(key, loss))
+    def add_doubtful(self, key: LinkKey, loss: float) -> None:
+        self.doubtful_losses[key] = min(loss, self.doubtful_losses.get(key, loss))
 
     def add_node(self, name: str) -> str:
         self.nodes.add(name)
@@ -84,13 +85,13 @@ class ImportedNetwork:
             raise ValueError(f"more modes than the limit of {MAX_MODES}")
         return name
 
-    def mirror(self) -> None:
+    def make_symmetric(self) -> None:
         """Give each direction that was not measured the loss of the opposite one."""
         measured = self.start.losses
         self.start.losses = {(v, u, mode): db for (u, v, mode), db in measured.items()} | measured
-        for (u, v, mode), db in list(self.feared.items()):
+        for (u, v, mode), db in list(self.doubtful_losses.items()):
             if (v, u, mode) not in measured:
-                self.fear((v, u, mode), db)
+                self.add_doubtful((v, u, mode), db)
         added = len(self.start.losses) - len(measured)
         self.assumed.append(f"the opposite direction's loss on {added:,} channels (--symmetric)")
 

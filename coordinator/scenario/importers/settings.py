@@ -1,11 +1,11 @@
-"""What a scenario needs and a file does not say, and the keys that it becomes."""
+"""The flags that supply what a file does not say, and the scenario's keys that they become."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from coordinator.scenario.importers.cells import as_hertz, as_name
-from coordinator.scenario.importers.survey import NO_MODE, ImportedNetwork
+from coordinator.scenario.importers.network import NO_MODE, ImportedNetwork
 from coordinator.scenario.radios import Mode
 from protocol.errors import BadInputError
 from protocol.files.documents import validate
@@ -81,8 +81,8 @@ class ImportSettings:
         )
         return (own or self.node_keys()) | given(antenna_gain_db=self.antenna_gain_db)
 
-    def explain_noise(self, survey: ImportedNetwork) -> None:
-        assumed = survey.assumed
+    def explain_noise(self, network: ImportedNetwork) -> None:
+        assumed = network.assumed
         shared = self.adversary_noise_dbm is None and self.adversary_noise_figure_db is None
         if self.noise_dbm is not None:
             return
@@ -96,10 +96,11 @@ class ImportSettings:
             return
         where = "receiver" if shared else "node"
         assumed.append(f"noise of {DEFAULT_NOISE_DBM:g} dBm at every {where} (--noise-dbm)")
-        if shared and (survey.faintest_dbm or 0) < DEFAULT_NOISE_DBM:
+        if shared and (network.faintest_dbm or 0) < DEFAULT_NOISE_DBM:
             assumed.append(
                 f"that adversaries are that noisy, though the file's radios heard "
-                f"{survey.faintest_dbm:g} dBm; a quieter one would detect the plan (--bandwidth-hz)"
+                f"{network.faintest_dbm:g} dBm; a quieter one would detect the plan "
+                "(--bandwidth-hz)"
             )
 
 

@@ -5,21 +5,21 @@ import math
 from collections.abc import Iterable, Sequence
 
 from coordinator.scenario.importers.eel import Location, Pathloss, Update, read_updates
-from coordinator.scenario.importers.survey import (
+from coordinator.scenario.importers.network import (
     CUT_DB,
     DEFAULT_MODE,
     NO_MODE,
     ImportedNetwork,
     LinkKey,
-    State,
+    Snapshot,
     check_channel_count,
 )
-from coordinator.scenario.importers.window import Window, check_event_count
+from coordinator.scenario.importers.window import ReplayWindow, check_event_count
 
 
-def read_eel(text: str, start: float | None, window: Window | None) -> ImportedNetwork:
-    survey = ImportedNetwork()
-    updates = read_updates(text, survey)
+def read_eel(text: str, start: float | None, window: ReplayWindow | None) -> ImportedNetwork:
+    network = ImportedNetwork()
+    updates = read_updates(text, network)
     losses = [update for update in updates if isinstance(update, Pathloss)]
     first = (losses or updates)[0].time
     # Lines with negative times prepare a test, which starts at zero.
@@ -28,31 +28,31 @@ def read_eel(text: str, start: float | None, window: Window | None) -> ImportedN
         raise ValueError(f"--start is {start:g} s, but the network is first given at {first:g} s")
     if window:
         window.check_start(start)
-    if not survey.modes:
-        survey.add_mode(DEFAULT_MODE)
+    if not network.modes:
+        network.add_mode(DEFAULT_MODE)
 
-    network = _EmaneState(sorted(survey.modes))
-    survey.start = network.advance(update for update in updates if update.time <= start)
+    emane = _EmaneState(sorted(network.modes))
+    network.start = emane.advance(update for update in updates if update.time <= start)
     later = [update for update in updates if update.time > start]
-    _place_latecomers(survey, later, measured=bool(losses))
-    network.known.positions |= survey.start.positions
-    network.known.present |= survey.start.present
+    _place_late_nodes(network, later, measured=bool(losses))
+    emane.known.positions |= network.start.positions
+    emane.known.present |= network.start.present
     if losses:
-        survey.weakest = dict.fromkeys(survey.modes, _weakest(survey.start, losses))
-        _fear_latecomers(survey, later)
+        network.weakest_loss = dict.fromkeys(network.modes, _weakest_loss(network.start, losses))
+        _add_later_losses_as_doubtful(network, later)
     else:
-        survey.nodes = set(survey.start.positions)
+        network.nodes = set(network.start.positions)
     if window:
-        _add_changes(survey, network, later, start, window)
+        _add_changes(network, emane, later, start, window)
     elif later:
-        survey.assumed.append(
+        network.assumed.append(
             f"the network as it is at {start:g} s (--start); "
             f"--events replays the changes up to {later[-1].time:g} s"
         )
-    return survey
+    return network
 
 
-def _weakest(start: State, losses: Sequence[Pathloss]) -> float:
+def _weakest_loss(start: Snapshot, losses: Sequence[Pathloss]) -> float:
     """The greatest loss of a link that is not cut: at the start, or failing that at any time."""
     ever = [loss for one in losses for loss in (one.forward_db, one.reverse_db)]
     for some in (start.losses.values(), ever):
@@ -63,43 +63,45 @@ def _weakest(start: State, losses: Sequence[Pathloss]) -> float:
     return min(ever)
 
 
-def _place_latecomers(survey: ImportedNetwork, later: Sequence[Update], *, measured: bool) -> None:
+def _place_late_nodes(network: ImportedNetwork, later: Sequence[Update], *, measured: bool) -> None:
     firsts = {one.node: one.position for one in reversed(later) if isinstance(one, Location)}
-    late = firsts.keys() - survey.start.positions.keys()
-    survey.start.positions = firsts | survey.start.positions
+    late = firsts.keys() - network.start.positions.keys()
+    network.start.positions = firsts | network.start.positions
     if late and not measured:
-        survey.assumed.append(f"that {len(late):,} nodes wait where a later line first puts them")
-        survey.start.present = dict.fromkeys(late, False)
-        survey.absences = {
+        network.assumed.append(f"that {len(late):,} nodes wait where a later line first puts them")
+        network.start.present = dict.fromkeys(late, False)
+        network.absences = {
             one.node: f"enters at {one.time:g} s"
             for one in later[::-1]
             if isinstance(one, Location) and one.node in late
         }
 
 
-def _fear_latecomers(survey: ImportedNetwork, later: Sequence[Update]) -> None:
-    """A pair that the log comes to only later may have that loss already."""
+def _add_later_losses_as_doubtful(network: ImportedNetwork, later: Sequence[Update]) -> None:
+    """If the log first gives an adversary's loss at a later time, it may have had it before."""
     firsts: dict[LinkKey, float] = {}
     for one in later:
         if isinstance(one, Pathloss):
             firsts.setdefault((one.source, one.destination, one.mode), one.forward_db)
             firsts.setdefault((one.destination, one.source, one.mode), one.reverse_db)
-    survey.feared = {key: loss for key, loss in firsts.items() if key not in survey.start.losses}
+    network.doubtful_losses = {
+        key: loss for key, loss in firsts.items() if key not in network.start.losses
+    }
 
 
 def _add_changes(
-    survey: ImportedNetwork,
-    network: "_EmaneState",
+    network: ImportedNetwork,
+    emane: "_EmaneState",
     later: Sequence[Update],
     start: float,
-    window: Window,
+    window: ReplayWindow,
 ) -> None:
     wanted = [update for update in later if update.time <= window.until]
     if len(wanted) < len(later):
-        survey.skipped["update after --until"] = len(later) - len(wanted)
+        network.skipped["update after --until"] = len(later) - len(wanted)
     events = 0
     for at, updates in itertools.groupby(wanted, lambda one: window.replay_time(one.time - start)):
-        change = survey.changes[at] = network.advance(updates)
+        change = network.changes[at] = emane.advance(updates)
         events += len(change.losses) + len(change.positions)
         check_event_count(events)
 
@@ -111,9 +113,9 @@ class _EmaneState:
         self._modes = modes
         #: As the log gives them, with each pair's fallback under `NO_MODE`.
         self._given: dict[LinkKey, float] = {}
-        self.known = State()
+        self.known = Snapshot()
 
-    def advance(self, updates: Iterable[Update]) -> State:
+    def advance(self, updates: Iterable[Update]) -> Snapshot:
         """Apply the updates, and return what they leave changed."""
         touched, moved = set(), {}
         for update in updates:
@@ -125,7 +127,9 @@ class _EmaneState:
                 self._given[*pair[::-1], update.mode] = update.reverse_db
                 touched.update([pair, pair[::-1]])
         known = self.known
-        change = State(positions={n: at for n, at in moved.items() if known.positions.get(n) != at})
+        change = Snapshot(
+            positions={n: at for n, at in moved.items() if known.positions.get(n) != at}
+        )
         known.positions |= moved
         change.present = {node: True for node in moved if not known.present.pop(node, True)}
         for pair, mode in itertools.product(touched, self._modes):
