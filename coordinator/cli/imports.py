@@ -14,7 +14,8 @@ from coordinator.cli.options import JsonFlag, print_json, printable
 from protocol.errors import BadInputError
 
 if TYPE_CHECKING:
-    from coordinator.scenario.importers.files import Importer
+    from coordinator.scenario.importers.files import Importer, ImportResult
+    from coordinator.scenario.importers.window import ReplayWindow
 
 app = typer.Typer(no_args_is_help=True, help="Turn measurements or movement into a scenario.")
 
