@@ -45,8 +45,8 @@ class Testbed:
         self.account_file = folder / "account.json"
         self.account_file.write_text(unopened_account_text())
 
-    def deploy(self, ends, epsilon=EPSILON):
-        scenario = MESH.replace(source=ends[0], destination=ends[1], epsilon=epsilon)
+    def deploy(self, ends, epsilon=EPSILON, **keys):
+        scenario = MESH.replace(source=ends[0], destination=ends[1], epsilon=epsilon, **keys)
         self._agents.become(scenario, resolve(scenario))
 
     async def stop(self, nodes):

@@ -1,5 +1,6 @@
 """No sequence of deployments spends ε twice, or shows less than was spent."""
 
+import asyncio
 import itertools
 import json
 from random import Random
@@ -7,7 +8,7 @@ from random import Random
 import pytest
 
 from coordinator.planning.plan import error_bound
-from tests.coordinator.control.account.redeploying import NODES, in_virtual_time
+from tests.coordinator.control.account.redeploying import MESH, NODES, in_virtual_time
 from tests.coordinator.control.sending.support import EPSILON
 
 
@@ -22,6 +23,7 @@ async def test_each_new_pair_of_ends_gets_just_what_is_left(tmp_path, deployment
             assert await bed.send(0.5)  # no coordinator sees it
             bed.deploy(ends)
             await bed.restart()
+            await bed.restart()  # a tally stays retired
             assert await bed.send() == []
             assert shows_all_that_was_spent(await bed.attach(), bed)
         assert await bed.send() == [ends[0]]
@@ -45,6 +47,19 @@ async def test_new_ends_get_nothing_while_the_old_pair_runs_on(tmp_path):
         await bed.restart("D")  # S still takes itself for the source
         assert shows_all_that_was_spent(await bed.attach(), bed)
         assert await bed.send() == ["a"]
+
+    await in_virtual_time(tmp_path, steps)
+
+
+async def test_the_account_moves_only_after_the_old_pairs_longer_lease(tmp_path):
+    async def steps(bed):
+        bed.deploy("ab", lease=MESH.lease / 4)
+        await bed.restart("Dab")
+        before, attaching = bed.account_file.read_text(), asyncio.create_task(bed.attach())
+        await asyncio.sleep(MESH.lease)
+        assert bed.account_file.read_text() == before
+        await attaching
+        assert json.loads(bed.account_file.read_text())["ends"] == ["a", "b"]
 
     await in_virtual_time(tmp_path, steps)
 
