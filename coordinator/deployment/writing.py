@@ -34,6 +34,7 @@ from coordinator.scenario.files import load_scenario, scenario_text
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
 from protocol.files.atomic import write_file
+from protocol.link.rules import Rules
 from protocol.transport.address import Address
 from protocol.transport.broker import Broker
 from protocol.wire.keys import Authority
@@ -96,7 +97,7 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
         if os.path.lexists(out / name):
             raise BadInputError(f"{out / name}: it would be replaced; choose another --out")
     changes = {service.name: _change(service, out / service.folder) for service in services}
-    _upgrade_account(folder)
+    _upgrade_account(folder, scenario.rules)
     for name, file in files.items():
         if _read(out / name) != file.text:  # a running agent sounds if its channel file is touched
             write_file(out / name, file.text, private=file.private, durable=name.endswith(KEY_FILE))
@@ -121,12 +122,12 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
     )
 
 
-def _upgrade_account(folder: CoordinatorFolder) -> None:
-    """An account file of version 1 names no ends and no ε. Take both from the outgoing scenario."""
+def _upgrade_account(folder: CoordinatorFolder, new: Rules) -> None:
+    """An account file of version 1 names no ends and no ε. Store them before they change."""
     account = AccountFile(folder.file(ACCOUNT_FILE))
     if account.ends is None and account.highest not in (None, NEVER_OPENED):
         last = _last_scenario(folder) or _last_scenario(folder, GIVEN_FILE)
-        if last:
+        if last and (last.rules.ends, last.rules.epsilon) != (new.ends, new.epsilon):
             account.note_rules(last.rules)
 
 

@@ -81,7 +81,7 @@ def test_a_route_that_is_lost_at_the_last_moment_has_a_result(tmp_path, monkeypa
     settle = Supervisor.settle
 
     async def settle_and_lose_the_route(supervisor, timeout):
-        settled, source = await settle(supervisor, timeout), supervisor._poller.contacts["S"]
+        settled, source = await settle(supervisor, timeout), supervisor.poller.contacts["S"]
         source.status = source.status._replace(plan=())
         return settled
 
