@@ -6,6 +6,7 @@ import subprocess
 import pytest
 import tomli_w
 
+from protocol.units import from_db
 from tests.agents.sdr.lab import (
     ADVERSARY_LOSS_DB,
     EPSILON,
@@ -51,13 +52,15 @@ def test_three_agents_sound_route_and_deliver_within_epsilon(lab, tmp_path):
         result = network.attach()
         assert result["route"] == ["S", "R", "D"]
         sounding = divergence(lab)
-        assert 0.15 * EPSILON < sounding <= 0.25 * EPSILON
+        # A bladeRF lacks the half decibels of gain, so it may be 0.45 dB quieter than the others.
+        least = from_db(-2 * 0.45) if lab.profile == "bladerf2" else 1
+        assert least * 0.15 * EPSILON < sounding <= 0.25 * EPSILON
 
         said, _ = sending(network).communicate(timeout=120)
         assert "delivered: 'D'" in said, (said, *map(network.warnings, "SRD"))
         assert [one.read_bytes() for one in network.path("D", "state/inbox").iterdir()] == [MESSAGE]
         eventually(lambda: not any(map(lab.is_on, "SRD")))
-        assert 0.5 * EPSILON < divergence(lab) <= EPSILON
+        assert least * 0.5 * EPSILON < divergence(lab) <= EPSILON
         print(f"divergence: {sounding:.5f} for the sounding, {divergence(lab):.5f} in all; {said}")
 
 
