@@ -108,7 +108,8 @@ def _loop_fixtures(item: pytest.Function) -> set[str]:
     """The test's async fixtures, and `event_loop`, on which pytest-asyncio ran them before 1.0."""
     definitions = item._fixtureinfo.name2fixturedefs
     found = {name for name, defs in definitions.items() if _is_async(inspect.unwrap(defs[-1].func))}
-    return found | {"event_loop"}.intersection(item.fixturenames)
+    # The request, unlike the item, also lists what was asked for during the set-up.
+    return found | {"event_loop"}.intersection(item._request.fixturenames)
 
 
 def _current_loop() -> asyncio.AbstractEventLoop | None:

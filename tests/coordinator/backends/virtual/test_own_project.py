@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support import ROOT, hetopt_json
+from tests.support import ROOT, extended, hetopt_json
 
 BESIDE_AGENTS = """
 import asyncio, sys
@@ -59,7 +59,10 @@ def add_package(project, name):
 
 @pytest.mark.parametrize(
     ("before", "kinds"),
-    [("import agents.agent", ["SimulatedNetwork", "EmulatedNetwork"]), ("", ["SimulatedNetwork"])],
+    [
+        extended("import agents.agent", ["SimulatedNetwork", "EmulatedNetwork"]),
+        ("", ["SimulatedNetwork"]),
+    ],
 )
 def test_the_api_works_beside_a_package_called_agents(tmp_path, before, kinds):
     add_package(tmp_path, "agents")
@@ -67,6 +70,7 @@ def test_the_api_works_beside_a_package_called_agents(tmp_path, before, kinds):
     assert (done.returncode, done.stderr) == (0, "")
 
 
+@pytest.mark.extended
 def test_the_command_works_with_such_a_package_on_the_path(tmp_path):
     add_package(tmp_path, "agents")
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (tmp_path, ROOT)))}
@@ -91,7 +95,9 @@ def test_a_radio_s_names_are_light_and_are_the_old_ones(tmp_path):
     assert python(tmp_path, "-c", check).returncode == 0
 
 
-@pytest.mark.parametrize(("way", "kind"), [("virtual", "Simulated"), ("zeromq", "Emulated")])
+@pytest.mark.parametrize(
+    ("way", "kind"), [("virtual", "Simulated"), extended("zeromq", "Emulated")]
+)
 def test_a_failure_shows_the_seed_the_transcript_and_a_report(tmp_path, way, kind):
     add_package(tmp_path, "agents")
     (tmp_path / "test_mine.py").write_text(USERS_TESTS)
