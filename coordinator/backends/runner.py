@@ -124,17 +124,10 @@ def _movers(events: Sequence[Event]) -> frozenset[str]:
 
 
 def _as_placed(scenario: Scenario, moved: frozenset[str]) -> Channels | None:
-    """The channels with each adversary that moves at its very place, if that differs.
-
-    A move says where it is, so its radius is how far it may get before the next. Its fades stay
-    unknown, as they are with any radius.
-    """
-    placed = tuple(
-        one.model_copy(update={"radius": 0.0}) if one.radius and one.id in moved else one
-        for one in scenario.adversaries
-    )
-    same = placed == scenario.adversaries
-    return None if same else resolve(scenario.model_copy(update={"adversaries": placed}))
+    """The channels with each station that moves at its very place, if that differs."""
+    placed = scenario.as_placed(moved)
+    same = (placed.nodes, placed.adversaries) == (scenario.nodes, scenario.adversaries)
+    return None if same else resolve(placed)
 
 
 def _exposed_anew(before: Channels, after: Channels) -> bool:

@@ -1,6 +1,8 @@
 """How `send` ends: the bursts, what the adversary made of them, the message, and the verdict."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NoReturn
 
 import typer
@@ -10,7 +12,7 @@ from rich.text import Text
 from agents.delivery.forecast import airtime_text
 from coordinator.cli.options import console, print_json, printable, say
 from coordinator.cli.outcome import UNREAD_ACCOUNT, agent_warnings, part_text, pilots_line
-from coordinator.cli.tables import plain_table, power_text, route_text
+from coordinator.cli.tables import assumption_lines, plain_table, power_text, route_text
 from coordinator.runlog.send_result import SendResult
 from protocol.link.rules import Rules
 
@@ -76,7 +78,11 @@ def _lines(result: SendResult, rules: Rules) -> Iterator[str]:
         f"and on noise alone {heard['silent_deviations']:+.3g}σ; chance mostly stays within ±2σ"
     )
     listener = "any detector" if rules.sounding_share else "a detector that missed the pilots"
-    yield f"{listener} errs {100 * result.error_bound:.3g}% of the time or more; a guess errs 50%"
+    least = math.floor(1000 * result.error_bound) / 10  # a lower bound is never rounded up
+    yield f"{listener} errs {least:g}% of the time or more; a guess errs 50%"
+    if result.plan:
+        yield "this rests on:"
+        yield assumption_lines(replace(result.plan, coherence=result.coherence))
     if result.received is not None:
         yield f"received: {_shown(result.received)}"
     elif result.stored_as:

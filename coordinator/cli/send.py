@@ -36,7 +36,7 @@ def send(
         Path | None,
         typer.Argument(
             metavar="[SCENARIO or DIR]",
-            help="A scenario, or a running deployment. By default, the paper's 35-node set-up.",
+            help="A scenario, or a running deployment. By default, twelve nodes outdoors.",
         ),
     ] = None,
     text: Annotated[str | None, typer.Option(metavar="T", help="The message.")] = None,
@@ -76,7 +76,7 @@ def send(
     from coordinator.cli.networks import make_network
     from coordinator.cli.outcome import run_until_signalled
     from coordinator.control.sending.request import for_messages, load_for_messages, make_request
-    from coordinator.scenario.generate import generate_scenario
+    from coordinator.scenario.default import default_message_scenario
 
     if (text is None) == (file is None):
         raise BadInputError("give the message either as --text T or as --file F")
@@ -99,7 +99,7 @@ def send(
         if target:
             exports.spare(target)
         scenario = for_messages(
-            load_for_messages(target) if target else generate_scenario(), ideal=ideal
+            load_for_messages(target) if target else default_message_scenario(), ideal=ideal
         )
         scenario = scenario if lease is None else scenario.replace(lease=lease)
         view = LiveView(for_messages=True)
@@ -140,6 +140,7 @@ async def _on_deployment(
     view, timeout = LiveView(for_messages=True), timeout or attachment.usual_patience
     async with attachment.open(out, view.record):
         sender, wait = attachment.sender(), min(USUAL_WAIT, timeout)
+        sender.on_cancel = say
         async with view.showing(sender.progress):
             say(f"Attaching to {len(attachment.scenario.nodes)} agents")
             if unanswered := await attachment.begin(wait, wait):

@@ -123,7 +123,9 @@ def figure_text(plan: Plan | None, name: str, digits: int = 6) -> str:
 
 
 def assumption_lines(plan: Plan) -> str:
-    return "\n".join(f" {line}" for line in plan.assumptions_in_brief)
+    longest_burst = plan.coherence.in_brief() if plan.coherence else None
+    lines = *plan.assumptions_in_brief, longest_burst, plan.hint
+    return "\n".join(f" {line}" for line in lines if line)
 
 
 def route_lines(plans: Mapping[str, Plan | None]) -> str:

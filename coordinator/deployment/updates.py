@@ -25,6 +25,8 @@ UpdateChoice = Literal["keep", "discard"]
 Entries = dict[tuple[str, tuple[Hashable, ...]], Any]
 
 _IDENTITY = {"nodes": ("id",), "adversaries": ("id",), "channels": ("from", "to", "mode")}
+#: A file with all of these keys has had its defaults written out by a program.
+_SPELT_OUT = {"collude", "control", "lease", "pilots", "pilot_snr_db", "events"}
 
 
 def with_update(
@@ -55,13 +57,34 @@ def with_update(
         merged[place] = updated.get(place)
     if merged == new:
         return given
+    stated = given.model_fields_set | stored.model_fields_set
     try:
-        return parse_scenario(_data(merged), "with the update")
+        data = {key: value for key, value in _data(merged).items() if key in stated}
+        return parse_scenario(data, "with the update")
     except BadInputError as error:
         raise BadInputError(
             f"{folder.file(SCENARIO_FILE)}: this update from `attach --scenario` does not fit the "
             f"scenario ({error}); bring the scenario up to date, and give --update discard"
         ) from None
+
+
+def load_deployed(path: Path) -> Scenario:
+    """A scenario that is stored in a coordinator's folder.
+
+    When release 0.2.0 kept an update, it wrote every default out, and among them `csi = "known"`.
+    A message must not count on fades for that, so there it stands only if `deploy` was told so.
+    """
+    scenario, given = load_scenario(path), path.with_name(GIVEN_FILE)
+    if path == given or not (scenario.for_messages and scenario.model_fields_set >= _SPELT_OUT):
+        return scenario
+    told = load_scenario(given).adversaries if given.exists() else ()
+    known = {one.id for one in told if one.csi == "known"}
+    return scenario.replace(
+        adversaries=[
+            one.replace(csi=None) if one.csi == "known" and one.id not in known else one
+            for one in scenario.adversaries
+        ]
+    )
 
 
 def exposed_alike(one: Scenario, other: Scenario) -> bool:
@@ -72,7 +95,7 @@ def exposed_alike(one: Scenario, other: Scenario) -> bool:
 
 def _load(path: Path) -> Scenario:
     try:
-        return load_scenario(path)
+        return load_deployed(path)
     except BadInputError as error:
         raise BadInputError(
             f"{error}\nIt may hold an adversary update; --update discard replaces it"

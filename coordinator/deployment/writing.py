@@ -13,6 +13,7 @@ from agents.air.addresses import ADDRESS_BOOK_FILE
 from coordinator.deployment import compose, kubernetes, systemd
 from coordinator.deployment.account_file import NEVER_OPENED, AccountFile, unopened_account_text
 from coordinator.deployment.addresses import free_addresses
+from coordinator.deployment.bands import radios_in_one_band
 from coordinator.deployment.choices import DeployRequest, Flags, Target, make_request
 from coordinator.deployment.folder import (
     ACCOUNT_FILE,
@@ -30,8 +31,10 @@ from coordinator.deployment.hosts import HostedBroker, Hosts
 from coordinator.deployment.network import DeploymentLayout
 from coordinator.deployment.services import CONFIG_FILE, STATE_FOLDER, File, Service, image_warnings
 from coordinator.deployment.updates import UpdateChoice, exposed_alike, with_update
+from coordinator.scenario.bands import with_shared_bands
 from coordinator.scenario.files import load_scenario, scenario_text
 from coordinator.scenario.model import Scenario
+from coordinator.scenario.premises import band_notices
 from protocol.errors import BadInputError
 from protocol.files.atomic import write_file
 from protocol.link.rules import Rules
@@ -67,9 +70,12 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
     again = earlier is not None or os.path.exists(folder.file(KEY_FILE))
     authority = folder.authority(earlier) if again else Authority.generate()
     scenario = with_update(given, folder, update) if again else given
+    kept = scenario is not given
+    request = make_request(flags, scenario, folder, earlier)
+    overlapping = list(radios_in_one_band(request.hosts))
+    given, scenario = (with_shared_bands(one, overlapping) for one in (given, scenario))
     last = _last_scenario(folder)
     outdated = folder.file(MODEL_FILE).exists() and not (last and exposed_alike(scenario, last))
-    request = make_request(flags, scenario, folder, earlier)
     broker = _choose_broker(request, earlier, authority)
     hosts = (request.hosts or Hosts()).model_copy(update={"broker": broker})
     network = DeploymentLayout(
@@ -106,7 +112,6 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
     ids = {peer.id for peer in earlier.peers} - set(scenario.node_ids) if earlier else set()
     removed = {node: network.names[node] for node in sorted(ids)}
     url = str(broker.broker()) if broker else None
-    kept = scenario is not given
     return Deployed(
         request,
         services,
@@ -116,7 +121,7 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
         removed,
         kept,
         outdated,
-        network.warnings()
+        [*band_notices(scenario), *network.warnings()]
         + ([] if request.choices.target == "systemd" else image_warnings(services)),
         services[-1].real_radios and not scenario.sounding_share,
     )

@@ -1,21 +1,77 @@
-"""What a plan's covertness rests on: in three short lines, and in full."""
+"""What a plan's covertness rests on: in a few short lines, and in full."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from coordinator.scenario.channels import Channels
 from protocol.link.figures import WITHIN_BUDGET, Powers
+from protocol.link.rules import Rules
+
+#: Turns by which the carrier's phase may drift over a burst. The receiver sums each slot over the
+#: whole burst, so a steady drift of x turns keeps sinc²(x) of the energy: 97% here, and 41% at ½.
+MAX_PHASE_DRIFT = 0.1
+COHERENCE_KEYS = ("longest_burst_symbols", "longest_burst_seconds", "frequency_tolerance_hz")
+
+_SIGNALS = (
+    "Control messages do not go on the air. Signals look like noise, with no preamble and no "
+    "leaking carrier. A radio that only listens is taken to be silent, though a real one's "
+    "oscillator can leak."
+)
+_CIPHER = (
+    "The chips of bursts and covert pilots come from a cipher, ChaCha20. The bound holds for any "
+    "detector that cannot break it and has none of the keys."
+)
+_PHASE = (
+    f"The carrier's phase must hold still over each burst, to {MAX_PHASE_DRIFT:g} of a turn, "
+    "and half a turn loses the burst. Covert pilots need the same over their own length. Emulated "
+    "radios have no frequency error, and software-defined ones search for a steady one."
+)
+_DRAWN_LINKS = (
+    "The fades between the nodes were drawn from the seed, and the route makes use of the lucky "
+    "ones. With other fades it is as covert, but its rate or airtime can differ severalfold."
+)
+
+
+class Coherence(NamedTuple):
+    """The longest burst of a message, over which the carrier's phase must hold still."""
+
+    symbols: float
+    #: None without bandwidths, and then there are neither seconds nor hertz.
+    symbols_per_second: float | None
+
+    @property
+    def seconds(self) -> float | None:
+        return self.symbols / self.symbols_per_second if self.symbols_per_second else None
+
+    @property
+    def tolerance_hz(self) -> float | None:
+        """The most by which the two ends' frequencies may differ, with any Doppler shift."""
+        return MAX_PHASE_DRIFT / self.seconds if self.seconds else None
+
+    def to_dict(self) -> dict[str, float | None]:
+        figures = self.symbols, self.seconds, self.tolerance_hz
+        return dict(zip(COHERENCE_KEYS, figures, strict=True))
+
+    def in_brief(self) -> str:
+        if self.seconds:
+            error = f"a frequency error of {self.tolerance_hz:.3g} Hz"
+            return f"The longest burst, {amount(self.seconds)} s, bears {error}."
+        drift = f"{MAX_PHASE_DRIFT:g} turns of phase"
+        return f"The longest burst, {self.symbols:.3g} symbols, bears a drift of {drift}."
 
 
 class ChiefAssumptions(NamedTuple):
     """A plan's figures, as far as its assumptions quote them."""
 
     channels: Channels
-    transmitters: Sequence[str]
+    route: Sequence[str]
     powers: Sequence[Powers]
     bits: float
     divergence: float
     divergence_at_once: float
+    #: Only a message has one.
+    coherence: Coherence | None = None
 
     def in_brief(self) -> tuple[str, ...]:
         rules = self.channels.rules
@@ -24,34 +80,30 @@ class ChiefAssumptions(NamedTuple):
             if rules.sounding_share
             else "Pilots are loud, and outside ε"
         )
-        fades = (
-            "The plan counts on randomly drawn fades"
-            if self._counts_on_drawn_fades()
-            else "The plan counts on no drawn fade"
-        )
-        return self._coverage(), f"{pilots}. {fades}.", self._at_once()
+        if _counts_on_drawn_fades(self.channels, zip(self.route, self.powers, strict=False)):
+            fades = "The plan counts on randomly drawn fades"
+        elif self._uses_drawn_links():
+            fades = "Figures rest on drawn fades between nodes"
+        else:
+            fades = "The plan counts on no drawn fade"
+        cipher = "The bound is for detectors that cannot break the chips' cipher."
+        lines = self._coverage(), f"{pilots}. {fades}.", self._at_once()
+        return (*lines, cipher) if rules.for_messages else lines
 
     def in_full(self) -> tuple[str, ...]:
+        channels, rules = self.channels, self.channels.rules
         return (
             f"{self._coverage()} {self._beyond_coverage()}",
-            self._pilots(),
-            *self._fades(),
+            *filter(None, [model_hint(rules)]),
+            _pilots(rules),
+            *_fades(channels, zip(self.route, self.powers, strict=False)),
+            *([_DRAWN_LINKS] if self._uses_drawn_links() else []),
             f"Hops take turns, or use separate channels. {self._at_once()}",
-            *self.channels.premises.adversaries,
-            "Control messages do not go on the air. Signals look like noise, with no preamble and "
-            "no leaking carrier, and the bits are Shannon's limit, which a real code stays below.",
-        )
-
-    def once_sent(self) -> tuple[str, ...]:
-        """For a message that has been sent. Its figures are measured, so none is quoted here."""
-        return (
-            "ε covers all covert pilots and bursts until the next refill, so long as they take "
-            "turns. An adversary that listens across refills has the sum of their divergences.",
-            self._pilots(),
-            *self._fades(),
-            *self.channels.premises.adversaries,
-            "Control messages do not go on the air. Signals look like noise, with no preamble and "
-            "no leaking carrier.",
+            *channels.premises.adversaries,
+            *([_CIPHER] if rules.for_messages or rules.sounding_share else []),
+            *([f"{_PHASE} {self.coherence.in_brief()}"] if self.coherence else []),
+            _SIGNALS,
+            "The bits are Shannon's limit, which a real code stays below.",
         )
 
     def _coverage(self) -> str:
@@ -77,48 +129,76 @@ class ChiefAssumptions(NamedTuple):
         milliseconds = amount(self.channels.block_length / 1000)
         return f"At a million symbols a second, a block takes {milliseconds} ms. {beyond}"
 
-    def _pilots(self) -> str:
-        if share := self.channels.rules.sounding_share:
-            return (
-                f"The pilots that measure the links are covert. They have {100 * share:g}% of ε, "
-                "which the bound on the adversary's error counts, and the plan has the rest."
-            )
-        return (
-            "The pilots that measure the links are loud, and outside ε. An adversary that listens "
-            "while they are sent detects the network."
-        )
-
-    def _fades(self) -> Iterator[str]:
-        if self._counts_on_drawn_fades():
-            yield (
-                "The plan counts on fades towards the adversary that were drawn at random and "
-                "taken as known. Real fades differ, and can give many times the divergence. "
-                'With csi = "statistical" or a region, a plan does without them.'
-            )
-        else:
-            yield "The plan counts on no randomly drawn fade towards the adversary."
-        if self.channels.leakage.uncertain:
-            yield "Unknown fades are covered on average, and a single fade can give more."
-
     def _at_once(self) -> str:
         return (
             "If all hops sent at once on one channel, the divergence would be "
             f"{self.divergence_at_once / self.channels.epsilon:.3g} ε."
         )
 
-    def _counts_on_drawn_fades(self) -> bool:
-        drawn, index = self.channels.premises.drawn_fades, self.channels.index
-        return any(
-            power and drawn[index[node], slot]
-            for node, powers in zip(self.transmitters, self.powers, strict=True)
-            for slot, power in enumerate(powers)
-        )
+    def _uses_drawn_links(self) -> bool:
+        hops = zip(itertools.pairwise(self.route), self.powers, strict=True)
+        return _any_link_is_drawn(self.channels, hops)
 
 
 def once_sent(channels: Channels, sent: Sequence[tuple[str, Powers]]) -> tuple[str, ...]:
     """What the covertness of these transmitters' pilots and bursts rests on."""
-    nodes, powers = [node for node, _ in sent], [powers for _, powers in sent]
-    return ChiefAssumptions(channels, nodes, powers, 0.0, 0.0, 0.0).once_sent()
+    hops = (((node, to), powers) for node, powers in sent for to in channels.neighbours(node))
+    return (
+        "ε covers all covert pilots and bursts until the next refill, so long as they take "
+        "turns. An adversary that listens across refills has the sum of their divergences.",
+        _pilots(channels.rules),
+        *_fades(channels, sent),
+        *([_DRAWN_LINKS] if _any_link_is_drawn(channels, hops) else []),
+        *channels.premises.adversaries,
+        _CIPHER,
+        _PHASE,
+        _SIGNALS,
+    )
+
+
+def model_hint(rules: Rules) -> str | None:
+    """The paper's budget is a quarter of what ε allows, so using all of it can mislead."""
+    if rules.model == "paper" and rules.objective == "capacity":
+        return 'The paper\'s budget is ε/4. With model = "tight", the rate can about double.'
+    return None
+
+
+def _pilots(rules: Rules) -> str:
+    if share := rules.sounding_share:
+        return (
+            f"The pilots that measure the links are covert. They have {100 * share:g}% of ε, "
+            "which the bound on the adversary's error counts, and the plan has the rest."
+        )
+    return (
+        "The pilots that measure the links are loud, and outside ε. An adversary that listens "
+        "while they are sent detects the network."
+    )
+
+
+def _fades(channels: Channels, on_air: Iterable[tuple[str, Powers]]) -> Iterator[str]:
+    if _counts_on_drawn_fades(channels, on_air):
+        yield (
+            "The plan counts on fades towards the adversary that were drawn at random and "
+            "taken as known. Real fades differ, and can give many times the divergence. "
+            'With csi = "statistical" or a region, a plan does without them.'
+        )
+    else:
+        yield "The plan counts on no randomly drawn fade towards the adversary."
+    if channels.leakage.uncertain:
+        yield "Unknown fades are covered on average, and a single fade can give more."
+
+
+def _counts_on_drawn_fades(channels: Channels, on_air: Iterable[tuple[str, Powers]]) -> bool:
+    drawn = channels.premises.drawn_fades
+    return any((drawn[channels.index[node]] * powers).any() for node, powers in on_air)
+
+
+def _any_link_is_drawn(channels: Channels, hops: Iterable[tuple[tuple[str, str], Powers]]) -> bool:
+    return any(
+        power and channels.premises.link_is_drawn(*ends, mode)
+        for ends, powers in hops
+        for mode, power in channels.rules.by_mode(powers).items()
+    )
 
 
 def amount(value: float) -> str:

@@ -46,7 +46,7 @@ def solve_with(channels: Channels, algorithm: str, *, max_hops: int = MAX_HOPS) 
             f"algorithm: must be one of {', '.join(names)}, "
             f"not {algorithm!r}{suggestion(algorithm, names)}"
         )
-    modes = channels.rules.mode_names
+    modes, channels = channels.rules.mode_names, channels.one_mode_at_a_time()
     if algorithm == BEST_MODE:
         chosen = _mode_costs(channels).argmin(axis=2)
     else:

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from coordinator.planning.assumptions import ChiefAssumptions
+from coordinator.planning.assumptions import ChiefAssumptions, Coherence
 from coordinator.planning.graph import gamma_terms, reciprocal, shortest_route
 from coordinator.planning.plan import Plan, divergence_at_once, error_bound, evaluate
 from coordinator.scenario.channels import Array, Channels
@@ -55,7 +55,8 @@ def plan_of_bursts(
     ]
     shares = [one / rules.plan_epsilon for one in charges]
     at_once = _divergence_if_begun_together(channels, transmitters, bursts)
-    assumed = ChiefAssumptions(channels, transmitters, powers, bits, sum(charges), at_once)
+    coherence = Coherence(max(lengths), rules.symbols_per_second)
+    assumed = ChiefAssumptions(channels, route, powers, bits, sum(charges), at_once, coherence)
     steady, speed = evaluate(channels, route, powers, notes), rules.symbols_per_second
     return replace(
         steady,
@@ -68,6 +69,7 @@ def plan_of_bursts(
         error_bound=error_bound(assumed.divergence + rules.sounding_epsilon),
         bits=bits,
         bits_per_second=bits * speed / sum(lengths) if speed else None,
+        coherence=coherence,
         divergence_at_once=at_once,
         assumptions=assumed.in_full(),
         assumptions_in_brief=assumed.in_brief(),

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from coordinator.planning.assumptions import ChiefAssumptions
+from coordinator.planning.assumptions import ChiefAssumptions, Coherence, model_hint
 from coordinator.scenario.channels import Channels
 from protocol.link import figures
 from protocol.link.figures import Powers
@@ -67,11 +67,15 @@ class Plan:
     bits_per_second: float | None = None
     #: In the plan for a message, the lengths of all bursts together.
     airtime_symbols: float | None = None
+    #: In the plan for a message, what its longest burst asks of the radios' oscillators.
+    coherence: Coherence | None = None
     #: The divergence if all hops sent together on one channel for each mode.
     divergence_at_once: float = math.inf
-    #: What the plan's covertness rests on, in sentences, and the chief of them in three lines.
+    #: What the plan's covertness rests on, in sentences, and the chief of them in short lines.
     assumptions: tuple[str, ...] = ()
     assumptions_in_brief: tuple[str, ...] = ()
+    #: Why a full budget is not all that ε allows, if it is not.
+    hint: str | None = None
 
     @property
     def budget_used(self) -> float:
@@ -85,6 +89,7 @@ class Plan:
             "route": list(self.route),
             **{name: finite(getattr(self, name)) for name in FIGURES},
             **{name: finite(value) for name, value in optional.items() if value is not None},
+            **(self.coherence.to_dict() if self.coherence else {}),
             "hops": [hop.to_dict() for hop in self.hops],
             "notes": list(self.notes),
             "assumptions": list(self.assumptions),
@@ -147,7 +152,7 @@ def evaluate(
     rate, symbols, speed = min(rates), channels.block_length, rules.symbols_per_second
     assumed = ChiefAssumptions(
         channels,
-        route[:-1],
+        route,
         powers,
         bits=symbols * rate / math.log(2),
         divergence=symbols * divergence,
@@ -168,6 +173,7 @@ def evaluate(
         divergence_at_once=assumed.divergence_at_once,
         assumptions=assumed.in_full(),
         assumptions_in_brief=assumed.in_brief(),
+        hint=model_hint(rules),
     )
 
 
@@ -198,7 +204,8 @@ def divergence_at_once(
 ) -> float:
     """Per symbol. The hops' SNRs add on each mode before they are squared."""
     leakage, rows = channels.leakage, [channels.index[node] for node in transmitters]
-    watts = np.array(powers)
+    # Two hops can overlap on different modes, though neither node has both of those modes.
+    watts = np.array(powers) * np.sqrt(channels.modes_in_band / channels.radios_in_band[rows])
     means = np.where(watts > 0, leakage.mean[rows], 0) * watts
     if np.isinf(means).any():
         return math.inf

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from coordinator.planning.assumptions import COHERENCE_KEYS, Coherence
 from coordinator.planning.plan import Plan, error_bound, finite, plan_data
 from coordinator.runlog.result import Result, SendVerdict, exit_status
 
@@ -71,6 +72,26 @@ class SendResult:
         return paper / best if paper and best else None
 
     @property
+    def coherence(self) -> Coherence | None:
+        """Of all the bursts, since a repeat can be longer than any burst of the plan."""
+        planned = self.plan.coherence if self.plan else None
+        if planned is None or not self.bursts:
+            return None
+        return planned._replace(symbols=max(one.airtime_symbols for one in self.bursts))
+
+    @property
+    def longest_burst_symbols(self) -> float | None:
+        return self.coherence.symbols if self.coherence else None
+
+    @property
+    def longest_burst_seconds(self) -> float | None:
+        return self.coherence.seconds if self.coherence else None
+
+    @property
+    def frequency_tolerance_hz(self) -> float | None:
+        return self.coherence.tolerance_hz if self.coherence else None
+
+    @property
     def exit_status(self) -> int:
         return exit_status(self.verdict)
 
@@ -97,4 +118,5 @@ class SendResult:
 _FIGURES = (
     *("length", "divergence", "error_bound", "spent", "airtime_symbols", "airtime_seconds"),
     *("shannon_symbols", "equal_blocks_symbols", "gain_over_equal_blocks"),
+    *COHERENCE_KEYS,
 )

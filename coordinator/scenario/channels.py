@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from coordinator.scenario.bands import modes_in_band
 from coordinator.scenario.model import Scenario
 from coordinator.scenario.paths import AdversaryPaths, FriendlyPaths, written_channels
 from coordinator.scenario.paths import Array as Array
@@ -46,6 +47,11 @@ class Leakage:
             total = ((self.known + 2 * self.scatter) ** 2 + variance).max(axis=1)
         return total
 
+    def scaled(self, factors: Array) -> Self:
+        """With every SNR multiplied by a factor, indexed [node, mode]."""
+        by_adversary = factors[:, None, :]
+        return replace(self, known=self.known * by_adversary, scatter=self.scatter * by_adversary)
+
     @property
     def uncertain(self) -> bool:
         return bool(self.scatter.any())
@@ -61,6 +67,11 @@ class Channels:
     gains: Array
     leakage: Leakage
     premises: Premises
+    #: How many of a node's radios overlap each of its modes, indexed [node, mode]. The `leakage`
+    #: has been raised by the square root of this, as `bands` explains.
+    radios_in_band: Array
+    #: The same by mode, among all the network's modes.
+    modes_in_band: Array
     #: The most hops of any route that the central algorithms consider.
     max_hops: int | None = None
 
@@ -91,6 +102,11 @@ class Channels:
         linked = self.gains[own].any(axis=1) | self.gains[:, own].any(axis=1)
         return [self.ids[other] for other in np.flatnonzero(linked)]
 
+    def one_mode_at_a_time(self) -> Self:
+        """For a plan with one mode on each hop, which need not pay for modes that share a band."""
+        alone = self.leakage.scaled(self.radios_in_band**-0.5)
+        return replace(self, leakage=alone, radios_in_band=np.ones_like(self.radios_in_band))
+
     def among(self, nodes: Collection[str]) -> Self:
         """The same channels with every link of the other nodes removed."""
         kept = np.array([name in nodes for name in self.ids])
@@ -113,7 +129,18 @@ def resolve(scenario: Scenario) -> Channels:
         adversaries=tuple(describe_adversaries(scenario)),
         notices=tuple(notices(scenario)),
         drawn_fades=np.stack([hostile.drawn_fades(m, written[m.name]) for m in modes], axis=1),
+        fading_modes=frozenset(mode.name for mode in modes if mode.fading != "none"),
+        written=frozenset(channel.key for channel in scenario.channels),
         enclosed=hostile.enclosing(),
     )
-    leakage = Leakage(known, scatter, scenario.collude)
-    return Channels(scenario.rules, scenario.symbols, scenario.node_ids, gains, leakage, premises)
+    by_node, by_mode = modes_in_band(scenario)
+    return Channels(
+        rules=scenario.rules,
+        block_length=scenario.symbols,
+        ids=scenario.node_ids,
+        gains=gains,
+        leakage=Leakage(known, scatter, scenario.collude).scaled(np.sqrt(by_node)),
+        premises=premises,
+        radios_in_band=by_node,
+        modes_in_band=by_mode,
+    )

@@ -1,7 +1,7 @@
 """A whole scenario, with every reference between its tables checked."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -140,6 +140,33 @@ class Scenario(Table, Purpose):
     def node_ids(self) -> tuple[str, ...]:
         return tuple(node.id for node in self.nodes)
 
+    def knows_fades_to(self, adversary: Adversary) -> bool:
+        """Whether a plan may count on the fades that the seed draws towards this adversary.
+
+        Nobody can measure the fade towards a listener that never transmits, so a message counts
+        on it only if the scenario says so. Held powers follow the paper, which takes it as known.
+        """
+        if adversary.has_region:
+            return False
+        return adversary.csi == "known" if adversary.csi else not self.for_messages
+
+    def as_placed(self, moved: Collection[str]) -> Self:
+        """With each of these nodes and adversaries exactly at its position.
+
+        A move says where a station is, so its radius is only how far it may get before the next.
+        The radius becomes zero and is not removed, so that the fades stay unknown.
+        """
+
+        def placed(stations: Iterable[Station]) -> tuple[Station, ...]:
+            return tuple(
+                one.model_copy(update={"radius": 0.0}) if one.radius and one.id in moved else one
+                for one in stations
+            )
+
+        return self.model_copy(
+            update={"nodes": placed(self.nodes), "adversaries": placed(self.adversaries)}
+        )
+
     def after(self, events: Iterable[Event]) -> Self:
         """The scenario as these events' moves and channels leave it."""
         positions = {}
@@ -194,6 +221,8 @@ class Scenario(Table, Purpose):
         names = Names(self)
         names.node("source", self.source)
         names.node("destination", self.destination)
+        for index, mode in enumerate(self.modes):
+            names.check_mode(f"modes[{index}]", mode)
         for index, node in enumerate(self.nodes):
             names.check_station(f"nodes[{index}]", node)
         for index, adversary in enumerate(self.adversaries):

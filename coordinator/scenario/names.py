@@ -44,11 +44,16 @@ class Names:
         self._modes = [mode.name for mode in scenario.modes]
         self._has_bandwidths = any(mode.bandwidth_hz for mode in scenario.modes)
         self._regions = {one.id: one for one in scenario.adversaries if one.has_region}
+        self._roaming = {node.id for node in scenario.nodes if node.radius}
 
     def node(self, place: str, name: str) -> None:
         if name in self._everyone and name not in self._nodes:
             raise ValueError(f"{place}: {name!r} is an adversary, not a node")
         _check_known(place, "node", name, self._nodes)
+
+    def check_mode(self, place: str, mode: Mode) -> None:
+        for other in mode.shares_band_with or ():
+            _check_known(f"{place}.shares_band_with", "mode", other, self._modes)
 
     def check_station(self, place: str, station: Node | Adversary) -> None:
         table = station.noise_table
@@ -74,6 +79,12 @@ class Names:
             raise ValueError(
                 f"{place}.to: {channel.receiver!r} has a region, and a channel holds for one "
                 "place only; leave out the channel, or the radius, area or keep_out"
+            )
+        to_adversary = channel.receiver not in self._nodes
+        if to_adversary and channel.loss_db is not None and channel.transmitter in self._roaming:
+            raise ValueError(
+                f"{place}.from: {channel.transmitter!r} has a radius, and a loss_db to an "
+                "adversary holds for one place only; leave out the channel, or the radius"
             )
 
     def check_event(self, place: str, event: Event) -> None:

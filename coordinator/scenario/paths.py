@@ -121,11 +121,13 @@ class AdversaryPaths(_Paths):
         self, scenario: Scenario, transmitters: Sequence[Node], adversaries: Sequence[Adversary]
     ) -> None:
         super().__init__(scenario, transmitters, adversaries)
-        self._statistical = np.array([a.csi == "statistical" or a.has_region for a in adversaries])
+        # A fade changes within a wavelength, so none is known from a node that has a radius.
+        roams = np.array([node.radius is not None for node in transmitters])
+        self._statistical = roams[:, None] | [not scenario.knows_fades_to(a) for a in adversaries]
         for column, adversary in enumerate(adversaries):
-            if adversary.has_region:
+            if adversary.has_region or roams.any():
                 self._refuse_empty_region(adversary)
-                self._distance[:, column] = least_distances(adversary, self._places)
+                self._distance[:, column] = least_distances(adversary, transmitters)
 
     def enclosing(self) -> dict[str, str]:
         """The nodes that stand inside a region, each with its adversary."""
@@ -135,8 +137,7 @@ class AdversaryPaths(_Paths):
 
     def drawn_fades(self, mode: Mode, written: Written) -> NDArray[np.bool]:
         """By node: whether a fade towards an adversary is drawn from the seed, yet held known."""
-        drawn = np.zeros(self._distance.shape, dtype=bool)
-        drawn[:, ~self._statistical] = mode.fading != "none"
+        drawn = ~self._statistical & (mode.fading != "none")
         for u, k, _ in self._written_here(written):
             drawn[u, k] = False
         return np.asarray(drawn.any(axis=1))
@@ -146,7 +147,7 @@ class AdversaryPaths(_Paths):
         path, known = self._path_and_fading(mode)
         scatter = np.zeros_like(known)
         if mode.fading != "none":
-            known[:, self._statistical], scatter[:, self._statistical] = 0.0, 0.5
+            known[self._statistical], scatter[self._statistical] = 0.0, 0.5
         for u, k, channel in self._written_here(written):
             if channel.loss_db is not None:
                 path[u, k], known[u, k] = from_db(-channel.loss_db), 1.0

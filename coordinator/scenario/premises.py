@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from coordinator.scenario.bands import shared_bands
 from coordinator.scenario.model import Scenario
 from coordinator.scenario.propagation import DEFAULT_NOISE, adversary_noise
 from coordinator.scenario.radios import Adversary
@@ -23,8 +24,15 @@ class Premises:
     notices: tuple[str, ...]
     #: Whether a fade towards an adversary was drawn and taken as known, indexed [node, mode].
     drawn_fades: NDArray[np.bool]
+    fading_modes: frozenset[str]
+    #: The (transmitter, receiver, mode) of each channel that the scenario writes out.
+    written: frozenset[tuple[str, str, str]]
     #: The nodes that stand inside a region, each with its adversary.
     enclosed: Mapping[str, str]
+
+    def link_is_drawn(self, transmitter: str, receiver: str, mode: str) -> bool:
+        """Whether the gain between two nodes has a fade that was drawn from the seed."""
+        return mode in self.fading_modes and (transmitter, receiver, mode) not in self.written
 
 
 def name_some(names: Sequence[str]) -> str:
@@ -46,6 +54,11 @@ def describe_adversaries(scenario: Scenario) -> Iterator[str]:
             "Each transmitter is charged as if an adversary stood at the nearest place that its "
             "region allows. That is safe anywhere in the region, and not tight."
         )
+    if roaming := [node.id for node in scenario.nodes if node.radius]:
+        yield (
+            f"A node with a radius ({name_some(roaming)}) is charged for the worst place within "
+            "it. Its links are those of its stated position."
+        )
     if len(adversaries) > 1:
         yield (
             "The adversaries pool what they hear."
@@ -62,6 +75,7 @@ def describe_adversaries(scenario: Scenario) -> Iterator[str]:
 
 def notices(scenario: Scenario) -> Iterator[str]:
     yield from _noise_notices(scenario)
+    yield from band_notices(scenario)
     placed = [node.position for node in scenario.nodes if node.position]
     if any(len(position) == 3 and position[2] for position in placed):
         flat = [a.id for a in scenario.adversaries if len(a.position or ()) == 2 and not a.area]
@@ -76,6 +90,15 @@ def notices(scenario: Scenario) -> Iterator[str]:
         yield (
             f"No frequency_hz is given for {name_some(bare)}, so distances there lack the loss of "
             "the first metre, which is 40 dB at 2.4 GHz."
+        )
+
+
+def band_notices(scenario: Scenario) -> Iterator[str]:
+    if pairs := shared_bands(scenario):
+        names = list(dict.fromkeys(name for pair in pairs for name in pair))
+        yield (
+            f"The bands of {name_some(names)} overlap, so an adversary hears their sum. Each is "
+            "charged as many times over as the node has radios in its band."
         )
 
 

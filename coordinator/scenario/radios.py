@@ -40,6 +40,9 @@ class Mode(Table):
     name: Id
     frequency_hz: Frequency | None = Field(None, description="Adds the loss of the first metre")
     bandwidth_hz: Bandwidth | None = Field(None, description="On every mode or on none")
+    shares_band_with: tuple[Id, ...] | None = Field(
+        None, description="Modes that overlap this one, where frequencies do not show it"
+    )
     noise_figure_db: NoiseFigure | None = Field(None, description="Of the nodes; 0 by default")
     noise: Positive | None = Field(None, description="Watts, at nodes that state none")
     noise_dbm: Decibels | None = None
@@ -81,6 +84,11 @@ class Mode(Table):
         """In watts."""
         return self.noise if self.noise_dbm is None else from_dbm(self.noise_dbm)
 
+    @property
+    def band(self) -> tuple[float, float] | None:
+        """The centre and the width in hertz. The width is zero if it is not given."""
+        return (self.frequency_hz, self.bandwidth_hz or 0.0) if self.frequency_hz else None
+
     def limits(self, widest_hz: float | None = None) -> rules.ModeLimits:
         """What agents need to know of the mode. With bandwidths, the widest has a rate of one."""
         width = self.bandwidth_hz
@@ -101,6 +109,7 @@ class Station(Table):
 
     id: Id
     position: Position | None = None
+    radius: NonNegative | None = Field(None, description="It is anywhere this near its position")
     noise: Noise | None = Field(None, description="Watts")
     noise_dbm: NoiseDbm | None = None
     noise_figure_db: NoiseFigure | None = Field(None, description="Its own, on every mode")
@@ -131,10 +140,20 @@ class Station(Table):
         return self.replace(position=position)
 
 
+def _refuse_radius_without_centre(station: Station) -> None:
+    if station.radius is not None and station.position is None:
+        raise ValueError("radius needs a position")
+
+
 class Node(Station):
     """A friendly node."""
 
     modes: tuple[Id, ...] | None = Field(None, description="Its radios; all modes by default")
+
+    @model_validator(mode="after")
+    def _check_radius(self) -> Self:
+        _refuse_radius_without_centre(self)
+        return self
 
     def has(self, mode: str) -> bool:
         return self.modes is None or mode in self.modes
@@ -143,9 +162,10 @@ class Node(Station):
 class Adversary(Station):
     """A listener. It hears every mode at any distance."""
 
-    csi: Literal["known", "statistical"] = "known"
+    csi: Literal["known", "statistical"] | None = Field(
+        None, description="Of drawn fades towards it: statistical for messages, and else known"
+    )
     antenna_gain_db: Annotated[Number, Field(ge=-100, le=100)] = 0.0
-    radius: NonNegative | None = Field(None, description="It is anywhere this near its position")
     area: tuple[Corner, ...] | None = Field(
         None, max_length=MAX_CORNERS, description="It is anywhere in this polygon, at any height"
     )
@@ -162,8 +182,7 @@ class Adversary(Station):
     def _check_region(self) -> Self:
         if self.radius is not None and self.area:
             raise ValueError("give radius or area, not both")
-        if self.radius is not None and self.position is None:
-            raise ValueError("radius needs a position")
+        _refuse_radius_without_centre(self)
         if self.area and self.position and not holds(self.area, self.position):
             raise ValueError("position lies outside the area; leave it out, or widen the area")
         return self

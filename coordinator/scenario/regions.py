@@ -1,4 +1,4 @@
-"""Distances between stations. An adversary counts as being as near as its region allows."""
+"""Distances between stations. A node and an adversary count as being as near as they can be."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from coordinator.scenario.polygons import distances_to
-from coordinator.scenario.radios import Adversary, Station
+from coordinator.scenario.radios import Adversary, Node, Station
 
 Array = NDArray[np.float64]
 
@@ -22,13 +22,18 @@ def distances_between(these: Array, those: Array) -> Array:
     return distances
 
 
-def least_distances(adversary: Adversary, places: Array) -> Array:
-    """From nodes at these places: zero inside the region, and NaN where nothing is known."""
+def least_distances(adversary: Adversary, nodes: Sequence[Node]) -> Array:
+    """How near each node can come to the adversary, given the radius or region of each.
+
+    It is zero where the two can meet, and NaN where nothing is known.
+    """
+    places = places_of(nodes)
     if adversary.area:
         distances = distances_to(adversary.area, places)
     else:
         to_centre = distances_between(places, places_of([adversary]))[:, 0]
-        distances = np.maximum(to_centre - (adversary.radius or 0.0), 0.0)
+        distances = to_centre - (adversary.radius or 0.0)
+    distances = np.maximum(distances - [node.radius or 0.0 for node in nodes], 0.0)
     return np.fmax(distances, adversary.keep_out) if adversary.keep_out else distances
 
 

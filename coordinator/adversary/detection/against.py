@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.adversary.detection.transmission import Sent, Transmission
+from coordinator.scenario.bands import shared_bands, with_shared_bands
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import parse_scenario, scenario_data
 from coordinator.scenario.model import Scenario
@@ -91,4 +92,5 @@ def _joined(own: Scenario, other: Scenario) -> tuple[Scenario, list[str]]:
     if planned != asked:
         changes[key] = max(planned, asked)
         notes.append(f"The longer {key} of the two scenarios counts, which is {changes[key]:g}.")
-    return own.replace(**changes, events=()), notes
+    # The radios are the plan's, so they share a band even if the other file does not say so.
+    return with_shared_bands(own.replace(**changes, events=()), shared_bands(own)), notes

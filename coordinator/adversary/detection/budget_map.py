@@ -69,6 +69,7 @@ class BudgetMap:
             if one.position is None:
                 raise BadInputError(f"a map needs positions, and {one.id!r} has none")
         self._places = dict(zip(scenario.node_ids, places_of(scenario.nodes), strict=True))
+        self._radii = {node.id: node.radius or 0.0 for node in scenario.nodes}
 
     def spent(self, xs: Array, ys: Array) -> Array:
         """Fractions of δ, indexed [y, x]. Infinite on top of a transmitter."""
@@ -78,7 +79,7 @@ class BudgetMap:
             for node, powers in self.transmission.powers.items():
                 x, y, z = self._places[node]
                 squares = (xs - x) ** 2 + (ys[:, None] - y) ** 2 + self._height_above(z) ** 2
-                distances = np.sqrt(squares)
+                distances = np.maximum(np.sqrt(squares) - self._radii[node], 0.0)
                 for slot, (mode, watts) in enumerate(zip(rules.modes, powers, strict=True)):
                     if watts:
                         exposure = self._exposure(node, slot, distances)
@@ -92,7 +93,7 @@ class BudgetMap:
             yield "The channels written for its stated place do not count here."
         if any(mode.fading != "none" for mode in scenario.modes):
             yield "Fades count on average."
-            if adversary.csi == "known" and not adversary.has_region:
+            if scenario.knows_fades_to(adversary):
                 yield "Those that the plan takes as known are lost with one step."
         if len(scenario.adversaries) > 1:
             yield (
@@ -118,12 +119,13 @@ class BudgetMap:
 
     def _exposure(self, node: str, slot: int, distances: Array) -> Array:
         scenario = self.transmission.scenario
-        mode = scenario.modes[slot]
+        channels, mode = self.transmission.channels, scenario.modes[slot]
+        at = channels.index[node], slot
         mean = path_gain(scenario, mode, distances) / noise_watts(scenario, self.adversary, mode)
+        mean *= np.sqrt(channels.radios_in_band[at])
         alone: Array = mean**2 * (1.0 if mode.fading == "none" else _FADE_MOMENT)
         if self._others is None:
             return alone
-        at = self.transmission.channels.index[node], slot
         others = float(self._others.exposure[at])
         if others in (0, np.inf):  # The cross term could be zero times infinity.
             return alone + others

@@ -5,6 +5,8 @@ from pathlib import Path
 
 from agents.reporting.terms import difference, terms_of
 from coordinator.deployment.folder import SCENARIO_FILE, CoordinatorFolder
+from coordinator.deployment.updates import load_deployed
+from coordinator.scenario.bands import shared_bands, with_shared_bands
 from coordinator.scenario.files import load_scenario, save_scenario
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
@@ -17,7 +19,7 @@ class StoredScenario:
 
     def load(self) -> Scenario:
         self._stamp = self._present_stamp()
-        return load_scenario(self.path)
+        return load_deployed(self.path)
 
     def save(self, scenario: Scenario) -> None:
         save_scenario(scenario, self.path)
@@ -41,7 +43,8 @@ def load_update(path: Path, deployed: Scenario) -> Scenario:
     update = load_scenario(path)
     if cause := misfit(update, deployed):
         raise BadInputError(f"{path}: {cause}; run `hetopt deploy` with it first")
-    return update
+    # `deploy` may have learnt from the hosts file that modes share a band, which still holds.
+    return with_shared_bands(update, shared_bands(deployed))
 
 
 def misfit(update: Scenario, deployed: Scenario) -> str | None:

@@ -40,9 +40,8 @@ def _node(scene: Scene, one: Station) -> dict[str, Any]:
     properties: dict[str, Any] = {"role": role, "on_route": one.id in scene.route}
     if one.position:
         properties["position"] = one.position
-    if isinstance(one, Adversary):
-        properties |= one.model_dump(include=_REGION, exclude_none=True)
-    else:
+    properties |= one.model_dump(include=_REGION, exclude_none=True)
+    if not isinstance(one, Adversary):
         properties["up"] = one.id not in scene.down
     return {"id": one.id, "label": one.id, "properties": properties}
 

@@ -1,10 +1,12 @@
 """Every plan says what its covertness rests on."""
 
+import json
 import math
 
 import pytest
 
 from hetopt import compare, evaluate, parse_scenario, solve
+from tests.commands import hetopt_here
 from tests.coordinator.scenario.networks import channel, in_units, small
 from tests.field import field_data
 
@@ -88,3 +90,44 @@ def test_powers_that_overspend_are_not_said_to_last():
     assert loud.assumptions[0].startswith("ε lasts only 0.6")
     assert loud.notes == ("These powers spend 100 times the budget.",)
     assert loud.error_bound == pytest.approx(0.5 - math.sqrt(1 / 8), abs=1e-3)
+
+
+LINKS = [channel(*ends, "wifi", gain=1) for ends in ("SR", "RD", "SD")]
+
+
+@pytest.mark.parametrize(
+    ("changes", "drawn"),
+    [({}, True), ({"channels": LINKS}, False), ({"modes__1__fading": "none"}, False)],
+)
+def test_a_plan_says_whether_its_rate_rests_on_drawn_fades_between_nodes(changes, drawn):
+    brief, full = assumptions_of(small(adversaries__0__csi="statistical", **changes))
+    assert ("drawn fades between nodes" in brief, "the lucky ones" in full) == (drawn, drawn)
+    assert ("counts on no drawn fade" in brief) != drawn
+
+
+@pytest.mark.parametrize(
+    ("changes", "hinted"),
+    [({}, True), ({"model": "tight"}, False), ({"objective": "airtime"}, False)],
+)
+def test_the_paper_s_model_hints_that_the_tight_one_doubles_the_rate(tmp_path, changes, hinted):
+    (tmp_path / "net.json").write_text(json.dumps(small(**changes)))
+    printed = hetopt_here("solve", tmp_path / "net.json").stdout
+    for text in (printed, assumptions_of(small(**changes))[1]):
+        assert ('model = "tight", the rate can about double' in text) == hinted
+
+
+def test_a_message_s_result_gives_its_longest_burst_and_what_the_bound_rests_on():
+    result = json.loads(hetopt_here("send", "--text", "at dawn", "--virtual", "--json").stdout)
+    assert result["verdict"] == "delivered"
+    # The default network has 2 MHz, which is four million real symbols a second.
+    seconds = max(burst["airtime_symbols"] for burst in result["bursts"]) / 4e6
+    assert result["longest_burst_seconds"] == pytest.approx(seconds)
+    assert result["frequency_tolerance_hz"] == pytest.approx(0.1 / seconds)
+    for phrase in ("cipher", "phase must hold still", "oscillator", "'W' is within 150 m"):
+        assert phrase in " ".join(result["assumptions"])
+
+
+def test_send_prints_its_chief_assumptions():
+    printed = hetopt_here("send", "--text", "at dawn", "--virtual").stdout
+    for phrase in ("ε covers one message", "Pilots are covert", "frequency error of", "cipher"):
+        assert phrase in printed
