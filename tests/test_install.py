@@ -48,7 +48,7 @@ def test_an_installed_copy_runs(origin, tmp_path):
 #: The oldest pytest that hetopt supports, one of each later major version, and the newest, each
 #: with plug-ins of its time.
 PYTESTS = {
-    "6.2": "pytest==6.2.5 pluggy==0.13.1 pytest-asyncio==0.17.2 anyio==3.7.1",
+    "6.2": "pytest==6.2.5 pluggy==0.13.1 pytest-asyncio==0.20.3 anyio==3.7.1",
     "7": "pytest==7.4.4 pluggy pytest-asyncio==0.23.8 anyio==4.4.0",
     "8": "pytest==8.3.5 pluggy pytest-asyncio==0.26.0 anyio==4.9.0",
     "newest": "pytest pluggy pytest-asyncio anyio",
