@@ -10,8 +10,8 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: run install test test-extended test-newest lint clean bench bench-scale bench-study bench-imports \
 	check-seeds check-soak check-solver check-report check-install check-namespaces \
 	check-containers check-iw check-lowest bench-map bench-modem check-faults check-small-seeds \
-	check-orderings check-mutants check-sending check-sdr bench-send \
-	bench-virtual bench-report
+	check-message-seeds check-orderings check-mutants check-sending check-sdr bench-send \
+	bench-sounding bench-virtual bench-report
 
 run: install  ## Run the paper's 35-node network; ARGS passes a scenario or flags
 	$(BIN)/hetopt run $(ARGS)
@@ -37,6 +37,9 @@ lint: $(VENV)/.developing  ## ruff, strict mypy and the direction of imports
 SEEDS ?= 10000
 check-seeds: install  ## The simulator on SEEDS seeds of 3 to 35 nodes
 	$(BIN)/hetopt simulate --seeds $(SEEDS)
+
+check-message-seeds: install  ## The same, with messages and covert soundings in every seed
+	$(BIN)/hetopt simulate --messages --seeds $(SEEDS)
 
 check-small-seeds: install  ## The simulator on 100,000 seeds of 3 to 5 nodes
 	$(BIN)/hetopt simulate --nodes 3 --seed 100000 --seeds 40000
@@ -94,6 +97,9 @@ bench-study: $(VENV)/.developing  ## The study, and batched Het-Opt against netw
 
 bench-imports: $(VENV)/.developing  ## How importing grows with the size of a file
 	$(BIN)/python -m benchmarks.imports
+
+bench-sounding: $(VENV)/.developing  ## A message's whole airtime against Shannon's limit, on 400 networks
+	$(BIN)/python -m benchmarks.sounding $(ARGS)
 
 bench-send: $(VENV)/.developing  ## The default message's time, an agent's memory, and what covert pilots keep
 	$(BIN)/python -m benchmarks.send $(ARGS)

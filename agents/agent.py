@@ -9,7 +9,7 @@ from agents.delivery.bursts import BurstRunner
 from agents.delivery.inbox import Inbox
 from agents.delivery.options import SendOptions
 from agents.delivery.outbox import Outbox
-from agents.measuring.pilots import CovertPilots
+from agents.measuring.pilots import PilotListener
 from agents.measuring.surveyor import Surveyor
 from agents.radios.base import Radios
 from agents.reporting.journal import Journal
@@ -26,9 +26,9 @@ from protocol.core.leasing.orders import PowerOrder
 from protocol.core.node import NodeCore
 from protocol.core.persistence import PersistentState
 from protocol.link.figures import Powers
-from protocol.messages.coordinator import Poll
+from protocol.messages.coordinator import Briefing, Poll
 from protocol.messages.packet import Drop, Packet
-from protocol.messages.sounding import PilotAnnouncement
+from protocol.messages.sounding import PilotAnnouncement, PilotsSent
 from protocol.transport.base import Transport
 from protocol.transport.endpoint import Endpoint
 from protocol.transport.settings import Directory
@@ -80,14 +80,15 @@ class Agent:
         self._orders: Latest[PowerOrder] = Latest()
         self._states_to_save: Latest[PersistentState] = Latest()
         self._poll: Poll | None = None
+        self._applied: Briefing | None = None
 
         wake, folder, radio = self._core_due.wake, config.state_dir, radios.transceiver
-        self._pilots = CovertPilots(
-            node, radios.sounder, folder, wake, self._survey_due.wake, environment.write
+        self._surveyor = Surveyor(config.rules, radios)
+        self._pilots = PilotListener(
+            self._surveyor.estimates, radios.sounder, folder, self._pilots_heard, environment.write
         )
-        self._surveyor = Surveyor(config.rules, radios, self._pilots)
         inbox = Inbox(folder, environment.write)
-        self._bursts = BurstRunner(node, radio, sealer.key_with, inbox, self._journal, wake)
+        self._bursts = BurstRunner(node, radios, sealer.key_with, inbox, self._journal, wake)
         emulated = radio is not None and radio.emulated
         self._outbox = Outbox(node, self._bursts, environment.random, wake, emulated=emulated)
 
@@ -101,8 +102,7 @@ class Agent:
                 tasks.create_task(self._measure(), name="measure")
                 tasks.create_task(self._transmit(), name="transmit")
                 tasks.create_task(self._persist(), name="persist")
-                tasks.create_task(self._pilots.send(), name="send pilots")
-                tasks.create_task(self._pilots.collect_readings(), name="collect readings")
+                tasks.create_task(self._pilots.run(), name="hear pilots")
                 tasks.create_task(self._bursts.run(), name="bursts")
                 tasks.create_task(self._run_core(), name="core")
         except ExceptionGroup as errors:
@@ -130,9 +130,9 @@ class Agent:
 
     def _own_warnings(self) -> list[str]:
         """All warnings but the transport's, since the transport logs its own problem."""
-        problems = self._briefings.problem, self._state_store.problem, self._bursts.problem
+        parts = self._briefings, self._state_store, self._bursts, self._pilots
         return [
-            *filter(None, problems),
+            *filter(None, (part.problem for part in parts)),
             *self._config.warnings,
             *self._surveyor.warnings,
             *core_warnings(self.view, self._now()),
@@ -162,16 +162,14 @@ class Agent:
     async def _run_core(self) -> None:
         while True:
             now = self._now()
-            packets, order, state, command, deadline, pilots = self._node.poll(now)
+            packets, order, state, command, deadline = self._node.poll(now)
             if order:
                 self._orders.put(order)
             if state:
                 self._states_to_save.put(state)
             if command:
                 self._bursts.start(command)
-            self._pilots.after_poll(pilots)
             self._endpoint.send(packets)
-            self._outbox.after_poll()
             self._journal.note_route()
             self._journal.note_model()
             if self._poll and deadline > now:  # report only once the core is at rest
@@ -201,22 +199,34 @@ class Agent:
                 self._states_to_save.put(state)
 
     async def _measure(self) -> None:
-        tracker = self._surveyor.tracker
         while True:
+            self._surveyor.estimates.forget_unheard(self._now())
             if await self._surveyor.survey():
-                self._node.measured(tracker.gains, tracker.working)
-                self._core_due.wake()
+                self._pass_on_gains()
             self._briefings.retry()
             self._apply_briefing()
             self._journal.note_warnings(self._own_warnings())
             await self._survey_due.wait(self._now() + SURVEY_EVERY)
+
+    def _pass_on_gains(self) -> None:
+        surveyor = self._surveyor
+        self._node.measured(surveyor.gains, surveyor.working, surveyor.errors)
+        self._core_due.wake()
+
+    def _pilots_heard(self, transmitter: str, sounding: int) -> None:
+        if self._surveyor.refresh():
+            self._pass_on_gains()
+        self._node.pilots_heard(transmitter, sounding)
+        self._core_due.wake()
 
     def _receive(self, packet: Packet) -> Drop | None:
         self._core_due.wake()
         drop = self._node.receive(packet, self._now())
         message = packet.message
         if drop is None and type(message) is PilotAnnouncement:
-            self._pilots.listen(packet.sender, message)
+            self._pilots.announced(packet.sender, message)
+        elif drop is None and type(message) is PilotsSent:
+            self._pilots.sent(packet.sender, message.sounding)
         elif drop is None and type(message) is Poll:
             return self._polled(message)
         return drop
@@ -225,6 +235,8 @@ class Agent:
         self._poll = poll
         if poll.tally:
             self._node.account_opened(poll.tally)
+        if poll.round:
+            self._node.sound_all(poll.round, self._now())
         if self._surveyor.requested(poll.sounding):
             self._survey_due.wake()
         if poll.briefing is not None:
@@ -233,10 +245,6 @@ class Agent:
             except WireError as error:
                 return error.reason
             self._apply_briefing()
-        if poll.turn:
-            self._node.turn_granted(poll.turn, self._now())
-        if poll.end_of_sounding:
-            self._pilots.end_sounding(poll.end_of_sounding)
         return None
 
     def _peer_lost(self, peer: str) -> None:
@@ -244,8 +252,13 @@ class Agent:
         self._core_due.wake()
 
     def _apply_briefing(self) -> None:
-        if briefing := self._briefings.briefing:
+        briefing = self._briefings.briefing
+        if briefing and briefing is not self._applied:
+            self._applied = briefing
             self._node.briefed(briefing.version, briefing.exposure)
+            self._surveyor.estimates.predict(dict(briefing.predicted))
+            if self._surveyor.refresh():
+                self._pass_on_gains()
 
     def _report(self, poll: Poll, now: float) -> None:
         self._poll = None
@@ -256,7 +269,6 @@ class Agent:
             power=self._held(),
             surveyor=self._surveyor,
             retired=self._state_store.retired,
-            paid=self._outbox.paid,
             progress=self._bursts.progress,
             drops=self._endpoint.drops,
             warnings=self.warnings(),

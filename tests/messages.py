@@ -12,7 +12,7 @@ from protocol.messages.fields import MAX_COUNT, MAX_TRIAL, Terms
 from protocol.messages.leasing import Answer, Duty, Grant, LeaderLease, LeaseRequest, Probe, Ticket
 from protocol.messages.packet import Greeting
 from protocol.messages.routing import Advert, Epoch, Report, Update
-from protocol.messages.sounding import EndOfSounding, PilotAck, PilotAnnouncement, Turn
+from protocol.messages.sounding import PilotAck, PilotAnnouncement, PilotsSent, RoundRequest
 
 IDS = ["S", "a", "b", "D"]
 
@@ -37,7 +37,9 @@ paths = st.sampled_from([("D",), ("a", "D"), ("b", "D"), ("a", "b", "D"), ("S", 
     names, max_size=4
 ).map(tuple)
 adverts = st.builds(Advert, epochs, st.floats(min_value=0, allow_infinity=False), paths)
-reports = st.builds(Report, counts, maybe(gains), st.booleans(), maybe(adverts), maybe(epochs))
+reports = st.builds(
+    Report, counts, maybe(gains), st.booleans(), maybe(adverts), maybe(epochs), gains, counts
+)
 tickets = st.builds(Ticket, counts, counts, instants)
 duties = maybe(st.builds(Duty, names, st.floats(0, 1)))
 grants = st.builds(Grant, tickets, duties, durations)
@@ -53,20 +55,41 @@ requests = st.builds(
 )
 bursts = by_mode(amounts), by_mode(counts), amounts
 assignments = maybe(
-    st.builds(BurstAssignment, counts, requests, names, names, counts, *bursts, counts, counts)
-)
-burst_reports = maybe(
-    st.builds(BurstReport, counts, st.sampled_from(BurstState), counts, counts, maybe(adverts))
+    st.builds(
+        BurstAssignment,
+        counts,
+        maybe(requests),
+        names,
+        names,
+        counts,
+        *bursts,
+        counts,
+        counts,
+        st.booleans(),
+    )
 )
 some = st.lists(names, max_size=3).map(tuple)
-turns = maybe(st.builds(Turn, counts, amounts, st.integers(1, 9), instants, durations, some))
-ends_of_sounding = maybe(st.builds(EndOfSounding, counts, some))
+spreads = st.lists(st.tuples(names, amounts), max_size=2).map(tuple)
+states = st.sampled_from(BurstState)
+burst_reports = maybe(
+    st.builds(BurstReport, counts, states, counts, counts, maybe(adverts), spreads, some)
+)
+rounds = maybe(st.builds(RoundRequest, counts, st.integers(1, 9), some))
 terms = st.builds(Terms, st.binary(max_size=32), st.floats(0, MAX_LEASE))
 
 messages = st.one_of(
     st.builds(Greeting, counts, counts, st.booleans(), terms),
     st.builds(Update, counts, counts, st.booleans(), counts, maybe(reports), st.booleans()),
-    st.builds(Probe, counts, receivers, maybe(grants), receivers, assignments, st.booleans()),
+    st.builds(
+        Probe,
+        counts,
+        receivers,
+        maybe(grants),
+        receivers,
+        assignments,
+        st.booleans(),
+        st.booleans(),
+    ),
     st.builds(
         Answer,
         counts,
@@ -88,9 +111,9 @@ messages = st.one_of(
         counts,
         counts,
         maybe(tallies),
-        turns,
-        ends_of_sounding,
+        rounds,
     ),
     st.builds(PilotAnnouncement, counts, by_mode(amounts), by_mode(counts), st.binary(max_size=40)),
     st.builds(PilotAck, counts),
+    st.builds(PilotsSent, counts),
 )

@@ -1,11 +1,12 @@
 """Carrying out the core's radio commands, and holding a message's bytes between two bursts."""
 
 import asyncio
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 
 from agents.delivery.inbox import Inbox
 from agents.modem.burst import Burst
-from agents.radios.base import Reception, RefusedError, Transceiver
+from agents.radios.base import Radios, Reception, RefusedError
 from agents.radios.permit import Permit
 from agents.reporting.journal import Journal
 from agents.runtime.latest import Latest
@@ -14,6 +15,7 @@ from protocol.core.leasing.orders import PowerOrder
 from protocol.core.node import NodeCore
 from protocol.errors import BadInputError, HetoptError
 from protocol.messages.delivery import BurstAssignment
+from protocol.messages.sounding import PilotAnnouncement
 from protocol.wire.codec import pack
 
 #: A burst that has not begun after these seconds and these leases is taken to have been noise.
@@ -29,14 +31,14 @@ class BurstRunner:
     def __init__(
         self,
         node: NodeCore,
-        radio: Transceiver | None,
+        radios: Radios,
         key_with: PairwiseKey,
         inbox: Inbox,
         journal: Journal,
         wake: Callable[[], None],
     ) -> None:
         self._node, self._view = node, node.view
-        self._radio = radio
+        self._radio, self._sounder = radios.transceiver, radios.sounder
         self._key_with = key_with
         self._inbox = inbox
         self._journal = journal
@@ -108,6 +110,8 @@ class BurstRunner:
                 self._node.burst_heard(assignment, decoded=decoded)
         elif command.action is RadioAction.TRANSMIT:
             self._node.burst_sent(assignment, refused=await self._transmit(assignment))
+        elif command.pilots:
+            await self._sound(assignment, command.pilots)
         self._wake()
 
     def _listen(self, assignment: BurstAssignment) -> Reception | None:
@@ -127,10 +131,10 @@ class BurstRunner:
         if message is None:
             return False
         if self._view.name == self._view.rules.destination:
-            path = await asyncio.to_thread(self._inbox.store, assignment.request.message, message)
+            path = await asyncio.to_thread(self._inbox.store, _message_of(assignment), message)
             self.problem = None
             self._journal.note_arrival(path, len(message))
-        self.hold(assignment.request.message, message, reception.burst.scale)
+        self.hold(_message_of(assignment), message, reception.burst.scale)
         return True
 
     async def _transmit(self, assignment: BurstAssignment) -> bool:
@@ -138,32 +142,52 @@ class BurstRunner:
         radio, (number, message, scale) = self._radio, self._held
         scale = scale if radio and radio.emulated else 1.0
         burst = self._burst(assignment, assignment.receiver, scale)
-        if radio is None or burst is None or number != assignment.request.message:
+        if radio is None or burst is None or number != _message_of(assignment):
             return False
+        try:
+            with self._permitted(assignment, "a burst has") as permit:
+                await radio.transmit(
+                    burst, message, model=self._view.model, permit=permit, progress=self._advance
+                )
+        except HetoptError as error:
+            return isinstance(error, RefusedError)
+        return False
+
+    async def _sound(self, assignment: BurstAssignment, pilots: PilotAnnouncement) -> None:
+        try:
+            with self._permitted(assignment, "its pilots have") as permit:
+                if self._sounder is None:
+                    raise RefusedError("its radios can only sound loudly")
+                await self._sounder.send_pilots(pilots, permit, self._view.model)
+        except HetoptError as error:
+            self._node.burst_sent(assignment, refused=isinstance(error, RefusedError))
+        else:
+            self._node.pilots_sent(assignment, asyncio.get_running_loop().time())
+
+    @contextlib.contextmanager
+    def _permitted(self, assignment: BurstAssignment, subject: str) -> Iterator[Permit]:
+        """A permit that follows the orders for this assignment. A failure becomes the `problem`."""
         self._sending, self._permit = assignment.number, Permit()
         if self._order:
             self.after_order(self._order)
         try:
-            await radio.transmit(
-                burst, message, model=self._view.model, permit=self._permit, progress=self._advance
-            )
+            yield self._permit
             self.problem = None
         except HetoptError as error:
-            self.problem = f"a burst has failed: {error}"
-            return isinstance(error, RefusedError)
+            self.problem = f"{subject} failed: {error}"
+            raise
         finally:
             self._sending, self.progress = 0, 0.0
-        return False
 
     def _advance(self, part: float) -> None:
         self.progress = part
 
     def _burst(self, assignment: BurstAssignment, peer: str, scale: float = 1.0) -> Burst | None:
         """None if the assignment does not fit this node's modes, or names an unknown peer."""
-        rules = self._view.rules
-        key = self._key_with(
-            peer, pack(("hop", assignment.request.message, assignment.transmitter))
-        )
+        rules, request = self._view.rules, assignment.request
+        if request is None:
+            return None
+        key = self._key_with(peer, pack(("hop", request.message, assignment.transmitter)))
         if key is None or not len(assignment.powers) == len(assignment.symbols) == len(rules.modes):
             return None
         return Burst(
@@ -171,9 +195,13 @@ class BurstRunner:
             receiver=assignment.receiver,
             key=key,
             nonce=assignment.number.to_bytes(8),
-            length=assignment.request.length,
+            length=request.length,
             attempt=assignment.attempt,
             power=rules.by_mode(scale * watts for watts in assignment.powers),
             symbols=rules.by_mode(assignment.symbols),
             scale=scale,
         )
+
+
+def _message_of(assignment: BurstAssignment) -> int:
+    return assignment.request.message if assignment.request else 0

@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from agents.delivery.forecast import Forecaster
+from protocol.core.delivery.message_budget import Hop
 from protocol.errors import BadInputError
 from protocol.files.documents import Table
 from protocol.link.coding import MAX_LENGTH
@@ -25,10 +26,13 @@ class SendOptions(Table):
     #: The message is refused if its first bursts have more symbols, over all hops and modes.
     most_symbols: Annotated[float, Field(gt=0, le=1e30)] = 1e30
 
-    def forecaster(self, plan: Sequence[LinkDuty], left: float, rules: Rules) -> Forecaster:
-        """A forecaster for a message on the source's plan, when `left` of ε remains."""
-        links = [LinkState(hop.gains, hop.exposure) for hop in plan]
-        return Forecaster(links, [hop.share for hop in plan], self.part * left, rules)
+    def forecaster(
+        self, plan: Sequence[LinkDuty], left: float, pilots: float, rules: Rules
+    ) -> Forecaster:
+        """For a message on the source's plan, with `left` of ε, of which `pilots` have had some."""
+        hops = [Hop(LinkState(hop.gains, hop.exposure), hop.share) for hop in plan]
+        allowance = min(max(rules.sounding_epsilon - pilots, 0.0), left)
+        return Forecaster(hops, rules, self.part, left, allowance, [hop.spread for hop in plan])
 
 
 def check_length(length: int) -> None:

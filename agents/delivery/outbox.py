@@ -1,4 +1,4 @@
-"""Accepting a message at the source, and listing the bursts that the account has paid for."""
+"""Accepting a message at the source."""
 
 from collections.abc import Callable
 from random import Random
@@ -7,7 +7,7 @@ from agents.delivery.bursts import BurstRunner
 from agents.delivery.options import SendOptions, check_length
 from protocol.core.node import NodeCore
 from protocol.errors import BadInputError, HetoptError
-from protocol.messages.delivery import MAX_REPEATS, BurstAssignment, DeliveryPhase, DeliveryRequest
+from protocol.messages.delivery import MAX_REPEATS, DeliveryRequest
 from protocol.messages.fields import MAX_COUNT
 
 _SPENT = "ε is spent, so nothing can be sent; hetopt attach --refill starts another"
@@ -33,9 +33,6 @@ class Outbox:
         self._random = random
         self._wake = wake
         self._emulated = emulated
-        #: The latest message's bursts, and what the account had paid for it when last seen.
-        self.paid: list[BurstAssignment] = []
-        self._charged = 0.0
 
     def send(self, message: bytes, options: SendOptions, now: float) -> int:
         """Start a delivery, and return the message's number. Raises `HetoptError` if it cannot."""
@@ -54,26 +51,15 @@ class Outbox:
         repeats = MAX_REPEATS if options.scale == 1 else 0
         request = DeliveryRequest(number, len(message), options.part, most, repeats)
         if not self._node.deliver(request, now):
-            raise HetoptError("another message is still on its way")
+            sounding = self._view.round[1] > 0
+            raise HetoptError(
+                "the nodes are still sending their covert pilots"
+                if sounding
+                else "another message is still on its way"
+            )
         self._bursts.hold(number, message, options.scale)
-        self.paid, self._charged = [], 0.0
         self._wake()
         return number
-
-    def after_poll(self) -> None:
-        """Bring `paid` up to date. One poll of the core pays for, or refunds, one burst at most."""
-        if (delivery := self._view.delivery) is None:
-            return
-        assignment = delivery.assignment
-        if delivery.charged < self._charged:
-            del self.paid[-1:]
-        elif (
-            assignment
-            and delivery.phase is DeliveryPhase.SENDING
-            and self.paid[-1:] != [assignment]
-        ):
-            self.paid.append(assignment)
-        self._charged = delivery.charged
 
     def _check_affordable(self, length: int, options: SendOptions) -> None:
         view, balance = self._view, self._view.balance
@@ -83,6 +69,6 @@ class Outbox:
             raise BadInputError(_SPENT)
         if plan := view.plan:
             left = max((view.rules.epsilon or 0.0) - balance.tally.drawn, 0.0) + balance.credit
-            forecaster = options.forecaster(plan, left, view.rules)
+            forecaster = options.forecaster(plan, left, balance.pilots, view.rules)
             if refusal := forecaster.too_long(length, options.most_symbols):
                 raise BadInputError(f"the message would take too long to emulate: {refusal}")

@@ -77,7 +77,11 @@ def _steadied(held: Reading | None, new: Reading) -> Reading:
     return new if vanished or sharper else held
 
 
+def is_clear(reading: Reading) -> bool:
+    return CLEARLY_ABOVE_NOISE * reading.error < reading.amplitude < _MAX_AMPLITUDE
+
+
 def _gain(reading: Reading | None) -> float:
-    if reading and CLEARLY_ABOVE_NOISE * reading.error < reading.amplitude < _MAX_AMPLITUDE:
+    if reading and is_clear(reading):
         return reading.amplitude**2 - reading.error**2  # the square of a noisy value is too high
     return 0.0

@@ -1,147 +1,123 @@
-"""Covert pilots in an agent: sending its own, hearing the others', and keeping what they showed."""
+"""Hearing the neighbours' covert pilots, and keeping what they showed on disk."""
 
 import asyncio
 import json
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
 
-from agents.radios.base import Reading, RefusedError, Sounder
+from agents.measuring.estimates import LinkEstimates
+from agents.measuring.gains import is_clear
+from agents.radios.base import Reading, Sounder
 from agents.runtime.environment import WriteFile
-from agents.runtime.latest import Latest
-from protocol.core.node import NodeCore
-from protocol.core.sounding import PilotOrder
-from protocol.errors import BadInputError, HetoptError
+from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, validate
 from protocol.link.rules import Name
 from protocol.messages.fields import MAX_COUNT
-from protocol.messages.sounding import EndOfSounding, PilotAnnouncement
+from protocol.messages.sounding import PilotAnnouncement
 
 _Finite = Annotated[float, Field(ge=-1e150, le=1e150)]
+_NotNegative = Annotated[_Finite, Field(ge=0)]
 
 
 class _GainsFile(Table):
-    version: Literal[1] = 1
+    version: Literal[1, 2] = 1
+    #: In version 1 only: the sounding that all readings are from.
     sounding: Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)] = 0
-    #: By mode, then by transmitter: the estimate of √a, and its standard error.
-    readings: dict[Name, dict[Name, tuple[_Finite, Annotated[_Finite, Field(ge=0)]]]] = Field(
-        default_factory=dict
-    )
+    #: By mode, then by transmitter: the estimate of √a, and its standard error. Version 1 also
+    #: kept readings that were only noise.
+    readings: dict[Name, dict[Name, tuple[_Finite, _NotNegative]]] = Field(default_factory=dict)
+    #: By transmitter, then by mode: the gain that was predicted when the link was first sounded.
+    predicted: dict[Name, dict[Name, _NotNegative]] = Field(default_factory=dict)
 
 
-class CovertPilots:
-    """It calls `wake` after telling the core something, and `on_readings` after a sounding."""
+class _Listening(NamedTuple):
+    announcement: PilotAnnouncement
+    readings: asyncio.Future[Mapping[str, Reading]]
+
+
+class PilotListener:
+    """It calls `on_heard` with the transmitter and the sounding, once `estimates` have it."""
 
     def __init__(
         self,
-        node: NodeCore,
+        estimates: LinkEstimates,
         radio: Sounder | None,
         state_dir: Path | None,
-        wake: Callable[[], None],
-        on_readings: Callable[[], None],
+        on_heard: Callable[[str, int], None],
         write: WriteFile,
     ) -> None:
-        self._write = write
-        self._node = node
+        self._estimates = estimates
         self._radio = radio
         self._path = state_dir / "gains.json" if state_dir else None
-        self._wake, self._on_readings = wake, on_readings
-        self._orders: Latest[PilotOrder] = Latest()
-        self._sending: asyncio.Task[bool] | None = None
-        self._endings: Latest[EndOfSounding] = Latest()
-        #: By transmitter: the sounding that it last announced, and the readings to come.
-        self._listening: dict[str, tuple[int, asyncio.Future[Mapping[str, Reading]]]] = {}
-        #: The sounding that the readings are from, or zero.
-        self.sounding = self._last_ended = 0
-        self.readings: dict[str, dict[str, Reading]] = {}
-        self._fault: str | None = None
-        self._send_fault: str | None = None
-
-    @property
-    def problem(self) -> str | None:
-        if (fault := self._fault or self._send_fault) or self.sounding:
-            return fault
-        return "it has heard no covert pilots; hetopt attach sounds once, and again with --refill"
+        self._on_heard, self._write = on_heard, write
+        #: By transmitter: its latest announcement, and the latest pilots that it has sent.
+        self._listening: dict[str, _Listening] = {}
+        self._sent: dict[str, int] = {}
+        self._to_take_in: asyncio.Queue[tuple[str, int, _Listening | None]] = asyncio.Queue()
+        self.problem: str | None = None
 
     def load(self) -> None:
-        """A damaged file counts as a missing one: the node has no gains until the next refill."""
+        """A damaged file counts as a missing one."""
         if self._path is None or not self._path.exists():
             return
         try:
             stored = validate(_GainsFile, read_document(self._path), self._path)
         except BadInputError as error:
-            self._fault = f"its gains are damaged, until hetopt attach --refill: {error}"
+            self.problem = f"its measured gains are lost, since their file is damaged: {error}"
             return
-        self.sounding = stored.sounding
-        self.readings = {
-            mode: {name: Reading(*reading) for name, reading in heard.items()}
-            for mode, heard in stored.readings.items()
-        }
+        self._estimates.predicted_then = dict(stored.predicted)
+        for mode, heard in stored.readings.items():
+            for name, reading in zip(heard, map(Reading._make, heard.values()), strict=True):
+                kept = stored.version > 1 or is_clear(reading)
+                table = self._estimates.sounded if kept else self._estimates.unclear
+                table.setdefault(name, {})[mode] = reading
 
-    def listen(self, transmitter: str, announcement: PilotAnnouncement) -> None:
-        sounding, earlier = self._listening.get(transmitter, (0, None))
-        if self._radio and announcement.sounding > max(sounding, self._last_ended):
+    def announced(self, transmitter: str, announcement: PilotAnnouncement) -> None:
+        earlier = self._listening.get(transmitter)
+        known = earlier and earlier.announcement.sounding, self._sent.get(transmitter)
+        if self._radio and announcement.sounding not in known:
             if earlier:
-                earlier.cancel()
-            hearing = asyncio.ensure_future(self._radio.hear_pilots(transmitter, announcement))
-            self._listening[transmitter] = announcement.sounding, hearing
+                earlier.readings.cancel()
+            readings = asyncio.ensure_future(self._radio.hear_pilots(transmitter, announcement))
+            self._listening[transmitter] = _Listening(announcement, readings)
 
-    def end_sounding(self, end_of_sounding: EndOfSounding) -> None:
-        if end_of_sounding.sounding > self._last_ended:
-            self._last_ended = end_of_sounding.sounding
-            self._endings.put(end_of_sounding)
+    def sent(self, transmitter: str, sounding: int) -> None:
+        """The transmitter says that these pilots went on the air. No others are ever taken in."""
+        if self._sent.get(transmitter) != sounding:
+            self._sent[transmitter], listening = sounding, self._listening.get(transmitter)
+            ours = listening and listening.announcement.sounding == sounding
+            heard = self._listening.pop(transmitter) if ours else None
+            self._to_take_in.put_nowait((transmitter, sounding, heard))
 
-    def after_poll(self, order: PilotOrder | None) -> None:
-        """Queue the core's order for pilots, if any, and stop pilots that it has ruled out."""
-        if order:
-            self._orders.put(order)
-        if self._sending and self._node.view.pilots_must_stop:
-            self._sending.cancel()
-            self._sending = None  # a second cancellation could cut the silencing short
-
-    async def send(self) -> None:
-        """Pilots that fail or are cut short count as sent, unless the radio refused them all."""
-        while True:
-            order = await self._orders.get()
-            async with asyncio.TaskGroup() as tasks:
-                self._sending = sending = tasks.create_task(self._send(order), name="pilots")
-            self._node.pilots_sent(sent=sending.cancelled() or sending.result())
-            self._wake()
-
-    async def _send(self, order: PilotOrder) -> bool:
-        if self._radio is None or self._node.view.pilots_must_stop:
-            return False
-        self._send_fault = None
+    async def run(self) -> None:
         try:
-            return await self._radio.send_pilots(*order)
-        except HetoptError as error:
-            self._send_fault = f"its pilots have failed: {error}"
-            return not isinstance(error, RefusedError)
+            while True:
+                transmitter, sounding, listening = await self._to_take_in.get()
+                if listening:
+                    await self._take_in(transmitter, listening)
+                self._on_heard(transmitter, sounding)
+        finally:
+            for listening in self._listening.values():
+                listening.readings.cancel()
 
-    async def collect_readings(self) -> None:
-        """Take in each sounding as a whole, so that routes are worked out once for it."""
-        while True:
-            end_of_sounding = await self._endings.get()
-            listening, self._listening = self._listening, {}
-            senders = set(end_of_sounding.senders)
-            readings = {mode: dict(heard) for mode, heard in self.readings.items()}
-            for name, (sounding, hearing) in listening.items():
-                if sounding != end_of_sounding.sounding or name not in senders:
-                    hearing.cancel()
-                    continue
-                for mode, reading in (await hearing).items():
-                    readings.setdefault(mode, {})[name] = reading
-            await asyncio.to_thread(self._store, end_of_sounding.sounding, readings)
-            self.sounding, self.readings = end_of_sounding.sounding, readings
-            self._on_readings()
+    async def _take_in(self, transmitter: str, listening: _Listening) -> None:
+        told, readings = listening.announcement, await listening.readings
+        now = asyncio.get_running_loop().time()
+        self._estimates.hear(transmitter, readings, now, afresh=told.afresh, replaces=told.replaces)
+        if self._path:
+            try:
+                await asyncio.to_thread(self._write, self._path, self._text())
+                self.problem = None
+            except BadInputError as error:
+                self.problem = f"a restart will lose its gains: {error}"
 
-    def _store(self, sounding: int, readings: dict[str, dict[str, Reading]]) -> None:
-        text = json.dumps({"version": 1, "sounding": sounding, "readings": readings}) + "\n"
-        try:
-            if self._path:
-                self._write(self._path, text)
-            self._fault = None
-        except BadInputError as error:
-            self._fault = f"a restart will lose its gains: {error}"
+    def _text(self) -> str:
+        readings: dict[str, dict[str, Reading]] = {}
+        for name, modes in self._estimates.sounded.items():
+            for mode, reading in modes.items():
+                readings.setdefault(mode, {})[name] = reading
+        predicted = self._estimates.predicted_then
+        return json.dumps({"version": 2, "readings": readings, "predicted": predicted}) + "\n"

@@ -86,10 +86,12 @@ class Transceiver(Protocol):
 class Sounder(Protocol):
     """The part of a node's radios that sends and hears covert pilots."""
 
-    async def send_pilots(self, announcement: PilotAnnouncement, until: float, model: int) -> bool:
-        """Record the pilots and send them, to end by `until`. False if none went on the air.
+    async def send_pilots(
+        self, announcement: PilotAnnouncement, permit: Permit, model: int
+    ) -> None:
+        """Record the pilots, and send them once, only as the permit allows.
 
-        Raises `HetoptError` if it fails, and they then count as sent. Cancelling silences it.
+        Raises `HetoptError` if it fails, and they then stay charged. Cancelling silences it.
         """
 
     def hear_pilots(

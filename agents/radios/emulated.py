@@ -1,6 +1,5 @@
 """Radios that exist only in software: the one part of an agent that knows true channels."""
 
-import asyncio
 import contextlib
 import math
 from collections.abc import Mapping, Sequence
@@ -13,6 +12,7 @@ from pydantic import Field
 from agents.air.addresses import AirPort
 from agents.measuring.gains import Pilots, estimate
 from agents.radios.base import Held, Reading, Survey, Transceiver, unexpired
+from agents.radios.permit import Permit
 from agents.reporting.trace import Trace
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, read_document, validate
@@ -127,18 +127,18 @@ class EmulatedRadios:
             self._survey = Survey(self._inbound.sound(self._random), {})
         return self._survey
 
-    async def send_pilots(self, announcement: PilotAnnouncement, until: float, model: int) -> bool:
+    async def send_pilots(
+        self, announcement: PilotAnnouncement, permit: Permit, model: int
+    ) -> None:
         """Record the pilots. No samples are sent: each receiver draws its own noisy estimate."""
-        if asyncio.get_running_loop().time() >= until:
-            return False
-        self._trace.record(
-            node=self._node,
-            event="sounding",
-            power=dict(zip(self._modes, announcement.powers, strict=True)),
-            symbols=dict(zip(self._modes, announcement.symbols, strict=True)),
-            model=model,
-        )
-        return True
+        async with permit.stretch():
+            self._trace.record(
+                node=self._node,
+                event="sounding",
+                power=dict(zip(self._modes, announcement.powers, strict=True)),
+                symbols=dict(zip(self._modes, announcement.symbols, strict=True)),
+                model=model,
+            )
 
     async def hear_pilots(
         self, transmitter: str, announcement: PilotAnnouncement

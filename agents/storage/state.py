@@ -29,6 +29,8 @@ class _StateFile(Table):
     #: The source and the destination that may use the tally, or None once it is retired.
     #: Version 1 did not say.
     ends: tuple[Name, Name] | None = None
+    #: What covert pilots have taken of that ε. Under version 1 they took their whole share at once.
+    pilots: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.0
 
 
 class StateStore:
@@ -59,7 +61,8 @@ class StateStore:
         tally = Tally(stored.refill, stored.drawn) if stored.refill else None
         usable = same_rules if stored.version == 1 else stored.ends == self._ends
         if tally is None or usable:
-            return PersistentState(stored.lease, tally)
+            pilots = stored.drawn if stored.version == 1 else stored.pilots
+            return PersistentState(stored.lease, tally, pilots)
         self._retiring = RetiredTally(tally, stored.lease)
         self.save(state := PersistentState(stored.lease))
         return state
@@ -69,7 +72,9 @@ class StateStore:
         retired = None if state.tally else self._retiring
         refill, drawn = retired.tally if retired else state.tally or (0, 0.0)
         ends = None if retired else self._ends
-        stored = _StateFile(version=2, lease=state.lease, refill=refill, drawn=drawn, ends=ends)
+        stored = _StateFile(
+            version=2, lease=state.lease, refill=refill, drawn=drawn, ends=ends, pilots=state.pilots
+        )
         try:
             if self._path:
                 self._write(self._path, json.dumps(stored.model_dump()) + "\n")

@@ -10,6 +10,7 @@ from coordinator.scenario.air import air_by_node
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.impairment import Impairment
 from coordinator.scenario.model import Scenario
+from coordinator.scenario.predictions import predictions
 from coordinator.scenario.schema import Event, ProcessEvent
 from coordinator.scenario.values import Seed
 from protocol.files.documents import Table
@@ -37,6 +38,7 @@ class Backend(ABC):
         self._dead: set[str] = set()
         self._frozen: set[str] = set()
         self._airs: dict[str, InboundChannels] = {}
+        self._surveyed = scenario.channels
         self.control = Impairment()
         self.become(scenario, resolve(scenario))
 
@@ -65,6 +67,8 @@ class Backend(ABC):
     def become(self, scenario: Scenario, channels: Channels) -> list[str]:
         """Change the true channels, and return the nodes that now hear something else."""
         self.scenario, self.channels = scenario, channels
+        # A site knows where its nodes are, but not that an event has changed a channel.
+        self.predictions = predictions(scenario.model_copy(update={"channels": self._surveyed}))
         if scenario.control == "neighbours":
             self.control = self.control.confined_to(channels)
         airs = air_by_node(scenario, channels, ideal=self._choices.ideal, seed=self._choices.seed)

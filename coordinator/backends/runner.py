@@ -112,8 +112,10 @@ class ScenarioRunner:
         self, scenario: Scenario, channels: Channels, actual: Channels | None
     ) -> None:
         modelled, true = self.backend.channels, self._actual or self.backend.channels
+        predicted = self.backend.predictions
         affected, self._actual = self.backend.become(scenario, channels), actual
-        if _exposed_anew(modelled, channels) or _exposed_anew(true, actual or channels):
+        exposed = _exposed_anew(modelled, channels) or _exposed_anew(true, actual or channels)
+        if exposed or predicted != self.backend.predictions:
             self.supervisor.inject(self._poller.model + 1, actual)
         if not scenario.sounding_share:
             self._poller.request_sounding(affected)

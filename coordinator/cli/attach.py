@@ -70,7 +70,9 @@ def attach(
     if refill:
         check_refill(chosen.rules)
     if sound and chosen.sounding_share:
-        raise BadInputError("--sound: pilots are covert here, and go out once for each --refill")
+        raise BadInputError(
+            "--sound: pilots are covert here, and go out as messages need them or at a --refill"
+        )
     patience = timeout or attachment.usual_patience
     plain_update = scenario and not (sound or refill or watch or out or exports != Exports())
     if plain_update and is_watched(attachment.folder):

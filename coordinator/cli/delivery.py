@@ -11,7 +11,7 @@ from rich.text import Text
 
 from agents.delivery.forecast import airtime_text
 from coordinator.cli.options import console, print_json, printable, say
-from coordinator.cli.outcome import UNREAD_ACCOUNT, agent_warnings, part_text, pilots_line
+from coordinator.cli.outcome import UNREAD_ACCOUNT, agent_warnings, part_text
 from coordinator.cli.tables import assumption_lines, plain_table, power_text, route_text
 from coordinator.runlog.send_result import SendResult
 from protocol.link.rules import Rules
@@ -58,14 +58,19 @@ def _bursts_table(result: SendResult) -> Table:
 def _lines(result: SendResult, rules: Rules) -> Iterator[str]:
     if not rules.sounding_share:
         yield "pilots: loud, and outside ε"
-    elif line := pilots_line(result.network):
-        yield line
+    elif pilots := result.total_symbols - result.airtime_symbols:
+        yield f"covert pilots: {airtime_text(pilots, rules)}"
+    else:
+        yield "covert pilots: none were needed" if result.bursts else "covert pilots: none"
     if not result.bursts:
         return
     yield f"route: {route_text(result.route)}"
-    airtime, limit = airtime_text(result.airtime_symbols, rules), result.shannon_symbols
+    airtime, limit = airtime_text(result.total_symbols, rules), result.shannon_symbols
+    if rules.sounding_share:
+        yield f"bursts: {airtime_text(result.airtime_symbols, rules)}"
+        airtime += " for pilots and bursts together"
     if limit and result.stored_as:
-        airtime += f", {result.airtime_symbols / limit:.3g} times Shannon's limit"
+        airtime += f", {result.total_symbols / limit:.3g} times Shannon's limit"
     yield f"airtime: {airtime}"
     if gain := result.gain_over_equal_blocks:
         yield (

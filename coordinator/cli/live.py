@@ -131,15 +131,16 @@ def _describe_spending(record: dict[str, Any]) -> str | None:
             return "a new ε begins"
         case "restored":
             return "the account of ε is restored"
-        case "turn" if record["place"] == 1:
-            return f"{record['of']} nodes send covert pilots, in turn"
+        case "sounding" if "symbols" in record:
+            return f"covert pilots: {printable(record['node'])}"
         case "message":
-            seconds = record["airtime_seconds"]
+            seconds = record["total_seconds"]
             on_air = f" ({seconds:.3g} s)" if seconds else ""
+            with_pilots = " with pilots" * (record["total_symbols"] > record["airtime_symbols"])
             return (
                 f"sending {record['length']:,} bytes by {route_text(record['route'])}: "
-                f"{record['airtime_symbols']:.3g} symbols{on_air} "
-                f"of airtime, for {100 * record['part']:.3g}% of ε"
+                f"{record['total_symbols']:.3g} symbols{on_air} "
+                f"of airtime{with_pilots}, for {100 * record['part']:.3g}% of ε"
             )
         case "burst":
             return f"burst: {route_text([record['node'], record['to']])}"

@@ -51,7 +51,7 @@ def conclude(result: Result, *, as_json: bool) -> NoReturn:
     if as_json:
         print_json(result.to_dict())
         if result.caveat:
-            say(f"Warning: the plan is optimal on the measured gains only: {result.caveat}")
+            say(f"Warning: the plan is optimal {_basis(result.predicted)}: {result.caveat}")
         if result.peak_budget_true > WITHIN_BUDGET:
             say(f"Warning: {spending_text(result.peak_budget, result.peak_budget_true)}")
     else:
@@ -95,7 +95,8 @@ def _print_tables(result: Result) -> None:
     screen.print(_phases_table(result))
     _print_missing(result.missing)
     if not result.gains_are_true and result.plan:
-        screen.print("The figures rest on the gains that the agents measured.")
+        held_by = "measured or predict" if result.predicted else "measured"
+        screen.print(f"The figures rest on the gains that the agents {held_by}.")
     if line := pilots_line(result):
         screen.print(f"{line}\n{TURNS_UNCHECKED}" if result.sampled else line)
     if result.movement:
@@ -129,6 +130,10 @@ def pilots_line(result: Result) -> str | None:
     return f"covert pilots: {symbols:.3g} symbols in all{on_air}" if symbols else None
 
 
+def _basis(predicted: object) -> str:
+    return f"on the {'predicted' if predicted else 'measured'} gains only"
+
+
 def _print_verdict(data: dict[str, Any]) -> None:
     """What is spent, and then the last line. `data` is a result in JSON's form."""
     peak, peak_true, spent = (
@@ -147,7 +152,7 @@ def _print_verdict(data: dict[str, Any]) -> None:
     verdict, caveat = data["verdict"], data.get("caveat")
     style = "bold red" if exit_status(verdict) else "bold yellow" if caveat else "bold green"
     if caveat:
-        verdict += " on the measured gains only"
+        verdict += f" {_basis(data.get('predicted'))}"
     if data["verdict"] != "violation" and not max(peak, peak_true, spent) <= WITHIN_BUDGET:
         verdict, style = f"{verdict}, but NOT COVERT", "bold red"
     why = f": {printable(caveat)}" if caveat else ""

@@ -25,6 +25,9 @@ def simulate(
         int | None, typer.Option(min=2, help="The size of drawn networks; 3 to 35 by default.")
     ] = None,
     faults: Annotated[bool, typer.Option(help="Without faults, only start and converge.")] = True,
+    messages: Annotated[
+        bool, typer.Option("--messages", help="Draw only networks with messages and covert pilots.")
+    ] = False,
     packets: Annotated[
         bool, typer.Option("--packets", help="Put every packet in a replay's transcript.")
     ] = False,
@@ -40,10 +43,12 @@ def simulate(
 
     if scenario and nodes:
         raise BadInputError("--nodes: the scenario already sets the nodes")
+    if scenario and messages:
+        raise BadInputError("--messages: the scenario already sets the objective")
     network = load_scenario(scenario) if scenario else None
     if network and network.events:
         say("The scenario's events are for `hetopt run`; here each seed draws its own faults.")
-    trial = partial(run_seed, scenario=network, nodes=nodes, faults=faults)
+    trial = partial(run_seed, scenario=network, nodes=nodes, faults=faults, messages=messages)
     transcript = Transcript(packets=packets)
     if seed is not None and (seeds or 1) == 1:
         outcomes = [trial(seed, transcript=transcript)]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from agents.runtime.alarm import Alarm
 from agents.runtime.environment import REAL, Environment
+from coordinator.scenario.predictions import Predictions
 from protocol.core.sessions import Sessions
 from protocol.core.timing import Exchange, RoundTrip, Timers
 from protocol.link.rules import DEFAULT_LEASE, Rules
@@ -15,7 +16,7 @@ from protocol.messages.account import Tally
 from protocol.messages.coordinator import COORDINATOR, Briefing, Poll, Status
 from protocol.messages.fields import MAX_COUNT, Exposure, Gains
 from protocol.messages.packet import Drop, Greeting, Packet
-from protocol.messages.sounding import EndOfSounding, Turn
+from protocol.messages.sounding import RoundRequest
 from protocol.transport.base import Transport
 from protocol.transport.endpoint import Endpoint
 from protocol.transport.settings import Directory
@@ -29,6 +30,8 @@ class Contact:
     exchange: Exchange
     status: Status | None = None
     gains: dict[str, Gains] = field(default_factory=dict)
+    #: The transmitters among `gains` whose links are only predicted.
+    predicted: frozenset[str] = frozenset()
     gains_version: int = 0
     briefing: bytes | None = None
     sounding: int = 0
@@ -36,8 +39,7 @@ class Contact:
     pinned_at: float = math.inf
     #: These are for this incarnation alone. The next gets a new `Contact`, without them.
     tally: Tally | None = None
-    turn: Turn | None = None
-    end_of_sounding: EndOfSounding | None = None
+    round: RoundRequest | None = None
 
 
 class Poller:
@@ -75,13 +77,17 @@ class Poller:
         self._alarm = Alarm(self._loop)
         self._canvassing = asyncio.Lock()
 
-    def inject(self, version: int, exposures: Mapping[str, Exposure]) -> None:
-        """Send each agent its own exposure and nothing else. Later polls repeat it as needed."""
+    def inject(
+        self, version: int, exposures: Mapping[str, Exposure], predicted: Predictions
+    ) -> None:
+        """Send each agent its own exposure and predicted gains. Later polls repeat them."""
         self.model = version
         digest = rules_digest(self._rules)
         for name, contact in self.contacts.items():
             contact.briefing = self._authority.sign(
-                Briefing(name, version, digest, exposures[name])
+                Briefing(
+                    name, version, digest, exposures[name], tuple(predicted.get(name, {}).items())
+                )
             )
             self._poll(name)
 
@@ -161,7 +167,7 @@ class Poller:
         briefed = contact.status is not None and contact.status.model >= self.model
         briefing = None if briefed else contact.briefing
         contact.exchange.asked(serial, now)
-        own = contact.tally, contact.turn, contact.end_of_sounding
+        own = contact.tally, contact.round
         poll = Poll(serial, briefing, contact.sounding, contact.gains_version, *own)
         self._sessions.send(name, poll, now)
         self.endpoint.send(self._sessions.drain())
@@ -206,6 +212,7 @@ class Poller:
         contact.status = status
         if status.gains is not None:
             contact.gains, contact.gains_version = dict(status.gains), status.gains_version
+            contact.predicted = frozenset(status.predicted)
         if pinned := status.pinned:
             earlier = last.pinned if last else None
             if earlier is None or earlier.since != pinned.since:

@@ -6,6 +6,7 @@ from typing import Protocol
 from coordinator.scenario.channels import Channels
 from coordinator.scenario.impairment import Impairment
 from coordinator.scenario.model import Scenario
+from coordinator.scenario.predictions import Predictions
 from protocol.link.charges import BurstSize
 from protocol.messages.coordinator import Status
 
@@ -35,6 +36,8 @@ class Site(Protocol):
     #: The scenario and its channels as they now are.
     scenario: Scenario
     channels: Channels
+    #: The gains that agents start from, or nothing unless links are sounded on demand.
+    predictions: Predictions
     #: What is known to be wrong with the control network.
     control: Impairment
     #: Whether that is all that is wrong with it.

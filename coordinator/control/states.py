@@ -39,6 +39,7 @@ def agent_states(
             model=status.model if status else None,
             drops=dict(status.drops) if status else {},
             warnings=[*site.remarks(name), *(status.warnings if status else ())],
+            predicted=sorted(contact.predicted) if status else [],
         )
 
     return tuple(state(name, contact) for name, contact in poller.contacts.items())

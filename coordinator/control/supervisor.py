@@ -23,7 +23,7 @@ from coordinator.planning.solver import plan_on_route
 from coordinator.runlog.folder import RunFolder
 from coordinator.runlog.optimality import held_plan
 from coordinator.runlog.records import OnRecord, Record, RecordReader
-from coordinator.runlog.result import Progress, Result, seconds_of
+from coordinator.runlog.result import Progress, Result, gains_notes, seconds_of
 from coordinator.runlog.state import RunState
 from coordinator.runlog.verdict import caveat_on_optimal, central_plan, judge_phase, violation
 from coordinator.scenario.channels import Channels
@@ -95,7 +95,7 @@ class Supervisor:
         self._trace.record(
             event="model", model=version, exposure=named_exposures(channels), **truly
         )
-        self.poller.inject(version, exposures)
+        self.poller.inject(version, exposures, self.site.predictions)
         self.catch_up()  # so that listeners get the record while these are still the channels
 
     def note_site_changed(self, *, moved: bool) -> None:
@@ -227,15 +227,16 @@ class Supervisor:
             divergence = gone if verdict == "spent" else plan.divergence
             bound = min(plan.error_bound, error_bound(gone))
             plan = replace(plan, divergence=divergence, error_bound=bound)
-        soundings = (one for one in meter.present_bursts if one.record.event == "sounding")
-        pilots = sum(one.airtime for one in soundings) or None
+        agents = agent_states(site, self.poller, on_air)
+        plan = plan and replace(plan, notes=(*plan.notes, *gains_notes(plan.route, agents)))
+        pilots = self._pilot_airtime()
         result = Result(
             verdict=verdict,
             reason=reason,
             plan=plan,
             central=central_plan(truth),
             gains_are_true=site.gains_are_true,
-            agents=agent_states(site, self.poller, on_air),
+            agents=agents,
             peak_budget=meter.peak,
             peak_budget_true=meter.peak_true,
             phases=self.phases.closed,
@@ -253,14 +254,28 @@ class Supervisor:
 
     def refreshed(self, settled: Result) -> Result:
         """A result from before a message, with the agents, phases and account as they now are."""
+        pilots = self._pilot_airtime()
         return replace(
             settled,
+            sounding_symbols=pilots,
+            sounding_seconds=seconds_of(pilots, self.rules) if pilots else None,
             caveat=None,
             agents=agent_states(self.site, self.poller, {}),
             phases=self.phases.closed,
             spent=self.audit.spent,
             spent_is_bound=self.audit.spent_is_bound,
         )
+
+    async def refresh_gains(self) -> None:
+        """Fetch and record what pilots have shown since the last verdict."""
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(_LONGEST_PAUSE):
+                await self.poller.canvass(self.poller.answering())
+        self._record_gains()
+
+    def _pilot_airtime(self) -> float | None:
+        soundings = (one for one in self.meter.present_bursts if one.record.event == "sounding")
+        return sum(one.airtime for one in soundings) or None
 
     def _name_arrivals_and_departures(self) -> None:
         """Done as a phase ends, since a node's neighbours often miss it before the poller does."""
@@ -271,4 +286,6 @@ class Supervisor:
         for name, contact in self.poller.contacts.items():
             if contact.gains_version and self._recorded_gains.get(name) != contact.gains:
                 self._recorded_gains[name] = contact.gains
-                self._trace.record(node=name, event="gains", gains=named_gains(contact, self.rules))
+                gains, predicted = named_gains(contact, self.rules), sorted(contact.predicted)
+                marks = {"predicted": predicted} if predicted else {}
+                self._trace.record(node=name, event="gains", gains=gains, **marks)

@@ -21,7 +21,8 @@ class _AccountRecord(Table):
     version: Literal[1, 2] = 1
     refill: Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)]
     drawn: Annotated[float, Field(ge=0)]
-    turn: Annotated[float, Field(ge=0)] = 0.0
+    #: It is read from files of version 1, and never used.
+    turn: Annotated[float, Field(ge=0, exclude=True)] = 0.0
     #: Version 1 had neither of these.
     ends: tuple[Name, Name] | None = None
     largest_epsilon: Annotated[float, Field(ge=0)] = 0.0
@@ -44,12 +45,10 @@ class AccountFile:
         #: The largest ε that agents have been briefed for since the last refill. The ends can have
         #: drawn this much unseen, even if the present ε is smaller.
         self.largest_epsilon = 0.0
-        #: The seconds for which a turn of the latest sounding could keep a radio on the air.
-        self.turn = 0.0
         if path:
             with contextlib.suppress(BadInputError):
                 stored = validate(_AccountRecord, read_document(path), path)
-                self.highest, self.turn = Tally(stored.refill, stored.drawn), stored.turn
+                self.highest = Tally(stored.refill, stored.drawn)
                 self.ends, self.largest_epsilon = stored.ends, stored.largest_epsilon
 
     def note_rules(self, rules: Rules) -> None:
@@ -68,9 +67,9 @@ class AccountFile:
             self.highest = tally
             self._store()
 
-    def note_refill(self, epsilon: float, turn: float) -> None:
-        """Call it once the account is closed for a new ε, and before any turn is given."""
-        self.largest_epsilon, self.turn = epsilon, turn
+    def note_refill(self, epsilon: float) -> None:
+        """Call it once the account is closed for a new ε."""
+        self.largest_epsilon = epsilon
         self._store()
 
     def _store(self) -> None:
@@ -78,7 +77,6 @@ class AccountFile:
             record = _AccountRecord(
                 version=2,
                 **self.highest._asdict(),
-                turn=self.turn,
                 ends=self.ends,
                 largest_epsilon=self.largest_epsilon,
             )

@@ -77,7 +77,7 @@ def plan_of_bursts(
 
 
 def least_airtime(channels: Channels, bits: int) -> float | None:
-    """At Shannon's limit, on all of the plan's ε, with no limits on power. None with no route."""
+    """At Shannon's limit, on all of ε, with no limits on power. None with no route."""
     costs = _costs(channels, np.sqrt)
     return _airtime_for(bits, channels) * sum(map(math.sqrt, costs)) ** 2 if costs else None
 
@@ -89,8 +89,8 @@ def equal_blocks_airtime(channels: Channels, bits: int) -> float | None:
 
 
 def _airtime_for(bits: int, channels: Channels) -> float:
-    """The airtime of one hop with Γ = 1, on all of the plan's ε."""
-    return (bits * SHANNON_LIMIT) ** 2 / channels.rules.plan_epsilon
+    """The airtime of one hop with Γ = 1, on all of ε."""
+    return (bits * SHANNON_LIMIT) ** 2 / channels.epsilon
 
 
 def _costs(channels: Channels, weigh: Callable[[Array], Array]) -> list[float]:

@@ -39,7 +39,7 @@ _SCENARIO_SHOWN = {
     *("source", "destination", "epsilon", "model", "objective"),
     *("duration", "collude", "required_bits_per_second"),
 }
-_RESULT_SHOWN = {"verdict", "reason", "caveat", "notes", "sampled", "movement"}
+_RESULT_SHOWN = {"verdict", "reason", "caveat", "predicted", "notes", "sampled", "movement"}
 _MOST_MOVES_MARKED = 40
 
 

@@ -27,7 +27,7 @@ class NodeHistory:
         self.state = Track("up")
         self.position = Track()
         self.next_hop = Track()
-        #: As recorded: by transmitter and mode, and by mode.
+        #: As recorded: by transmitter and mode with the predicted transmitters, and by mode.
         self.gains = SparseTrack(measurements)
         self.exposure = SparseTrack(_MOST_EXPOSURES)
         #: What the radio holds and for whom, or None while it is silent.
@@ -73,15 +73,15 @@ class History:
         elif isinstance(record, records.ActionRecord):
             self._act(record.t, record.action)
 
-    def gains(self, name: str) -> list[tuple[float, list[tuple[str, list[float]]]]]:
-        """What a node measured, and when."""
+    def gains(self, name: str) -> list[tuple[float, list[tuple[Any, ...]]]]:
+        """The gains that a node held, and when. One that is only predicted ends in a 1."""
         return [
-            (time, [(sender, self._by_mode(gain)) for sender, gain in inbound.items()])
-            for time, inbound in self.nodes[name].gains.steps
+            (time, [(one, self._by_mode(inbound[one]), *[1] * (one in marked)) for one in inbound])
+            for time, (inbound, marked) in self.nodes[name].gains.steps
         ]
 
     def latest_gains(self, name: str) -> dict[str, tuple[float, ...]]:
-        inbound = self.nodes[name].gains.value or {}
+        inbound, _ = self.nodes[name].gains.value or ({}, ())
         return {sender: tuple(self._by_mode(gain)) for sender, gain in inbound.items()}
 
     def powers(self, name: str) -> list[tuple[float, dict[str, Any] | None]]:
@@ -115,9 +115,11 @@ class History:
             cost = None if record.cost is None else finite(_brief(record.cost))
             node.next_hop.set(record.t, record.next_hop and {"to": record.next_hop, "cost": cost})
         elif isinstance(record, records.GainsRecord):
-            node.gains.set(record.t, record.gains)
+            node.gains.set(record.t, (record.gains, record.predicted))
         elif isinstance(record, records.PresenceRecord):
-            node.state.set(record.t, "up" if record.up else "down")
+            # A node of which nothing has been heard yet was not up before its first such record.
+            heard_of = node.state.steps or node.gains.steps or node.next_hop.steps
+            node.state.set(record.t if heard_of else self.start, "up" if record.up else "down")
         elif isinstance(record, records.RouteRecord):
             self.route.set(record.t, record.route)
             self._receivers.update(itertools.pairwise(record.route))

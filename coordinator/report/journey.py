@@ -1,6 +1,5 @@
-"""A message's way through the network, and the covert pilots before it."""
+"""A message's way through the network, and the covert pilots that it needed."""
 
-import math
 import unicodedata
 from typing import Any
 
@@ -22,7 +21,7 @@ def message_data(
     if not run.messages:
         return None
     message, stated = run.messages[-1], result if result and result.is_of_message else None
-    forecast, outcome = message.forecast, message.outcome
+    forecast, outcome, rules = message.forecast, message.outcome, run.meter.rules
     arrived = {one.t: one.arrived for one in stated.bursts or ()} if stated else {}
     followed_at = [*(one.record.t for one in message.bursts[1:]), outcome.t if outcome else None]
     bursts: list[dict[str, Any]] = []
@@ -39,7 +38,7 @@ def message_data(
                 "to": record.to,
                 "watts": burst.size.powers,
                 "symbols": burst.airtime,
-                "seconds": seconds_of(burst.airtime, run.meter.rules),
+                "seconds": seconds_of(burst.airtime, rules),
                 "share": finite(burst.charge / epsilon),
                 "repeat": bursts[-1]["repeat"] + 1 if again else 0,
                 "decoded": burst.decoded,
@@ -53,19 +52,11 @@ def message_data(
         "length": forecast.length if forecast else stated and stated.length,
         "received": stated and _shown(stated.received),
         "bursts": bursts,
-        "pilots": _pilots_before(run, outcome.t if outcome else math.inf),
+        "pilots": [
+            {"t": one.record.t, "symbols": one.airtime, "seconds": seconds_of(one.airtime, rules)}
+            for one in message.pilots
+        ],
     }
-
-
-def _pilots_before(run: RunState, time: float) -> list[dict[str, Any]]:
-    """The covert pilots of the ε that a message was sent under, each with its airtime."""
-    meter = run.meter
-    since = max((refill.t for refill in meter.refills if refill.t <= time), default=-math.inf)
-    return [
-        {"t": one.record.t, "symbols": one.airtime, "seconds": seconds_of(one.airtime, meter.rules)}
-        for one in meter.bursts
-        if one.record.event == "sounding" and since <= one.record.t <= time
-    ]
 
 
 def _shown(received: str | None) -> dict[str, str] | None:

@@ -67,7 +67,7 @@ class SentRecord(NodeRecord):
 
 
 class AirRecord(NodeRecord):
-    """A node's turn to sound began, or its burst left the air or came back."""
+    """A node's burst left the air or came back or, in an earlier release, its turn began."""
 
     last: Finite | None = None
     #: How much of the burst had gone. A record that does not say counts as all of it.
@@ -116,6 +116,8 @@ class PresenceRecord(NodeRecord):
 
 class GainsRecord(NodeRecord):
     gains: dict[str, ByMode]
+    #: The transmitters among them whose links are only predicted.
+    predicted: tuple[str, ...] = ()
 
 
 class UnbriefedRecord(Record):

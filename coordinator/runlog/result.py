@@ -1,6 +1,8 @@
 """What a run or an attachment found."""
 
-from dataclasses import dataclass
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from coordinator.planning.plan import Plan, finite, plan_data
@@ -58,6 +60,27 @@ class AgentState:
     model: int | None
     drops: dict[str, int]
     warnings: list[str]
+    #: The transmitters in `gains` whose links are only predicted. All others have been measured.
+    predicted: list[str] = field(default_factory=list)
+
+
+def predicted_hops(route: Sequence[str], agents: Iterable[AgentState]) -> list[tuple[str, str]]:
+    links = {(transmitter, agent.id) for agent in agents for transmitter in agent.predicted}
+    return [hop for hop in itertools.pairwise(route) if hop in links]
+
+
+def gains_notes(route: Sequence[str], agents: Sequence[AgentState]) -> tuple[str, ...]:
+    """Which gains were measured and which only predicted, unless all were measured."""
+    links, predicted = (
+        sum(len(getattr(one, key)) for one in agents) for key in ("gains", "predicted")
+    )
+    hops = ", ".join(" → ".join(hop) for hop in predicted_hops(route, agents))
+    on_route = f"On the route, these are only predicted: {hops}." if hops else ""
+    on_route = on_route or "Every link of the route is measured." * bool(route)
+    counts = (
+        f"The agents have measured {links - predicted:,} links, and only predict {predicted:,}."
+    )
+    return (f"{counts} {on_route}".strip(),) if predicted else ()
 
 
 @dataclass(frozen=True)
@@ -93,6 +116,11 @@ class Result:
         return self.plan.route if self.plan else ()
 
     @property
+    def predicted(self) -> list[tuple[str, str]]:
+        """The hops of the route whose gains are only predicted."""
+        return predicted_hops(self.route, self.agents)
+
+    @property
     def missing(self) -> list[str]:
         return [agent.id for agent in self.agents if not agent.up]
 
@@ -110,6 +138,7 @@ class Result:
             "reason": self.reason,
             "caveat": self.caveat,
             "central": self.central.to_dict() if self.central else None,
+            "predicted": list(map(list, self.predicted)),
             "gains_are_true": self.gains_are_true,
             "agents": [dict(vars(agent)) for agent in self.agents],
             "missing": self.missing,

@@ -5,7 +5,7 @@ from typing import Any
 
 from coordinator.planning.assumptions import COHERENCE_KEYS, Coherence
 from coordinator.planning.plan import Plan, error_bound, finite, plan_data
-from coordinator.runlog.result import Result, SendVerdict, exit_status
+from coordinator.runlog.result import Result, SendVerdict, exit_status, predicted_hops
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,10 @@ class SendResult:
     #: Σ n over this message's bursts, and its seconds where modes have bandwidths.
     airtime_symbols: float
     airtime_seconds: float | None
-    #: At Shannon's limit: on the best route, and on the paper's route with equal blocks.
+    #: The same, with the covert pilots that this message needed.
+    total_symbols: float
+    total_seconds: float | None
+    #: At Shannon's limit with all of ε: on the best route, and the paper's with equal blocks.
     shannon_symbols: float | None
     equal_blocks_symbols: float | None
     #: What the adversaries' best test made of all that they heard in this run.
@@ -108,6 +111,7 @@ class SendResult:
             "received": None if self.received is None else self.received.hex(),
             "stored_as": self.stored_as,
             "route": list(self.route),
+            "predicted": list(map(list, predicted_hops(self.route, self.network.agents))),
             "bursts": [burst.to_dict() for burst in self.bursts],
             "adversary": self.adversary,
             "assumptions": list(self.assumptions),
@@ -117,6 +121,7 @@ class SendResult:
 
 _FIGURES = (
     *("length", "divergence", "error_bound", "spent", "airtime_symbols", "airtime_seconds"),
+    *("total_symbols", "total_seconds"),
     *("shannon_symbols", "equal_blocks_symbols", "gain_over_equal_blocks"),
     *COHERENCE_KEYS,
 )

@@ -16,6 +16,8 @@ class MessageLog:
 
     forecast: records.MessageRecord | None = None
     bursts: list[MeteredBurst] = field(default_factory=list)
+    #: The covert pilots that it needed: all that were sent since the message before it ended.
+    pilots: list[MeteredBurst] = field(default_factory=list)
     outcome: records.OutcomeRecord | None = None
 
 
@@ -30,6 +32,8 @@ class RunState:
         self.actions_judged: int | None = None
         #: In order. The air carries one message at a time, so a burst belongs to the last.
         self.messages: list[MessageLog] = []
+        #: Since the last message ended, or ε was refilled between messages.
+        self.pilots: list[MeteredBurst] = []
 
     def feed(self, record: records.Record) -> None:
         self.movement.advance_to(record)  # first, since it reads the powers before this record
@@ -43,10 +47,14 @@ class RunState:
                 if record.phase.verdict != "interrupted":
                     self.actions_judged = len(self.actions)
             case records.MessageRecord():
-                self.messages.append(MessageLog(record))
+                self.messages.append(MessageLog(record, pilots=self.pilots))
+            case records.SentRecord(event="sounding") if record.symbols is not None:
+                self.pilots.append(self.meter.bursts[-1])
+            case records.RefillRecord() if not self.messages or self.messages[-1].outcome:
+                self.pilots = []
             case records.SentRecord(event="burst") if self.messages:
                 self.messages[-1].bursts.append(self.meter.bursts[-1])
             case records.OutcomeRecord():
                 if not self.messages or self.messages[-1].outcome:
-                    self.messages.append(MessageLog())
-                self.messages[-1].outcome = record
+                    self.messages.append(MessageLog(pilots=self.pilots))
+                self.messages[-1].outcome, self.pilots = record, []

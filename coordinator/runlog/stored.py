@@ -72,6 +72,7 @@ class StoredResult(PlanSummary):
     hops: tuple[StoredHop, ...]
     reason: str | None = None
     caveat: str | None = None
+    predicted: tuple[tuple[str, str], ...] = ()
     notes: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
     sampled: bool = False

@@ -9,7 +9,8 @@ class TurnCheck:
     """Takes the records that emulated radios write, in the order written.
 
     A burst is on the air from its record to its `off-air`, or to the end of its node's lease if it
-    is killed. Emulated pilots take no time, so they must come once, within their node's `turn`.
+    is killed. Emulated pilots take no time, and must come while their node holds a lease. In the
+    log of an earlier release they come within their node's `turn` instead.
     """
 
     def __init__(self) -> None:
@@ -29,7 +30,8 @@ class TurnCheck:
                 self._leased_until[node] = record.lease_end
                 (self._holding.add if any(record.power.values()) else self._holding.discard)(node)
             case records.SentRecord(event="sounding") if record.symbols is not None:
-                if record.node != self._turn:
+                leased = self._leased_until.get(record.node, -math.inf) > record.t
+                if not (leased or record.node == self._turn):
                     self._fail(f"{record.node!r} sent pilots out of turn")
                 self._turn = None
                 self._begin(record.node, record.t)

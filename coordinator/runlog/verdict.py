@@ -101,6 +101,8 @@ def caveat_on_optimal(result: Result, rules: Rules) -> str | None:
         gap = f"it takes {best / achieved:.3g} times the central airtime"
     else:
         gap = f"it reaches {100 * achieved / best:.3g}% of the central optimum"
+    if result.predicted:
+        return f"{gap}, since a link is only predicted until a message needs it"
     if needed := [name for name in unmeasured if name in central.route]:
         return f"{gap}, since no link of {name_some(needed)} has been measured"
     return f"{gap}, since the measured gains differ from the true ones"

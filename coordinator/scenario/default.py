@@ -33,7 +33,6 @@ def default_message_scenario() -> Scenario:
         "objective": "airtime",
         "epsilon": 0.01,
         "path_loss_exponent": 3,
-        "pilots": 10**7,  # enough to measure these links, in 2.5 s for each node
         "modes": [
             {"name": "915MHz", "frequency_hz": 915e6, "bandwidth_hz": 2e6, **radio},
             {"name": "2.4GHz", "frequency_hz": 2.4e9, "bandwidth_hz": 2e6, **radio}

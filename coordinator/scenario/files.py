@@ -53,6 +53,8 @@ def scenario_data(scenario: Scenario, *, resolved: bool = False) -> dict[str, An
     data = scenario.model_dump(
         mode="json", by_alias=True, exclude_none=True, exclude_unset=not resolved
     )
+    if scenario.for_messages and scenario.sounding_share and not scenario.states_pilots:
+        data.pop("pilots", None)  # to state it would be to ask that every node is sounded
     for mode in data["modes"]:
         if "bandwidth_hz" in mode:
             mode.pop("symbol_rate", None)

@@ -91,6 +91,10 @@ class Scenario(Table, Purpose):
             vars(self)["pilots"] = DEFAULT_COVERT_PILOTS
 
     @property
+    def states_pilots(self) -> bool:
+        return "pilots" in self.model_fields_set
+
+    @property
     def has_bandwidths(self) -> bool:
         return any(mode.bandwidth_hz for mode in self.modes)
 

@@ -1,10 +1,12 @@
 """One simulated process: the real core, with a clock, a disk and a radio of its own."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from agents.measuring.estimates import LinkEstimates
+from agents.radios.base import Reading
 from protocol.core.leasing.orders import PowerOrder
 from protocol.core.node import NodeCore
 from protocol.core.persistence import PersistentState
@@ -13,6 +15,7 @@ from protocol.link.figures import Powers
 from protocol.link.rules import Rules
 from protocol.messages.delivery import BurstAssignment
 from protocol.messages.packet import Packet
+from protocol.messages.sounding import PilotAnnouncement
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +46,8 @@ class Disk:
     model: int = 0
     #: It finishes no write until this time.
     stalled_until: float = 0.0
+    #: What covert pilots have shown, as `LinkEstimates.sounded` has it.
+    sounded: Mapping[str, Mapping[str, Reading]] = field(default_factory=dict)
 
 
 @dataclass(eq=False, slots=True)
@@ -56,6 +61,7 @@ class SimulatedDevice:
     disk: Disk
     #: The modes whose radios work.
     working: Collection[str]
+    estimates: LinkEstimates
     alive: bool = True
     frozen: bool = False
     #: What arrived while it was frozen.
@@ -72,6 +78,12 @@ class SimulatedDevice:
     #: The burst that its radio listens for, and the one that it has yet to begin.
     listening: BurstAssignment | None = None
     unsent: BurstAssignment | None = None
+    #: The energy that it has had of that burst, and of those that it repeats.
+    energy: float = 0.0
+    #: By transmitter: the pilots that it listens for, and what it read if they were on the air.
+    pilots: dict[str, tuple[PilotAnnouncement, dict[str, Reading] | None]] = field(
+        default_factory=dict
+    )
 
     #: The newest adversary model that it has been handed.
     model: int = 0

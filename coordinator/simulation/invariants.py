@@ -48,12 +48,14 @@ class Invariants:
         if device in self._sources:
             self._sources[device] = time + device.configuration.lease * DRIFT_MARGIN
 
-    def refilled(self, pilots: float) -> None:
+    def refilled(self) -> None:
         self._refills += 1
-        self.charged += pilots
 
     def burst(self, divergence: float, time: float) -> None:
         self._charge(divergence, time)
+
+    def pilots_unsent(self, device: SimulatedDevice, transmitter: str, time: float) -> None:
+        self._violate(time, f"{device.label} is told of pilots that {transmitter} never sent")
 
     def warned(self, device: SimulatedDevice, model: int, time: float) -> None:
         self._warned.setdefault(device, {}).setdefault(model, time)
@@ -78,7 +80,7 @@ class Invariants:
     def transmitted(
         self, device: SimulatedDevice, order: PowerOrder, spent: float, time: float
     ) -> None:
-        """A burst counts as all of δ while it may be on the air, since bursts must take turns."""
+        """A burst or pilots count as all of δ while they may be on the air: they take turns."""
         if replaced := self._radios.pop(device, None):
             self.charged -= replaced.price * max(replaced.until - time, 0.0)
         until, rules = device.clock.true(order.until), device.configuration.rules

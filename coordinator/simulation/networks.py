@@ -12,8 +12,11 @@ _SMALLEST = 3
 _PROBLEMS = ("paper", "paper", "paper", "delay", "tight", "limits", "limits", "airtime", "airtime")
 
 
-def draw_scenario(random: Random, nodes: int | None) -> Scenario:
-    """The paper's set-up, varied in size, density, radios, adversaries, model and objective."""
+def draw_scenario(random: Random, nodes: int | None, *, messages: bool = False) -> Scenario:
+    """The paper's set-up, varied in size, density, radios, adversaries, model and objective.
+
+    With `messages` it is always for messages, and its pilots are always covert.
+    """
     # Evenly on a logarithmic scale: most races need few nodes, and small runs are cheap.
     count = nodes or int(_SMALLEST * ((PAPER_NODES + 1) / _SMALLEST) ** random.random())
     alpha = random.choice((2, 2, 3, 4))
@@ -33,10 +36,21 @@ def draw_scenario(random: Random, nodes: int | None) -> Scenario:
             relay["modes"] = random.choice((["awgn"], ["fading"], ["awgn", "fading"]))
     if random.random() < 0.2:
         data["adversaries"][0]["csi"] = "statistical"
-    _draw_problem(random, data, usual_watts=5.0 * 40.0 ** (alpha - 2))
+    problem = "airtime" if messages else random.choice(_PROBLEMS)
+    _draw_problem(random, data, problem, usual_watts=5.0 * 40.0 ** (alpha - 2))
     if data.get("objective") != "airtime" and random.random() < 0.4:
         _draw_duration(random, data)
+    _draw_pilots(Random(base.seed), data, always=messages)
     return parse_scenario(data)
+
+
+def _draw_pilots(random: Random, data: dict[str, Any], *, always: bool) -> None:
+    """Most networks for messages sound on demand. A few of either kind sound every node once."""
+    for_messages = data.get("objective") == "airtime"
+    if always or random.random() < (0.7 if for_messages else 0.1):
+        data["sounding_share"] = 0.25
+        if not for_messages or random.random() < 0.25:
+            data["pilots"] = 10**12  # enough to measure most links at any path loss
 
 
 def _draw_duration(random: Random, data: dict[str, Any]) -> None:
@@ -47,8 +61,7 @@ def _draw_duration(random: Random, data: dict[str, Any]) -> None:
         mode["bandwidth_hz"] = DEFAULT_BLOCK_LENGTH / 2 / duration
 
 
-def _draw_problem(random: Random, data: dict[str, Any], usual_watts: float) -> None:
-    problem = random.choice(_PROBLEMS)
+def _draw_problem(random: Random, data: dict[str, Any], problem: str, usual_watts: float) -> None:
     if problem in ("delay", "airtime"):
         data["objective"] = problem
     elif problem == "tight":

@@ -1,11 +1,15 @@
 """One seed: start a network, strike it with faults, stop them, and wait for the optimum."""
 
+import itertools
 from dataclasses import dataclass, replace
 from random import Random
 
+from coordinator.planning.search import optimal_route
 from coordinator.runlog.optimality import shortfall
+from coordinator.runlog.verdict import as_measured
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.model import Scenario
+from coordinator.scenario.predictions import predictions
 from coordinator.simulation.faults.injector import FaultInjector
 from coordinator.simulation.networks import draw_scenario
 from coordinator.simulation.transcript import Transcript
@@ -44,15 +48,18 @@ def run_seed(
     *,
     nodes: int | None = None,
     faults: bool = True,
+    messages: bool = False,
     transcript: Transcript | None = None,
 ) -> Outcome:
     random = Random(f"simulation {seed}")
-    scenario = scenario or draw_scenario(random, nodes)
+    scenario = scenario or draw_scenario(random, nodes, messages=messages)
     world = start_world(scenario, random, transcript)
     if faults:
         injector = FaultInjector(world)
         # Radios come on after one lease, so most faults find them on and some come before.
         calm = scenario.lease * random.uniform(0.5, 1.5)
+        if scenario.sounding_share and not world.predictions and random.random() < 0.5:
+            _finish_round(world)  # or else the faults strike the round itself
         if random.random() < 0.3:
             injector.control.degrade()
         if scenario.for_messages:
@@ -82,6 +89,7 @@ def start_world(scenario: Scenario, random: Random, transcript: Transcript | Non
     world = World(resolve(scenario), scenario.lease, random, transcript)
     if scenario.control == "neighbours":
         world.medium.joined = world.linked
+    world.predictions, world.pilots = predictions(scenario), scenario.pilots
     world.note("*", _describe(scenario))
     for name in scenario.node_ids:
         world.start(name)
@@ -93,7 +101,7 @@ def start_world(scenario: Scenario, random: Random, transcript: Transcript | Non
 def converge(world: World) -> str | None:
     """Run until the radios have held the optimum for over a lease, or say how they fall short."""
     world.run(_LOOK_EVERY)  # what was on its way to a device when the faults stopped
-    living = usable_channels(world)
+    _finish_round(world)
     hold = 1.1 * world.lease
     give_up = world.time + PATIENCE + 3 * hold
     state, since, fault = _state(world), world.time, None
@@ -101,14 +109,24 @@ def converge(world: World) -> str | None:
         world.run(_LOOK_EVERY)
         if (latest := _state(world)) != state:
             state, since, fault = latest, world.time, None
-        elif world.time >= since + hold and not fault and not (fault := _fault(living, *state)):
+        elif world.time >= since + hold and not fault and not (fault := _fault(world, *state)):
             return None
-    cause = fault or _fault(living, *state) or "it flaps"
+    cause = fault or _fault(world, *state) or "it flaps"
     return f"not converged {PATIENCE:g} s after faults stopped: {cause}"
 
 
+def _finish_round(world: World) -> None:
+    """A node that does not answer holds a round up for a few leases, and more than once."""
+    give_up = world.time + PATIENCE * len(world.channels.ids)
+    while world.time < give_up and any(view.round[1] for view in _source_views(world)):
+        world.run(_LOOK_EVERY)
+
+
 def usable_channels(world: World) -> Channels:
-    """The links between living, matching agents, on working modes, with control both ways."""
+    """The links between living, matching agents, on working modes, with control both ways.
+
+    Where pilots are covert, the gains are those that the receivers hold.
+    """
     channels = world.channels
     rules, index = channels.rules, channels.index
     present = {
@@ -116,6 +134,9 @@ def usable_channels(world: World) -> Channels:
         for name, devices in world.devices.items()
         if devices and devices[0].configuration == world.configuration
     }
+    if rules.sounding_share:
+        held = {n: one.estimates.links(frozenset(one.working))[0] for n, one in present.items()}
+        channels = as_measured(channels, held)
     gains = channels.among(present).gains.copy()
     for name, device in present.items():
         for slot, mode in enumerate(rules.mode_names):
@@ -125,6 +146,9 @@ def usable_channels(world: World) -> Channels:
             gains[index[name]] = 0
     for one, other in world.medium.blocked:
         gains[index[one], index[other]] = gains[index[other], index[one]] = 0
+    if rules.sounding_share and (joined := world.medium.joined):
+        for one, other in itertools.permutations(channels.ids, 2):
+            gains[index[one], index[other]] *= joined(one, other)
     return replace(channels, gains=gains)
 
 
@@ -133,13 +157,13 @@ def _state(world: World) -> tuple[Path, dict[str, Powers], bool, bool]:
 
 
 def _fault(
-    living: Channels, route: Path, on_air: dict[str, Powers], spent: bool, sending: bool
+    world: World, route: Path, on_air: dict[str, Powers], spent: bool, sending: bool
 ) -> str | None:
     if sending:
-        return "a message is still on its way"
+        return "a message or a round of soundings is still on its way"
     if spent:
         return "radios are on, though ε is spent" if on_air else None
-    return shortfall(living, route, on_air)
+    return shortfall(usable_channels(world), route, on_air)
 
 
 def _deliver(world: World) -> str | None:
@@ -148,10 +172,14 @@ def _deliver(world: World) -> str | None:
     The last of a fault, such as a twin's quarantine, may show only when an end is next needed. So a
     message of which nothing was sent, for want of a route, is handed in again.
     """
-    if not world.route or _is_spent(world):
+    if not world.route or _is_spent(world) or not _can_find_its_way(world):
         return None
     source = world.devices[world.channels.rules.source][0]
-    give_up = world.time + PATIENCE + world.lease * len(world.route)
+    give_up = (
+        world.time
+        + PATIENCE
+        + world.lease * len(world.channels.ids if world.predictions else world.route)
+    )
     delivery = None
     while world.time < give_up and (delivery is None or delivery.phase is DeliveryPhase.NO_ROUTE):
         world.send(source)
@@ -161,6 +189,16 @@ def _deliver(world: World) -> str | None:
     if delivery and delivery.phase in (DeliveryPhase.DELIVERED, DeliveryPhase.REFUSED):
         return None
     return f"a message does not arrive: {delivery and (delivery.reason or delivery.phase.name)}"
+
+
+def _can_find_its_way(world: World) -> bool:
+    """Gains that are only estimated may show a route where there is none, or be beyond repair."""
+    rules, balance = world.channels.rules, _source_views(world)[0].balance
+    if not (rules.sounding_share and balance):
+        return True
+    held = usable_channels(world)
+    real = replace(held, gains=world.channels.gains * (held.gains > 0))
+    return balance.pilots < rules.sounding_epsilon and bool(optimal_route(real))
 
 
 def _source_views(world: World) -> list[View]:
@@ -173,7 +211,8 @@ def _is_spent(world: World) -> bool:
 
 def _sends(world: World) -> bool:
     deliveries = (view.delivery for view in _source_views(world))
-    return any(one and one.phase < DeliveryPhase.DELIVERED for one in deliveries)
+    sounding = any(view.round[1] for view in _source_views(world))
+    return sounding or any(one and one.phase < DeliveryPhase.DELIVERED for one in deliveries)
 
 
 def _describe(scenario: Scenario) -> str:
@@ -182,4 +221,5 @@ def _describe(scenario: Scenario) -> str:
         f"{len(scenario.nodes)} nodes, {scenario.model} model{', power limits' * limited}, "
         f"objective {scenario.objective}, lease {scenario.lease:g} s, control {scenario.control}"
         + (f", duration {scenario.duration:g} s" if scenario.duration else "")
+        + ", covert pilots" * bool(scenario.sounding_share)
     )

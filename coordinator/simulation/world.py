@@ -6,8 +6,11 @@ from collections.abc import Callable, Collection
 from functools import partial
 from random import Random
 
+from agents.measuring.estimates import LinkEstimates
 from agents.reporting.terms import terms_of
 from coordinator.scenario.channels import Channels
+from coordinator.scenario.model import DEFAULT_COVERT_PILOTS
+from coordinator.scenario.predictions import Predictions
 from coordinator.simulation.device import Clock, Configuration, Disk, SimulatedDevice
 from coordinator.simulation.kernel import REACTION, Kernel
 from coordinator.simulation.medium import Medium
@@ -20,6 +23,7 @@ from protocol.messages.account import Tally
 from protocol.messages.delivery import DeliveryRequest
 from protocol.messages.fields import MAX_COUNT
 from protocol.messages.packet import Drop, Packet
+from protocol.messages.sounding import PilotAnnouncement, PilotsSent, RoundRequest
 
 
 class World(Kernel):
@@ -33,6 +37,9 @@ class World(Kernel):
         self.refills = 0
         #: The ids that the coordinator does not reach, which keep the model that they have.
         self.unbriefed: set[str] = set()
+        #: Where pilots are covert: what agents start from or, with none, the pilots in a round.
+        self.predictions: Predictions = {}
+        self.pilots = DEFAULT_COVERT_PILOTS
         self.packets = 0
         self.drops: Counter[Drop] = Counter()
         self._neighbours: dict[str, frozenset[str]] = {}
@@ -74,8 +81,11 @@ class World(Kernel):
         terms, own = terms_of(rules, self.lease), Random(self.random.getrandbits(64))
         node = NodeCore(name, rules, terms, greet, disk.persistent, own, clock.local(self.time))
         label = name + "'" * self._lives[name]
+        estimates = LinkEstimates(rules.mode_names)
+        estimates.sounded = {name: dict(modes) for name, modes in disk.sounded.items()}
+        estimates.predict(self.predictions.get(name, {}))
         device = SimulatedDevice(
-            name, label, self.configuration, node, clock, disk, rules.mode_names
+            name, label, self.configuration, node, clock, disk, rules.mode_names, estimates
         )
         self._lives[name] += 1
         self._spare_disks.pop(name, None)
@@ -131,9 +141,12 @@ class World(Kernel):
         """Start another ε at both ends, as the coordinator does."""
         rules = self.channels.rules
         self.refills += 1
-        self.invariants.refilled(rules.sounding_epsilon)
+        self.invariants.refilled()
         for device in *self.devices[rules.source], *self.devices[rules.destination]:
-            self.open_account(device, Tally(self.refills, rules.sounding_epsilon))
+            self.open_account(device, Tally(self.refills, 0.0))
+        request = RoundRequest(self.refills, self.pilots, self.channels.ids)
+        for device in () if self.predictions else self.devices[rules.source]:
+            self.step(device, lambda one: one.node.sound_all(request, one.clock.local(self.time)))
 
     def open_account(self, device: SimulatedDevice, tally: Tally) -> None:
         self.step(device, lambda one: one.node.account_opened(tally))
@@ -165,6 +178,10 @@ class World(Kernel):
         self.after(self.lag * self.random.random(), self.step, device, step)
 
     def _measure(self, device: SimulatedDevice) -> None:
+        if device.configuration.rules.sounding_share:
+            estimated, errors = device.estimates.links(frozenset(device.working))
+            device.node.measured(estimated, device.working, errors)
+            return
         inbound, modes = self.channels.inbound(device.name), self.channels.rules.mode_names
         if len(device.working) < len(modes):
             works = [mode in device.working for mode in modes]
@@ -173,6 +190,21 @@ class World(Kernel):
                 for name, gains in inbound.items()
             }
         device.node.measured(inbound, device.working)
+
+    def _about_pilots(self, device: SimulatedDevice, packet: Packet) -> None:
+        name, message = packet.sender, packet.message
+        told, readings = device.pilots.get(name, (None, None))
+        if type(message) is PilotAnnouncement and not (told and told.sounding == message.sounding):
+            device.pilots[name] = message, None
+        elif type(message) is PilotsSent:
+            if message.sounding not in self.radios.soundings:
+                self.invariants.pilots_unsent(device, name, self.time)
+            if told and told.sounding == message.sounding and readings is not None:
+                device.pilots[name], estimates = (told, None), device.estimates
+                estimates.hear(name, readings, 0.0, afresh=told.afresh, replaces=told.replaces)
+                device.disk.sounded = {one: dict(modes) for one, modes in estimates.sounded.items()}
+                self._measure(device)
+            device.node.pilots_heard(name, message.sounding)
 
     def _brief(self, version: int, device: SimulatedDevice) -> None:
         device.model = device.disk.model = max(device.model, version)
@@ -186,6 +218,8 @@ class World(Kernel):
                 self.invariants.warned(device, senders_model, self.time)
             if drop := device.node.receive(packet, device.clock.local(self.time)):
                 self.drops[drop] += 1
+            elif isinstance(packet.message, PilotAnnouncement | PilotsSent):
+                self._about_pilots(device, packet)
             if self.transcript:
                 self.transcript.packet(self.time, device.label, packet, drop)
             self._wake_at(device, self.time + REACTION)
@@ -197,9 +231,7 @@ class World(Kernel):
         if device.frozen:
             device.backlog.append(lambda: self._wake_at(device, self.time))
             return
-        packets, order, persistent, command, deadline, _ = device.node.poll(
-            device.clock.local(time)
-        )
+        packets, order, persistent, command, deadline = device.node.poll(device.clock.local(time))
         self.packets += len(packets)
         for packet in packets:
             for receiver in self.devices.get(packet.receiver, ()):

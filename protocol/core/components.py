@@ -16,7 +16,7 @@ from protocol.core.liveness import Peers
 from protocol.core.persistence import PersistentState, Persister
 from protocol.core.routing.neighbourhood import Neighbourhood
 from protocol.core.sessions import Sessions
-from protocol.core.sounding import TurnTaker
+from protocol.core.sounding import PilotAnnouncer
 from protocol.core.timing import RoundTrip, Timers
 from protocol.link.rules import Rules
 from protocol.messages.fields import Terms
@@ -47,17 +47,20 @@ class Components:
         self.hop = GrantHolder(
             rules, terms.lease, sessions.incarnation, self.model, neighbourhood.outbound
         )
-        sends = rules.for_messages
-        burst_handler = BurstHandler(name, sessions.incarnation, terms.lease, self.model)
-        self.burst_handler = burst_handler if sends else None
-        turn_taker = TurnTaker(rules, self.model, random) if rules.sounding_share else None
-        self.turn_taker = turn_taker
+        self.announcer: PilotAnnouncer | None = None
+        if rules.sounding_share:
+            self.announcer = PilotAnnouncer(neighbourhood, peers.common, sessions.send, random)
+        self.burst_handler: BurstHandler | None = None
+        if rules.for_messages or rules.sounding_share:
+            self.burst_handler = BurstHandler(
+                name, sessions.incarnation, terms.lease, self.model, self.announcer
+            )
         self.restart_grace = restart_grace = RestartGrace(terms.lease, persistent.lease, now)
         self.source: Source | None = None
         self.lease_server: LeaseServer | None = None
         self.persister: Persister | None = None
         if name == rules.source:
-            quota = QuotaClient(rules.epsilon or 0.0, persistent.tally)
+            quota = QuotaClient(rules.epsilon or 0.0, persistent.tally, persistent.pilots)
             self.source = Source(rules, peers, restart_grace, quota, ask, now)
             self.persister = Persister(persistent, restart_grace, quota)
         elif name == rules.destination:

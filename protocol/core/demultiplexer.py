@@ -7,7 +7,7 @@ from protocol.messages.fields import Path
 from protocol.messages.leasing import Answer, LeaderLease, LeaseRequest, Probe
 from protocol.messages.packet import Drop, Greeting, Message, Packet, SourceRouted
 from protocol.messages.routing import Update
-from protocol.messages.sounding import PilotAck, PilotAnnouncement
+from protocol.messages.sounding import PilotAck, PilotAnnouncement, PilotsSent
 
 
 class Demultiplexer:
@@ -38,7 +38,7 @@ class Demultiplexer:
             if isinstance(taken, Packet):
                 return self.receive(taken, now, message.path[::-1])
             return taken
-        if type(message) is PilotAnnouncement or type(message) is PilotAck:
+        if isinstance(message, PilotAnnouncement | PilotAck | PilotsSent):
             return self._about_pilots(sender, message, now)
         if sender == self._components.rules.source:
             return self._from_source(message, packet.incarnation, return_path, now)
@@ -90,13 +90,15 @@ class Demultiplexer:
         return None
 
     def _about_pilots(
-        self, sender: str, message: PilotAnnouncement | PilotAck, now: float
+        self, sender: str, message: PilotAnnouncement | PilotAck | PilotsSent, now: float
     ) -> Drop | None:
-        if self._components.turn_taker is None:
+        if self._components.announcer is None:
             return Drop.UNAUTHORISED
         if isinstance(message, PilotAck):
-            self._components.turn_taker.acknowledged(sender, message)
-        elif len(message.powers) == len(message.symbols) == len(self._components.rules.modes):
+            self._components.announcer.acknowledged(sender, message)
+        elif isinstance(message, PilotsSent) or (
+            len(message.powers) == len(message.symbols) == len(self._components.rules.modes)
+        ):
             self._components.sessions.send(sender, PilotAck(message.sounding), now)
         else:
             return Drop.MALFORMED

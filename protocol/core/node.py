@@ -10,21 +10,21 @@ from random import Random
 from typing import NamedTuple
 
 from protocol.core.components import Components
-from protocol.core.delivery.burst_handler import RadioCommand
+from protocol.core.delivery.burst_handler import BurstHandler, RadioCommand
 from protocol.core.demultiplexer import Demultiplexer
 from protocol.core.leasing.orders import PowerOrder
 from protocol.core.leasing.source import Source
 from protocol.core.persistence import PersistentState
-from protocol.core.sounding import PilotOrder
 from protocol.core.view import View
+from protocol.link.estimates import spread
 from protocol.link.rules import Rules
 from protocol.messages.account import Tally
 from protocol.messages.coordinator import COORDINATOR, Status
-from protocol.messages.delivery import BurstAssignment, DeliveryRequest
+from protocol.messages.delivery import BurstAssignment, BurstReport, DeliveryRequest
 from protocol.messages.fields import Exposure, Gains, Path, Terms
 from protocol.messages.leasing import LeaseRequest, Probe
 from protocol.messages.packet import Drop, Packet
-from protocol.messages.sounding import Turn
+from protocol.messages.sounding import RoundRequest
 
 
 class Ready(NamedTuple):
@@ -37,7 +37,6 @@ class Ready(NamedTuple):
     persistent: PersistentState | None
     command: RadioCommand | None
     deadline: float
-    pilots: PilotOrder | None = None
 
 
 class NodeCore:
@@ -62,9 +61,17 @@ class NodeCore:
         self._announced = 0
         self.view = View(self._components)
 
-    def measured(self, inbound: Mapping[str, Gains], working: Collection[str]) -> None:
-        """The gains from each transmitter that the node hears, and the modes whose radios work."""
-        self._components.neighbourhood.measured(inbound)
+    def measured(
+        self,
+        inbound: Mapping[str, Gains],
+        working: Collection[str],
+        errors: Mapping[str, Gains] | None = None,
+    ) -> None:
+        """The gains from each transmitter that the node hears, and the modes whose radios work.
+
+        `errors` are the standard errors of √a, for the links that pilots could measure better.
+        """
+        self._components.neighbourhood.measured(inbound, errors)
         self._components.model.surveyed(working)
 
     def briefed(self, version: int, exposure: Exposure) -> None:
@@ -90,16 +97,19 @@ class NodeCore:
         if self._components.persister:
             self._components.persister.opened(tally)
 
-    def turn_granted(self, turn: Turn, now: float) -> None:
-        if self._components.turn_taker:
-            self._components.turn_taker.granted(
-                turn, self._components.neighbourhood.neighbours, now
-            )
+    def sound_all(self, request: RoundRequest, now: float) -> None:
+        """Begin a round of covert soundings, as the coordinator asks. Only the source can."""
+        if self._components.source and self._components.announcer:
+            self._components.source.sound_all(request, self._random, now)
 
-    def pilots_sent(self, *, sent: bool) -> None:
-        """The radio has finished with the last `PilotOrder`, or has sent none of it."""
-        if self._components.turn_taker:
-            self._components.turn_taker.finished(sent=sent)
+    def pilots_sent(self, assignment: BurstAssignment, now: float) -> None:
+        """The radio has sent these pilots in full. For any other ending, call `burst_sent`."""
+        if self._components.burst_handler:
+            self._components.burst_handler.pilots_sent(assignment, now)
+
+    def pilots_heard(self, transmitter: str, sounding: int) -> None:
+        """Answer a `PilotsSent`, once `measured` has been given what those pilots showed."""
+        self._components.neighbourhood.sounded(transmitter, sounding)
 
     def deliver(self, request: DeliveryRequest, now: float) -> bool:
         """Deliver a message that the driver holds. False unless this is a source that is free."""
@@ -137,7 +147,7 @@ class NodeCore:
     def receive(self, packet: Packet, now: float) -> Drop | None:
         """Take in a packet, and return why it was dropped, if it was.
 
-        The driver itself acts on a `Poll` or a `PilotAnnouncement` that is not dropped.
+        The driver itself acts on a `Poll`, `PilotAnnouncement` or `PilotsSent` that is not dropped.
         """
         return self._demultiplexer.receive(packet, now)
 
@@ -156,7 +166,7 @@ class NodeCore:
         command, burst, burst_report = None, 0, None
         if burst_handler := components.burst_handler:
             command, burst = burst_handler.next_command(now), burst_handler.burst_under(hop.duty)
-            burst_report = burst_handler.burst_report(neighbourhood.router.advert)
+            burst_report = self._burst_report(burst_handler)
         order = hop.next_order(now, burst)
         if answer := hop.next_answer(now, burst_report):
             if source:  # it is a hop of its own route
@@ -167,11 +177,23 @@ class NodeCore:
         neighbourhood.watch(hop.receivers)
         deadline = min(deadline, neighbourhood.send_due(sessions.send, now), hop.until)
         persistent = components.persister.to_store(now) if components.persister else None
-        pilots = None
-        if turn_taker := components.turn_taker:
-            pilots = turn_taker.step(sessions.send, now)
-            deadline = min(deadline, turn_taker.deadline)
-        return Ready(sessions.drain(), order, persistent, command, deadline, pilots)
+        if components.announcer:
+            deadline = min(deadline, components.announcer.deadline)
+        return Ready(sessions.drain(), order, persistent, command, deadline)
+
+    def _burst_report(self, burst_handler: BurstHandler) -> BurstReport:
+        components = self._components
+        neighbourhood, hop = components.neighbourhood, components.hop
+        report = burst_handler.burst_report(neighbourhood.router.advert)
+        if components.announcer is None:
+            return report
+        spreads = tuple(
+            (name, spread(hop.link(name), one.heard.errors, components.rules))
+            for name in hop.receivers
+            if (one := neighbourhood.neighbours.get(name)) and one.heard.errors
+        )
+        contacts = neighbourhood.contacts if hop.explores else ()
+        return report._replace(spreads=spreads, contacts=contacts)
 
     def _apply_model(self, now: float) -> float:
         model, neighbourhood = self._components.model, self._components.neighbourhood

@@ -12,6 +12,8 @@ class PersistentState(NamedTuple):
     #: The longest lease under which a grant or a leader lease from this node may still be in force.
     lease: float = 0.0
     tally: Tally | None = None
+    #: At the source: what covert pilots have taken of that tally's ε.
+    pilots: float = 0.0
 
 
 class Persister:
@@ -28,9 +30,9 @@ class Persister:
         self._account = account
 
     def to_store(self, now: float) -> PersistentState | None:
-        persistent = PersistentState(
-            self._restart_grace.to_store(now), self._account.stored_tally.tally
-        )
+        balance = self._account.balance
+        lease = self._restart_grace.to_store(now)
+        persistent = PersistentState(lease, balance.tally, balance.pilots)
         if persistent == self._requested:
             return None
         self._requested = persistent

@@ -1,120 +1,106 @@
-"""A node's turn to send covert pilots.
+"""A transmitter's part in a sounding: making sure that its neighbours hear the pilots.
 
-A turn may be used once, by one incarnation, and only until a time on that node's own clock. So even
-if a node stops answering, the coordinator knows when it is off the air.
+The pilots themselves are assigned, granted and paid for as a burst is. Before them, the transmitter
+tells its listeners the key. After them, it waits for each listener's new gains, so that the source
+goes on only when routing has what the pilots showed.
 """
 
 import math
-from collections.abc import Callable, Iterable
-from enum import Enum, auto
+from collections.abc import Callable
 from random import Random
-from typing import NamedTuple
 
-from protocol.core.held_model import HeldModel, ModelState
-from protocol.link.charges import charge, covert_pilots
-from protocol.link.rules import Rules
-from protocol.messages.sounding import PilotAck, PilotAnnouncement, SoundingStatus, Turn
+from protocol.core.routing.neighbourhood import Neighbourhood
+from protocol.core.timing import RoundTrip
+from protocol.messages.delivery import BurstAssignment
+from protocol.messages.fields import NOBODY
+from protocol.messages.sounding import PilotAck, PilotAnnouncement, PilotsSent
 
-#: The announcement is repeated at this interval to neighbours that have not acknowledged it. After
-#: this many seconds the pilots are sent regardless.
-_RETRY, _PATIENCE = 0.25, 3.0
+#: A listener is asked this many times without an answer, at least these seconds apart.
+_TRIES, _LEAST_RETRY = 10, 0.1
+#: Seconds that listeners get to work out their gains. A real receiver has to search its samples.
+_WORKING_OUT = 20.0
+#: A neighbour that should get less energy than this would learn nothing, and is not told.
+_WORTH_HEARING = 0.3
 _KEY_BYTES = 32
 
 
-class PilotOrder(NamedTuple):
-    """Pilots for the radio, which must be silent by `until`. Then call `NodeCore.pilots_sent`."""
-
-    announcement: PilotAnnouncement
-    until: float
-    #: The version of the adversary model behind the powers.
-    model: int
-
-
-class _TurnState(Enum):
-    IDLE = auto()
-    CALLING = auto()
-    SENDING = auto()
-
-
-class TurnTaker:
+class PilotAnnouncer:
     """
-    IDLE     -- a new turn, in time, under a current model --> CALLING
-    CALLING  -- the contacts listen, or patience runs out ---> SENDING, or IDLE if too late or
-    costly SENDING  -- the radio has finished ----------------------> IDLE
+    any         -- `begin` --------------------------------------> announcing
+    announcing  -- every listener has answered, or is given up --> not `waiting`
+    any         -- `conclude` -----------------------------------> concluding
+    concluding  -- every listener has reported, or is given up --> not `waiting`
     """
 
-    def __init__(self, rules: Rules, model: HeldModel, random: Random) -> None:
+    def __init__(
+        self,
+        neighbourhood: Neighbourhood,
+        round_trip: RoundTrip,
+        send: Callable[[str, PilotAnnouncement | PilotsSent, float], None],
+        random: Random,
+    ) -> None:
+        self._neighbourhood = neighbourhood
+        self._round_trip = round_trip
+        self._send = send
         self._random = random
-        self._rules = rules
-        self._model = model
-        self._state = _TurnState.IDLE
-        self._taken = self._ended = 0
-        self._announcement = PilotAnnouncement(0, (), (), b"")
-        self._sent: PilotAnnouncement | None = None
-        self._part = 0.0
-        self._unacknowledged: dict[str, None] = {}
-        self._call_at = self._send_at = self._until = math.inf
+        self.announcement = PilotAnnouncement(0, (), (), b"")
+        #: The neighbours that have said that they listen.
+        self.listeners: dict[str, None] = {}
+        #: What each neighbour that is waited for is told, and how often it has been with no answer.
+        self._awaited: dict[str, tuple[PilotAnnouncement | PilotsSent, int]] = {}
+        self._ask_at = self._gives_up_at = math.inf
 
-    def granted(self, turn: Turn, contacts: Iterable[str], now: float) -> None:
-        if turn.sounding <= self._taken or self._state is not _TurnState.IDLE:
-            return
-        self._taken = turn.sounding
-        self._part = min(turn.part, self._rules.sounding_epsilon)
-        self._until = turn.issued + turn.length
-        pilots = covert_pilots(self._model.exposure, self._part, turn.pilots, self._rules)
-        self._announcement = PilotAnnouncement(
-            turn.sounding, *pilots, self._random.randbytes(_KEY_BYTES)
-        )
-        if not (turn.issued <= now and any(pilots.powers) and self._may_send(now)):
-            self.finished(sent=False)
-            return
-        self._state = _TurnState.CALLING
-        absent = set(turn.absent)
-        self._unacknowledged = {name: None for name in contacts if name not in absent}
-        self._call_at, self._send_at = now, now + min(_PATIENCE, (self._until - now) / 2)
-
-    def acknowledged(self, name: str, ack: PilotAck) -> None:
-        if ack.sounding == self._taken:
-            self._unacknowledged.pop(name, None)
-
-    def step(
-        self, send: Callable[[str, PilotAnnouncement, float], None], now: float
-    ) -> PilotOrder | None:
-        if self._state is not _TurnState.CALLING:
-            return None
-        if self._unacknowledged and now < self._send_at:
-            if now >= self._call_at:
-                self._call_at = now + _RETRY
-                for name in self._unacknowledged:
-                    send(name, self._announcement, now)
-            return None
-        if not self._may_send(now):
-            self.finished(sent=False)
-            return None
-        self._state = _TurnState.SENDING
-        return PilotOrder(self._announcement, self._until, self._model.version)
-
-    def finished(self, *, sent: bool) -> None:
-        self._state, self._ended = _TurnState.IDLE, self._taken
-        self._sent = self._announcement._replace(key=b"") if sent else None
+    @property
+    def waiting(self) -> bool:
+        return bool(self._awaited)
 
     @property
     def deadline(self) -> float:
-        return min(self._call_at, self._send_at) if self._state is _TurnState.CALLING else math.inf
+        return self._ask_at if self._awaited else math.inf
 
-    @property
-    def must_stop(self) -> bool:
-        """Whether a newer model has overtaken the pilots that the radio was told to send."""
-        return self._state is _TurnState.SENDING and not self._affordable
+    def begin(self, assignment: BurstAssignment) -> None:
+        """Announce these pilots under a new key."""
+        key = self._random.randbytes(_KEY_BYTES)
+        size, for_all = (assignment.powers, assignment.symbols), assignment.receiver == NOBODY
+        told = PilotAnnouncement(assignment.number, *size, key, replaces=for_all)
+        self.announcement, self.listeners, self._awaited = told, {}, {}
+        for name in self._neighbourhood.contacts:
+            if name == assignment.receiver:
+                self._awaited[name] = told._replace(afresh=assignment.afresh), 0
+            elif for_all or self._energy_at(name) >= _WORTH_HEARING:
+                self._awaited[name] = told, 0
+        self._ask_at, self._gives_up_at = -math.inf, math.inf
 
-    @property
-    def _affordable(self) -> bool:
-        announcement, model = self._announcement, self._model
-        within = charge(announcement.powers, announcement.symbols, model.exposure) <= self._part
-        return within and model.state is ModelState.CURRENT
+    def conclude(self, now: float) -> None:
+        """The radio has sent the pilots in full."""
+        self._awaited = dict.fromkeys(self.listeners, (PilotsSent(self.announcement.sounding), 0))
+        self._ask_at, self._gives_up_at = now, now + _WORKING_OUT
 
-    def sounded(self, held: int, now: float) -> SoundingStatus:
-        return SoundingStatus(now, self._ended, self._sent, held)
+    def stop(self) -> None:
+        self._awaited = {}
 
-    def _may_send(self, now: float) -> bool:
-        return self._affordable and now < self._until
+    def acknowledged(self, name: str, ack: PilotAck) -> None:
+        if ack.sounding != self.announcement.sounding or name not in self._awaited:
+            return
+        self.listeners[name] = None
+        told, _ = self._awaited.pop(name)
+        if isinstance(told, PilotsSent):  # it is alive, and its gains have yet to come
+            self._awaited[name] = told, 0
+
+    def step(self, now: float) -> None:
+        due = now >= self._ask_at
+        for name, (told, tries) in tuple(self._awaited.items()):
+            reported = self._neighbourhood.neighbours[name].heard.sounding == told.sounding
+            if reported or (due and (tries == _TRIES or now >= self._gives_up_at)):
+                del self._awaited[name]
+            elif due:
+                self._awaited[name] = told, tries + 1
+                self._send(name, told, now)
+                if tries:  # if it has died, later soundings should not wait for it too
+                    self._neighbourhood.check(name)
+        if due:
+            self._ask_at = now + max(self._round_trip.retry, _LEAST_RETRY)
+
+    def _energy_at(self, name: str) -> float:
+        gains, told = self._neighbourhood.outbound(name) or (), self.announcement
+        return sum(map(math.prod, zip(gains, told.powers, told.symbols, strict=False)))

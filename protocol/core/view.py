@@ -5,10 +5,9 @@ from protocol.core.held_model import ModelState
 from protocol.core.routing.router import NextHop
 from protocol.messages.account import Balance
 from protocol.messages.coordinator import LinkDuty, Pinned
-from protocol.messages.delivery import Delivery
+from protocol.messages.delivery import BurstAssignment, Delivery
 from protocol.messages.fields import Exposure, Path, Terms
 from protocol.messages.routing import Advert
-from protocol.messages.sounding import SoundingStatus
 
 
 class View:
@@ -24,7 +23,6 @@ class View:
         self._hop = components.hop
         self._source = components.source
         self._persister = components.persister
-        self._turn_taker = components.turn_taker
 
     @property
     def model(self) -> int:
@@ -68,9 +66,12 @@ class View:
         """A duty for each hop of that route."""
         if self._source is None:
             return ()
-        pinning = self._source.pinning
-        hops = zip(pinning.duties.values(), pinning.links, strict=True)
-        return tuple(LinkDuty(*duty, *link) for duty, link in hops)
+        source, pinning = self._source, self._source.pinning
+        hops = zip(pinning.duties.items(), pinning.links, strict=True)
+        return tuple(
+            LinkDuty(*duty, *link, source.spread(name, duty.receiver))
+            for (name, duty), link in hops
+        )
 
     @property
     def duty(self) -> LinkDuty | None:
@@ -88,9 +89,14 @@ class View:
         return self._source.spent if self._source else self._hop.told_spent
 
     @property
-    def pilots_must_stop(self) -> bool:
-        """Whether the radio must give up the pilots of the last `PilotOrder`."""
-        return self._turn_taker is not None and self._turn_taker.must_stop
+    def paid(self) -> tuple[BurstAssignment, ...]:
+        """At the source: what the latest message, or round of soundings, has paid for."""
+        return self._source.paid if self._source else ()
+
+    @property
+    def round(self) -> tuple[int, int]:
+        """At the source: its latest round of soundings, and how many nodes have yet to send."""
+        return self._source.round if self._source else (0, 0)
 
     @property
     def delivery(self) -> Delivery | None:
@@ -106,7 +112,7 @@ class View:
     def busy(self) -> bool:
         """Whether a timer or a radio of its own has yet to act."""
         waiting = self._model.state is ModelState.IN_GRACE or not self._hop.orders.caught_up
-        return waiting or self._neighbourhood.searching
+        return waiting or self._neighbourhood.searching or self.round[1] > 0
 
     @property
     def lease_needed(self) -> float:
@@ -118,10 +124,6 @@ class View:
             return None
         pinning = self._source.pinning
         return Pinned(pinning.route, pinning.pinned_at, now - pinning.pinned_at)
-
-    def sounded(self, held: int, now: float) -> SoundingStatus | None:
-        """The node's progress in covert soundings. The driver's gains are from sounding `held`."""
-        return self._turn_taker.sounded(held, now) if self._turn_taker else None
 
     def awaiting(self, now: float) -> tuple[str, ...]:
         """The peers from which it still needs an answer, of those that could give one."""

@@ -47,3 +47,5 @@ class Balance(NamedTuple):
     credit: Cost
     #: Whether the source has too little left to transmit.
     empty: Flag
+    #: At the source: what covert pilots have taken of this ε.
+    pilots: Cost = 0.0

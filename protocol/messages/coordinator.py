@@ -4,7 +4,6 @@ from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
-from protocol.link.coding import MAX_BURSTS
 from protocol.messages.account import Balance, RetiredTally, Tally
 from protocol.messages.delivery import BurstAssignment, Delivery
 from protocol.messages.fields import (
@@ -27,20 +26,25 @@ from protocol.messages.fields import (
     Text,
     Watts,
 )
-from protocol.messages.sounding import EndOfSounding, SoundingStatus, Turn
+from protocol.messages.sounding import RoundRequest
 
 #: The coordinator's id, which no node can have.
 COORDINATOR = ""
 
 
+Inbound = Annotated[tuple[tuple[Name, Gains], ...], Field(max_length=MAX_PEERS)]
+
+
 class Briefing(NamedTuple):
-    """One node's part of the adversary model."""
+    """One node's part of the adversary model, and of what the site predicts."""
 
     node: Name
     version: Count
     #: A digest of the rules that the coordinator assumes.
     rules: Blob
     exposure: Exposure
+    #: By transmitter, the gains to start from where links are sounded on demand.
+    predicted: Inbound = ()
 
 
 class Poll(NamedTuple):
@@ -55,9 +59,8 @@ class Poll(NamedTuple):
     holds: Count
     #: For the source and the destination: raise the account to this.
     tally: Tally | None = None
-    #: With covert pilots: the node's turn to send them, and the end of a sounding.
-    turn: Turn | None = None
-    end_of_sounding: EndOfSounding | None = None
+    #: For the source, with a tally that opens the account: begin with this round of soundings.
+    round: RoundRequest | None = None
 
 
 class LinkDuty(NamedTuple):
@@ -67,6 +70,8 @@ class LinkDuty(NamedTuple):
     share: Share
     gains: Gains
     exposure: Exposure
+    #: In the source's plan for messages: the standard error of the gains, as a fraction.
+    spread: Cost = 0.0
 
 
 class Pinned(NamedTuple):
@@ -101,7 +106,7 @@ class Status(NamedTuple):
     plan: Annotated[tuple[LinkDuty, ...], Field(max_length=MAX_HOPS)]
     gains_version: Count
     #: Inbound gains by transmitter, left out if the coordinator holds this version.
-    gains: Annotated[tuple[tuple[Name, Gains], ...], Field(max_length=MAX_PEERS)] | None
+    gains: Inbound | None
     drops: Annotated[tuple[tuple[Name, Count], ...], Field(max_length=64)]
     warnings: Annotated[tuple[Text, ...], Field(max_length=100)]
     terms: Terms = NO_TERMS
@@ -109,12 +114,15 @@ class Status(NamedTuple):
     newest_model: Count = 0
     #: From the source and the destination, where ε has to last the network's life.
     balance: Balance | None = None
-    #: From the source: its latest message, and each burst of it that the account has paid for.
+    #: From the source: its latest message, and the pilots and bursts that the account has paid for
+    #: since that message, or a later round of soundings, began.
     delivery: Delivery | None = None
-    paid: Annotated[tuple[BurstAssignment, ...], Field(max_length=MAX_BURSTS)] = ()
+    paid: Annotated[tuple[BurstAssignment, ...], Field(max_length=4 * MAX_PEERS)] = ()
     #: The part that has gone of the burst that it is sending.
     progress: Share = 0.0
-    #: Where pilots are covert.
-    pilots: SoundingStatus | None = None
     #: From a node that was an end in an earlier deployment.
     retired: RetiredTally | None = None
+    #: The transmitters among `gains` whose links are only predicted. It goes with `gains`.
+    predicted: Names = ()
+    #: From the source: its latest round of soundings, and how many nodes have yet to send in it.
+    round: tuple[Count, Count] = (0, 0)

@@ -7,7 +7,18 @@ from pydantic import Field
 
 from protocol.link.coding import MAX_LENGTH
 from protocol.link.rules import MAX_MODES
-from protocol.messages.fields import Cost, Count, Name, Path, Share, Text, Watts
+from protocol.messages.fields import (
+    NOBODY,
+    Cost,
+    Count,
+    Flag,
+    Name,
+    Names,
+    Path,
+    Share,
+    Text,
+    Watts,
+)
 from protocol.messages.routing import Advert
 
 MAX_REPEATS = 7
@@ -28,12 +39,14 @@ class DeliveryRequest(NamedTuple):
 
 
 class BurstAssignment(NamedTuple):
-    """Source to receiver, and then to transmitter: one burst."""
+    """Source to receiver, and then to transmitter: one burst, of a message or of pilots."""
 
     #: Names the burst, and is its nonce. It is random, and never zero.
     number: Count
-    request: DeliveryRequest
+    #: None for pilots. Their receivers are told of them by the transmitter, and not by the source.
+    request: DeliveryRequest | None
     transmitter: Name
+    #: Empty for pilots that are meant for all neighbours alike.
     receiver: Name
     #: Zero for a hop's first burst. The receiver adds a repeat to those before it.
     attempt: Count
@@ -45,6 +58,13 @@ class BurstAssignment(NamedTuple):
     #: its own, so a repeated or delayed assignment cannot cause a second burst.
     incarnation: Count
     bursts_begun: Count
+    #: For pilots: whether their receiver should doubt what it has measured before.
+    afresh: Flag = False
+
+    @property
+    def addressee(self) -> str:
+        """The receiver in the transmitter's duty. Pilots go to nobody in particular."""
+        return self.receiver if self.request else NOBODY
 
 
 class BurstState(IntEnum):
@@ -72,6 +92,10 @@ class BurstReport(NamedTuple):
     #: The message that it holds, or zero, and its route for it.
     holds: Count
     advert: Advert | None
+    #: The spread of each link that the source asks about, unless that link is known exactly.
+    spreads: Annotated[tuple[tuple[Name, Cost], ...], Field(max_length=2)] = ()
+    #: The neighbours that answer it, if the source asks.
+    contacts: Names = ()
 
 
 class DeliveryPhase(IntEnum):
@@ -83,7 +107,7 @@ class DeliveryPhase(IntEnum):
     DELIVERED = 3
     #: Something was sent, and the message did not arrive.
     LOST = 4
-    #: Nothing was sent, since there is no route or no burst that the radios can send.
+    #: No burst was sent, since there is no route or no burst that the radios can send.
     NO_ROUTE = 5
     #: Nothing was sent, since the account is empty or the message would take too long.
     REFUSED = 6
@@ -99,11 +123,12 @@ class Delivery(NamedTuple):
     #: The nodes that it has reached, from the source, and the rest of its route.
     trail: Path
     ahead: Path
-    #: The burst that is being armed or sent.
+    #: The burst or the pilots that are being armed or sent.
     assignment: BurstAssignment | None
     bursts: Count
+    #: For its pilots and bursts together.
     charged: Cost
-    #: Σ n over its bursts so far, and what the first bursts of the hops ahead would add.
+    #: Σ n over its pilots and bursts so far, and what the first bursts of the hops ahead would add.
     airtime: Cost
     airtime_ahead: Cost
     #: Why it was not delivered.

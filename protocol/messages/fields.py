@@ -10,6 +10,8 @@ MAX_COUNT = 2**63 - 1
 MAX_HOPS = 1024
 MAX_PEERS = 5000
 MAX_TRIAL = 1e150
+#: The receiver in a duty to send pilots. No node can have this id.
+NOBODY = ""
 
 Count = Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)]
 Flag = Annotated[bool, Field(strict=True)]

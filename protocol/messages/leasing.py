@@ -50,6 +50,8 @@ class Probe(NamedTuple):
     assignment: BurstAssignment | None = None
     #: Whether the account is empty, so that the hop can say why it is silent.
     spent: Flag = False
+    #: Whether the hop is to name its contacts.
+    explore: Flag = False
 
 
 class Answer(NamedTuple):
@@ -65,7 +67,7 @@ class Answer(NamedTuple):
     order_time: Duration
     exposure: Exposure
     gains: Annotated[tuple[tuple[Name, Gains], ...], _RECEIVERS]
-    #: Present only if the rules are for messages.
+    #: Present only if the rules have messages or covert pilots.
     burst_report: BurstReport | None = None
 
 

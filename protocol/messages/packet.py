@@ -7,7 +7,7 @@ from protocol.messages.coordinator import Poll, Status
 from protocol.messages.fields import NO_TERMS, Count, Flag, Path, Terms
 from protocol.messages.leasing import Answer, LeaderLease, LeaseRequest, Probe
 from protocol.messages.routing import Update
-from protocol.messages.sounding import PilotAck, PilotAnnouncement
+from protocol.messages.sounding import PilotAck, PilotAnnouncement, PilotsSent
 
 
 class Greeting(NamedTuple):
@@ -41,6 +41,7 @@ Message = (
     | SourceRouted
     | PilotAnnouncement
     | PilotAck
+    | PilotsSent
 )
 
 

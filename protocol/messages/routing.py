@@ -31,7 +31,7 @@ class Report(NamedTuple):
     """All that one node wants one neighbour to know. Each version replaces the last."""
 
     version: Count
-    #: What I measure of your pilots, or None if I do not hear you.
+    #: What I measure of your pilots or predict of them, or None if I do not hear you.
     gains: Gains | None
     #: Whether I want your advert.
     listening: Flag
@@ -39,6 +39,10 @@ class Report(NamedTuple):
     advert: Advert | None
     #: The epoch that I ask you to fetch from its destination.
     wanted: Epoch | None
+    #: The standard error of √a on each mode, or nothing if you are to take `gains` as exact.
+    errors: Gains = ()
+    #: The last of your covert soundings that `gains` take account of.
+    sounding: Count = 0
 
 
 class Update(NamedTuple):

@@ -1,60 +1,48 @@
-"""Covert pilots: who may send them and when, and what the others are to listen for.
-
-A sounding is named by the number of the refill that closed the account for it.
-"""
+"""Covert pilots: what a transmitter tells its listeners, and a request to sound every node."""
 
 from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
 from protocol.link.rules import MAX_MODES
-from protocol.messages.fields import Blob, Cost, Count, Duration, Instant, Names, Watts
-
-
-class Turn(NamedTuple):
-    """Coordinator to node: send pilots, once. The node works out their power."""
-
-    sounding: Count
-    #: What they may spend of ε, and how many each mode is to send.
-    part: Cost
-    pilots: Annotated[Count, Field(ge=1)]
-    #: The turn lasts for `length` from this reading of the node's own clock.
-    issued: Instant
-    length: Duration
-    #: The nodes that take no part, and so are not waited for.
-    absent: Names
+from protocol.messages.fields import Blob, Count, Flag, Names, Watts
 
 
 class PilotAnnouncement(NamedTuple):
-    """Node to contact: these pilots are about to go on the air."""
+    """Transmitter to neighbour: these pilots are about to go on the air."""
 
+    #: The number of the assignment that allows them.
     sounding: Count
     powers: Watts
     symbols: Annotated[tuple[Count, ...], Field(max_length=MAX_MODES)]
-    #: The secret from which the pilots' signs are made. It is new for each turn.
+    #: The secret from which the pilots' signs are made. It is new for each sounding.
     key: Blob
+    #: Whether the listener should doubt what it has measured of this link before.
+    afresh: Flag = False
+    #: Whether it should forget that altogether, as in a round in which every node is sounded.
+    replaces: Flag = False
+
+
+class PilotsSent(NamedTuple):
+    """Transmitter to listener: the pilots have gone in full, so what you heard of them counts.
+
+    Without it a listener could not tell a weak link from pilots that were never sent.
+    """
+
+    sounding: Count
 
 
 class PilotAck(NamedTuple):
-    """Contact to node: I am listening."""
+    """Listener to transmitter: I am listening, or am working out what I heard."""
 
     sounding: Count
 
 
-class EndOfSounding(NamedTuple):
-    """Coordinator to node: the sounding is over, and these nodes sent their pilots."""
+class RoundRequest(NamedTuple):
+    """Coordinator to source: have each of these nodes send covert pilots once."""
 
-    sounding: Count
-    senders: Names
-
-
-class SoundingStatus(NamedTuple):
-    """Node to coordinator: how far it is with covert pilots."""
-
-    #: A reading of the node's clock, which the coordinator puts in `Turn.issued`.
-    clock: Instant
-    #: The last sounding in which its turn has ended, and the pilots that it sent in that turn.
-    turn: Count
-    sent: PilotAnnouncement | None
-    #: The sounding that its gains are from, or zero.
-    held: Count
+    #: Names the round. The source ignores a request with the number of its last one.
+    number: Count
+    #: How many pilots each mode is to send.
+    pilots: Annotated[Count, Field(ge=1)]
+    nodes: Names

@@ -14,7 +14,7 @@ from protocol.messages.fields import Count, Name, Path
 from protocol.messages.leasing import Answer, LeaderLease, LeaseRequest, Probe
 from protocol.messages.packet import Drop, Greeting, Packet, SourceRouted
 from protocol.messages.routing import Update
-from protocol.messages.sounding import PilotAck, PilotAnnouncement
+from protocol.messages.sounding import PilotAck, PilotAnnouncement, PilotsSent
 
 T = TypeVar("T")
 
@@ -30,6 +30,7 @@ _KINDS = (
     SourceRouted,
     PilotAnnouncement,
     PilotAck,
+    PilotsSent,
 )
 _NUMBERS: dict[type, int] = {kind: number for number, kind in enumerate(_KINDS)}
 #: On the wire, a `SourceRouted` holds a sealed frame and never a packet.

@@ -3,17 +3,20 @@
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from agents.measuring.gains import Pilots, estimate
 from agents.modem.burst import KEY_BYTES
 from agents.modem.layout import PilotLayout
-from agents.radios.base import Reading
+from agents.radios.base import Reading, RefusedError
 from agents.radios.permit import Permit
 from agents.radios.settings import SoapySettings
 from agents.radios.soapy.listening import BurstSearch, StartDeadline
 from agents.radios.soapy.sending import ChipSender
 from protocol.messages.sounding import PilotAnnouncement
+
+if TYPE_CHECKING:
+    from agents.modem.acquisition import Lock
 
 #: Seconds for which a transmitter may delay its pilots after announcing them, while it waits for
 #: its other neighbours to acknowledge.
@@ -38,8 +41,13 @@ class SoapySounder:
     ) -> None:
         self._modes, self._radios, self._sender, self._search = modes, radios, sender, search
 
-    async def send_pilots(self, announcement: PilotAnnouncement, until: float, model: int) -> bool:
+    async def send_pilots(
+        self, announcement: PilotAnnouncement, permit: Permit, model: int
+    ) -> None:
         power, symbols, layouts = self._plan(announcement)
+
+        if not layouts:
+            raise RefusedError("it has none of the radios that the pilots are for")
 
         def chips(mode: str) -> Iterator[bytes]:
             from agents.modem.chips import Chips  # an idle agent does without numpy
@@ -48,8 +56,7 @@ class SoapySounder:
             return lay_out(Chips(_PilotKey(announcement.key), mode), layouts[mode], iter(()))
 
         record = {"event": "sounding", "model": model}
-        await self._sender.send(power, symbols, layouts, chips, Permit(until), record)
-        return bool(layouts)
+        await self._sender.send(power, symbols, layouts, chips, permit, record)
 
     async def hear_pilots(
         self, transmitter: str, announcement: PilotAnnouncement
@@ -58,13 +65,10 @@ class SoapySounder:
         (power, _, layouts), deadline = self._plan(announcement), StartDeadline()
         deadline.no_later_than(time.monotonic() + _START_DELAY)
         async with self._search.listening(_PilotKey(announcement.key), layouts, deadline) as found:
-            # A search finds a best match in plain noise too, which must not be taken for a link.
-            energies = {m: lock.energy if lock.clear else 0.0 for m, (_, lock) in found.items()}
-        return {
-            mode: estimate(Pilots(math.sqrt(energy / count), 2 * count, power[mode]))
-            for mode, energy in energies.items()
-            for count in [layouts[mode].samples]
-        }
+            return {
+                mode: _reading(lock, layouts[mode].samples, power[mode])
+                for mode, (_, lock) in found.items()
+            }
 
     def _plan(
         self, announcement: PilotAnnouncement
@@ -75,3 +79,14 @@ class SoapySounder:
         keyed = len(announcement.key) == KEY_BYTES
         on = [m for m in self._radios if keyed and power.get(m) and symbols.get(m, 0) > 1]
         return power, symbols, {mode: PilotLayout.of_sounding(symbols[mode] // 2) for mode in on}
+
+
+def _reading(lock: "Lock", samples: int, power: float) -> Reading:
+    """A search finds a best match in plain noise too, which must not be taken for a link.
+
+    Pilots that are not clear may have any energy below the threshold. So they read as the middle
+    of that range, with an error that spans it.
+    """
+    energy = lock.energy if lock.clear else lock.threshold
+    reading = estimate(Pilots(math.sqrt(energy / samples), 2 * samples, power))
+    return reading if lock.clear else Reading(reading.amplitude / 2, reading.amplitude / 2)

@@ -15,7 +15,7 @@ from coordinator.backends.testbed.handover import sole_use
 from coordinator.backends.testbed.recorder import StatusRecorder
 from coordinator.backends.testbed.stored import StoredScenario, load_update
 from coordinator.backends.testbed.versions import ModelLedger, newest_known
-from coordinator.control.account.sounding import pilot_seconds, turn_seconds
+from coordinator.control.account.sounding import pilot_seconds
 from coordinator.control.agreement import usual_patience
 from coordinator.control.poller import Poller
 from coordinator.control.sending.client import LocalMessageClient
@@ -29,7 +29,7 @@ from coordinator.runlog.folder import RunFolder
 from coordinator.runlog.records import OnRecord
 from coordinator.runlog.result import Result
 from coordinator.scenario.model import Scenario
-from protocol.core.timing import DRIFT_MARGIN
+from coordinator.scenario.predictions import predictions
 from protocol.errors import BadInputError
 from protocol.messages.coordinator import Status
 from protocol.transport.settings import Directory, make_transport
@@ -40,6 +40,9 @@ _OBSERVE_EVERY = 1.0
 _INJECT_WITHIN = 1.0
 #: However short the wait, an agent that is up has this long to give a first answer.
 _FIRST_ANSWER_WITHIN = 2.0
+
+#: Seconds, beside the pilots' own.
+_SEARCH_FOR_PILOTS = 8.0
 
 
 class _DeployedMessageClient(LocalMessageClient):
@@ -69,11 +72,11 @@ class Attachment:
 
     @property
     def usual_patience(self) -> float:
-        """Real radios may have to wait out an earlier turn, and then send pilots one by one."""
+        """Real radios may have to send pilots one by one, and each listener to search for them."""
         scenario, real = self.scenario, self.manifest.emulated_gains is None
-        earlier = max(turn_seconds(scenario), self._account_file().turn) * DRIFT_MARGIN
-        sounding = earlier + len(scenario.nodes) * pilot_seconds(scenario)
-        return usual_patience(scenario) + real * sounding
+        in_turn = real and scenario.sounding_share and not predictions(scenario)
+        each = pilot_seconds(scenario) + _SEARCH_FOR_PILOTS if in_turn else 0.0
+        return usual_patience(scenario) + len(scenario.nodes) * each
 
     @contextlib.asynccontextmanager
     async def open(
@@ -113,7 +116,7 @@ class Attachment:
         """Inject the model, and wait for missing agents. If none answers, that is the result."""
         wait_for_first = max(wait, wait_for_first, _FIRST_ANSWER_WITHIN)
         start = asyncio.get_running_loop().time()
-        self._ledger.version_for(self._site.channels, {})  # stored even if nobody answers
+        self._ledger.version_for(self._site, {})  # stored even if nobody answers
         await self._gather(start + wait_for_first, for_all=False)
         await self._gather(start + _INJECT_WITHIN)
         if not self._poller.answering():
@@ -232,7 +235,7 @@ class Attachment:
             self.supervisor.catch_up()
 
     def _inject(self) -> None:
-        version = self._ledger.version_for(self._site.channels, self.statuses())
+        version = self._ledger.version_for(self._site, self.statuses())
         self._recorder.issued.add(version)
         self.supervisor.inject(version)
 

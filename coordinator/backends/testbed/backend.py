@@ -10,6 +10,7 @@ from coordinator.deployment.folder import gains_digest
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.impairment import Impairment
 from coordinator.scenario.model import Scenario
+from coordinator.scenario.predictions import predictions
 from protocol.wire.seal import WIRE_VERSION
 
 _OLD_MODEL = (
@@ -39,6 +40,7 @@ class TestbedBackend:
 
     def become(self, scenario: Scenario) -> None:
         self.scenario, self.channels = scenario, resolve(scenario)
+        self.predictions = predictions(scenario)
         self._terms = terms_of(scenario.rules, scenario.lease)
         self.gains_are_true = self._emulated_gains == gains_digest(self.channels)
 
@@ -65,7 +67,7 @@ class TestbedBackend:
     def remarks(self, name: str) -> list[str]:
         if cause := self.misfits().get(name):
             return [f"it is left out: {cause}"]
-        if name in self._poller.answering() or self._ledger.holds_current(name, self.channels):
+        if name in self._poller.answering() or self._ledger.holds_current(name, self):
             return []
         return [_OLD_MODEL]
 

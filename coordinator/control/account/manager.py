@@ -10,7 +10,7 @@ from collections.abc import Callable
 from agents.reporting.trace import Trace
 from agents.runtime.alarm import Alarm
 from coordinator.control.account.needs import Need, need_after_deploying, restored
-from coordinator.control.account.sounding import Sounding
+from coordinator.control.account.sounding import RoundKeeper
 from coordinator.control.account.transfer import ReportedTallies
 from coordinator.control.poller import Contact, Poller
 from coordinator.control.site import Site
@@ -64,6 +64,7 @@ class AccountManager:
         self._must_refill = False
         #: The tally that a refill is to open with, once nothing more has to be done before that.
         self._opening: Tally | None = None
+        self._round = RoundKeeper(site, poller)
         #: The ends as they last answered together, with tallies that needed no restoring.
         self._compared: tuple[Contact, ...] = ()
         #: What it is in the middle of, if anything.
@@ -116,7 +117,7 @@ class AccountManager:
         if self._must_refill and self._reported().still_in_use(self._file):
             return f"a refill waits until {self._former_ends} is stopped or restarted"
         due = self._need() in (Need.OPENING, Need.RESTORING, Need.TRANSFER)
-        if self._must_refill or self._opening or due:
+        if self._must_refill or self._opening or self._round.request or due:
             self._alarm.wake()
             return "the account of ε waits for the source and the destination to answer"
         balance = self._source_balance()
@@ -174,13 +175,14 @@ class AccountManager:
             await self._transfer(ends)
         elif need is Need.RESTORING:
             await self._restore(ends)
+        elif self._round.request:
+            await self._follow_round()
 
     async def _start_epsilon(self, ends: Ends) -> None:
-        """The account is closed first, so that no radio is on under two ε, or during pilots."""
-        sounding = Sounding(self._site, self._poller, self._trace)
-        if self._rules.sounding_share:
+        """The account is closed first, so that no radio is on under two ε."""
+        if self._round.needed:
             self.doing = "the pilots wait for every agent to answer and hold the adversary model"
-            await sounding.gather()
+            await self._round.gather()
         self.doing = "the account of ε is being opened"
         await self._refresh(ends)
         first = self._need() is Need.OPENING
@@ -189,27 +191,21 @@ class AccountManager:
         self._must_refill = True  # the account file will no longer say that none was ever opened
         known = filter(None, (self._file.highest, *self._reported().all))
         number = max(known, default=NEVER_OPENED).refill + 1
-        if self._rules.sounding_share or not first:
-            await self._give_tally(ends, Tally(number, self._epsilon))
         if not first:
+            await self._give_tally(ends, Tally(number, self._epsilon))
             await self._until(ends, lambda: not _delivering(ends[0]))
-            # A node goes on with a turn though its coordinator has gone, and may be out of reach.
             self.doing = "the account of ε is closed until no radio can be on the air"
-            longest = max(self._longest_lease, sounding.on_air, self._file.turn)
-            await asyncio.sleep(longest * DRIFT_MARGIN)
+            await asyncio.sleep(self._longest_lease * DRIFT_MARGIN)
         self._must_refill = False
-        self._file.note_refill(self._epsilon, sounding.on_air)
+        self._file.note_refill(self._epsilon)
         self._trace.record(event="refill", refill=number + 1)
-        end_of_sounding = None
-        if self._rules.sounding_share:
-            self.doing = "the nodes are sending covert pilots in turn"
-            end_of_sounding = await sounding.run(number)
-        self._opening = Tally(number + 1, self._rules.sounding_epsilon)
-        with contextlib.suppress(_InterruptedError):  # the pilots are paid for in any case
-            await self._open(ends, self._opening)
-        if end_of_sounding:
-            self.doing = "the nodes are working out their gains"
-            await sounding.finish(end_of_sounding)
+        self._opening = Tally(number + 1, 0.0)
+        await self._open(ends, self._opening)
+
+    async def _follow_round(self) -> None:
+        self.doing = "the nodes are sending covert pilots in turn"
+        await self._round.follow()
+        self._alarm.wake()
 
     async def _open(self, ends: Ends, tally: Tally) -> None:
         """A fresh tally is offered to one pair of incarnations only.
@@ -219,7 +215,12 @@ class AccountManager:
         self.doing = "the account of ε is being opened"
         await self._refresh(ends)
         self._opening = None
+        if self._round.needed:
+            # It goes with the tally, or held powers could spend some of ε before the pilots do.
+            ends[0].round = self._round.plan(tally.refill)
         await self._give_tally(ends, tally)
+        if self._round.request:
+            await self._follow_round()
 
     async def _restore(self, ends: Ends) -> None:
         """Wait a lease first, since a restarted end's last incarnation may still be drawing."""

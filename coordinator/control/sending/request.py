@@ -15,6 +15,7 @@ from coordinator.planning.search import allocation_on, optimal_route
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import parse_scenario
 from coordinator.scenario.model import Scenario
+from protocol.core.delivery.message_budget import Hop
 from protocol.errors import BadInputError, NoRouteError
 from protocol.files.documents import read_document, validate
 from protocol.link.coding import MAX_LENGTH
@@ -55,10 +56,10 @@ class SendRequest:
         channels, length = resolve(scenario), len(self.message)
         route = optimal_route(channels) if self.limited else None
         if route and (allocation := allocation_on(channels, route)):
-            links = [channels.link(*hop) for hop in itertools.pairwise(route)]
-            amount = self.options.part * channels.rules.plan_epsilon
+            links = (channels.link(*hop) for hop in itertools.pairwise(route))
+            hops, rules = list(map(Hop, links, allocation.shares)), channels.rules
             with contextlib.suppress(NoRouteError):  # that is a verdict, which the agents give
-                self._check(scenario, Forecaster(links, allocation.shares, amount, channels.rules))
+                self._check(scenario, Forecaster(hops, rules, self.options.part, channels.epsilon))
         check_length(length)
 
     def options_on(self, scenario: Scenario, forecaster: Forecaster) -> SendOptions:

@@ -121,6 +121,8 @@ class Sender:
             if meanwhile:
                 stack.push_async_callback(_stop, asyncio.create_task(meanwhile(), name="meanwhile"))
             ending = await tracker.follow(patience)
+        if supervisor.rules.sounding_share:
+            await supervisor.refresh_gains()
         supervisor.audit.message_in_doubt = not tracker.has_ended
         attempt.route = tracker.route
         if tracker.delivery:
@@ -133,8 +135,8 @@ class Sender:
         """A burst at `scale` times its power spends scale² times what the source paid for it."""
         if options.scale > 1:
             # A message that has not been seen to end may yet spend all that it was allowed.
-            ended = tracker.delivery if tracker.has_ended else None
-            paid = ended.charged if ended else options.part * self._site.channels.epsilon
+            allowed = options.part * self._site.channels.epsilon
+            paid = tracker.payments.for_bursts if tracker.has_ended else allowed
             await self._supervisor.account_manager.charge_unpaid(paid * (options.scale**2 - 1))
 
     def _announce(self, request: SendRequest) -> SendOptions:
@@ -147,9 +149,11 @@ class Sender:
         )
         if not (status and status.plan):
             raise NoRouteError("the source lost its route just as the message was to be sent")
-        forecaster = request.options.forecaster(status.plan, epsilon - gone, rules)
+        pilots = status.balance.pilots if status.balance else 0.0
+        forecaster = request.options.forecaster(status.plan, epsilon - gone, pilots, rules)
         options = request.options_on(self._site.scenario, forecaster)
         forecast = forecaster.of(length)
+        total = forecast.airtime + forecast.pilot_airtime
         supervisor.catch_up()
         supervisor.audit.bring_forward(gone)
         supervisor.folder.trace.record(
@@ -158,7 +162,9 @@ class Sender:
             route=supervisor.route,
             airtime_symbols=forecast.airtime,
             airtime_seconds=seconds_of(forecast.airtime, rules),
-            part=forecast.charge * options.scale**2 / epsilon,
+            total_symbols=total,
+            total_seconds=seconds_of(total, rules),
+            part=(forecast.charge + forecast.burst_charge * (options.scale**2 - 1)) / epsilon,
         )
         supervisor.catch_up()
         return options

@@ -11,7 +11,7 @@ from coordinator.planning.assumptions import once_sent
 from coordinator.planning.bursts import equal_blocks_airtime, least_airtime, plan_of_bursts
 from coordinator.planning.plan import Plan, error_bound
 from coordinator.runlog.bursts import MeteredBurst
-from coordinator.runlog.result import TURNS_UNCHECKED, Result, seconds_of
+from coordinator.runlog.result import TURNS_UNCHECKED, Result, gains_notes, seconds_of
 from coordinator.runlog.send_result import SendResult, SentBurst
 from coordinator.runlog.state import RunState
 from coordinator.runlog.verdict import Ending, judge_message
@@ -49,6 +49,7 @@ def summarise(
     holder = meter.rules.destination if arrived else attempt.holder
     verdict, reason = judge_message(run, arrival)
     airtime = math.fsum(one.airtime for one in sent)
+    total = airtime + math.fsum(one.airtime for one in run.pilots)
     # A refill during the message starts the meter again, and must not hide what went before.
     divergence = max([meter.charged_true, *(one.total for one in sent)])
     if network.spent and network.spent > 1:  # the meter knows nothing of an earlier, larger ε
@@ -69,11 +70,18 @@ def summarise(
         spent=network.spent or 0.0,
         airtime_symbols=airtime,
         airtime_seconds=seconds_of(airtime, meter.rules),
+        total_symbols=total,
+        total_seconds=seconds_of(total, meter.rules),
         shannon_symbols=least_airtime(usable, bits),
         equal_blocks_symbols=equal_blocks_airtime(usable, bits),
         adversary=adversary,
         assumptions=once_sent(channels, on_air),
-        notes=(*channels.premises.notices, *notes, *unchecked),
+        notes=(
+            *channels.premises.notices,
+            *gains_notes(attempt.route, network.agents),
+            *notes,
+            *unchecked,
+        ),
         network=network,
     )
 

@@ -2,13 +2,14 @@
 
 import asyncio
 
+from coordinator.control.account.payments import Payments
 from coordinator.control.supervisor import Supervisor
 from coordinator.runlog.result import SendVerdict
 from coordinator.runlog.verdict import Ending
 from protocol.core.timing import DRIFT_MARGIN
 from protocol.link.charges import BurstSize, airtime
 from protocol.messages.coordinator import Status
-from protocol.messages.delivery import BurstAssignment, Delivery, DeliveryPhase
+from protocol.messages.delivery import Delivery, DeliveryPhase
 
 _TICK = 0.05
 _VERDICTS: dict[DeliveryPhase, SendVerdict] = {
@@ -19,7 +20,7 @@ _VERDICTS: dict[DeliveryPhase, SendVerdict] = {
 
 class Tracker:
     def __init__(self, number: int, scale: float, supervisor: Supervisor) -> None:
-        self._number, self._scale = number, scale
+        self._number = number
         self._site, self._poller = supervisor.site, supervisor.poller
         self._catch_up, self._rules = supervisor.catch_up, supervisor.rules
         self._source = self._poller.contacts[self._rules.source]
@@ -27,8 +28,7 @@ class Tracker:
         self.delivery: Delivery | None = None
         #: Its way from end to end, when it last had one.
         self.route = supervisor.route
-        self._paid: tuple[BurstAssignment, ...] = ()
-        self._recorded = 0
+        self.payments = Payments(self._site.recorder, scale)
         #: The part of its airtime that has gone.
         self.progress = 0.0
 
@@ -53,7 +53,7 @@ class Tracker:
                     )
                 await asyncio.sleep(_TICK)
         finally:
-            self._record(self._paid)
+            self.payments.close()
         return ending
 
     async def _look(self) -> Ending | None:
@@ -73,11 +73,10 @@ class Tracker:
             )
         if status is None or (delivery := status.delivery) is None:
             return None
-        self.delivery, self._paid = delivery, status.paid
+        self.delivery = delivery
         if delivery.assignment or delivery.phase is DeliveryPhase.DELIVERED:
             self.route = (*delivery.trail, *delivery.ahead)
-        # The latest burst may yet be refused by its transmitter, and refunded.
-        self._record(tuple(one for one in status.paid if one != delivery.assignment))
+        self.payments.note(status.paid)
         self._advance(
             delivery,
             statuses.get(assignment.transmitter)
@@ -97,9 +96,3 @@ class Tracker:
             unsent = length * (1 - (transmitter.progress if transmitter else 0.0))
         if whole := delivery.airtime + delivery.airtime_ahead:
             self.progress = max(self.progress, (delivery.airtime - unsent) / whole)
-
-    def _record(self, paid: tuple[BurstAssignment, ...]) -> None:
-        for one in paid[self._recorded :]:
-            self._recorded += 1
-            size = BurstSize(tuple(self._scale * watts for watts in one.powers), one.symbols)
-            self._site.recorder.note_burst(one.transmitter, one.receiver, size)

@@ -25,7 +25,9 @@ function band({ account }, x, y, kind, [from, until], name) {
 
 function sendingBands(run, x, y) {
   const { pilots, message, account, end } = run;
-  const soundings = [-Infinity, ...(account?.refills ?? [])].map((since, slot, all) =>
+  // Pilots share one band until a burst or a refill comes between them.
+  const breaks = [...(account?.refills ?? []), ...(message?.bursts ?? []).map((burst) => burst.t)];
+  const soundings = [-Infinity, ...breaks.sort((a, b) => a - b)].map((since, slot, all) =>
     pilots.filter(([time]) => time >= since && time < (all[slot + 1] ?? Infinity)),
   );
   return [

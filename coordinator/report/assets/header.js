@@ -11,7 +11,7 @@ function peakMark(track) {
   return html("span", { class: "bad" }, text === "100%" ? ">100%" : text);
 }
 
-/** Pilots can take far longer than the bursts, so the bursts' airtime never stands alone. */
+/** Pilots take time too, so the bursts' airtime never stands alone. */
 function airtimeFacts({ pilots, bursts }) {
   const text = (sent) => airtimeText(totalAirtime(sent));
   if (pilots.length === 0) return [fact("airtime, without pilots", text(bursts))];
@@ -23,8 +23,10 @@ function hasOverspent({ spent, spentTrue, account }) {
   return [spent, spentTrue, account?.gone ?? []].some((track) => peakOf(track) > WITHIN_BUDGET);
 }
 
+const gainsBasis = (run) => (run.result?.predicted?.length ? "predicted" : "measured");
+
 function verdictFact(run, verdict) {
-  const mark = run.result?.caveat ? `${verdict} as measured` : verdictMark(verdict);
+  const mark = run.result?.caveat ? `${verdict} as ${gainsBasis(run)}` : verdictMark(verdict);
   if (verdict === "violation" || !hasOverspent(run)) return mark;
   return html("span", { class: "bad" }, `✕ ${verdict}, but not covert`);
 }
@@ -105,7 +107,7 @@ function drawHeader(run, live) {
   const sentences = [
     hasOverspent(run) && "The radios overspent on the true channels, so ε does not hold.",
     reason && `${reason.replace(/\.$/, "")}.`,
-    caveat && `The plan is optimal on the measured gains only: ${caveat}.`,
+    caveat && `The plan is optimal on the ${gainsBasis(run)} gains only: ${caveat}.`,
     ...notes,
   ];
   document.title = `${run.name} · hetopt report`;

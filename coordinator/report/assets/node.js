@@ -1,4 +1,4 @@
-// One node's state, powers and measured gains at the chosen instant.
+// One node's state, powers and gains at the chosen instant.
 
 function placeFacts(run, { place, outline, radius, keepOut }) {
   const length = (value) => figure(value, 5) + run.lengthUnit;
@@ -41,8 +41,8 @@ function modesTable(run, node) {
 function gainsTable(run, node) {
   if (node.gains.length === 0) return html("p", {}, html("small", {}, "No gains measured."));
   const strongestFirst = [...node.gains].sort((a, b) => sum(b[1]) - sum(a[1]));
-  const rows = strongestFirst.map(([sender, gains]) =>
-    row([sender, ...gains.map((gain) => (gain > 0 ? signed(decibels(gain)) : "–"))]),
+  const rows = strongestFirst.map(([sender, gains, isPredicted]) =>
+    row([isPredicted ? `${sender} (predicted)` : sender, ...gains.map((gain) => (gain > 0 ? signed(decibels(gain)) : "–"))]),
   );
   return html(
     "table",

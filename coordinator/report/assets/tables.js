@@ -71,7 +71,7 @@ const FIGURES = {
 };
 
 function drawPlans(run, view, compare) {
-  const basis = run.plansAreMeasured ? "the measured gains" : "the true channels";
+  const basis = run.plansAreMeasured ? `the ${gainsBasis(run)} gains` : "the true channels";
   const [heading, figureText] = FIGURES[run.figure] ?? [run.figure, figure];
   const most = largest([1, ...run.plans.map((plan) => plan.relative)]);
   const rows = run.plans.map((plan) => {

@@ -12,7 +12,7 @@ _EMPTY_BELOW = 1e-6
 
 
 class QuotaClient:
-    def __init__(self, epsilon: float, stored: Tally | None) -> None:
+    def __init__(self, epsilon: float, stored: Tally | None, pilots: float = 0.0) -> None:
         self._epsilon = epsilon
         self.stored_tally = StoredTally(stored)
         #: What may be spent now, and what has been allotted but is not yet on this end's disk.
@@ -20,6 +20,8 @@ class QuotaClient:
         #: Whether the destination has answered for this ε. Until then its tally may be higher.
         self.agreed = False
         self._up_to = 0.0
+        #: What covert pilots have taken of this ε.
+        self.pilots = pilots
 
     @property
     def refill(self) -> int | None:
@@ -39,9 +41,8 @@ class QuotaClient:
 
     @property
     def balance(self) -> Balance:
-        return Balance(
-            self.stored_tally.tally, self.stored_tally.safe, max(self.credit, 0.0), self.empty
-        )
+        stored, credit = self.stored_tally, max(self.credit, 0.0)
+        return Balance(stored.tally, stored.safe, credit, self.empty, self.pilots)
 
     @property
     def short(self) -> bool:
@@ -52,12 +53,16 @@ class QuotaClient:
     def draw(self) -> Draw | None:
         return Draw(self.stored_tally.tally, self._up_to) if self.stored_tally.tally else None
 
+    def pilot_allowance(self, most: float) -> float:
+        """What pilots may still take, if they may take `most` of the whole ε."""
+        return min(max(most - self.pilots, 0.0), self.left)
+
     def opened(self, tally: Tally) -> None:
         """Raise the tally, as the coordinator asks. A refill voids all credit from before it."""
         before = self.refill
         self.stored_tally.raise_to(tally)
         if self.refill != before:
-            self.credit = self._unstored = self._up_to = 0.0
+            self.credit = self._unstored = self._up_to = self.pilots = 0.0
             self.agreed = False
 
     def want(self, amount: float, extra: float = 0.0) -> None:
@@ -84,5 +89,7 @@ class QuotaClient:
         if self.stored_tally.safe:
             self.credit, self._unstored = self.credit + self._unstored, 0.0
 
-    def spend(self, amount: float) -> None:
+    def spend(self, amount: float, *, on_pilots: bool = False) -> None:
         self.credit -= amount
+        if on_pilots:
+            self.pilots = max(self.pilots + amount, 0.0)

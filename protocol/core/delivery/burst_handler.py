@@ -2,7 +2,7 @@
 
 An assignment from the source allows one burst by one incarnation. The burst is on the air only
 while the node holds a grant of the whole budget. No two nodes can hold that at once, so bursts
-never overlap.
+never overlap. Covert pilots are a burst with no message, and follow the same rules.
 """
 
 import math
@@ -10,10 +10,13 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from protocol.core.held_model import HeldModel, ModelState
+from protocol.core.sounding import PilotAnnouncer
 from protocol.link.charges import charge
 from protocol.messages.delivery import BurstAssignment, BurstReport, BurstState
+from protocol.messages.fields import NOBODY
 from protocol.messages.leasing import Duty
 from protocol.messages.routing import Advert
+from protocol.messages.sounding import PilotAnnouncement
 
 #: A node stops listening or sending if the source has not probed it for this many leases.
 _PATIENCE = 10
@@ -25,6 +28,8 @@ class RadioAction(Enum):
     #: Send the burst, but only while the latest power order names it and has not ended. Then call
     #: `NodeCore.burst_sent`.
     TRANSMIT = auto()
+    #: The same for pilots, but call `NodeCore.pilots_sent` if they have gone in full.
+    SOUND = auto()
     REST = auto()
 
 
@@ -33,6 +38,15 @@ class RadioCommand(NamedTuple):
 
     action: RadioAction
     assignment: BurstAssignment
+    #: With SOUND: the pilots as they were announced, with their key.
+    pilots: PilotAnnouncement | None = None
+
+
+class _Pilots(Enum):
+    """The parts of SENDING, for pilots, in which the radio is off."""
+
+    ANNOUNCING = auto()
+    CONCLUDING = auto()
 
 
 class BurstHandler:
@@ -42,14 +56,25 @@ class BurstHandler:
     LISTENING  -- the radio has heard it --------------------> HEARD, or UNSTORED
     SENDING    -- the radio has sent it, or it is too costly --> SENT
     SENDING    -- the radio refuses all of it ---------------> REFUSED
+    SENDING    -- the receiver of pilots does not listen ----> REFUSED
     any        -- the assignment is withdrawn ---------------> IDLE
     """
 
-    def __init__(self, name: str, incarnation: int, lease: float, model: HeldModel) -> None:
+    def __init__(
+        self,
+        name: str,
+        incarnation: int,
+        lease: float,
+        model: HeldModel,
+        announcer: PilotAnnouncer | None = None,
+    ) -> None:
         self._name = name
         self._incarnation = incarnation
         self._lease = lease
         self._model = model
+        #: None unless pilots are covert.
+        self._announcer = announcer
+        self._pilots: _Pilots | None = None
         self._assignment: BurstAssignment | None = None
         self._state = BurstState.IDLE
         self._gives_up_at = math.inf
@@ -70,7 +95,7 @@ class BurstHandler:
         self._assignment = assignment
         if assignment is None:
             return
-        if assignment.receiver == self._name:
+        if assignment.addressee == self._name:
             self._state = BurstState.LISTENING
             self._command = RadioCommand(RadioAction.LISTEN, assignment)
         elif (assignment.incarnation, assignment.bursts_begun) != (
@@ -83,14 +108,21 @@ class BurstHandler:
             self._state = BurstState.SENT
         else:
             self._bursts_begun += 1
-            if assignment.request.message == self.holds and self._affordable(assignment):
-                self._state = BurstState.SENDING
-                self._command = RadioCommand(RadioAction.TRANSMIT, assignment)
-            else:
-                self._state = BurstState.REFUSED
+            self._begin(assignment)
+
+    def _begin(self, assignment: BurstAssignment) -> None:
+        request, affordable = assignment.request, self._affordable(assignment)
+        if affordable and request and request.message == self.holds:
+            self._state = BurstState.SENDING
+            self._command = RadioCommand(RadioAction.TRANSMIT, assignment)
+        elif affordable and not request and self._announcer:
+            self._state, self._pilots = BurstState.SENDING, _Pilots.ANNOUNCING
+            self._announcer.begin(assignment)
+        else:
+            self._state = BurstState.REFUSED
 
     def heard(self, assignment: BurstAssignment, *, decoded: bool) -> None:
-        if decoded:
+        if decoded and assignment.request:
             self.holds = assignment.request.message
         if assignment == self._assignment and self._state is BurstState.LISTENING:
             self._state = BurstState.HEARD
@@ -98,6 +130,11 @@ class BurstHandler:
     def unstored(self, assignment: BurstAssignment) -> None:
         if assignment == self._assignment:
             self._state = BurstState.UNSTORED
+
+    def pilots_sent(self, assignment: BurstAssignment, now: float) -> None:
+        if self._announcer and assignment == self._assignment and self._state is BurstState.SENDING:
+            self._pilots = _Pilots.CONCLUDING
+            self._announcer.conclude(now)
 
     def sent(self, assignment: BurstAssignment, *, refused: bool = False) -> None:
         if assignment == self._assignment and self._state is BurstState.SENDING:
@@ -112,16 +149,32 @@ class BurstHandler:
                 self._end(BurstState.SENT)
             elif self._state is BurstState.LISTENING and too_late:
                 self._end(BurstState.HEARD)
+            if self._pilots and self._announcer:
+                self._attend_to_listeners(self._assignment, self._announcer, now)
         command, self._command = self._command, None
         return command
+
+    def _attend_to_listeners(
+        self, assignment: BurstAssignment, announcer: PilotAnnouncer, now: float
+    ) -> None:
+        announcer.step(now)
+        if announcer.waiting:
+            return
+        stage, self._pilots = self._pilots, None
+        if stage is _Pilots.CONCLUDING:
+            self._state = BurstState.SENT
+        elif assignment.receiver in (NOBODY, *announcer.listeners):
+            self._command = RadioCommand(RadioAction.SOUND, assignment, announcer.announcement)
+        else:
+            self._state = BurstState.REFUSED
 
     def burst_under(self, duty: Duty | None) -> int:
         """The burst that this duty lets on the air, or zero."""
         assignment = self._assignment
-        sending = self._state is BurstState.SENDING
+        sending = self._state is BurstState.SENDING and self._pilots is None
         return (
             assignment.number
-            if assignment and sending and duty == Duty(assignment.receiver, 1.0)
+            if assignment and sending and duty == Duty(assignment.addressee, 1.0)
             else 0
         )
 
@@ -146,4 +199,6 @@ class BurstHandler:
     def _end(self, state: BurstState) -> None:
         if self._assignment and self._state in (BurstState.LISTENING, BurstState.SENDING):
             self._command = RadioCommand(RadioAction.REST, self._assignment)
-        self._state = state
+        self._state, self._pilots = state, None
+        if self._announcer:
+            self._announcer.stop()

@@ -1,34 +1,38 @@
-"""The source's part in a delivery: it assigns one burst after another, and pays for each.
+"""One message's progress from its origin to its destination, as the source directs it.
 
-    ROUTING  -- the holder's route is steady, and the burst is sized --> ARMING
-    ARMING   -- the receiver listens, and the burst is paid for -------> SENDING
-    SENDING  -- the receiver has not decoded it ----------------------> ARMING, for a repeat
-    any      -- the receiver holds the message -----------------------> ROUTING, or DELIVERED
-    any      -- a node of the burst restarts, or stays out of reach ---> ROUTING
-    SENDING  -- the transmitter stays without its grant --------------> ROUTING
-    ROUTING  -- the holder has no route for too long -----------------> ROUTING, one holder back
-    SENDING  -- the destination decodes it, and cannot store it -------> LOST
-    any      -- its sender cancels it ---------------------------------> CANCELLED
+    ROUTING  -- the route is steady, and a link of it is unmeasured ----> pilots on that link
+    ROUTING  -- the route is steady and measured -----------------------> a burst from the holder
+    pilots   -- they have ended ----------------------------------------> ROUTING
+    a burst  -- the receiver holds the message -------------------------> ROUTING, or DELIVERED
+    a burst  -- it is not decoded, so its link is in doubt -------------> ROUTING
+    a burst  -- it is refused or abandoned -----------------------------> ROUTING
+    ROUTING  -- the holder has no route for too long -------------------> ROUTING, one holder back
+    a burst  -- the destination decodes it, and cannot store it --------> LOST
+    any      -- its sender cancels it ----------------------------------> CANCELLED
 
-The *holder* is the last node that the message has reached. A burst is charged to the account in
-`_pay`, before its transmitter is told of it. It is refunded only if the transmitter refuses all of
-it.
+The *holder* is the last node that the message has reached. Pilots and bursts are each one
+`Transmission`, during which the phase is ARMING and then SENDING.
 """
 
+import contextlib
+import itertools
 import math
 from collections import Counter
-from collections.abc import Callable
 from random import Random
+from typing import NamedTuple
 
-from protocol.core.account.quota_client import QuotaClient
-from protocol.core.delivery.message_budget import MessageBudget
+from protocol.core.delivery.link_check import LinkCheck
+from protocol.core.delivery.message_budget import Hop, MessageBudget
+from protocol.core.delivery.spending import Spending
+from protocol.core.delivery.transmission import ReportOf, Stage, Transmission, assign, patience
 from protocol.core.leasing.delivery_context import DeliveryContext
 from protocol.core.leasing.pinning import Pinning
 from protocol.core.leasing.probed_node import NodeReport
 from protocol.core.timing import Timers
 from protocol.errors import NoRouteError
-from protocol.link.charges import BurstSize, airtime, charge
-from protocol.link.coding import MAX_BURSTS
+from protocol.link.charges import BurstSize, airtime, energy
+from protocol.link.coding import MAX_BURSTS, first_energy, repeat_energy
+from protocol.link.figures import LinkState
 from protocol.link.rules import Rules
 from protocol.messages.delivery import (
     BurstAssignment,
@@ -39,254 +43,243 @@ from protocol.messages.delivery import (
 )
 from protocol.messages.fields import MAX_COUNT, Path
 
-#: A burst is abandoned, or a holder given up, at most this often for one message.
+#: A transmission is abandoned, or a holder given up, at most this often for one message.
 MAX_SETBACKS = 20
+#: A receiver that lacks more than this part of a burst's energy is sent a whole new burst.
+_WORTH_ADDING_TO = 0.5
 
-ReportOf = Callable[[str], NodeReport | None]
+
+class _Miss(NamedTuple):
+    """The holder's bursts to one receiver, which has yet to decode them."""
+
+    bursts: tuple[BurstAssignment, ...]
+    #: The receiver's incarnation that heard them. A repeat is added to their samples, so it is of
+    #: no use to another incarnation.
+    listener: int
+
+    def energy_on(self, link: LinkState) -> float:
+        return sum(energy(BurstSize(one.powers, one.symbols), link) for one in self.bursts)
 
 
 class BurstScheduler:
+    """`ends` are the node that holds the message at first, and the one that it is for."""
+
     def __init__(
         self,
         request: DeliveryRequest,
+        ends: tuple[str, str],
         rules: Rules,
         timers: Timers,
-        quota: QuotaClient,
+        spending: Spending,
         random: Random,
         now: float,
     ) -> None:
         self._request = request
-        self._rules = rules
-        self._quota = quota
-        self._random = random
-        #: Seconds for which a route must have been pinned before a burst is sent along it.
-        self._steady = timers.grace / 2
-        # Seconds without progress after which a burst is abandoned, or a holder is given up.
-        self._patience = max(3 * timers.lease, 3.0)
-        self._phase = DeliveryPhase.ROUTING
-        #: The nodes that hold the message, from the source to the one that is to send it on.
-        self._trail: Path = (rules.source,)
-        self._assignment: BurstAssignment | None = None
-        self._message_budget: MessageBudget | None = None
-        #: The charge for this hop's first burst, and the receiver's incarnation that heard it. A
-        #: repeat is added to that burst's samples, so it is of no use to another incarnation.
-        self._first_charge, self._listener = 0.0, 0
-        self._paid_from = quota.refill
-        self._progress_at = now
+        self._rules, self._timers, self._random = rules, timers, random
+        self.spending, self._quota = spending, spending.quota
+        #: The nodes that hold the message, from its origin to the one that is to send it on.
+        self._trail: Path = ends[:1]
+        self._destination = ends[1]
+        self._links = LinkCheck(request.length)
+        self._budget: MessageBudget | None = None
+        self._transmission: Transmission | None = None
+        self._miss: _Miss | None = None
+        self._ending: DeliveryPhase | None = None
+        self._reason = ""
+        self._progress_at, self._sounded_at = now, -math.inf
         self._ahead: Path = ()
-        self._bursts = self._setbacks = 0
-        self._charged = self._symbols = self._airtime = self._airtime_ahead = 0.0
+        self._airtime_ahead = 0.0
+        self._setbacks = 0
         #: How many of the message's bursts each transmitter has refused.
         self._refusals: Counter[str] = Counter()
-        self._reason = ""
-        #: Whether any burst to the destination has been paid for.
-        self._may_have_arrived = False
 
     @property
     def finished(self) -> bool:
-        return self._phase >= DeliveryPhase.DELIVERED
+        return self._ending is not None
 
     @property
     def context(self) -> DeliveryContext:
-        return DeliveryContext(
-            self._trail, True, self._assignment, paid=self._phase is DeliveryPhase.SENDING
-        )
+        if sending := self._transmission:
+            return DeliveryContext(self._trail, True, sending.assignment, sending.paid)
+        return DeliveryContext(self._trail, True)
 
     @property
     def delivery(self) -> Delivery:
+        context = self.context
+        going = DeliveryPhase.SENDING if context.paid else DeliveryPhase.ARMING
         return Delivery(
             message=self._request.message,
-            phase=self._phase,
+            phase=self._ending or (going if context.assignment else DeliveryPhase.ROUTING),
             trail=self._trail,
             ahead=self._ahead,
-            assignment=self._assignment,
-            bursts=self._bursts,
-            charged=self._charged,
-            airtime=self._airtime,
+            assignment=context.assignment,
+            bursts=len(self.spending.bursts),
+            charged=self.spending.charged,
+            airtime=self.spending.airtime,
             airtime_ahead=self._airtime_ahead,
             reason=self._reason,
         )
 
     def step(self, pinning: Pinning, report_of: ReportOf, now: float) -> float:
         """Take the next step if possible, and return when to be called again at the latest."""
+        if self._transmission:
+            return self._follow(self._transmission, report_of, now)
         try:
-            if self._assignment is None:
-                return self._route(pinning, report_of, now)
-            return self._follow(self._assignment, pinning, report_of, now)
+            return self._route(pinning, report_of, now)
         except NoRouteError as error:
             self._finish(DeliveryPhase.NO_ROUTE, str(error))
             return now
 
     def cancel(self) -> None:
         """Withdraw the assignment. A transmitter that misses that stops when its lease ends."""
-        self._phase, self._assignment = DeliveryPhase.CANCELLED, None
-        self._reason = "cancelled" + ", though it may have arrived" * self._may_have_arrived
+        last_hop = any(one.receiver == self._destination for one in self.spending.bursts)
+        self._ending, self._transmission = DeliveryPhase.CANCELLED, None
+        self._reason = "cancelled" + ", though it may have arrived" * last_hop
 
     def _route(self, pinning: Pinning, report_of: ReportOf, now: float) -> float:
         quota, route, holder = self._quota, pinning.route, report_of(self._trail[-1])
-        if quota.empty and self._message_budget is None:
-            why = (
-                "ε is spent" if quota.stored_tally.tally else "the account of ε has not been opened"
-            )
+        if quota.empty and self._budget is None:
+            opened = quota.stored_tally.tally
+            why = "ε is spent" if opened else "the account of ε has not been opened"
             self._finish(DeliveryPhase.REFUSED, why)
             return now
         if holder and holder.in_sync and holder.burst_report.holds != self._request.message:
             return self._fall_back(now)
-        known = all((one := report_of(name)) and one.in_sync for name in route[:-1])
-        if not (holder and route and pinning.allocation and known and quota.agreed):
-            return self._wait(self._fall_back, now)
-        if now < pinning.pinned_at + self._steady:
-            return self._wait(self._fall_back, now, until=pinning.pinned_at + self._steady)
-        if self._message_budget is None:
-            amount = self._request.part * quota.left
-            self._message_budget = MessageBudget(amount, self._request.length, self._rules)
-        self._message_budget.limit(quota.left)
-        bursts = self._message_budget.first_bursts(pinning.links, pinning.allocation.shares)
+        senders = [one for one in map(report_of, route[:-1]) if one and one.in_sync]
+        if not (holder and pinning.allocation and len(senders) == len(route) - 1 and quota.agreed):
+            return self._wait(now)
+        # A route that has just changed, or whose gains have, may be about to change again.
+        steady_at = max(pinning.pinned_at, self._sounded_at) + self._timers.grace / 2
+        if now < steady_at:
+            return self._wait(now, until=steady_at)
+        budget = self._budget = self._budget or self._new_budget()
+        budget.limit(quota.left)
+        spreads = [one.spread(name) for one, name in zip(senders, route[1:], strict=True)]
+        due = self._links.due(route, spreads) if budget.allowance > 0 else [False] * len(spreads)
+        hops = list(map(Hop, pinning.links, pinning.allocation.shares, due))
         self._ahead = route[1:]
-        self._airtime_ahead = math.fsum(airtime(burst, self._rules) for burst in bursts)
-        if self._may_send(bursts):
-            self._arm(bursts[0], route[1], 0, pinning.links[0].exposure, holder, now)
+        if not self._sound(budget, route, hops, senders, now):
+            self._send_on(budget, route[1], hops, holder, now)
         return now
 
-    def _follow(
-        self, assignment: BurstAssignment, pinning: Pinning, report_of: ReportOf, now: float
-    ) -> float:
-        sender, receiver = report_of(assignment.transmitter), report_of(assignment.receiver)
-        if receiver and receiver.burst_report.holds == assignment.request.message:
-            return self._advance(assignment.receiver, now)
-        if sender is None or receiver is None:
-            return self._wait(self._abandon, now)
-        receiver_restarted = self._listener not in (0, receiver.incarnation)
-        if sender.incarnation != assignment.incarnation or receiver_restarted:
-            return self._abandon(now)
-        heard, sent = receiver.state_of(assignment), sender.state_of(assignment)
-        if heard is BurstState.UNSTORED:
-            cause = "decoded it, but cannot write it to its inbox; its agent says why"
-            self._finish(DeliveryPhase.LOST, f"{assignment.receiver!r} {cause}")
-            return now
-        if self._phase is DeliveryPhase.ARMING:
-            if heard is BurstState.HEARD or assignment.charge > self._quota.left:
-                return self._abandon(now)
-            self._quota.want(assignment.charge)
-            if (
-                heard is BurstState.LISTENING
-                and sender.in_sync
-                and assignment.charge <= self._quota.credit
-            ):
-                self._listener = receiver.incarnation
-                return self._pay(assignment, now)
-            return self._wait(self._abandon, now)
-        if sent is BurstState.REFUSED:
-            self._refusals[assignment.transmitter] += 1
-            self._account_for(assignment, -1)
-            return self._abandon(now)
-        if sent is not BurstState.SENT and not sender.in_sync:
-            # A transmitter that has lost its grant cannot finish, so the wait must be bounded.
-            return self._wait(self._abandon, now)
-        self._progress_at = now
-        if (heard, sent) == (BurstState.HEARD, BurstState.SENT):
-            return self._repeat(assignment, pinning, sender, now)
-        return math.inf
+    def _new_budget(self) -> MessageBudget:
+        part, quota = self._request.part, self._quota
+        allowance = part * quota.pilot_allowance(self._rules.sounding_epsilon)
+        return MessageBudget(part * quota.left, allowance, self._request.length, self._rules)
 
-    def _arm(
+    def _sound(
         self,
-        burst: BurstSize,
-        receiver: str,
-        attempt: int,
-        exposure: tuple[float, ...],
-        sender: NodeReport,
+        budget: MessageBudget,
+        route: Path,
+        hops: list[Hop],
+        senders: list[NodeReport],
         now: float,
+    ) -> bool:
+        """Begin the pilots that the route needs next. False if it needs none."""
+        for ends, hop, sender in zip(itertools.pairwise(route), hops, senders, strict=True):
+            # Where the radios cannot go quiet enough for pilots, the link is taken as it is.
+            with contextlib.suppress(NoRouteError):
+                if not hop.unmeasured:
+                    continue
+                if self._miss:
+                    size = budget.pilots_after_miss(hop.link, self._miss.bursts[0].charge)
+                else:
+                    size = budget.pilots(hops, hop)
+                    self._expect(budget.first_bursts(hops))
+                if sum(size.symbols) <= MAX_COUNT:
+                    assignment = assign(ends, size, sender, self._random)
+                    self._begin(assignment._replace(afresh=ends == self._links.doubted), now)
+                    return True
+        return False
+
+    def _send_on(
+        self, budget: MessageBudget, receiver: str, hops: list[Hop], holder: NodeReport, now: float
     ) -> None:
-        self._phase, self._progress_at = DeliveryPhase.ARMING, now
-        self._assignment = BurstAssignment(
-            self._random.randint(1, MAX_COUNT),
-            self._request,
-            self._trail[-1],
-            receiver,
-            attempt,
-            *burst,
-            charge(*burst, exposure),
-            sender.incarnation,
-            sender.burst_report.bursts_begun,
-        )
-        if not attempt:
-            self._first_charge, self._listener = self._assignment.charge, 0
-
-    def _pay(self, assignment: BurstAssignment, now: float) -> float:
-        self._phase = DeliveryPhase.SENDING
-        self._bursts += 1
-        self._may_have_arrived |= assignment.receiver == self._rules.destination
-        self._paid_from = self._quota.refill
-        self._account_for(assignment, 1)
-        if not assignment.attempt:
-            length = airtime(BurstSize(assignment.powers, assignment.symbols), self._rules)
-            self._airtime_ahead = max(self._airtime_ahead - length, 0.0)
-        return now
-
-    def _account_for(self, assignment: BurstAssignment, sign: int) -> None:
-        """Charge a burst to the account and to the message's totals, or with -1 refund it."""
-        assert self._message_budget
-        # After a refill, a refund would add credit from the old ε to the new one.
-        if self._paid_from == self._quota.refill:
-            self._quota.spend(sign * assignment.charge)
-        self._message_budget.take(sign * assignment.charge, repeat=assignment.attempt > 0)
-        self._charged = max(self._charged + sign * assignment.charge, 0.0)
-        self._symbols += sign * sum(assignment.symbols)
-        length = airtime(BurstSize(assignment.powers, assignment.symbols), self._rules)
-        self._airtime = max(self._airtime + sign * length, 0.0)
-
-    def _repeat(
-        self, assignment: BurstAssignment, pinning: Pinning, sender: NodeReport, now: float
-    ) -> float:
-        assert self._message_budget
-        if assignment.attempt == self._request.most_repeats:
-            tries = _count(assignment.attempt + 1, "burst")
-            self._finish(
-                DeliveryPhase.LOST, f"{assignment.receiver!r} could not decode it from {tries}"
-            )
-        elif pinning.route[:2] != (assignment.transmitter, assignment.receiver):
-            self._abandon(now)
+        """Begin the holder's next burst: one that adds to those that were missed, or a new one."""
+        miss, link, length = self._miss, hops[0].link, self._request.length
+        lacking = first_energy(length) - miss.energy_on(link) if miss else math.inf
+        if miss and (
+            receiver != miss.bursts[0].receiver or lacking > _WORTH_ADDING_TO * first_energy(length)
+        ):
+            self._set_back(now)  # the next step starts afresh, and with more of ε
+            return
+        if miss:
+            needed = max(lacking, repeat_energy(length))
+            bursts = [budget.repeat(link, needed, miss.bursts[0].charge)]
         else:
-            link = pinning.links[0]
-            burst = self._message_budget.repeat(link, self._first_charge)
-            if self._may_send([burst]):
-                self._arm(
-                    burst, assignment.receiver, assignment.attempt + 1, link.exposure, sender, now
-                )
-        return now
+            bursts = budget.first_bursts([hop._replace(unmeasured=False) for hop in hops])
+            self._expect(bursts[1:])
+        if self._may_send(bursts):
+            ends = self._trail[-1], receiver
+            assignment = assign(ends, bursts[0], holder, self._random, self._request)
+            self._begin(assignment._replace(attempt=len(miss.bursts) if miss else 0), now)
+
+    def _expect(self, bursts: list[BurstSize]) -> None:
+        self._airtime_ahead = math.fsum(airtime(burst, self._rules) for burst in bursts)
 
     def _may_send(self, bursts: list[BurstSize]) -> bool:
-        symbols = self._symbols + sum(sum(burst.symbols) for burst in bursts)
+        sent = self.spending.bursts
+        symbols = sum(sum(one.symbols) for one in sent) + sum(sum(one.symbols) for one in bursts)
         most = min(self._request.most_symbols, MAX_COUNT)
         if symbols > most:
             self._finish(
                 DeliveryPhase.REFUSED, f"it would take {symbols:.3g} symbols, of {most:.3g} allowed"
             )
-        elif self._bursts == MAX_BURSTS:
+        elif len(sent) == MAX_BURSTS:
             self._finish(DeliveryPhase.LOST, f"it has not arrived after {MAX_BURSTS} bursts")
         return not self.finished
 
-    def _advance(self, receiver: str, now: float) -> float:
-        """Make the receiver the holder. If a detour has led back to it, cut the loop from the
-        trail.
-        """
-        trail = self._trail
-        self._trail = (*trail[: trail.index(receiver) if receiver in trail else None], receiver)
-        self._ahead = self._ahead[1:]
-        self._phase, self._assignment, self._progress_at = DeliveryPhase.ROUTING, None, now
-        if receiver == self._rules.destination:
-            self._finish(DeliveryPhase.DELIVERED)
+    def _begin(self, assignment: BurstAssignment, now: float) -> None:
+        listener = self._miss.listener if self._miss and assignment.attempt else 0
+        self._transmission = Transmission(assignment, self.spending, self._timers, now, listener)
+
+    def _follow(self, sending: Transmission, report_of: ReportOf, now: float) -> float:
+        assignment = sending.assignment
+        receiver = report_of(assignment.receiver) if assignment.request else None
+        if receiver and receiver.state_of(assignment) is BurstState.UNSTORED:
+            cause = "decoded it, but cannot write it to its inbox; its agent says why"
+            self._finish(DeliveryPhase.LOST, f"{assignment.receiver!r} {cause}")
+            return now
+        arrived = receiver is not None and receiver.burst_report.holds == self._request.message
+        deadline = now if arrived else sending.step(report_of, now)
+        if not (arrived or sending.ended):
+            return deadline
+        assert self._budget
+        if sending.paid and sending.stage is not Stage.REFUSED:
+            self._budget.take(
+                assignment.charge, on_pilots=not assignment.request, from_reserve=bool(self._miss)
+            )
+        self._transmission, self._progress_at = None, now
+        if arrived:
+            self._advance(assignment.receiver)
+        elif assignment.request is None:
+            self._links.sounded((assignment.transmitter, assignment.receiver))
+            self._sounded_at = now
+            if sending.stage is Stage.ABANDONED:
+                self._set_back(now)
+        elif sending.stage is Stage.OVER:
+            self._missed(assignment, sending.listener)
+        else:
+            if sending.stage is Stage.REFUSED:
+                self._refusals[assignment.transmitter] += 1
+            self._set_back(now, wasted=sending.paid)
         return now
 
-    def _abandon(self, now: float) -> float:
-        """Withdraw the assignment, and route again from the same holder."""
-        if (
-            self._message_budget
-            and self._assignment
-            and (self._phase is DeliveryPhase.SENDING or self._assignment.attempt)
-        ):
-            self._message_budget.start_again()
-        return self._set_back(now)
+    def _missed(self, assignment: BurstAssignment, listener: int) -> None:
+        self._miss = _Miss((*(self._miss.bursts if self._miss else ()), assignment), listener)
+        self._links.failed((assignment.transmitter, assignment.receiver))
+        if assignment.attempt == self._request.most_repeats:
+            tries = _count(assignment.attempt + 1, "burst")
+            reason = f"{assignment.receiver!r} could not decode it from {tries}"
+            self._finish(DeliveryPhase.LOST, reason)
+
+    def _advance(self, receiver: str) -> None:
+        """Make the receiver the holder. A detour that has led back to it is cut from the trail."""
+        trail = self._trail
+        self._trail = (*trail[: trail.index(receiver) if receiver in trail else None], receiver)
+        self._ahead, self._miss = self._ahead[1:], None
+        if receiver == self._destination:
+            self._finish(DeliveryPhase.DELIVERED)
 
     def _fall_back(self, now: float) -> float:
         """Give the holder up, and route again from the node that held the message before it."""
@@ -294,41 +287,39 @@ class BurstScheduler:
             self._finish(
                 DeliveryPhase.NO_ROUTE, "no route leads on from any node that holds the message"
             )
-            return now
-        assert self._message_budget
-        self._message_budget.start_again()
-        self._trail = self._trail[:-1]
-        return self._set_back(now)
+        else:
+            self._trail = self._trail[:-1]
+            self._set_back(now, wasted=True)
+        return now
 
-    def _set_back(self, now: float) -> float:
-        self._phase, self._assignment, self._progress_at = DeliveryPhase.ROUTING, None, now
+    def _set_back(self, now: float, *, wasted: bool = False) -> None:
+        """Route again. `wasted` is whether a first burst's part of ε has to be found anew."""
+        if self._budget and (wasted or self._miss):
+            self._budget.start_again()
+        self._miss, self._progress_at = None, now
         self._setbacks += 1
         if self._setbacks > MAX_SETBACKS:
             failures = self._setbacks - self._refusals.total()
             reason = f"its route failed {_count(failures, 'time')}" if failures else ""
             self._finish(DeliveryPhase.LOST, reason)
-        return now
 
-    def _wait(
-        self, give_up: Callable[[float], float], now: float, until: float = math.inf
-    ) -> float:
-        """Return when to look again, or call `give_up` after too long without progress."""
-        limit = self._progress_at + self._patience
-        return give_up(now) if now >= limit else min(limit, until)
+    def _wait(self, now: float, until: float = math.inf) -> float:
+        """Return when to look again, or give the holder up after too long without progress."""
+        limit = self._progress_at + patience(self._timers)
+        return self._fall_back(now) if now >= limit else min(limit, until)
 
     def _finish(self, phase: DeliveryPhase, reason: str = "") -> None:
-        if self._bursts and phase is not DeliveryPhase.DELIVERED:
-            phase = (
-                DeliveryPhase.LOST
-                if self._bursts > self._refusals.total()
-                else DeliveryPhase.NO_ROUTE
-            )
+        if phase is not DeliveryPhase.DELIVERED:
+            if self.spending.bursts or (self.spending.paid and phase is DeliveryPhase.REFUSED):
+                phase = DeliveryPhase.LOST
+            elif self._refusals:
+                phase = DeliveryPhase.NO_ROUTE
             refusals = (
                 f"the radio of {name!r} refused {_count(n, 'burst')}, and its agent may say why"
                 for name, n in self._refusals.items()
             )
             reason = "; ".join(filter(None, (*refusals, reason)))
-        self._phase, self._assignment, self._reason = phase, None, reason[:2000]
+        self._ending, self._transmission, self._reason = phase, None, reason[:2000]
 
 
 def _count(number: int, thing: str) -> str:

@@ -17,11 +17,15 @@ class DeliveryContext(NamedTuple):
     paid: bool = False
     #: Whether the account is empty.
     spent: bool = False
+    #: In a round of soundings, which needs no route: the control paths to the node that the source
+    #: is dealing with, and to the destination.
+    visit: Path = ()
+    to_destination: Path = ()
 
     def assignment_for(self, name: str) -> BurstAssignment | None:
         assignment = self.assignment
         told = assignment and (
-            name == assignment.receiver or (self.paid and name == assignment.transmitter)
+            name == assignment.addressee or (self.paid and name == assignment.transmitter)
         )
         return assignment if told else None
 

@@ -41,7 +41,9 @@ class Grantor:
         if now < opens:
             return min(ledger.next_expiry, opens)
         if self._billing:
-            self._limits = self._billing.limits(total_share, ledger.total, ledger.last_expiry, now)
+            self._limits = self._billing.limits(
+                total_share, ledger.powered, ledger.last_expiry, now
+            )
         return ledger.next_expiry
 
     def answered(self, answer: Answer, now: float) -> None:
@@ -67,10 +69,11 @@ class Grantor:
             or node.ticket_at + duration < now + self._timers.renewal / 2
         ):
             return None
-        duration = min(duration, (self._limits.ends - node.ticket_at) / DRIFT_MARGIN)
+        limits = self._limits if target.receiver else UNLIMITED  # pilots are paid for whole
+        duration = min(duration, (limits.ends - node.ticket_at) / DRIFT_MARGIN)
         if node.ticket_at + duration <= now:
             return None
-        room = ledger.room(ticket.incarnation, self._limits.ceiling)
+        room = ledger.room(ticket.incarnation, limits.ceiling)
         if room >= target.share:
             return Grant(ticket, target, duration)
         part = math.floor(room * _STEPS) / _STEPS
@@ -84,4 +87,4 @@ class Grantor:
 
     def _charge(self, now: float) -> None:
         if self._billing:
-            self._billing.charge(self._ledger.total, self._ledger.last_expiry, now)
+            self._billing.charge(self._ledger.powered, self._ledger.last_expiry, now)

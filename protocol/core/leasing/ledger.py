@@ -24,7 +24,10 @@ class Ledger:
     def __init__(self) -> None:
         self._entries: dict[int, list[_Entry]] = {}
         self._charges: dict[int, float] = {}
+        self._powered: dict[int, float] = {}
         self.total = 0.0
+        #: The total, leaving out duties to send pilots. Those are paid for whole, and not by time.
+        self.powered = 0.0
         #: No grant runs out before this time.
         self.next_expiry = math.inf
         #: No grant lasts past this.
@@ -95,3 +98,9 @@ class Ledger:
             del self._entries[incarnation], self._charges[incarnation]
         if self._charges.get(incarnation) != before:
             self.total = math.fsum(self._charges.values())
+        powered = max((entry.duty.share for entry in entries if entry.duty.receiver), default=0.0)
+        before = self._powered.pop(incarnation, 0.0)
+        if powered:
+            self._powered[incarnation] = powered
+        if powered != before:
+            self.powered = math.fsum(self._powered.values())

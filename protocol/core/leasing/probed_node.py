@@ -8,7 +8,7 @@ from protocol.core.leasing.request_channel import RequestChannel
 from protocol.core.timing import Timers
 from protocol.link.figures import LinkState
 from protocol.messages.delivery import BurstAssignment, BurstReport, BurstState
-from protocol.messages.fields import Path
+from protocol.messages.fields import Exposure, Path
 from protocol.messages.leasing import Answer, Duty, Grant, Probe, Ticket
 
 #: A hop answers again, unasked, when its radio has caught up. In case that answer is lost, the
@@ -36,6 +36,7 @@ class ProbeContent(NamedTuple):
     receivers: tuple[str, ...] = ()
     assignment: BurstAssignment | None = None
     spent: bool = False
+    explore: bool = False
 
 
 class NodeReport(NamedTuple):
@@ -44,6 +45,10 @@ class NodeReport(NamedTuple):
     incarnation: int
     burst_report: BurstReport
     in_sync: bool
+    exposure: Exposure
+
+    def spread(self, receiver: str) -> float:
+        return dict(self.burst_report.spreads).get(receiver, 0.0)
 
     def state_of(self, assignment: BurstAssignment) -> BurstState | None:
         return (
@@ -100,7 +105,9 @@ class ProbedNode:
     def report(self) -> NodeReport | None:
         answer = self._answer
         if answer and answer.burst_report and self.channel.works:
-            return NodeReport(answer.ticket.incarnation, answer.burst_report, self.in_sync)
+            return NodeReport(
+                answer.ticket.incarnation, answer.burst_report, self.in_sync, answer.exposure
+            )
         return None
 
     @property
@@ -121,7 +128,7 @@ class ProbedNode:
             self.channel.reset()
         if path:
             self.channel.follow(path)
-        news = (content.assignment, content.spent) != (self.content.assignment, self.content.spent)
+        news = content._replace(receivers=()) != self.content._replace(receivers=())
         if news or not self.links.keys() >= set(content.receivers):
             self.invalidate()
         self.wanted, self.content, self.target = bool(path), content, target
@@ -163,5 +170,5 @@ class ProbedNode:
         self._probed_at = now
         if grant:
             self._offered, self._granted_at = grant.duty, now
-        receivers, assignment, spent = self.content
-        return Probe(serial, receivers, grant, lost, assignment, spent)
+        receivers, assignment, spent, explore = self.content
+        return Probe(serial, receivers, grant, lost, assignment, spent, explore)

@@ -29,7 +29,8 @@ class Prober:
         self._grantor = grantor
         self._serials = serials
         self.nodes: dict[str, ProbedNode] = {}
-        #: The sum of the shares that the hops should hold.
+        self._paths: dict[str, Path] = {}
+        #: The sum of the shares that the hops should hold, apart from any for pilots.
         self.total_share = 0.0
 
     def link(self, transmitter: str, receiver: str) -> LinkState | None:
@@ -50,7 +51,7 @@ class Prober:
         """Probe the nodes of these routes. One that has left them is probed until released."""
         receivers: dict[str, dict[str, None]] = {}
         paths: dict[str, Path] = {context.trail[-1]: context.trail} if context.delivering else {}
-        if assignment := context.assignment:
+        if (assignment := context.assignment) and assignment.request:
             via = (
                 proposed
                 if assignment.receiver in proposed
@@ -58,22 +59,31 @@ class Prober:
             )
             # If the receiver is a transmitter too, the loop below cuts this path short at it.
             paths[assignment.receiver] = context.path_along(via)
+        elif assignment:
+            # The route may leave a node whose pilots are under way. Its path then stays as it was.
+            paths[assignment.transmitter] = self._paths.get(assignment.transmitter, context.visit)
         # For a node on both routes, the proposed route's path wins. The pinned one may have just
         # broken, so the proposal is the likelier to carry source-routed packets.
         for route in pinned, proposed:
             for place, (transmitter, receiver) in enumerate(itertools.pairwise(route), 1):
                 receivers.setdefault(transmitter, {})[receiver] = None
                 paths[transmitter] = context.path_along(route[:place])
+        if context.visit:
+            paths[context.visit[-1]] = context.visit
+        self._paths = paths
         for name in {**self.nodes, **paths}:
             if name not in self.nodes:
                 self.nodes[name] = ProbedNode(
                     RequestChannel(self._peers[name]), self._peers.common.timers
                 )
             content = ProbeContent(
-                tuple(receivers.get(name, ())), context.assignment_for(name), context.spent
+                tuple(receivers.get(name, ())),
+                context.assignment_for(name),
+                context.spent,
+                explore=context.visit[-1:] == (name,),
             )
             self.nodes[name].assign(paths.get(name, ()), content, duties.get(name))
-        self.total_share = math.fsum(duty.share for duty in duties.values())
+        self.total_share = math.fsum(duty.share for duty in duties.values() if duty.receiver)
 
     def invalidate(self, ask_by: float = -math.inf) -> None:
         for node in self.nodes.values():

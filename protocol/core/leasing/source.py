@@ -2,6 +2,7 @@
 
 Held powers go to all hops of the pinned route at once. A message goes one burst at a time, so then
 the route is pinned from the node that holds it, and only that node is granted anything.
+Covert pilots take turns with both in the same way, by a grant of the whole budget.
 """
 
 import itertools
@@ -12,6 +13,8 @@ from random import Random
 from protocol.core.account.billing import PowerBilling
 from protocol.core.account.quota_client import QuotaClient
 from protocol.core.delivery.scheduler import BurstScheduler
+from protocol.core.delivery.sounding_round import SoundingRound
+from protocol.core.delivery.spending import Spending
 from protocol.core.leasing.delivery_context import DeliveryContext
 from protocol.core.leasing.grantor import Grantor
 from protocol.core.leasing.leader_lease import LeaseClient
@@ -23,10 +26,11 @@ from protocol.core.liveness import Peers
 from protocol.core.timing import least_lease
 from protocol.link.figures import LinkState
 from protocol.link.rules import Rules
-from protocol.messages.delivery import Delivery, DeliveryRequest
+from protocol.messages.delivery import BurstAssignment, Delivery, DeliveryRequest
 from protocol.messages.fields import Path
 from protocol.messages.leasing import Answer, Duty, LeaderLease, LeaseRequest, Probe
 from protocol.messages.routing import Advert, Epoch
+from protocol.messages.sounding import RoundRequest
 
 #: Sends a request to a node, on one path.
 Send = Callable[[str, Probe | LeaseRequest, float, Path], None]
@@ -47,6 +51,7 @@ class Source:
         self._peers = peers
         self._destination = peers[rules.destination]
         self._quota = quota
+        self._restart_grace = restart_grace
         self._send = send
         self._holds_power = not rules.for_messages
         metered = self._holds_power and rules.duration
@@ -57,6 +62,9 @@ class Source:
         self._prober = Prober(peers, self._grantor, serials)
         self._lease_client = LeaseClient(RequestChannel(self._destination), timers, quota, serials)
         self._scheduler: BurstScheduler | None = None
+        self._round: SoundingRound | None = None
+        #: Of the message or the round that began last.
+        self._spending = Spending(quota, rules)
         self._advert: Advert | None = None
         #: The contexts for when no message is on its way, by whether the account is empty.
         self._idle_contexts = {
@@ -70,6 +78,19 @@ class Source:
     @property
     def delivery(self) -> Delivery | None:
         return self._scheduler.delivery if self._scheduler else None
+
+    @property
+    def paid(self) -> tuple[BurstAssignment, ...]:
+        return self._spending.paid
+
+    @property
+    def round(self) -> tuple[int, int]:
+        """The number of the latest round of soundings, and how many nodes have yet to send."""
+        return (self._round.number, len(self._round.waiting)) if self._round else (0, 0)
+
+    def spread(self, transmitter: str, receiver: str) -> float:
+        report = self._prober.report_of(transmitter)
+        return report.spread(receiver) if report else 0.0
 
     @property
     def spent(self) -> bool:
@@ -93,11 +114,13 @@ class Source:
         )
 
     def deliver(self, request: DeliveryRequest, random: Random, now: float) -> bool:
-        """Start a delivery. False if the rules are for held powers, or a message is on its way."""
-        if self._holds_power or self._under_way:
+        """Start a delivery. False if the rules are for held powers, or the air is taken."""
+        rules = self._rules
+        if self._holds_power or self._under_way or self._sounding:
             return False
+        ends, self._spending = (rules.source, rules.destination), Spending(self._quota, rules)
         self._scheduler = BurstScheduler(
-            request, self._rules, self._timers, self._quota, random, now
+            request, ends, rules, self._timers, self._spending, random, now
         )
         self._prober.invalidate()
         return True
@@ -105,6 +128,14 @@ class Source:
     def cancel(self, message: int) -> None:
         if (scheduler := self._under_way) and scheduler.delivery.message == message:
             scheduler.cancel()
+
+    def sound_all(self, request: RoundRequest, random: Random, now: float) -> None:
+        """Start a round of soundings, unless it is known already or a message is on its way."""
+        if request.number != self.round[0] and not self._under_way:
+            self._spending = Spending(self._quota, self._rules)
+            self._round = SoundingRound(
+                request, self._rules, self._timers, self._spending, random, now
+            )
 
     def met(self, name: str) -> None:
         self._prober.met(name)
@@ -148,7 +179,9 @@ class Source:
         self.revision += 1
         broke = pinning.reconsider(self._link, now)
         self._prober.follow_routes(pinning.route, pinning.proposed, self._duties(), context)
-        if route := pinning.proposed or pinning.route:
+        if context.to_destination:
+            self._lease_client.channel.follow(context.to_destination)
+        elif route := pinning.proposed or pinning.route:
             self._lease_client.channel.follow(context.path_along(route))
         return broke
 
@@ -157,6 +190,8 @@ class Source:
         deadline = self._grantor.advance(self._prober.total_share, now)
         if scheduler := self._under_way:
             deadline = min(deadline, scheduler.step(self.pinning, self._prober.report_of, now))
+        elif (sounding := self._sounding) and now >= self._restart_grace.ends:
+            deadline = min(deadline, sounding.step(self._prober.report_of, now))
         self._lease_client.request_epoch(wanted)
         deadline = min(deadline, self._renew_leader_lease(now))
         deadline = min(deadline, self._prober.send_due(self._ask, self._lease_client.ends, now))
@@ -166,24 +201,28 @@ class Source:
     def _under_way(self) -> BurstScheduler | None:
         return self._scheduler if self._scheduler and not self._scheduler.finished else None
 
+    @property
+    def _sounding(self) -> SoundingRound | None:
+        return self._round if self._round and not self._round.finished else None
+
     def _current_context(self) -> DeliveryContext:
-        if scheduler := self._under_way:
-            return scheduler.context
+        if work := self._under_way or self._sounding:
+            return work.context
         return self._idle_contexts[bool(self._rules.epsilon and self._quota.empty)]
 
     def _duties(self) -> dict[str, Duty]:
         if assignment := self._context.assignment:
-            return {assignment.transmitter: Duty(assignment.receiver, 1.0)}
-        return self.pinning.duties if self._holds_power and not self._context.spent else {}
+            return {assignment.transmitter: Duty(assignment.addressee, 1.0)}
+        silent = self._context.spent or self._context.visit or not self._holds_power
+        return {} if silent else self.pinning.duties
 
     def _link(self, transmitter: str, receiver: str) -> LinkState | None:
         return self._prober.link(transmitter, receiver) if self._destination.reachable else None
 
     def _renew_leader_lease(self, now: float) -> float:
         lease_client, pinning = self._lease_client, self.pinning
-        if not (
-            pinning.route or pinning.proposed or self._under_way or lease_client.has_epoch_request
-        ):
+        working = self._under_way or self._sounding
+        if not (pinning.route or pinning.proposed or working or lease_client.has_epoch_request):
             return math.inf
         if now >= lease_client.due_at():
             self._ask(lease_client.channel, lease_client.next_request(now), now)

@@ -48,7 +48,10 @@ class Neighbour:
         #: be so after this node's own router has chosen another.
         self.on_route = False
         self._inbound: Gains | None = None
+        self._errors: Gains = ()
         self._strength = 0.0
+        #: The last of the neighbour's covert soundings that this node has taken in.
+        self.sounding = 0
         #: The newest adversary model that the neighbour should hear of, and when to tell it.
         self._newest_model, self._announce_at = 0, math.inf
         self.reset()
@@ -101,9 +104,10 @@ class Neighbour:
         tried_at = self._exchange.tried_at if self._exchange.tries else -math.inf
         return not self._control_path.alive, tried_at, -self._strength
 
-    def measured(self, inbound: Gains | None) -> None:
+    def measured(self, inbound: Gains | None, errors: Gains = ()) -> None:
         """What this node measures of the neighbour's pilots."""
         self._inbound, self._strength = inbound, max(inbound or (), default=0.0)
+        self._errors = errors
 
     def assign(self, role: Role) -> None:
         self.role = role
@@ -129,7 +133,8 @@ class Neighbour:
         behind = role >= Role.CANDIDATE and heard.advert is not None and heard.advert.epoch < wanted
         request = wanted if behind or self._may_not_know(wanted.destination, advert) else None
         listening = role is not Role.IGNORED
-        content = self._inbound, listening, advert if heard.listening else None, request
+        offer = advert if heard.listening else None
+        content = self._inbound, listening, offer, request, self._errors, self.sounding
         if content != told[1:]:
             self._told = Report(next(self._serials), *content)
             if must_arrive(self._told, told, heard):

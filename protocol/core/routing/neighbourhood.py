@@ -53,6 +53,11 @@ class Neighbourhood:
         watched = (one.name for one, role in self._roles.items() if role is Role.WATCHED)
         return router.due_at < math.inf or any(name != chosen for name in watched)
 
+    @property
+    def contacts(self) -> tuple[str, ...]:
+        """The neighbours that answer."""
+        return tuple(name for name, one in self.neighbours.items() if one.peer.direct.alive)
+
     def outbound(self, name: str) -> Gains | None:
         """The gains from this node to another, as that one reported them, while it answers."""
         neighbour = self.neighbours.get(name)
@@ -60,13 +65,26 @@ class Neighbourhood:
             return None
         return neighbour.heard.gains
 
-    def measured(self, inbound: Mapping[str, Gains]) -> None:
+    def measured(
+        self, inbound: Mapping[str, Gains], errors: Mapping[str, Gains] | None = None
+    ) -> None:
         for name in inbound:
             self._neighbour(name)
         for name, neighbour in self.neighbours.items():
-            neighbour.measured(inbound.get(name))
+            neighbour.measured(inbound.get(name), errors.get(name, ()) if errors else ())
             self._touched[neighbour] = None
         self._must_select = True
+
+    def sounded(self, name: str, sounding: int) -> None:
+        """Tell a neighbour that its gains take account of this sounding."""
+        if neighbour := self._neighbour(name):
+            neighbour.sounding = sounding
+            self._touched[neighbour] = None
+
+    def check(self, name: str) -> None:
+        """Ask a neighbour for an answer."""
+        self.neighbours[name].check()
+        self._send_queue.reschedule(self.neighbours[name])
 
     def exposed(self, exposure: Exposure) -> None:
         self._must_select |= self.router.weights.set_exposure(exposure)
@@ -102,8 +120,7 @@ class Neighbourhood:
     def lost_by_source(self, name: str, now: float) -> None:
         """The source has lost this neighbour. Check it, and doubt it unless it just answered."""
         if neighbour := self.neighbours.get(name):
-            neighbour.check()
-            self._send_queue.reschedule(neighbour)
+            self.check(name)
             if not neighbour.answered_lately(now):
                 neighbour.peer.direct.doubt()
 
@@ -144,8 +161,7 @@ class Neighbourhood:
         self._refresh_at = now + self._refresh
         if self._refresh_order:
             self._refresh_order.rotate(-1)
-            self._refresh_order[0].check()
-            self._send_queue.reschedule(self._refresh_order[0])
+            self.check(self._refresh_order[0].name)
 
     def _heard(self, neighbour: Neighbour) -> None:
         self._must_select |= self.router.hear(neighbour)

@@ -29,7 +29,8 @@ def cannot_wait(report: Report, sent: Report, theirs: Report) -> bool:
 
 def _gives_or_asks(report: Report, before: Report) -> bool:
     return (
-        report.gains != before.gains
+        (report.gains, report.errors, report.sounding)
+        != (before.gains, before.errors, before.sounding)
         or (report.listening and not before.listening)
         or report.wanted not in (None, before.wanted)
     )

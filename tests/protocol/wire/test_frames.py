@@ -58,8 +58,8 @@ def test_the_encoding_of_version_three_is_fixed():
         5, 4, True, 2, Report(3, (0.5,), True, Advert(Epoch(1, 1.0), 2.0, ("a",)), None)
     )
     assert encode(Packet("a", 7, "b", 8, 9, update, 6)).hex() == (
-        "98a16107a16208090601960504c302950391cb3fe00000000000"
-        "00c3939301cb3ff0000000000000a0cb400000000000000091a161c0c2"
+        "98a16107a16208090601960504c302970391cb3fe00000000000"
+        "00c3939301cb3ff0000000000000a0cb400000000000000091a161c09000c2"
     )
 
 

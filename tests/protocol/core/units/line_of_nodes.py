@@ -50,7 +50,7 @@ class Line:
     def _poll(self, name, node):
         ready = node.poll(self.now)
         self.due[name] = ready.deadline
-        for kind in "order", "persistent", "command", "pilots":
+        for kind in "order", "persistent", "command":
             if value := getattr(ready, kind):
                 self.did[name, kind] = value
         if ready.order:

@@ -6,6 +6,7 @@ import pytest
 
 from protocol.core.account.quota_client import QuotaClient
 from protocol.core.delivery.scheduler import BurstScheduler
+from protocol.core.delivery.spending import Spending
 from protocol.core.leasing.pinning import Pinning
 from protocol.core.leasing.probed_node import NodeReport
 from protocol.link.figures import LinkState
@@ -35,9 +36,11 @@ class Bench:
         if credit is not None:
             self.fund(Tally(1, credit))
         request = DeliveryRequest(77, 32, **fields)
-        self.scheduler = BurstScheduler(request, rules, timers, self.quota, Random(1), self.now)
+        self.scheduler = BurstScheduler(
+            request, ("S", "D"), rules, timers, Spending(self.quota, rules), Random(1), self.now
+        )
         idle = BurstReport(0, BurstState.IDLE, 3, 0, None)
-        self.heard = {name: NodeReport(ord(name), idle, True) for name in "SabD"}
+        self.heard = {name: NodeReport(ord(name), idle, True, LINK.exposure) for name in "SabD"}
         self.say("S", holds=77)
         self.pin("SaD")
 
@@ -56,7 +59,10 @@ class Bench:
         burst_report |= {"assignment": self.assignment.number, "state": state} if state else {}
         old = self.heard[name]
         self.heard[name] = NodeReport(
-            incarnation or old.incarnation, old.burst_report._replace(**burst_report), in_sync
+            incarnation or old.incarnation,
+            old.burst_report._replace(**burst_report),
+            in_sync,
+            old.exposure,
         )
 
     def step(self, after=0.0):
@@ -64,8 +70,9 @@ class Bench:
         return self.scheduler.step(self.pinning, self.heard.get, self.now)
 
     def send(self):
-        if self.phase is DeliveryPhase.ROUTING:
-            assert self.step() == self.now
+        for _ in range(2):  # a hop that has been missed may be given up first
+            if self.phase is DeliveryPhase.ROUTING:
+                assert self.step() == self.now
         self.say(self.assignment.receiver, BurstState.LISTENING)
         assert (self.step(), self.phase) == (self.now, DeliveryPhase.SENDING)
         return self.assignment
@@ -74,6 +81,8 @@ class Bench:
         self.say(self.assignment.transmitter, BurstState.SENT)
         self.say(self.assignment.receiver, BurstState.HEARD, holds=holds)
         assert self.step() == self.now
+        if not (holds or self.scheduler.finished):
+            self.step()  # to choose what follows the miss
 
     def hop(self, onward=""):
         assignment = self.send()

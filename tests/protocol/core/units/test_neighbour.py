@@ -144,7 +144,7 @@ def test_starting_to_listen_or_to_ask_is_urgent_and_ceasing_to_is_not(neighbour)
     def tell(role, wanted):
         neighbour.assign(role)
         urgent = neighbour.tell(None, wanted, 10.0)
-        return urgent, *neighbour.next_update(10.0).report[2::2]
+        return urgent, *neighbour.next_update(10.0).report[2:5:2]
 
     assert tell(Role.LISTENED_TO, LATER) == (True, True, None)
     assert tell(Role.CANDIDATE, FIRST_EPOCH) == (False, True, None)

@@ -12,8 +12,6 @@ from protocol.messages.account import Tally
 from protocol.messages.coordinator import LinkDuty
 from protocol.messages.delivery import DeliveryPhase, DeliveryRequest
 from protocol.messages.leasing import Answer, Probe
-from protocol.messages.packet import Drop
-from protocol.messages.sounding import PilotAck, PilotAnnouncement, Turn
 from tests.protocol.core.units.kit import ASSIGNMENT, LEASE, MESSAGES, RULES, answer
 from tests.protocol.core.units.line_of_nodes import HALF, SOUNDING, TERMS, Line
 
@@ -41,7 +39,7 @@ def test_a_line_is_routed_and_powered_and_each_view_shows_its_part(line):
     )
     for view in source, relay, destination:
         assert (view.busy, view.spent, view.balance, view.delivery) == (False, False, None, None)
-        assert (view.awaiting(3.0), view.contested(3.0), view.sounded(0, 3.0)) == ((), [], None)
+        assert (view.awaiting(3.0), view.contested(3.0), view.round) == ((), [], (0, 0))
 
 
 def test_the_age_of_a_route_and_the_revision_follow_the_sources_decisions(line):
@@ -136,7 +134,7 @@ def test_only_the_source_of_a_network_for_messages_takes_one(line):
     assert not line["S"].deliver(ASSIGNMENT.request, line.now)
     assert not Line(MESSAGES, seconds=0)["a"].deliver(ASSIGNMENT.request, 0.0)
     line["a"].burst_heard(ASSIGNMENT, decoded=True), line["a"].burst_sent(ASSIGNMENT)
-    line["a"].turn_granted(None, 0.0), line["a"].pilots_sent(sent=True)
+    line["a"].sound_all(None, 0.0), line["a"].pilots_sent(ASSIGNMENT, 0.0)
     assert line["a"].poll(line.now)[1:4] == (None, None, None)
 
 
@@ -147,7 +145,7 @@ def test_only_a_burst_that_its_radio_refuses_is_assigned_again_at_once(radio, bu
     line.run(1.0)
     line["S"].burst_sent(line.view("S").delivery.assignment, **radio)
     line.run(1.0)
-    assert line.view("S").delivery.bursts == bursts
+    assert line.view("S").delivery.assignment.bursts_begun == bursts - 1
 
 
 def test_a_message_is_carried_by_commands_and_orders_that_name_its_bursts():
@@ -157,7 +155,7 @@ def test_a_message_is_carried_by_commands_and_orders_that_name_its_bursts():
     line.run(1.0)
     for transmitter, receiver in "Sa", "aD":
         assignment = line.view("S").delivery.assignment
-        assert line.did[transmitter, "command"] == (RadioAction.TRANSMIT, assignment)
+        assert line.did[transmitter, "command"] == (RadioAction.TRANSMIT, assignment, None)
         assert line.did[transmitter, "order"].burst == assignment.number
         line[receiver].burst_heard(assignment, decoded=True)
         line.run(1.0)
@@ -172,7 +170,7 @@ def test_a_message_is_carried_by_commands_and_orders_that_name_its_bursts():
 
 def test_held_powers_involve_no_bursts_and_no_pilots(line):
     assert (line.did["a", "order"].burst, line.did["a", Answer].burst_report) == (0, None)
-    assert (line["a"].poll(line.now).pilots, line.view("a").pilots_must_stop) == (None, False)
+    assert (line["a"].poll(line.now).command, line.view("a").paid) == (None, ())
 
 
 def test_a_peer_in_doubt_is_awaited_and_is_no_neighbour(line):
@@ -198,24 +196,6 @@ def test_an_empty_account_is_known_to_the_source_at_once_and_to_its_hops_when_to
     line.blocked = ()
     line.run(0.1)
     assert (line.view("a").spent, line.view("a").duty) == (True, None)
-
-
-def test_pilots_follow_an_announcement_that_is_repeated_until_it_is_acknowledged():
-    line = Line(SOUNDING, seconds=0.1)
-    line.blocked = ("aD",)
-    line["a"].turn_granted(Turn(1, 25.0, 100, line.now, 20.0, ()), line.now)
-    line.run(0.01)
-    line.blocked = ()
-    assert ("a", "pilots") not in line.did
-    line.run(0.24)
-    assert not line.view("a").pilots_must_stop
-    line["a"].briefed(2, (9.0,))
-    assert line.view("a").pilots_must_stop
-    line["a"].pilots_sent(sent=True)
-    assert not line.view("a").pilots_must_stop
-    assert line.view("a").sounded(0, 1.0).sent[:3] == line.did["a", "pilots"].announcement[:3]
-    assert line.tell("a", "S", PilotAnnouncement(1, (1.0,), (), b"")) == Drop.MALFORMED
-    assert line.tell("a", "S", PilotAck(1)) is None
 
 
 def test_the_source_reports_the_lease_that_its_radios_need(line):

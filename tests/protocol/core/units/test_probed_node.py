@@ -213,7 +213,7 @@ def test_a_burst_report_is_heard_only_while_the_channel_works(node):
         2,
         burst_report=(burst_report := BurstReport(ASSIGNMENT.number, BurstState.SENT, 0, 0, None)),
     )
-    assert node.report == NodeReport(7, burst_report, True)
+    assert node.report == NodeReport(7, burst_report, True, (1.0,))
     assert node.report.state_of(ASSIGNMENT) is BurstState.SENT
     assert node.report.state_of(ASSIGNMENT._replace(number=8)) is None
     ask(node.channel, 11, now=20.0)

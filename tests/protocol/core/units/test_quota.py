@@ -38,10 +38,10 @@ def test_an_instalment_is_credit_only_once_it_is_on_this_ends_disk():
     quota.allotted(Instalment(2.0, Tally(1, 4.0)))
     quota.allotted(Instalment(2.0, Tally(1, 5.0)))
     quota.written(Tally(1, 4.0))
-    assert (quota.balance, quota.left, quota.agreed) == ((Tally(1, 5), False, 0, False), 6, True)
+    assert (quota.balance, quota.left, quota.agreed) == ((Tally(1, 5), False, 0, False, 0), 6, True)
     for _ in range(2):
         quota.written(Tally(1, 5.0))
-        assert (quota.balance, quota.left) == ((Tally(1, 5), True, 3, False), 6)
+        assert (quota.balance, quota.left) == ((Tally(1, 5), True, 3, False, 0), 6)
 
 
 def test_twin_destinations_cannot_allot_one_part_twice_nor_more_than_epsilon():

@@ -25,12 +25,12 @@ def test_a_message_goes_hop_by_hop_and_each_burst_is_paid_for_before_it_is_assig
     )
     bench.step()
     assignment, (symbols,) = bench.assignment, bench.assignment.symbols
-    assert (assignment[2:5], assignment[-3:]) == (("S", "a", 0), (about(MAIN / 2), ord("S"), 3))
+    assert (assignment[2:5], assignment[-4:-1]) == (("S", "a", 0), (about(MAIN / 2), ord("S"), 3))
     assert (bench.scheduler.context, bench.quota.credit) == (
         DeliveryContext(("S",), True, assignment, paid=False),
         8,
     )
-    assert (bench.ahead, bench.airtime_ahead) == (("a", "D"), 2 * symbols)
+    assert (bench.ahead, bench.airtime_ahead) == (("a", "D"), symbols)
     bench.send()
     assert (bench.scheduler.context.paid, bench.quota.credit) == (True, 8 - assignment.charge)
     assert (bench.airtime, bench.airtime_ahead, bench.step(99.0)) == (symbols, symbols, math.inf)

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from protocol.core.delivery.message_budget import MessageBudget
+from protocol.core.delivery.message_budget import Hop, MessageBudget
 from protocol.core.delivery.scheduler import MAX_SETBACKS
 from protocol.errors import NoRouteError
 from protocol.link.charges import BurstSize, charge, energy
@@ -44,7 +44,7 @@ def test_a_refused_burst_is_refunded(bench):
     bench.say("S", BurstState.REFUSED)
     bench.step()
     assert (bench.phase, bench.charged, bench.airtime) == (DeliveryPhase.ROUTING, 0, 0)
-    assert (bench.quota.credit, bench.scheduler._symbols) == (8, 0)
+    assert (bench.quota.credit, bench.scheduler.spending.paid) == (8, ())
 
 
 def test_a_refund_does_not_add_to_a_later_epsilon(bench):
@@ -177,14 +177,19 @@ def test_a_refusal_is_not_held_against_a_message_that_arrives(bench):
 
 
 def test_a_repeat_brings_a_fifth_of_the_energy_for_a_fifth_of_the_charge():
-    message_budget = MessageBudget(8.0, 32, MESSAGES)
-    (first,), repeat = message_budget.first_bursts([LINK], [0.1]), message_budget.repeat(LINK, 0.5)
+    message_budget = MessageBudget(8.0, 0.0, 32, MESSAGES)
+    (first,), repeat = (
+        message_budget.first_bursts([Hop(LINK, 0.1)]),
+        message_budget.repeat(LINK, repeat_energy(32), 0.5),
+    )
     assert (energy(first, LINK), energy(repeat, LINK)) == about(
         (first_energy(32), repeat_energy(32))
     )
     assert charge(*repeat, LINK.exposure) == about(0.1)
     message_budget.start_again()
-    assert charge(*message_budget.repeat(LINK, 9.0), LINK.exposure) == about(0.16)
+    assert charge(*message_budget.repeat(LINK, repeat_energy(32), 9.0), LINK.exposure) == about(
+        0.16
+    )
 
 
 def test_a_repeat_is_sized_for_its_own_link(bench):
@@ -196,16 +201,14 @@ def test_a_repeat_is_sized_for_its_own_link(bench):
     )
 
 
-def test_every_link_needs_a_share():
-    with pytest.raises(ValueError, match="zip"):
-        MessageBudget(8.0, 32, MESSAGES).first_bursts([LINK, LINK], [1.0])
-
-
 @pytest.mark.parametrize(("left", "factor"), [(9.0, 1), (7.5, 15 / 16), (2.0, 0.25)])
 def test_a_message_budget_shrinks_with_the_account_and_never_grows(left, factor):
-    message_budget = MessageBudget(8.0, 32, MESSAGES)
+    message_budget = MessageBudget(8.0, 0.0, 32, MESSAGES)
     message_budget.limit(left)
-    bursts = *message_budget.first_bursts([LINK], [1.0]), message_budget.repeat(LINK, 9.0)
+    bursts = (
+        *message_budget.first_bursts([Hop(LINK, 1.0)]),
+        message_budget.repeat(LINK, repeat_energy(32), 9.0),
+    )
     charges = [charge(*burst, LINK.exposure) for burst in bursts]
     assert charges == about([factor * 8 * 0.88, factor * 8 * 0.12 / 3])
 
@@ -218,10 +221,10 @@ def test_a_message_goes_on_with_what_a_twin_has_left_of_epsilon(bench, left):
 
 
 def test_a_message_budget_of_nothing_is_refused_a_burst_when_nothing_is_left():
-    message_budget = MessageBudget(0.0, 32, MESSAGES)
+    message_budget = MessageBudget(0.0, 0.0, 32, MESSAGES)
     message_budget.limit(0.0)
     with pytest.raises(NoRouteError, match="too small"):
-        message_budget.first_bursts([LINK], [1.0])
+        message_budget.first_bursts([Hop(LINK, 1.0)])
 
 
 def test_a_destination_that_cannot_store_the_message_is_sent_no_repeat(bench):
