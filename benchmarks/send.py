@@ -32,14 +32,14 @@ def _hetopt(*arguments: object) -> dict[str, object]:
 
 
 def message() -> Iterator[Finding]:
-    """From the command's start to its end, with 35 agents and covert pilots."""
+    """From the command's start to its end, on the default network with covert pilots."""
     start = time.perf_counter()
     result = _hetopt("send", "--text", TEXT)
     took = time.perf_counter() - start
     arrived = result["received"] == TEXT.encode().hex()
     yield (
         f"hetopt send on the default network: {result['verdict']} in {took:.1f} s",
-        (arrived and took <= 30),
+        (arrived and took <= 15),
     )
 
 

@@ -1,9 +1,13 @@
 """A node that may be anywhere within a radius of its position."""
 
+import json
 import math
 
+import numpy as np
 import pytest
 
+from coordinator.adversary.detection.budget_map import BudgetMap
+from coordinator.adversary.detection.sources import load_transmission
 from coordinator.scenario.channels import resolve
 from hetopt import BadInputError, SimulatedNetwork, load_scenario, parse_scenario
 from tests.coordinator.scenario.networks import ABSENT, channel, event, small
@@ -60,3 +64,11 @@ async def test_a_radius_of_one_step_keeps_a_walking_relay_within_budget(radius, 
     async with SimulatedNetwork(scenario, ideal=True) as network:
         result = await network.play()
     assert (result.peak_budget_true <= 1 + 1e-9) == within
+
+
+def test_the_budget_map_agrees_with_the_plan_at_the_adversary_s_own_place(tmp_path):
+    radii = {f"nodes__{slot}__radius": 3 for slot in range(3)}
+    data = small(modes__1__shares_band_with=["vhf"], **radii)
+    (tmp_path / "net.json").write_text(json.dumps(data))
+    budget = BudgetMap(load_transmission(tmp_path / "net.json"))
+    assert budget.spent(np.array([10.0]), np.array([-30.0])).item() == pytest.approx(1)
