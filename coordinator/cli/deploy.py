@@ -125,23 +125,24 @@ def _print_table(deployed: Deployed) -> None:
 
 def _next_steps(deployed: Deployed, top: Path) -> str:
     from coordinator.deployment.by_hand import start_caveats, start_commands
+    from coordinator.deployment.supervisors import TITLES, supervisor_commands, supervisor_in_charge
 
-    first, target = top / deployed.files[0], deployed.request.choices.target
-    out, file, units = (shlex.quote(str(path)) for path in (top, first, first.parent.absolute()))
-    start = {
-        "compose": f"docker compose -f {file} up -d",
-        "systemd": f"sudo systemctl enable --now {units}/*.service",
-        "kubernetes": f"kubectl apply -f {file}",
-    }[target]
-    if deployed.request.hosts and target != "kubernetes":
-        start = "give each host its own folder, and start its service there (see docs/testbed.md)"
-    sound = " --sound" if deployed.must_sound else ""
-    where = ", each on its own host" if deployed.request.hosts else ""
-    lines = (
-        f"Start: {start}",
-        f"Or, with no supervisor{where}:",
+    choices, out = deployed.request.choices, shlex.quote(str(top))
+    start = supervisor_commands(choices, top, names=()).start
+    if choices.hosts and choices.target != "kubernetes":
+        start += ", on each host with its own folder (see docs/testbed.md)"
+    lines = [
+        f"By hand{', each on its own host' if choices.hosts else ''}:",
         *start_commands(deployed.services, top),
-        *start_caveats(deployed.services, top, compose=target == "compose"),
-        f"Check: hetopt attach {out}{sound}",
-    )
+        *start_caveats(deployed.services, top, compose=choices.target == "compose"),
+        f"With {TITLES[choices.target]}: {start}",
+    ]
+    if supervisor_in_charge(choices):
+        lines.append(f"Then: hetopt up {out}")
+    else:
+        restart = "restart" in deployed.changes.values()
+        here = " the agents that belong on this machine" if choices.hosts else ""
+        lines.append(f"Or simply start{here}: {f'hetopt down {out}; ' * restart}hetopt up {out}")
+    if deployed.must_sound:
+        lines.append(f"Once all are up: hetopt attach {out} --sound")
     return "\n".join(lines)

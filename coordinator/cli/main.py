@@ -23,6 +23,7 @@ from coordinator.cli import (
     simulate,
     solve,
     study,
+    testbed,
 )
 from coordinator.cli.options import say
 from protocol.errors import HetoptError
@@ -58,6 +59,9 @@ app.command()(generate.schema)
 app.add_typer(imports.app, name="import")
 app.command()(simulate.simulate)
 app.command()(deploy.deploy)
+app.command()(testbed.up)
+app.command()(testbed.status)
+app.command()(testbed.down)
 app.command()(attach.attach)
 app.command()(conformance.conformance)
 app.command()(radio.record)

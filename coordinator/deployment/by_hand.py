@@ -11,11 +11,15 @@ from coordinator.deployment.mosquitto import apparmor_advice, apparmor_installed
 from coordinator.deployment.services import BROKER_CONFIG_FILE, CONFIG_FILE, Service
 
 
+def agent_program() -> str | None:
+    """The one that was installed with this coordinator, or else the one on the PATH."""
+    beside = shutil.which("hetopt-agent", path=Path(sys.executable).parent)
+    return beside or shutil.which("hetopt-agent")
+
+
 def start_commands(services: Sequence[Service], out: Path) -> list[str]:
     """Lines for a shell, which leave each service running in the background from its own folder."""
-    agent = _as_typed(
-        "hetopt-agent", shutil.which("hetopt-agent", path=Path(sys.executable).parent)
-    )
+    agent = _as_typed("hetopt-agent", agent_program())
     mosquitto = _as_typed("mosquitto", mosquitto_program())
 
     def line(service: Service) -> str:

@@ -46,6 +46,8 @@ class DeployChoices(Table):
 
     version: Literal[1] = 1
     target: Target = "compose"
+    #: Whether a flag chose the target.
+    target_named: bool = False
     hosts: Path | None = None
     #: Whether to use MQTT even if no broker is named.
     mqtt: bool = False
@@ -78,6 +80,7 @@ def make_request(
         raise BadInputError("--transport zeromq: a broker is named, which only MQTT uses")
     choices = DeployChoices(
         target=flags.target or last.target,
+        target_named=bool(flags.target) or last.target_named,
         hosts=hosts_file.absolute() if hosts_file else None,
         mqtt=flags.transport == "mqtt" if flags.transport else last.mqtt,
         named_broker=broker is not None,
@@ -107,8 +110,9 @@ def _named_broker(flags: Flags, earlier: Manifest | None) -> HostedBroker | None
 
 
 def _kept(flags: Flags, choices: DeployChoices, broker: HostedBroker | None) -> list[str]:
+    chose_target = choices.target_named or choices.target != "compose"
     candidates = [
-        (f"--target {choices.target}", choices.target != "compose" and not flags.target),
+        (f"--target {choices.target}", chose_target and not flags.target),
         (f"--hosts {choices.hosts}", choices.hosts and not flags.hosts),
         ("--transport mqtt", choices.mqtt and not flags.transport),
         (f"--broker {broker and broker.broker()}", broker and not flags.broker),
@@ -118,10 +122,19 @@ def _kept(flags: Flags, choices: DeployChoices, broker: HostedBroker | None) -> 
     return [text for text, kept in candidates if kept]
 
 
-def _last_choices(folder: CoordinatorFolder, earlier: Manifest, flags: Flags) -> DeployChoices:
-    path = folder.file(CHOICES_FILE)
+def stored_choices(folder: CoordinatorFolder) -> DeployChoices:
+    """Release 0.1.0 stored none, so for its folders this gives only the target."""
+    path, top = folder.file(CHOICES_FILE), folder.top
     if path.exists():
         return validate(DeployChoices, read_document(path), path)
+    written = {t: top / name for t, name in _WRITTEN_FOR.items() if (top / name).exists()}
+    by_age = sorted(written, key=lambda one: written[one].stat().st_mtime)
+    return DeployChoices(target=by_age[-1] if by_age else "compose")
+
+
+def _last_choices(folder: CoordinatorFolder, earlier: Manifest, flags: Flags) -> DeployChoices:
+    if folder.file(CHOICES_FILE).exists():
+        return stored_choices(folder)
     return _deduced_choices(folder, earlier, flags)
 
 
@@ -135,9 +148,7 @@ def _deduced_choices(folder: CoordinatorFolder, earlier: Manifest, flags: Flags)
     if had_hosts and not flags.hosts:
         raise _needs_hosts(folder, "a hosts file")
     hosts_name_broker = flags.hosts is not None and "broker" in read_document(flags.hosts)
-    written = {t: top / name for t, name in _WRITTEN_FOR.items() if (top / name).exists()}
-    by_age = sorted(written, key=lambda one: written[one].stat().st_mtime)
-    target: Target = by_age[-1] if by_age else "compose"
+    target = stored_choices(folder).target
     images = re.findall(r"\bimage: (\S+)", _text(top / _WRITTEN_FOR[target]))
     airs = top.glob("nodes/*/channels.json")
     return DeployChoices(

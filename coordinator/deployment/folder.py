@@ -33,6 +33,8 @@ class Manifest(Table):
     broker: BrokerSettings | None = None
     #: By id, for every node that has ever been deployed, so that no name passes to another node.
     names: dict[Name, Annotated[str, Field(pattern="^[a-z0-9][a-z0-9-]*$")]]
+    #: By id, the machine of each node that has no address in `peers`, if the hosts file names it.
+    hosts: dict[Name, str] = Field(default_factory=dict)
     #: With emulated radios, a digest of the gains in their channel files.
     emulated_gains: str | None = None
     #: Where emulated radios that carry messages are reached.

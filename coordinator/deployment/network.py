@@ -33,6 +33,7 @@ from coordinator.scenario.files import scenario_text
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
 from protocol.files.documents import Table
+from protocol.transport.address import Address
 from protocol.transport.settings import PeerSettings
 from protocol.units import from_dbm
 from protocol.wire.keys import Authority, Keys
@@ -101,6 +102,7 @@ class DeploymentLayout:
             "authority": self._authority.keys.authority,
             "peers": list(self._peers.values()),
             "names": self.names,
+            **({"hosts": hosts} if (hosts := self._named_hosts()) else {}),
             "emulated_gains": gains_digest(self._channels) if self._air else None,
             **({"air": _plain(self._air_addresses)} if self._air_addresses else {}),
             **self._former_lease,
@@ -110,6 +112,15 @@ class DeploymentLayout:
             MANIFEST_FILE: File(json.dumps(manifest, indent=1) + "\n"),
             SCENARIO_FILE: File(scenario_text(self._scenario, as_json=True)),
         }
+
+    def _named_hosts(self) -> dict[str, str]:
+        """Over MQTT the peers have no addresses, which would show where each node belongs."""
+        named = {
+            node: Address.parse(host.address).host if host.address else host.machine
+            for node, host in self._hosts.nodes.items()
+            if node not in self._addresses
+        }
+        return {node: host for node, host in named.items() if host}
 
     def warnings(self) -> list[str]:
         loud = self._scenario.for_messages and not self._scenario.sounding_share

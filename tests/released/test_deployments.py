@@ -11,7 +11,7 @@ from agents.config import load_config
 from coordinator.deployment.account_file import AccountFile
 from coordinator.deployment.addresses import free_addresses
 from protocol.messages.account import Tally
-from tests.commands import hetopt_here
+from tests.commands import hetopt_here, json_here
 from tests.coordinator.backends.testbed.support import Deployment, eventually, json_lines, json_of
 
 
@@ -70,6 +70,20 @@ def test_agents_keep_their_account_gains_and_inbox_and_send_a_further_message(re
     assert second["divergence"] == pytest.approx(first["divergence"] + added, rel=1e-6)
     inbox = {path.name: path.read_text() for path in deployment.path("D", "state/inbox").iterdir()}
     assert inbox == {first["stored_as"]: "first", second["stored_as"]: "second"}
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("folder", ["zeromq", "mqtt", "2a26837/deployment"])
+def test_up_status_and_down_take_the_folder_as_it_is(released, folder):
+    deployment = StoredDeployment(released / folder)
+    try:
+        up = json_here("up", deployment.out)
+        status = json_here("status", deployment.out)
+    finally:
+        down = json_here("down", deployment.out)
+    assert (up["verdict"], status["spent"]) == ("optimal", up.get("spent"))
+    assert sorted(up["started"]) == sorted(down["stopped"]) == sorted(deployment.nodes)
+    assert down["silent"] and not deployment.on_air()
 
 
 def test_the_coordinator_reads_its_stored_tally(released):

@@ -28,17 +28,42 @@ _TICK = 0.05
 @contextlib.contextmanager
 def sole_use(folder: CoordinatorFolder, *, watching: bool) -> Iterator[None]:
     with contextlib.ExitStack() as held:
-        descriptor = _open(folder.top / COORDINATOR_FOLDER, os.O_RDONLY, held)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        with _no_brief_use(folder):
+            free = _try_to_lock(folder, held)
+        if not free:
             hint = "; a watch takes an update from --scenario, with no flag but --json or --timeout"
             raise BadInputError(
                 f"{folder.top}: another attach is using it{hint * is_watched(folder)}"
-            ) from None
+            )
         if watching:  # others hold this lock only for the instant in which they test it
             fcntl.flock(_open(folder.file(_WATCH_LOCK), os.O_CREAT, held), fcntl.LOCK_EX)
         yield
+
+
+@contextlib.contextmanager
+def brief_use(folder: CoordinatorFolder) -> Iterator[bool]:
+    """Whether the caller may act as the coordinator for a moment. It writes no file.
+
+    Other commands wait for the moment to pass, so that looking at a deployment never fails a send.
+    """
+    with _no_brief_use(folder), contextlib.ExitStack() as held:
+        yield _try_to_lock(folder, held)
+
+
+@contextlib.contextmanager
+def _no_brief_use(folder: CoordinatorFolder) -> Iterator[None]:
+    with contextlib.ExitStack() as held:
+        fcntl.flock(_open(folder.top, os.O_RDONLY, held), fcntl.LOCK_EX)
+        yield
+
+
+def _try_to_lock(folder: CoordinatorFolder, held: contextlib.ExitStack) -> bool:
+    descriptor = _open(folder.top / COORDINATOR_FOLDER, os.O_RDONLY, held)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
 
 
 def is_watched(folder: CoordinatorFolder) -> bool:
