@@ -80,7 +80,7 @@ def make_request(
         raise BadInputError("--transport zeromq: a broker is named, which only MQTT uses")
     choices = DeployChoices(
         target=flags.target or last.target,
-        target_named=bool(flags.target) or last.target_named,
+        target_named=bool(flags.target) or last.target_named or last.target != "compose",
         hosts=hosts_file.absolute() if hosts_file else None,
         mqtt=flags.transport == "mqtt" if flags.transport else last.mqtt,
         named_broker=broker is not None,
@@ -110,9 +110,8 @@ def _named_broker(flags: Flags, earlier: Manifest | None) -> HostedBroker | None
 
 
 def _kept(flags: Flags, choices: DeployChoices, broker: HostedBroker | None) -> list[str]:
-    chose_target = choices.target_named or choices.target != "compose"
     candidates = [
-        (f"--target {choices.target}", chose_target and not flags.target),
+        (f"--target {choices.target}", choices.target_named and not flags.target),
         (f"--hosts {choices.hosts}", choices.hosts and not flags.hosts),
         ("--transport mqtt", choices.mqtt and not flags.transport),
         (f"--broker {broker and broker.broker()}", broker and not flags.broker),
