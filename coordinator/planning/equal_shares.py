@@ -38,18 +38,20 @@ def per_link_dep(channels: Channels, max_hops: int = MAX_HOPS) -> Plan:
         )
     if max_hops < 1:
         raise BadInputError(f"max-hops: must be at least 1, not {max_hops}")
+    terms, at_floor = gamma_terms(channels), floor_spending(channels)
     best_width, best = 0.0, None
     for hops in range(1, min(max_hops, len(channels.ids) - 1) + 1):
-        links = _LinksAtShare(channels, rules.budget / hops)
+        links = _LinksAtShare(channels, terms, at_floor, rules.budget / hops)
         if route := links.widest_route(hops, wider_than=best_width):
-            best_width, best = links.width_of(route), links.plan_on(route)
+            best_width, best = links.width_of(route), (links, route)
     if best is None:
         optimal_plan(channels)  # raises a better error if the network has no route at all
         raise NoRouteError(
             f"per-link-dep: no covert route from {rules.source!r} to {rules.destination!r} "
             f"with equal shares and at most {max_hops} hops"
         )
-    return best
+    links, route = best
+    return links.plan_on(route)
 
 
 def widest_path(widths: Array, source: int, destination: int, hops: int) -> list[int]:
@@ -61,8 +63,11 @@ def widest_path(widths: Array, source: int, destination: int, hops: int) -> list
         through = np.minimum(reach[:, None], widths)
         widest = through.max(axis=0)
         # Only a strict gain replaces a path, so no path visits a node twice.
-        improved = np.flatnonzero(widest > reach).tolist()
-        paths |= {node: [*paths[int(through[:, node].argmax())], node] for node in improved}
+        improved = (widest > reach).nonzero()[0].tolist()
+        if not improved:
+            break
+        previous = through.argmax(axis=0).tolist()
+        paths |= {node: [*paths[previous[node]], node] for node in improved}
         reach = np.maximum(reach, widest)
     return paths.get(destination, [])
 
@@ -70,11 +75,12 @@ def widest_path(widths: Array, source: int, destination: int, hops: int) -> list
 class _LinksAtShare:
     """Every link, given the same share. A width is an upper bound until a route needs it exact."""
 
-    def __init__(self, channels: Channels, share: float) -> None:
+    def __init__(self, channels: Channels, terms: Array, at_floor: Array, share: float) -> None:
+        """`terms` and `at_floor` are the channels' `gamma_terms` and `floor_spending`."""
         self._channels, self._share = channels, share
         rules = channels.rules
-        affordable = floor_spending(channels) <= share
-        gamma = np.where(affordable, gamma_terms(channels), 0).sum(axis=2)
+        affordable = at_floor <= share
+        gamma = np.where(affordable, terms, 0).sum(axis=2)
         rates, caps = np.array([(m.symbol_rate, min(m.cap, 1e100)) for m in rules.modes]).T
         snr = channels.gains * affordable * caps
         at_cap = (np.log1p(snr) / 2 if rules.model == "tight" else snr) @ rates

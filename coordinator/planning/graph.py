@@ -74,5 +74,10 @@ def distances_from(node: int, weights: Array) -> Array:
 
 
 def _sparse(weights: Array) -> csr_array:
+    """Built from its three arrays, since scipy's own conversion costs more than a small search."""
+    linked = np.isfinite(weights)
+    row_starts = np.zeros(len(weights) + 1, dtype=np.int32)
+    np.cumsum(linked.sum(axis=1), out=row_starts[1:])
     # scipy reads a zero as no edge, but a link that no adversary hears does weigh zero.
-    return csr_array(np.where(np.isfinite(weights), np.maximum(weights, 1e-300), 0))
+    lengths = np.maximum(weights[linked], 1e-300)
+    return csr_array((lengths, linked.nonzero()[1].astype(np.int32), row_starts), weights.shape)

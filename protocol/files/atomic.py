@@ -38,6 +38,16 @@ def write_file(
             draft.unlink()
 
 
+def make_folder(path: Path) -> None:
+    """For results that take minutes, so that a bad name is refused before the work."""
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise BadInputError(f"{path}: cannot make the folder: {error.strerror}") from None
+    if not os.access(path, os.W_OK | os.X_OK):
+        raise BadInputError(f"{path}: cannot write in the folder")
+
+
 def _sync_folder(folder: Path) -> None:
     descriptor = os.open(folder, os.O_RDONLY)
     try:

@@ -25,9 +25,20 @@ _CAUSES = {
     "string_unicode": "must be valid Unicode",
 }
 
+# A line that is appended to a TOML file joins the last table, however far below it stands.
+_BELONGS_AT_THE_TOP = "it is a top-level key, so move it above the first [table] or [[table]]"
+
 _PLAIN = frozenset({str, int, float, bool, type(None)})
 
 Model = TypeVar("Model", bound=BaseModel)
+
+
+class UnknownKeyError(ValueError):
+    """`validate` adds what the user may have meant: a similar key, or one of the top level."""
+
+    def __init__(self, cause: str, key: str, known: Iterable[str]) -> None:
+        super().__init__(cause + suggestion(key, known))
+        self.cause, self.key = cause, key
 
 
 class Table(BaseModel):
@@ -45,7 +56,7 @@ class Table(BaseModel):
             known = _keys(cls)
             for key, value in data.items():
                 if key not in known and key not in fields:
-                    raise ValueError(f"unknown key {key!r:.60}{suggestion(str(key), known)}")
+                    raise UnknownKeyError(f"unknown key {key!r:.60}", str(key), known)
                 if type(value) not in _PLAIN:
                     data = data | {key: _without_numpy(value)}
         return data
@@ -98,19 +109,22 @@ def validate(model: type[Model], data: Any, origin: str | Path) -> Model:
         faults = error.errors(include_url=False)
     # A list with a faulty entry is also reported as too short, which would only mislead.
     faults = [fault for fault in faults if fault["type"] != "too_short"] or faults
-    lines = [f"{origin}: {_describe(fault, data)}" for fault in faults[:MAX_ERRORS_SHOWN]]
+    top_keys = _keys(model) if issubclass(model, Table) else ()
+    lines = [f"{origin}: {_describe(fault, data, top_keys)}" for fault in faults[:MAX_ERRORS_SHOWN]]
     if len(faults) > MAX_ERRORS_SHOWN:
         lines.append(f"{origin}: and {len(faults) - MAX_ERRORS_SHOWN} more faults")
     raise BadInputError("\n".join(lines))
 
 
-def _describe(fault: ErrorDetails, data: Any) -> str:
+def _describe(fault: ErrorDetails, data: Any, top_keys: Sequence[str]) -> str:
     missing = fault["type"] == "missing"
     place = _place(fault["loc"][:-1] if missing else fault["loc"], data)
     if missing:
         cause = f"the key {fault['loc'][-1]!r} is missing"
     elif fault["type"] == "value_error":
-        cause = str(fault["ctx"]["error"])
+        error = fault["ctx"]["error"]
+        misplaced = isinstance(error, UnknownKeyError) and error.key in top_keys
+        cause = f"{error.cause}; {_BELONGS_AT_THE_TOP}" if misplaced else str(error)
     elif fault["type"] == "union_tag_invalid":
         key, given, choices = (fault["ctx"][k] for k in ("discriminator", "tag", "expected_tags"))
         cause = f"{key} must be one of {choices}, not {given!r:.60}"

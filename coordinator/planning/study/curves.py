@@ -5,14 +5,12 @@ from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.ticker import StrMethodFormatter
 
-from coordinator.planning.figures import COLOURS, new_figure
+from coordinator.planning.figures import COLOURS, curve_style, new_figure, use_log_scale
 from coordinator.planning.study.experiments import Experiment
+from protocol.files.spreadsheet import Row
 
-Row = dict[str, Any]
-
-_MARKERS = "os^Dv"
 _AXIS_LABELS = {
     "nodes": "Friendly nodes, N",
     "destination_distance": "Distance from source to destination",
@@ -31,7 +29,7 @@ def draw_curves(experiment: Experiment, rows: Sequence[Row]) -> Figure:
                 [row[key] for row in curve]
                 for key in (experiment.axis, "median", "mean", "median_low", "median_high")
             )
-            style = _style(number)
+            style = curve_style(number)
             medians.fill_between(x, low, high, color=COLOURS[number], alpha=0.25, linewidth=0)
             medians.plot(x, median, label=label, **style)
             means.plot(x, mean, **style)
@@ -52,19 +50,8 @@ def draw_curves(experiment: Experiment, rows: Sequence[Row]) -> Figure:
     return figure
 
 
-def _style(number: int) -> dict[str, Any]:
-    """The first curve's markers are rings, which show through a curve that lies on top of it."""
-    marker = {"markersize": 3.5} if number else {"markersize": 6.5, "markerfacecolor": "none"}
-    return {"color": COLOURS[number], "marker": _MARKERS[number], "linewidth": 1.2, **marker}
-
-
 def _set_scales(axes: Axes, horizontal: str) -> None:
-    axes.set_yscale("log")
-    low, high = axes.get_ylim()
-    steps = (1, 2, 3, 5, 7) if high < 15 * low else (1, 2, 5) if high < 500 * low else (1,)
-    axes.yaxis.set_major_locator(LogLocator(subs=steps))
-    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    use_log_scale(axes)
     if horizontal == "rician_factor":  # logarithmic, but with room for zero
         axes.set_xscale("symlog", linthresh=1, linscale=0.7)
         axes.set_xlim(-0.2, 1.5 * axes.dataLim.xmax)

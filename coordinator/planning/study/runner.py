@@ -1,9 +1,7 @@
 """Running experiments, and writing each as a table and a figure."""
 
-import csv
-import io
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -12,15 +10,17 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from coordinator.planning.figures import save_figure
-from coordinator.planning.study.curves import Row, draw_curves
+from coordinator.planning.study.curves import draw_curves
 from coordinator.planning.study.experiments import CHOICES, EXPERIMENTS, Experiment
 from coordinator.planning.study.networks import Setup
 from coordinator.planning.study.routes import ExampleRoutes
 from coordinator.planning.study.sampling import sample
-from coordinator.planning.study.summary import MIN_NETWORKS, Summary, summarise
+from coordinator.planning.summary import MIN_SAMPLES, Summary, summarise
+from coordinator.planning.workers import OnProgress
 from protocol.errors import BadInputError
-from protocol.files.atomic import write_file
+from protocol.files.atomic import make_folder, write_file
 from protocol.files.documents import suggestion
+from protocol.files.spreadsheet import Row, csv_text
 
 NAMES = ("routes", *EXPERIMENTS)
 MAX_NETWORKS = 1_000_000
@@ -28,8 +28,6 @@ MAX_NETWORKS = 1_000_000
 _FORMAT = 1
 
 Summaries = dict[tuple[Setup, str], Summary]
-#: Called with the number of points that are done, and the number of all points.
-Progress = Callable[[int, int], None]
 
 
 def run_study(
@@ -39,14 +37,11 @@ def run_study(
     networks: int = 10_000,
     seed: int = 0,
     jobs: int | None = None,
-    progress: Progress = lambda done, total: None,
+    progress: OnProgress = lambda done, total: None,
 ) -> dict[str, Any]:
     """Write the experiments' files into `out`, and return what `study.json` says of them."""
     _check(names, networks, seed)
-    try:
-        out.mkdir(parents=True, exist_ok=True)  # fail before minutes of work, not after
-    except OSError as error:
-        raise BadInputError(f"{out}: cannot make the folder: {error.strerror}") from None
+    make_folder(out)
 
     experiments = {name: EXPERIMENTS[name] for name in names if name in EXPERIMENTS}
     summaries = _measure(list(experiments.values()), networks, seed, jobs, progress)
@@ -77,16 +72,16 @@ def _check(names: Sequence[str], networks: int, seed: int) -> None:
                 f"experiment: must be one of {', '.join(NAMES)}, "
                 f"not {name!r}{suggestion(name, NAMES)}"
             )
-    if not MIN_NETWORKS <= networks <= MAX_NETWORKS:
+    if not MIN_SAMPLES <= networks <= MAX_NETWORKS:
         raise BadInputError(
-            f"networks: must lie between {MIN_NETWORKS} and {MAX_NETWORKS:,}, not {networks}"
+            f"networks: must lie between {MIN_SAMPLES} and {MAX_NETWORKS:,}, not {networks}"
         )
     if seed < 0:
         raise BadInputError(f"seed: must not be negative, as {seed} is")
 
 
 def _measure(
-    experiments: list[Experiment], networks: int, seed: int, jobs: int | None, progress: Progress
+    experiments: list[Experiment], networks: int, seed: int, jobs: int | None, progress: OnProgress
 ) -> Summaries:
     """A set-up that several experiments share is measured once."""
     wanted: dict[Setup, list[str]] = {}
@@ -111,13 +106,15 @@ def _rows(experiment: Experiment, summaries: Summaries) -> list[Row]:
 
 
 def _write(out: Path, name: str, rows: list[Row], figure: Figure) -> list[str]:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(rows[0])
-    for row in rows:
-        writer.writerow(f"{cell:.6g}" if isinstance(cell, float) else cell for cell in row.values())
+    rounded = [
+        {
+            key: float(f"{cell:.6g}") if isinstance(cell, float) else cell
+            for key, cell in row.items()
+        }
+        for row in rows
+    ]
     table, *pictures = files = [f"{name}.{suffix}" for suffix in ("csv", "pdf", "png")]
-    write_file(out / table, text.getvalue())
+    write_file(out / table, csv_text(rounded))
     for picture in pictures:
         save_figure(figure, out / picture)
     return files

@@ -10,7 +10,7 @@ from scipy.stats import kstest
 from coordinator.planning.baselines import solve_with
 from coordinator.planning.study.batched import ALGORITHMS, capacities
 from coordinator.planning.study.networks import Setup, draw_networks, place_adversaries
-from coordinator.planning.study.summary import summarise
+from coordinator.planning.summary import summarise
 from coordinator.scenario.channels import Leakage, resolve
 from coordinator.scenario.generate import generate_scenario
 

@@ -11,7 +11,7 @@ from coordinator.planning.solver import optimal_plan
 from coordinator.planning.study.networks import Setup
 from coordinator.planning.study.runner import NAMES, run_study
 from coordinator.planning.study.sampling import sample
-from coordinator.planning.study.summary import summarise
+from coordinator.planning.summary import summarise
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.generate import generate_scenario
 from protocol.errors import BadInputError
