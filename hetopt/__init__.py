@@ -13,6 +13,8 @@ from hetopt._neighbours import make_room
 make_room()
 
 _NAMES = {
+    "coordinator.adversary.detection.outcome": ["DetectionResult"],
+    "coordinator.planning.comparison": ["PlanComparison"],
     "coordinator.planning.custom": ["Link"],
     "coordinator.planning.plan": ["Hop", "Plan"],
     "coordinator.runlog.movement": ["Movement"],
@@ -23,13 +25,16 @@ _NAMES = {
     "coordinator.scenario.model": ["Scenario"],
     "coordinator.runlog.send_result": ["SendResult", "SentBurst"],
     "coordinator.backends.virtual.network": ["SimulatedNetwork"],
+    "hetopt._detection": ["detect"],
     "hetopt.planning": ["compare", "evaluate", "solve"],
     "protocol.errors": ["BadInputError", "HetoptError", "NoRouteError"],
 }
 
 if TYPE_CHECKING:
+    from coordinator.adversary.detection.outcome import DetectionResult as DetectionResult
     from coordinator.backends.processes.network import EmulatedNetwork as EmulatedNetwork
     from coordinator.backends.virtual.network import SimulatedNetwork as SimulatedNetwork
+    from coordinator.planning.comparison import PlanComparison as PlanComparison
     from coordinator.planning.custom import Link as Link
     from coordinator.planning.plan import Hop as Hop
     from coordinator.planning.plan import Plan as Plan
@@ -45,6 +50,7 @@ if TYPE_CHECKING:
     from coordinator.scenario.files import save_scenario as save_scenario
     from coordinator.scenario.generate import generate_scenario as generate_scenario
     from coordinator.scenario.model import Scenario as Scenario
+    from hetopt._detection import detect as detect
     from hetopt.planning import compare as compare
     from hetopt.planning import evaluate as evaluate
     from hetopt.planning import solve as solve

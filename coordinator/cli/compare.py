@@ -1,71 +1,78 @@
 """`hetopt compare`."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from coordinator.cli.exports import Exports
 from coordinator.cli.options import JsonFlag, ScenarioFile, console, print_json, printable, say
+from coordinator.cli.scenarios import SetKeys, read_scenario
 from coordinator.cli.solve import MaxHops
 
 if TYPE_CHECKING:
     from rich.table import Table
 
-    from coordinator.planning.plan import Plan
+    from coordinator.planning.comparison import PlanComparison
+
+OwnRoutes = Annotated[
+    list[str] | None,
+    typer.Option(metavar="S,A,D", help="Add a route of your own; may be repeated."),
+]
+OwnWeights = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FILE.py:NAME",
+        help="Run this file, and add the route that its function of a link weighs least; "
+        "may be repeated.",
+    ),
+]
 
 
 def compare(
     scenario: ScenarioFile,
     max_hops: MaxHops = 10,
-    route: Annotated[
-        list[str] | None,
-        typer.Option(metavar="S,A,D", help="Add a route of your own; may be repeated."),
+    route: OwnRoutes = None,
+    weight: OwnWeights = None,
+    csv: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write each algorithm's figures to a .csv file."),
     ] = None,
-    weight: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="FILE.py:NAME",
-            help="Run this file, and add the route that its function of a link weighs least; "
-            "may be repeated.",
-        ),
-    ] = None,
+    settings: SetKeys = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Set Het-Opt beside every baseline, and your own ideas, on one scenario."""
     from coordinator.cli.ideas import ideas_from
     from coordinator.cli.tables import assumption_lines, route_lines
     from coordinator.planning.baselines import HET_OPT
-    from coordinator.planning.comparison import compared, deciding_figure
-    from coordinator.planning.plan import finite, plan_data
+    from coordinator.planning.comparison import compared
     from coordinator.planning.solver import optimal_plan
     from coordinator.scenario.channels import resolve
-    from coordinator.scenario.files import load_scenario
+    from protocol.files.atomic import write_file
+    from protocol.files.spreadsheet import csv_text
 
-    network = load_scenario(scenario)
+    Exports(csv=csv).spare(scenario)
+    network = read_scenario(scenario, settings)
     channels = resolve(network)
-    figure = deciding_figure(channels.rules)
-    ideas = ideas_from(network, route or [], weight or [])
-    plans = compared(network, channels, ideas, max_hops=max_hops)
-    best = getattr(plans[HET_OPT], figure, None)
-    ratios = {
-        name: finite(getattr(plan, figure) / best) if plan and best else None
-        for name, plan in plans.items()
-    }
+    plans = compared(channels, ideas_from(network, route or [], weight or []), max_hops=max_hops)
+    if csv:
+        write_file(csv, csv_text(plans.rows))
+        say(f"Wrote {csv}")
     if as_json:
-        results = {name: plan_data(p) | {"relative": ratios[name]} for name, p in plans.items()}
-        print_json({"figure": figure, "algorithms": results})
+        print_json(plans.to_dict())
     optimum = plans[HET_OPT] or optimal_plan(channels)  # with no route, this raises with the reason
     for note in optimum.notes:
         say(note)
     if not as_json:
-        console().print(_table(figure, plans, ratios), route_lines(plans))
+        console().print(_table(plans), route_lines(plans))
         console().print(f"\n Of {HET_OPT}'s plan:\n{assumption_lines(optimum)}")
 
 
-def _table(
-    figure: str, plans: "dict[str, Plan | None]", ratios: dict[str, float | None]
-) -> "Table":
-    from coordinator.cli.tables import FIGURE_TEXTS, figure_text, plain_table
+def _table(plans: "PlanComparison") -> "Table":
+    from coordinator.cli.tables import figure_text, plain_table
+    from coordinator.planning.display import FIGURE_TEXTS
 
+    figure, ratios = plans.figure, plans.relative
     timed = any(plan and plan.bits_per_second is not None for plan in plans.values())
     names = ["bits_per_second"] if timed else ["capacity", "rate", "delay"]
     if figure == "airtime_symbols":

@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from coordinator.cli.detect_recordings import detect_recordings
 from coordinator.cli.exports import check_figure_name, save_roc
 from coordinator.cli.options import JsonFlag, console, print_json, printable, say
+from coordinator.cli.scenarios import SetKeys, read_scenario, refuse_settings
 from protocol.errors import BadInputError, HetoptError, NoRouteError
 
 if TYPE_CHECKING:
+    from coordinator.adversary.detection.outcome import DetectionResult
     from coordinator.adversary.detection.transmission import Transmission
-
-_TRIALS = 200_000
-_TRIALS_OF_EVERY_SAMPLE = 10_000
 
 
 def detect(
@@ -39,7 +38,7 @@ def detect(
             min=1,
             max=10_000_000,
             help="Trials with the transmission, and as many without. "
-            f"By default {_TRIALS:,}, or {_TRIALS_OF_EVERY_SAMPLE:,} with --every-sample.",
+            "By default 200,000, or 10,000 with --every-sample.",
         ),
     ] = None,
     every_sample: Annotated[
@@ -79,19 +78,20 @@ def detect(
     epsilon: Annotated[
         float | None, typer.Option(help="With --silence: the ε to hold them to; 0.01 by default.")
     ] = None,
+    settings: SetKeys = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Play the best adversary against a plan or recordings, and measure how often it errs."""
-    from coordinator.adversary.detection.detector import run_detector
+    from coordinator.adversary.detection.outcome import DetectionResult, detect_in, under_test
     from coordinator.adversary.sigmf.files import is_sigmf
-    from coordinator.planning.plan import finite
+    from coordinator.scenario.draft import Draft
 
     check_figure_name("--roc", roc)
     check_figure_name("--map", map_file)
     if adversary is not None and map_file is None:
         raise BadInputError("--adversary: it goes with --map")
     if silence is not None:
-        if any((against, scale != 1, trials, every_sample, seed, map_file)):
+        if any((against, scale != 1, trials, every_sample, seed, map_file, settings)):
             raise BadInputError(
                 "--silence: it goes only with --block, --channel, --epsilon, --roc and --json"
             )
@@ -100,40 +100,35 @@ def detect(
     if (block, channel, epsilon) != (None, None, None) or is_sigmf(target):
         raise BadInputError("--silence is missing: recordings are tested against ones of silence")
     try:
-        transmission, notes = _under_test(target, against, scale)
+        transmission, notes = under_test(
+            _planned(target, settings), scale, Draft.of(against) if against else None
+        )
     except NoRouteError as error:
         if as_json:
             print_json({"verdict": "no-route", "reason": str(error)})
         raise
     if map_file is not None:
         _draw_map(transmission.as_held(), adversary, map_file)
-    trials = trials or (_TRIALS_OF_EVERY_SAMPLE if every_sample else _TRIALS)
-    detection = run_detector(transmission, trials, seed, every_sample=every_sample)
+    detection = detect_in(transmission, trials, seed, every_sample=every_sample)
     save_roc(detection, roc)
-    result = detection.to_dict() | {
-        "scale": scale,
-        "transmitters": list(transmission.as_held().powers),
-        "budget_used": finite(transmission.budget_used),
-        "notes": notes,
-    }
+    result = DetectionResult(detection, transmission, scale, notes)
     for note in notes:
         say(note)
     if as_json:
-        print_json(result)
+        print_json(result.to_dict())
     else:
         _print_result(result, transmission)
     if detection.caught:
         raise HetoptError("detected: the adversaries err less often than epsilon allows")
 
 
-def _under_test(target: Path, against: Path | None, scale: float) -> tuple[Transmission, list[str]]:
-    from coordinator.adversary.detection.against import heard_by
-    from coordinator.adversary.detection.remarks import remarks
-    from coordinator.adversary.detection.sources import load_transmission
+def _planned(target: Path, settings: list[str] | None) -> Transmission:
+    from coordinator.adversary.detection.sources import load_transmission, optimal_transmission
 
-    planned = load_transmission(target).scaled(scale)
-    transmission, notes = (planned, []) if against is None else heard_by(planned, against)
-    return transmission, [*notes, *remarks(transmission)]
+    if not target.is_dir():
+        return optimal_transmission(read_scenario(target, settings))
+    refuse_settings(settings, f"{target} is a finished run; --against gives it other adversaries")
+    return load_transmission(target)
 
 
 def _draw_map(transmission: Transmission, adversary: str | None, path: Path) -> None:
@@ -146,10 +141,10 @@ def _draw_map(transmission: Transmission, adversary: str | None, path: Path) -> 
     say(f"Wrote {path}")
 
 
-def _print_result(result: dict[str, Any], transmission: Transmission) -> None:
+def _print_result(outcome: DetectionResult, transmission: Transmission) -> None:
     from coordinator.cli.tables import detection_table
 
-    scenario = transmission.scenario
+    scenario, result = transmission.scenario, outcome.to_dict()
     span = f"trials of {scenario.duration:g} s" if scenario.duration else "blocks"
     span = "trials of the whole run" if transmission.sent else span
     trials = f"in {result['trials']:,} {span}"
@@ -158,7 +153,7 @@ def _print_result(result: dict[str, Any], transmission: Transmission) -> None:
     if len(result["adversaries"]) < len(scenario.adversaries):
         print(f"listener: {printable(result['adversaries'][0])}, which does best alone")
     print(f"budget used: {_budget_text(transmission.budget_used)}")
-    print(f"verdict: {result['verdict']}{_reservation(result['verdict'], transmission)}")
+    print(f"verdict: {outcome.verdict}{outcome.reservation}")
 
 
 def _budget_text(used: float) -> str:
@@ -167,13 +162,3 @@ def _budget_text(used: float) -> str:
     if 100 <= used < 1e9:
         return f"{used:,.0f} times the budget"
     return f"{used:.3g} times the budget" if used < float("inf") else "infinite"
-
-
-def _reservation(verdict: str, transmission: Transmission) -> str:
-    """Pinsker's bound is loose, so powers can pass ε well before a test shows it."""
-    from protocol.link.figures import WITHIN_BUDGET
-
-    times = transmission.divergence / transmission.epsilon
-    if verdict == "covert" and times > WITHIN_BUDGET:
-        return f" in this test only: the divergence is {times:.4g} times ε, so nothing is promised"
-    return ""

@@ -19,6 +19,7 @@ from coordinator.cli.options import (
     VirtualFlag,
     say,
 )
+from coordinator.cli.scenarios import SetKeys, read_scenario
 
 
 def run(
@@ -38,6 +39,7 @@ def run(
     plot: PlotFile = None,
     csv: HopsCsvFile = None,
     netjson: NetJsonFile = None,
+    settings: SetKeys = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Start one agent per node, wait until they agree, and check them."""
@@ -45,13 +47,12 @@ def run(
     from coordinator.cli.networks import make_network
     from coordinator.cli.outcome import conclude, run_until_signalled
     from coordinator.runlog.result import Result
-    from coordinator.scenario.files import load_scenario
     from coordinator.scenario.generate import generate_scenario
 
     exports = Exports(plot, csv, netjson)
     if scenario:
         exports.spare(scenario)
-    chosen = load_scenario(scenario) if scenario else generate_scenario()
+    chosen = read_scenario(scenario or generate_scenario(), settings)
     if lease is not None:
         chosen = chosen.replace(lease=lease)
     view = LiveView()

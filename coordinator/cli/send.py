@@ -22,6 +22,7 @@ from coordinator.cli.options import (
     VirtualFlag,
     say,
 )
+from coordinator.cli.scenarios import SetKeys, read_draft, refuse_settings
 from protocol.errors import BadInputError
 
 if TYPE_CHECKING:
@@ -65,6 +66,7 @@ def send(
     plot: PlotFile = None,
     csv: HopsCsvFile = None,
     netjson: NetJsonFile = None,
+    settings: SetKeys = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Deliver a message, with every pilot and burst inside one ε."""
@@ -75,7 +77,7 @@ def send(
     from coordinator.cli.live import LiveView
     from coordinator.cli.networks import make_network
     from coordinator.cli.outcome import run_until_signalled
-    from coordinator.control.sending.request import for_messages, load_for_messages, make_request
+    from coordinator.control.sending.request import for_messages, make_request
     from coordinator.scenario.default import default_message_scenario
 
     if (text is None) == (file is None):
@@ -84,6 +86,7 @@ def send(
     if file:
         exports.spare(file, "the message")
     if target and target.is_dir():
+        refuse_settings(settings, f"{target} is a deployment, which runs as it was deployed")
         if ideal or virtual or seed or transport or broker or broker_ca or lease is not None:
             raise BadInputError(
                 f"{target}: --ideal, --virtual, --seed, --transport, --broker and --lease are for "
@@ -98,9 +101,8 @@ def send(
     else:
         if target:
             exports.spare(target)
-        scenario = for_messages(
-            load_for_messages(target) if target else default_message_scenario(), ideal=ideal
-        )
+        draft = read_draft(target or default_message_scenario(), settings)
+        scenario = for_messages(draft.checked(for_messages=True), ideal=ideal)
         scenario = scenario if lease is None else scenario.replace(lease=lease)
         view = LiveView(for_messages=True)
         network = make_network(

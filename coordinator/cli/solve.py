@@ -6,6 +6,7 @@ import typer
 
 from coordinator.cli.exports import Exports, HopsCsvFile, NetJsonFile, PlotFile
 from coordinator.cli.options import JsonFlag, ScenarioFile, console, print_json, say
+from coordinator.cli.scenarios import SetKeys, read_scenario
 
 MaxHops = Annotated[int, typer.Option(min=1, help="The hop limit of per-link-dep.")]
 
@@ -23,6 +24,7 @@ def solve(
     plot: PlotFile = None,
     csv: HopsCsvFile = None,
     netjson: NetJsonFile = None,
+    settings: SetKeys = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Find the central optimum or a baseline, with no agents."""
@@ -30,12 +32,11 @@ def solve(
     from coordinator.planning.baselines import solve_with
     from coordinator.planning.plan import plan_data
     from coordinator.scenario.channels import resolve
-    from coordinator.scenario.files import load_scenario
     from protocol.errors import NoRouteError
 
     exports = Exports(plot, csv, netjson)
     exports.spare(scenario)
-    network = load_scenario(scenario)
+    network = read_scenario(scenario, settings)
     try:
         plan = solve_with(resolve(network), algorithm, max_hops=max_hops)
     except NoRouteError as error:

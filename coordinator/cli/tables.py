@@ -1,7 +1,7 @@
 """Plans as tables for a terminal."""
 
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping
+from typing import Any
 
 from rich import box
 from rich.console import Console, ConsoleOptions, RenderResult
@@ -10,7 +10,9 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from coordinator.cli.options import printable
-from coordinator.planning.plan import Hop, Plan
+from coordinator.planning.display import FIGURE_TEXTS
+from coordinator.planning.display import route_text as route_text
+from coordinator.planning.plan import Hop, Plan, chief_figures
 from protocol.units import to_dbm
 
 # In 80 columns, beside names of up to five letters, two modes fit with both watts and dBm, and
@@ -22,26 +24,6 @@ _SHORT_NAME = 5
 _MODES_LISTED = 3
 # Two cells of padding and the box's own divider lie between columns, and one edge at each side.
 _GAP, _EDGES = 3, 2
-
-
-class FigureText(NamedTuple):
-    label: str
-    unit: str
-    scale: float = 1.0
-
-
-FIGURE_TEXTS = {
-    "cost": FigureText("cost", "Σ 1/Γ, a pure number"),
-    "capacity": FigureText("capacity", "nats/symbol"),
-    "rate": FigureText("rate", "nats/symbol"),
-    "delay": FigureText("delay", "symbols/nat"),
-    "bits_per_second": FigureText("rate", "bit/s"),
-    "airtime_symbols": FigureText("airtime", "symbols"),
-    "bits": FigureText("in all", "bits"),
-    "budget_used": FigureText("budget used", "%", 100),
-    "divergence": FigureText("divergence", "nats"),
-    "error_bound": FigureText("adversary's error", "% or more; a guess errs 50%", 100),
-}
 
 
 _DETECTION_LABELS = {
@@ -58,10 +40,6 @@ def plain_table(*headers: str) -> Table:
     for number, header in enumerate(headers):
         table.add_column(printable(header), justify="right" if number else "left", overflow="fold")
     return table
-
-
-def route_text(route: Iterable[str]) -> str:
-    return " → ".join(map(printable, route)) or "none"
 
 
 def power_text(watts: float) -> str:
@@ -110,10 +88,8 @@ def figures_table(plans: Mapping[str, Plan | None]) -> Table:
 
 
 def _figures_of(plans: Collection[Plan | None]) -> list[str]:
-    """The figures to show. Those per symbol are left out if there is a bit rate or an airtime."""
-    real = ("airtime_symbols", "bits_per_second")
-    carried = [name for name in real if any(getattr(p, name, None) is not None for p in plans)]
-    carried = carried or ["cost", "capacity", "rate", "delay"]
+    carried = chief_figures(plans)
+    carried = ["cost", *carried] if "capacity" in carried else carried
     return [*carried, "bits", "budget_used", "divergence", "error_bound"]
 
 

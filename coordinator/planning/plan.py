@@ -2,22 +2,33 @@
 
 import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Sequence
+from dataclasses import InitVar, dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from coordinator.planning.assumptions import ChiefAssumptions, Coherence, model_hint
+from coordinator.planning.display import FIGURE_TEXTS, Display, Displayed, figure_line, route_text
 from coordinator.scenario.channels import Channels
+from coordinator.scenario.model import Scenario
+from protocol.errors import HetoptError
+from protocol.files.spreadsheet import Row
 from protocol.link import figures
 from protocol.link.figures import Powers
 from protocol.link.rules import Rules
 from protocol.units import to_dbm
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 
 @dataclass(frozen=True)
 class Hop:
+    """One link of a plan's route, with the powers that its transmitter uses."""
+
     transmitter: str
     receiver: str
     #: Γ, the link's quality.
@@ -44,8 +55,13 @@ class Hop:
         }
 
 
-@dataclass(frozen=True)
-class Plan:
+@dataclass(frozen=True, repr=False)
+class Plan(Displayed):
+    """A route with each hop's powers, what it carries, and how covert it is.
+
+    It prints as a short table. `rows` is for pandas, `to_dict` for JSON, and `plot` draws it.
+    """
+
     route: tuple[str, ...]
     hops: tuple[Hop, ...]
     #: Σ 1/Γ.
@@ -76,11 +92,57 @@ class Plan:
     assumptions_in_brief: tuple[str, ...] = ()
     #: Why a full budget is not all that ε allows, if it is not.
     hint: str | None = None
+    #: The scenario that the plan is for. It is no field, so `==` and `asdict` leave it out.
+    scenario: InitVar[Scenario | None] = None
+
+    def __post_init__(self, scenario: Scenario | None) -> None:
+        vars(self)["scenario"] = scenario
+
+    @property
+    def airtime_seconds(self) -> float | None:
+        """`airtime_symbols` in seconds. None unless it is a message's plan, with bandwidths."""
+        if self.airtime_symbols and self.bits_per_second:
+            return self.bits / self.bits_per_second
+        return None
 
     @property
     def budget_used(self) -> float:
         """The fraction of δ that all hops spend."""
         return sum(hop.share for hop in self.hops)
+
+    @property
+    def rows(self) -> list[Row]:
+        """One dict for each hop and mode, which `pandas.DataFrame` takes as it is."""
+        return [
+            {"hop": number, "from": hop.transmitter, "to": hop.receiver, "mode": mode}
+            | {"power_w": watts, "power_dbm": finite(to_dbm(watts))}
+            | {name: finite(getattr(hop, name)) for name in ("gamma", "delta", "share")}
+            | ({"airtime_symbols": hop.airtime_symbols} if self.airtime_symbols else {})
+            for number, hop in enumerate(self.hops, start=1)
+            for mode, watts in hop.power.items()
+        ]
+
+    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
+        """The map and the powers as a matplotlib figure, as `hetopt solve --plot` draws them.
+
+        With a `path` that ends in .png, .svg or .pdf, the figure is also written there.
+        """
+        from coordinator.report.export.plot import plot_plan
+
+        return plot_plan(scenario_of(self), self, None if path is None else Path(path))
+
+    def _display(self) -> Display:
+        hops = [
+            {"hop": route_text([hop.transmitter, hop.receiver]), "share (%)": 100 * hop.share}
+            | {f"{mode} (W)": watts for mode, watts in hop.power.items()}
+            for hop in self.hops
+        ]
+        heading = [
+            f"Plan: {route_text(self.route)}",
+            figure_line(self, chief_figures([self])),
+            figure_line(self, ("budget_used", "divergence", "error_bound")),
+        ]
+        return Display(heading, hops, (*self.notes, *self.assumptions_in_brief))
 
     def to_dict(self) -> dict[str, Any]:
         """JSON-ready data, with null for an infinite figure."""
@@ -90,6 +152,7 @@ class Plan:
             **{name: finite(getattr(self, name)) for name in FIGURES},
             **{name: finite(value) for name, value in optional.items() if value is not None},
             **(self.coherence.to_dict() if self.coherence else {}),
+            "units": dict(_UNITS),
             "hops": [hop.to_dict() for hop in self.hops],
             "notes": list(self.notes),
             "assumptions": list(self.assumptions),
@@ -100,7 +163,9 @@ FIGURES = (
     *("cost", "capacity", "rate", "delay", "divergence"),
     *("error_bound", "bits", "budget_used", "divergence_at_once"),
 )
-_OPTIONAL_FIGURES = ("bits_per_second", "airtime_symbols")
+_OPTIONAL_FIGURES = ("bits_per_second", "airtime_symbols", "airtime_seconds")
+#: Of the keys whose names do not say it. A reader could take `rate` for the terminal's bit rate.
+_UNITS = {name: FIGURE_TEXTS[name].unit for name in ("capacity", "rate", "delay", "divergence")}
 
 # A rate counts as met at this fraction of it, since searches and measured gains are not exact.
 _RATE_TOLERANCE = 1 - 2e-3
@@ -109,8 +174,33 @@ _RATE_TOLERANCE = 1 - 2e-3
 def plan_data(plan: Plan | None) -> dict[str, Any]:
     """A plan's keys, which are there even when there is no plan."""
     if plan is None:
-        return {"route": [], **dict.fromkeys(FIGURES), "hops": [], "notes": [], "assumptions": []}
+        empty = {"hops": [], "notes": [], "assumptions": [], "units": dict(_UNITS)}
+        return {"route": [], **dict.fromkeys(FIGURES), **empty}
     return plan.to_dict()
+
+
+def plan_row(plan: Plan | None) -> Row:
+    """A whole plan as one row of a table. With no plan, every figure is None."""
+    data = {name: getattr(plan, name, None) for name in (*FIGURES, *_OPTIONAL_FIGURES)}
+    return {
+        "route": " ".join(plan.route) if plan else None,
+        "hops": len(plan.hops) if plan else None,
+        **{name: value and finite(value) for name, value in data.items()},
+    }
+
+
+def chief_figures(plans: Collection[Plan | None]) -> list[str]:
+    """What the plans carry: per symbol, unless they have a bit rate or an airtime."""
+    real = ("airtime_symbols", "airtime_seconds", "bits_per_second")
+    carried = [name for name in real if any(getattr(p, name, None) is not None for p in plans)]
+    return carried or ["capacity", "rate", "delay"]
+
+
+def scenario_of(plan: Plan) -> Scenario:
+    scenario: Scenario | None = vars(plan)["scenario"]
+    if scenario is None:
+        raise HetoptError("this plan was built by hand; `evaluate` makes one on a scenario")
+    return scenario
 
 
 def merit(plan: Plan, rules: Rules) -> float:
@@ -174,6 +264,7 @@ def evaluate(
         assumptions=assumed.in_full(),
         assumptions_in_brief=assumed.in_brief(),
         hint=model_hint(rules),
+        scenario=channels.scenario,
     )
 
 

@@ -37,7 +37,7 @@ class _Raised(NamedTuple):
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0))
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextlib.contextmanager
@@ -52,18 +52,20 @@ def running(
     Without an `executor`, `jobs` processes do the work, and by default one for each core.
     """
     pending: dict[futures.Future[Any], Task] = {}
+    attempt: Callable[[Task], Any]
     with contextlib.ExitStack() as stack:
         if executor is None:
-            pool = stack.enter_context(_forked_pool(work, jobs or cores()))
-            submit = functools.partial(pool.submit, _attempt_inherited_work)
+            executor = stack.enter_context(_forked_pool(work, jobs or cores()))
+            attempt = _attempt_inherited_work
         else:
-            submit = functools.partial(executor.submit, _attempt, work)
+            attempt = functools.partial(_attempt, work)
             stack.callback(lambda: [future.cancel() for future in pending])
-        yield _as_finished(submit, iter(tasks), pending)
+        yield _as_finished(executor, attempt, iter(tasks), pending)
 
 
 def _as_finished(
-    submit: Callable[[Task], futures.Future[Any]],
+    executor: futures.Executor,
+    attempt: Callable[[Task], Any],
     tasks: Iterator[Task],
     pending: dict[futures.Future[Any], Task],
 ) -> Iterator[tuple[Task, Any]]:
@@ -71,7 +73,7 @@ def _as_finished(
     while True:
         try:
             for task in itertools.islice(tasks, _TASKS_AHEAD - len(pending)):
-                pending[future := submit(task)] = task
+                pending[future := executor.submit(attempt, task)] = task
                 future.add_done_callback(finished.put)
             if not pending:
                 return

@@ -59,6 +59,8 @@ class Leakage:
 
 @dataclass(frozen=True)
 class Channels:
+    #: What these numbers were worked out from.
+    scenario: Scenario
     rules: Rules
     #: n. A mode sends n times its `symbol_rate` symbols while ε lasts.
     block_length: float
@@ -135,6 +137,7 @@ def resolve(scenario: Scenario) -> Channels:
     )
     by_node, by_mode = modes_in_band(scenario)
     return Channels(
+        scenario=scenario,
         rules=scenario.rules,
         block_length=scenario.symbols,
         ids=scenario.node_ids,

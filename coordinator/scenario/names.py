@@ -14,7 +14,7 @@ from coordinator.scenario.schema import (
     PartitionEvent,
     ProcessEvent,
 )
-from protocol.files.documents import suggestion
+from protocol.files.documents import UnknownKeyError, suggestion
 
 
 class NamedTables(Protocol):
@@ -58,8 +58,11 @@ class Names:
     def check_station(self, place: str, station: Node | Adversary) -> None:
         table = station.noise_table
         key = "noise_dbm" if station.noise is None else "noise"
-        for mode in table or ():
-            _check_known(f"{place}.{key}", "mode", mode, self._modes)
+        for name, by_mode in (key, table), ("antenna_gain_db", station.antenna_gain_db):
+            for mode in by_mode if isinstance(by_mode, dict) else ():
+                if mode not in self._modes:
+                    cause = f"{place}.{name}: unknown mode {mode!r}"
+                    raise UnknownKeyError(cause, mode, sorted(self._modes))
         if station.noise_figure_db is not None and not self._has_bandwidths:
             raise ValueError(f"{place}.noise_figure_db: needs a bandwidth_hz on the modes")
         if isinstance(station, Node):

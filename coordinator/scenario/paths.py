@@ -51,8 +51,11 @@ class _Paths:
         self._places = places_of(transmitters)
         self._distance = distances_between(self._places, places_of(receivers))
 
+    def _path_gain(self, mode: Mode) -> Array:
+        return path_gain(self._scenario, mode, self._distance)
+
     def _path_and_fading(self, mode: Mode) -> tuple[Array, Array]:
-        path = path_gain(self._scenario, mode, self._distance)
+        path = self._path_gain(mode)
         if mode.fading == "none":
             return path, np.ones_like(path)
         seed = self._scenario.seed
@@ -71,6 +74,7 @@ class _Paths:
         """
         with np.errstate(over="ignore", invalid="ignore"):
             snr = path / [noise_watts(self._scenario, one, mode) for one in self._receivers]
+            snr *= [[node.antenna_gain(mode.name)] for node in self._transmitters]
             return np.where(np.isinf(snr), np.inf, snr * fading)
 
     def _place(self, *nodes: str) -> str:
@@ -121,6 +125,7 @@ class AdversaryPaths(_Paths):
         self, scenario: Scenario, transmitters: Sequence[Node], adversaries: Sequence[Adversary]
     ) -> None:
         super().__init__(scenario, transmitters, adversaries)
+        self._adversaries = adversaries
         # A fade changes within a wavelength, so none is known from a node that has a radius.
         roams = np.array([node.radius is not None for node in transmitters])
         self._statistical = roams[:, None] | [not scenario.knows_fades_to(a) for a in adversaries]
@@ -128,6 +133,10 @@ class AdversaryPaths(_Paths):
             if adversary.has_region or roams.any():
                 self._refuse_empty_region(adversary)
                 self._distance[:, column] = least_distances(adversary, transmitters)
+
+    def _path_gain(self, mode: Mode) -> Array:
+        columns = zip(self._distance.T, self._adversaries, strict=True)
+        return np.stack([path_gain(self._scenario, mode, *column) for column in columns], axis=1)
 
     def enclosing(self) -> dict[str, str]:
         """The nodes that stand inside a region, each with its adversary."""

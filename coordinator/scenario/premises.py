@@ -14,6 +14,8 @@ from protocol.units import to_dbm
 
 #: The most names or adversaries that one message lists.
 _SHOWN = 8
+#: A few radios are narrower than this, but such a number is more often meant in kHz or MHz.
+_NARROW_HZ = 1000
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,8 @@ def describe_adversaries(scenario: Scenario) -> Iterator[str]:
         gain = f", and its antenna gains {one.antenna_gain_db:g} dB" if one.antenna_gain_db else ""
         noise = _noise_text(scenario, one)
         yield f"Adversary {one.id!r} {_location_text(scenario, one)}. Its noise is {noise}{gain}."
+        if exponent := one.path_loss_exponent:
+            yield f"The paths to {one.id!r} have a path-loss exponent of {exponent:g}."
     if len(adversaries) > _SHOWN:
         yield f"The other {len(adversaries) - _SHOWN} adversaries are as the scenario states."
     if any(one.has_region for one in adversaries):
@@ -59,6 +63,11 @@ def describe_adversaries(scenario: Scenario) -> Iterator[str]:
             f"A node with a radius ({name_some(roaming)}) is charged for the worst place within "
             "it. Its links are those of its stated position."
         )
+    if with_gain := [node.id for node in scenario.nodes if node.antenna_gain_db]:
+        yield (
+            f"A node's antenna ({name_some(with_gain)}) has the same gain towards adversaries as "
+            "towards nodes."
+        )
     if len(adversaries) > 1:
         yield (
             "The adversaries pool what they hear."
@@ -66,15 +75,23 @@ def describe_adversaries(scenario: Scenario) -> Iterator[str]:
             else "The adversaries do not pool what they hear. Each transmitter is charged for the "
             "one that hears it best, which is safe against any one of them, and not tight."
         )
+    own = any(one.path_loss_exponent for one in adversaries)
+    falls = "by its own exponent, if it has one" if own else "as it does between nodes"
     yield (
         "Towards an adversary, a channel is as the scenario writes it out, or else falls with "
-        "distance as it does between nodes. A clearer path, as from a hilltop, would give more."
+        f"distance {falls}. A clearer path, as from a hilltop, would give more."
     )
     yield "Nothing is promised against a listener that is unlisted, nearer or quieter."
 
 
 def notices(scenario: Scenario) -> Iterator[str]:
     yield from _noise_notices(scenario)
+    for mode in scenario.modes:
+        if (hertz := mode.bandwidth_hz) and hertz < _NARROW_HZ:
+            yield (
+                f"The bandwidth_hz of {mode.name!r} is only {hertz:g} Hz. For {hertz:g} MHz write "
+                f"{hertz:g}e6, and for {hertz:g} kHz write {hertz:g}e3."
+            )
     yield from band_notices(scenario)
     placed = [node.position for node in scenario.nodes if node.position]
     if any(len(position) == 3 and position[2] for position in placed):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from coordinator.scenario.model import Scenario
-from coordinator.scenario.radios import Adversary, Mode, Station
+from coordinator.scenario.radios import Adversary, Mode, Node, Station
 from coordinator.scenario.regions import Array
 from protocol.units import from_db
 
@@ -16,22 +16,33 @@ THERMAL_NOISE = 1.380649e-23 * 290
 DEFAULT_NOISE = 1.0
 
 
-def path_gain(scenario: Scenario, mode: Mode, distances: Array) -> Array:
-    """1 / d^α, after free space for the first metre if the mode has a frequency."""
-    exponent = mode.path_loss_exponent or scenario.path_loss_exponent
+def path_gain(
+    scenario: Scenario, mode: Mode, distances: Array, adversary: Adversary | None = None
+) -> Array:
+    """1 / d^α, after free space for the first metre if the mode has a frequency.
+
+    The paths lead to `adversary` if one is given, and otherwise between nodes.
+    """
+    own = adversary.path_loss_exponent if adversary else None
+    exponent = own or mode.path_loss_exponent or scenario.path_loss_exponent
     first = (4 * math.pi * mode.frequency_hz / SPEED_OF_LIGHT) ** 2 if mode.frequency_hz else 1.0
     with np.errstate(divide="ignore", over="ignore"):
         return distances**-exponent / first
 
 
 def noise_watts(scenario: Scenario, receiver: Station, mode: Mode) -> float:
-    """The noise in a receiver's SNR. An adversary's antenna gain counts as less noise."""
+    """The noise in a receiver's SNR. The gain of its antenna counts as less noise."""
     if isinstance(receiver, Adversary):
         return adversary_noise(scenario, receiver, mode) / from_db(receiver.antenna_gain_db)
-    if stated := receiver.stated_noise(mode.name):
+    assert isinstance(receiver, Node)
+    return _node_noise(receiver, mode) / receiver.antenna_gain(mode.name)
+
+
+def _node_noise(node: Node, mode: Mode) -> float:
+    if stated := node.stated_noise(mode.name):
         return stated
-    if receiver.noise_figure_db is not None:
-        return _thermal(mode, receiver.noise_figure_db)
+    if node.noise_figure_db is not None:
+        return _thermal(mode, node.noise_figure_db)
     return mode.stated_noise or _thermal(mode, mode.noise_figure_db)
 
 

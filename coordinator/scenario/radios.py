@@ -7,6 +7,8 @@ from pydantic import Field, field_validator, model_validator
 
 from coordinator.scenario.polygons import check_polygon, holds
 from coordinator.scenario.values import (
+    AntennaGain,
+    AntennaGains,
     Bandwidth,
     Corner,
     Decibels,
@@ -23,7 +25,7 @@ from coordinator.scenario.values import (
 )
 from protocol.files.documents import Table
 from protocol.link import rules
-from protocol.units import from_dbm
+from protocol.units import from_db, from_dbm
 
 MAX_CORNERS = 10_000
 
@@ -149,6 +151,9 @@ class Node(Station):
     """A friendly node."""
 
     modes: tuple[Id, ...] | None = Field(None, description="Its radios; all modes by default")
+    antenna_gain_db: AntennaGains | None = Field(
+        None, description="Multiplies all that it sends and hears; one number, or a table by mode"
+    )
 
     @model_validator(mode="after")
     def _check_radius(self) -> Self:
@@ -158,6 +163,11 @@ class Node(Station):
     def has(self, mode: str) -> bool:
         return self.modes is None or mode in self.modes
 
+    def antenna_gain(self, mode: str) -> float:
+        """As a ratio, which is the same in every direction, and so towards adversaries too."""
+        given = self.antenna_gain_db
+        return from_db((given.get(mode) if isinstance(given, dict) else given) or 0.0)
+
 
 class Adversary(Station):
     """A listener. It hears every mode at any distance."""
@@ -165,7 +175,10 @@ class Adversary(Station):
     csi: Literal["known", "statistical"] | None = Field(
         None, description="Of drawn fades towards it: statistical for messages, and else known"
     )
-    antenna_gain_db: Annotated[Number, Field(ge=-100, le=100)] = 0.0
+    antenna_gain_db: AntennaGain = 0.0
+    path_loss_exponent: Exponent | None = Field(
+        None, description="Of the paths to it, on every mode; that of the nodes' paths by default"
+    )
     area: tuple[Corner, ...] | None = Field(
         None, max_length=MAX_CORNERS, description="It is anywhere in this polygon, at any height"
     )

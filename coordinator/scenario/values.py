@@ -62,6 +62,7 @@ Corner = Annotated[tuple[Coordinate, ...], Field(min_length=2, max_length=2)]
 Frequency = Annotated[Number, Field(gt=0, le=1e15), AfterValidator(_in_hertz)]
 Bandwidth = Annotated[Number, Field(gt=0), _between(1e-3, 1e13)]
 NoiseFigure = Annotated[Number, Field(ge=0, le=200)]
+AntennaGain = Annotated[Number, Field(ge=-100, le=100)]
 
 # Tagged, so that a bad noise gets one error and not one for each form that it might have had.
 _FORM = Discriminator(lambda given: "table" if isinstance(given, dict) else "number")
@@ -70,4 +71,7 @@ Noise = Annotated[
 ]
 NoiseDbm = Annotated[
     Annotated[Decibels, Tag("number")] | Annotated[dict[Id, Decibels], Tag("table")], _FORM
+]
+AntennaGains = Annotated[
+    Annotated[AntennaGain, Tag("number")] | Annotated[dict[Id, AntennaGain], Tag("table")], _FORM
 ]

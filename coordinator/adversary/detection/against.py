@@ -1,37 +1,33 @@
 """One plan's powers, heard by adversaries that it was not made for."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from coordinator.adversary.detection.transmission import Sent, Transmission
 from coordinator.scenario.bands import shared_bands, with_shared_bands
 from coordinator.scenario.channels import resolve
-from coordinator.scenario.files import parse_scenario, scenario_data
+from coordinator.scenario.draft import Draft
+from coordinator.scenario.files import scenario_data
 from coordinator.scenario.model import Scenario
 from coordinator.scenario.premises import name_some
 from protocol.errors import BadInputError
-from protocol.files.documents import read_document
 
 # The other scenario says who listens and how signals travel. Every other key is the plan's.
 _WORLD = ("adversaries", "collude", "channels", "seed", "path_loss_exponent", "modes", "nodes")
 _OF_THE_SIGNAL = ("frequency_hz", "bandwidth_hz", "symbol_rate")
 
 
-def heard_by(planned: Transmission, path: Path) -> tuple[Transmission, list[str]]:
-    """The same powers under the adversaries in this file, and notes on what was kept or taken."""
-    document = read_document(path)
-    if "nodes" not in document:
-        document = _on_network(planned.scenario, document)
-    if planned.scenario.for_messages and "duration" not in document:
-        document |= {"objective": "airtime", "required_bits_per_second": None}
-    other = parse_scenario(document, str(path))
+def heard_by(planned: Transmission, draft: Draft) -> tuple[Transmission, list[str]]:
+    """The same powers under this scenario's adversaries, and notes on what was kept or taken."""
+    if "nodes" not in draft.document:
+        draft = replace(draft, document=_on_network(planned.scenario, draft.document))
+    other = draft.checked(for_messages=planned.scenario.for_messages)
     try:
         _check_same_radios(planned.as_held(), other)
         scenario, notes = _joined(planned.scenario, other)
         channels = resolve(scenario)
     except BadInputError as error:
-        raise BadInputError(f"{path}: {error}") from None
+        raise BadInputError(f"{draft.origin}: {error}") from None
 
     def reordered(values: tuple[float, ...]) -> tuple[float, ...]:
         by_mode = planned.channels.rules.by_mode(values)
@@ -86,6 +82,16 @@ def _joined(own: Scenario, other: Scenario) -> tuple[Scenario, list[str]]:
         changes["nodes"] = [
             one.moved_to(places[one.id]) if one.id in moved else one for one in other.nodes
         ]
+    # The antennas are the plan's, and leaving one out must not make its node quieter.
+    gains = {n.id: _on_modes(n.antenna_gain_db, other) for n in own.nodes if n.antenna_gain_db}
+    if kept := [
+        n.id for n in other.nodes if gains.get(n.id, n.antenna_gain_db) != n.antenna_gain_db
+    ]:
+        notes.append(f"The plan's antenna gains are kept for {name_some(kept)}.")
+        changes["nodes"] = [
+            one.replace(antenna_gain_db=gains[one.id]) if one.id in kept else one
+            for one in changes["nodes"]
+        ]
     # A shorter time would flatter the plan, and may be no more than a key that was left out.
     key = "duration" if own.has_bandwidths else "block_length"
     planned, asked = getattr(own, key) or 0, getattr(other, key) or 0
@@ -94,3 +100,10 @@ def _joined(own: Scenario, other: Scenario) -> tuple[Scenario, list[str]]:
         notes.append(f"The longer {key} of the two scenarios counts, which is {changes[key]:g}.")
     # The radios are the plan's, so they share a band even if the other file does not say so.
     return with_shared_bands(own.replace(**changes, events=()), shared_bands(own)), notes
+
+
+def _on_modes(gain_db: float | dict[str, float], scenario: Scenario) -> float | dict[str, float]:
+    """Without the modes that the scenario lacks, which the plan does not use."""
+    if not isinstance(gain_db, dict):
+        return gain_db
+    return {mode.name: gain_db[mode.name] for mode in scenario.modes if mode.name in gain_db}

@@ -121,7 +121,9 @@ class BudgetMap:
         scenario = self.transmission.scenario
         channels, mode = self.transmission.channels, scenario.modes[slot]
         at = channels.index[node], slot
-        mean = path_gain(scenario, mode, distances) / noise_watts(scenario, self.adversary, mode)
+        mean = path_gain(scenario, mode, distances, self.adversary)
+        mean /= noise_watts(scenario, self.adversary, mode)
+        mean *= scenario.nodes[channels.index[node]].antenna_gain(mode.name)
         mean *= np.sqrt(channels.radios_in_band[at])
         alone: Array = mean**2 * (1.0 if mode.fading == "none" else _FADE_MOMENT)
         if self._others is None:

@@ -10,6 +10,7 @@ from coordinator.planning.solver import allocation_on, optimal_plan
 from coordinator.runlog.stored import StoredRun
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.files import load_scenario, moments
+from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError, NoRouteError
 from protocol.link.figures import Powers
 
@@ -21,17 +22,34 @@ _HELD_EARLIER = "The powers that it held earlier are not counted. To test them, 
 
 def load_transmission(path: Path) -> Transmission:
     """From a scenario file or a run folder. Raises `NoRouteError` if nothing transmits."""
-    if path.is_dir():
-        return _held_in_run(path)
-    scenario = load_scenario(path)
+    return _held_in_run(path) if path.is_dir() else optimal_transmission(load_scenario(path))
+
+
+def optimal_transmission(scenario: Scenario) -> Transmission:
     channels = resolve(scenario)
     plan = optimal_plan(channels)
-    caveats = (_PILOTS_APART,) if scenario.sounding_share else ()
     if scenario.for_messages and (allocation := allocation_on(channels, plan.route)):
         bursts = zip(plan.route, message_bursts(channels, plan.route, allocation), strict=False)
         sent = tuple(Sent(node, *burst, channels) for node, burst in bursts)
-        return Transmission(scenario, channels, plan.route, {}, sent, (_ONE_MESSAGE, *caveats))
-    return Transmission(scenario, channels, plan.route, powers_of(plan), caveats=caveats)
+        caveats = (_ONE_MESSAGE, *_pilots_apart(scenario))
+        return Transmission(scenario, channels, plan.route, {}, sent, caveats)
+    return transmission_of(plan, scenario)
+
+
+def transmission_of(plan: Plan, scenario: Scenario) -> Transmission:
+    """Of any plan for this scenario. A burst is taken to last its whole airtime on every mode."""
+    channels, powers, caveats = resolve(scenario), powers_of(plan), _pilots_apart(scenario)
+    if plan.airtime_symbols is None:
+        return Transmission(scenario, channels, plan.route, powers, caveats=caveats)
+    sent = []
+    for hop in plan.hops:
+        symbols = (mode.symbol_rate * (hop.airtime_symbols or 0) for mode in channels.rules.modes)
+        sent.append(Sent(hop.transmitter, tuple(hop.power.values()), tuple(symbols), channels))
+    return Transmission(scenario, channels, plan.route, {}, tuple(sent), caveats)
+
+
+def _pilots_apart(scenario: Scenario) -> tuple[str, ...]:
+    return (_PILOTS_APART,) if scenario.sounding_share else ()
 
 
 def powers_of(plan: Plan) -> dict[str, Powers]:

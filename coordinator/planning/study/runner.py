@@ -106,15 +106,13 @@ def _rows(experiment: Experiment, summaries: Summaries) -> list[Row]:
 
 
 def _write(out: Path, name: str, rows: list[Row], figure: Figure) -> list[str]:
-    rounded = [
-        {
-            key: float(f"{cell:.6g}") if isinstance(cell, float) else cell
-            for key, cell in row.items()
-        }
-        for row in rows
-    ]
+    rounded = [{key: _six_digits(cell) for key, cell in row.items()} for row in rows]
     table, *pictures = files = [f"{name}.{suffix}" for suffix in ("csv", "pdf", "png")]
     write_file(out / table, csv_text(rounded))
     for picture in pictures:
         save_figure(figure, out / picture)
     return files
+
+
+def _six_digits(cell: Any) -> Any:
+    return f"{cell:.6g}" if isinstance(cell, float) else cell

@@ -26,6 +26,14 @@ def save_plot(scene: Scene, plan: Plan | None, path: Path) -> None:
         save_figure(_figure(scene, plan), path)
 
 
+def plot_plan(scenario: Scenario, plan: Plan, path: Path | None) -> Figure:
+    with drawing():
+        figure = _figure(Scene.of(scenario, plan), plan)
+        if path is not None:
+            save_figure(figure, path)
+    return figure
+
+
 def _figure(scene: Scene, plan: Plan | None) -> Figure:
     title = _title(scene.scenario, plan)
     if plan is None:

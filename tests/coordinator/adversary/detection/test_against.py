@@ -4,9 +4,10 @@ import json
 
 import pytest
 
-from coordinator.adversary.detection.against import heard_by
+from coordinator.adversary.detection import against
 from coordinator.adversary.detection.detector import run_detector
 from coordinator.adversary.detection.sources import load_transmission
+from coordinator.scenario.draft import Draft
 from coordinator.scenario.files import scenario_data
 from tests.commands import assert_refused, hetopt_here
 from tests.coordinator.adversary.detection.hop import (
@@ -16,6 +17,10 @@ from tests.coordinator.adversary.detection.hop import (
     exact_error,
 )
 from tests.coordinator.report.runs import RELEASED
+
+
+def heard_by(planned, path):
+    return against.heard_by(planned, Draft.of(path))
 
 
 def listener(y, **keys):

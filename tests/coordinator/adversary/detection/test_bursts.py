@@ -10,6 +10,7 @@ from coordinator.adversary.detection.against import heard_by
 from coordinator.adversary.detection.detector import run_detector
 from coordinator.adversary.detection.remarks import remarks
 from coordinator.adversary.detection.sources import load_transmission
+from coordinator.scenario.draft import Draft
 from hetopt import solve
 from protocol.errors import BadInputError, NoRouteError
 from tests.commands import hetopt_here
@@ -66,7 +67,7 @@ def test_a_burst_is_heard_from_where_the_adversary_then_stood(run, tmp_path):
     assert planned.divergence == pytest.approx(0.004 * (1 + 1 / 16), rel=0.005)
     other = tmp_path / "other.json"
     other.write_text(json.dumps({"adversaries": [{"id": "V", "position": [0, 5]}]}))
-    assert heard_by(planned, other)[0].divergence == pytest.approx(0.008 * 16, rel=0.005)
+    assert heard_by(planned, Draft.of(other))[0].divergence == pytest.approx(0.008 * 16, rel=0.005)
 
 
 def test_the_command_says_what_it_could_not_count(run):
