@@ -85,7 +85,9 @@ def test_hops_that_send_at_once_add_across_modes_in_one_band():
 
 
 def test_a_message_is_charged_for_the_sum_of_its_modes():
-    done = hetopt_here("send", CASES / "same_band.toml", "--text", "at dawn", "--virtual", "--json")
+    # With exact gains both modes get the same power, and then the charge is exact too.
+    flags = "--text", "at dawn", "--virtual", "--ideal", "--json"
+    done = hetopt_here("send", CASES / "same_band.toml", *flags)
     [burst, *_] = json.loads(done.stdout)["bursts"]
     # Free space over 300 m at 868 MHz, over kTW in 125 kHz.
     snr_per_watt = (299_792_458 / (4 * np.pi * 868e6 * 300)) ** 2 / (1.380649e-23 * 290 * 125e3)
