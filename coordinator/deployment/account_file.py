@@ -33,10 +33,13 @@ def unopened_account_text() -> str:
 
 
 class AccountFile:
-    """With no path, as in an emulation, it is kept in memory and starts as never opened."""
+    """With no path, as in an emulation, it is kept in memory and starts as never opened.
 
-    def __init__(self, path: Path | None = None) -> None:
-        self._path = path
+    If it is `read_only`, changes are kept in memory too, so no end may be told of them.
+    """
+
+    def __init__(self, path: Path | None = None, *, read_only: bool = False) -> None:
+        self._path = None if read_only else path
         #: The highest tally that was issued or seen. None if the file is lost or damaged, which
         #: never reads as an account that has yet to be opened.
         self.highest: Tally | None = None if path else NEVER_OPENED

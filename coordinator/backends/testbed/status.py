@@ -55,11 +55,6 @@ class DeploymentStatus:
     problem: str | None
 
 
-class _ReadOnlyAccountFile(AccountFile):
-    def _store(self) -> None:
-        pass
-
-
 async def poll_agents(
     deployment: Attachment, nodes: Collection[str], wait: float = USUAL_POLL
 ) -> DeploymentStatus:
@@ -89,7 +84,7 @@ async def poll_agents(
     rules = scenario.rules
     if not (rules.epsilon_is_for_life and rules.epsilon):
         return DeploymentStatus(agents, None, False, problem)
-    file = _ReadOnlyAccountFile(folder.file(ACCOUNT_FILE))
+    file = AccountFile(folder.file(ACCOUNT_FILE), read_only=True)
     account = AccountManager(site, poller, file, no_trace)
     known = account.knows_what_is_gone
     gone = account.gone if known else max(rules.epsilon, account.most_gone)
