@@ -76,7 +76,7 @@ class ChiefAssumptions(NamedTuple):
     def in_brief(self) -> tuple[str, ...]:
         rules = self.channels.rules
         pilots = (
-            f"Pilots are covert, on {100 * rules.sounding_share:g}% of ε"
+            f"Pilots are covert, on at most {100 * rules.sounding_share:g}% of ε"
             if rules.sounding_share
             else "Pilots are loud, and outside ε"
         )
@@ -166,8 +166,9 @@ def model_hint(rules: Rules) -> str | None:
 def _pilots(rules: Rules) -> str:
     if share := rules.sounding_share:
         return (
-            f"The pilots that measure the links are covert. They have {100 * share:g}% of ε, "
-            "which the bound on the adversary's error counts, and the plan has the rest."
+            f"The pilots that measure the links are covert. They may take {100 * share:g}% of ε, "
+            "which the bound on the adversary's error counts. A plan has the rest, and agents also "
+            "use what the pilots leave."
         )
     return (
         "The pilots that measure the links are loud, and outside ε. An adversary that listens "

@@ -1,4 +1,4 @@
-"""Preloaded into agents: the source's pilots last for its whole turn, unless they are stopped."""
+"""Preloaded into agents: the source's pilots stay on the air for 5 s, unless they are stopped."""
 
 import asyncio
 
@@ -7,12 +7,11 @@ from agents.radios.emulated import EmulatedRadios
 prompt = EmulatedRadios.send_pilots
 
 
-async def send_pilots(self, notice, until, model):
-    sent = await prompt(self, notice, until, model)
+async def send_pilots(self, announcement, permit, model):
+    await prompt(self, announcement, permit, model)
     if self._node == "S":
-        await asyncio.sleep(until - asyncio.get_running_loop().time())
+        await asyncio.sleep(5)
         self._trace.record(node="S", event="ran-out")
-    return sent
 
 
 EmulatedRadios.send_pilots = send_pilots

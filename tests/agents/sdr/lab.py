@@ -54,7 +54,6 @@ def three_nodes():
         epsilon=EPSILON,
         objective="airtime",
         sounding_share=0.25,
-        pilots=200_000,
         lease=LEASE,
         modes=[{"name": "sdr", "bandwidth_hz": RATE}],
         nodes=[{"id": node, "noise_dbm": NOISE_DBM} for node in "SRD"],

@@ -6,7 +6,6 @@ import subprocess
 import pytest
 import tomli_w
 
-from protocol.units import from_db
 from tests.agents.sdr.lab import (
     ADVERSARY_LOSS_DB,
     EPSILON,
@@ -51,17 +50,15 @@ def test_three_agents_sound_route_and_deliver_within_epsilon(lab, tmp_path):
         assert divergence(lab) <= (1e-6 * EPSILON if lab.profile == "bladerf2" else 0)
         result = network.attach()
         assert result["route"] == ["S", "R", "D"]
-        sounding = divergence(lab)
-        # A bladeRF lacks the half decibels of gain, so it may be 0.45 dB quieter than the others.
-        least = from_db(-2 * 0.45) if lab.profile == "bladerf2" else 1
-        assert least * 0.15 * EPSILON < sounding <= 0.25 * EPSILON
+        assert (result["predicted"], divergence(lab)) == ([["S", "R"], ["R", "D"]], 0)
 
         said, _ = sending(network).communicate(timeout=120)
         assert "delivered: 'D'" in said, (said, *map(network.warnings, "SRD"))
         assert [one.read_bytes() for one in network.path("D", "state/inbox").iterdir()] == [MESSAGE]
         eventually(lambda: not any(map(lab.is_on, "SRD")))
         assert least * 0.5 * EPSILON < divergence(lab) <= EPSILON
-        print(f"divergence: {sounding:.5f} for the sounding, {divergence(lab):.5f} in all; {said}")
+        assert (network.attach()["predicted"], lab.carrier("D")) == ([], [])
+        print(f"divergence: {divergence(lab):.5f}; {said}")
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])
@@ -70,13 +67,14 @@ def test_a_killed_or_frozen_agent_leaves_its_device_off(lab, tmp_path, blow):
         network.start()
         network.attach()
         sending(network, "--part", "0.3")  # a burst of about three leases
-        eventually(lambda: lab.is_on("S"))
+        # The pilots of S and R go first.
+        eventually(lambda: lab.carrier("R") and not lab.is_on("R") and lab.is_on("S"))
         network.agents["S"].send_signal(blow)
         struck = lab.now()
         eventually(lambda: not lab.is_on("S"))
         assert lab.carrier("S")[-1][0] < struck + LEASE
         assert len(lab.powers("S")) / RATE < struck + LEASE
-        assert divergence(lab) < 0.25 * EPSILON + 0.3 * 0.75 * EPSILON
+        assert divergence(lab) < 0.3 * EPSILON
 
 
 def test_a_burst_that_is_too_long_for_the_clocks_is_refused_and_costs_nothing(lab, tmp_path):

@@ -84,13 +84,13 @@ async def test_pilots_measure_a_gain_against_the_noise_and_only_under_their_key(
         heard, stranger, _ = await asyncio.gather(
             b.sounder.hear_pilots("A", announcement),
             b.sounder.hear_pilots("A", announcement._replace(key=bytes(32))),
-            a.sounder.send_pilots(announcement, time.monotonic() + 30, 1),
+            a.sounder.send_pilots(announcement, Permit(time.monotonic() + 30), 1),
         )
     amplitude, error = heard["m"]
     as_sent = math.sqrt(4 * GAIN * lab.powers("A").max() / POWER)
     # The fingers gather at least 90% of a chip's energy, and so over 93% of its amplitude.
     assert 0.93 * as_sent - 4 * error < amplitude < as_sent + 4 * error
-    assert stranger["m"].amplitude == 0
+    assert stranger["m"].amplitude == stranger["m"].error < amplitude / 2  # which is no link
     assert lab.divergence("A", HEARD) <= CHARGE
 
 

@@ -1,4 +1,4 @@
-"""A sounding that its coordinator leaves, on radios whose pilots take time."""
+"""A round of soundings that its coordinator leaves, on radios whose pilots take time."""
 
 import asyncio
 
@@ -14,18 +14,20 @@ BANDWIDTH, PILOTS = 1e3, 30_000
 
 
 @pytest.mark.parametrize("pilots_then", [PILOTS, PILOTS // 30])
-async def test_a_refill_waits_out_the_turn_that_an_earlier_coordinator_gave(
+async def test_a_refill_during_an_earlier_coordinator_s_round_puts_no_two_radios_on_the_air(
     monkeypatch, pilots_then
 ):
     on_air, at_once, keep_account = set(), [], AccountManager.run
 
-    async def send_slowly(radios, notice, until, model):
-        on_air.add(radios)
-        at_once.append(len(on_air))
-        # Each hertz carries two real symbols a second.
-        await asyncio.sleep(notice.symbols[0] / 2 / BANDWIDTH)
-        on_air.remove(radios)
-        return True
+    async def send_slowly(radios, announcement, permit, model):
+        async with permit.stretch():
+            on_air.add(radios)
+            at_once.append(len(on_air))
+            try:
+                # Each hertz carries two real symbols a second.
+                await asyncio.sleep(announcement.symbols[0] / 2 / BANDWIDTH)
+            finally:
+                on_air.remove(radios)
 
     async def stop_in_the_second_turn_and_refill(account_manager):
         earlier = asyncio.create_task(keep_account(account_manager))

@@ -24,39 +24,45 @@ async def test_a_message_arrives_with_its_pilots_inside_one_epsilon(tmp_path, tr
     assert (result.verdict, result.received, result.route) == ("delivered", MESSAGE, tuple("SabD"))
     seen = records(tmp_path)
     pilots, bursts = of_kind(seen, "sounding"), of_kind(seen, "burst")
-    assert sorted(one["node"] for one in pilots) == sorted("SabcD")
-    assert divergence(pilots) == pytest.approx(EPSILON / 4)
+    assert {one["node"] for one in pilots} == set("Sab")
+    assert EPSILON / 20 < divergence(pilots) <= EPSILON / 4
     assert result.divergence == pytest.approx(divergence(seen))
-    # The pilots take 25% of ε, and the first bursts 88% of the rest, which makes 91%.
-    assert 0.9 * EPSILON < result.divergence <= result.spent * EPSILON * (1 + 1e-12) < EPSILON
+    # The pilots and the first bursts take 88% of ε.
+    assert 0.87 * EPSILON < result.divergence <= result.spent * EPSILON * (1 + 1e-12) < EPSILON
     assert result.airtime_symbols == sum(one["symbols"]["radio"] for one in bursts)
     assert result.adversary["heard_symbols"] == result.airtime_symbols
-    # Each of the five nodes sends the default of 10⁸ pilots.
-    assert (result.adversary["drawn_symbols"], result.network.sounding_symbols) == (5e8, 5e8)
+    on_pilots = sum(one["symbols"]["radio"] for one in pilots)
+    assert result.adversary["drawn_symbols"] == result.network.sounding_symbols == on_pilots
+    assert result.total_symbols == result.airtime_symbols + on_pilots
     assert not any(any(one["power"].values()) for one in of_kind(seen, "power"))
     assert not any(agent.warnings for agent in result.network.agents)
     assert json.loads((tmp_path / "result.json").read_text())["received"] == MESSAGE.hex()
 
 
-async def test_only_a_refill_sounds_again(tmp_path):
-    async with SimulatedNetwork(network(sounding_share=0.25), out=tmp_path) as running:
+async def test_only_a_refill_sounds_every_node_again(tmp_path):
+    in_round = pytest.approx(0.9 * 0.25)  # a tenth of the share is kept for hops that fail
+    async with SimulatedNetwork(
+        network(sounding_share=0.25, pilots=10**8), out=tmp_path
+    ) as running:
         before = await running.settle()
         await running.channel("a", "b", "radio", loss_db=20)
         for node in "SaD":
             await running.restart(node)
         after = await running.settle()
-        assert (after.verdict, after.route, after.spent) == ("optimal", tuple("SabD"), 0.25)
+        assert (after.verdict, after.route, after.spent) == ("optimal", tuple("SabD"), in_round)
         assert [one.gains for one in after.agents] == [one.gains for one in before.agents]
         assert len(records(tmp_path, "sounding")) == 5
         await running.refill()
         result = await running.settle()
-    assert (result.verdict, result.route, result.spent) == ("optimal", tuple("SacD"), 0.25)
+    assert (result.verdict, result.route, result.spent) == ("optimal", tuple("SacD"), in_round)
     assert len(records(tmp_path, "sounding")) == 10
 
 
 async def fault_during_sounding(fault, folder):
     keys = {"out": folder, "preload": [f"{FAULTY}.endless_pilots"]}
-    async with EmulatedNetwork(network({"S D": 0.1}, sounding_share=0.25), **keys) as running:
+    async with EmulatedNetwork(
+        network({"S D": 0.1}, sounding_share=0.25, pilots=10**8), **keys
+    ) as running:
         while not records(folder, "sounding"):
             await asyncio.sleep(0.01)
         await fault(running)
@@ -72,12 +78,12 @@ async def test_a_new_model_stops_pilots_that_it_makes_too_costly(tmp_path):
 
 
 @pytest.mark.slow
-async def test_a_node_that_restarts_in_its_turn_gets_no_other_and_is_waited_out(tmp_path):
+async def test_a_node_that_restarts_during_its_pilots_gets_no_others_and_is_waited_out(tmp_path):
     await fault_during_sounding(lambda one: one.restart("S"), tmp_path)
     first, second = records(tmp_path, "sounding")
     assert (first["node"], second["node"]) == ("S", "D")
-    # The second turn starts only when the first has run its full length, which is over 8 s.
-    assert second["t"] - records(tmp_path, "turn")[0]["t"] > 8
+    leases = [one for one in records(tmp_path, "power") if one["node"] == "S"]
+    assert second["t"] > max(one["until"] for one in leases if one["t"] < second["t"])
 
 
 async def fault_during_burst(transmitter, scenario, fault, folder):
