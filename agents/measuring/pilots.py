@@ -33,7 +33,7 @@ class _GainsFile(Table):
     predicted: dict[Name, dict[Name, _NotNegative]] = Field(default_factory=dict)
 
 
-class _Listening(NamedTuple):
+class _PilotReception(NamedTuple):
     announcement: PilotAnnouncement
     readings: asyncio.Future[Mapping[str, Reading]]
 
@@ -54,9 +54,9 @@ class PilotListener:
         self._path = state_dir / "gains.json" if state_dir else None
         self._on_heard, self._write = on_heard, write
         #: By transmitter: its latest announcement, and the latest pilots that it has sent.
-        self._listening: dict[str, _Listening] = {}
+        self._listening: dict[str, _PilotReception] = {}
         self._sent: dict[str, int] = {}
-        self._to_take_in: asyncio.Queue[tuple[str, int, _Listening | None]] = asyncio.Queue()
+        self._to_take_in: asyncio.Queue[tuple[str, int, _PilotReception | None]] = asyncio.Queue()
         self.problem: str | None = None
 
     def load(self) -> None:
@@ -82,7 +82,7 @@ class PilotListener:
             if earlier:
                 earlier.readings.cancel()
             readings = asyncio.ensure_future(self._radio.hear_pilots(transmitter, announcement))
-            self._listening[transmitter] = _Listening(announcement, readings)
+            self._listening[transmitter] = _PilotReception(announcement, readings)
 
     def sent(self, transmitter: str, sounding: int) -> None:
         """The transmitter says that these pilots went on the air. No others are ever taken in."""
@@ -103,7 +103,7 @@ class PilotListener:
             for listening in self._listening.values():
                 listening.readings.cancel()
 
-    async def _take_in(self, transmitter: str, listening: _Listening) -> None:
+    async def _take_in(self, transmitter: str, listening: _PilotReception) -> None:
         told, readings = listening.announcement, await listening.readings
         now = asyncio.get_running_loop().time()
         self._estimates.hear(transmitter, readings, now, afresh=told.afresh, replaces=told.replaces)

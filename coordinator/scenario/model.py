@@ -64,7 +64,7 @@ class Scenario(Table, Purpose):
     objective: Objective = "capacity"
     seed: Seed = Field(0, description="Draws every fading gain that is not written out")
     sounding_share: Annotated[Number, Field(ge=0, le=0.999)] = Field(
-        0.0, description="The most of ε that covert pilots may take. With 0, pilots are loud"
+        0.0, description="The part of ε for covert pilots. With 0, pilots are loud"
     )
     pilots: Count = Field(1024, description="Samples in one estimate of a gain; 1e8 if covert")
     pilot_snr_db: Decibels = Field(20.0, description="At a transmitter's fifth-best receiver")

@@ -53,7 +53,9 @@ def on_air(monkeypatch):
             note(radios._node, chips("radio"))
 
         sender = SimpleNamespace(send=send)
-        await SoapySounder(["radio"], {"radio": None}, sender, None).send_pilots(*order)
+        await SoapySounder(
+            ["radio"], {"radio": SimpleNamespace(stretch=2)}, sender, None
+        ).send_pilots(*order)
         return await send_pilots(radios, *order)
 
     monkeypatch.setattr(DrawnTransceiver, "transmit", overhear_burst)

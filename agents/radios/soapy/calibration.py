@@ -32,6 +32,8 @@ class Planned(NamedTuple):
     power: float
     symbols: int
     exposure: float
+    #: Whether it must bring no more than the planned energy, since a gain is worked out from that.
+    is_measured: bool = False
 
     @property
     def charge(self) -> float:
@@ -104,6 +106,8 @@ def loudest_within(
         raise RadioError("what the adversaries hear of it is not known")
     least = LEAST_ENERGY * planned.power * planned.symbols / 2 / useful
     most = planned.power * min(1.0, math.sqrt(planned.symbols / 2 / samples))
+    if planned.is_measured:
+        most = min(most, planned.power * planned.symbols / 2 / samples)
     near = [level for level in levels(radio, reported) if least <= level.power <= most]
     if not near:
         raise RadioError(

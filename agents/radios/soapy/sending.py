@@ -82,7 +82,7 @@ class ChipSender:
     async def _fit(self, mode: str, power: float, symbols: int, layout: PilotLayout) -> Fitted:
         """Choose a level, and choose again if the device rounds its gain up past the charge."""
         radio, samples = self._radios[mode], layout.samples
-        planned = Planned(power, symbols, self._exposure()[mode])
+        planned = Planned(power, symbols, self._exposure()[mode], is_measured=not layout.data)
         useful = RUNS * (layout.data or layout.pilots)
         reported: dict[float, float] = {}
         while True:

@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 #: Seconds for which a transmitter may delay its pilots after announcing them, while it waits for
 #: its other neighbours to acknowledge.
 _START_DELAY = 3.0
+#: Pilots on demand are stretched this many times as far as a burst. They have a sixth of a burst's
+#: charge, and the leaking carrier is charged for nearly as long, so they must be much quieter.
+_FURTHER = 2
 
 
 class _PilotKey(NamedTuple):
@@ -61,12 +64,12 @@ class SoapySounder:
     async def hear_pilots(
         self, transmitter: str, announcement: PilotAnnouncement
     ) -> Mapping[str, Reading]:
-        """Gains follow from the announced power. The true power is less, so they err low."""
-        (power, _, layouts), deadline = self._plan(announcement), StartDeadline()
+        """Gains follow from the announced energy. The true energy is less, so they err low."""
+        (power, symbols, layouts), deadline = self._plan(announcement), StartDeadline()
         deadline.no_later_than(time.monotonic() + _START_DELAY)
         async with self._search.listening(_PilotKey(announcement.key), layouts, deadline) as found:
             return {
-                mode: _reading(lock, layouts[mode].samples, power[mode])
+                mode: _reading(lock, symbols[mode], power[mode])
                 for mode, (_, lock) in found.items()
             }
 
@@ -78,15 +81,19 @@ class SoapySounder:
         symbols = dict(zip(self._modes, announcement.symbols, strict=False))
         keyed = len(announcement.key) == KEY_BYTES
         on = [m for m in self._radios if keyed and power.get(m) and symbols.get(m, 0) > 1]
-        return power, symbols, {mode: PilotLayout.of_sounding(symbols[mode] // 2) for mode in on}
+        layouts = {}
+        for mode in on:
+            stretch = 1.0 if announcement.replaces else _FURTHER * self._radios[mode].stretch
+            layouts[mode] = PilotLayout.of_sounding(round(symbols[mode] // 2 * stretch))
+        return power, symbols, layouts
 
 
-def _reading(lock: "Lock", samples: int, power: float) -> Reading:
+def _reading(lock: "Lock", symbols: int, power: float) -> Reading:
     """A search finds a best match in plain noise too, which must not be taken for a link.
 
     Pilots that are not clear may have any energy below the threshold. So they read as the middle
     of that range, with an error that spans it.
     """
     energy = lock.energy if lock.clear else lock.threshold
-    reading = estimate(Pilots(math.sqrt(energy / samples), 2 * samples, power))
+    reading = estimate(Pilots(math.sqrt(2 * energy / symbols), symbols, power))
     return reading if lock.clear else Reading(reading.amplitude / 2, reading.amplitude / 2)

@@ -6,6 +6,7 @@ import subprocess
 import pytest
 import tomli_w
 
+from protocol.units import from_db
 from tests.agents.sdr.lab import (
     ADVERSARY_LOSS_DB,
     EPSILON,
@@ -50,14 +51,17 @@ def test_three_agents_sound_route_and_deliver_within_epsilon(lab, tmp_path):
         assert divergence(lab) <= (1e-6 * EPSILON if lab.profile == "bladerf2" else 0)
         result = network.attach()
         assert result["route"] == ["S", "R", "D"]
-        assert (result["predicted"], divergence(lab)) == ([["S", "R"], ["R", "D"]], 0)
+        assert result["predicted"] == [["S", "R"], ["R", "D"]]
+        assert not any(lab.powers(node).any() for node in "SRD")
 
         said, _ = sending(network).communicate(timeout=120)
         assert "delivered: 'D'" in said, (said, *map(network.warnings, "SRD"))
         assert [one.read_bytes() for one in network.path("D", "state/inbox").iterdir()] == [MESSAGE]
         eventually(lambda: not any(map(lab.is_on, "SRD")))
+        # A bladeRF lacks the half decibels of gain, so it may be 0.45 dB quieter than the others.
+        least = from_db(-2 * 0.45) if lab.profile == "bladerf2" else 1
         assert least * 0.5 * EPSILON < divergence(lab) <= EPSILON
-        assert (network.attach()["predicted"], lab.carrier("D")) == ([], [])
+        assert network.attach()["predicted"] == [] and not lab.powers("D").any()
         print(f"divergence: {divergence(lab):.5f}; {said}")
 
 

@@ -87,7 +87,8 @@ async def test_pilots_measure_a_gain_against_the_noise_and_only_under_their_key(
             a.sounder.send_pilots(announcement, Permit(time.monotonic() + 30), 1),
         )
     amplitude, error = heard["m"]
-    as_sent = math.sqrt(4 * GAIN * lab.powers("A").max() / POWER)
+    as_sent = math.sqrt(4 * GAIN * 2 * lab.powers("A").sum() / (POWER * SYMBOLS))
+    assert 0.8 * math.sqrt(4 * GAIN) < as_sent <= math.sqrt(4 * GAIN)
     # The fingers gather at least 90% of a chip's energy, and so over 93% of its amplitude.
     assert 0.93 * as_sent - 4 * error < amplitude < as_sent + 4 * error
     assert stranger["m"].amplitude == stranger["m"].error < amplitude / 2  # which is no link

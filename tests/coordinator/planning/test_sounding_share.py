@@ -14,7 +14,7 @@ def test_the_plan_gets_the_rest_and_its_bound_counts_the_pilots(data):
     plan, rest = solve(scenario), solve(parse_scenario(data | {"epsilon": 0.0075}))
     assert (plan.capacity, plan.divergence) == pytest.approx((rest.capacity, rest.divergence))
     assert plan.error_bound == pytest.approx(0.5 - ((plan.divergence + 0.0025) / 8) ** 0.5)
-    assert "Pilots are covert, on 25% of ε" in plan.assumptions_in_brief[1]
+    assert "Pilots are covert, on at most 25% of ε" in plan.assumptions_in_brief[1]
     assert "loud" not in " ".join(plan.assumptions)
     assert (scenario.rules.epsilon, scenario.rules.sounding_share) == (0.01, 0.25)
 
