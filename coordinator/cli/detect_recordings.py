@@ -21,8 +21,7 @@ def detect_recordings(
     channel: int | None,
     as_json: bool,
 ) -> None:
-    from coordinator.adversary.detection.measured import SIGNIFICANT, measure
-    from coordinator.adversary.detection.recordings import load_recordings
+    from coordinator.adversary.detection.measured import SIGNIFICANT, load_recordings, measure
 
     epsilon = _DEFAULT_EPSILON if epsilon is None else epsilon
     if not 0 < epsilon < math.inf:

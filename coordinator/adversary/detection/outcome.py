@@ -1,5 +1,6 @@
 """The detector's result on a plan or a run, for `hetopt detect` and `hetopt.detect` alike."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -7,11 +8,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from coordinator.adversary.detection.against import heard_by
 from coordinator.adversary.detection.detector import Detection, run_detector
-from coordinator.adversary.detection.remarks import remarks
 from coordinator.adversary.detection.transmission import Transmission
 from coordinator.planning.display import Display, Displayed
 from coordinator.planning.plan import error_bound, finite
 from coordinator.scenario.draft import Draft
+from coordinator.scenario.premises import name_some
 from protocol.files.spreadsheet import Row
 from protocol.link.figures import WITHIN_BUDGET
 
@@ -116,3 +117,27 @@ def detect_in(
 ) -> Detection:
     trials = trials or (DEFAULT_TRIALS_OF_EVERY_SAMPLE if every_sample else DEFAULT_TRIALS)
     return run_detector(transmission, trials, seed, every_sample=every_sample)
+
+
+def remarks(transmission: Transmission) -> Iterator[str]:
+    """What a reader of the result should know before relying on it."""
+    yield from transmission.caveats
+    transmission = transmission.as_held()
+    scenario, channels = transmission.scenario, transmission.channels
+    yield from channels.premises.notices
+    enclosed = channels.premises.enclosed
+    if inside := [node for node in transmission.powers if node in enclosed]:
+        yield f"An adversary may stand on top of {name_some(inside)}, and then it never errs."
+    elif any(one.has_region for one in scenario.adversaries):
+        yield (
+            "Each transmitter is heard from the nearest place that a region allows. "
+            "An adversary at any one place does no better."
+        )
+    drawn = channels.premises.drawn_fades
+    if any(
+        (drawn[channels.index[node]] * watts).any() for node, watts in transmission.powers.items()
+    ):
+        yield (
+            "Fades towards an adversary are drawn from the seed and its id, and so stay the same "
+            'when it moves. To test against new fades, give it csi = "statistical".'
+        )

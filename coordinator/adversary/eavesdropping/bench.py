@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import signal
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +17,6 @@ from agents.radios.soapy.device import Direction, SoapyDevice
 from agents.radios.soapy.receiver import receive
 from agents.radios.soapy.transmitter import SoapyTransmitter
 from coordinator.adversary.eavesdropping.recording import Pair
-from coordinator.adversary.eavesdropping.signals import deferred_signals
 from protocol.errors import BadInputError
 
 #: Seconds that are dropped at the start, while the receiver's filters and offsets settle.
@@ -24,6 +24,11 @@ _SETTLING = 0.1
 _PIECE_SAMPLES = 2**14
 #: A part of a sample that is beyond this much of full scale counts as clipped.
 _CLIPPED = 0.99
+#: These cannot be caught, or do nothing to a process that does not catch them.
+_LEFT_ALONE = {
+    *(signal.SIGKILL, signal.SIGSTOP),
+    *(signal.SIGCHLD, signal.SIGCONT, signal.SIGURG, signal.SIGWINCH),
+}
 
 
 class Tuning(NamedTuple):
@@ -112,3 +117,32 @@ def _unbroken_samples(
             to_skip, wanted = max(to_skip - len(block.samples), 0), wanted - len(kept)
             yield kept
     raise KeyboardInterrupt
+
+
+@contextlib.contextmanager
+def deferred_signals() -> Iterator[Callable[[], bool]]:
+    """Put off every signal that would end or suspend the process, while a radio is in use.
+
+    Gives a function that tells whether a signal has come. If one has, the exit is a Ctrl-C. A
+    handler that raised an exception would not do, since a second signal could then interrupt the
+    code that turns the carrier off. A closing terminal sends two.
+    """
+    signals = signal.valid_signals() - _LEFT_ALONE
+    caught: list[int] = []
+
+    def has_come() -> bool:
+        return bool(caught or signal.sigpending() & signals)
+
+    # The handlers are for threads that libraries have started. This thread blocks the signals, so
+    # that a real segmentation fault in it still ends the process: a handler would return to the
+    # faulty instruction for ever.
+    handlers = {one: signal.signal(one, lambda number, _: caught.append(number)) for one in signals}
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, signals)
+    try:
+        yield has_come
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        for one, handler in handlers.items():
+            signal.signal(one, signal.SIG_DFL if handler is None else handler)
+    if caught:
+        raise KeyboardInterrupt

@@ -12,8 +12,7 @@ import numpy as np
 from agents.air.stream import StreamHeader
 from agents.modem.burst import Chunk
 from coordinator.adversary.detection.likelihood import Signal, signal_of
-from coordinator.adversary.eavesdropping.evidence import Evidence
-from coordinator.adversary.eavesdropping.listening import Listening
+from coordinator.adversary.eavesdropping.evidence import Evidence, Listening
 from coordinator.adversary.eavesdropping.picture import Picture
 from coordinator.adversary.eavesdropping.recording import Emission, Recording
 from coordinator.runlog.bursts import MeteredBurst

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import sigmf
 
-from coordinator.adversary.detection.recordings import load_recordings
+from coordinator.adversary.detection.measured import load_recordings
 from hetopt import SimulatedNetwork, parse_scenario
 from tests.commands import assert_refused, hetopt_here
 

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 from coordinator.adversary.detection.against import heard_by
 from coordinator.adversary.detection.detector import run_detector
-from coordinator.adversary.detection.remarks import remarks
+from coordinator.adversary.detection.outcome import remarks
 from coordinator.adversary.detection.sources import load_transmission
 from coordinator.scenario.draft import Draft
 from hetopt import solve

@@ -7,8 +7,7 @@ import pytest
 from scipy.stats import norm
 
 from agents.air.channel import noise
-from coordinator.adversary.detection.measured import measure
-from coordinator.adversary.detection.recordings import load_recordings
+from coordinator.adversary.detection.measured import load_recordings, measure
 from coordinator.adversary.eavesdropping.recording import Pair
 from protocol.errors import BadInputError
 from tests.commands import hetopt_here
