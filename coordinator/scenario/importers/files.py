@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +12,6 @@ from coordinator.scenario.files import parse_scenario
 from coordinator.scenario.importers.build import scenario_from
 from coordinator.scenario.importers.cells import folded
 from coordinator.scenario.importers.columns import role_of
-from coordinator.scenario.importers.formats import mistaken_format
 from coordinator.scenario.importers.links import LINK_LAYOUTS, LevelOptions, LinkTable
 from coordinator.scenario.importers.network import ImportedNetwork
 from coordinator.scenario.importers.positions import POSITION_LAYOUTS, read_positions
@@ -23,6 +23,19 @@ from protocol.files.text import EncodingError, decode_file
 
 #: Reads a file's text. Its faults are `ValueError`s, with the line where there is one.
 Reader = Callable[[str], ImportedNetwork]
+_LOOKED_AT = 100_000
+_NUMBER = r"-?\d+(\.\d+)?(E-?\d+)?"
+#: By the command that reads it, a format's name and a line that only it has.
+_FORMATS = {
+    "ns2": ("an ns-2 movement file", r"^[^#\n]{0,60}\$\w+\(\w+\)\s+(set\s+[XYZ]_|setdest)\s"),
+    "eel": ("an EMANE event log", r"^[ \t]*(-inf|[-\d.]+)[ \t]+nem:\d"),
+    "k7": ("a K7 trace", r"\A\{.*\}\n.*\bmean_rssi\b"),
+    "bonnmotion": (
+        "a BonnMotion movement file",
+        rf"\A(#.*\n)*0\.0( {_NUMBER}){{2}}(( {_NUMBER}){{3}}| ?$)|\A#3D$",
+    ),
+    "csv": ("a table", r"\A[a-z_ ]{0,30}([,;\t][a-z][\w ()]{0,30}){2,}$"),
+}
 
 
 @dataclass(frozen=True)
@@ -150,3 +163,14 @@ def _naming_the_file(path: Path) -> Iterator[None]:
         yield
     except ValueError as error:
         raise BadInputError(f"{path}: {error}") from None
+
+
+def mistaken_format(text: str, command: str) -> str | None:
+    """Advice, if `text` is plainly for another importer than `command`."""
+    for other, (name, sign) in _FORMATS.items():
+        if re.search(sign, text[:_LOOKED_AT], re.IGNORECASE | re.MULTILINE):
+            # A K7 trace is a table, and either importer's own complaint is the better one.
+            if other == command or {other, command} == {"csv", "k7"}:
+                return None
+            return f"this is {name}; read it with 'hetopt import {other}'"
+    return None
