@@ -1,17 +1,19 @@
-"""The map in a figure: nodes, adversaries, and each hop as one strand for each mode."""
+"""The map in a figure: nodes, hops, the adversaries' regions and the control network's faults."""
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch, Patch, Polygon
 from matplotlib.transforms import ScaledTranslation
 
 from coordinator.report.export.layout import Layout, label_sides, lay_out
-from coordinator.report.export.plot_regions import control_caption, draw_control, draw_regions
+from coordinator.report.export.regions import keep_out_edges, outline
 from coordinator.report.export.scene import Scene
 from coordinator.report.export.style import (
     ALARM,
@@ -41,6 +43,9 @@ _PAD = {"facecolor": "white", "alpha": 0.6, "linewidth": 0, "boxstyle": "round,p
 # Past this many nodes, only those on the route are named.
 _MOST_NAMED = 60
 _LONG_ROUTE = 20
+# Regions are hatched, because a tint could be mistaken for a band of the budget map.
+_HATCHED: dict[str, Any] = {"fill": False, "hatch": "///", "edgecolor": "#e3b39d"}
+_RING: dict[str, Any] = {"marker": "o", "ms": 13, "mfc": "none", "mec": FAULT, "linestyle": ""}
 
 
 def draw_map(axes: Axes, scene: Scene, extent: float = 0.0) -> list[Artist]:
@@ -61,10 +66,10 @@ def draw_map(axes: Axes, scene: Scene, extent: float = 0.0) -> list[Artist]:
         for kind, mark in _MARKS.items()
         if kind in kinds.values()
     ]
-    entries += [*draw_regions(axes, scene, layout), *draw_control(axes, scene, layout)]
+    entries += [*_draw_regions(axes, scene, layout), *_draw_control(axes, scene, layout)]
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.07)
-    axes.set_title(control_caption(scene), loc="left", fontsize=9, color=FAULT)
+    axes.set_title(_control_caption(scene), loc="left", fontsize=9, color=FAULT)
     if not layout.to_scale:
         axes.set(xticks=[], yticks=[], xlabel="Not to scale: drawn from the strongest links")
     elif length_unit(scenario):
@@ -143,3 +148,51 @@ def _draw_strands(
         strand = Line2D((x0, x1), (y0, y1), lw=width, color=colour, solid_capstyle="butt")
         strand.set_transform(shifted)
         axes.add_artist(strand)
+
+
+def _draw_regions(axes: Axes, scene: Scene, layout: Layout) -> Iterator[Artist]:
+    """Draw where the adversaries may be, and yield the entries for the legend."""
+    if not layout.to_scale:
+        return
+    scenario = scene.scenario
+    outlines = [shape for one in scenario.adversaries if (shape := outline(one)) is not None]
+    for shape in outlines:
+        axes.add_patch(Polygon(shape, zorder=0.6, **_HATCHED))
+        axes.add_patch(Polygon(shape, zorder=0.6, fill=False, edgecolor=ALARM, linewidth=1.2))
+    if outlines:
+        yield Patch(label="where it may be", **_HATCHED)
+
+    places = [layout.places[name] for name in scenario.node_ids]
+    for distance in sorted({one.keep_out for one in scenario.adversaries if one.keep_out}):
+        who = [one.id for one in scenario.adversaries if one.keep_out == distance]
+        others = f" and {len(who) - 1} more" if who[1:] else ""
+        text = f"{label(who[0])}{others}: at least {distance:g}{length_unit(scenario)} away"
+        for edge in keep_out_edges(places, distance):
+            [line] = axes.plot(*edge.T, "--", color=ALARM, linewidth=1.1, zorder=0.6, label=text)
+        yield line
+
+
+def _draw_control(axes: Axes, scene: Scene, layout: Layout) -> Iterator[Artist]:
+    """Draw partitions and blocks, and yield their entries for the legend."""
+    control = scene.control
+    for name in sorted(scene.cut_off):
+        axes.plot(*layout.places[name], zorder=4, **_RING)
+    if scene.cut_off:
+        yield Line2D([], [], label="cut off", **_RING)
+    for sender, receiver in control.blocks:
+        ends = layout.places[sender], layout.places[receiver]
+        barred = FancyArrowPatch(*ends, connectionstyle="arc3,rad=0.25", shrinkA=7, shrinkB=12)
+        barred.set(arrowstyle="|-|,widthA=0,widthB=6", color=FAULT, linewidth=1.4, zorder=3)
+        axes.add_patch(barred)
+    if control.blocks:
+        yield Line2D([], [], color=FAULT, marker="|", markersize=10, label="control blocked")
+
+
+def _control_caption(scene: Scene) -> str:
+    """The faults that have no one place on the map."""
+    control, faults = scene.control, []
+    if control.delay:
+        faults.append(f"delayed by {seconds_text(control.delay)}")
+    if control.loss:
+        faults.append(f"{100 * control.loss:.3g}% lost")
+    return f"Control messages: {', '.join(faults)}" if faults else ""
