@@ -17,6 +17,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, ValidationError
 
 from protocol.errors import BadInputError
+from protocol.files.atomic import is_locked
 from protocol.files.documents import Table
 
 PROCESSES_FOLDER = "processes"
@@ -75,12 +76,7 @@ class PidFile:
     @property
     def running(self) -> bool:
         """Whether the process that was started is alive, frozen or not, on whatever machine."""
-        try:
-            with self._path.open() as lock:
-                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except OSError as error:
-            return isinstance(error, BlockingIOError)
-        return False
+        return is_locked(self._path)
 
     @property
     def pid(self) -> int | None:

@@ -1,9 +1,11 @@
-"""Writing a file whole or not at all."""
+"""Writing a file whole or not at all, and locking one against other processes."""
 
 import contextlib
+import fcntl
 import os
 import secrets
 from pathlib import Path
+from typing import IO, Any
 
 from protocol.errors import BadInputError
 
@@ -46,6 +48,24 @@ def make_folder(path: Path) -> None:
         raise BadInputError(f"{path}: cannot make the folder: {error.strerror}") from None
     if not os.access(path, os.W_OK | os.X_OK):
         raise BadInputError(f"{path}: cannot write in the folder")
+
+
+def try_lock(file: IO[Any] | int) -> bool:
+    """Take the file's lock until it is closed. False if another process holds it."""
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
+
+
+def is_locked(path: Path) -> bool:
+    try:
+        with path.open() as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
 
 
 def _sync_folder(folder: Path) -> None:

@@ -1,13 +1,13 @@
 """A lock that lets only one process at a time drive a node's radios."""
 
 import asyncio
-import fcntl
 import os
 import time
 import zlib
 from pathlib import Path
 
 from protocol.errors import HetoptError
+from protocol.files.atomic import try_lock
 
 #: Long enough for the dead-man process of an agent that has just died to finish.
 PATIENCE = 2.0
@@ -27,11 +27,8 @@ async def lock_radios(node: str, state_dir: Path) -> int:
         raise HetoptError(f"{path}: cannot write it: {error.strerror}") from None
     deadline = time.monotonic() + PATIENCE
     while time.monotonic() < deadline:
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            await asyncio.sleep(0.02)
-        else:
+        if try_lock(descriptor):
             return descriptor
+        await asyncio.sleep(0.02)
     os.close(descriptor)
     raise RadiosInUseError(f"another agent for node {node!r} is running and holds {path}")

@@ -18,7 +18,7 @@ from coordinator.deployment.folder import COORDINATOR_FOLDER, SCENARIO_FILE, Coo
 from coordinator.scenario.files import save_scenario, scenario_text
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError, HetoptError
-from protocol.files.atomic import write_file
+from protocol.files.atomic import is_locked, try_lock, write_file
 from protocol.files.documents import read_document
 
 _WATCH_LOCK, _REPLY_FILE = "watch.lock", "watch-reply.json"
@@ -58,21 +58,11 @@ def _no_brief_use(folder: CoordinatorFolder) -> Iterator[None]:
 
 
 def _try_to_lock(folder: CoordinatorFolder, held: contextlib.ExitStack) -> bool:
-    descriptor = _open(folder.top / COORDINATOR_FOLDER, os.O_RDONLY, held)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    return True
+    return try_lock(_open(folder.top / COORDINATOR_FOLDER, os.O_RDONLY, held))
 
 
 def is_watched(folder: CoordinatorFolder) -> bool:
-    try:
-        with folder.file(_WATCH_LOCK).open() as lock:
-            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
+    return is_locked(folder.file(_WATCH_LOCK))
 
 
 async def hand_over(folder: CoordinatorFolder, update: Scenario, timeout: float) -> dict[str, Any]:

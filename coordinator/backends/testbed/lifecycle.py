@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import fcntl
 import os
 import signal
 import subprocess
@@ -22,6 +21,7 @@ from coordinator.deployment.pid_files import PROCESSES_FOLDER, PidFile
 from coordinator.deployment.placement import PlacedService
 from coordinator.deployment.services import BROKER_CONFIG_FILE, CONFIG_FILE, STATE_FOLDER
 from protocol.errors import BadInputError, HetoptError
+from protocol.files.atomic import try_lock
 
 #: Seconds for services to start, beside one for each, since they share the machine's processors.
 _START_WITHIN = 30.0
@@ -65,15 +65,9 @@ async def taking_turns(top: Path, on_wait: Callable[[], None]) -> AsyncIterator[
         except OSError as error:
             raise BadInputError(f"{path}: cannot lock it: {error.strerror}") from None
 
-        def locked() -> bool:
-            with contextlib.suppress(BlockingIOError):
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                return True
-            return False
-
-        if not locked():
+        if not try_lock(lock):
             on_wait()
-            await _until(locked, None)
+            await _until(lambda: try_lock(lock), None)
         yield
 
 
