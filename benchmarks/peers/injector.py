@@ -27,7 +27,7 @@ async def inject(key_file: Path, agent_file: Path) -> None:
     async with poller.endpoint.open():
         print("ready", flush=True)
         await asyncio.to_thread(sys.stdin.readline)
-        poller.inject(MODEL, {peer.id: (EXPOSURE,) for peer in config.peers})
+        poller.inject(MODEL, {peer.id: (EXPOSURE,) for peer in config.peers}, predicted={})
         while True:
             await asyncio.sleep(_REMIND_EVERY)
             poller.remind()
