@@ -14,6 +14,7 @@ from typing import Any
 
 from agents.daemon.sockets import serving, short_name
 from protocol.errors import BadInputError, HetoptError
+from protocol.files.atomic import is_locked
 
 PATIENCE = 3.0
 _SOCKET, _LOCK = "health.sock", "agent.lock"
@@ -39,12 +40,7 @@ def sole_use(state_dir: Path) -> Iterator[None]:
 
 def in_use(state_dir: Path) -> bool:
     """Whether an agent is running in this folder, frozen or not."""
-    try:
-        with (state_dir / _LOCK).open() as lock:
-            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
-    return False
+    return is_locked(state_dir / _LOCK)
 
 
 @contextlib.asynccontextmanager

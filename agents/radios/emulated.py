@@ -15,6 +15,7 @@ from agents.radios.base import Held, Reading, Survey, Transceiver, unexpired
 from agents.radios.permit import Permit
 from agents.reporting.trace import Trace
 from protocol.errors import BadInputError
+from protocol.files.atomic import file_stamp
 from protocol.files.documents import Table, read_document, validate
 from protocol.link.rules import Name, Positive
 from protocol.messages.sounding import PilotAnnouncement
@@ -62,11 +63,7 @@ class _ChannelFile(NamedTuple):
         return validate(InboundChannels, read_document(self.path), self.path)
 
     def stamp(self) -> object:
-        try:
-            status = self.path.stat()
-        except OSError:
-            return None
-        return status.st_ino, status.st_mtime_ns, status.st_size
+        return file_stamp(self.path)
 
 
 class EmulatedRadios:

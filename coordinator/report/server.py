@@ -11,6 +11,7 @@ from typing import Any
 from coordinator.report.folder import RunReader
 from coordinator.report.page import data_json, page_html
 from protocol.errors import BadInputError
+from protocol.files.atomic import file_stamp
 
 _ADDRESS = "127.0.0.1"
 _OWN_NAMES = (_ADDRESS, "localhost")
@@ -30,7 +31,11 @@ class Follower:
     def latest(self) -> dict[str, Any]:
         with self._lock:
             run = self._identity()
-            progress = run, self._stamp("events.jsonl"), self._stamp("result.json")
+            progress = (
+                run,
+                file_stamp(self._path / "events.jsonl"),
+                file_stamp(self._path / "result.json"),
+            )
             if run != self._run:
                 self._folder, self._run = RunReader(self._path), run
             if progress != self._progress:
@@ -39,14 +44,7 @@ class Follower:
 
     def _identity(self) -> object:
         """A watch writes the scenario again when the adversaries are updated."""
-        return self._stamp("versions.json"), self._stamp("scenario.json")
-
-    def _stamp(self, name: str) -> tuple[int, int] | None:
-        try:
-            status = (self._path / name).stat()
-        except OSError:
-            return None
-        return status.st_mtime_ns, status.st_size
+        return file_stamp(self._path / "versions.json"), file_stamp(self._path / "scenario.json")
 
 
 def _without_message(data: dict[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Writing a file whole or not at all, and locking one against other processes."""
+"""Writing a file whole or not at all, and sharing one with other processes."""
 
 import contextlib
 import fcntl
@@ -66,6 +66,15 @@ def is_locked(path: Path) -> bool:
     except OSError as error:
         return isinstance(error, BlockingIOError)
     return False
+
+
+def file_stamp(path: Path) -> tuple[int, int, int] | None:
+    """A value that changes whenever the file is written or replaced. None if it is missing."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns, status.st_size
 
 
 def _sync_folder(folder: Path) -> None:
