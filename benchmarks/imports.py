@@ -1,7 +1,4 @@
-"""Importing takes time and memory in proportion to the rows, and limits refuse quickly.
-
-Run as `python -m benchmarks.imports`. Exits 1 if a target is missed.
-"""
+"""Importing takes time and memory in proportion to the rows, and limits refuse quickly."""
 
 import gzip
 import itertools
@@ -14,7 +11,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-HETOPT = str(Path(sys.executable).with_name("hetopt"))
+from benchmarks.commands import HETOPT
+from benchmarks.findings import Finding, report
+
 #: The most that time or memory may grow for ten times the rows, with room for the noise of
 #: measuring.
 MAX_GROWTH = 13
@@ -102,7 +101,7 @@ def importing(kind: list[str], path: Path) -> list[str]:
     return ["import", *kind, str(path), *parts, "--out", str(path.with_name("out.toml"))]
 
 
-def grows_in_proportion(name: str, path: Path) -> bool:
+def _growth(name: str, path: Path) -> Finding:
     kind, lines, rows = SHAPES[name]
     costs = []
     for count in (10, rows, 10 * rows):
@@ -115,11 +114,11 @@ def grows_in_proportion(name: str, path: Path) -> bool:
     ]
     sizes = zip((rows, 10 * rows), costs[1:], strict=True)
     figures = "; ".join(f"{n:,} rows {time:.1f} s, {size:.0f} MB" for n, (time, size) in sizes)
-    print(f"{name}: {figures}; time x{growth[0]:.1f}, memory x{growth[1]:.1f}")
-    return max(growth) <= MAX_GROWTH
+    text = f"{name}: {figures}; time x{growth[0]:.1f}, memory x{growth[1]:.1f}"
+    return text, max(growth) <= MAX_GROWTH
 
 
-def refuses_quickly(path: Path) -> bool:
+def _refusals(path: Path) -> Iterator[Finding]:
     solving = ["solve", str(path)]
     too_much = {
         "gzip of 16 GiB": (solving, gzip.compress(b" " * 2**24) * 1024),
@@ -129,21 +128,19 @@ def refuses_quickly(path: Path) -> bool:
             b"id,x,y\n" + b"".join(b"%d,0,%d\n" % (n, n) for n in range(10**6)),
         ),
     }
-    seconds = []
     for name, (arguments, content) in too_much.items():
         path.write_bytes(content)
-        seconds.append(measure(arguments, status=2).cpu_seconds)
-        print(f"{name}: refused in {seconds[-1]:.1f} s")
-    return max(seconds) <= MAX_REFUSAL_SECONDS
+        seconds = measure(arguments, status=2).cpu_seconds
+        yield f"{name}: refused in {seconds:.1f} s", seconds <= MAX_REFUSAL_SECONDS
 
 
-def main() -> None:
+def files() -> Iterator[Finding]:
     random.seed(0)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "input"
-        met = [*(grows_in_proportion(name, path) for name in SHAPES), refuses_quickly(path)]
-    sys.exit(0 if all(met) else "a target was missed")
+        yield from (_growth(name, path) for name in SHAPES)
+        yield from _refusals(path)
 
 
 if __name__ == "__main__":
-    main()
+    report(files)

@@ -3,15 +3,17 @@
 import json
 import statistics
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from random import Random
 
+import psutil
+
 from agents.measuring.gains import GainTracker
 from agents.radios.base import Reading, Survey
+from benchmarks.commands import HETOPT
 from benchmarks.findings import Finding, report
 from coordinator.control.sending.request import DEFAULT_SOUNDING_SHARE, for_messages
 from coordinator.planning.bursts import equal_blocks_airtime, least_airtime
@@ -23,11 +25,10 @@ from hetopt import Scenario, generate_scenario, save_scenario
 from protocol.link.charges import covert_pilots
 
 TEXT = "meet at the bridge at dawn"
-HETOPT, AGENT = (Path(sys.executable).with_name(name) for name in ("hetopt", "hetopt-agent"))
 
 
 def _hetopt(*arguments: object) -> dict[str, object]:
-    command = [str(HETOPT), *map(str, arguments), "--json"]
+    command = [HETOPT, *map(str, arguments), "--json"]
     return dict(json.loads(subprocess.run(command, capture_output=True, check=False).stdout))
 
 
@@ -50,15 +51,15 @@ def memory() -> Iterator[Finding]:
         save_scenario(for_messages(generate_scenario(10), ideal=False), scenario)
         _hetopt("deploy", scenario, "--target", "systemd", "--out", out)
         agents = [
-            subprocess.Popen([AGENT, config], stderr=subprocess.DEVNULL)
+            psutil.Popen([f"{HETOPT}-agent", config], stderr=subprocess.DEVNULL)
             for config in out.glob("nodes/*/agent.toml")
         ]
         try:
             routed = _hetopt("attach", out)["verdict"] == "optimal"
-            idle = max(_megabytes(agent.pid) for agent in agents)
+            idle = max(agent.memory_info().rss for agent in agents) / 1e6
             yield f"The largest of 10 idle agents: {idle:.1f} MB", routed and idle < 60
             verdict = _hetopt("send", out, "--text", TEXT)["verdict"]
-            idle = max(_megabytes(agent.pid) for agent in agents)
+            idle = max(agent.memory_info().rss for agent in agents) / 1e6
             yield f"The largest once a message is {verdict}: {idle:.1f} MB", None
         finally:
             for agent in agents:
@@ -72,30 +73,32 @@ def networks() -> Iterator[Finding]:
     kept, gains = [], []
     for seed in range(100):
         scenario = generate_scenario(seed=seed).replace(sounding_share=DEFAULT_SOUNDING_SHARE)
-        truth = resolve(scenario)
-        best, held = central_plan(truth), central_plan(_sounded(scenario, truth))
+        channels = resolve(scenario)
+        best, held = central_plan(channels), central_plan(_sounded(scenario, channels))
         if best and held:
             powers = [tuple(hop.power.values()) for hop in held.hops]
-            kept.append(evaluate(truth, held.route, powers).capacity / best.capacity)
+            kept.append(evaluate(channels, held.route, powers).capacity / best.capacity)
         else:
             kept.append(0.0)
-        gains.append((equal_blocks_airtime(truth, 256) or 0) / (least_airtime(truth, 256) or 1))
+        gains.append(
+            (equal_blocks_airtime(channels, 256) or 0) / (least_airtime(channels, 256) or 1)
+        )
     median = statistics.median(kept)
     yield f"Covert pilots keep {median:.1%} of the capacity", median >= 0.93
     yield f"The paper's route with equal blocks takes {statistics.median(gains):.2f} times", None
 
 
-def _sounded(scenario: Scenario, truth: Channels) -> Channels:
+def _sounded(scenario: Scenario, channels: Channels) -> Channels:
     """The gains that emulated radios would report after one covert sounding."""
-    rules, random, inbound = truth.rules, Random(scenario.seed), {}
-    part = rules.sounding_epsilon / len(truth.ids)
+    rules, random, inbound = channels.rules, Random(scenario.seed), {}
+    part = rules.sounding_epsilon / len(channels.ids)
     sent = {
         name: rules.by_mode(
-            covert_pilots(truth.exposure(name), part, scenario.pilots, rules).powers
+            covert_pilots(channels.exposure(name), part, scenario.pilots, rules).powers
         )
-        for name in truth.ids
+        for name in channels.ids
     }
-    for name, air in air_by_node(scenario, truth, ideal=False).items():
+    for name, air in air_by_node(scenario, channels, ideal=False).items():
         readings: dict[str, dict[str, Reading]] = {mode: {} for mode in air.inbound}
         for mode, channels in air.inbound.items():
             for other, (gain, _) in channels.items():
@@ -103,12 +106,7 @@ def _sounded(scenario: Scenario, truth: Channels) -> Channels:
         tracker = GainTracker(rules.mode_names)
         tracker.update(Survey(readings, {}))
         inbound[name] = tracker.gains
-    return as_measured(truth, inbound)
-
-
-def _megabytes(pid: int) -> float:
-    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
-    return next(int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmRSS"))
+    return as_measured(channels, inbound)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ import networkx
 import numpy as np
 import psutil
 
+from benchmarks.commands import HETOPT
 from benchmarks.findings import Finding, report
 from coordinator.planning.solver import optimal_plan
 from coordinator.planning.study.batched import capacities
@@ -60,7 +61,7 @@ def against_networkx() -> Iterator[Finding]:
 
 def whole_study() -> Iterator[Finding]:
     with tempfile.TemporaryDirectory() as out:
-        command = [str(Path(sys.executable).with_name("hetopt")), "study", "--out", out]
+        command = [HETOPT, "study", "--out", out]
         start, peak = time.monotonic(), 0
         study = psutil.Popen([*command, "--jobs", "2"], stdout=subprocess.DEVNULL)
         while study.poll() is None:
