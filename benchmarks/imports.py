@@ -14,8 +14,7 @@ from typing import NamedTuple
 from benchmarks.commands import HETOPT
 from benchmarks.findings import Finding, report
 
-#: The most that time or memory may grow for ten times the rows, with room for the noise of
-#: measuring.
+#: The most that time or memory may grow for ten times the rows, with room for noise.
 MAX_GROWTH = 13
 MAX_REFUSAL_SECONDS = 3
 REPEATS = 3

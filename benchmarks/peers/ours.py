@@ -35,7 +35,8 @@ _HUB = _NETWORK[-2]
 _PORT, _BROKER_PORT = 7400, 1883
 _MODE = "radio"
 _BUDGET = 0.01 / 500
-#: Our one setting, for all rows: the shortest lease that still quickens the other timers.
+#: The one setting that is changed, for every row. The other timers shrink with the lease down to
+#: this length, and no further.
 _LEASE = 0.25
 _START_TIMEOUT = 60.0
 _ESTABLISHED = "01"  # in /proc/net/tcp

@@ -22,7 +22,7 @@ from protocol.errors import HetoptError
 
 EVENTS = ("rise", "kill", "freeze")
 _START_TIMEOUT = 300.0
-#: For the routes to the other destinations, before the network counts as idle.
+#: Seconds for the routes to the other destinations to settle, before the network counts as idle.
 _REST = 2.0
 
 Figures = dict[str, float]

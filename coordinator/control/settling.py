@@ -99,9 +99,10 @@ class Settling:
         return None
 
     def _optimal_regardless(self, statuses: Statuses, since: float) -> bool:
-        """Whether it no longer matters that an agent waits, perhaps for ever, as a testbed's may.
+        """Whether the radios have kept to the optimum for a whole lease.
 
-        It does not once the radios have kept to the optimum for a whole lease.
+        The network then counts as settled though an agent still waits for a peer. On a testbed it
+        may wait for ever, since nobody knows which control links work.
         """
         if not self._steady(since):
             return False
@@ -110,7 +111,11 @@ class Settling:
         return shortfall(self.measured(), pinned.route if pinned else (), on_air) is None
 
     def _unproven(self, statuses: Statuses, since: float) -> str | None:
-        """Powers outlive their renewals by a lease, so where those may fail, one is waited out."""
+        """Why the powers on the air cannot yet be taken to last, if they cannot.
+
+        A radio stays on for a lease after its last renewal. So where renewals may be failing, the
+        powers must first be seen to hold for a whole lease.
+        """
         control, on_air = self._site.control, self._meter.on_air(self._catch_up())
         warnings = [text for name in on_air if name in statuses for text in statuses[name].warnings]
         in_doubt = warnings or (on_air and (control.blocks or control.longest_delay))

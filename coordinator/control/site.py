@@ -12,7 +12,7 @@ from protocol.messages.coordinator import Status
 
 
 class ReportRecorder:
-    """Is told what the agents report, in case their radios cannot write the run's log themselves.
+    """Turns the agents' reports into records, where radios cannot write the run's log.
 
     Emulated radios do write it, so this one ignores everything. A testbed has its own.
     """

@@ -16,7 +16,7 @@ _CHARGED = (
 )
 # Held powers drain the account evenly, and the page draws that in steps of this much of ε.
 _FINEST = 2e-3
-# The number that a `refill` record has when it opens the first ε of all.
+# The number in the `refill` record that opens the first ε. Only a higher one is a true refill.
 _OPENING = 2
 
 
@@ -37,7 +37,7 @@ class AccountTrack:
         for time in times:
             if time > self._time:
                 if self._meter.charged_by(time) / self._epsilon - (self._gone.value or 0) > _FINEST:
-                    self._mark(self._time, time)  # at the stretch's start, so as never to lag
+                    self._mark(self._time, time)  # marked early, so as never to show too little
                 self._time = time
 
     def note(self, record: records.Record) -> None:
@@ -53,7 +53,7 @@ class AccountTrack:
     def to_dict(
         self, result: StoredResult | None, start: float, judged_at: float
     ) -> dict[str, Any] | None:
-        """The agents' own tally can be higher than the records', and then it stands."""
+        """The account's track. Where the agents' tally is above the records', the tally counts."""
         if not self._meter.rules.epsilon_is_for_life:
             return None
         steps, stated = self._gone.steps, result.spent if result else None
@@ -64,7 +64,7 @@ class AccountTrack:
             since = [(judged_at, self._gone.at(judged_at)), *steps[len(before) :]]
             steps = before + [(t, None if gone is None else max(gone, stated)) for t, gone in since]
         is_bound = bool(result and result.spent_is_bound)
-        if is_bound and not self._meter.present_bursts:  # nor is it known when that went
+        if is_bound and not self._meter.present_bursts:  # nobody knows when it was spent
             steps = [(start, steps[-1][1])]
         return {"gone": steps, "refills": self._refilled_at, "isBound": is_bound}
 

@@ -48,7 +48,7 @@ class Comparison:
         return self._solved[1]
 
     def _merit(self, plan: PlanSummary) -> float:
-        """More is better, whatever the figure. Short of a required rate, nothing counts."""
+        """A score in which more is better. It is zero for a plan below the required rate."""
         if (plan.bits_per_second or 0.0) < self._required * (1 - SEARCH_TOLERANCE):
             return 0.0
         value: float = getattr(plan, self.figure) or 0.0

@@ -74,7 +74,7 @@ class History:
             self._act(record.t, record.action)
 
     def gains(self, name: str) -> list[tuple[float, list[tuple[Any, ...]]]]:
-        """The gains that a node held, and when. One that is only predicted ends in a 1."""
+        """The gains that a node held, and when. A third item, 1, marks a predicted link."""
         return [
             (time, [(one, self._by_mode(inbound[one]), *[1] * (one in marked)) for one in inbound])
             for time, (inbound, marked) in self.nodes[name].gains.steps

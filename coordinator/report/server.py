@@ -117,4 +117,4 @@ class _Handler(BaseHTTPRequestHandler):
             self.wfile.write(body)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """The page asks twice a second, which is no news."""
+        """Log nothing, since an open page sends a request twice a second."""

@@ -14,7 +14,8 @@ from coordinator.scenario.channels import Array
 
 _MOST_ADVERSARIES = 6
 _POINTS = 160
-# A window of any shape must be covered, so the grid goes on, ever coarser, to this many frames.
+# A browser's window can have any shape, so the grid goes on beyond the network, ever coarser. These
+# are the distances of its further lines, in widths of the network.
 _BEYOND = np.geomspace(0.01, 20, 40)
 
 

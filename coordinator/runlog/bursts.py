@@ -45,12 +45,13 @@ class MeteredBurst:
     #: When it left the air, and whether its receiver decoded it, if the records say.
     off_air: float | None = None
     decoded: bool | None = None
-    #: The parts that were exposed in the stretches on the air that have ended.
+    #: The exposed parts up to the burst's last pause or its end, when the radio said how far it
+    #: got.
     known_parts: list[ExposedPart] = field(default_factory=list)
-    #: When the present stretch began if the burst had paused, and the part that was sent by then.
+    #: When the burst last resumed after a pause, and the fraction that had been sent by then.
     _resumed_at: float = -math.inf
     _sent: float = 0.0
-    #: The changes that bear on the present stretch or, during a pause, on the next.
+    #: The changes since the burst began or resumed. During a pause, only the latest.
     _changes: list[ChannelChange] = field(default_factory=list)
 
     @property
@@ -87,9 +88,12 @@ class MeteredBurst:
         self.off_air, self._resumed_at = None, time
 
     def stop(self, time: float, silent_from: float, sent: float) -> None:
-        """It pauses or ends with the fraction `sent` gone, at an even pace over this stretch.
+        """The burst pauses or ends, with the fraction `sent` gone.
 
-        A frozen agent says so at a `time` long after its radio was `silent_from`.
+        Its samples are taken to have gone at an even pace since it began or resumed.
+
+        `time` is when the agent recorded that. For a frozen agent it is long after `silent_from`,
+        when the radio's lease ended.
         """
         start, end = max(self.record.t, self._resumed_at), min(time, silent_from)
 

@@ -35,7 +35,7 @@ class _Prepaid(NamedTuple):
 
 
 class Meter:
-    """Feed it a run's records in the order written. Each `refill` record starts another ε.
+    """Adds up a run's records, in the order written. Each `refill` record starts another ε.
 
     Spending rises only at a record, so the peaks are exact. If the records are `sampled`, as a
     testbed's are, they do not say for how long a power was held, and held powers cost no ε here.
@@ -55,7 +55,7 @@ class Meter:
         #: Each node's latest burst, and the end of its lease, after which it cannot be sending.
         self._last_burst: dict[str, MeteredBurst] = {}
         self._leased_until: dict[str, float] = {}
-        #: The bursts under this ε during which the channels changed, by `id`.
+        #: The bursts under this ε during which the channels changed, by Python's `id`.
         self._straddling: dict[int, MeteredBurst] = {}
         #: The largest fraction of δ that all radios together spent at any instant.
         self.peak = self.peak_true = 0.0

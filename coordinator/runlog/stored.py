@@ -67,6 +67,8 @@ class StoredMovement(Lenient):
     peak_budget_true: Finite | None
 
 
+# These models read `result.json`, and are not the classes that write it: they must also take the
+# files of earlier releases, which lack some keys, and refuse a damaged file with its place.
 class StoredResult(PlanSummary):
     verdict: str
     hops: tuple[StoredHop, ...]

@@ -17,7 +17,7 @@ from protocol.files.text import read_text
 
 MAX_ERRORS_SHOWN = 5
 
-# Where pydantic speaks of Python's types and not of the file's.
+# Our words for the errors in which pydantic names a Python type that a user would not know.
 _CAUSES = {
     "tuple_type": "must be a list",
     "model_type": "must be a table",
@@ -72,7 +72,7 @@ def _without_numpy(value: Any, depth: int = 2) -> Any:
     if type(value).__module__ == "numpy" and hasattr(value, "tolist"):
         return value.tolist()
     if depth and type(value) in (list, tuple):
-        # A table in a list sees to its own values.
+        # A dict in a list is left alone here, since it becomes a `Table`, which converts it.
         return [one if type(one) is dict else _without_numpy(one, depth - 1) for one in value]
     if depth and type(value) is dict:
         return {key: _without_numpy(one, 0) for key, one in value.items()}

@@ -30,7 +30,8 @@ _NOT_TEXT = {
     b"\x28\xb5\x2f\xfd": "packed with zstd; unpack it, or use gzip",
     b"BZh91AY": "packed with bzip2; unpack it, or use gzip",
 }
-# Western text has its accents among plain letters. Longer runs of them are another script.
+# In Windows-1252 text, accented letters stand among ASCII ones. Four bytes in a row that are not
+# ASCII suggest another code page, such as Cyrillic, which must not be guessed.
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}")
 
 _log = logging.getLogger(__name__)

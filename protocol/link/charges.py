@@ -18,7 +18,8 @@ from protocol.units import to_db
 #: Shannon's limit on Eb/N0.
 SHANNON_LIMIT = math.log(2)
 
-# A search stops just below a step in power. Multiplying its price by this reaches that step.
+# Where powers come in steps, the search ends at a price just below the one at which a mode jumps to
+# its next step. Multiplying the price by this makes that jump.
 _PAST_A_STEP = 1 + 1e-9
 # Keeps rounding from taking a charge over the part that it was worked out from.
 _JUST_UNDER = 1 - 1e-12
@@ -93,8 +94,9 @@ def size_burst(
     terms = usable_terms(link, rules)
     if not terms:
         raise NoRouteError("no mode of the link can carry a burst")
-    # The modes go together, less any that are too slow for the code. If a floor spoils that,
-    # one of them may still do alone.
+    # First try the modes together, leaving out ever more of the slowest: a slow mode needs long to
+    # send `least_symbols`, and would lengthen the burst. If the modes' `min_power` makes every such
+    # set cost more than `part`, try each mode alone.
     speeds = sorted({term.symbol_rate for term in terms})
     together = [[term for term in terms if term.symbol_rate >= speed] for speed in speeds]
     for choices in (together, [[term] for term in terms]):
@@ -105,7 +107,11 @@ def size_burst(
 
 
 class _Sizing:
-    """Bursts on some modes as functions of the price λ. A mode takes P = λa/B, or is off."""
+    """Bursts on a set of modes, each of which takes the power λa/B or is off.
+
+    λ is the Lagrange multiplier of the limit on divergence, here called the price. A higher price
+    gives a louder, shorter and costlier burst.
+    """
 
     def __init__(
         self, terms: list[Term], link: LinkState, needed: float, least_symbols: int, rules: Rules

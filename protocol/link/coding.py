@@ -9,7 +9,8 @@ from typing import NamedTuple, Self
 MAX_LENGTH = 2**16
 #: Longer blocks need less energy for each bit, and longer to decode.
 MAX_BLOCK_BYTES = 128
-#: Known slots in a frame. The data's own slots find a phase only to within half a turn.
+#: Slots whose signs the receiver knows. From data slots alone it can find the carrier's phase only
+#: to within half a turn, and so could read every bit inverted.
 PILOT_SLOTS = 40
 #: The decoder tries these list sizes in turn, and checks the tag of each candidate.
 LIST_SIZES = (4, 32)
@@ -18,7 +19,9 @@ MAX_BURSTS = 1900
 #: A repeat's energy, as a part of the first burst's.
 REPEAT_PART = 0.2
 
+#: The keyed hash on each block, by which the decoder knows a right candidate.
 _TAG_BITS = 36
+#: A codeword has at least this many slots for each bit, so the code's rate is at most 1/5.
 _LEAST_EXPANSION = 5
 
 
@@ -36,7 +39,8 @@ class Frame(NamedTuple):
             raise ValueError(f"a message has from 1 to {MAX_LENGTH} bytes, not {length}")
         blocks = math.ceil(length / MAX_BLOCK_BYTES)
         block_bytes = math.ceil(length / blocks)
-        # Twice the blocks are twice the chances of a wrong one, which one more bit pays for.
+        # Doubling the blocks doubles the chance of accepting a wrong one. One more bit of tag
+        # halves it again.
         tag_bits = _TAG_BITS + (blocks - 1).bit_length()
         least = _LEAST_EXPANSION * (8 * block_bytes + tag_bits)
         return cls(blocks, block_bytes, tag_bits, 1 << (least - 1).bit_length())

@@ -14,12 +14,14 @@ from protocol.link.rules import Rules
 #: The real symbols that pilots have at least, on each mode that is on.
 LEAST_PILOTS = 64
 
-# Weaker pilots are often lost among the cells of a real receiver's search.
+# The least energy of a sounding. A real receiver searches many delays and frequencies, and noise at
+# one of them would often beat weaker pilots.
 _LEAST_ENERGY = 110.0
 # A longer message has more to lose by a wrong gain, and its code has less margin. Its pilots grow
 # with the square root of its own energy, times this.
 _ENERGY_BY_ROOT = 4.0
-# A link that turns out weaker than it seemed gets less energy than was meant. This part will do.
+# Pilots on a link that is weaker than predicted bring less energy than was planned. The link is not
+# sounded again if they brought this fraction of it.
 _ENOUGH = 0.45
 
 

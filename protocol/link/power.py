@@ -1,8 +1,10 @@
 """Dividing power between the modes of one link.
 
-At a price λ each mode that is on takes P = λa/B (paper model) or the positive root of
-aP² + P = λa/B (tight model), clipped to its limits. Both what a link carries and what it spends
-rise with λ, so one search meets either target. Floors add a choice of which modes are on.
+λ is the Lagrange multiplier of the budget, here called the price. At a price λ each mode that is on
+takes P = λa/B (paper model) or the positive root of aP² + P = λa/B (tight model), clipped to its
+limits. Both what a link carries and what it spends rise with λ, so one search meets either target.
+A mode with a floor (`min_power`) may be better off than on, so sets of such modes are tried in
+turn.
 """
 
 import itertools
@@ -18,13 +20,15 @@ from protocol.link.steps import onto_steps
 #: With more floors than this on one link, only likely sets of modes are tried.
 MAX_EXACT_FLOORS = 6
 
-# A search ends a hair below its target, and a required rate must be met in full.
+# A search ends just below its target. A required rate must be met in full, so the search aims this
+# much higher.
 _IN_FULL = 1 + 2e-9
 
 
 class Term(NamedTuple):
     """A mode that is usable on the link."""
 
+    #: Its index in `Rules.modes`.
     slot: int
     symbol_rate: float
     gain: float
@@ -103,7 +107,7 @@ class _ModeSet:
 
 
 class LinkOptimiser:
-    """The trade between share and rate on one link."""
+    """Finds one link's least share of δ for a rate, or its best powers for a share."""
 
     def __init__(self, link: LinkState, rules: Rules) -> None:
         self._link = link
@@ -148,8 +152,7 @@ def powers_for_share(link: LinkState, share: float, rules: Rules) -> Powers:
         return needed
     best = optimiser.best_powers(share)
     powers = tuple(mode.round_down(power) for mode, power in zip(rules.modes, best, strict=True))
-    # Check the result itself, and stay silent if overflow or underflow above has taken it over the
-    # share.
+    # Overflow or underflow in the search could give powers above the share. Stay silent if so.
     affordable = spent(powers, link.exposure, rules) <= share * (1 + 1e-14)
     return powers if affordable else (0.0,) * len(powers)
 

@@ -11,12 +11,13 @@ from protocol.link.rules import Rules
 
 #: The trial rate "just above zero": a route that fits the budget at all fits it at this rate.
 FIRST_TRIAL = 1e-40
-#: A search asks for a route this much better than the best that it has.
+#: The source sets the trial rate this much above what its best route carries, to find a better.
 TRIAL_STEP = 1.001
 
 # Shares add up to a little under one, so that rounding cannot take their sum over it.
 _WHOLE = 1 - 1e-11
-# A share that pays exactly for a floor or a cap must still do so after rounding.
+# Shares are raised by this. One that pays exactly for a mode's `min_power` could otherwise be
+# rounded to just below it, and the hop would turn that mode off.
 _HEADROOM = 1 + 1e-12
 # The weight of a link that no adversary hears. Routing needs weights above zero.
 _UNHEARD = 1e-150

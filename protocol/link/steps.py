@@ -8,7 +8,7 @@ from protocol.link.rules import Rules
 
 # No mode is asked for an SNR above e to this power, so that no power leaves float range.
 _MAX_EXPONENT = 400
-# Every way to round is tried for up to four modes.
+# With up to four modes, all 2⁴ ways to round each one up or down are tried.
 _MAX_ROUNDINGS = 16
 
 

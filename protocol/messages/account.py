@@ -8,14 +8,13 @@ from protocol.messages.fields import Cost, Count, Duration, Flag
 class Tally(NamedTuple):
     """How much of one ε has been drawn. Tallies only ever rise, in the order of their fields."""
 
-    #: Counts the times that the account has been opened with a whole ε, which only the coordinator
-    #: does.
+    #: Numbers the ε. It rises when the coordinator closes, opens or moves the account.
     refill: Count
     drawn: Cost
 
 
 class RetiredTally(NamedTuple):
-    """A tally that its node has stored that it will never use again, since the ends changed."""
+    """A tally from before the ends changed. Its node has stored that it will never use it."""
 
     tally: Tally
     #: The longest lease that the node may have given or asked for under it.

@@ -51,11 +51,11 @@ class Update(NamedTuple):
     serial: Count
     #: The highest serial that I have had from you.
     echo: Count
+    #: Whether I want a reply.
     asks: Flag
     #: The version of your report that I hold.
     holds: Count
     #: Left out once you hold it.
     report: Report | None
-    #: Whether this is an immediate reply to your request, so that you may time the round trip by
-    #: it.
+    #: Whether this is an immediate reply to your request, by which you may time the round trip.
     prompt: Flag = False

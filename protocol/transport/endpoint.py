@@ -13,8 +13,9 @@ from protocol.wire.seal import OtherVersionError, Sealer
 
 log = logging.getLogger(__name__)
 
+#: The most pairs of a reason and a sender for which a dropped packet is logged.
 _MAX_COMPLAINTS = 32
-#: Restarts and reordering cause these in a healthy network.
+#: Restarts and reordering cause these drops in a healthy network, so they are not logged.
 _ROUTINE = {Drop.STALE, Drop.UNVERIFIED, Drop.REPLAYED, Drop.OVERTAKEN, Drop.DUPLICATE_ID}
 
 
@@ -34,8 +35,7 @@ class Endpoint:
         self._peer_lost = peer_lost
         #: For each peer, an incarnation and the route back to it. A route is proven when a fresh
         #: packet has come by it. Anyone can replay a greeting or a stale packet, so the route of
-        #: one of those never replaces a proven route, and its closing does not count as losing the
-        #: peer.
+        #: one never replaces a proven route, and the peer is not lost when it closes.
         self._proven: dict[str, tuple[int, Route]] = {}
         self._unproven: dict[str, tuple[int, Route]] = {}
         self._complaints: set[tuple[Drop, str | None]] = set()

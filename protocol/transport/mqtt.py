@@ -29,7 +29,7 @@ _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 1.0
 
 
 class MqttTransport:
-    """If `patient`, it opens without its broker and keeps trying. Otherwise `open` then raises."""
+    """If the broker is unreachable, `open` raises, unless `patient` tells it to keep trying."""
 
     def __init__(self, broker: Broker, network: str, name: str, *, patient: bool = True) -> None:
         self._broker = broker

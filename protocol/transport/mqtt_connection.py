@@ -21,7 +21,9 @@ from protocol.transport.broker import Broker
 #: An agent on a starved machine must not be dropped by its broker for a late ping.
 _KEEPALIVE = 20
 _TIMEOUT = 5.0
+#: Frames that may wait for a broker that has stopped reading. Further ones are dropped.
 _MAX_UNSENT = 4096
+#: Messages that are read in one go, before timers get a turn.
 _BATCH = 256
 
 
@@ -71,7 +73,7 @@ class BrokerConnection:
         connected: Any = client.socket()
         if connected is None:
             raise BrokerError("the connection was lost")
-        # Without it, each round trip waits for two delayed acknowledgements.
+        # Without TCP_NODELAY, each round trip waits for two delayed acknowledgements.
         connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._descriptor = connected.fileno()
         client.on_socket_close = lambda *_: self._forget_socket()
@@ -104,7 +106,7 @@ class BrokerConnection:
             f"it does not deliver on {topic}; its access rules must let this login "
             "read and write hetopt/#"
         )
-        self._client.message_callback_add(topic, lambda *_: None)  # a twin's echoes
+        self._client.message_callback_add(topic, lambda *_: None)  # from a device with our id
 
     def publish_or_drop(self, topic: str, payload: bytes) -> None:
         """At QoS 0. A broker that has stopped reading cannot make the queue grow without end."""
@@ -131,7 +133,7 @@ class BrokerConnection:
             async with asyncio.timeout(_TIMEOUT):
                 codes = await self._replies.get()
         except TimeoutError:
-            if self._replies.empty():  # and not merely this process that has been kept waiting
+            if self._replies.empty():  # a starved process can time out with the reply in hand
                 raise BrokerError(silence) from None
             codes = self._replies.get_nowait()
         if codes is None:

@@ -23,7 +23,8 @@ _OPTIONS = {
     zmq.ROUTER_MANDATORY: 1,
     zmq.SNDHWM: 64,
     zmq.RCVHWM: 64,
-    # Larger frames end the connection unseen. Up to here they are read, so that they are counted.
+    # libzmq closes the connection on a larger frame, and tells nobody. Oversized frames up to this
+    # size are read, so that they are counted as drops.
     zmq.MAXMSGSIZE: 4 * MAX_FRAME_BYTES,
     zmq.RECONNECT_IVL: 100,
     zmq.RECONNECT_IVL_MAX: 1000,

@@ -34,7 +34,10 @@ class _Dialled:
 
 
 class Dialler:
-    """It calls `touched` after each use of the socket, which can swallow the signal of input."""
+    """Calls `touched` after each use of the socket, so that its owner checks for input.
+
+    The socket's descriptor is edge-triggered, and any call on the socket can consume the edge.
+    """
 
     def __init__(
         self, socket: "zmq.Socket[bytes]", addresses: Mapping[str, str], touched: Callable[[], None]
@@ -64,7 +67,7 @@ class Dialler:
     def disconnected(self, endpoint: bytes) -> None:
         """Dial again, unless libzmq says that it is `retrying`.
 
-        It gives up for good after a protocol error, as when another program has held the peer's
+        libzmq gives up for good after a protocol error, as when another program has held the peer's
         port. Sending cannot reveal that, since the dead route may go on accepting frames.
         """
         for dialled in self._at(endpoint):
@@ -107,7 +110,7 @@ class Dialler:
             with contextlib.suppress(zmq.ZMQError):
                 self._socket.disconnect(f"tcp://{dialled.address}")
         dialled.address, dialled.canonical = address, _canonical(address)
-        # Random, because libzmq aborts if a stranger has already taken the name.
+        # Random, because libzmq aborts the process if an inbound connection has this routing id.
         dialled.route = b"d" + secrets.token_bytes(12)
         self._socket.set(zmq.IPV6, ":" in address.host)
         self._socket.set(zmq.CONNECT_ROUTING_ID, dialled.route)

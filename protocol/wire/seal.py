@@ -3,10 +3,9 @@
     "H" | version | 0 | first 8 bytes of the sender's key | box
     "H" | version | 1 | msgpack [sender's id, key, certificate, box]
 
-The box holds a random nonce and the whole packet, with both ids, so a frame cannot be redirected
-or reflected. The long form introduces the sender to a receiver that may not know its key. The
-packet inside a source-routed packet is a frame of its own, between the two ends of the
-source-routed packet's path.
+The box holds a random nonce and the whole packet, with both ids, so a frame cannot be redirected or
+reflected. The long form introduces the sender to a receiver that may not know its key. A
+source-routed packet carries a frame of its own, which is sealed between the two ends of its path.
 
 Every version of the wire has this framing, so a member on another version can be named.
 """
@@ -31,12 +30,14 @@ MAX_FRAME_BYTES = 2**20
 
 _MAGIC = b"H"
 _SHORT, _LONG = b"\0", b"\1"
+#: A short frame names its sender by this many bytes of the sender's public key.
 _HINT_BYTES = 8
 #: After this many frames without a reply, the receiver may have restarted and lost our key.
 _UNANSWERED = 3
 
-#: The incarnation in the greeting that looks for agents on older versions. Members on later
-#: versions know that greeting by it, and do not take its sender for outdated.
+#: To find agents on older versions of the wire, the coordinator greets them in those versions, with
+#: this incarnation. A current agent recognises such a greeting by it, and so does not report the
+#: coordinator as outdated.
 _CALLING = 1
 
 _Bytes = Annotated[bytes, Field(strict=True)]

@@ -68,8 +68,7 @@ class SampleCounter:
         self._next = 0
         #: The number and the device's time of the last sample that had a timestamp.
         self._stamped: tuple[int, int] | None = None
-        #: The least by which the host's clock has led the samples, and when they last kept that
-        #: pace.
+        #: The least by which the host's clock has led the samples, and when it was last so low.
         self._least_lag = self._on_time_at = math.inf
 
     def add(self, count: int, time_ns: int | None, now: float) -> tuple[int, bool | None]:

@@ -15,11 +15,12 @@ from protocol.link.figures import spending_factor
 
 #: E|g|⁴ of a Rayleigh fade with E|g|² = 1.
 _FADE_MOMENT = 2.0
-# Few enough that the network still fills a third of the frame.
+# The frame is widened at most this often, so that the network still fills a third of it.
 _WIDENINGS = 9
 _WIDENING = 0.1
 _EDGE_POINTS = 100
-# Somewhat within the budget, so that the line at 100% does not touch the frame.
+# An edge of the frame moves out until the spending along it is below this fraction of δ, so that
+# the contour at 100% does not touch the frame.
 _CLEAR = 0.7
 
 

@@ -60,8 +60,9 @@ class DetectionResult(Displayed):
 
     @property
     def reservation(self) -> str:
-        """What must follow the verdict. Pinsker's bound is loose, so powers can pass ε well
-        before a test shows it.
+        """A warning to print after the verdict, or "".
+
+        Pinsker's bound is loose, so the divergence can be well above ε before any test shows it.
         """
         times = self.divergence / self._detection.epsilon
         if self.verdict == "detected" or times <= WITHIN_BUDGET:

@@ -79,7 +79,10 @@ class Transmission:
         return _only(party, self.channels)
 
     def as_held(self) -> Self:
-        """With held powers alone, which are charged the same under any one set of channels."""
+        """The same spending as held powers alone, for code that knows nothing of bursts.
+
+        Each node's bursts are replaced by the power that would cost as much over one block.
+        """
         rules, powers = self.channels.rules, dict(self.powers)
         blocks = [4 * spending_factor(rules) * symbols for symbols in self._block()]
         for one in self.sent:

@@ -105,7 +105,7 @@ def _tune(device: SoapyDevice, direction: Direction, tuning: Tuning) -> tuple[fl
 def _unbroken_samples(
     device: SoapyDevice, rate: float, seconds: float, stopped: Callable[[], bool]
 ) -> Iterator[Samples]:
-    """A loss shows only in a later block, so this reads on until one vouches for all before it."""
+    """Samples with no gap. A loss shows only in a later block, so this reads past the end."""
     to_skip, wanted = round(_SETTLING * rate), math.ceil(seconds * rate)
     with contextlib.closing(receive(device, stopped)) as blocks:
         for block in blocks:

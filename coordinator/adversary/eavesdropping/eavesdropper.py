@@ -46,9 +46,10 @@ class Overheard:
 
 
 class Eavesdropper:
-    """It hears bursts from taps and is told the radios' records, in either order.
+    """Hears bursts' samples from taps, and is told the radios' records, in either order.
 
-    Whatever was recorded and not heard is drawn, so a lost tap never makes a run look safer.
+    For whatever the records show and no tap delivered, the energy that the adversaries would have
+    heard is drawn at random. So a lost tap never makes a run look safer.
     """
 
     def __init__(

@@ -45,11 +45,11 @@ class TestbedBackend:
         self.gains_are_true = self._emulated_gains == gains_digest(self.channels)
 
     def up(self) -> Collection[str]:
-        """The source is never excused: without its word, nothing is known of the route."""
+        """The source is always expected to answer, since only it can report the route."""
         return {self.channels.rules.source, *self._poller.answering()} - self.misfits().keys()
 
     def dead(self) -> Collection[str]:
-        """One that does not answer may only be cut off."""
+        """Always none: an agent that does not answer may be running, and merely cut off."""
         return ()
 
     def misfits(self) -> Mapping[str, str]:

@@ -43,10 +43,11 @@ class StatusRecorder(ReportRecorder):
         self._trace.record(event="brought-forward", divergence=divergence)
 
     def note_statuses(self, first: Mapping[str, Status], second: Mapping[str, Status]) -> None:
-        """Radios that hold one power through both rounds were on the air together between them.
+        """Record the powers that two rounds of polling show to have been on the air together.
 
-        Any other may have gone off before another came on, so it is not counted. Those leave the
-        log first, so that a change of route never looks like two routes at once.
+        Only a radio with the same power in both rounds counts: one that changed may have gone off
+        before another came on. Radios that no longer count are recorded as off first, so that a
+        change of route never looks like two routes at once.
         """
         held = {
             name: status

@@ -61,7 +61,7 @@ async def poll_agents(
     """Only the agents that answer on the control network. It waits for those of `nodes`.
 
     The polls carry no adversary model and no tally. None is sent while another command is attached,
-    since agents would take the two for twins of one coordinator, and shun both.
+    since agents would see two devices with the coordinator's id, and ignore both.
     """
     folder, manifest, scenario = deployment.folder, deployment.manifest, deployment.scenario
     authority, directory = folder.authority(manifest), Directory.of(manifest.peers)

@@ -57,8 +57,8 @@ class ModelLedger:
     def version_for(self, site: Site, statuses: Mapping[str, Status]) -> int:
         """The version to issue, given the last word of each agent that answers.
 
-        An unchanged model keeps its version. A new one would put every missing node off the air
-        when it came back, though its model is right.
+        An unchanged model keeps its version. A new version would silence every missing node when it
+        came back, though the model that it holds is right.
         """
         last, digest = self._last, _digest(site)
         newest = newest_known(statuses)
@@ -95,7 +95,7 @@ def _last_version(path: Path) -> int:
 
 
 def _digest(site: Site) -> str:
-    """Of all that the briefings hold."""
+    """A hash of all that the agents are told with an adversary model."""
     channels, predicted = site.channels, repr(site.predictions) if site.predictions else ""
     parts = rules_digest(channels.rules), repr(channels.ids).encode(), predicted.encode()
     return hashlib.sha256(b"".join(parts) + channels.leakage.exposure.tobytes()).hexdigest()

@@ -42,7 +42,7 @@ class DrawnAir:
 
     @contextlib.asynccontextmanager
     async def tap(self, eavesdropper: Eavesdropper, up: list[str]) -> AsyncIterator[None]:
-        """Let the adversaries hear samples. Without it they draw what they would have heard."""
+        """Give the adversaries real samples. Otherwise the energy that they hear is drawn."""
         self.eavesdropper = eavesdropper
         try:
             yield

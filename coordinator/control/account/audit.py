@@ -9,7 +9,11 @@ _ROUNDING = 1e-9
 
 
 class Audit:
-    """A sampled log began long after the network did, so it shows only part of what was spent."""
+    """Compares the account with the meter.
+
+    An emulation's log has all that was spent. A testbed's is `sampled`: it began long after the
+    network did, so only the account knows what went before.
+    """
 
     def __init__(
         self, meter: Meter, account_manager: AccountManager, recorder: ReportRecorder

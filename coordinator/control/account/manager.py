@@ -95,7 +95,7 @@ class AccountManager:
                 await self._give_tally(ends, tally)
 
     async def run(self) -> None:
-        """Until it is cancelled, even where there is no account to keep."""
+        """Keep the account until cancelled. It never returns, even if there is no account."""
         if not self._epsilon:
             await asyncio.Event().wait()
         while True:
@@ -216,7 +216,8 @@ class AccountManager:
         await self._refresh(ends)
         self._opening = None
         if self._round.needed:
-            # It goes with the tally, or held powers could spend some of ε before the pilots do.
+            # The request for the round goes in the same poll as the tally, or held powers could
+            # spend some of ε before the pilots do.
             ends[0].round = self._round.plan(tally.refill)
         await self._give_tally(ends, tally)
         if self._round.request:

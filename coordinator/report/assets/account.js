@@ -11,7 +11,7 @@ function accountText({ account, epsilon }, time) {
   return `${percentDown(1 - gone)} of ε = ${figure(epsilon)} is left`;
 }
 
-/** A stretch of time as a band behind the account, named clear of its line if there is room. */
+/** A span of time as a band behind the account. Its label avoids the line if there is room. */
 function band({ account }, x, y, kind, [from, until], name) {
   const [left, width] = [x(from), Math.max(x(until) - x(from), 1.5)];
   const isLow = (valueAt(account?.gone ?? [], from, 0) ?? 1) > 0.5;

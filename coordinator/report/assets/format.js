@@ -24,7 +24,7 @@ function percent(fraction) {
     : `${figure(Math.round(1000 * fraction) / 10, 4)}%`;
 }
 
-/** For a figure of which more would promise too much. */
+/** Rounds down, for a figure such as a lower bound that must never read too high. */
 const percentDown = (fraction) => `${Math.max(Math.floor(1000 * fraction + 1e-6), 0) / 10}%`;
 
 function watts(power) {
@@ -33,7 +33,7 @@ function watts(power) {
   return `${figure(power * 1000 ** step)} ${units[step]}`;
 }
 
-/** With a prefix from a thousand up. */
+/** With an SI prefix, from a thousand up. */
 function prefixed(value, unit) {
   if (value == null) return "–";
   const step = Math.min(Math.max(Math.floor(Math.log10(value) / 3), 0), 4);

@@ -52,7 +52,7 @@ function carriedFacts(run) {
 
 const errorText = (bound) => `≥ ${percentDown(bound)}`;
 
-/** A plan's bound holds for as long as the plan says, so that of the whole run stands beside it. */
+/** A plan's bound covers one block or duration, so the whole run's bound is shown beside it. */
 function errorFacts({ promise, heard, message, objective, duration: seconds }) {
   const whole = heard.errorBound > 0 ? errorText(heard.errorBound) : html("i", {}, "no bound");
   const span = seconds == null ? "one block" : duration(seconds);

@@ -48,7 +48,7 @@ function heardPanels({ withMessage, noiseAlone, symbols }, width) {
   ];
 }
 
-/** How the statistic is spread in silence, and both readings. One off the scale is at its edge. */
+/** The statistic's distribution in silence, with both readings, which are clipped to the scale. */
 function bell({ deviations, silent_deviations: silent }, width, top) {
   const reach = 4;
   const x = (value) => width / 2 + (width / 2 - 14) * Math.max(Math.min(value / reach, 1), -1);

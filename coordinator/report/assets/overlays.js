@@ -52,7 +52,7 @@ function keepOutEdge(id, centres, radius) {
   ];
 }
 
-/** It bows to its left, clear of any hop and of a block the other way, and ends in a bar. */
+/** A blocked link: a curve that ends in a bar. It bows left to clear hops and the reverse block. */
 function blockMark(from, to, title) {
   return along(from, to, { class: "block" }, (length) => {
     const [end, bow] = [Math.max(length - 15, length / 2), Math.min(length / 4, 60)];

@@ -6,7 +6,7 @@ const HIGHEST_SHOWN = 2;
 
 const peakOf = (track) => largest([0, ...valuesOf(track).map((value) => value ?? Infinity)]);
 
-/** Radios that send messages hold none, unless they are at fault. */
+/** Whether the run has held powers to show. Radios for messages hold none, except by a fault. */
 const holdsPowers = (run) => run.objective !== "airtime" || peakOf(run.spentTrue) > 0;
 
 function timeScale(run) {

@@ -67,8 +67,7 @@ class Ledger:
         entries = self._entries.get(ticket.incarnation, [])
         kept = [entry for entry in entries if entry.generation >= ticket.generation]
         # A slow radio that still holds an earlier, smaller grant to the same receiver also counts
-        # as within the duty, and that grant may end later than the duty. So such grants stay
-        # charged.
+        # as within the duty, and that grant may end later than the duty. Such grants stay charged.
         earlier = (entry for entry in entries if entry.generation < ticket.generation)
         if held := [entry for entry in earlier if is_within(entry.duty, duty)]:
             largest = max(held, key=lambda entry: entry.duty.share)

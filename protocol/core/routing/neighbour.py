@@ -1,7 +1,8 @@
 """Keeping one neighbour up to date, and asking it for proof that it hears.
 
 Each side holds the other's latest `Report`. Every update names the version that its sender holds,
-so a lost packet or a restarted peer shows as a gap, and the report is sent until the gap closes. |
+so a lost packet or a restarted peer shows as a gap, and the report is sent until the gap closes.
+
 Changes tend to come in quick succession, so an acknowledgement is requested once, a little after
 the first. A change that cannot alter the neighbour's choice of route waits for that request. While
 a request is unanswered, further changes are merged, so a slow peer is not flooded.
@@ -19,7 +20,8 @@ from protocol.messages.routing import Advert, Epoch, Report, Update
 
 _NOTHING = Report(0, None, False, None, None)
 
-#: The lowest is asked first: live peers, then those tried longest ago, then the strongest links.
+#: Orders the neighbours that wait to be asked: live peers, then those tried longest ago, then the
+#: strongest links.
 Precedence = tuple[bool, float, float]
 
 
@@ -61,7 +63,7 @@ class Neighbour:
         self.heard = self._told = self._sent = _NOTHING
         self._echo = self._stated_model = 0
         #: Versions of this node's report: the one that the neighbour holds, and the one that it
-        #: must get.
+        #: needs.
         self._holds = self._owed = 0
         #: Whether an unsent change must go at once, without waiting for the next request.
         self._urgent = False

@@ -36,8 +36,7 @@ class Neighbourhood:
         self._touched: _OrderedSet = {}
         self._send_queue = SendQueue(peers.common)
         #: At each refresh the next of these neighbours is asked for an answer. That repairs any
-        #: state that has gone wrong unnoticed, at a cost that does not grow with the number of
-        #: neighbours.
+        #: state that has gone wrong unnoticed, at a cost that is the same for any number of them.
         self._refresh_order: deque[Neighbour] = deque()
         self._refresh_at = now + self._refresh
         self._on_route: tuple[str, ...] = ()

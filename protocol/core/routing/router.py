@@ -190,9 +190,8 @@ class Router:
                 offer.advert
             ):
                 return offer, contenders
-            # This offer is better but unfeasible, so ask for a new epoch. If a newer one has been
-            # asked for already, wait for it: asking again would outdate each epoch before it
-            # arrived.
+            # This offer is better but unfeasible, so ask for a new epoch. If one has been asked for
+            # already, wait for it: asking again would outdate each epoch before it arrived.
             if offer.advert.epoch == self.wanted:
                 self.want(self.wanted._replace(seqno=self.wanted.seqno + 1))
         return None, contenders

@@ -1,9 +1,10 @@
 """Which neighbour is due a message, and when.
 
-Every pair that hears each other must exchange gains, though few links will matter. Were all asked
-at once, the queue would outlast the retry timer, and the repeats would keep it up for ever. So only
-a few routine questions are open at a time: each answer lets the next go, and the network sets the
-pace. Replies, news and questions to a contender for next hop never wait.
+Every pair that hears each other must exchange gains, though few links will matter. If all were
+asked at once, answers would queue for longer than the retry timer, and the retries would keep that
+queue full for ever. So only a few routine questions are open at a time: each answer lets the next
+go, and the network sets the pace. Replies, news and questions to a contender for next hop never
+wait.
 """
 
 import heapq
@@ -17,6 +18,7 @@ from protocol.messages.routing import Update
 
 #: The most routine questions that are open at once. One counts until its answer is overdue.
 WINDOW = 8
+#: Seconds. The most that `_lapse_gap` grows to.
 _LONGEST_GAP = 1.0
 
 Send = Callable[[str, Update, float], None]
@@ -28,8 +30,7 @@ class SendQueue:
         self._order = itertools.count()
         #: The neighbours whose due time must be worked out again, as an ordered set.
         self._to_reschedule: dict[Neighbour, None] = {}
-        #: A heap of due times. An entry is current only if `_times` has the same time for its
-        #: neighbour.
+        #: A heap of due times. An entry counts only if `_times` has that time for its neighbour.
         self._timers: list[tuple[float, int, Neighbour]] = []
         self._times: dict[Neighbour, float] = {}
         #: The longest retry interval that any timer in the heap may have been set by.
@@ -74,8 +75,8 @@ class SendQueue:
         self._waiting.pop(neighbour, None)
         due = neighbour.due_at()
         if due <= now:
-            # The first packet to a stranger only draws a greeting. The neighbour keeps its place in
-            # the window for the real question, which follows.
+            # A peer with no session answers the first packet with a greeting, and the question must
+            # be sent again. It keeps its place in the window for that.
             follows_call = neighbour in self._open and not neighbour.tries
             if neighbour.routine and not follows_call:
                 self._waiting[neighbour] = neighbour.precedence

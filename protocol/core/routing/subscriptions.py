@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from protocol.core.routing.neighbour import Neighbour
 from protocol.core.timing import RoundTrip
 
+#: How many links a node listens to at first, and how many more than it last needed.
 _NARROWEST = 8
 
 

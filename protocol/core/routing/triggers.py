@@ -41,8 +41,7 @@ def _may_change_choice(advert: Advert | None, sent: Advert | None, theirs: Adver
         return True
     if (advert.epoch.trial, advert.path[-1]) != (theirs.epoch.trial, theirs.path[-1]):
         return True
-    # A higher cost always goes at once, or the neighbour might choose this node on the old, lower
-    # one.
+    # A higher cost always goes at once, or the neighbour might choose this node on the old cost.
     if sent and advert.cost >= sent.cost:
         return advert.cost > sent.cost
     return advert.cost < theirs.cost
