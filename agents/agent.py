@@ -1,6 +1,7 @@
 """The asyncio shell: it moves packets, readings and orders between the core and the world."""
 
 import asyncio
+import contextlib
 import os
 from typing import Any
 
@@ -25,6 +26,7 @@ from agents.storage.state import StateStore
 from protocol.core.leasing.orders import PowerOrder
 from protocol.core.node import NodeCore
 from protocol.core.persistence import PersistentState
+from protocol.errors import BadInputError
 from protocol.link.figures import Powers
 from protocol.messages.coordinator import Briefing, Poll
 from protocol.messages.packet import Drop, Packet
@@ -88,9 +90,14 @@ class Agent:
             self._surveyor.estimates, radios.sounder, folder, self._pilots_heard, environment.write
         )
         inbox = Inbox(folder, environment.write)
+        with contextlib.suppress(BadInputError):  # the first message to arrive shows the problem
+            node.inbox_holds(inbox.stored())
         self._bursts = BurstRunner(node, radios, sealer.key_with, inbox, self._journal, wake)
         emulated = radio is not None and radio.emulated
-        self._outbox = Outbox(node, self._bursts, environment.random, wake, emulated=emulated)
+        peers = {*directory.public_keys, *config.rules.ends}
+        self._outbox = Outbox(
+            node, self._bursts, peers, environment.random, wake, emulated=emulated
+        )
 
     async def run(self) -> None:
         """Run until cancelled. The radios are silent at the start, and however it ends."""
@@ -116,11 +123,11 @@ class Agent:
         self._survey_due.wake()
 
     def send(self, message: bytes, options: SendOptions) -> int:
-        """Start to deliver a message, and return its number, which `view.delivery` then has."""
+        """Queue a message, and return its number, by which `view.submitted` follows it."""
         return self._outbox.send(message, options, self._now())
 
     def cancel(self, number: int) -> None:
-        """Give a message up, if it is on its way. `view.delivery` says what became of it."""
+        """Give a message up. `view.submitted` will say what became of it."""
         self._node.cancel(number)
         self._core_due.wake()
 
@@ -141,13 +148,16 @@ class Agent:
 
     def health(self) -> dict[str, Any]:
         """The node's state in brief, as JSON can hold it."""
-        view = self.view
+        view, left = self.view, self.view.epsilon_left
         return {
             "id": view.name,
             "pid": os.getpid(),
             "model": view.model or None,
             "next_hop": view.next_hop.name if view.next_hop else None,
             "power": view.rules.by_mode(self._held()),
+            "epsilon_left": left,
+            "spent": None if left is None else max(1 - left / (view.rules.epsilon or 1.0), 0.0),
+            "queued": view.queued,
             "drops": dict(self._endpoint.drops),
             "warnings": self.warnings(),
         }
@@ -170,6 +180,7 @@ class Agent:
             if command:
                 self._bursts.start(command)
             self._endpoint.send(packets)
+            self._outbox.after_poll()
             self._journal.note_route()
             self._journal.note_model()
             if self._poll and deadline > now:  # report only once the core is at rest

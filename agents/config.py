@@ -78,10 +78,6 @@ class AgentConfig(Table):
         return tuple(peer.id for peer in self.peers) if self.greet is None else self.greet
 
     @property
-    def takes_messages(self) -> bool:
-        return self.rules.for_messages and self.id == self.rules.source
-
-    @property
     def warnings(self) -> tuple[str, ...]:
         """What does not stop the agent from starting, but keeps it from doing its job."""
         return tuple(filter(None, [lease_problem(self.lease, self.radios)]))

@@ -7,12 +7,21 @@ from hypothesis import strategies as st
 from protocol.link.rules import MAX_LEASE
 from protocol.messages.account import Draw, Instalment, Tally
 from protocol.messages.coordinator import Poll
-from protocol.messages.delivery import BurstAssignment, BurstReport, BurstState, DeliveryRequest
+from protocol.messages.delivery import (
+    BurstAssignment,
+    BurstReport,
+    BurstState,
+    Delivery,
+    DeliveryPhase,
+    DeliveryRequest,
+)
+from protocol.messages.discovery import PathReply, PathRequest
 from protocol.messages.fields import MAX_COUNT, MAX_TRIAL, Terms
 from protocol.messages.leasing import Answer, Duty, Grant, LeaderLease, LeaseRequest, Probe, Ticket
 from protocol.messages.packet import Greeting
 from protocol.messages.routing import Advert, Epoch, Report, Update
 from protocol.messages.sounding import PilotAck, PilotAnnouncement, PilotsSent, RoundRequest
+from protocol.messages.submission import QueueReport, Submission
 
 IDS = ["S", "a", "b", "D"]
 
@@ -26,13 +35,17 @@ def by_mode(values):
     return st.tuples(values, values) | st.lists(values, max_size=3).map(tuple)
 
 
+def few(strategy):
+    return st.lists(strategy, max_size=3).map(tuple)
+
+
 def maybe(strategy):
     return st.none() | strategy
 
 
 gains = by_mode(st.floats(0, 1e100) | st.floats(0.1, 10))
 exposures = by_mode(st.floats(min_value=0) | st.floats(0.1, 10) | st.just(math.inf))
-epochs = st.builds(Epoch, counts, st.floats(0, MAX_TRIAL, exclude_min=True))
+epochs = st.builds(Epoch, counts, st.floats(0, MAX_TRIAL, exclude_min=True), names)
 paths = st.sampled_from([("D",), ("a", "D"), ("b", "D"), ("a", "b", "D"), ("S", "D")]) | st.lists(
     names, max_size=4
 ).map(tuple)
@@ -51,7 +64,14 @@ tallies = st.builds(Tally, st.just(1) | counts, amounts)
 draws = maybe(st.builds(Draw, tallies, amounts))
 instalments = maybe(st.builds(Instalment, amounts, tallies))
 requests = st.builds(
-    DeliveryRequest, counts, st.integers(1, 2**16), st.floats(0, 1), amounts, st.integers(0, 7)
+    DeliveryRequest,
+    counts,
+    st.integers(1, 2**16),
+    names,
+    names,
+    maybe(st.floats(0, 1)),
+    amounts,
+    st.integers(0, 7),
 )
 bursts = by_mode(amounts), by_mode(counts), amounts
 assignments = maybe(
@@ -74,6 +94,9 @@ states = st.sampled_from(BurstState)
 burst_reports = maybe(
     st.builds(BurstReport, counts, states, counts, counts, maybe(adverts), spreads, some)
 )
+deliveries = st.builds(
+    Delivery.ending, requests.map(Delivery.of), st.sampled_from(DeliveryPhase), names
+)
 rounds = maybe(st.builds(RoundRequest, counts, st.integers(1, 9), some))
 terms = st.builds(Terms, st.binary(max_size=32), st.floats(0, MAX_LEASE))
 
@@ -89,6 +112,8 @@ messages = st.one_of(
         assignments,
         st.booleans(),
         st.booleans(),
+        counts,
+        maybe(epochs),
     ),
     st.builds(
         Answer,
@@ -112,8 +137,13 @@ messages = st.one_of(
         counts,
         maybe(tallies),
         rounds,
+        counts,
     ),
     st.builds(PilotAnnouncement, counts, by_mode(amounts), by_mode(counts), st.binary(max_size=40)),
     st.builds(PilotAck, counts),
     st.builds(PilotsSent, counts),
+    st.builds(Submission, counts, few(requests), few(counts), epochs),
+    st.builds(QueueReport, counts, counts, few(deliveries)),
+    st.builds(PathRequest, counts, names, paths),
+    st.builds(PathReply, paths),
 )

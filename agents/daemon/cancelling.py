@@ -8,7 +8,7 @@ from agents.daemon.submit_socket import Receipt, UnansweredError
 from protocol.errors import HetoptError
 from protocol.messages.delivery import DeliveryPhase
 
-#: Seconds for which a command that has been told to stop still waits for the source.
+#: Seconds for which a command that has been told to stop still waits for the agent.
 _PATIENCE = 5.0
 
 Cancel = Callable[[int], Awaitable[Receipt]]
@@ -20,7 +20,7 @@ async def cancelled_with_caller(
 ) -> AsyncIterator[Awaitable[int]]:
     """Yields the message's number, to be awaited. If the block is cancelled, so is the message.
 
-    The submission itself is shielded: the source may have taken the message just as the caller is
+    The submission itself is shielded: the agent may have taken the message just as the caller is
     stopped, and only its answer gives the number by which to cancel it.
     """
     number = asyncio.ensure_future(submitting)
@@ -42,10 +42,10 @@ async def _cancel(submitted: asyncio.Future[int], cancel: Cancel) -> str:
             except UnansweredError:
                 raise
             except HetoptError as error:
-                return f"The source did not take the message: {error}"
+                return f"The agent did not take the message: {error}"
             receipt = await cancel(number)
     except (TimeoutError, HetoptError) as error:
-        cause = str(error) or f"the source has not answered in {_PATIENCE:g} s"
+        cause = str(error) or f"the agent has not answered in {_PATIENCE:g} s"
         return (
             f"The message could not be cancelled, and the radios may go on with it: {cause}. "
             "To end it, stop the source's agent."
@@ -53,5 +53,7 @@ async def _cancel(submitted: asyncio.Future[int], cancel: Cancel) -> str:
     cost = f"It took {100 * receipt.spent:.3g}% of ε."
     if receipt.phase is DeliveryPhase.CANCELLED:
         return f"The message is {receipt.reason}. Any burst ends within one lease. {cost}"
+    if receipt.phase is DeliveryPhase.UNKNOWN:
+        return f"The message's fate is unknown: {receipt.reason}. {cost}"
     outcome = "arrived" if receipt.phase is DeliveryPhase.DELIVERED else f"failed: {receipt.reason}"
     return f"It is too late to cancel the message, which has {outcome}. {cost}"

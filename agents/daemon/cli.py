@@ -7,6 +7,7 @@ import json
 import logging
 import math
 import sys
+from pathlib import Path
 
 from agents.config import load_config, load_hardware
 from agents.daemon import health
@@ -61,13 +62,14 @@ def _silence(arguments: argparse.Namespace, formatter: LineFormatter) -> None:
 
 
 def _send(arguments: argparse.Namespace, formatter: LineFormatter) -> None:
-    from agents.daemon.sending import send
+    from agents.daemon.sending import send, send_options
     from agents.delivery.options import read_message
 
     config = load_config(arguments.config, arguments.overrides)
     formatter.node = config.id
-    message, part = read_message(arguments.send), 1.0 if arguments.part is None else arguments.part
-    run_cancellably(send(config, message, part, allow_long=arguments.allow_long))
+    options = send_options(config, arguments.to, arguments.part, allow_long=arguments.allow_long)
+    message = read_message(None if arguments.send == "-" else Path(arguments.send))
+    run_cancellably(send(config, message, options, as_json=arguments.json))
 
 
 def _receive(arguments: argparse.Namespace, formatter: LineFormatter) -> None:
@@ -97,4 +99,7 @@ def _check_health(arguments: argparse.Namespace, formatter: LineFormatter) -> No
     if arguments.json:
         print(json.dumps({"healthy": True, **state}))
     else:
-        print(*map(escaped, [f"{state['id']!r} is running", *state["warnings"]]), sep="\n")
+        lines = [f"{state['id']!r} is running", *state["warnings"]]
+        if (spent := state.get("spent")) is not None:
+            lines.append(f"{100 * (1 - spent):.3g}% of ε is left")
+        print(*map(escaped, lines), sep="\n")

@@ -39,14 +39,18 @@ def parse_arguments() -> argparse.Namespace:
     arguments = parser.parse_args()
     if arguments.config is None:
         parser.error("give CONFIG, or set HETOPT_CONFIG")
-    if arguments.json and not (arguments.health or arguments.receive):
-        parser.error("--json goes with --health or --receive; for logs, see --log-format")
+    if arguments.json and not (arguments.health or arguments.send or arguments.receive):
+        parser.error("--json goes with --health, --send or --receive; for logs, see --log-format")
     if (arguments.follow or arguments.timeout is not None) and not arguments.receive:
         parser.error("--follow and --timeout go with --receive")
     if arguments.timeout is not None and not arguments.timeout >= 0:
         parser.error("--timeout: must be zero or more seconds")
     if (arguments.part is not None or arguments.allow_long) and not arguments.send:
         parser.error("--part and --allow-long go with --send")
+    if arguments.to is not None and not arguments.send:
+        parser.error("--to goes with --send")
+    if arguments.send == "":  # as from a variable that is not set; the agent must not start
+        parser.error("--send: give a file, or - for standard input")
     for name, choices in ("log_format", FORMATS), ("log_level", LEVELS):
         if (value := getattr(arguments, name)) not in choices:  # argparse trusts its defaults
             parser.error(f"HETOPT_{name.upper()}: choose from {', '.join(choices)}, not {value!r}")
@@ -76,10 +80,11 @@ def _parser() -> argparse.ArgumentParser:
     job = parser.add_mutually_exclusive_group()
     job.add_argument("--silence", action="store_true", help="silence the node's radios, and exit")
     job.add_argument("--health", action="store_true", help="exit with 0 if the agent answers")
-    job.add_argument("--send", type=Path, metavar="FILE", help="hand it to the running source")
+    job.add_argument("--send", metavar="FILE", help="send it from this node; - is standard input")
     job.add_argument(
         "--receive", action="store_true", help="print the oldest message not yet collected"
     )
+    parser.add_argument("--to", metavar="ID", help="with --send, the node that it is for")
     parser.add_argument(
         "--part", type=float, metavar="X", help="with --send, the part it may spend of the ε left"
     )

@@ -1,16 +1,17 @@
-"""`hetopt-agent --send`: hand a file to the running source, and say what becomes of it."""
+"""`hetopt-agent --send`: hand a message to the running agent, and say what becomes of it."""
 
-import asyncio
+import json
 import sys
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from agents.air.transceiver import MOST_SYMBOLS
 from agents.config import AgentConfig
 from agents.daemon.cancelling import cancelled_with_caller
 from agents.daemon.logs import escaped
-from agents.daemon.submit_socket import Receipt, cancel, submit
-from agents.delivery.forecast import airtime_text
+from agents.daemon.submit_socket import Receipt, UnansweredError, cancel, submit
+from agents.delivery.forecast import airtime_text, what_is_left
 from agents.delivery.inbox import message_name
 from agents.delivery.options import SendOptions
 from agents.radios.soapy.requirements import soapy_radios
@@ -19,49 +20,99 @@ from protocol.files.documents import validate
 from protocol.messages.delivery import DeliveryPhase
 
 _FAILURES = {DeliveryPhase.NO_ROUTE: NoRouteError, DeliveryPhase.REFUSED: BadInputError}
+_PHASES_OF_ERRORS = {
+    UnansweredError: DeliveryPhase.UNKNOWN,
+    **{error: phase for phase, error in _FAILURES.items()},
+}
 
 
-async def send(config: AgentConfig, message: bytes, part: float, *, allow_long: bool) -> None:
+def send_options(
+    config: AgentConfig, to: str | None, part: float | None, *, allow_long: bool
+) -> SendOptions:
+    limit = {"most_symbols": MOST_SYMBOLS} if config.channels and not allow_long else {}
+    return validate(SendOptions, {"to": to, "part": part, **limit}, "--send")
+
+
+async def send(config: AgentConfig, message: bytes, options: SendOptions, *, as_json: bool) -> None:
     """Raises `HetoptError` unless the destination has stored the message."""
     rules = config.rules
     if not rules.for_messages or config.state_dir is None:
         raise BadInputError(
             '--send: the network holds powers; deploy it with objective = "airtime"'
         )
-    if config.id != rules.source:
-        raise BadInputError(f"--send: this is {config.id!r}, and the source is {rules.source!r}")
-    limit = {"most_symbols": MOST_SYMBOLS} if config.channels and not allow_long else {}
-    options = validate(SendOptions, {"part": part, **limit}, "--send")
-    receipt = await _deliver(config.state_dir, message, options)
+    receipts: list[Receipt] = []
+    try:
+        await _deliver(config.state_dir, message, options, receipts)
+    except HetoptError as error:
+        phase = _PHASES_OF_ERRORS.get(type(error), DeliveryPhase.LOST)
+        last = (receipts or [Receipt()])[-1].replace(phase=phase, reason=str(error), left=None)
+        if as_json:
+            print(json.dumps(_result(config, options, last)))
+        raise
+    receipt = receipts[-1]
+    if as_json:
+        print(json.dumps(_result(config, options, receipt)))
     spending = f"{airtime_text(receipt.airtime, rules)} and {100 * receipt.spent:.3g}% of ε"
     if stretch := min((one.stretch for one in soapy_radios(config.radios).values()), default=0):
         spending += f" (as planned; the radios make each burst over {stretch:g} times as long)"
+    if receipt.airtime and receipt.left is not None:
+        left = what_is_left(receipt.left, receipt.spent, takes_all=options.takes_all(rules))
+        _say(f"it leaves {left}")
     if receipt.phase is not DeliveryPhase.DELIVERED:
         cost = f"; it took {spending}" if receipt.airtime else ""
-        failure = _FAILURES.get(receipt.phase, HetoptError)
-        raise failure(f"the message was not delivered: {receipt.reason}{cost}")
-    kept = f"{rules.destination!r} keeps it as inbox/{message_name(receipt.number)}"
-    print(escaped(f"delivered: {kept}; it took {spending}"))
+        unknown = receipt.phase is DeliveryPhase.UNKNOWN
+        outcome = "the message's fate is unknown" if unknown else "the message was not delivered"
+        raise _FAILURES.get(receipt.phase, HetoptError)(f"{outcome}: {receipt.reason}{cost}")
+    if not as_json:
+        kept = f"{options.to or rules.destination!r} keeps it as inbox/"
+        print(escaped(f"delivered: {kept}{message_name(receipt.number)}; it took {spending}"))
 
 
-async def _deliver(state_dir: Path, message: bytes, options: SendOptions) -> Receipt:
-    """Print each hop as the message makes it, and return the last receipt."""
-    receipts = submit(state_dir, message, options)
-    first = asyncio.ensure_future(anext(receipts))
+def _result(config: AgentConfig, options: SendOptions, receipt: Receipt) -> dict[str, Any]:
+    rules, left, speed = config.rules, receipt.left, config.rules.symbols_per_second
+    name = message_name(receipt.number) if receipt.number else None
+    return {
+        "verdict": receipt.phase.name.lower().replace("_", "-"),
+        "reason": receipt.reason or None,
+        "id": name,
+        "from": config.id,
+        "to": options.to or rules.destination,
+        "stored_as": name if receipt.phase is DeliveryPhase.DELIVERED else None,
+        "route": [*receipt.trail, *receipt.ahead],
+        "total_symbols": receipt.airtime,
+        "total_seconds": receipt.airtime / speed if speed else None,
+        "part": receipt.spent,
+        "spent": None if left is None else max(1 - left, 0.0),
+        "epsilon_left": None if left is None else left * (rules.epsilon or 0.0),
+    }
+
+
+async def _deliver(
+    state_dir: Path, message: bytes, options: SendOptions, receipts: list[Receipt]
+) -> None:
+    """Add each receipt to the list, and print the message's progress, until it has ended."""
+    coming = submit(state_dir, message, options)
 
     async def number() -> int:
-        return (await first).number
+        receipts.append(await anext(coming))
+        return receipts[0].number
 
     async with cancelled_with_caller(number(), partial(cancel, state_dir), _say) as submitted:
         await submitted
-        receipt, told = first.result(), None
-        while receipt.phase < DeliveryPhase.DELIVERED:
-            if receipt.phase is not DeliveryPhase.ROUTING and receipt.trail != told:
-                told = receipt.trail
-                _say(f"at {told[-1]!r}, and going on by {' → '.join(map(repr, receipt.ahead))}")
-            receipt = await anext(receipts)
-    await receipts.aclose()
-    return receipt
+        told = None
+        while (receipt := receipts[-1]).phase < DeliveryPhase.DELIVERED:
+            if (progress := _progress(receipt)) and progress != told:
+                _say(told := progress)
+            receipts.append(await anext(coming))
+    await coming.aclose()
+
+
+def _progress(receipt: Receipt) -> str | None:
+    if receipt.place:
+        return f"waiting its turn, with {receipt.place} ahead of it"
+    if receipt.phase is DeliveryPhase.ROUTING:
+        return None
+    return f"at {receipt.trail[-1]!r}, and going on by {' → '.join(map(repr, receipt.ahead))}"
 
 
 def _say(text: str) -> None:

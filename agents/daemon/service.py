@@ -35,7 +35,7 @@ async def serve(config: AgentConfig) -> None:
             raise
         if config.state_dir:
             await held.enter_async_context(health.answering(config.state_dir, agent.health))
-            if config.takes_messages:
+            if config.rules.for_messages:
                 await held.enter_async_context(accepting_messages(config.state_dir, agent))
         if config.keys is None:
             log.warning("there are no keys, so any program on this machine can steer the agent")

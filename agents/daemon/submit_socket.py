@@ -1,4 +1,4 @@
-"""Handing a message to the running source, by a Unix socket and never by the control network.
+"""Handing a message to a running agent, by a Unix socket and never by the control network.
 
 The sender writes a `_SubmitRequest` as a line of JSON, and then the message. The agent answers with
 a line for each `Receipt`, until the delivery ends. The delivery goes on if the sender hangs up.
@@ -25,14 +25,14 @@ _SOCKET = "send.sock"
 _PATIENCE = 10.0
 _TICK = 0.05
 _NOT_HERE = (
-    "the source's agent is not running on this machine; "
+    "the sender's agent is not running on this machine; "
     "start it, or run hetopt-agent CONFIG --send FILE where it runs"
 )
 _ERRORS = {kind.exit_status: kind for kind in (HetoptError, BadInputError, NoRouteError)}
 
 
 class UnansweredError(HetoptError):
-    """The source has fallen silent, and may be going on with the message."""
+    """The agent has fallen silent, and may be going on with the message."""
 
 
 class _SubmitRequest(Table):
@@ -49,7 +49,7 @@ class _CancelRequest(Table):
 
 
 class Receipt(Table):
-    """The progress of a message, as the source reports it to the sender."""
+    """The progress of a message, as its origin reports it to the sender."""
 
     number: int = 0
     phase: DeliveryPhase = DeliveryPhase.ROUTING
@@ -59,7 +59,10 @@ class Receipt(Table):
     #: Its charge, as a fraction of ε.
     spent: float = 0.0
     reason: str = ""
-    #: The exit status of the error with which the source refused it, or zero.
+    #: How many messages are ahead of it, and the fraction of ε that is left if that is known.
+    place: int = 0
+    left: float | None = None
+    #: The exit status of the error with which the agent refused it, or zero.
     refusal: int = 0
 
 
@@ -79,7 +82,7 @@ async def accepting_messages(state_dir: Path, agent: Agent) -> AsyncIterator[Non
                 async with asyncio.timeout(_PATIENCE):
                     request = requests.validate_json(await reader.readline())
                     if isinstance(request, _CancelRequest):
-                        reply(cancel_in(agent, request.cancel))
+                        reply(await cancel_in(agent, request.cancel))
                         return
                     message = await reader.readexactly(request.length)
                 number = agent.send(message, request.postage)
@@ -96,47 +99,44 @@ async def accepting_messages(state_dir: Path, agent: Agent) -> AsyncIterator[Non
         yield
 
 
-def cancel_in(agent: Agent, number: int) -> Receipt:
+async def cancel_in(agent: Agent, number: int) -> Receipt:
     """Cancel a message, and say how it ended, which is as before if it had ended already."""
     agent.cancel(number)
-    if receipt := _receipt(agent, number):
-        return receipt
-    raise HetoptError("the source has restarted or taken another message since")
-
-
-def _receipt(agent: Agent, number: int) -> Receipt | None:
-    delivery = agent.view.delivery
-    if delivery is None or delivery.message != number:
-        return None
-    return Receipt(
-        number=number,
-        phase=delivery.phase,
-        trail=delivery.trail,
-        ahead=delivery.ahead,
-        airtime=delivery.airtime,
-        spent=delivery.charged / (agent.view.rules.epsilon or 1.0),
-        reason=delivery.reason,
-    )
+    receipts = [receipt async for receipt in _receipts(agent, number)]
+    if not receipts:
+        raise HetoptError("the agent has restarted since, and no longer knows the message")
+    return receipts[-1]
 
 
 async def _receipts(agent: Agent, number: int) -> AsyncIterator[Receipt]:
-    last = None
-    while receipt := _receipt(agent, number):
+    last, epsilon = None, agent.view.rules.epsilon or 1.0
+    while delivery := agent.view.submitted(number):
+        receipt = Receipt(
+            number=number,
+            phase=delivery.phase,
+            trail=delivery.trail,
+            ahead=delivery.ahead,
+            airtime=delivery.airtime,
+            spent=delivery.charged / epsilon,
+            reason=delivery.reason,
+            place=delivery.place,
+            left=None if delivery.left is None else delivery.left / epsilon,
+        )
         if receipt != last:
             yield (last := receipt)
-        if receipt.phase >= DeliveryPhase.DELIVERED:
+        if delivery.ended:
             return
         await asyncio.sleep(_TICK)
 
 
 def submit(state_dir: Path, message: bytes, options: SendOptions) -> AsyncGenerator[Receipt]:
-    """Hand a message over, and follow it. Raises `HetoptError` if the source refuses or is lost."""
+    """Hand a message over, and follow it. Raises `HetoptError` if the agent refuses or is lost."""
     check_length(len(message))
     return _ask(state_dir, _SubmitRequest(length=len(message), postage=options), message)
 
 
 async def cancel(state_dir: Path, number: int) -> Receipt:
-    """How the message ended. Raises `HetoptError` if the source does not say."""
+    """How the message ended. Raises `HetoptError` if the agent does not say."""
     async with contextlib.aclosing(_ask(state_dir, _CancelRequest(cancel=number))) as receipts:
         return await anext(receipts)
 
@@ -151,7 +151,8 @@ async def _ask(state_dir: Path, request: Table, body: bytes = b"") -> AsyncGener
         cause = _NOT_HERE if gone else error.strerror
         raise HetoptError(f"{path}: {cause}") from None
     with contextlib.closing(writer):
-        writer.write(request.model_dump_json().encode() + b"\n" + body)
+        # An agent of an earlier release would refuse the keys that it does not know.
+        writer.write(request.model_dump_json(exclude_none=True).encode() + b"\n" + body)
         with contextlib.suppress(OSError, ValueError):
             line = await asyncio.wait_for(reader.readline(), _PATIENCE)
             while True:
@@ -162,5 +163,5 @@ async def _ask(state_dir: Path, request: Table, body: bytes = b"") -> AsyncGener
                 if receipt.phase >= DeliveryPhase.DELIVERED:
                     return
                 line = await reader.readline()
-    cause = "the source has stopped answering, so the message's fate is unknown"
+    cause = "the agent has stopped answering, so the message's fate is unknown"
     raise UnansweredError(f"{path}: {cause}")

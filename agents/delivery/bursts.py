@@ -44,8 +44,10 @@ class BurstRunner:
         self._journal = journal
         self._wake = wake
         self._commands: Latest[tuple[RadioCommand, Reception | None]] = Latest()
-        #: The message that this node holds: its number, its bytes, and its `Burst.scale`.
-        self._held = 0, b"", 1.0
+        #: By number, with its `Burst.scale`: each message that this node is the origin of, and the
+        #: last that it has decoded.
+        self.own: dict[int, tuple[bytes, float]] = {}
+        self._decoded: dict[int, tuple[bytes, float]] = {}
         #: The last reception, to which a repeat is added.
         self._reception: Reception | None = None
         #: The number of the burst being sent, its permit, and the last confirmed order.
@@ -55,9 +57,6 @@ class BurstRunner:
         #: The part of that burst which has gone.
         self.progress = 0.0
         self.problem: str | None = None
-
-    def hold(self, number: int, message: bytes, scale: float) -> None:
-        self._held = number, message, scale
 
     def start(self, command: RadioCommand) -> None:
         """Replace the command that is running.
@@ -128,21 +127,23 @@ class BurstRunner:
         """Whether the burst was decoded. Raises `BadInputError` if the inbox cannot be written."""
         message = await reception.decoded(_PATIENCE + _PATIENCE_IN_LEASES * self._view.terms.lease)
         self._journal.note_heard(assignment, decoded=message is not None)
-        if message is None:
+        if message is None or (request := assignment.request) is None:
             return False
-        if self._view.name == self._view.rules.destination:
-            path = await asyncio.to_thread(self._inbox.store, _message_of(assignment), message)
+        if self._view.name == request.destination:
+            store = self._inbox.store
+            path = await asyncio.to_thread(store, request.message, message, request.origin)
             self.problem = None
             self._journal.note_arrival(path, len(message))
-        self.hold(_message_of(assignment), message, reception.burst.scale)
+        self._decoded = {request.message: (message, reception.burst.scale)}
         return True
 
     async def _transmit(self, assignment: BurstAssignment) -> bool:
         """True if the radio refuses the burst, which then costs nothing."""
-        radio, (number, message, scale) = self._radio, self._held
+        radio, number = self._radio, assignment.request.message if assignment.request else 0
+        message, scale = (self._decoded | self.own).get(number, (b"", 1.0))
         scale = scale if radio and radio.emulated else 1.0
         burst = self._burst(assignment, assignment.receiver, scale)
-        if radio is None or burst is None or number != _message_of(assignment):
+        if radio is None or burst is None or not message:
             return False
         try:
             with self._permitted(assignment, "a burst has") as permit:
@@ -201,7 +202,3 @@ class BurstRunner:
             symbols=rules.by_mode(assignment.symbols),
             scale=scale,
         )
-
-
-def _message_of(assignment: BurstAssignment) -> int:
-    return assignment.request.message if assignment.request else 0

@@ -84,6 +84,17 @@ class Forecaster(NamedTuple):
             return math.inf
 
 
+def what_is_left(left: float, taken: float, *, takes_all: bool) -> str:
+    """In fractions of ε. `takes_all` is whether the message was allowed all that was left."""
+    text = f"{100 * left:.3g}% of ε for later messages"
+    if not (takes_all and left > 0):
+        return text
+    return (
+        f"{text}, so the next would take {(left + taken) / left:.2g} times as long; "
+        "to share ε evenly, set messages = N in the scenario"
+    )
+
+
 def airtime_text(symbols: float, rules: Rules) -> str:
     speed = rules.symbols_per_second
     return f"{symbols:.3g} symbols" + (f" ({symbols / speed:.3g} s on the air)" if speed else "")

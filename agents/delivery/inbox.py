@@ -51,7 +51,7 @@ class Inbox:
         self._state_dir = state_dir
         self._envelopes: dict[int, _Envelope] = {}
 
-    def store(self, number: int, message: bytes, origin: str | None = None) -> Path:
+    def store(self, number: int, message: bytes, origin: str) -> Path:
         """Write the message to disk once, blocking until the file would survive a power cut."""
         path = self._path("inbox", number)
         if not (os.path.exists(path) or os.path.exists(self._path("collected", number))):

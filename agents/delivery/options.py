@@ -1,6 +1,6 @@
-"""What is handed to the source: a message's bytes, and what its sender allows it."""
+"""What is handed to a node: a message's bytes, and what its sender allows it."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -9,22 +9,28 @@ from pydantic import Field
 from agents.delivery.forecast import Forecaster
 from protocol.core.delivery.message_budget import Hop
 from protocol.errors import BadInputError
-from protocol.files.documents import Table
+from protocol.files.documents import Table, suggestion
 from protocol.link.coding import MAX_LENGTH
 from protocol.link.figures import LinkState
-from protocol.link.rules import Rules
+from protocol.link.rules import Name, Rules
 from protocol.messages.coordinator import LinkDuty
 
 
 class SendOptions(Table):
     """What the sender allows one message."""
 
-    #: The fraction of the remaining ε that the message may spend.
-    part: Annotated[float, Field(strict=True, gt=0, le=1)] = 1.0
+    #: Its destination. None is the rules' destination.
+    to: Name | None = None
+    #: The fraction of the remaining ε that the message may spend. None is the rules' equal part.
+    part: Annotated[float, Field(strict=True, gt=0, le=1)] | None = None
     #: An experiment: emulated radios multiply every burst's power by it, and repeat none.
     scale: Annotated[float, Field(strict=True, gt=0, le=1e9)] = 1.0
     #: The message is refused if its first bursts have more symbols, over all hops and modes.
     most_symbols: Annotated[float, Field(gt=0, le=1e30)] = 1e30
+
+    def takes_all(self, rules: Rules) -> bool:
+        """Whether it may spend all that is left, since nothing says how ε is to be shared."""
+        return self.part is None and not rules.messages
 
     def forecaster(
         self, plan: Sequence[LinkDuty], left: float, pilots: float, rules: Rules
@@ -32,7 +38,15 @@ class SendOptions(Table):
         """For a message on the source's plan, with `left` of ε, of which `pilots` have had some."""
         hops = [Hop(LinkState(hop.gains, hop.exposure), hop.share) for hop in plan]
         allowance = min(max(rules.sounding_epsilon - pilots, 0.0), left)
-        return Forecaster(hops, rules, self.part, left, allowance, [hop.spread for hop in plan])
+        part = rules.message_part(self.part, left)
+        return Forecaster(hops, rules, part, left, allowance, [hop.spread for hop in plan])
+
+
+def check_destination(origin: str, destination: str, nodes: Collection[str]) -> None:
+    if destination == origin:
+        raise BadInputError(f"the message is from {origin!r}, so give --to another node")
+    if destination not in nodes:
+        raise BadInputError(f"--to: unknown node {destination!r}{suggestion(destination, nodes)}")
 
 
 def check_length(length: int) -> None:
@@ -42,13 +56,14 @@ def check_length(length: int) -> None:
         raise BadInputError(f"the message is too long: split it into {MAX_LENGTH:,} bytes or less")
 
 
-def read_message(path: Path) -> bytes:
-    """A file's bytes. A file that is too long is read only one byte past the limit."""
+def read_message(path: Path | None) -> bytes:
+    """A file's bytes, or with None standard input's, read only one byte past the limit."""
+    name = path or "standard input"
     try:
-        with path.open("rb") as file:
+        with open(path or 0, "rb", closefd=bool(path)) as file:
             message = file.read(MAX_LENGTH + 1)
     except OSError as error:
-        raise BadInputError(f"{path}: cannot read it: {error.strerror}") from None
+        raise BadInputError(f"{name}: cannot read it: {error.strerror}") from None
     if not message:
-        raise BadInputError(f"{path}: the file is empty, so there is nothing to send")
+        raise BadInputError(f"{name}: the file is empty, so there is nothing to send")
     return message

@@ -1,17 +1,16 @@
-"""Accepting a message at the source."""
+"""Accepting a message at its origin, and keeping its bytes until it has ended."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from random import Random
 
 from agents.delivery.bursts import BurstRunner
-from agents.delivery.options import SendOptions, check_length
+from agents.delivery.options import SendOptions, check_destination, check_length
+from protocol.core.delivery.scheduler import NO_ACCOUNT, SPENT
 from protocol.core.node import NodeCore
-from protocol.errors import BadInputError, HetoptError
+from protocol.errors import BadInputError
 from protocol.messages.delivery import MAX_REPEATS, DeliveryRequest
 from protocol.messages.fields import MAX_COUNT
 
-_SPENT = "ε is spent, so nothing can be sent; hetopt attach --refill starts another"
-_NO_ACCOUNT = "the source holds no account of ε; run hetopt attach to open or restore it"
 #: Repeats can be long, so a message may take this many times the symbols that let it start.
 _ROOM_FOR_REPEATS = 4
 
@@ -23,6 +22,7 @@ class Outbox:
         self,
         node: NodeCore,
         bursts: BurstRunner,
+        peers: Collection[str],
         random: Random,
         wake: Callable[[], None],
         *,
@@ -30,45 +30,50 @@ class Outbox:
     ) -> None:
         self._node, self._view = node, node.view
         self._bursts = bursts
+        self._peers = peers
         self._random = random
         self._wake = wake
         self._emulated = emulated
 
     def send(self, message: bytes, options: SendOptions, now: float) -> int:
-        """Start a delivery, and return the message's number. Raises `HetoptError` if it cannot."""
-        rules = self._view.rules
-        if self._view.name != rules.source:
-            raise BadInputError(f"only the source {rules.source!r} takes a message")
+        """Queue a message, and return its number. Raises `HetoptError` if that cannot be done."""
+        view, rules = self._view, self._view.rules
         if not rules.for_messages:
             raise BadInputError('the network holds powers; messages need objective = "airtime"')
         if options.scale != 1 and not self._emulated:
             raise BadInputError("scale: it is an experiment, for emulated radios only")
+        destination = options.to or rules.destination
+        check_destination(view.name, destination, self._peers)
         check_length(len(message))
-        self._check_affordable(len(message), options)
+        if view.name == rules.source:
+            self._check_affordable(len(message), destination, options)
         number = self._random.randint(1, MAX_COUNT)
         most = _ROOM_FOR_REPEATS * options.most_symbols
         # A repeat would make up for the lower power that an experiment is meant to show.
         repeats = MAX_REPEATS if options.scale == 1 else 0
-        request = DeliveryRequest(number, len(message), options.part, most, repeats)
-        if not self._node.deliver(request, now):
-            sounding = self._view.round[1] > 0
-            raise HetoptError(
-                "the nodes are still sending their covert pilots"
-                if sounding
-                else "another message is still on its way"
-            )
-        self._bursts.hold(number, message, options.scale)
+        ends = view.name, destination
+        self._node.submit(
+            DeliveryRequest(number, len(message), *ends, options.part, most, repeats), now
+        )
+        self._bursts.own[number] = message, options.scale
         self._wake()
         return number
 
-    def _check_affordable(self, length: int, options: SendOptions) -> None:
-        view, balance = self._view, self._view.balance
-        if balance is None or balance.tally is None:
-            raise BadInputError(_NO_ACCOUNT)
+    def after_poll(self) -> None:
+        """Drop the bytes of each message that has ended."""
+        for number in list(self._bursts.own):
+            delivery = self._view.submitted(number)
+            if delivery is None or delivery.ended:
+                del self._bursts.own[number]
+
+    def _check_affordable(self, length: int, destination: str, options: SendOptions) -> None:
+        """The leader knows the account, so it can refuse a message at once, and say more of why."""
+        view, balance, left = self._view, self._view.balance, self._view.epsilon_left
+        if balance is None or left is None:
+            raise BadInputError(NO_ACCOUNT)
         if balance.empty:
-            raise BadInputError(_SPENT)
-        if plan := view.plan:
-            left = max((view.rules.epsilon or 0.0) - balance.tally.drawn, 0.0) + balance.credit
-            forecaster = options.forecaster(plan, left, balance.pilots, view.rules)
+            raise BadInputError(SPENT)
+        if view.route[:1] + view.route[-1:] == (view.name, destination):
+            forecaster = options.forecaster(view.plan, left, balance.pilots, view.rules)
             if refusal := forecaster.too_long(length, options.most_symbols):
                 raise BadInputError(f"the message would take too long to emulate: {refusal}")

@@ -26,6 +26,7 @@ def status_of(
     warnings: Sequence[str],
 ) -> Status:
     news = poll.holds != surveyor.version
+    served = view.served(poll.message)
     return Status(
         echo=poll.serial,
         pid=os.getpid(),
@@ -48,8 +49,9 @@ def status_of(
         terms=view.terms,
         newest_model=view.newest_model,
         balance=view.balance,
-        delivery=view.delivery,
-        paid=view.paid,
+        delivery=served.delivery if served else None,
+        paid=served.paid if served else () if poll.message else view.paid_in_round,
+        submitted=view.submitted(poll.message),
         progress=progress,
         retired=retired,
         predicted=surveyor.predicted if news else (),

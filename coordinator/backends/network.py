@@ -118,20 +118,25 @@ class Network(ABC):
         self,
         message: str | bytes,
         *,
-        part: float = 1.0,
+        source: str | None = None,
+        destination: str | None = None,
+        part: float | None = None,
         scale: float = 1.0,
         record: bool = False,
         allow_long: bool = False,
         play: bool = False,
         timeout: float | None = None,
     ) -> SendResult:
-        """Settle, and deliver a message on this `part` of the ε that is left.
+        """Settle, and deliver a message between two nodes, by default the scenario's two ends.
 
+        It may spend this `part` of the ε that is left, or by default its equal part of the whole.
+        Several calls may run at once, and are served in order. Cancelling one cancels its message.
         The scenario needs `objective = "airtime"`. With `play`, its events happen while the message
         is on its way. Raises `BadInputError` for a spent account, or an empty or too long message.
         """
+        ends = source, destination
         request = checked_request(
-            self, message, part=part, scale=scale, record=record, allow_long=allow_long
+            self, message, ends, part=part, scale=scale, record=record, allow_long=allow_long
         )
         return await send_request(self, request, play=play, timeout=timeout)
 
@@ -215,7 +220,14 @@ class Network(ABC):
 
 
 def checked_request(
-    network: Network, message: object, *, part: float, scale: float, record: bool, allow_long: bool
+    network: Network,
+    message: object,
+    ends: tuple[str | None, str | None],
+    *,
+    part: float | None,
+    scale: float,
+    record: bool,
+    allow_long: bool,
 ) -> "SendRequest":
     """Raises `BadInputError` for a message that is too much for it. It need not be running."""
     from coordinator.control.sending.request import make_request
@@ -224,7 +236,14 @@ def checked_request(
         raise BadInputError('send: the scenario needs objective = "airtime", to carry messages')
     limited = network._makes_samples(record=record) and not allow_long
     request = make_request(
-        message, part=part, scale=scale, record=record, out=network._out, limited=limited
+        message,
+        network.scenario,
+        ends,
+        part=part,
+        scale=scale,
+        record=record,
+        out=network._out,
+        limited=limited,
     )
     request.check_in_advance(network.scenario)
     return request

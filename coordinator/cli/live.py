@@ -12,6 +12,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from agents.delivery.forecast import what_is_left
 from coordinator.cli.options import console, printable, say
 from coordinator.cli.tables import route_text
 from coordinator.runlog.result import Progress
@@ -137,10 +138,12 @@ def _describe_spending(record: dict[str, Any]) -> str | None:
             seconds = record["total_seconds"]
             on_air = f" ({seconds:.3g} s)" if seconds else ""
             with_pilots = " with pilots" * (record["total_symbols"] > record["airtime_symbols"])
+            left = what_is_left(record["leaves"], record["part"], takes_all=record["takes_all"])
             return (
                 f"sending {record['length']:,} bytes by {route_text(record['route'])}: "
                 f"{record['total_symbols']:.3g} symbols{on_air} "
-                f"of airtime{with_pilots}, for {100 * record['part']:.3g}% of ε"
+                f"of airtime{with_pilots}, for {100 * record['part']:.3g}% of ε; "
+                f"it will leave {left}"
             )
         case "burst":
             return f"burst: {route_text([record['node'], record['to']])}"

@@ -42,9 +42,16 @@ def send(
     ] = None,
     text: Annotated[str | None, typer.Option(metavar="T", help="The message.")] = None,
     file: Annotated[Path | None, typer.Option(metavar="F", help="Send this file's bytes.")] = None,
+    origin: Annotated[
+        str | None, typer.Option("--from", metavar="ID", help="Its sender. By default, the source.")
+    ] = None,
+    to: Annotated[
+        str | None, typer.Option(metavar="ID", help="Whom it is for. By default, the destination.")
+    ] = None,
     part: Annotated[
-        float, typer.Option(metavar="X", help="The part that it may spend of the ε that is left.")
-    ] = 1.0,
+        float | None,
+        typer.Option(metavar="X", help="The part that it may spend of the ε that is left."),
+    ] = None,
     scale: Annotated[
         float, typer.Option(metavar="X", help="An experiment: multiply every burst's power.")
     ] = 1.0,
@@ -83,6 +90,7 @@ def send(
     if (text is None) == (file is None):
         raise BadInputError("give the message either as --text T or as --file F")
     message, exports = read_message(file) if file else text, Exports(plot, csv, netjson)
+    ends = origin, to
     if file:
         exports.spare(file, "the message")
     if target and target.is_dir():
@@ -92,11 +100,12 @@ def send(
                 f"{target}: --ideal, --virtual, --seed, --transport, --broker and --lease are for "
                 "a scenario; a deployment runs as hetopt deploy wrote it"
             )
-        request = make_request(
-            message, part=part, scale=scale, record=record, out=out, limited=not allow_long
-        )
         attachment = Attachment(target)
-        scenario, request = attachment.scenario, attachment.check_message(request)
+        scenario, limited = attachment.scenario, not allow_long
+        request = make_request(
+            message, scenario, ends, part=part, scale=scale, record=record, out=out, limited=limited
+        )
+        request = attachment.check_message(request)
         result = run_until_signalled(_on_deployment(attachment, request, timeout, out))
     else:
         if target:
@@ -117,7 +126,7 @@ def send(
             on_record=view.record,
         )
         request = checked_request(  # before any agent is started
-            network, message, part=part, scale=scale, record=record, allow_long=allow_long
+            network, message, ends, part=part, scale=scale, record=record, allow_long=allow_long
         )
 
         async def emulate() -> tuple[SendResult, Scenario]:
@@ -127,7 +136,10 @@ def send(
 
         say(f"Starting {len(scenario.nodes)} agents")
         result, scenario = run_until_signalled(emulate())
-    exports.write(scenario, result.plan, down=result.network.missing)
+    as_sent = scenario.model_copy(
+        update={"source": result.source, "destination": result.destination}
+    )
+    exports.write(as_sent, result.plan, down=result.network.missing)
     if out:
         say(f"To replay it: hetopt report {shlex.quote(str(out))}")
     conclude_delivery(result, scenario.rules, as_json=as_json)

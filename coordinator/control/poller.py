@@ -72,6 +72,8 @@ class Poller:
         }
         #: The version of the adversary model that the agents should hold.
         self.model = 0
+        #: The message that statuses are to speak of, or zero.
+        self.message = 0
         self._excused: set[str] = set()
         self._serials = itertools.count(1)
         self._alarm = Alarm(self._loop)
@@ -167,7 +169,7 @@ class Poller:
         briefed = contact.status is not None and contact.status.model >= self.model
         briefing = None if briefed else contact.briefing
         contact.exchange.asked(serial, now)
-        own = contact.tally, contact.round
+        own = contact.tally, contact.round, self.message
         poll = Poll(serial, briefing, contact.sounding, contact.gains_version, *own)
         self._sessions.send(name, poll, now)
         self.endpoint.send(self._sessions.drain())

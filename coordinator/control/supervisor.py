@@ -76,6 +76,10 @@ class Supervisor:
         site = self.site
         if site.gains_are_true:
             return site.control.usable(site.channels, site.up())
+        return self.measured()
+
+    def measured(self) -> Channels:
+        """The links that the source can use, with the gains that the agents hold."""
         return self._settling.measured()
 
     def progress(self) -> Progress:

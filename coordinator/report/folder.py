@@ -36,7 +36,7 @@ from protocol.files.documents import read_document, validate
 
 _FIRST_FILES = ("scenario.json", "versions.json", "events.jsonl")
 _SCENARIO_SHOWN = {
-    *("source", "destination", "epsilon", "model", "objective"),
+    *("epsilon", "model", "objective"),
     *("duration", "collude", "required_bits_per_second"),
 }
 _RESULT_SHOWN = {"verdict", "reason", "caveat", "predicted", "notes", "sampled", "movement"}
@@ -81,12 +81,16 @@ class RunReader:
         latest = self._judged_at() if result else end
         on_air = self._standing.held(latest, result)
         usable = self._standing.usable(on_air.channels, result)
+        if self._run.messages and (result is None or result.is_of_message):
+            usable = usable.between(*self._run.messages[-1].ends(usable.rules))
         held = _plan(on_air, usable, result)
         return {
             "name": self._path.resolve().name,
             "version": self._versions.hetopt,
             "virtual": self._versions.virtual and {"seed": str(self._versions.seed)},
             **self._settings(),
+            "source": usable.rules.source,
+            "destination": usable.rules.destination,
             "toScale": layout.to_scale,
             "links": layout.links,
             "nodes": [
@@ -204,11 +208,11 @@ def _plan(on_air: Transmission, usable: Channels, result: StoredResult | None) -
     """Between messages no power is held, so the agents' plan is the best one on their route."""
     if not usable.rules.for_messages:
         return held_plan(usable, on_air.route, on_air.powers)
-    scenario, route = on_air.scenario, tuple(result.route) if result else on_air.route
+    route, ends = tuple(result.route) if result else on_air.route, usable.rules.ends
     # On a message's way, the pinned route starts at the node that holds it.
-    whole = (route[:1], route[-1:]) == ((scenario.source,), (scenario.destination,))
+    whole = route[:1] + route[-1:] == ends
     known = set(route) <= on_air.channels.index.keys()
-    return plan_on_route(on_air.channels, route) if whole and known else None
+    return plan_on_route(on_air.channels.between(*ends), route) if whole and known else None
 
 
 def _region(adversary: Adversary, layout: Layout) -> dict[str, Any]:

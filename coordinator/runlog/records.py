@@ -85,11 +85,17 @@ class HeardRecord(NodeRecord):
     decoded: bool
 
 
-class MessageRecord(Record):
+class AboutMessage(Record):
+    #: The message's ends. A log that names none is of a message between the scenario's ends.
+    origin: str | None = Field(None, alias="from")
+    destination: str | None = Field(None, alias="to")
+
+
+class MessageRecord(AboutMessage):
     length: int
 
 
-class OutcomeRecord(Record):
+class OutcomeRecord(AboutMessage):
     verdict: str
 
 

@@ -10,7 +10,7 @@ from coordinator.runlog.movement import Movement
 from protocol.link.rules import Rules
 
 Verdict = Literal["optimal", "spent", "suboptimal", "violation", "no-route", "timeout"]
-SendVerdict = Literal["delivered", "lost", "violation", "no-route", "timeout"]
+SendVerdict = Literal["delivered", "lost", "unknown", "violation", "no-route", "timeout"]
 
 TURNS_UNCHECKED = (
     "The figures hold if the radios took turns. The protocol sees to that, but a deployment's "

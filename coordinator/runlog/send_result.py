@@ -35,6 +35,9 @@ class SendResult:
     verdict: SendVerdict
     #: Why the verdict is not "delivered".
     reason: str | None
+    #: The message's own two ends, which are `from` and `to` in JSON.
+    source: str
+    destination: str
     #: What the destination decoded and stored. None too if its disk is on another machine.
     received: bytes | None
     #: In bytes, and the name of its file in the destination's inbox.
@@ -108,6 +111,8 @@ class SendResult:
             **{name: value and finite(value) for name, value in figures.items()},
             "verdict": self.verdict,
             "reason": self.reason,
+            "from": self.source,
+            "to": self.destination,
             "received": None if self.received is None else self.received.hex(),
             "stored_as": self.stored_as,
             "route": list(self.route),

@@ -20,6 +20,12 @@ class MessageLog:
     pilots: list[MeteredBurst] = field(default_factory=list)
     outcome: records.OutcomeRecord | None = None
 
+    def ends(self, rules: Rules) -> tuple[str, str]:
+        """Its origin and its destination."""
+        record = self.forecast or self.outcome
+        origin, destination = (record.origin, record.destination) if record else (None, None)
+        return origin or rules.source, destination or rules.destination
+
 
 class RunState:
     def __init__(self, rules: Rules, *, sampled: bool = False) -> None:

@@ -118,6 +118,8 @@ def judge_arrival(
         return Ending("lost", "the destination stored other bytes than were sent")
     if reported.verdict == "delivered" and sees_inbox:
         return Ending("lost", "the destination has not stored it")
+    if reported.verdict == "unknown" and sees_inbox:
+        return Ending("lost", f"{reported.reason}; the destination has not stored it")
     return reported
 
 

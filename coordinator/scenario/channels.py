@@ -109,6 +109,10 @@ class Channels:
         alone = self.leakage.scaled(self.radios_in_band**-0.5)
         return replace(self, leakage=alone, radios_in_band=np.ones_like(self.radios_in_band))
 
+    def between(self, origin: str, destination: str) -> Self:
+        """The same channels, with a message's two ends as the source and the destination."""
+        return replace(self, rules=self.rules.replace(source=origin, destination=destination))
+
     def among(self, nodes: Collection[str]) -> Self:
         """The same channels with every link of the other nodes removed."""
         kept = np.array([name in nodes for name in self.ids])

@@ -24,6 +24,7 @@ from coordinator.scenario.values import (
 from protocol.files.documents import Table
 from protocol.link.rules import (
     DEFAULT_LEASE,
+    MAX_MESSAGES,
     MAX_MODES,
     Lease,
     ModelName,
@@ -68,6 +69,9 @@ class Scenario(Table, Purpose):
     )
     pilots: Count = Field(1024, description="Samples in one estimate of a gain; 1e8 if covert")
     pilot_snr_db: Decibels = Field(20.0, description="At a transmitter's fifth-best receiver")
+    messages: Annotated[int, Field(strict=True, ge=1, le=MAX_MESSAGES)] = Field(
+        1, description="How many messages share one ε equally"
+    )
     lease: Annotated[Lease, Field(strict=True)] = DEFAULT_LEASE
     control: Literal["all", "neighbours"] = Field(
         "all", description="In emulation, which nodes can exchange control messages"
@@ -123,6 +127,7 @@ class Scenario(Table, Purpose):
             required_bits_per_second=self.required_bits_per_second,
             epsilon=self.epsilon if keeps_account else None,
             sounding_share=self.sounding_share or None,
+            messages=self.messages if self.for_messages and self.messages > 1 else None,
         )
 
     @cached_property

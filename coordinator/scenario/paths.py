@@ -169,7 +169,11 @@ class AdversaryPaths(_Paths):
         )
         equipped = _equipped(self._transmitters, mode)
         self._refuse_undefined(mode, known + scatter, equipped)
-        barred = ~(equipped & ((known + scatter).sum(axis=1) <= _SNR_RANGE))[:, None]
+        heard = (known + scatter).sum(axis=1)
+        # The destination's exposure is not checked above, but it may send messages like any node.
+        unbounded = self._scenario.for_messages and _is_uncapped(mode)
+        least = 1 / _SNR_RANGE if unbounded else 0.0
+        barred = ~(equipped & (least <= heard) & (heard <= _SNR_RANGE))[:, None]
         return np.where(barred, np.inf, known), np.where(barred, 0.0, scatter)
 
     def _refuse_empty_region(self, adversary: Adversary) -> None:
@@ -182,7 +186,7 @@ class AdversaryPaths(_Paths):
 
     def _refuse_undefined(self, mode: Mode, heard: Array, equipped: NDArray[np.bool]) -> None:
         names = list(self._rows)
-        # The destination never transmits, so nothing need be known of its exposure.
+        # The destination need never transmit, so nothing need be known of its exposure.
         transmits = equipped & [name != self._scenario.destination for name in names]
         for u, k in np.argwhere(np.isnan(heard) & transmits[:, None])[:1]:
             raise BadInputError(
@@ -190,12 +194,16 @@ class AdversaryPaths(_Paths):
                 f"{self._receivers[k].id!r} on {mode.name!r} is unknown; "
                 "give both a position, or add a channel with loss_db"
             )
-        if mode.max_power is None and mode.max_power_dbm is None:
+        if _is_uncapped(mode):
             for u in np.flatnonzero((heard.sum(axis=1) < 1 / _SNR_RANGE) & transmits)[:1]:
                 raise BadInputError(
                     f"{self._place(names[u])}: the exposure of {names[u]!r} on {mode.name!r} is "
                     "zero, which would allow infinite power; give the mode a max_power"
                 )
+
+
+def _is_uncapped(mode: Mode) -> bool:
+    return mode.max_power is None and mode.max_power_dbm is None
 
 
 def _equipped(nodes: Sequence[Node], mode: Mode) -> NDArray[np.bool]:

@@ -46,6 +46,8 @@ class Disk:
     model: int = 0
     #: It finishes no write until this time.
     stalled_until: float = 0.0
+    #: The numbers of the messages that have been stored.
+    inbox: frozenset[int] = frozenset()
     #: What covert pilots have shown, as `LinkEstimates.sounded` has it.
     sounded: Mapping[str, Mapping[str, Reading]] = field(default_factory=dict)
 
@@ -84,6 +86,9 @@ class SimulatedDevice:
     pilots: dict[str, tuple[PilotAnnouncement, dict[str, Reading] | None]] = field(
         default_factory=dict
     )
+
+    #: The number of the last message that it has decoded.
+    decoded: int = 0
 
     #: The newest adversary model that it has been handed.
     model: int = 0

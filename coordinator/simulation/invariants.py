@@ -55,7 +55,7 @@ class Invariants:
         self._charge(divergence, time)
 
     def pilots_unsent(self, device: SimulatedDevice, transmitter: str, time: float) -> None:
-        self._violate(time, f"{device.label} is told of pilots that {transmitter} never sent")
+        self.violate(time, f"{device.label} is told of pilots that {transmitter} never sent")
 
     def warned(self, device: SimulatedDevice, model: int, time: float) -> None:
         self._warned.setdefault(device, {}).setdefault(model, time)
@@ -68,14 +68,14 @@ class Invariants:
         if not any(order.powers):
             return
         if order.model < device.model:
-            self._violate(time, f"{device.label} goes back to adversary model {order.model}")
+            self.violate(time, f"{device.label} goes back to adversary model {order.model}")
         for model, since in self._warned.get(device, {}).items():
             limit = since + device.configuration.lease * DRIFT_MARGIN
             if order.model < model and device.clock.true(order.until) > limit:
-                self._violate(time, f"{device.label} stays on though a peer holds model {model}")
+                self.violate(time, f"{device.label} stays on though a peer holds model {model}")
         for mode, power in device.configuration.rules.by_mode(order.powers).items():
             if power and mode not in device.working:
-                self._violate(time, f"{device.label} spends its share on {mode}, which has failed")
+                self.violate(time, f"{device.label} spends its share on {mode}, which has failed")
 
     def transmitted(
         self, device: SimulatedDevice, order: PowerOrder, spent: float, time: float
@@ -109,7 +109,7 @@ class Invariants:
         self.charged += divergence
         if not self.charged <= self._refills * self._epsilon * WITHIN_BUDGET:
             spent = self.charged / self._epsilon
-            self._violate(time, f"{spent:.4g} of ε is spent, after {self._refills} refills")
+            self.violate(time, f"{spent:.4g} of ε is spent, after {self._refills} refills")
 
     def _check_budget(self, time: float) -> None:
         """While the rules change, δ is the largest of any source that may have grants out."""
@@ -119,7 +119,7 @@ class Invariants:
         self.peak_budget = max(self.peak_budget, total)
         if not total <= WITHIN_BUDGET:
             parts = (f"{one.label} {on.spent / budget:.3g}" for one, on in self._radios.items())
-            self._violate(time, f"the radios spend {total:.4g} of δ: {', '.join(parts)}")
+            self.violate(time, f"the radios spend {total:.4g} of δ: {', '.join(parts)}")
 
     def _check_radio_loop(self, device: SimulatedDevice, time: float) -> None:
         onward: dict[str, list[str]] = {}
@@ -133,5 +133,5 @@ class Invariants:
                 self.loop = f"at {time:.3f} s radios are powered in a loop: {names}"
             trails += [(*trail, last, after) for after in onward.pop(last, ())]
 
-    def _violate(self, time: float, text: str) -> None:
+    def violate(self, time: float, text: str) -> None:
         self.violation = self.violation or f"at {time:.3f} s {text}"

@@ -11,6 +11,7 @@ from typing import Any
 from coordinator.scenario.channels import Channels
 from coordinator.simulation.device import SimulatedDevice
 from coordinator.simulation.invariants import Invariants
+from coordinator.simulation.messages import MessageCheck
 from coordinator.simulation.transcript import Transcript
 
 #: A process takes this long to react, and so handles what arrives meanwhile in one go.
@@ -30,6 +31,7 @@ class Kernel(ABC):
         #: The longest that a radio, a disk, a measurement or a new adversary model takes.
         self.lag = 0.002
         self.invariants = Invariants()
+        self.messages = MessageCheck(self.invariants)
         #: The living devices by id. Two under one id are a fault.
         self.devices: dict[str, list[SimulatedDevice]] = {name: [] for name in channels.ids}
         self._models = [channels.leakage]

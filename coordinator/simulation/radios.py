@@ -38,6 +38,8 @@ class SimulatedRadios:
         action, assignment, _ = command
         device.listening = assignment if action is RadioAction.LISTEN else None
         device.unsent = assignment if action in (RadioAction.TRANSMIT, RadioAction.SOUND) else None
+        if action is RadioAction.TRANSMIT and assignment.request:
+            self._kernel.messages.sent(device, assignment.request, self._kernel.time)
         if action is RadioAction.LISTEN:
             device.energy *= assignment.attempt > 0
             self._kernel.after(_LISTENING, self._hear, device, assignment, False)
@@ -130,4 +132,7 @@ class SimulatedRadios:
         if device.listening == assignment and device.alive:
             device.listening = None
             self._kernel.note(device.label, "decodes the message" if decoded else "decodes nothing")
+            # A frozen process learns of it later, but a write that it has begun does not wait.
+            if decoded and assignment.request:
+                self._kernel.messages.decoded(device, assignment.request, self._kernel.time)
             self._kernel.step(device, lambda one: one.node.burst_heard(assignment, decoded=decoded))

@@ -63,7 +63,7 @@ def run_seed(
         if random.random() < 0.3:
             injector.control.degrade()
         if scenario.for_messages:
-            world.after(calm, injector.account.send)
+            world.after(calm, injector.messages.send)
         for _ in range(random.randint(2, 8)):
             world.after(calm + FAULT_PERIOD * random.random(), injector.inject)
         world.run(calm + FAULT_PERIOD)
@@ -102,6 +102,7 @@ def converge(world: World) -> str | None:
     """Run until the radios have held the optimum for over a lease, or say how they fall short."""
     world.run(_LOOK_EVERY)  # what was on its way to a device when the faults stopped
     _finish_round(world)
+    _finish_messages(world)
     hold = 1.1 * world.lease
     give_up = world.time + PATIENCE + 3 * hold
     state, since, fault = _state(world), world.time, None
@@ -119,6 +120,13 @@ def _finish_round(world: World) -> None:
     """A node that does not answer holds a round up for a few leases, and more than once."""
     give_up = world.time + PATIENCE * len(world.channels.ids)
     while world.time < give_up and any(view.round[1] for view in _source_views(world)):
+        world.run(_LOOK_EVERY)
+
+
+def _finish_messages(world: World) -> None:
+    """Each may take a while to fail, and an origin waits a good while for a leader that is gone."""
+    give_up = world.time + PATIENCE * len(world.messages.open) * 2
+    while world.time < give_up and world.messages.open:
         world.run(_LOOK_EVERY)
 
 
@@ -167,36 +175,49 @@ def _fault(
 
 
 def _deliver(world: World) -> str | None:
-    """A message must arrive in time, if the network has a route and some of ε.
+    """A message must arrive between a random pair, and then between the two ends."""
+    rules, reached = world.channels.rules, _in_touch_with_source(world)
+    if rules.destination in reached:
+        origin, destination = world.random.sample(reached, 2)
+        if failure := _deliver_between(world, origin, destination, 0.5) or converge(world):
+            return failure
+    return _deliver_between(world, *rules.ends, 1.0) if world.route else None
 
-    The last of a fault, such as a twin's quarantine, may show only when an end is next needed. So a
+
+def _deliver_between(world: World, origin: str, destination: str, part: float) -> str | None:
+    """It must arrive in time, if the pair has a route and some of ε is left.
+
+    The last of a fault, such as a twin's quarantine, may show only when a node is next needed. So a
     message of which nothing was sent, for want of a route, is handed in again.
     """
-    if not world.route or _is_spent(world) or not _can_find_its_way(world):
+    held = usable_channels(world).between(origin, destination)
+    if _is_spent(world) or not _can_find_its_way(world, held):
         return None
-    source = world.devices[world.channels.rules.source][0]
-    give_up = (
-        world.time
-        + PATIENCE
-        + world.lease * len(world.channels.ids if world.predictions else world.route)
-    )
-    delivery = None
-    while world.time < give_up and (delivery is None or delivery.phase is DeliveryPhase.NO_ROUTE):
-        world.send(source)
-        while _sends(world) and world.time < give_up:
+    give_up, outcome = world.time + PATIENCE + 2 * world.lease * len(world.channels.ids), None
+    while world.time < give_up and (outcome is None or outcome.phase is DeliveryPhase.NO_ROUTE):
+        message = world.send(world.devices[origin][0], part, destination)
+        while not message.outcome and world.time < give_up:
             world.run(_LOOK_EVERY)
-        delivery = source.node.view.delivery
-    if delivery and delivery.phase in (DeliveryPhase.DELIVERED, DeliveryPhase.REFUSED):
+        outcome = message.outcome
+    if outcome and outcome.phase in (DeliveryPhase.DELIVERED, DeliveryPhase.REFUSED):
         return None
-    return f"a message does not arrive: {delivery and (delivery.reason or delivery.phase.name)}"
+    return f"{message} does not arrive: {outcome and (outcome.reason or outcome.phase.name)}"
 
 
-def _can_find_its_way(world: World) -> bool:
+def _in_touch_with_source(world: World) -> list[str]:
+    """The nodes that control can reach from the source over radio links, in either direction."""
+    channels, source = usable_channels(world), world.channels.rules.source
+    reached = [source]
+    for name in reached:
+        reached += [other for other in channels.neighbours(name) if other not in reached]
+    return reached
+
+
+def _can_find_its_way(world: World, held: Channels) -> bool:
     """Gains that are only estimated may show a route where there is none, or be beyond repair."""
     rules, balance = world.channels.rules, _source_views(world)[0].balance
     if not (rules.sounding_share and balance):
-        return True
-    held = usable_channels(world)
+        return bool(optimal_route(held))
     real = replace(held, gains=world.channels.gains * (held.gains > 0))
     return balance.pilots < rules.sounding_epsilon and bool(optimal_route(real))
 
@@ -210,9 +231,8 @@ def _is_spent(world: World) -> bool:
 
 
 def _sends(world: World) -> bool:
-    deliveries = (view.delivery for view in _source_views(world))
-    sounding = any(view.round[1] for view in _source_views(world))
-    return sounding or any(one and one.phase < DeliveryPhase.DELIVERED for one in deliveries)
+    busy = any(view.round[1] or view.queued for view in _source_views(world))
+    return busy or bool(world.messages.open)
 
 
 def _describe(scenario: Scenario) -> str:

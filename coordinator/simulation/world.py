@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Collection
 from functools import partial
 from random import Random
+from typing import Any
 
 from agents.measuring.estimates import LinkEstimates
 from agents.reporting.terms import terms_of
@@ -14,6 +15,7 @@ from coordinator.scenario.predictions import Predictions
 from coordinator.simulation.device import Clock, Configuration, Disk, SimulatedDevice
 from coordinator.simulation.kernel import REACTION, Kernel
 from coordinator.simulation.medium import Medium
+from coordinator.simulation.messages import SimulatedMessage
 from coordinator.simulation.radios import SimulatedRadios
 from coordinator.simulation.transcript import Transcript
 from protocol.core.node import NodeCore
@@ -80,6 +82,7 @@ class World(Kernel):
         disk = disk or self._spare_disks.pop(name, None) or self.new_disk()
         terms, own = terms_of(rules, self.lease), Random(self.random.getrandbits(64))
         node = NodeCore(name, rules, terms, greet, disk.persistent, own, clock.local(self.time))
+        node.inbox_holds(disk.inbox)
         label = name + "'" * self._lives[name]
         estimates = LinkEstimates(rules.mode_names)
         estimates.sounded = {name: dict(modes) for name, modes in disk.sounded.items()}
@@ -151,15 +154,24 @@ class World(Kernel):
     def open_account(self, device: SimulatedDevice, tally: Tally) -> None:
         self.step(device, lambda one: one.node.account_opened(tally))
 
-    def send(self, device: SimulatedDevice, part: float = 1.0) -> None:
-        """Hand a source a message, which may spend this part of what is left of ε."""
-        request = DeliveryRequest(self.random.randint(1, MAX_COUNT), 32, part)
+    def send(
+        self,
+        device: SimulatedDevice,
+        part: float | None = None,
+        destination: str | None = None,
+        **limits: Any,
+    ) -> SimulatedMessage:
+        """Hand a device a message, which may spend this part of what is left of ε."""
+        ends = device.name, destination or self.channels.rules.destination
+        request = DeliveryRequest(self.random.randint(1, MAX_COUNT), 32, *ends, part, **limits)
+        self.messages.handed_in(message := SimulatedMessage(request, device))
+        self.note(device.label, f"is handed a message for {request.destination}")
+        self.step(device, lambda one: one.node.submit(request, one.clock.local(self.time)))
+        return message
 
-        def hand_over(one: SimulatedDevice) -> None:
-            if one.node.deliver(request, one.clock.local(self.time)):
-                self.note(one.label, "is handed a message")
-
-        self.step(device, hand_over)
+    def cancel(self, message: SimulatedMessage) -> None:
+        self.note("*", f"{message} is cancelled")
+        self.step(message.origin, lambda one: one.node.cancel(message.request.message))
 
     def set_working(self, device: SimulatedDevice, modes: Collection[str]) -> None:
         """Only these modes' radios work, as the device is about to find."""
@@ -257,6 +269,11 @@ class World(Kernel):
 
     def _observe(self, device: SimulatedDevice) -> None:
         view = device.node.view
+        for message in self.messages.polled(device, self.time):
+            assert message.outcome
+            self.note(
+                device.label, f"is told {message.outcome.phase.name} {message.outcome.reason}"
+            )
         if view.next_hop != device.next_hop:
             device.next_hop = view.next_hop
             self.invariants.rerouted(device, self.time)

@@ -6,24 +6,27 @@ from random import Random
 from protocol.core.account.quota_client import QuotaClient
 from protocol.core.account.quota_server import QuotaServer
 from protocol.core.delivery.burst_handler import BurstHandler
+from protocol.core.delivery.submitter import Submitter
 from protocol.core.forwarding import Forwarder
 from protocol.core.held_model import HeldModel
 from protocol.core.leasing.grant_holder import GrantHolder
 from protocol.core.leasing.leader_lease import LeaseServer
+from protocol.core.leasing.request_channel import RequestChannel
 from protocol.core.leasing.restart_grace import RestartGrace
 from protocol.core.leasing.source import Send, Source
 from protocol.core.liveness import Peers
+from protocol.core.path_discovery import PathDiscovery
 from protocol.core.persistence import PersistentState, Persister
 from protocol.core.routing.neighbourhood import Neighbourhood
 from protocol.core.sessions import Sessions
 from protocol.core.sounding import PilotAnnouncer
 from protocol.core.timing import RoundTrip, Timers
 from protocol.link.rules import Rules
-from protocol.messages.fields import Terms
+from protocol.messages.fields import Path, Terms
 
 
 class Components:
-    """`ask` sends the source's requests. A component that this node does not need is None."""
+    """`ask` sends requests. A component that this node does not need is None."""
 
     def __init__(
         self,
@@ -50,10 +53,17 @@ class Components:
         self.announcer: PilotAnnouncer | None = None
         if rules.sounding_share:
             self.announcer = PilotAnnouncer(neighbourhood, peers.common, sessions.send, random)
+        self.submitter = submitter = Submitter(RequestChannel(peers[rules.source]), timers, ask)
+        self.discovery = PathDiscovery(sessions, neighbourhood, timers, random, self._path_found)
         self.burst_handler: BurstHandler | None = None
         if rules.for_messages or rules.sounding_share:
             self.burst_handler = BurstHandler(
-                name, sessions.incarnation, terms.lease, self.model, self.announcer
+                name,
+                sessions.incarnation,
+                terms.lease,
+                self.model,
+                self.announcer,
+                submitter.offers,
             )
         self.restart_grace = restart_grace = RestartGrace(terms.lease, persistent.lease, now)
         self.source: Source | None = None
@@ -61,7 +71,7 @@ class Components:
         self.persister: Persister | None = None
         if name == rules.source:
             quota = QuotaClient(rules.epsilon or 0.0, persistent.tally, persistent.pilots)
-            self.source = Source(rules, peers, restart_grace, quota, ask, now)
+            self.source = Source(rules, peers, restart_grace, quota, ask, random, now)
             self.persister = Persister(persistent, restart_grace, quota)
         elif name == rules.destination:
             quota_server = QuotaServer(rules.epsilon or 0.0, persistent.tally)
@@ -74,8 +84,14 @@ class Components:
         self.neighbourhood.met(name)
         if name == self.rules.source:
             self.hop.met_source()
+            self.submitter.met_leader()
         if self.source:
             self.source.met(name)
+
+    def _path_found(self, path: Path) -> None:
+        channel = self.source.witness_channel if self.source else self.submitter.channel
+        if path[-1] == channel.peer.name:
+            channel.follow(path)
 
     def _liveness_changed(self, name: str) -> None:
         self.neighbourhood.liveness_changed(name)

@@ -3,11 +3,13 @@
 from protocol.core.components import Components
 from protocol.core.sessions import DIRECT
 from protocol.messages.coordinator import COORDINATOR, Poll
-from protocol.messages.fields import Path
+from protocol.messages.discovery import PathReply, PathRequest
+from protocol.messages.fields import NOBODY, Path
 from protocol.messages.leasing import Answer, LeaderLease, LeaseRequest, Probe
 from protocol.messages.packet import Drop, Greeting, Message, Packet, SourceRouted
 from protocol.messages.routing import Update
 from protocol.messages.sounding import PilotAck, PilotAnnouncement, PilotsSent
+from protocol.messages.submission import QueueReport, Submission
 
 
 class Demultiplexer:
@@ -40,25 +42,34 @@ class Demultiplexer:
             return taken
         if isinstance(message, PilotAnnouncement | PilotAck | PilotsSent):
             return self._about_pilots(sender, message, now)
+        if isinstance(message, Submission | QueueReport | PathRequest | PathReply):
+            return self._about_messages(sender, message, return_path, now)
         if sender == self._components.rules.source:
             return self._from_source(message, packet.incarnation, return_path, now)
         return self._to_source(sender, message, now, relayed=return_path != DIRECT)
 
-    def ask(self, name: str, question: Probe | LeaseRequest, now: float, via: Path) -> None:
-        """Send one of the source's requests. The source probes itself too, without a packet."""
-        if name == self._components.name:
-            self._from_source(question, self._components.sessions.incarnation, DIRECT, now)
-        else:
+    def ask(
+        self, name: str, question: Probe | LeaseRequest | Submission, now: float, via: Path
+    ) -> None:
+        """Send a request. The source probes itself and submits to itself too, without a packet."""
+        if name != self._components.name:
             self._components.sessions.send(name, question, now, via)
+        elif isinstance(question, Submission):
+            self._about_messages(name, question, DIRECT, now)
+        else:
+            self._from_source(question, self._components.sessions.incarnation, DIRECT, now)
 
     def _from_source(
         self, message: Message, incarnation: int, return_path: Path, now: float
     ) -> Drop | None:
         if type(message) is Probe:
-            self._components.forwarder.asked(return_path)
+            self._components.forwarder.asked(self._components.rules.source, return_path)
             latest = self._components.hop.probed(message, now)
-            if self._components.burst_handler:
-                self._components.burst_handler.assigned(latest.assignment, now)
+            if burst_handler := self._components.burst_handler:
+                burst_handler.assigned(latest.assignment, now)
+                self._components.submitter.began(burst_handler.sending)
+            if message.epoch:
+                self._components.neighbourhood.want(message.epoch)
             for receiver in message.lost:
                 self._components.neighbourhood.lost_by_source(receiver, now)
         elif type(message) is LeaseRequest and self._components.lease_server:
@@ -85,6 +96,34 @@ class Demultiplexer:
             and sender == self._components.rules.destination
         ):
             self._components.source.leader_lease_received(message, now, relayed=relayed)
+        else:
+            return Drop.UNAUTHORISED
+        return None
+
+    def _about_messages(
+        self,
+        sender: str,
+        message: Submission | QueueReport | PathRequest | PathReply,
+        return_path: Path,
+        now: float,
+    ) -> Drop | None:
+        components = self._components
+        if not components.rules.for_messages:
+            return Drop.UNAUTHORISED
+        if isinstance(message, PathRequest):
+            return components.discovery.requested(sender, message, now)
+        if isinstance(message, PathReply):
+            return components.discovery.replied(sender, message, now)
+        if isinstance(message, QueueReport) and sender == components.rules.source:
+            components.submitter.receive(message, now, relayed=return_path != DIRECT)
+        elif isinstance(message, Submission) and components.source:
+            for request in message.requests:
+                nowhere = request.destination in (sender, NOBODY)
+                if nowhere or request.origin != sender or not request.message:
+                    return Drop.MALFORMED
+            components.forwarder.asked(sender, return_path)
+            components.neighbourhood.want(message.epoch)
+            components.source.submitted(sender, message, return_path, now)
         else:
             return Drop.UNAUTHORISED
         return None

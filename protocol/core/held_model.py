@@ -30,6 +30,7 @@ class ModelState(Enum):
 class HeldModel:
     def __init__(self, rules: Rules, grace: float) -> None:
         self._modes = rules.mode_names
+        self._uncapped = [rules.for_messages and mode.cap == math.inf for mode in rules.modes]
         self._grace = grace
         self.state = ModelState.STALE
         #: The version that is held, and the newest that has been heard of. Zero is none.
@@ -45,7 +46,11 @@ class HeldModel:
     def briefed(self, version: int, exposure: Exposure) -> None:
         if version < self.version:
             return
-        self.version, self._briefed = version, exposure
+        # An exposure of zero would allow infinite power. Only the destination can have one, from a
+        # release in which it never transmitted.
+        modes = zip(exposure, self._uncapped, strict=True)
+        self._briefed = tuple(math.inf if free and not value else value for value, free in modes)
+        self.version = version
         if version >= self.newest:
             self.newest = version
             self._enter(ModelState.CURRENT)

@@ -5,6 +5,7 @@ what to send, to order and to store, and when to call again. All else that a dri
 `view`. ZeroMQ, MQTT and the simulator all drive this same class.
 """
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 from random import Random
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from protocol.core.components import Components
 from protocol.core.delivery.burst_handler import BurstHandler, RadioCommand
 from protocol.core.demultiplexer import Demultiplexer
 from protocol.core.leasing.orders import PowerOrder
+from protocol.core.leasing.request_channel import RequestChannel
 from protocol.core.leasing.source import Source
 from protocol.core.persistence import PersistentState
 from protocol.core.view import View
@@ -25,6 +27,7 @@ from protocol.messages.fields import Exposure, Gains, Path, Terms
 from protocol.messages.leasing import LeaseRequest, Probe
 from protocol.messages.packet import Drop, Packet
 from protocol.messages.sounding import RoundRequest
+from protocol.messages.submission import Submission
 
 
 class Ready(NamedTuple):
@@ -57,7 +60,6 @@ class NodeCore:
     ) -> None:
         self._components = Components(name, rules, terms, greet, persistent, random, self._ask, now)
         self._demultiplexer = Demultiplexer(self._components)
-        self._random = random
         self._announced = 0
         self.view = View(self._components)
 
@@ -100,7 +102,7 @@ class NodeCore:
     def sound_all(self, request: RoundRequest, now: float) -> None:
         """Begin a round of covert soundings, as the coordinator asks. Only the source can."""
         if self._components.source and self._components.announcer:
-            self._components.source.sound_all(request, self._random, now)
+            self._components.source.sound_all(request, now)
 
     def pilots_sent(self, assignment: BurstAssignment, now: float) -> None:
         """The radio has sent these pilots in full. For any other ending, call `burst_sent`."""
@@ -111,21 +113,21 @@ class NodeCore:
         """Answer a `PilotsSent`, once `measured` has been given what those pilots showed."""
         self._components.neighbourhood.sounded(transmitter, sounding)
 
-    def deliver(self, request: DeliveryRequest, now: float) -> bool:
-        """Deliver a message that the driver holds. False unless this is a source that is free."""
-        if not (self._components.source and self._components.burst_handler):
-            return False
-        if accepted := self._components.source.deliver(request, self._random, now):
-            self._components.burst_handler.hold(request.message)
-        return accepted
+    def submit(self, request: DeliveryRequest, now: float) -> None:
+        """Queue a message, which the driver holds until `view.submitted` says that it has ended."""
+        self._components.submitter.submit(request, now)
 
     def cancel(self, message: int) -> None:
-        """Give this message up, if it is the one that this source is delivering."""
-        if self._components.source:
-            self._components.source.cancel(message)
+        """Give up a message of this node's. `view.submitted` will say whether that was in time."""
+        self._components.submitter.cancel(message)
+
+    def inbox_holds(self, messages: Iterable[int]) -> None:
+        """The messages that earlier incarnations have stored. Call it before any packet is in."""
+        if self._components.burst_handler:
+            self._components.burst_handler.stored.update(messages)
 
     def burst_heard(self, assignment: BurstAssignment, *, decoded: bool) -> None:
-        """If `decoded`, the driver holds the message from now on, in place of any other."""
+        """If `decoded`, the driver holds the message or, at its destination, has stored it."""
         if self._components.burst_handler:
             self._components.burst_handler.heard(assignment, decoded=decoded)
 
@@ -161,8 +163,9 @@ class NodeCore:
         sessions, neighbourhood, hop = components.sessions, components.neighbourhood, components.hop
         deadline = self._apply_model(now)
         neighbourhood.reselect(now)
+        deadline = min(deadline, self._submit(now))
         if source := components.source:
-            deadline = min(deadline, self._lead(source, now))
+            deadline = min(deadline, self._lead(source, now), self._report_queue(source, now))
         command, burst, burst_report = None, 0, None
         if burst_handler := components.burst_handler:
             command, burst = burst_handler.next_command(now), burst_handler.burst_under(hop.duty)
@@ -184,7 +187,7 @@ class NodeCore:
     def _burst_report(self, burst_handler: BurstHandler) -> BurstReport:
         components = self._components
         neighbourhood, hop = components.neighbourhood, components.hop
-        report = burst_handler.burst_report(neighbourhood.router.advert)
+        report = burst_handler.burst_report(hop.message, neighbourhood.router.advert)
         if components.announcer is None:
             return report
         spreads = tuple(
@@ -207,8 +210,36 @@ class NodeCore:
     def _lead(self, source: Source, now: float) -> float:
         router = self._components.neighbourhood.router
         broke = source.compare_routes(router.advert, now)
-        self._components.neighbourhood.want(router.epoch_for(source.pinning.trial, afresh=broke))
-        return source.send_due(router.wanted, now)
+        epoch = router.epoch_for(source.pinning.trial, afresh=broke, destination=source.destination)
+        self._components.neighbourhood.want(epoch)
+        deadline = source.send_due(router.wanted, now)
+        if len(source.queue):
+            self._find_path(source.witness_channel, now)
+        return deadline
 
-    def _ask(self, name: str, question: Probe | LeaseRequest, now: float, via: Path) -> None:
+    def _submit(self, now: float) -> float:
+        submitter = self._components.submitter
+        if not len(submitter):
+            return math.inf
+        deadline = submitter.send_due(self._components.neighbourhood.router.wanted, now)
+        self._find_path(submitter.channel, now)
+        return deadline
+
+    def _find_path(self, channel: RequestChannel, now: float) -> None:
+        if channel.needs_path:
+            self._components.discovery.search(channel.peer.name, now)
+
+    def _report_queue(self, source: Source, now: float) -> float:
+        components, deadline = self._components, math.inf
+        for origin, report in source.queue.reports(now):
+            if origin == components.name:
+                components.submitter.receive(report, now, relayed=False)
+                deadline = now
+            else:
+                components.forwarder.reply(origin, report, now)
+        return deadline
+
+    def _ask(
+        self, name: str, question: Probe | LeaseRequest | Submission, now: float, via: Path
+    ) -> None:
         self._demultiplexer.ask(name, question, now, via)

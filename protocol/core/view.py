@@ -1,6 +1,7 @@
 """All that a driver may know of a node. Reading it changes nothing."""
 
 from protocol.core.components import Components
+from protocol.core.delivery.message_queue import QueueRecord
 from protocol.core.held_model import ModelState
 from protocol.core.routing.router import NextHop
 from protocol.messages.account import Balance
@@ -23,6 +24,7 @@ class View:
         self._hop = components.hop
         self._source = components.source
         self._persister = components.persister
+        self._submitter = components.submitter
 
     @property
     def model(self) -> int:
@@ -84,14 +86,22 @@ class View:
         return self._persister.balance if self._persister and self.rules.epsilon else None
 
     @property
+    def epsilon_left(self) -> float | None:
+        """At an end that has an account. The destination leaves out the source's unspent credit."""
+        balance = self.balance
+        if balance is None or balance.tally is None:
+            return None
+        return max((self.rules.epsilon or 0.0) - balance.tally.drawn, 0.0) + balance.credit
+
+    @property
     def spent(self) -> bool:
         """Whether it is silent because the account is empty, as far as the source has said."""
         return self._source.spent if self._source else self._hop.told_spent
 
     @property
-    def paid(self) -> tuple[BurstAssignment, ...]:
-        """At the source: what the latest message, or round of soundings, has paid for."""
-        return self._source.paid if self._source else ()
+    def paid_in_round(self) -> tuple[BurstAssignment, ...]:
+        """At the source: what the latest round of soundings has paid for."""
+        return self._source.paid_in_round if self._source else ()
 
     @property
     def round(self) -> tuple[int, int]:
@@ -99,9 +109,17 @@ class View:
         return self._source.round if self._source else (0, 0)
 
     @property
-    def delivery(self) -> Delivery | None:
-        """The latest message, if it is the source."""
-        return self._source.delivery if self._source else None
+    def queued(self) -> int:
+        """The messages that have yet to end: all at the source, and elsewhere the node's own."""
+        return max(len(self._source.queue) if self._source else 0, len(self._submitter))
+
+    def submitted(self, message: int) -> Delivery | None:
+        """At its origin: how far a message is, and in the end what its sender is to be told."""
+        return self._submitter.delivery(message)
+
+    def served(self, message: int) -> QueueRecord | None:
+        """At the source: how far a message is, and what has been paid for it."""
+        return self._source.queue.record(message) if self._source else None
 
     @property
     def revision(self) -> int:
@@ -112,7 +130,7 @@ class View:
     def busy(self) -> bool:
         """Whether a timer or a radio of its own has yet to act."""
         waiting = self._model.state is ModelState.IN_GRACE or not self._hop.orders.caught_up
-        return waiting or self._neighbourhood.searching or self.round[1] > 0
+        return waiting or self._neighbourhood.searching or self.round[1] > 0 or self.queued > 0
 
     @property
     def lease_needed(self) -> float:

@@ -12,6 +12,7 @@ from protocol.units import from_dbm, to_dbm
 
 MAX_MODES = 64
 MAX_NAME_LENGTH = 200
+MAX_MESSAGES = 100_000
 DEFAULT_LEASE, MAX_LEASE = 1.0, 600
 
 T = TypeVar("T")
@@ -116,6 +117,8 @@ class Rules(Table, Purpose):
     epsilon: Positive | None = None
     #: The part of ε for covert pilots, which δ leaves out. Without one, pilots are loud.
     sounding_share: Annotated[float, Field(gt=0, lt=1)] | None = None
+    #: How many messages share one ε equally. None is one.
+    messages: Annotated[int, Field(strict=True, ge=1, le=MAX_MESSAGES)] | None = None
 
     @model_validator(mode="after")
     def _is_solvable(self) -> Self:
@@ -183,6 +186,13 @@ class Rules(Table, Purpose):
     def plan_epsilon(self) -> float:
         """What held powers and bursts may spend over the network's life. Zero without `epsilon`."""
         return (self.epsilon or 0.0) - self.sounding_epsilon
+
+    def message_part(self, part: float | None, left: float) -> float:
+        """The fraction of what is `left` of ε that a message may spend, given its own `part`."""
+        if part is not None:
+            return part
+        equal = (self.epsilon or 0.0) / (self.messages or 1)
+        return equal / left if left > equal else 1.0
 
     @cached_property
     def mode_names(self) -> tuple[str, ...]:

@@ -61,6 +61,8 @@ class Poll(NamedTuple):
     tally: Tally | None = None
     #: For the source, with a tally that opens the account: begin with this round of soundings.
     round: RoundRequest | None = None
+    #: The message that the status is to speak of, or zero.
+    message: Count = 0
 
 
 class LinkDuty(NamedTuple):
@@ -114,8 +116,8 @@ class Status(NamedTuple):
     newest_model: Count = 0
     #: From the source and the destination, where ε has to last the network's life.
     balance: Balance | None = None
-    #: From the source: its latest message, and the pilots and bursts that the account has paid for
-    #: since that message, or a later round of soundings, began.
+    #: From the source: the message that was asked about, and the pilots and bursts that the account
+    #: has paid for it. If none was asked about, `paid` is for the latest round of soundings.
     delivery: Delivery | None = None
     paid: Annotated[tuple[BurstAssignment, ...], Field(max_length=4 * MAX_PEERS)] = ()
     #: The part that has gone of the burst that it is sending.
@@ -126,3 +128,5 @@ class Status(NamedTuple):
     predicted: Names = ()
     #: From the source: its latest round of soundings, and how many nodes have yet to send in it.
     round: tuple[Count, Count] = (0, 0)
+    #: From the origin of the message that was asked about: what its sender is told.
+    submitted: Delivery | None = None

@@ -8,6 +8,7 @@ from pydantic import Field
 from protocol.link.coding import MAX_LENGTH
 from protocol.link.rules import MAX_MODES
 from protocol.messages.fields import (
+    MAX_TEXT,
     NOBODY,
     Cost,
     Count,
@@ -25,13 +26,15 @@ MAX_REPEATS = 7
 
 
 class DeliveryRequest(NamedTuple):
-    """A request to deliver a message, whose bytes stay with the source's driver."""
+    """A request to deliver a message, whose bytes stay with its origin's driver."""
 
     #: Names the message. It is random, and never zero.
     message: Count
     length: Annotated[int, Field(strict=True, ge=1, le=MAX_LENGTH)]
-    #: How much it may spend, of what is left of ε.
-    part: Share = 1.0
+    origin: Name
+    destination: Name
+    #: How much it may spend, of what is left of ε. None is the rules' equal part.
+    part: Share | None = None
     #: The most symbols that it may take, over all bursts and modes.
     most_symbols: Cost = 1e300
     #: The most times that one hop's burst may be repeated.
@@ -89,7 +92,7 @@ class BurstReport(NamedTuple):
     assignment: Count
     state: BurstState
     bursts_begun: Count
-    #: The message that it holds, or zero, and its route for it.
+    #: The message that the source has asked about if it holds that, or zero; and its route for it.
     holds: Count
     advert: Advert | None
     #: The spread of each link that the source asks about, unless that link is known exactly.
@@ -99,28 +102,30 @@ class BurstReport(NamedTuple):
 
 
 class DeliveryPhase(IntEnum):
-    #: Waiting for a route from the node that holds the message.
+    #: Waiting for its turn, or for a route from the node that holds the message.
     ROUTING = 0
     #: Waiting for the receiver to listen, the air to be free and the account to pay.
     ARMING = 1
     SENDING = 2
     DELIVERED = 3
-    #: Something was sent, and the message did not arrive.
+    #: Something was sent, and the message is not stored.
     LOST = 4
     #: No burst was sent, since there is no route or no burst that the radios can send.
     NO_ROUTE = 5
-    #: Nothing was sent, since the account is empty or the message would take too long.
+    #: Nothing was sent, since the account is empty, the queue is full, or it would take too long.
     REFUSED = 6
     #: Its sender gave it up. What had been sent by then stays charged.
     CANCELLED = 7
+    #: It has failed or been cancelled, but the destination may have stored it all the same.
+    UNKNOWN = 8
 
 
 class Delivery(NamedTuple):
-    """The source's latest message, as its driver and the coordinator are told it."""
+    """A message's progress, as its origin and the coordinator are told it."""
 
     message: Count
     phase: DeliveryPhase
-    #: The nodes that it has reached, from the source, and the rest of its route.
+    #: The nodes that it has reached, from its origin, and the rest of its route.
     trail: Path
     ahead: Path
     #: The burst or the pilots that are being armed or sent.
@@ -133,3 +138,20 @@ class Delivery(NamedTuple):
     airtime_ahead: Cost
     #: Why it was not delivered.
     reason: Text
+    #: How many messages are ahead of it in the queue.
+    place: Count = 0
+    #: What is left of ε, or None until the message's turn comes.
+    left: Cost | None = None
+
+    @classmethod
+    def of(cls, request: DeliveryRequest) -> "Delivery":
+        """For a message whose turn has yet to come."""
+        trail = (request.origin,)
+        return cls(request.message, DeliveryPhase.ROUTING, trail, (), None, 0, 0.0, 0.0, 0.0, "")
+
+    @property
+    def ended(self) -> bool:
+        return self.phase >= DeliveryPhase.DELIVERED
+
+    def ending(self, phase: DeliveryPhase, reason: str) -> "Delivery":
+        return self._replace(phase=phase, reason=reason[:MAX_TEXT], place=0)

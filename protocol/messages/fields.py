@@ -9,6 +9,7 @@ from protocol.link.rules import MAX_LEASE, MAX_MODES, MAX_NAME_LENGTH
 MAX_COUNT = 2**63 - 1
 MAX_HOPS = 1024
 MAX_PEERS = 5000
+MAX_TEXT = 2000
 MAX_TRIAL = 1e150
 #: The receiver in a duty to send pilots. No node can have this id.
 NOBODY = ""
@@ -16,7 +17,7 @@ NOBODY = ""
 Count = Annotated[int, Field(strict=True, ge=0, le=MAX_COUNT)]
 Flag = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, Field(strict=True, max_length=MAX_NAME_LENGTH)]
-Text = Annotated[str, Field(strict=True, max_length=2000)]
+Text = Annotated[str, Field(strict=True, max_length=MAX_TEXT)]
 Blob = Annotated[bytes, Field(strict=True, max_length=2**16)]
 Path = Annotated[tuple[Name, ...], Field(max_length=MAX_HOPS + 1)]
 Names = Annotated[tuple[Name, ...], Field(max_length=MAX_PEERS)]

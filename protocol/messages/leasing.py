@@ -52,6 +52,9 @@ class Probe(NamedTuple):
     spent: Flag = False
     #: Whether the hop is to name its contacts.
     explore: Flag = False
+    #: The message that is on its way, or zero, and the epoch in which it is to be routed.
+    message: Count = 0
+    epoch: Epoch | None = None
 
 
 class Answer(NamedTuple):

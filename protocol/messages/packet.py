@@ -4,10 +4,12 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from protocol.messages.coordinator import Poll, Status
+from protocol.messages.discovery import PathReply, PathRequest
 from protocol.messages.fields import NO_TERMS, Count, Flag, Path, Terms
 from protocol.messages.leasing import Answer, LeaderLease, LeaseRequest, Probe
 from protocol.messages.routing import Update
 from protocol.messages.sounding import PilotAck, PilotAnnouncement, PilotsSent
+from protocol.messages.submission import QueueReport, Submission
 
 
 class Greeting(NamedTuple):
@@ -42,6 +44,10 @@ Message = (
     | PilotAnnouncement
     | PilotAck
     | PilotsSent
+    | Submission
+    | QueueReport
+    | PathRequest
+    | PathReply
 )
 
 

@@ -10,11 +10,13 @@ import msgpack
 from pydantic import AfterValidator, Field, TypeAdapter
 
 from protocol.messages.coordinator import Poll, Status
+from protocol.messages.discovery import PathReply, PathRequest
 from protocol.messages.fields import Count, Name, Path
 from protocol.messages.leasing import Answer, LeaderLease, LeaseRequest, Probe
 from protocol.messages.packet import Drop, Greeting, Packet, SourceRouted
 from protocol.messages.routing import Update
 from protocol.messages.sounding import PilotAck, PilotAnnouncement, PilotsSent
+from protocol.messages.submission import QueueReport, Submission
 
 T = TypeVar("T")
 
@@ -31,6 +33,10 @@ _KINDS = (
     PilotAnnouncement,
     PilotAck,
     PilotsSent,
+    Submission,
+    QueueReport,
+    PathRequest,
+    PathReply,
 )
 _NUMBERS: dict[type, int] = {kind: number for number, kind in enumerate(_KINDS)}
 #: On the wire, a `SourceRouted` holds a sealed frame and never a packet.

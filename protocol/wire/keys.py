@@ -146,6 +146,7 @@ def rules_digest(rules: Rules) -> bytes:
         rules.epsilon,
         rules.sounding_share,
         *(mode.bandwidth_hz for mode in rules.modes),
+        *([rules.messages] if rules.messages else []),
     )
     # Stored adversary models hold this digest, so rules with no optional key must keep theirs.
     named = (terms, modes, optional) if any(optional) else (terms, modes)

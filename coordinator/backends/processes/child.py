@@ -65,6 +65,6 @@ async def serve(
     radios = EmulatedRadios(config.id, modes, config.channels, trace, port, covert=covert)
     agent = Agent(config, keys, directory, transport, radios, trace)
     async with contextlib.AsyncExitStack() as held:
-        if config.state_dir and config.takes_messages:
+        if config.state_dir and config.rules.for_messages:
             await held.enter_async_context(accepting_messages(config.state_dir, agent))
         await agent.run()

@@ -94,10 +94,8 @@ class EmulatedNetwork(Network):
         from coordinator.adversary.eavesdropping.taps import tapping_all
         from coordinator.control.sending.client import LocalMessageClient
 
-        backend, scenario = self._backend, self._initial
-        client = LocalMessageClient(
-            *map(backend.state_dir, (scenario.source, scenario.destination))
-        )
+        backend = self._backend
+        client = LocalMessageClient(backend.state_dir)
         tap = functools.partial(tapping_all, backend.air, backend.authority.keys, backend.peers)
         runner.carry_messages(client, tap)
 

@@ -45,13 +45,6 @@ _FIRST_ANSWER_WITHIN = 2.0
 _SEARCH_FOR_PILOTS = 8.0
 
 
-class _DeployedMessageClient(LocalMessageClient):
-    @property
-    def sees_inbox(self) -> bool:
-        """The destination may run on another machine, with its own copy of its folder."""
-        return False
-
-
 class Attachment:
     """`update` is a scenario whose adversaries replace the deployment's, now and from now on."""
 
@@ -172,11 +165,12 @@ class Attachment:
         return request
 
     def sender(self) -> Sender:
-        """Call it before `begin`. The source's agent must run on this machine."""
-        manifest, scenario = self.manifest, self.scenario
-        ends = (manifest.names[node] for node in (scenario.source, scenario.destination))
-        source, destination = (self.folder.top / "nodes" / name / STATE_FOLDER for name in ends)
-        client = _DeployedMessageClient(source, destination)
+        """Call it before `begin`. A message's origin must run on this machine."""
+        manifest, nodes = self.manifest, self.folder.top / "nodes"
+        # The destination may run on another machine, with its own copy of its folder.
+        client = LocalMessageClient(
+            lambda node: nodes / manifest.names[node] / STATE_FOLDER, sees_inbox=False
+        )
         keys, book = self._authority.keys, manifest.air
         tap = partial(tapping_all, book, keys, manifest.peers) if book else None
         return Sender(self.supervisor, client, tap)

@@ -114,19 +114,19 @@ class VirtualBackend(Backend):
         if self._tasks:
             await asyncio.wait(self._tasks)
 
-    async def hand_in(self, message: bytes, options: SendOptions) -> int:
-        return self._source().send(message, options)
+    async def hand_in(self, origin: str, message: bytes, options: SendOptions) -> int:
+        return self._agent(origin).send(message, options)
 
-    async def cancel(self, number: int) -> Receipt:
-        return cancel_in(self._source(), number)
+    async def cancel(self, origin: str, number: int) -> Receipt:
+        return await cancel_in(self._agent(origin), number)
 
-    def _source(self) -> Agent:
-        if (source := self._incarnations.get(self.scenario.source)) is None:
-            raise HetoptError("the source's agent is not running")
-        return source.agent
+    def _agent(self, name: str) -> Agent:
+        if (incarnation := self._incarnations.get(name)) is None:
+            raise HetoptError(f"the agent of {name!r} is not running")
+        return incarnation.agent
 
-    def collect(self, number: int) -> bytes | None:
-        return Inbox(self.state_dir(self.scenario.destination)).read(number)
+    def collect(self, destination: str, number: int) -> bytes | None:
+        return Inbox(self.state_dir(destination)).read(number)
 
     async def _kill(self, name: str) -> None:
         incarnation = self._incarnations.pop(name)

@@ -1,6 +1,7 @@
 """Where a message is handed in, and where it is collected. Neither is on the control network."""
 
 import contextlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -14,32 +15,28 @@ class MessageClient(Protocol):
     def sees_inbox(self) -> bool:
         """Whether a message that `collect` does not find is certainly not stored."""
 
-    async def hand_in(self, message: bytes, options: SendOptions) -> int:
-        """Give the source a message, and return its number. Raises `HetoptError` if refused."""
+    async def hand_in(self, origin: str, message: bytes, options: SendOptions) -> int:
+        """Give a node a message, and return its number. Raises `HetoptError` if refused."""
 
-    async def cancel(self, number: int) -> Receipt:
+    async def cancel(self, origin: str, number: int) -> Receipt:
         """Cancel a message, and say how it ended. Raises `HetoptError` if that is unknown."""
 
-    def collect(self, number: int) -> bytes | None:
+    def collect(self, destination: str, number: int) -> bytes | None:
         """What the destination has stored, as far as can be seen from here."""
 
 
 class LocalMessageClient(NamedTuple):
-    """By the two ends' state folders, on this machine."""
+    """By the nodes' state folders, on this machine."""
 
-    source: Path
-    destination: Path
+    state_dir: Callable[[str], Path]
+    sees_inbox: bool = True
 
-    @property
-    def sees_inbox(self) -> bool:
-        return True
+    async def hand_in(self, origin: str, message: bytes, options: SendOptions) -> int:
+        async with contextlib.aclosing(submit(self.state_dir(origin), message, options)) as coming:
+            return (await anext(coming)).number
 
-    async def hand_in(self, message: bytes, options: SendOptions) -> int:
-        async with contextlib.aclosing(submit(self.source, message, options)) as receipts:
-            return (await anext(receipts)).number
+    async def cancel(self, origin: str, number: int) -> Receipt:
+        return await cancel(self.state_dir(origin), number)
 
-    async def cancel(self, number: int) -> Receipt:
-        return await cancel(self.source, number)
-
-    def collect(self, number: int) -> bytes | None:
-        return Inbox(self.destination).read(number)
+    def collect(self, destination: str, number: int) -> bytes | None:
+        return Inbox(self.state_dir(destination)).read(number)

@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import Any, get_args
 
 from agents.delivery.forecast import Forecaster
-from agents.delivery.options import SendOptions, check_length
+from agents.delivery.options import SendOptions, check_destination, check_length
 from coordinator.adversary.eavesdropping.estimate import emulation_seconds, recording_bytes
 from coordinator.planning.search import allocation_on, optimal_route
-from coordinator.scenario.channels import resolve
+from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.files import parse_scenario
 from coordinator.scenario.model import Scenario
-from protocol.core.delivery.message_budget import Hop
 from protocol.errors import BadInputError, NoRouteError
-from protocol.files.documents import read_document, validate
+from protocol.files.documents import read_document, suggestion, validate
 from protocol.link.coding import MAX_LENGTH
 from protocol.link.rules import Objective
+from protocol.messages.coordinator import LinkDuty
 
 DEFAULT_SOUNDING_SHARE = 0.25
 _MOST_SECONDS, _MOST_BYTES = 120.0, 4e9
@@ -45,6 +45,8 @@ def for_messages(scenario: Scenario, *, ideal: bool) -> Scenario:
 @dataclass(frozen=True)
 class SendRequest:
     message: bytes
+    origin: str
+    destination: str
     options: SendOptions
     #: The run folder to record in, if any.
     record_in: Path | None
@@ -53,14 +55,12 @@ class SendRequest:
 
     def check_in_advance(self, scenario: Scenario) -> None:
         """Refuse what the scenario alone shows to be too much, before anything is spent."""
-        channels, length = resolve(scenario), len(self.message)
-        route = optimal_route(channels) if self.limited else None
-        if route and (allocation := allocation_on(channels, route)):
-            links = (channels.link(*hop) for hop in itertools.pairwise(route))
-            hops, rules = list(map(Hop, links, allocation.shares)), channels.rules
+        channels = resolve(scenario).between(self.origin, self.destination)
+        if self.limited and (plan := central_duties(channels)):
+            forecaster = self.options.forecaster(plan, channels.epsilon, 0.0, channels.rules)
             with contextlib.suppress(NoRouteError):  # that is a verdict, which the agents give
-                self._check(scenario, Forecaster(hops, rules, self.options.part, channels.epsilon))
-        check_length(length)
+                self._check(scenario, forecaster)
+        check_length(len(self.message))
 
     def options_on(self, scenario: Scenario, forecaster: Forecaster) -> SendOptions:
         """For the source, unless its route turns out to make the message far too long."""
@@ -88,9 +88,30 @@ class SendRequest:
         return min((emulated, "emulate"), (max(room, 1) / recording_bytes(scenario, 1), "record"))
 
 
+def central_duties(channels: Channels) -> list[LinkDuty]:
+    """The plan that a source would pin on these channels, which is empty if there is no route."""
+    route = optimal_route(channels)
+    if not (route and (allocation := allocation_on(channels, route))):
+        return []
+    hops = zip(itertools.pairwise(route), allocation.shares, strict=True)
+    return [LinkDuty(hop[1], share, *channels.link(*hop)) for hop, share in hops]
+
+
 def make_request(
-    message: Any, *, part: Any, scale: Any, record: bool, out: Path | None, limited: bool
+    message: Any,
+    scenario: Scenario,
+    ends: tuple[Any, Any],
+    *,
+    part: Any,
+    scale: Any,
+    record: bool,
+    out: Path | None,
+    limited: bool,
 ) -> SendRequest:
+    """`ends` are the message's origin and destination. None is the scenario's own."""
+    origin = _node(scenario, "from", scenario.source if ends[0] is None else ends[0])
+    destination = _node(scenario, "to", scenario.destination if ends[1] is None else ends[1])
+    check_destination(origin, destination, scenario.node_ids)
     if isinstance(message, str):
         try:
             message = message.encode(errors="surrogateescape")
@@ -103,7 +124,17 @@ def make_request(
     if record and out is None:
         raise BadInputError("--record: the recordings go in the run folder, so give --out DIR too")
     options = validate(SendOptions, {"part": part, "scale": scale}, "send")
-    return SendRequest(bytes(message), options, out if record else None, limited)
+    if destination != scenario.destination:
+        options = options.replace(to=destination)
+    record_in = out if record else None
+    return SendRequest(bytes(message), origin, destination, options, record_in, limited)
+
+
+def _node(scenario: Scenario, flag: str, name: Any) -> str:
+    if not isinstance(name, str) or name not in scenario.node_ids:
+        hint = suggestion(str(name), scenario.node_ids)
+        raise BadInputError(f"--{flag}: unknown node {name!r}{hint}")
+    return name
 
 
 def _free_bytes(folder: Path) -> float:

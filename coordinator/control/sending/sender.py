@@ -2,9 +2,11 @@
 
 import asyncio
 import contextlib
+import math
 from collections.abc import Callable, Coroutine
 from contextlib import AbstractAsyncContextManager
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from agents.daemon.cancelling import cancelled_with_caller
@@ -12,17 +14,20 @@ from agents.daemon.submit_socket import UnansweredError
 from agents.delivery.options import SendOptions
 from coordinator.adversary.eavesdropping.eavesdropper import Eavesdropper
 from coordinator.control.agreement import usual_patience
+from coordinator.control.causes import why_cut
 from coordinator.control.sending.client import MessageClient
-from coordinator.control.sending.request import SendRequest
+from coordinator.control.sending.request import SendRequest, central_duties
 from coordinator.control.sending.summary import SendAttempt, summarise
 from coordinator.control.sending.tracking import Tracker
 from coordinator.control.supervisor import Supervisor
+from coordinator.planning.cuts import explain_no_route
 from coordinator.runlog.folder import PICTURE_FILE, RECORDINGS
 from coordinator.runlog.records import ModelRecord, Record
 from coordinator.runlog.result import Progress, Result, SendVerdict, seconds_of
 from coordinator.runlog.send_result import SendResult
 from coordinator.runlog.verdict import Ending, judge_arrival
 from protocol.errors import BadInputError, HetoptError, NoRouteError
+from protocol.messages.coordinator import LinkDuty
 from protocol.messages.delivery import DeliveryPhase
 
 #: Lets the eavesdropper hear the radios of the nodes named, and of any others once they are up.
@@ -53,8 +58,10 @@ class Sender:
         self._client, self._tap, self._drawn = client, tap, seed is not None
         self._eavesdropper = Eavesdropper(self._site.scenario, self._site.channels, seed=seed)
         supervisor.listeners.append(self._overhear)
+        # The records, the recordings and the adversary's test are each of one message. So messages
+        # wait their turn here, in order, and the agents' queue holds only those of other senders.
         self._one_at_a_time = asyncio.Lock()
-        #: Of the latest message, once the source has taken it.
+        #: Of the latest message, once its origin has taken it.
         self._tracker: Tracker | None = None
         #: If `send` is cancelled, so is its message, and this is told what came of that.
         self.on_cancel: Callable[[str], None] = lambda outcome: None
@@ -72,11 +79,13 @@ class Sender:
         async with self._one_at_a_time:
             settled = await self._supervisor.settle(timeout)
             self._tracker, phase = None, settled.phases[-1]
-            attempt = SendAttempt(len(request.message), settled.route)
+            attempt = self._attempt(request, settled)
             if phase.verdict == "spent":
                 raise BadInputError(f"nothing can be sent: {phase.reason}")
-            if phase.verdict in ("violation", "no-route", "timeout"):
+            if phase.verdict in ("violation", "timeout"):
                 ending = Ending(phase.verdict, phase.reason)
+            elif phase.verdict == "no-route" and self._is_settled_pair(request):
+                ending = Ending("no-route", phase.reason)
             else:
                 try:
                     ending = await self._deliver(request, attempt, timeout, meanwhile)
@@ -86,8 +95,16 @@ class Sender:
 
     def unsent(self, request: SendRequest, unanswered: Result) -> SendResult:
         """The result for a network that could not be reached."""
-        attempt = SendAttempt(len(request.message), unanswered.route)
+        attempt = self._attempt(request, unanswered)
         return self._conclude(request, attempt, Ending("timeout", unanswered.reason), unanswered)
+
+    def _is_settled_pair(self, request: SendRequest) -> bool:
+        """Whether the message is between the two nodes that an idle network keeps a route for."""
+        return (request.origin, request.destination) == self._supervisor.rules.ends
+
+    def _attempt(self, request: SendRequest, settled: Result) -> SendAttempt:
+        route = settled.route if self._is_settled_pair(request) else ()
+        return SendAttempt(len(request.message), request.origin, request.destination, route)
 
     async def _deliver(
         self,
@@ -96,7 +113,7 @@ class Sender:
         patience: float,
         meanwhile: Meanwhile | None,
     ) -> Ending:
-        supervisor, options = self._supervisor, self._announce(request)
+        supervisor, options = self._supervisor, self._announce(request, attempt)
         attempt.bursts = supervisor.run.messages[-1].bursts
         recordings = supervisor.folder.path / RECORDINGS if request.record_in else None
         self._eavesdropper.record_in(recordings)
@@ -104,9 +121,10 @@ class Sender:
             if self._tap and (recordings or not self._drawn):
                 tapping = self._tap(self._eavesdropper, supervisor.poller.answering())
                 await stack.enter_async_context(tapping)
-            submitting = self._client.hand_in(request.message, options)
+            submitting = self._client.hand_in(request.origin, request.message, options)
+            cancel = partial(self._client.cancel, request.origin)
             submitted = await stack.enter_async_context(
-                cancelled_with_caller(submitting, self._client.cancel, self.on_cancel)
+                cancelled_with_caller(submitting, cancel, self.on_cancel)
             )
             try:
                 attempt.number = await submitted
@@ -116,7 +134,7 @@ class Sender:
                 verdict: SendVerdict = "timeout" if isinstance(error, UnansweredError) else "lost"
                 supervisor.audit.message_in_doubt = True
                 return Ending(verdict, str(error))
-            self._tracker = tracker = Tracker(attempt.number, options.scale, supervisor)
+            self._tracker = tracker = Tracker(attempt, options.scale, supervisor)
             stack.push_async_callback(self._charge_experiment, tracker, options)
             if meanwhile:
                 stack.push_async_callback(_stop, asyncio.create_task(meanwhile(), name="meanwhile"))
@@ -135,11 +153,12 @@ class Sender:
         """A burst at `scale` times its power spends scale² times what the source paid for it."""
         if options.scale > 1:
             # A message that has not been seen to end may yet spend all that it was allowed.
-            allowed = options.part * self._site.channels.epsilon
+            epsilon = self._site.channels.epsilon
+            allowed = self._supervisor.rules.message_part(options.part, epsilon) * epsilon
             paid = tracker.payments.for_bursts if tracker.has_ended else allowed
             await self._supervisor.account_manager.charge_unpaid(paid * (options.scale**2 - 1))
 
-    def _announce(self, request: SendRequest) -> SendOptions:
+    def _announce(self, request: SendRequest, attempt: SendAttempt) -> SendOptions:
         """Record what the message should take, and return the options to hand in with it."""
         supervisor, length = self._supervisor, len(request.message)
         rules, epsilon = supervisor.rules, self._site.channels.epsilon
@@ -147,27 +166,49 @@ class Sender:
             supervisor.poller.contacts[rules.source].status,
             supervisor.account_manager.gone,
         )
-        if not (status and status.plan):
+        if self._is_settled_pair(request):
+            plan = list(status.plan) if status else []
+        else:
+            plan = self._expected_plan(request)
+        if not (status and plan):
             raise NoRouteError("the source lost its route just as the message was to be sent")
+        attempt.route = request.origin, *(hop.receiver for hop in plan)
         pilots = status.balance.pilots if status.balance else 0.0
-        forecaster = request.options.forecaster(status.plan, epsilon - gone, pilots, rules)
+        forecaster = request.options.forecaster(plan, epsilon - gone, pilots, rules)
         options = request.options_on(self._site.scenario, forecaster)
         forecast = forecaster.of(length)
         total = forecast.airtime + forecast.pilot_airtime
+        part = (forecast.charge + forecast.burst_charge * (options.scale**2 - 1)) / epsilon
         supervisor.catch_up()
         supervisor.audit.bring_forward(gone)
         supervisor.folder.trace.record(
             event="message",
             length=length,
-            route=supervisor.route,
+            route=attempt.route,
             airtime_symbols=forecast.airtime,
             airtime_seconds=seconds_of(forecast.airtime, rules),
             total_symbols=total,
             total_seconds=seconds_of(total, rules),
-            part=(forecast.charge + forecast.burst_charge * (options.scale**2 - 1)) / epsilon,
+            part=part,
+            leaves=max(1 - gone / epsilon - part, 0.0),
+            takes_all=options.takes_all(rules),
+            **{"from": request.origin, "to": request.destination},
         )
         supervisor.catch_up()
         return options
+
+    def _expected_plan(self, request: SendRequest) -> list[LinkDuty]:
+        """What the source will pin once it routes for this pair. It is for the forecast alone."""
+        supervisor = self._supervisor
+        held = supervisor.measured().between(request.origin, request.destination)
+        if not (plan := central_duties(held)):
+            raise NoRouteError("; ".join((explain_no_route(held), *why_cut(self._site))))
+        contacts = supervisor.poller.contacts
+        senders = request.origin, *(hop.receiver for hop in plan)
+        return [
+            hop._replace(spread=math.inf) if name in contacts[hop.receiver].predicted else hop
+            for name, hop in zip(senders, plan, strict=False)
+        ]
 
     def _conclude(
         self, request: SendRequest, attempt: SendAttempt, reported: Ending, settled: Result
@@ -177,13 +218,20 @@ class Sender:
         if audit.spent_is_bound or not (self._tracker and self._tracker.has_ended):
             audit.bring_forward(audit.gone)
             supervisor.catch_up()
-        attempt.received = stored = client.collect(attempt.number) if attempt.number else None
+        stored = client.collect(attempt.destination, attempt.number) if attempt.number else None
+        attempt.received = stored
+        may_yet_arrive = self._tracker is not None and self._tracker.may_go_on
         for burst in attempt.bursts:
             self._eavesdropper.hear_exposed_parts(burst)
         heard = self._eavesdropper.conclude()
         result = summarise(
             attempt,
-            judge_arrival(reported, request.message, stored, sees_inbox=client.sees_inbox),
+            judge_arrival(
+                reported,
+                request.message,
+                stored,
+                sees_inbox=client.sees_inbox and not may_yet_arrive,
+            ),
             supervisor.run,
             supervisor.refreshed(settled),
             channels=self._site.channels,
@@ -192,7 +240,10 @@ class Sender:
             # The only real radios that send messages are software-defined ones.
             notes=() if self._tap or self._site.gains_are_true else (_STRETCHED,),
         )
-        supervisor.folder.trace.record(event="outcome", verdict=result.verdict, route=result.route)
+        ends = {"from": result.source, "to": result.destination}
+        supervisor.folder.trace.record(
+            event="outcome", verdict=result.verdict, route=result.route, **ends
+        )
         supervisor.folder.write(PICTURE_FILE, {"version": 1, **heard.picture})
         supervisor.folder.save(result)
         return result

@@ -14,7 +14,7 @@ from coordinator.runlog.bursts import MeteredBurst
 from coordinator.runlog.result import TURNS_UNCHECKED, Result, gains_notes, seconds_of
 from coordinator.runlog.send_result import SendResult, SentBurst
 from coordinator.runlog.state import RunState
-from coordinator.runlog.verdict import Ending, judge_message
+from coordinator.runlog.verdict import Ending, central_plan, judge_message
 from coordinator.scenario.channels import Channels
 
 
@@ -23,8 +23,10 @@ class SendAttempt:
     """What the sender has learnt of one message."""
 
     length: int
+    origin: str
+    destination: str
     route: tuple[str, ...]
-    #: The source's number for it, or zero if the source never took it.
+    #: Its number, or zero if its origin never took it.
     number: int = 0
     bursts: list[MeteredBurst] = field(default_factory=list)
     #: The last node that it is known to have reached, and what the destination has stored.
@@ -44,9 +46,12 @@ def summarise(
     notes: Sequence[str],
 ) -> SendResult:
     """`usable` is `channels` with only the links that the source can use."""
+    usable = usable.between(attempt.origin, attempt.destination)
+    if usable.rules.ends != channels.rules.ends:  # the settled result is for the scenario's ends
+        network = replace(network, central=central_plan(usable))
     meter, sent, bits = run.meter, attempt.bursts, 8 * attempt.length
     arrived = arrival.verdict == "delivered"
-    holder = meter.rules.destination if arrived else attempt.holder
+    holder = attempt.destination if arrived else attempt.holder
     verdict, reason = judge_message(run, arrival)
     airtime = math.fsum(one.airtime for one in sent)
     total = airtime + math.fsum(one.airtime for one in run.pilots)
@@ -60,6 +65,8 @@ def summarise(
     return SendResult(
         verdict=verdict,
         reason=reason,
+        source=attempt.origin,
+        destination=attempt.destination,
         received=attempt.received,
         length=attempt.length,
         stored_as=message_name(attempt.number) if arrived else None,

@@ -1,8 +1,9 @@
-"""Following one message by the source's reports, until it has arrived or cannot."""
+"""Following one message to its end: its bursts by the leader, and its fate by its origin."""
 
 import asyncio
 
 from coordinator.control.account.payments import Payments
+from coordinator.control.sending.summary import SendAttempt
 from coordinator.control.supervisor import Supervisor
 from coordinator.runlog.result import SendVerdict
 from coordinator.runlog.verdict import Ending
@@ -15,79 +16,112 @@ _TICK = 0.05
 _VERDICTS: dict[DeliveryPhase, SendVerdict] = {
     DeliveryPhase.DELIVERED: "delivered",
     DeliveryPhase.NO_ROUTE: "no-route",
+    DeliveryPhase.UNKNOWN: "unknown",
 }
 
 
 class Tracker:
-    def __init__(self, number: int, scale: float, supervisor: Supervisor) -> None:
-        self._number = number
+    def __init__(self, attempt: SendAttempt, scale: float, supervisor: Supervisor) -> None:
+        self._number, self._scale = attempt.number, scale
         self._site, self._poller = supervisor.site, supervisor.poller
         self._catch_up, self._rules = supervisor.catch_up, supervisor.rules
-        self._source = self._poller.contacts[self._rules.source]
-        #: The source's last word of the message.
+        self._origin, self._leader = attempt.origin, self._rules.source
+        #: The incarnations that it is being followed by.
+        self._contacts = {n: self._poller.contacts[n] for n in (self._origin, self._leader)}
+        self._leader_restarted = False
+        #: The leader's last word of the message.
         self.delivery: Delivery | None = None
         #: Its way from end to end, when it last had one.
-        self.route = supervisor.route
+        self.route = attempt.route
         self.payments = Payments(self._site.recorder, scale)
         #: The part of its airtime that has gone.
         self.progress = 0.0
 
     @property
     def has_ended(self) -> bool:
-        """Whether the source has reported the message's end, and so has listed all its bursts."""
-        return self.delivery is not None and self.delivery.phase >= DeliveryPhase.DELIVERED
+        """Whether one leader has reported the message's end, and so has listed all its bursts."""
+        return self.delivery is not None and self.delivery.ended and not self._leader_restarted
+
+    @property
+    def may_go_on(self) -> bool:
+        """Whether a leader that has not been heard to end the message may still be serving it."""
+        return (
+            self.delivery is not None and not self.delivery.ended and not self._gone(self._leader)
+        )
 
     async def follow(self, patience: float) -> Ending:
         """`patience` is for a delivery that makes no headway, however long it takes in all."""
         loop, last = asyncio.get_running_loop(), None
         gives_up_at = loop.time() + patience
+        self._poller.message = self._number
         try:
             while (ending := await self._look()) is None:
-                if (self.delivery, self.progress) != last:
+                # A message that waits its turn has no say in how long those before it take.
+                if (self.delivery, self.progress) != last or self._waits_its_turn:
                     last, gives_up_at = (self.delivery, self.progress), loop.time() + patience
                 if loop.time() >= gives_up_at:
-                    silent = self._rules.source not in self._poller.answering()
+                    silent = self._leader not in self._poller.answering()
                     cause = ", and the source does not answer" * silent
                     return Ending(
                         "timeout", f"the message made no headway for {patience:g} s{cause}"
                     )
                 await asyncio.sleep(_TICK)
         finally:
+            self._poller.message = 0
             self.payments.close()
         return ending
 
+    @property
+    def _waits_its_turn(self) -> bool:
+        answers = self._leader in self._poller.answering()
+        return answers and self.delivery is not None and self.delivery.place > 0
+
+    def _gone(self, name: str) -> bool:
+        return name in self._site.dead() or self._poller.contacts[name] is not self._contacts[name]
+
     async def _look(self) -> Ending | None:
-        source, assignment = self._rules.source, self.delivery.assignment if self.delivery else None
-        statuses = await self._poller.canvass(
-            {source, assignment.transmitter if assignment else source}
-        )
-        self._catch_up()
-        status = statuses.get(source)
-        replaced = status and not (status.delivery and status.delivery.message == self._number)
-        ended = source in self._site.dead() or self._poller.contacts[source] is not self._source
-        if replaced or ended:
-            # A burst that it has paid for can stay on the air for a lease.
+        statuses = await self._canvass()
+        origin, leader = statuses.get(self._origin), statuses.get(self._leader)
+        if not self._gone(self._origin):
+            told = origin.submitted if origin else None
+            if told and told.ended and not self.has_ended:
+                await self._canvass()  # the leader's status may be from just before the end
+        elif self.has_ended or (leader and leader.delivery and not self._leader_restarted):
+            told = self.delivery  # it may have left its origin in time
+        else:
+            # A burst that has been paid for can stay on the air for a lease.
             await asyncio.sleep(self._site.scenario.lease * DRIFT_MARGIN)
-            return Ending(
-                "lost", f"the source {source!r} {'has ended' if ended else 'has another message'}"
-            )
-        if status is None or (delivery := status.delivery) is None:
+            role = "source" if self._origin == self._leader else "sender"
+            return Ending("unknown", f"the {role} {self._origin!r} has ended")
+        if told is None or not told.ended:
             return None
-        self.delivery = delivery
-        if delivery.assignment or delivery.phase is DeliveryPhase.DELIVERED:
-            self.route = (*delivery.trail, *delivery.ahead)
-        self.payments.note(status.paid)
-        self._advance(
-            delivery,
-            statuses.get(assignment.transmitter)
-            if assignment == delivery.assignment and assignment
-            else None,
-        )
-        if delivery.phase < DeliveryPhase.DELIVERED:
-            return None
-        if delivery.phase is DeliveryPhase.LOST:  # an agent's latest warning may give the cause
+        self.delivery = self.delivery or told
+        if told.phase is DeliveryPhase.LOST:  # an agent's latest warning may give the cause
             await self._poller.canvass(self._poller.answering())
-        return Ending(_VERDICTS.get(delivery.phase, "lost"), delivery.reason or None)
+        return Ending(_VERDICTS.get(told.phase, "lost"), told.reason or None)
+
+    async def _canvass(self) -> dict[str, Status]:
+        """Ask the origin, the leader and the transmitter, and take in what the leader says."""
+        assignment = self.delivery.assignment if self.delivery else None
+        transmitter = assignment.transmitter if assignment else self._leader
+        statuses = await self._poller.canvass({self._origin, self._leader, transmitter})
+        self._catch_up()
+        contact = self._poller.contacts[self._leader]
+        if contact is not self._contacts[self._leader] and self._leader != self._origin:
+            self._contacts[self._leader], self._leader_restarted = contact, True
+            self.payments.close()
+            self.delivery, self.payments = None, Payments(self._site.recorder, self._scale)
+        status = statuses.get(self._leader)
+        if status and (delivery := status.delivery):
+            self.delivery = delivery
+            if delivery.assignment or (
+                delivery.phase is DeliveryPhase.DELIVERED and delivery.bursts
+            ):
+                self.route = (*delivery.trail, *delivery.ahead)
+            self.payments.note(status.paid)
+            same = assignment is not None and assignment == delivery.assignment
+            self._advance(delivery, statuses.get(transmitter) if same else None)
+        return statuses
 
     def _advance(self, delivery: Delivery, transmitter: Status | None) -> None:
         assignment, unsent = delivery.assignment, 0.0

@@ -1,4 +1,4 @@
-"""Faults aimed at the account of ε, and the messages and refills that move it."""
+"""Faults aimed at the account of ε, and its refills."""
 
 from dataclasses import replace
 
@@ -27,11 +27,6 @@ class AccountFaults:
         tallies = (balance.tally for one in ends if (balance := one.node.view.balance))
         if any(tally is None or tally.refill != world.refills for tally in tallies):
             self.refill()
-
-    def send(self) -> None:
-        self._world.radios.miss_rate = self._random.choice((0.0, 0.3))
-        for device in self._world.devices[self._ends[0]]:
-            self._world.send(device, self._random.choice((0.5, 1.0)))
 
     def refill(self) -> None:
         self._world.note("*", "the account is refilled")

@@ -2,6 +2,7 @@
 
 from coordinator.simulation.faults.account import AccountFaults
 from coordinator.simulation.faults.control import ControlFaults
+from coordinator.simulation.faults.messages import MessageFaults
 from coordinator.simulation.faults.process import ProcessFaults
 from coordinator.simulation.faults.radio import RadioFaults
 from coordinator.simulation.faults.targets import Targets
@@ -15,6 +16,7 @@ class FaultInjector:
         self.control = control = ControlFaults(targets)
         self.radio = radio = RadioFaults(targets)
         self.account = account = AccountFaults(targets, process)
+        self.messages = messages = MessageFaults(targets, process)
         self._faults = [
             *(process.crash, process.restart, process.freeze, radio.fade, control.degrade) * 2,
             *(process.twin, process.parted_twin, process.spare_source, process.redeploy),
@@ -26,7 +28,7 @@ class FaultInjector:
             aimed = account.power_cut, account.lose_disk, account.copy_disk
             self._faults += [*aimed * 3, account.refill]
         if rules.for_messages:
-            self._faults += [account.send] * 4
+            self._faults += [*[messages.send, messages.strike_on_arrival] * 4, messages.cancel]
 
     def inject(self) -> None:
         self._targets.random.choice(self._faults)()

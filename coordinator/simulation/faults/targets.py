@@ -22,6 +22,12 @@ class Targets:
             return list(route[first : first + 2])
         return self.random.sample(self.world.channels.ids, 2)
 
+    def pair(self) -> list[str]:
+        """A message's origin and destination, which are sometimes the two ends of the account."""
+        channels = self.world.channels
+        ends = self.random.random() < 0.25
+        return list(channels.rules.ends) if ends else self.random.sample(channels.ids, 2)
+
     def node(self) -> str:
         return self.random.choice(self.link())
 

@@ -6,6 +6,7 @@ never overlap. Covert pilots are a burst with no message, and follow the same ru
 """
 
 import math
+from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
@@ -58,6 +59,8 @@ class BurstHandler:
     SENDING    -- the radio refuses all of it ---------------> REFUSED
     SENDING    -- the receiver of pilots does not listen ----> REFUSED
     any        -- the assignment is withdrawn ---------------> IDLE
+
+    `originates` says whether this node is the origin of a message that has yet to end.
     """
 
     def __init__(
@@ -67,6 +70,7 @@ class BurstHandler:
         lease: float,
         model: HeldModel,
         announcer: PilotAnnouncer | None = None,
+        originates: Callable[[int], bool] = lambda message: False,
     ) -> None:
         self._name = name
         self._incarnation = incarnation
@@ -79,12 +83,21 @@ class BurstHandler:
         self._state = BurstState.IDLE
         self._gives_up_at = math.inf
         self._bursts_begun = 0
-        #: The number of the message whose bytes the driver holds, or zero.
-        self.holds = 0
+        self._originates = originates
+        #: The messages in this node's inbox, and the last that it has decoded, or zero.
+        self.stored: set[int] = set()
+        self._decoded = 0
         self._command: RadioCommand | None = None
 
-    def hold(self, message: int) -> None:
-        self.holds = message
+    def holds(self, message: int) -> bool:
+        """Whether the driver has this message's bytes."""
+        return message == self._decoded or message in self.stored or self._originates(message)
+
+    @property
+    def sending(self) -> int:
+        """The message of which this node may be sending a burst, or zero."""
+        request = self._assignment.request if self._assignment else None
+        return request.message if request and self._state is BurstState.SENDING else 0
 
     def assigned(self, assignment: BurstAssignment | None, now: float) -> None:
         """Take the assignment in the source's latest probe. None withdraws the previous one."""
@@ -95,7 +108,9 @@ class BurstHandler:
         self._assignment = assignment
         if assignment is None:
             return
-        if assignment.addressee == self._name:
+        if assignment.request and assignment.request.message in self.stored:
+            self._state = BurstState.HEARD  # it must not be stored a second time
+        elif assignment.addressee == self._name:
             self._state = BurstState.LISTENING
             self._command = RadioCommand(RadioAction.LISTEN, assignment)
         elif (assignment.incarnation, assignment.bursts_begun) != (
@@ -112,7 +127,7 @@ class BurstHandler:
 
     def _begin(self, assignment: BurstAssignment) -> None:
         request, affordable = assignment.request, self._affordable(assignment)
-        if affordable and request and request.message == self.holds:
+        if affordable and request and self.holds(request.message):
             self._state = BurstState.SENDING
             self._command = RadioCommand(RadioAction.TRANSMIT, assignment)
         elif affordable and not request and self._announcer:
@@ -123,7 +138,9 @@ class BurstHandler:
 
     def heard(self, assignment: BurstAssignment, *, decoded: bool) -> None:
         if decoded and assignment.request:
-            self.holds = assignment.request.message
+            self._decoded = assignment.request.message
+            if assignment.request.destination == self._name:
+                self.stored.add(self._decoded)
         if assignment == self._assignment and self._state is BurstState.LISTENING:
             self._state = BurstState.HEARD
 
@@ -178,11 +195,11 @@ class BurstHandler:
             else 0
         )
 
-    def burst_report(self, advert: Advert | None) -> BurstReport:
+    def burst_report(self, message: int, advert: Advert | None) -> BurstReport:
+        """`message` is the one that the source has asked about, or zero."""
         number = self._assignment.number if self._assignment else 0
-        return BurstReport(
-            number, self._state, self._bursts_begun, self.holds, advert if self.holds else None
-        )
+        held = message if self.holds(message) else 0
+        return BurstReport(number, self._state, self._bursts_begun, held, advert if held else None)
 
     def _affordable(self, assignment: BurstAssignment) -> bool:
         """Whether the charge that the source paid covers the burst at this node's exposure.

@@ -41,12 +41,15 @@ from protocol.messages.delivery import (
     DeliveryPhase,
     DeliveryRequest,
 )
-from protocol.messages.fields import MAX_COUNT, Path
+from protocol.messages.fields import MAX_COUNT, MAX_TEXT, Path
 
 #: A transmission is abandoned, or a holder given up, at most this often for one message.
 MAX_SETBACKS = 20
 #: A receiver that lacks more than this part of a burst's energy is sent a whole new burst.
 _WORTH_ADDING_TO = 0.5
+
+SPENT = "ε is spent, so nothing can be sent; hetopt attach --refill starts another"
+NO_ACCOUNT = "the source holds no account of ε; run hetopt attach to open or restore it"
 
 
 class _Miss(NamedTuple):
@@ -62,30 +65,31 @@ class _Miss(NamedTuple):
 
 
 class BurstScheduler:
-    """`ends` are the node that holds the message at first, and the one that it is for."""
-
     def __init__(
         self,
         request: DeliveryRequest,
-        ends: tuple[str, str],
         rules: Rules,
         timers: Timers,
         spending: Spending,
         random: Random,
         now: float,
     ) -> None:
-        self._request = request
+        self.request = request
         self._rules, self._timers, self._random = rules, timers, random
         self.spending, self._quota = spending, spending.quota
         #: The nodes that hold the message, from its origin to the one that is to send it on.
-        self._trail: Path = ends[:1]
-        self._destination = ends[1]
+        self._trail: Path = (request.origin,)
+        self._destination = request.destination
+        #: Whether the destination may have stored the message without this scheduler's knowing.
+        self._in_doubt = False
         self._links = LinkCheck(request.length)
         self._budget: MessageBudget | None = None
         self._transmission: Transmission | None = None
         self._miss: _Miss | None = None
         self._ending: DeliveryPhase | None = None
         self._reason = ""
+        #: Why no route can be used, if the source knows of a cause that the routes do not show.
+        self.obstacle = ""
         self._progress_at, self._sounded_at = now, -math.inf
         self._ahead: Path = ()
         self._airtime_ahead = 0.0
@@ -100,15 +104,15 @@ class BurstScheduler:
     @property
     def context(self) -> DeliveryContext:
         if sending := self._transmission:
-            return DeliveryContext(self._trail, True, sending.assignment, sending.paid)
-        return DeliveryContext(self._trail, True)
+            return DeliveryContext(self._trail, self.request, sending.assignment, sending.paid)
+        return DeliveryContext(self._trail, self.request)
 
     @property
     def delivery(self) -> Delivery:
         context = self.context
         going = DeliveryPhase.SENDING if context.paid else DeliveryPhase.ARMING
         return Delivery(
-            message=self._request.message,
+            message=self.request.message,
             phase=self._ending or (going if context.assignment else DeliveryPhase.ROUTING),
             trail=self._trail,
             ahead=self._ahead,
@@ -118,6 +122,7 @@ class BurstScheduler:
             airtime=self.spending.airtime,
             airtime_ahead=self._airtime_ahead,
             reason=self._reason,
+            left=self._quota.left,
         )
 
     def step(self, pinning: Pinning, report_of: ReportOf, now: float) -> float:
@@ -132,21 +137,35 @@ class BurstScheduler:
 
     def cancel(self) -> None:
         """Withdraw the assignment. A transmitter that misses that stops when its lease ends."""
-        last_hop = any(one.receiver == self._destination for one in self.spending.bursts)
-        self._ending, self._transmission = DeliveryPhase.CANCELLED, None
-        self._reason = "cancelled" + ", though it may have arrived" * last_hop
+        if not self.finished:
+            self._in_doubt |= self._on_last_hop and self.context.paid
+            self._end(DeliveryPhase.CANCELLED, "cancelled")
+
+    def met(self, name: str) -> None:
+        """The destination's earlier incarnation may live on as a twin, and still be listening."""
+        self._in_doubt |= name == self._destination and self._on_last_hop
+
+    @property
+    def _on_last_hop(self) -> bool:
+        sending = self._transmission
+        return sending is not None and sending.assignment.addressee == self._destination
 
     def _route(self, pinning: Pinning, report_of: ReportOf, now: float) -> float:
         quota, route, holder = self._quota, pinning.route, report_of(self._trail[-1])
-        if quota.empty and self._budget is None:
-            opened = quota.stored_tally.tally
-            why = "ε is spent" if opened else "the account of ε has not been opened"
-            self._finish(DeliveryPhase.REFUSED, why)
+        # The destination is asked before every transmission. It has the message already if it
+        # restarted just after storing it, or if an earlier incarnation of the source delivered it.
+        destination = report_of(self._destination)
+        if destination and destination.burst_report.holds == self.request.message:
+            self._advance_to_end()
             return now
-        if holder and holder.in_sync and holder.burst_report.holds != self._request.message:
+        if quota.empty and self._budget is None:
+            self._finish(DeliveryPhase.REFUSED, SPENT if quota.stored_tally.tally else NO_ACCOUNT)
+            return now
+        if holder and holder.in_sync and holder.burst_report.holds != self.request.message:
             return self._fall_back(now)
         senders = [one for one in map(report_of, route[:-1]) if one and one.in_sync]
-        if not (holder and pinning.allocation and len(senders) == len(route) - 1 and quota.agreed):
+        known = len(senders) == len(route) - 1 and destination and destination.in_sync
+        if not (holder and pinning.allocation and known and quota.agreed):
             return self._wait(now)
         # A route that has just changed, or whose gains have, may be about to change again.
         steady_at = max(pinning.pinned_at, self._sounded_at) + self._timers.grace / 2
@@ -163,9 +182,10 @@ class BurstScheduler:
         return now
 
     def _new_budget(self) -> MessageBudget:
-        part, quota = self._request.part, self._quota
+        quota = self._quota
+        part = self._rules.message_part(self.request.part, quota.left)
         allowance = part * quota.pilot_allowance(self._rules.sounding_epsilon)
-        return MessageBudget(part * quota.left, allowance, self._request.length, self._rules)
+        return MessageBudget(part * quota.left, allowance, self.request.length, self._rules)
 
     def _sound(
         self,
@@ -196,7 +216,7 @@ class BurstScheduler:
         self, budget: MessageBudget, receiver: str, hops: list[Hop], holder: NodeReport, now: float
     ) -> None:
         """Begin the holder's next burst: one that adds to those that were missed, or a new one."""
-        miss, link, length = self._miss, hops[0].link, self._request.length
+        miss, link, length = self._miss, hops[0].link, self.request.length
         lacking = first_energy(length) - miss.energy_on(link) if miss else math.inf
         if miss and (
             receiver != miss.bursts[0].receiver or lacking > _WORTH_ADDING_TO * first_energy(length)
@@ -211,7 +231,7 @@ class BurstScheduler:
             self._expect(bursts[1:])
         if self._may_send(bursts):
             ends = self._trail[-1], receiver
-            assignment = assign(ends, bursts[0], holder, self._random, self._request)
+            assignment = assign(ends, bursts[0], holder, self._random, self.request)
             self._begin(assignment._replace(attempt=len(miss.bursts) if miss else 0), now)
 
     def _expect(self, bursts: list[BurstSize]) -> None:
@@ -220,7 +240,7 @@ class BurstScheduler:
     def _may_send(self, bursts: list[BurstSize]) -> bool:
         sent = self.spending.bursts
         symbols = sum(sum(one.symbols) for one in sent) + sum(sum(one.symbols) for one in bursts)
-        most = min(self._request.most_symbols, MAX_COUNT)
+        most = min(self.request.most_symbols, MAX_COUNT)
         if symbols > most:
             self._finish(
                 DeliveryPhase.REFUSED, f"it would take {symbols:.3g} symbols, of {most:.3g} allowed"
@@ -240,7 +260,7 @@ class BurstScheduler:
             cause = "decoded it, but cannot write it to its inbox; its agent says why"
             self._finish(DeliveryPhase.LOST, f"{assignment.receiver!r} {cause}")
             return now
-        arrived = receiver is not None and receiver.burst_report.holds == self._request.message
+        arrived = receiver is not None and receiver.burst_report.holds == self.request.message
         deadline = now if arrived else sending.step(report_of, now)
         if not (arrived or sending.ended):
             return deadline
@@ -249,6 +269,7 @@ class BurstScheduler:
             self._budget.take(
                 assignment.charge, on_pilots=not assignment.request, from_reserve=bool(self._miss)
             )
+        self._in_doubt |= self._on_last_hop and sending.paid and sending.stage is Stage.ABANDONED
         self._transmission, self._progress_at = None, now
         if arrived:
             self._advance(assignment.receiver)
@@ -268,7 +289,7 @@ class BurstScheduler:
     def _missed(self, assignment: BurstAssignment, listener: int) -> None:
         self._miss = _Miss((*(self._miss.bursts if self._miss else ()), assignment), listener)
         self._links.failed((assignment.transmitter, assignment.receiver))
-        if assignment.attempt == self._request.most_repeats:
+        if assignment.attempt == self.request.most_repeats:
             tries = _count(assignment.attempt + 1, "burst")
             reason = f"{assignment.receiver!r} could not decode it from {tries}"
             self._finish(DeliveryPhase.LOST, reason)
@@ -281,12 +302,19 @@ class BurstScheduler:
         if receiver == self._destination:
             self._finish(DeliveryPhase.DELIVERED)
 
+    def _advance_to_end(self) -> None:
+        """The trail gets a last hop only if this scheduler has paid for one."""
+        hops = [one for one in self.spending.bursts if one.receiver == self._destination]
+        if hops and hops[-1].transmitter == self._trail[-1]:
+            self._trail = *self._trail, self._destination
+        self._ahead = ()
+        self._finish(DeliveryPhase.DELIVERED)
+
     def _fall_back(self, now: float) -> float:
         """Give the holder up, and route again from the node that held the message before it."""
         if len(self._trail) == 1:
-            self._finish(
-                DeliveryPhase.NO_ROUTE, "no route leads on from any node that holds the message"
-            )
+            cut_off = "no route leads on from any node that holds the message"
+            self._finish(DeliveryPhase.NO_ROUTE, self.obstacle or cut_off)
         else:
             self._trail = self._trail[:-1]
             self._set_back(now, wasted=True)
@@ -319,7 +347,13 @@ class BurstScheduler:
                 for name, n in self._refusals.items()
             )
             reason = "; ".join(filter(None, (*refusals, reason)))
-        self._ending, self._transmission, self._reason = phase, None, reason[:2000]
+        self._end(phase, reason)
+
+    def _end(self, phase: DeliveryPhase, reason: str) -> None:
+        reached = any(one.receiver == self._destination for one in self.spending.bursts)
+        if phase is not DeliveryPhase.DELIVERED and self._in_doubt and reached:
+            phase, reason = DeliveryPhase.UNKNOWN, f"{reason}, though it may have arrived"
+        self._ending, self._transmission, self._reason = phase, None, reason[:MAX_TEXT]
 
 
 def _count(number: int, thing: str) -> str:

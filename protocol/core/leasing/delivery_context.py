@@ -2,16 +2,16 @@
 
 from typing import NamedTuple
 
-from protocol.messages.delivery import BurstAssignment
+from protocol.messages.delivery import BurstAssignment, DeliveryRequest
 from protocol.messages.fields import Path
 
 
 class DeliveryContext(NamedTuple):
-    #: The nodes that the message has reached, from the source. The route starts at the last of
+    #: The nodes that the message has reached, from its origin. The route starts at the last of
     #: them. With no message, this is the source alone.
     trail: Path
-    #: Whether a message is on its way. Its holder is then probed even if it has no route.
-    delivering: bool = False
+    #: The message that is on its way. Its holder and destination are probed even with no route.
+    request: DeliveryRequest | None = None
     assignment: BurstAssignment | None = None
     #: Whether the burst is paid for. Until then only its receiver is told of it.
     paid: bool = False
@@ -21,6 +21,8 @@ class DeliveryContext(NamedTuple):
     #: is dealing with, and to the destination.
     visit: Path = ()
     to_destination: Path = ()
+    #: The control path from the source to the message's origin, if that is another node.
+    approach: Path = ()
 
     def assignment_for(self, name: str) -> BurstAssignment | None:
         assignment = self.assignment
@@ -31,7 +33,12 @@ class DeliveryContext(NamedTuple):
 
     def path_along(self, route: Path) -> Path:
         """From the source, along the trail and then `route`, with no node twice."""
-        for place, name in enumerate(self.trail):
-            if name in route:
-                return self.trail[:place] + route[route.index(name) :]
-        return ()
+        return _joined(_joined(self.approach, self.trail) or self.trail, route)
+
+
+def _joined(first: Path, second: Path) -> Path:
+    """Along `first` until it meets `second`, and then along that. Empty if they do not meet."""
+    for place, name in enumerate(first):
+        if name in second:
+            return first[:place] + second[second.index(name) :]
+    return ()

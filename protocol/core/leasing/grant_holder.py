@@ -56,6 +56,11 @@ class GrantHolder:
         #: Whether it asked for this hop's contacts.
         self.explores = False
 
+    @property
+    def message(self) -> int:
+        """The message that the source's latest probe asked about, or zero."""
+        return self._probe.message if self._probe else 0
+
     def link(self, receiver: str) -> LinkState:
         return LinkState(self._outbound(receiver) or self._silence, self._model.exposure)
 

@@ -41,11 +41,12 @@ class Pinning:
         hops = zip(itertools.pairwise(self.route), shares, strict=True)
         return {transmitter: Duty(receiver, share) for (transmitter, receiver), share in hops}
 
-    def propose(self, origin: str, advert: Advert | None) -> None:
-        """Routes are to start at `origin`, whose advert this is. Call `reconsider` next."""
+    def propose(self, origin: str, destination: str, advert: Advert | None) -> None:
+        """Routes are to lead from `origin`, whose advert this is. Call `reconsider` next."""
         fits = advert is not None and (self._rules.fixed_weights or advert.cost <= 1)
-        self.proposed = advert.path if advert and fits else ()
-        self.route = self.route[self.route.index(origin) :] if origin in self.route else ()
+        self.proposed = advert.path if advert and fits and advert.path[-1] == destination else ()
+        serves = origin in self.route[:-1] and self.route[-1] == destination
+        self.route = self.route[self.route.index(origin) :] if serves else ()
 
     def reconsider(self, link: Callable[[str, str], LinkState | None], now: float) -> bool:
         """Pin the better of the two routes, or none. True if the pinned one has broken.

@@ -37,6 +37,7 @@ class ProbeContent(NamedTuple):
     assignment: BurstAssignment | None = None
     spent: bool = False
     explore: bool = False
+    message: int = 0
 
 
 class NodeReport(NamedTuple):
@@ -170,5 +171,5 @@ class ProbedNode:
         self._probed_at = now
         if grant:
             self._offered, self._granted_at = grant.duty, now
-        receivers, assignment, spent, explore = self.content
-        return Probe(serial, receivers, grant, lost, assignment, spent, explore)
+        receivers, assignment, spent, explore, message = self.content
+        return Probe(serial, receivers, grant, lost, assignment, spent, explore, message)

@@ -50,7 +50,7 @@ class Prober:
     ) -> None:
         """Probe the nodes of these routes. One that has left them is probed until released."""
         receivers: dict[str, dict[str, None]] = {}
-        paths: dict[str, Path] = {context.trail[-1]: context.trail} if context.delivering else {}
+        paths = self._paths_to_ends(proposed or pinned, context)
         if (assignment := context.assignment) and assignment.request:
             via = (
                 proposed
@@ -81,9 +81,19 @@ class Prober:
                 context.assignment_for(name),
                 context.spent,
                 explore=context.visit[-1:] == (name,),
+                message=context.request.message if context.request else 0,
             )
             self.nodes[name].assign(paths.get(name, ()), content, duties.get(name))
         self.total_share = math.fsum(duty.share for duty in duties.values() if duty.receiver)
+
+    def _paths_to_ends(self, route: Path, context: DeliveryContext) -> dict[str, Path]:
+        """To a message's holder and its destination. With no route, the last path is kept."""
+        if context.request is None:
+            return {}
+        holder, destination = context.trail[-1], context.request.destination
+        to_holder = context.path_along((holder,))
+        known = self._paths.get(destination) or context.path_along((holder, destination))
+        return {holder: to_holder, destination: context.path_along(route) or known}
 
     def invalidate(self, ask_by: float = -math.inf) -> None:
         for node in self.nodes.values():

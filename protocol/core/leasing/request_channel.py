@@ -1,4 +1,4 @@
-"""The source's requests to one node: which path they take, and when the node counts as lost.
+"""Requests from or to the source: which path they take, and when the peer counts as lost.
 
 The direct path takes one round trip however long the route is, so it is tried first. When it fails,
 requests are also source-routed along the advertised route, which needs only neighbours to reach
@@ -41,6 +41,15 @@ class RequestChannel:
         return self.peer.reachable and not self._exchange.given_up
 
     @property
+    def given_up(self) -> bool:
+        return self._exchange.given_up
+
+    @property
+    def needs_path(self) -> bool:
+        """Whether the open question has gone unanswered on every path that is known."""
+        return self._exchange.tries > (2 * _DIRECT_TRIES if self.peer.reachable else 2)
+
+    @property
     def round_trip(self) -> float:
         return self._control_path.round_trip.typical.seconds
 
@@ -49,7 +58,7 @@ class RequestChannel:
         return self._control_path.round_trip.retry
 
     def follow(self, path: Path) -> None:
-        """Use this path, from the source to the node, for relayed requests."""
+        """Use this path, from this node to the peer, for relayed requests."""
         if path == self._path:
             return
         self._path = path

@@ -3,6 +3,9 @@
 Held powers go to all hops of the pinned route at once. A message goes one burst at a time, so then
 the route is pinned from the node that holds it, and only that node is granted anything.
 Covert pilots take turns with both in the same way, by a grant of the whole budget.
+
+A message names its own origin and destination. In that role the rules' source is the *leader*,
+which serves the queue, and the rules' destination is the *witness*, which gives the leader lease.
 """
 
 import itertools
@@ -12,6 +15,7 @@ from random import Random
 
 from protocol.core.account.billing import PowerBilling
 from protocol.core.account.quota_client import QuotaClient
+from protocol.core.delivery.message_queue import MessageQueue
 from protocol.core.delivery.scheduler import BurstScheduler
 from protocol.core.delivery.sounding_round import SoundingRound
 from protocol.core.delivery.spending import Spending
@@ -26,14 +30,17 @@ from protocol.core.liveness import Peers
 from protocol.core.timing import least_lease
 from protocol.link.figures import LinkState
 from protocol.link.rules import Rules
-from protocol.messages.delivery import BurstAssignment, Delivery, DeliveryRequest
+from protocol.messages.delivery import BurstAssignment, DeliveryRequest
 from protocol.messages.fields import Path
 from protocol.messages.leasing import Answer, Duty, LeaderLease, LeaseRequest, Probe
-from protocol.messages.routing import Advert, Epoch
+from protocol.messages.routing import FIRST_EPOCH, Advert, Epoch
 from protocol.messages.sounding import RoundRequest
+from protocol.messages.submission import Submission
+
+_SILENT_WITNESS = "the witness {!r} does not answer, and nothing can be paid for without it"
 
 #: Sends a request to a node, on one path.
-Send = Callable[[str, Probe | LeaseRequest, float, Path], None]
+Send = Callable[[str, Probe | LeaseRequest | Submission, float, Path], None]
 
 
 class Source:
@@ -44,6 +51,7 @@ class Source:
         restart_grace: RestartGrace,
         quota: QuotaClient,
         send: Send,
+        random: Random,
         now: float,
     ) -> None:
         self._rules = rules
@@ -53,6 +61,7 @@ class Source:
         self._quota = quota
         self._restart_grace = restart_grace
         self._send = send
+        self._random = random
         self._holds_power = not rules.for_messages
         metered = self._holds_power and rules.duration
         billing = PowerBilling(rules, timers.lease, quota, now) if metered else None
@@ -61,11 +70,12 @@ class Source:
         self._grantor = Grantor(timers, restart_grace, billing)
         self._prober = Prober(peers, self._grantor, serials)
         self._lease_client = LeaseClient(RequestChannel(self._destination), timers, quota, serials)
-        self._scheduler: BurstScheduler | None = None
+        self.queue = MessageQueue(timers, self._begin)
+        #: For each origin, the latest path by which its submissions were relayed, from this end.
+        self._approaches: dict[str, Path] = {}
         self._round: SoundingRound | None = None
-        #: Of the message or the round that began last.
-        self._spending = Spending(quota, rules)
         self._advert: Advert | None = None
+        self._epoch = FIRST_EPOCH
         #: The contexts for when no message is on its way, by whether the account is empty.
         self._idle_contexts = {
             spent: DeliveryContext((rules.source,), spent=spent) for spent in (False, True)
@@ -76,12 +86,18 @@ class Source:
         self.revision = 0
 
     @property
-    def delivery(self) -> Delivery | None:
-        return self._scheduler.delivery if self._scheduler else None
+    def destination(self) -> str:
+        """The node that routes are to lead to."""
+        request = self._context.request
+        return request.destination if request else self._rules.destination
 
     @property
-    def paid(self) -> tuple[BurstAssignment, ...]:
-        return self._spending.paid
+    def witness_channel(self) -> RequestChannel:
+        return self._lease_client.channel
+
+    @property
+    def paid_in_round(self) -> tuple[BurstAssignment, ...]:
+        return self._round.spending.paid if self._round else ()
 
     @property
     def round(self) -> tuple[int, int]:
@@ -113,32 +129,22 @@ class Source:
             max(channel.round_trip for channel in channels), max(node.order_time for node in nodes)
         )
 
-    def deliver(self, request: DeliveryRequest, random: Random, now: float) -> bool:
-        """Start a delivery. False if the rules are for held powers, or the air is taken."""
-        rules = self._rules
-        if self._holds_power or self._under_way or self._sounding:
-            return False
-        ends, self._spending = (rules.source, rules.destination), Spending(self._quota, rules)
-        self._scheduler = BurstScheduler(
-            request, ends, rules, self._timers, self._spending, random, now
-        )
-        self._prober.invalidate()
-        return True
+    def submitted(self, origin: str, submission: Submission, return_path: Path, now: float) -> None:
+        if return_path:
+            self._approaches[origin] = return_path
+        self.queue.submitted(origin, submission, now)
 
-    def cancel(self, message: int) -> None:
-        if (scheduler := self._under_way) and scheduler.delivery.message == message:
-            scheduler.cancel()
-
-    def sound_all(self, request: RoundRequest, random: Random, now: float) -> None:
+    def sound_all(self, request: RoundRequest, now: float) -> None:
         """Start a round of soundings, unless it is known already or a message is on its way."""
         if request.number != self.round[0] and not self._under_way:
-            self._spending = Spending(self._quota, self._rules)
+            spending = Spending(self._quota, self._rules)
             self._round = SoundingRound(
-                request, self._rules, self._timers, self._spending, random, now
+                request, self._rules, self._timers, spending, self._random, now
             )
 
     def met(self, name: str) -> None:
         self._prober.met(name)
+        self.queue.met(name)
         if name == self._destination.name:
             self._lease_client.met_destination()
 
@@ -163,6 +169,7 @@ class Source:
         """Compare the proposed route with the pinned one, if either changed. True if that one
         broke.
         """
+        self.queue.advance(now, may_begin=self._may_begin(now))
         pinning, context = self.pinning, self._current_context()
         holder = context.trail[-1]
         advert = own_advert if holder == self._rules.source else self._prober.advert(holder)
@@ -172,7 +179,7 @@ class Source:
                 # but the report may be lost, so every hop is probed again shortly.
                 self._prober.invalidate(ask_by=now + self._peers.common.ask_after)
             self._advert, self._context, self._must_compare = advert, context, True
-            pinning.propose(holder, advert)
+            pinning.propose(holder, self.destination, advert)
         if not self._must_compare:
             return False
         self._must_compare = False
@@ -181,34 +188,56 @@ class Source:
         self._prober.follow_routes(pinning.route, pinning.proposed, self._duties(), context)
         if context.to_destination:
             self._lease_client.channel.follow(context.to_destination)
-        elif route := pinning.proposed or pinning.route:
-            self._lease_client.channel.follow(context.path_along(route))
+        elif self._destination.name in (route := pinning.proposed or pinning.route):
+            to_witness = route[: route.index(self._destination.name) + 1]
+            self._lease_client.channel.follow(context.path_along(to_witness))
         return broke
 
     def send_due(self, wanted: Epoch, now: float) -> float:
         """Send what is due, with the router's request for an epoch. Returns the next deadline."""
         deadline = self._grantor.advance(self._prober.total_share, now)
         if scheduler := self._under_way:
+            witness = self._destination
+            scheduler.obstacle = "" if witness.reachable else _SILENT_WITNESS.format(witness.name)
             deadline = min(deadline, scheduler.step(self.pinning, self._prober.report_of, now))
         elif (sounding := self._sounding) and now >= self._restart_grace.ends:
             deadline = min(deadline, sounding.step(self._prober.report_of, now))
+        self._epoch = wanted
         self._lease_client.request_epoch(wanted)
         deadline = min(deadline, self._renew_leader_lease(now))
         deadline = min(deadline, self._prober.send_due(self._ask, self._lease_client.ends, now))
-        return now if self._must_compare or self._current_context() != self._context else deadline
+        changed = self._must_compare or self._current_context() != self._context
+        next_in_line = len(self.queue) > 0 and not self._under_way and self._may_begin(now)
+        return now if changed or next_in_line else deadline
+
+    def _may_begin(self, now: float) -> bool:
+        return not self._sounding and now >= self._restart_grace.ends
+
+    def _begin(self, request: DeliveryRequest, now: float) -> BurstScheduler:
+        spending = Spending(self._quota, self._rules)
+        return BurstScheduler(request, self._rules, self._timers, spending, self._random, now)
 
     @property
     def _under_way(self) -> BurstScheduler | None:
-        return self._scheduler if self._scheduler and not self._scheduler.finished else None
+        serving = self.queue.serving
+        return serving if serving and not serving.finished else None
 
     @property
     def _sounding(self) -> SoundingRound | None:
         return self._round if self._round and not self._round.finished else None
 
     def _current_context(self) -> DeliveryContext:
-        if work := self._under_way or self._sounding:
-            return work.context
+        if scheduler := self._under_way:
+            return scheduler.context._replace(approach=self._approach(scheduler.request.origin))
+        if sounding := self._sounding:
+            return sounding.context
         return self._idle_contexts[bool(self._rules.epsilon and self._quota.empty)]
+
+    def _approach(self, origin: str) -> Path:
+        if origin == self._rules.source:
+            return ()
+        relayed = None if self._peers[origin].direct.alive else self._approaches.get(origin)
+        return relayed or (self._rules.source, origin)
 
     def _duties(self) -> dict[str, Duty]:
         if assignment := self._context.assignment:
@@ -229,5 +258,8 @@ class Source:
         return lease_client.due_at()
 
     def _ask(self, channel: RequestChannel, question: Probe | LeaseRequest, now: float) -> None:
+        if isinstance(question, Probe) and question.message:
+            # The origin and the destination spread the epoch, and may be out of routing's reach.
+            question = question._replace(epoch=self._epoch)
         for via in channel.ask(question.serial, now):
             self._send(channel.peer.name, question, now, via)

@@ -5,6 +5,7 @@ Deploying changes only what an agent reads when it next starts, so the others ru
 
 import asyncio
 import contextlib
+import functools
 import itertools
 import json
 import shutil
@@ -90,12 +91,14 @@ class Testbed:
         """Every agent that takes itself for a source sends. Gives those whose message arrived."""
         sources = {}
         for node, incarnation in self._agents._incarnations.items():
+            agent = incarnation.agent
             with contextlib.suppress(BadInputError):
-                incarnation.agent.send(b"x", SendOptions(part=part))
-                sources[node] = incarnation.agent.view
-        while any(view.delivery.phase < DeliveryPhase.DELIVERED for view in sources.values()):
+                if node == agent.view.rules.source:
+                    number = agent.send(b"x", SendOptions(part=part))
+                    sources[node] = functools.partial(agent.view.submitted, number)
+        while not all(told().ended for told in sources.values()):
             await asyncio.sleep(0.5)
-        return [n for n, view in sources.items() if view.delivery.phase is DeliveryPhase.DELIVERED]
+        return [n for n, told in sources.items() if told().phase is DeliveryPhase.DELIVERED]
 
     @property
     def spent(self):

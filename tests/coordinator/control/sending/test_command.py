@@ -48,7 +48,7 @@ def test_a_person_is_told_the_cost_first_and_then_sees_the_text(tmp_path):
     scenario = saved(tmp_path, network({"S D": 0.1}))
     done = hetopt_here("send", scenario, "--text", "at dawn\x1b[2J", "--ideal")
     # The source keeps 12% of ε in reserve for further bursts.
-    assert re.search(r"by S → D: \S+ symbols of airtime, for 88% of ε\n.* burst", done.stderr)
+    assert re.search(r"by S → D: \S+ symbols of airtime, for 88% of ε; .*\n.* burst", done.stderr)
     assert "received: at dawn\\x1b[2J\nverdict: delivered" in done.stdout
     assert "pilots: loud, and outside ε" in done.stdout
     assert "a detector that missed the pilots errs" in done.stdout
@@ -125,7 +125,7 @@ def test_no_export_replaces_the_message(tmp_path):
 def test_the_longest_message_that_is_said_to_fit_does():
     def check(length):
         keys = {"part": 1.0, "scale": 1.0, "record": False, "out": None, "limited": True}
-        make_request(bytes(length), **keys).check_in_advance(network())
+        make_request(bytes(length), network(), (None, None), **keys).check_in_advance(network())
 
     with pytest.raises(BadInputError) as refusal:
         check(5000)

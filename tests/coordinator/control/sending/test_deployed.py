@@ -84,7 +84,7 @@ def test_no_lost_disk_opens_the_account_again(tmp_path):
     with Deployment(tmp_path, RELAYED) as deployed:
         deployed.start()
         assert "holds no account" in hand_to(deployed, "S").stderr
-        assert "the source is 'S'" in hand_to(deployed, "a").stderr
+        assert "holds no account" in hand_to(deployed, "a").stderr
         assert deployed.attach()["spent"] == 0.25
         old = {node: deployed.path(node, "state/memory.json").read_bytes() for node in "SD"}
         spent = json_of(send(deployed, "--part", "0.5"))["spent"]

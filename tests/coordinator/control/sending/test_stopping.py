@@ -35,7 +35,7 @@ async def test_cancelling_a_send_silences_the_radios_and_frees_the_source():
 
 
 async def test_an_inbox_that_cannot_be_written_is_named_and_costs_no_repeat(monkeypatch):
-    def disk_full(inbox, number, message):
+    def disk_full(*_):
         raise BadInputError("inbox: cannot write it: No space left on device")
 
     monkeypatch.setattr(Inbox, "store", disk_full)

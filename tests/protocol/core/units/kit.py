@@ -16,10 +16,20 @@ RULES = Rules(
 #: A second of all of δ costs 4 of its ε.
 METERED = RULES.replace(duration=1000.0, epsilon=4000.0)
 MESSAGES = RULES.replace(objective="airtime", epsilon=8.0)
+REQUEST = DeliveryRequest(77, 32, "S", "D")
 #: Burst 9 of message 77, from incarnation 7 of a to b. Ten symbols at 2 W under an exposure of 1
 #: cost 10 · 2² / 4 = 10.
 ASSIGNMENT = BurstAssignment(
-    9, DeliveryRequest(77, 32), "a", "b", 0, (2.0,), (10,), 10.0, incarnation=7, bursts_begun=0
+    9,
+    REQUEST,
+    "a",
+    "b",
+    0,
+    (2.0,),
+    (10,),
+    10.0,
+    incarnation=7,
+    bursts_begun=0,
 )
 
 

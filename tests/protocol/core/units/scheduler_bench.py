@@ -11,9 +11,9 @@ from protocol.core.leasing.pinning import Pinning
 from protocol.core.leasing.probed_node import NodeReport
 from protocol.link.figures import LinkState
 from protocol.messages.account import Instalment, Tally
-from protocol.messages.delivery import BurstReport, BurstState, DeliveryPhase, DeliveryRequest
+from protocol.messages.delivery import BurstReport, BurstState, DeliveryPhase
 from protocol.messages.routing import FIRST_EPOCH, Advert
-from tests.protocol.core.units.kit import MESSAGES, TIMERS
+from tests.protocol.core.units.kit import MESSAGES, REQUEST, TIMERS
 
 LINK = LinkState((0.001,), (1.0,))
 #: The scheduler waits three leases of 2 s. First bursts get an ε of 8, less the reserve of 12%.
@@ -35,9 +35,9 @@ class Bench:
         self.now, self.quota, self.pinning = 10.0, QuotaClient(8.0, tally), Pinning(rules, 0.0)
         if credit is not None:
             self.fund(Tally(1, credit))
-        request = DeliveryRequest(77, 32, **fields)
+        request = REQUEST._replace(**fields)
         self.scheduler = BurstScheduler(
-            request, ("S", "D"), rules, timers, Spending(self.quota, rules), Random(1), self.now
+            request, rules, timers, Spending(self.quota, rules), Random(1), self.now
         )
         idle = BurstReport(0, BurstState.IDLE, 3, 0, None)
         self.heard = {name: NodeReport(ord(name), idle, True, LINK.exposure) for name in "SabD"}
@@ -52,7 +52,7 @@ class Bench:
         self.quota.written(self.quota.stored_tally.tally)
 
     def pin(self, path, now=0.0):
-        self.pinning.propose("", Advert(FIRST_EPOCH, 1.0, tuple(path)) if path else None)
+        self.pinning.propose("", "D", Advert(FIRST_EPOCH, 1.0, tuple(path)) if path else None)
         self.pinning.reconsider(lambda *_: LINK, now)
 
     def say(self, name, state=None, in_sync=True, incarnation=None, **burst_report):

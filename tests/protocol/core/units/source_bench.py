@@ -1,5 +1,7 @@
 """A source, with nodes and a destination that do as they are told."""
 
+from random import Random
+
 import pytest
 
 from protocol.core.account.quota_client import QuotaClient
@@ -10,6 +12,7 @@ from protocol.messages.account import Instalment, Tally
 from protocol.messages.delivery import BurstReport, BurstState
 from protocol.messages.leasing import LeaderLease, LeaseRequest, Ticket
 from protocol.messages.routing import FIRST_EPOCH, Advert
+from protocol.messages.submission import Submission
 from tests.protocol.core.units.kit import LEASE, RULES, answer, peers_of
 
 HALF = pytest.approx(0.5)
@@ -25,7 +28,9 @@ class Bench:
         self.peers = peers_of("S", lambda name: self.source.liveness_changed(name))
         self.quota = QuotaClient(rules.epsilon or 0.0, Tally(1, drawn))
         restart_grace = RestartGrace(LEASE, LEASE, 0.0)
-        self.source = Source(rules, self.peers, restart_grace, self.quota, self._send, self.now)
+        self.source = Source(
+            rules, self.peers, restart_grace, self.quota, self._send, Random(1), self.now
+        )
         self.silent, self.relayed, self.gains, self.burst_reports, self.held = (
             set(),
             set(),
@@ -62,6 +67,14 @@ class Bench:
         while (deadline := self.settle()) < end:
             self.now = deadline
         self.now = end
+
+    def submit(self, *requests, via=DIRECT):
+        self.serial += 1
+        submission = Submission(self.serial, requests, (), FIRST_EPOCH)
+        self.source.submitted(requests[0].origin, submission, via, self.now)
+
+    def delivery(self, message=77):
+        return self.source.queue.record(message).delivery
 
     def probe(self, name):
         return self.asked[name, "Probe"][0]

@@ -21,9 +21,7 @@ def model():
 
 @pytest.fixture
 def sender(model):
-    burst_handler = BurstHandler("a", 7, LEASE, model)
-    burst_handler.hold(77)
-    return burst_handler
+    return BurstHandler("a", 7, LEASE, model, originates={77}.__contains__)
 
 
 @pytest.fixture
@@ -37,12 +35,12 @@ def assigned(burst_handler, assignment, now=10.0):
 
 
 def state(burst_handler):
-    return burst_handler.burst_report(None).state
+    return burst_handler.burst_report(77, None).state
 
 
 def test_only_a_holder_reports_its_route(sender, receiver):
-    assert receiver.burst_report("advert") == BurstReport(0, BurstState.IDLE, 0, 0, None)
-    assert sender.burst_report("advert") == BurstReport(0, BurstState.IDLE, 0, 77, "advert")
+    assert receiver.burst_report(77, "advert") == BurstReport(0, BurstState.IDLE, 0, 0, None)
+    assert sender.burst_report(77, "advert") == BurstReport(0, BurstState.IDLE, 0, 77, "advert")
     assert (sender.next_command(0.0), sender.burst_under(WHOLE)) == (None, 0)
 
 
@@ -58,7 +56,7 @@ def test_a_burst_is_on_the_air_only_under_a_grant_of_the_whole_budget(sender):
     sender.heard(ASSIGNMENT, decoded=False)
     assert state(sender) is BurstState.SENDING
     sender.sent(ASSIGNMENT)
-    assert (sender.burst_report(None), sender.burst_under(WHOLE)) == (
+    assert (sender.burst_report(77, None), sender.burst_under(WHOLE)) == (
         (9, BurstState.SENT, 1, 77, None, (), ()),
         0,
     )
@@ -108,7 +106,8 @@ def test_a_receiver_listens_until_its_radio_has_heard_that_burst(receiver, decod
     receiver.sent(ASSIGNMENT)
     assert state(receiver) is BurstState.LISTENING
     receiver.heard(ASSIGNMENT, decoded=decoded)
-    assert (state(receiver), receiver.holds) == (BurstState.HEARD, holds)
+    assert (state(receiver), receiver.burst_report(77, None).holds) == (BurstState.HEARD, holds)
+    assert not receiver.stored
 
 
 def test_a_command_that_is_not_mentioned_for_ten_leases_is_given_up(sender, receiver):
@@ -130,4 +129,18 @@ def test_only_the_present_burst_can_be_reported_as_unstored(receiver):
     receiver.unstored(OTHER)
     assert state(receiver) is BurstState.LISTENING
     receiver.unstored(ASSIGNMENT)
-    assert (state(receiver), receiver.holds) == (BurstState.UNSTORED, 0)
+    assert (state(receiver), receiver.holds(77)) == (BurstState.UNSTORED, False)
+
+
+def test_a_destination_holds_what_it_has_stored_and_does_not_listen_for_it_again(receiver):
+    for_b = ASSIGNMENT._replace(request=ASSIGNMENT.request._replace(destination="b"))
+    receiver.heard(for_b, decoded=True)
+    receiver.heard(OTHER._replace(request=OTHER.request._replace(message=5)), decoded=True)
+    assert [receiver.holds(number) for number in (77, 5, 6)] == [True, True, False]
+    assert assigned(receiver, for_b) == (None, BurstState.HEARD)
+
+
+def test_only_a_burst_that_may_be_on_the_air_counts_as_sending(sender, receiver):
+    assert sender.sending == 0
+    assigned(sender, ASSIGNMENT), assigned(receiver, ASSIGNMENT)
+    assert (sender.sending, receiver.sending) == (77, 0)

@@ -50,7 +50,7 @@ def test_replies_take_the_latest_way_of_each_kind_until_the_next_question(sessio
     forwarder, old, new = Forwarder(sessions), tuple("bxS"), tuple("baS")
     for asked_by in (), (old, DIRECT, new), (), (old,):
         for via in asked_by:
-            forwarder.asked(via)
+            forwarder.asked("S", via)
         forwarder.reply("S", "answer", 5.0)
     paths = DIRECT, new, DIRECT, new, DIRECT, old
     assert sessions.send.mock_calls == [call("S", "answer", 5.0, via) for via in paths]

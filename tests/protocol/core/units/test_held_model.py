@@ -6,7 +6,7 @@ import pytest
 
 from protocol.core.held_model import HeldModel, ModelState
 from protocol.link.rules import ModeLimits
-from tests.protocol.core.units.kit import RULES, briefed_model
+from tests.protocol.core.units.kit import MESSAGES, RULES, briefed_model
 
 SILENT = (math.inf,)
 
@@ -67,3 +67,12 @@ def test_a_hop_on_the_air_gets_one_grace_that_nothing_prolongs():
         math.inf,
         SILENT,
     )
+
+
+@pytest.mark.parametrize(
+    ("rules", "cap", "exposure"), [(MESSAGES, None, math.inf), (MESSAGES, 1, 0), (RULES, None, 0)]
+)
+def test_no_message_is_sent_on_an_exposure_that_allows_any_power(rules, cap, exposure):
+    model = briefed_model(rules.replace(modes=[{"name": "m", "max_power": cap}]))
+    model.briefed(2, (0.0,))
+    assert model.exposure == (exposure,)

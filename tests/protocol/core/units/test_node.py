@@ -10,9 +10,13 @@ from protocol.core.node import NodeCore
 from protocol.core.persistence import PersistentState
 from protocol.messages.account import Tally
 from protocol.messages.coordinator import LinkDuty
-from protocol.messages.delivery import DeliveryPhase, DeliveryRequest
+from protocol.messages.delivery import DeliveryPhase
+from protocol.messages.discovery import PathReply, PathRequest
 from protocol.messages.leasing import Answer, Probe
-from tests.protocol.core.units.kit import ASSIGNMENT, LEASE, MESSAGES, RULES, answer
+from protocol.messages.packet import Drop
+from protocol.messages.routing import FIRST_EPOCH
+from protocol.messages.submission import QueueReport, Submission
+from tests.protocol.core.units.kit import ASSIGNMENT, LEASE, MESSAGES, REQUEST, RULES, answer
 from tests.protocol.core.units.line_of_nodes import HALF, SOUNDING, TERMS, Line
 
 
@@ -38,7 +42,7 @@ def test_a_line_is_routed_and_powered_and_each_view_shows_its_part(line):
         pytest.approx((2**0.5,)),
     )
     for view in source, relay, destination:
-        assert (view.busy, view.spent, view.balance, view.delivery) == (False, False, None, None)
+        assert (view.busy, view.spent, view.balance, view.served(77)) == (False, False, None, None)
         assert (view.awaiting(3.0), view.contested(3.0), view.round) == ((), [], (0, 0))
 
 
@@ -130,9 +134,10 @@ def test_a_receiver_that_the_source_has_lost_is_checked_at_once(line):
     assert "D" in {packet.receiver for packet in line["a"].poll(line.now).packets}
 
 
-def test_only_the_source_of_a_network_for_messages_takes_one(line):
-    assert not line["S"].deliver(ASSIGNMENT.request, line.now)
-    assert not Line(MESSAGES, seconds=0)["a"].deliver(ASSIGNMENT.request, 0.0)
+def test_a_network_that_holds_powers_serves_no_message(line):
+    line["S"].submit(REQUEST, line.now), line["a"].inbox_holds([77])
+    line.run(0.1)
+    assert line.view("S").served(77) is None
     line["a"].burst_heard(ASSIGNMENT, decoded=True), line["a"].burst_sent(ASSIGNMENT)
     line["a"].sound_all(None, 0.0), line["a"].pilots_sent(ASSIGNMENT, 0.0)
     assert line["a"].poll(line.now)[1:4] == (None, None, None)
@@ -141,25 +146,24 @@ def test_only_the_source_of_a_network_for_messages_takes_one(line):
 @pytest.mark.parametrize(("radio", "bursts"), [({}, 1), ({"refused": True}, 2)])
 def test_only_a_burst_that_its_radio_refuses_is_assigned_again_at_once(radio, bursts):
     line = Line(MESSAGES)
-    line["S"].deliver(DeliveryRequest(77, 32), line.now)
+    line["S"].submit(REQUEST, line.now)
     line.run(1.0)
-    line["S"].burst_sent(line.view("S").delivery.assignment, **radio)
+    line["S"].burst_sent(line.view("S").served(77).delivery.assignment, **radio)
     line.run(1.0)
-    assert line.view("S").delivery.assignment.bursts_begun == bursts - 1
+    assert line.view("S").served(77).delivery.assignment.bursts_begun == bursts - 1
 
 
 def test_a_message_is_carried_by_commands_and_orders_that_name_its_bursts():
     line = Line(MESSAGES)
-    assert line["S"].deliver(DeliveryRequest(77, 32), line.now)
-    assert not line["S"].deliver(DeliveryRequest(78, 32), line.now)
+    line["S"].submit(REQUEST, line.now)
     line.run(1.0)
     for transmitter, receiver in "Sa", "aD":
-        assignment = line.view("S").delivery.assignment
+        assignment = line.view("S").served(77).delivery.assignment
         assert line.did[transmitter, "command"] == (RadioAction.TRANSMIT, assignment, None)
         assert line.did[transmitter, "order"].burst == assignment.number
         line[receiver].burst_heard(assignment, decoded=True)
         line.run(1.0)
-    assert line.view("S").delivery.phase is DeliveryPhase.DELIVERED
+    assert line.view("S").served(77).delivery.phase is DeliveryPhase.DELIVERED
     assert (
         line.view("S").balance.tally
         == line.view("D").balance.tally
@@ -170,7 +174,7 @@ def test_a_message_is_carried_by_commands_and_orders_that_name_its_bursts():
 
 def test_held_powers_involve_no_bursts_and_no_pilots(line):
     assert (line.did["a", "order"].burst, line.did["a", Answer].burst_report) == (0, None)
-    assert (line["a"].poll(line.now).command, line.view("a").paid) == (None, ())
+    assert (line["a"].poll(line.now).command, line.view("a").paid_in_round) == (None, ())
 
 
 def test_a_peer_in_doubt_is_awaited_and_is_no_neighbour(line):
@@ -206,25 +210,95 @@ def test_the_source_reports_the_lease_that_its_radios_need(line):
 def test_cancelling_a_message_takes_its_burst_off_the_air_and_frees_the_source():
     line = Line(MESSAGES)
     line["S"].cancel(77)
-    line["S"].deliver(DeliveryRequest(77, 32), line.now)
+    line["S"].submit(REQUEST, line.now)
     line.run(1.0)
-    line["a"].burst_heard(line.view("S").delivery.assignment, decoded=True)
+    line["a"].burst_heard(line.view("S").served(77).delivery.assignment, decoded=True)
     line.run(1.0)
     line["S"].cancel(78), line["a"].cancel(77)
-    assert line.view("S").delivery.phase is DeliveryPhase.SENDING
+    assert line.view("S").served(77).delivery.phase is DeliveryPhase.SENDING
     line["S"].cancel(77)
     line.run(0.1)
-    assert line.view("S").delivery.phase is DeliveryPhase.CANCELLED
+    assert line.view("S").served(77).delivery.phase is DeliveryPhase.UNKNOWN
     assert (line.did["a", "command"].action, line.did["a", "order"].burst) == (RadioAction.REST, 0)
-    assert line["S"].deliver(DeliveryRequest(78, 32), line.now)
+    assert (line.view("S").queued, line.view("S").submitted(77).reason[:9]) == (0, "cancelled")
 
 
 def test_a_message_that_has_ended_is_not_cancelled():
     line = Line(MESSAGES)
-    line["S"].deliver(DeliveryRequest(77, 32), line.now)
+    line["S"].submit(REQUEST, line.now)
     line.run(1.0)
-    line["a"].message_unstored(line.view("S").delivery.assignment)
+    line["a"].message_unstored(line.view("S").served(77).delivery.assignment)
     line.run(1.0)
     line["S"].cancel(77)
-    assert line.view("S").delivery.phase is DeliveryPhase.LOST
+    assert line.view("S").served(77).delivery.phase is DeliveryPhase.LOST
     Line(RULES, seconds=0)["a"].message_unstored(ASSIGNMENT)  # held powers have no bursts
+
+
+def test_the_witness_sends_to_the_leader_by_a_path_that_it_finds():
+    line = Line(MESSAGES, blocked=("SD", "DS"), seconds=4.0)
+    line["D"].submit(REQUEST._replace(origin="D", destination="S"), line.now)
+    line.run(2.0)
+    assert line.did["a", PathReply].path == tuple("DaS")
+    assert [(line.view(name).queued, line.view(name).busy) for name in "SaD"] == [
+        (1, True),
+        (0, False),
+        (1, True),
+    ]
+    for receiver in "aS":
+        line[receiver].burst_heard(line.view("S").served(77).delivery.assignment, decoded=True)
+        line.run(1.0)
+    told = line.view("D").submitted(77)
+    assert (told.phase, told.trail) == (DeliveryPhase.DELIVERED, tuple("DaS"))
+    assert (line.view("S").route, line.view("S").submitted(77)) == (tuple("SaD"), None)
+    left = [line.view(name).epsilon_left for name in "SaD"]
+    assert left == [pytest.approx(told.left), None, pytest.approx(told.left)]
+
+
+def test_the_leader_searches_for_the_witness_only_while_it_has_a_message():
+    line = Line(MESSAGES)
+    line.blocked = "SD", "aD"
+    line.run(5.0)
+    assert ("S", PathRequest) not in line.did
+    line["S"].submit(REQUEST._replace(destination="a"), line.now)
+    line.run(1.0)
+    assert line.did["S", PathRequest][1:] == ("D", ("S",))
+
+
+def test_a_message_that_an_earlier_incarnation_stored_is_delivered_without_a_burst():
+    line = Line(MESSAGES)
+    line["D"].inbox_holds([77])
+    line["S"].submit(REQUEST, line.now)
+    line.run(0.1)
+    assert line.view("S").served(77) == (line.view("S").submitted(77), ())
+    assert line.view("S").submitted(77).phase is DeliveryPhase.DELIVERED
+
+
+def test_a_submission_tells_the_leader_which_epoch_to_pass():
+    line = Line(MESSAGES)
+    line.tell("a", "S", Submission(1, (), (), FIRST_EPOCH._replace(seqno=5, destination="x")))
+    line.run(0.1)
+    assert line.view("S").advert.epoch == FIRST_EPOCH._replace(seqno=5 + 2**20, destination="D")
+
+
+def submission(**changes):
+    return Submission(1, (REQUEST._replace(**{"origin": "a"} | changes),), (), FIRST_EPOCH)
+
+
+@pytest.mark.parametrize(
+    ("ends", "message", "drop"),
+    [
+        ("aS", submission(), None),
+        ("aS", submission(origin="D"), Drop.MALFORMED),
+        ("aS", submission(destination="a"), Drop.MALFORMED),
+        ("aS", submission(destination=""), Drop.MALFORMED),
+        ("aS", submission(message=0), Drop.MALFORMED),
+        ("aD", submission(), Drop.UNAUTHORISED),
+        ("Sa", QueueReport(1, 1, ()), None),
+        ("Da", QueueReport(1, 1, ()), Drop.UNAUTHORISED),
+        ("Da", PathRequest(1, "x", ("S",)), Drop.MALFORMED),
+        ("Da", PathReply(("S", "D")), Drop.MISADDRESSED),
+    ],
+)
+def test_a_node_submits_only_its_own_messages_and_only_to_the_leader(ends, message, drop):
+    assert Line(MESSAGES).tell(*ends, message) is drop
+    assert Line(RULES).tell(*ends, message) is Drop.UNAUTHORISED

@@ -19,7 +19,7 @@ def offer(pinning, path, now=0.0, cost=0.5, **gains):
         gain = gains.get(transmitter + receiver, 1.0)
         return None if gain is None else LinkState((gain,), (1.0,))
 
-    pinning.propose(path[:1] or "S", Advert(FIRST_EPOCH, cost, tuple(path)) if path else None)
+    pinning.propose(path[:1] or "S", "D", Advert(FIRST_EPOCH, cost, tuple(path)) if path else None)
     return pinning.reconsider(link, now)
 
 
@@ -63,7 +63,7 @@ def test_a_route_with_an_unknown_link_has_broken(pinning, link, route):
 
 @pytest.mark.parametrize(("holder", "route"), [("a", ("a", "D")), ("x", ())])
 def test_the_route_is_cut_to_start_at_the_holder(pinning, holder, route):
-    pinning.propose(holder, None)
+    pinning.propose(holder, "D", None)
     assert pinning.route == route
 
 
@@ -90,7 +90,7 @@ def test_a_route_that_cannot_carry_the_trial_rate_is_no_proposal(rules, cost, fi
 
 @pytest.mark.parametrize(("paid", "told"), [(False, "b"), (True, "ab")])
 def test_the_transmitter_is_assigned_only_once_its_burst_is_paid_for(paid, told):
-    context = DeliveryContext(("S", "a"), True, ASSIGNMENT, paid)
+    context = DeliveryContext(("S", "a"), ASSIGNMENT.request, ASSIGNMENT, paid)
     assert [context.assignment_for(name) for name in "Sab"] == [
         ASSIGNMENT if x in told else None for x in "Sab"
     ]
@@ -99,3 +99,14 @@ def test_the_transmitter_is_assigned_only_once_its_burst_is_paid_for(paid, told)
 @pytest.mark.parametrize(("route", "path"), [("bcD", "SabcD"), ("bacD", "SacD"), ("xD", "")])
 def test_the_way_to_a_route_follows_the_trail_with_no_node_twice(route, path):
     assert DeliveryContext(tuple("Sab")).path_along(tuple(route)) == tuple(path)
+
+
+def test_a_route_or_an_advert_that_leads_elsewhere_is_dropped(pinning):
+    pinning.propose("S", "a", Advert(FIRST_EPOCH, 1.0, tuple("SaD")))
+    assert (pinning.route, pinning.proposed) == ((), ())
+
+
+@pytest.mark.parametrize(("route", "path"), [("bcD", "SxpbcD"), ("bxD", "SxD"), ("bSD", "SD")])
+def test_the_way_to_another_origins_route_begins_with_the_approach(route, path):
+    context = DeliveryContext(tuple("pb"), approach=tuple("Sxp"))
+    assert context.path_along(tuple(route)) == tuple(path)

@@ -23,7 +23,9 @@ def test_with_no_route_and_no_message_nobody_is_followed(prober):
 def test_a_receiver_is_reached_along_the_proposal_or_else_by_the_link_of_the_burst(
     prober, proposed, path
 ):
-    prober.follow_routes((), tuple(proposed), {}, DeliveryContext(("S", "a"), True, ASSIGNMENT))
+    prober.follow_routes(
+        (), tuple(proposed), {}, DeliveryContext(("S", "a"), ASSIGNMENT.request, ASSIGNMENT)
+    )
     channel = prober.nodes["b"].channel
     assert [channel.ask(1, 0.0) for _ in range(2)][-1][-1] == tuple(path)
 
@@ -36,3 +38,11 @@ def test_only_a_lost_node_and_the_hop_before_it_are_asked_again(prober):
     prober.unreachable("b")
     known = [(node.in_sync, bool(node.links)) for node in prober.nodes.values()]
     assert known == [(True, True), (False, True), (False, False)]
+
+
+def test_the_destination_is_probed_with_no_route_by_the_last_way_that_led_there(prober):
+    context, ways = DeliveryContext(("S", "a"), ASSIGNMENT.request), []
+    for route in "", "abD", "":
+        prober.follow_routes(tuple(route), (), {}, context)
+        ways.append("".join(prober.nodes["D"].channel._path))
+    assert (ways, prober.nodes["a"].content.message) == (["SaD", "SabD", "SabD"], 77)

@@ -21,13 +21,13 @@ def bench():
 
 def test_a_message_goes_hop_by_hop_and_each_burst_is_paid_for_before_it_is_assigned(bench):
     assert bench.scheduler.delivery == Delivery(
-        77, DeliveryPhase.ROUTING, ("S",), (), None, 0, 0, 0, 0, ""
+        77, DeliveryPhase.ROUTING, ("S",), (), None, 0, 0, 0, 0, "", left=8
     )
     bench.step()
     assignment, (symbols,) = bench.assignment, bench.assignment.symbols
     assert (assignment[2:5], assignment[-4:-1]) == (("S", "a", 0), (about(MAIN / 2), ord("S"), 3))
     assert (bench.scheduler.context, bench.quota.credit) == (
-        DeliveryContext(("S",), True, assignment, paid=False),
+        DeliveryContext(("S",), bench.scheduler.request, assignment, paid=False),
         8,
     )
     assert (bench.ahead, bench.airtime_ahead) == (("a", "D"), symbols)
@@ -38,7 +38,7 @@ def test_a_message_goes_hop_by_hop_and_each_burst_is_paid_for_before_it_is_assig
     assert (bench.phase, bench.trail, bench.ahead) == (DeliveryPhase.ROUTING, ("S", "a"), ("D",))
     bench.pin("aD")
     bench.hop()
-    totals = 2, about(MAIN), about(2 * symbols), 0, ""
+    totals = 2, about(MAIN), about(2 * symbols), 0, "", 0, about(8 - MAIN)
     assert bench.scheduler.delivery == (
         77,
         DeliveryPhase.DELIVERED,
@@ -83,7 +83,7 @@ def test_patience_is_at_least_three_seconds():
 @pytest.mark.parametrize(
     ("keys", "phase", "reason"),
     [
-        ({"tally": None}, DeliveryPhase.REFUSED, "has not been opened"),
+        ({"tally": None}, DeliveryPhase.REFUSED, "holds no account"),
         ({"tally": Tally(1, 8.0)}, DeliveryPhase.REFUSED, "ε is spent"),
         ({"most_symbols": 1e3}, DeliveryPhase.REFUSED, "of 1e+03 allowed"),
         (
@@ -146,3 +146,72 @@ def test_a_burst_may_take_the_very_last_of_the_account_and_no_more(bench, part, 
     bench.say("a", BurstState.LISTENING)
     bench.step()
     assert bench.phase is phase
+
+
+@pytest.mark.parametrize(("messages", "spent", "amount"), [(4, 0, 2), (4, 5, 2), (4, 7, 1)])
+def test_with_no_part_a_message_gets_its_equal_part_or_what_is_left(messages, spent, amount):
+    bench = Bench(MESSAGES.replace(messages=messages))
+    bench.quota.spend(spent)
+    assert bench.send().charge == about(amount * 0.88 / 2)
+
+
+def test_nothing_is_sent_until_the_destination_has_said_that_it_lacks_the_message(bench):
+    bench.say("D", in_sync=False)
+    assert (bench.step() > bench.now, bench.assignment) == (True, None)
+    bench.say("D", holds=77)
+    assert bench.step() == bench.now
+    assert (bench.phase, bench.trail, bench.charged) == (DeliveryPhase.DELIVERED, ("S",), 0)
+
+
+@pytest.fixture
+def last_hop(bench):
+    bench.hop("aD")
+    return bench
+
+
+def test_a_destination_that_restarts_after_storing_the_message_is_not_sent_it_again(last_hop):
+    last_hop.send()
+    last_hop.say("D", incarnation=1)
+    last_hop.step()
+    last_hop.say("D", holds=77)
+    last_hop.step()
+    assert last_hop.scheduler.delivery[1:6] == (DeliveryPhase.DELIVERED, tuple("SaD"), (), None, 2)
+
+
+@pytest.mark.parametrize(
+    ("steps", "phase"),
+    [
+        ("arm", DeliveryPhase.CANCELLED),
+        ("send", DeliveryPhase.UNKNOWN),
+        ("send miss", DeliveryPhase.CANCELLED),
+        ("send restart", DeliveryPhase.UNKNOWN),
+        ("send restart send miss", DeliveryPhase.UNKNOWN),
+        ("send miss restart", DeliveryPhase.CANCELLED),
+        ("arm twin", DeliveryPhase.CANCELLED),
+        ("arm twin send miss", DeliveryPhase.UNKNOWN),
+        ("twin arm other send miss", DeliveryPhase.CANCELLED),
+    ],
+)
+def test_a_fate_is_unknown_once_a_burst_to_the_destination_may_have_been_decoded(
+    last_hop, steps, phase
+):
+    scheduler = last_hop.scheduler
+    actions = {
+        "arm": last_hop.step,
+        "send": last_hop.send,
+        "miss": last_hop.end_burst,
+        "restart": lambda: (last_hop.say("D", incarnation=1), last_hop.step()),
+        "twin": lambda: scheduler.met("D"),
+        "other": lambda: scheduler.met("a"),
+    }
+    for step in steps.split():
+        actions[step]()
+    scheduler.cancel()
+    doubt = ", though it may have arrived" * (phase is DeliveryPhase.UNKNOWN)
+    assert (last_hop.phase, last_hop.reason) == (phase, "cancelled" + doubt)
+
+
+def test_a_message_that_has_ended_keeps_its_outcome_when_it_is_cancelled(last_hop):
+    last_hop.hop()
+    last_hop.scheduler.cancel()
+    assert last_hop.phase is DeliveryPhase.DELIVERED

@@ -247,5 +247,6 @@ def test_cancelling_withdraws_the_burst_and_refunds_nothing(bench, hops, reason)
         bench.send()
     before = bench.charged, bench.quota.credit
     bench.scheduler.cancel()
-    assert (bench.phase, bench.assignment, bench.reason) == (DeliveryPhase.CANCELLED, None, reason)
+    phase = DeliveryPhase.CANCELLED if reason == "cancelled" else DeliveryPhase.UNKNOWN
+    assert (bench.phase, bench.assignment, bench.reason) == (phase, None, reason)
     assert bench.scheduler.finished and (bench.charged, bench.quota.credit) == before

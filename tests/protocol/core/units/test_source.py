@@ -1,14 +1,14 @@
 """The source, against nodes and a destination that do as they are told."""
 
 import math
-from random import Random
 
 import pytest
 
-from protocol.messages.delivery import BurstReport, BurstState, DeliveryPhase, DeliveryRequest
+from protocol.core.sessions import DIRECT
+from protocol.messages.delivery import BurstReport, BurstState, DeliveryPhase
 from protocol.messages.leasing import Duty
-from protocol.messages.routing import Epoch
-from tests.protocol.core.units.kit import MESSAGES, METERED, RULES, answer
+from protocol.messages.routing import FIRST_EPOCH, Epoch
+from tests.protocol.core.units.kit import MESSAGES, METERED, REQUEST, RULES, answer
 from tests.protocol.core.units.source_bench import HALF, Bench, advert
 
 
@@ -23,7 +23,7 @@ def test_without_a_route_the_source_asks_nothing_but_for_an_epoch():
     bench = Bench(path="")
     source = bench.source
     assert (bench.poll(), bench.sent, source.revision, source.awaiting()) == (math.inf, [], 0, [])
-    assert (source.lease_needed(), source.delivery, source.spent) == (0, None, False)
+    assert (source.lease_needed(), len(source.queue), source.spent) == (0, 0, False)
     bench.wanted = Epoch(1, 1.0)
     bench.poll()
     assert [(name, request[:3]) for name, request, _ in bench.sent] == [
@@ -139,7 +139,6 @@ def test_held_powers_are_charged_until_the_account_is_empty():
     assert (bench.held["a"], bench.source.spent) == (("D", HALF), False)
     bench.run(1.5)
     assert (bench.source.spent, bench.probe("a").spent) == (True, True)
-    assert not bench.source.deliver(DeliveryRequest(77, 32), Random(1), bench.now)
 
 
 @pytest.mark.parametrize(("rules", "spent"), [(MESSAGES, True), (RULES, False)])
@@ -155,20 +154,22 @@ def sending():
     bench.run(1.0)
     assert (bench.held, bench.quota.stored_tally.tally.drawn) == ({}, 0)
     bench.burst_reports["S"] = BurstReport(0, BurstState.IDLE, 0, 77, None)
-    assert bench.source.deliver(DeliveryRequest(77, 32), Random(1), bench.now)
+    bench.submit(REQUEST)
     bench.settle()
     return bench
 
 
 def test_only_the_holder_is_granted_anything_and_that_is_the_whole_budget(sending):
-    delivery = sending.source.delivery
+    delivery = sending.delivery()
     assert (delivery.phase, sending.held) == (DeliveryPhase.SENDING, {"S": Duty("a", 1.0)})
     assert [sending.probe(name).assignment for name in "Sab"] == [
         delivery.assignment,
         delivery.assignment,
         None,
     ]
-    assert not sending.source.deliver(DeliveryRequest(78, 32), Random(1), sending.now)
+    sending.submit(REQUEST, REQUEST._replace(message=78))
+    sending.settle()
+    assert (sending.delivery(), sending.delivery(78).place) == (delivery, 1)
 
 
 def test_a_step_of_the_delivery_is_acted_on_at_once(sending):
@@ -176,7 +177,7 @@ def test_a_step_of_the_delivery_is_acted_on_at_once(sending):
     sending.source.met("a")
     sending.poll()
     sending._answer("a", sending.sent[0][1], relayed=False)
-    assert (sending.poll(), sending.source.delivery.trail) == (sending.now, ("S", "a"))
+    assert (sending.poll(), sending.delivery().trail) == (sending.now, ("S", "a"))
 
 
 def test_the_route_goes_on_from_the_holder_by_its_own_advert(sending):
@@ -195,8 +196,10 @@ def test_the_destination_is_probed_as_a_receiver_and_a_delivery_frees_the_source
     assert sending.asked["D", "Probe"][1] == tuple("SabD")
     sending.burst_reports["D"] = BurstReport(0, BurstState.IDLE, 0, 77, None)
     sending.run(1.0)
-    assert sending.source.delivery.phase is DeliveryPhase.DELIVERED
-    assert sending.source.deliver(DeliveryRequest(78, 32), Random(1), sending.now)
+    assert sending.delivery().phase is DeliveryPhase.DELIVERED
+    sending.submit(REQUEST._replace(message=78))
+    sending.poll()
+    assert sending.source.queue.serving.request.message == 78
 
 
 def test_a_holder_without_a_route_is_still_heard_and_the_leader_lease_kept_up(sending):
@@ -205,6 +208,65 @@ def test_a_holder_without_a_route_is_still_heard_and_the_leader_lease_kept_up(se
         {"ab": 0.0},
     )
     sending.run(3.0)
-    assert (sending.source.delivery.trail, sending.source.pinning.route) == (("S", "a"), ())
+    assert (sending.delivery().trail, sending.source.pinning.route) == (("S", "a"), ())
     assert sending.asked["D", "LeaseRequest"][0].issued >= sending.now - 0.5
     assert sending.probe("a").serial > sending.probe("S").serial
+
+
+def from_p_to_q(via):
+    """The origin p holds message 77, and has a route to q by x."""
+    bench = Bench(MESSAGES)
+    bench.run(1.0)
+    bench.relayed, bench.wanted = set("pxqD"), FIRST_EPOCH._replace(destination="q")
+    bench.burst_reports["p"] = BurstReport(0, BurstState.IDLE, 0, 77, advert("pxq"))
+    bench.submit(REQUEST._replace(origin="p", destination="q"), via=via)
+    return bench
+
+
+@pytest.mark.parametrize(("via", "way"), [(DIRECT, "Sp"), (tuple("Sap"), "Sap")])
+def test_a_message_between_others_is_followed_by_the_way_that_its_submission_came(via, way):
+    bench = from_p_to_q(via)
+    bench.relayed -= set() if via else {"p"}
+    assert bench.source.destination == "D"
+    bench.run(4.0)
+    assert (bench.source.destination, bench.source.pinning.route) == ("q", tuple("pxq"))
+    assert bench.held == {"p": Duty("x", 1.0)}
+    paths = [bench.asked[name, "Probe"][1] for name in "xq"]
+    assert paths == [tuple(way + "x"), tuple(way + "xq")]
+    assert bench.probe("q")[-2:] == (77, bench.wanted)
+    assert bench.asked["D", "LeaseRequest"][1] == tuple("SaD")  # the witness is off the route
+
+
+def test_an_origin_that_answers_directly_is_not_approached_by_an_old_path():
+    bench = from_p_to_q(tuple("Sap"))
+    bench.relayed.remove("p")
+    bench.run(4.0)
+    assert bench.asked["x", "Probe"][1] == tuple("Spx")
+
+
+def test_the_witness_is_reached_along_a_route_that_passes_it():
+    bench = from_p_to_q(tuple("Sap"))
+    bench.burst_reports["p"] = bench.burst_reports["p"]._replace(advert=advert("pDq"))
+    bench.run(4.0)
+    assert bench.asked["D", "LeaseRequest"][1] == tuple("SapD")
+
+
+def test_an_idle_probe_names_no_message_and_no_epoch():
+    bench = Bench(MESSAGES)
+    bench.settle()
+    assert bench.probe("a")[-2:] == (0, None)
+
+
+def test_the_queue_waits_out_the_restart_grace_and_moves_on_without_delay():
+    bench = Bench(MESSAGES, path="")
+    bench.now = 1.0
+    bench.submit(REQUEST, REQUEST._replace(message=78))
+    opens = bench.source._restart_grace.ends
+    bench.run(opens - 1.01)
+    assert bench.source.queue.serving is None
+    bench.now = opens
+    bench.poll()
+    bench.source.queue.serving.cancel()
+    assert bench.source.send_due(FIRST_EPOCH, bench.now) == bench.now
+    bench.poll()
+    assert bench.source.queue.serving.request.message == 78
