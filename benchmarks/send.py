@@ -100,8 +100,8 @@ def _sounded(scenario: Scenario, channels: Channels) -> Channels:
     }
     for name, air in air_by_node(scenario, channels, ideal=False).items():
         readings: dict[str, dict[str, Reading]] = {mode: {} for mode in air.inbound}
-        for mode, channels in air.inbound.items():
-            for other, (gain, _) in channels.items():
+        for mode, heard in air.inbound.items():
+            for other, (gain, _) in heard.items():
                 readings[mode][other] = air.hear(gain, sent[other][mode], scenario.pilots, random)
         tracker = GainTracker(rules.mode_names)
         tracker.update(Survey(readings, {}))

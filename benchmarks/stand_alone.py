@@ -39,7 +39,8 @@ def starting() -> Iterator[Finding]:
     """The programs take turns, so that a change in the machine's speed falls on all alike."""
     with tempfile.TemporaryDirectory() as out:
         agents = _deploy(out)
-        floors = [[[sys.executable, "-c", code]] * len(agents) for code in _FLOORS.values()]
+        idlers: list[Command] = [[sys.executable, "-c", code] for code in _FLOORS.values()]
+        floors = [[idler] * len(agents) for idler in idlers]
         rounds = [[_time_to_start(one) for one in (agents, *floors)] for _ in range(5)]
     ours, *others = map(statistics.median, zip(*rounds, strict=True))
     yield f"Starting {len(agents)} agents: {ours:.1f} s (at most 2.8)", ours <= 2.8

@@ -108,9 +108,9 @@ def mode_use(near: float = 40) -> Iterator[Finding]:
     favours: dict[bool, list[bool]] = {True: [], False: []}
     for seed in range(1000):
         scenario = generate_scenario(25, seed=seed)
-        places = {node.id: node.position for node in scenario.nodes}
+        places = {node.id: node.position or () for node in scenario.nodes}
         for hop in optimal_plan(resolve(scenario)).hops:
-            distance = math.dist(places[hop.transmitter], scenario.adversaries[0].position)
+            distance = math.dist(places[hop.transmitter], scenario.adversaries[0].position or ())
             favours[distance < near].append(hop.power["fading"] > hop.power["awgn"])
     yield (
         f"Hops with most power on fading: {statistics.mean(favours[True]):.0%} within {near} "
