@@ -59,6 +59,7 @@ def test_the_pilots_give_their_energy_and_only_under_their_key():
     layout, bounds = PilotLayout.of_burst(sent, "m", 2), Bounds(40, 1e-4)
     read = through_the_air(sent, MESSAGE, layout, energy=8000, delay=2, turns=1)
     lock = search(read, Chips(sent, "m"), layout, MARGIN, bounds)
+    # The data's energy of 8000 counts real symbols, and a lock's counts complex samples.
     assert lock.energy == pytest.approx(4000 * layout.pilots / layout.data, rel=0.2)
     assert not search(read, Chips(burst(key=b"1" * 32), "m"), layout, MARGIN, bounds).clear
 

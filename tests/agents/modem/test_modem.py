@@ -124,8 +124,10 @@ def test_samples_may_come_in_pieces_of_any_size(random):
 def test_a_burst_is_white_at_its_power_and_never_longer_than_its_charge():
     burst = burst_of(bytes(26), symbols={"wifi": 300_003})
     samples = sent(burst, bytes(26))
+    # A complex sample holds two real symbols, and the odd one is dropped.
     assert len(samples) == 150_001
     assert abs(samples) ** 2 == pytest.approx(burst.power["wifi"], rel=1e-6)
+    # The tallest of 150,001 bins of white noise is about ln 150,001 = 12 times their mean.
     for signal in (samples, samples**2):  # a line in either would give the burst away
         spectrum = abs(np.fft.fft(signal)) ** 2
         assert spectrum.max() < 25 * spectrum.mean()

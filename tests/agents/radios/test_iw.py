@@ -121,6 +121,7 @@ def test_a_card_links_with_as_many_peers_as_the_kernel_allows(plug_in):
     kernel, radio = plug_in()
     radio.sound()
     # The most that nl80211 accepts for mesh_max_peer_links.
+    # This is the most that Linux allows.
     assert kernel.max_peers == 255
 
 

@@ -82,6 +82,8 @@ def error_of(evidence):
 def test_the_test_errs_as_theory_says_on_samples_at_epsilon():
     evidence = list(trials(at_divergence(0.01), 1000, samples=True))
     low, high = error_of(evidence)
+    # At a divergence D, the log-likelihood ratio is normal with mean D and variance 2D, so the best
+    # test errs Φ(−√(D/2)).
     assert low < stats.norm.cdf(-math.sqrt(0.01 / 2)) == pytest.approx(0.472, abs=1e-3)
     assert high > 0.472
     ratios = [one.log_ratio for one in evidence]
@@ -120,6 +122,7 @@ def test_pilots_and_whatever_no_tap_heard_are_drawn():
     eavesdropper.note(SentRecord(t=0, event="sounding", node="S"))
     eavesdropper.note(PowerRecord(t=0, event="power", node="S", power={"wifi": 0.0}))
     heard = eavesdropper.conclude()
+    # Only the burst's first chunk, of 2¹⁷ real symbols, was tapped.
     assert (heard.heard_symbols, heard.drawn_symbols) == (2**17, 10**8 + 400_000 - 2**17)
     assert heard.evidence.divergence == pytest.approx(0.006, rel=1e-3)
     assert heard.uncounted == 1

@@ -39,6 +39,7 @@ def test_a_run_of_changes_goes_out_at_once_and_is_acknowledged_once():
         report(one, step)
         assert len(exchange(one, other, 1 + step / 100)) == 1
         assert other.heard.gains == (step,)
+    # The acknowledgement is requested 0.1 s after the first change, which was at 1.01 s.
     assert [update.asks for update in exchange(one, other, 1.12)] == [True, False]
     assert not one.awaited
     assert one.due_at() == math.inf

@@ -49,6 +49,7 @@ def test_a_mode_that_sends_nothing_costs_nothing_however_exposed():
 
 def test_holding_the_whole_budget_for_a_duration_costs_the_plan_s_epsilon():
     timed = with_modes({"bandwidth_hz": 0.5}).replace(duration=6, epsilon=8, sounding_share=0.25)
+    # The pilots have a quarter of the ε of 8, which leaves 6 for the 6 seconds.
     assert holding_charge(1, 6, timed) == 6
     assert holding_charge(0.25, 2, timed) == 0.5
     with pytest.raises(ValueError, match="duration"):
@@ -61,8 +62,8 @@ def test_a_bit_needs_twice_eb_over_n0_in_real_symbols():
 
 def test_energy_adds_over_modes_and_airtime_is_that_of_the_longest():
     burst = BurstSize((2, 3), (10, 4))
-    assert energy(burst, LinkState((5, 7), (1, 1))) == 184
-    assert airtime(burst, with_modes({}, {"symbol_rate": 0.25})) == 16
+    assert energy(burst, LinkState((5, 7), (1, 1))) == 184  # 10·5·2 + 4·7·3
+    assert airtime(burst, with_modes({}, {"symbol_rate": 0.25})) == 16  # 4 symbols / 0.25
 
 
 def test_pilots_divide_their_part_evenly_between_modes():
@@ -196,6 +197,7 @@ def test_a_bursts_power_is_in_proportion_to_gain_over_exposure():
 
 
 def test_without_limits_the_first_price_that_is_tried_is_the_answer():
+    # The energy nP = 1024 and the charge nP²/4 = 32 give P = 1/8 and n = 8192.
     assert size_burst(UNIT, 1024, 32, 2, with_modes()) == ((0.125,), (8192,))
 
 

@@ -35,6 +35,7 @@ def test_a_length_out_of_range_is_refused(length):
 
 
 def test_every_pilot_and_coded_bit_gets_a_complex_sample():
+    # 40 pilots, and two blocks of 557 bits. Five times that, up to a power of two, is 4096.
     assert least_symbols(129) == 2 * (40 + 2 * 4096)
 
 

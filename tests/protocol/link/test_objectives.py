@@ -29,6 +29,7 @@ def link(gain, exposure=1.0):
 
 
 def test_a_link_weighs_the_fraction_of_the_budget_that_the_rate_needs():
+    # The rate needs an SNR aP of 1, which spends B/4a². Below a = 0.5, that is over a budget of 1.
     assert fixed_weight(link(2, 4), requiring(budget=0.5)) == pytest.approx(0.5)
     assert fixed_weight(link(0.49), requiring()) == math.inf
     assert fixed_weight(link(0), requiring()) == math.inf
@@ -46,6 +47,7 @@ def test_a_route_that_needs_more_than_the_budget_does_not_fit():
 
 
 def test_a_hop_spends_what_the_rate_needs_and_never_more_than_its_share():
+    # The rate needs P = 1/a. A share of 1/64 pays only for P²/4 = 1/64.
     assert powers_for_share(link(2), 1, requiring()) == pytest.approx((0.5,))
     assert powers_for_share(link(2), 1 / 64, requiring()) == pytest.approx((0.25,))
 

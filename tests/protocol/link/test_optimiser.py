@@ -75,6 +75,7 @@ def test_a_floor_that_the_share_cannot_pay_for_leaves_the_radio_off():
 
 def test_of_two_floors_the_one_that_carries_more_is_paid_for():
     rules = with_modes({"min_power": 1}, {"min_power": 1})
+    # Both floors would spend 2. On one mode, a share of 1.44 buys √1.44 watts.
     assert powers_for_share(LinkState((1, 2), (1, 1)), 1.44, rules) == (0, pytest.approx(1.2))
 
 
@@ -157,6 +158,7 @@ def test_a_link_weighs_the_part_of_the_budget_that_carries_the_trial_rate(trial,
 
 
 def test_a_link_that_cannot_carry_the_trial_rate_by_the_closed_form_is_not_searched(searches):
+    # The most that it can carry is √(δΓ) = √(4 · 3²) = 6.
     assert (trial_weight(link(3), 6.01, CAPPED), searches) == (math.inf, [])
 
 
@@ -175,6 +177,7 @@ def test_a_share_pays_for_a_floor_even_after_rounding():
 
 
 def test_a_route_that_no_adversary_hears_carries_what_its_caps_allow(searches):
+    # It spends nothing, and carries its gain of 3 times its cap of 100.
     assert allocate([link(3, 0)], CAPPED) == ((0,), pytest.approx(300))
     assert searches[0][0] == 1
 

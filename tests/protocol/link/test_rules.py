@@ -20,6 +20,7 @@ TIMED = PLAIN.replace(
 
 
 def test_a_bandwidth_holds_two_symbols_a_second_for_each_hertz():
+    # 250 Hz hold 500 symbols a second, and that mode has a quarter of the unit symbol rate.
     assert (PLAIN.symbols_per_second, TIMED.symbols_per_second) == (None, 2000)
 
 

@@ -43,6 +43,7 @@ def test_no_peer_can_state_a_lease_that_none_may_have():
     def stating(lease):
         return sealer("alice").seal(packet(HELLO._replace(terms=Terms(b"", lease))))
 
+    # The longest lease is 600 s.
     assert sealer("bob").open(stating(600.0)).message.terms.lease == 600
     assert refusal(stating(601.0)) == Drop.MALFORMED
 

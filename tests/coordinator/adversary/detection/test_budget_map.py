@@ -46,6 +46,7 @@ def test_each_point_is_what_the_powers_would_be_charged_there(path):
 def test_the_plan_is_within_budget_all_over_the_region_and_over_it_nearby():
     budget = BudgetMap(load_transmission(OUTDOORS))
     xs, ys = MapFrame(250, 750, 70, 570).axes(101)
+    # The example's adversary is anywhere within 150 m of (500, 320).
     distances = np.hypot(xs - 500, ys[:, None] - 320)
     spent = budget.spent(xs, ys)
     assert spent[distances <= 150].max() <= 1 < spent[distances <= 220].max()

@@ -58,12 +58,14 @@ def test_every_pilot_and_burst_counts_and_the_error_is_that_of_theory(run, scale
 def test_pilots_add_to_the_powers_that_a_run_holds(run):
     held = {"hops": [{"from": "S", "power": costing(0.001, 500)["power"]}]}
     folder = run(WHOLE_EPSILON[0], result=held, objective="capacity")
+    # The pilots cost 0.0025, and the held power 0.001.
     assert load_transmission(folder).divergence == pytest.approx(0.0035, rel=0.005)
 
 
 def test_a_burst_is_heard_from_where_the_adversary_then_stood(run, tmp_path):
     move = {"event": "action", "action": "move", "node": "W", "position": [0, 20]}
     planned = load_transmission(run(costing(0.004, 10**6), move, costing(0.004, 10**6)))
+    # Twice the distance is a quarter of the SNR, and so 1/16 of the divergence. Half is 16 times.
     assert planned.divergence == pytest.approx(0.004 * (1 + 1 / 16), rel=0.005)
     other = tmp_path / "other.json"
     other.write_text(json.dumps({"adversaries": [{"id": "V", "position": [0, 5]}]}))

@@ -39,6 +39,8 @@ def run_folder(tmp_path):
 def test_one_hop_and_mode_at_the_papers_settings_gives_0_486(one_hop):
     detection = run_detector(one_hop(), 200_000)
     low, high = detection.interval
+    # The paper's budget gives a divergence D of ε/4, at which the best test errs Φ(−√(D/2)) =
+    # 0.486. Pinsker's bound at all of ε is ½ − √(ε/8) = 0.4646.
     assert error_bound(detection.divergence) < low <= 0.486 <= high < low + 0.004
     assert exact_error(FULL_SNR) == pytest.approx(0.486, abs=5e-4)
     assert error_bound(detection.epsilon) == pytest.approx(0.4646, abs=1e-4)
@@ -114,6 +116,7 @@ def test_the_ratio_averages_to_the_plans_divergence_over_all_hops_and_modes(case
 
 def test_the_interval_of_a_perfect_detector_is_not_empty():
     perfect = Detection(-np.ones(50), np.ones(50), divergence=math.inf, epsilon=0.01)
+    # Clopper and Pearson's upper limit for no error in 100 trials is the p with (1 − p)¹⁰⁰ = 2.5%.
     assert perfect.interval == pytest.approx((0, 1 - 0.025**0.01))
 
 

@@ -94,6 +94,7 @@ def test_calls_to_a_silent_peer_slow_to_one_a_second_and_keep_their_challenge_fo
 
 def test_a_call_may_be_repeated_as_soon_as_its_gap_is_over():
     one = member("a", 1)
+    # The first gap is 0.4 s.
     assert [len(packets(one, 1, now)) for now in (0.0, 0.39, 0.4)] == [1, 0, 1]
 
 

@@ -67,6 +67,7 @@ def test_the_living_go_first_then_the_longest_untried_and_then_the_strongest(str
 def test_a_role_sets_how_fresh_an_answer_must_be(neighbour, role, due, routine, usable_later):
     neighbour.assign(role)
     assert (neighbour.due_at(), neighbour.routine) == (due, routine)
+    # An answer stays fresh for a renewal interval (0.25 s) and a retry interval (0.04 s).
     assert (neighbour.usable(10.53), neighbour.usable(10.54)) == (True, usable_later)
     assert neighbour.awaited == (role is Role.CANDIDATE)
     assert reply(neighbour, neighbour.next_update(99.0), 99.0) == (role is Role.CANDIDATE)
@@ -89,6 +90,7 @@ def test_one_that_the_source_counts_on_is_retried_without_back_off_too(neighbour
     assert neighbour.on_route is False
     neighbour.on_route = True
     neighbour.next_update(20.0), neighbour.next_update(21.0)
+    # One retry interval, of 0.04 s, after the last try.
     assert neighbour.due_at() == 21.04
 
 
@@ -104,6 +106,7 @@ def test_a_question_is_answered_at_once_and_an_overtaken_update_is_ignored(neigh
 
 
 def test_a_run_of_changes_goes_at_once_and_is_asked_about_once(neighbour):
+    # An acknowledgement is requested 0.1 s after the first change, and again after 0.04 s.
     for now, cost in (11.0, 0.5), (11.05, 3.0):
         assert neighbour.tell(ADVERT._replace(cost=cost), FIRST_EPOCH, now)
         assert (neighbour.due_at(), neighbour.routine, neighbour.awaited) == (AT_ONCE, False, True)

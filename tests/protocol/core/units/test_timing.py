@@ -109,6 +109,7 @@ def test_only_an_answer_in_under_ten_milliseconds_starts_the_estimate_afresh():
 def test_an_outage_moves_the_usual_tries_only_so_far():
     round_trip = RoundTrip(Timers.for_lease(1))
     usual = [round_trip.count(tries) or round_trip.usual_tries for tries in (99, 2)]
+    # The average starts at 1 and moves an eighth of the way. The 99 tries count as only 4.
     assert usual == [1 + 3 / 8, 1.375 + 0.625 / 8]
 
 
@@ -116,6 +117,8 @@ def test_a_peers_figures_are_its_own_but_never_below_the_common_ones():
     common = RoundTrip(Timers.for_lease(1))
     quick, slow, new = (PeerRoundTrip(common, direct=direct) for direct in (True, False, True))
     quick.sample(0.02), quick.count(2), slow.sample(0.5), slow.count(3)
+    # A first sample gives a retry of three times itself. The slow peer's sample counts as only
+    # three of the common retry intervals. Tries move the average from 1 by an eighth of the way.
     assert [one.retry for one in (quick, slow, new)] == pytest.approx([0.06, 3 * 3 * 0.06, 0.06])
     assert [one.usual_tries for one in (quick, slow, new)] == [1.125, 1.25, 1.125]
 
