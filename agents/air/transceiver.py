@@ -106,7 +106,7 @@ class EmulatedTransceiver:
                     cleanup.callback(listeners[0].close)
                 except BROKEN as error:
                     log.warning("%r at %s does not hear: %r", burst.receiver, address, error)
-                async with permit.stretch():
+                async with permit.on_air():
                     records.begins()
                     streamer = BurstStreamer(
                         StreamHeader.of(burst), chunks, listeners + self._taps, progress
@@ -114,7 +114,7 @@ class EmulatedTransceiver:
                     cleanup.callback(streamer.close)
                     await self._send_while_permitted(streamer, permit, records)
                 while streamer.part < 1:
-                    async with permit.stretch():
+                    async with permit.on_air():
                         records.resumes()
                         await self._send_while_permitted(streamer, permit, records)
                 await streamer.finish()

@@ -128,7 +128,7 @@ class EmulatedRadios:
         self, announcement: PilotAnnouncement, permit: Permit, model: int
     ) -> None:
         """Record the pilots. No samples are sent: each receiver draws its own noisy estimate."""
-        async with permit.stretch():
+        async with permit.on_air():
             self._trace.record(
                 node=self._node,
                 event="sounding",

@@ -7,9 +7,10 @@ from collections.abc import AsyncIterator
 
 
 class Permit:
-    """The agent extends and withdraws it. The radio sends only inside a `stretch`, until `until`.
+    """Leave to transmit until the time `until`, which the agent extends and withdraws.
 
-    A radio that can pause takes another stretch after a lapse. One that cannot ends the burst.
+    The radio sends only inside `async with permit.on_air()`. If the permit lapses, a radio that can
+    pause enters that block again, and one that cannot ends the burst.
     """
 
     def __init__(self, until: float = -math.inf) -> None:
@@ -39,8 +40,8 @@ class Permit:
             await self._extended.wait()
 
     @contextlib.asynccontextmanager
-    async def stretch(self) -> AsyncIterator[None]:
-        """Waits until the permit is valid. The radio must be off the air again when it leaves."""
+    async def on_air(self) -> AsyncIterator[None]:
+        """Waits until the permit is valid. The radio must be silent by the end of the block."""
         await self.wait()
         self._off_air.clear()
         try:

@@ -72,7 +72,7 @@ class ChipSender:
             }
             with contextlib.ExitStack() as files:
                 paths = {mode: await self._store(files, chips, mode) for mode in fitted}
-                async with permit.stretch():
+                async with permit.on_air():
                     self._announce(fitted, record)
                     try:
                         await self._play(fitted, paths, permit, progress)

@@ -111,7 +111,7 @@ class DrawnTransceiver:
         records = BurstLog(self._trace, burst, model)
         try:
             while gone < steps:
-                async with permit.stretch():
+                async with permit.on_air():
                     if gone:
                         records.resumes()
                     else:

@@ -20,7 +20,7 @@ async def test_a_refill_during_an_earlier_coordinator_s_round_puts_no_two_radios
     on_air, at_once, keep_account = set(), [], AccountManager.run
 
     async def send_slowly(radios, announcement, permit, model):
-        async with permit.stretch():
+        async with permit.on_air():
             on_air.add(radios)
             at_once.append(len(on_air))
             try:
