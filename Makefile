@@ -11,7 +11,7 @@ unexport PYTHONDONTWRITEBYTECODE
 	check-seeds check-soak check-solver check-report check-install check-namespaces \
 	check-containers check-iw check-lowest bench-map bench-modem check-faults check-small-seeds \
 	check-message-seeds check-orderings check-mutants check-sending check-sdr bench-send \
-	bench-sounding bench-virtual bench-report
+	bench-sounding bench-virtual bench-report bench-sweep
 
 run: install  ## Run the paper's 35-node network; ARGS passes a scenario or flags
 	$(BIN)/hetopt run $(ARGS)
@@ -94,6 +94,9 @@ bench-scale: $(VENV)/.developing  ## Time and memory, from 35 to 1,000 agents, a
 
 bench-study: $(VENV)/.developing  ## The study, and batched Het-Opt against networkx
 	$(BIN)/python -m benchmarks.study $(ARGS)
+
+bench-sweep: $(VENV)/.developing  ## A sweep of 1,000 comparisons, against a plain loop
+	$(BIN)/python -m benchmarks.sweep
 
 bench-imports: $(VENV)/.developing  ## How importing grows with the size of a file
 	$(BIN)/python -m benchmarks.imports

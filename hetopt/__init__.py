@@ -26,6 +26,8 @@ _NAMES = {
     "coordinator.runlog.send_result": ["SendResult", "SentBurst"],
     "coordinator.backends.virtual.network": ["SimulatedNetwork"],
     "hetopt._detection": ["detect"],
+    "coordinator.sweep.results": ["SweepResult"],
+    "hetopt._sweeping": ["sweep"],
     "hetopt.planning": ["compare", "evaluate", "solve"],
     "protocol.errors": ["BadInputError", "HetoptError", "NoRouteError"],
 }
@@ -50,7 +52,9 @@ if TYPE_CHECKING:
     from coordinator.scenario.files import save_scenario as save_scenario
     from coordinator.scenario.generate import generate_scenario as generate_scenario
     from coordinator.scenario.model import Scenario as Scenario
+    from coordinator.sweep.results import SweepResult as SweepResult
     from hetopt._detection import detect as detect
+    from hetopt._sweeping import sweep as sweep
     from hetopt.planning import compare as compare
     from hetopt.planning import evaluate as evaluate
     from hetopt.planning import solve as solve

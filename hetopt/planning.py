@@ -11,9 +11,7 @@ from coordinator.planning.equal_shares import MAX_HOPS
 from coordinator.planning.plan import Plan
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.model import Scenario
-from coordinator.scenario.values import Count
-from hetopt._arguments import ScenarioOrPath, as_scenario, wrong_type
-from protocol.files.documents import Table, validate
+from hetopt._arguments import ScenarioOrPath, as_scenario, checked_hops, checked_ideas, wrong_type
 
 
 def solve(
@@ -77,15 +75,8 @@ def compare(
         A dict of plans by name, with None where there is no route.
     """
     channels = _channels(as_scenario(scenario), max_hops, "compare")
-    if not isinstance(ideas, Mapping | None):
-        raise wrong_type("ideas", "a dict by name", ideas)
-    return compared(channels, ideas or {}, max_hops=channels.max_hops or MAX_HOPS)
-
-
-class _Limit(Table):
-    max_hops: Count | None
+    return compared(channels, checked_ideas(ideas), max_hops=channels.max_hops or MAX_HOPS)
 
 
 def _channels(scenario: Scenario, max_hops: object, caller: str) -> Channels:
-    limit = validate(_Limit, {"max_hops": max_hops}, caller)
-    return replace(resolve(scenario), max_hops=limit.max_hops)
+    return replace(resolve(scenario), max_hops=checked_hops(max_hops, caller))

@@ -42,6 +42,8 @@ def test_an_installed_copy_runs(origin, tmp_path):
     assert (result["verdict"], len(result["agents"])) == ("optimal", 35)
     run(tools / "hetopt", "report", "run", folder=tmp_path)
     assert "<script" in (tmp_path / "run" / "report.html").read_text()
+    run(tools / "hetopt", "examples", "examples", folder=tmp_path)
+    assert "bit/s" in run(tools / "hetopt", "solve", "examples/outdoors.toml", folder=tmp_path)
     assert "CONFIG" in run(tools / "hetopt-agent", "--help", folder=tmp_path)
 
 

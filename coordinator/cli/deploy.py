@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from coordinator.cli.options import JsonFlag, ScenarioFile, console, print_json, printable, say
+from coordinator.cli.scenarios import SetKeys, read_scenario
 
 if TYPE_CHECKING:
     from coordinator.deployment.writing import Deployed
@@ -54,14 +55,14 @@ def deploy(
         Literal["keep", "discard"] | None,
         typer.Option(help="What becomes of an adversary update from `attach --scenario`."),
     ] = None,
+    settings: SetKeys = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Write each node's configuration and keys, and the files that start the agents."""
     from coordinator.deployment import writing
     from coordinator.deployment.choices import Flags
-    from coordinator.scenario.files import load_scenario
 
-    chosen = load_scenario(scenario)
+    chosen = read_scenario(scenario, settings)
     flags = Flags(target, hosts, transport, broker, broker_ca, ideal, image, reset)
     deployed = writing.deploy(chosen, out, flags, update)
     if as_json:

@@ -2,6 +2,7 @@
 
 import io
 import sys
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated, Any
 
@@ -14,6 +15,7 @@ from coordinator.cli import (
     conformance,
     deploy,
     detect,
+    examples,
     generate,
     imports,
     radio,
@@ -23,6 +25,7 @@ from coordinator.cli import (
     simulate,
     solve,
     study,
+    sweep,
     testbed,
 )
 from coordinator.cli.options import say
@@ -44,28 +47,25 @@ def _hide_types_of_flags(command: Any, ctx: Any) -> None:
         _hide_types_of_flags(below, ctx)
 
 
+#: `--help` lists the commands in these groups, and in this order.
+_BY_TASK: dict[str, list[Callable[..., None]]] = {
+    "Make a scenario": [examples.examples, generate.generate, generate.schema],
+    "Plan and compare": [solve.solve, compare.compare, sweep.sweep, study.study, detect.detect],
+    "Run agents": [run.run, send.send, report.report, simulate.simulate],
+    "Operate a testbed": [deploy.deploy, testbed.up, testbed.status, attach.attach, testbed.down],
+    "Work with radios": [conformance.conformance, radio.record, radio.emit],
+}
+
 app = typer.Typer(
-    cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    cls=_Commands,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(send.send)
-app.command()(run.run)
-app.command()(solve.solve)
-app.command()(report.report)
-app.command()(compare.compare)
-app.command()(study.study)
-app.command()(detect.detect)
-app.command()(generate.generate)
-app.command()(generate.schema)
-app.add_typer(imports.app, name="import")
-app.command()(simulate.simulate)
-app.command()(deploy.deploy)
-app.command()(testbed.up)
-app.command()(testbed.status)
-app.command()(testbed.down)
-app.command()(attach.attach)
-app.command()(conformance.conformance)
-app.command()(radio.record)
-app.command()(radio.emit)
+for _task, _commands in _BY_TASK.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_task)(_command)
+app.add_typer(imports.app, name="import", rich_help_panel="Make a scenario")
 
 
 def _print_version(wanted: bool) -> None:

@@ -27,6 +27,9 @@ Timeout = Annotated[
     float | None,
     typer.Option(metavar="SECONDS", callback=_seconds, help="How long to wait for agreement."),
 ]
+Jobs = Annotated[
+    int | None, typer.Option(min=1, max=1024, help="Processes. By default, one for each core.")
+]
 IdealFlag = Annotated[bool, typer.Option("--ideal", help="Measure gains without noise.")]
 VirtualFlag = Annotated[
     bool, typer.Option("--virtual", help="Run the agents in virtual time, with no processes.")

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from coordinator.cli.options import JsonFlag, console, print_json, printable, say
+from coordinator.cli.scenarios import SetKeys, read_scenario, refuse_settings
 from protocol.errors import BadInputError
 
 
@@ -31,12 +32,12 @@ def simulate(
     packets: Annotated[
         bool, typer.Option("--packets", help="Put every packet in a replay's transcript.")
     ] = False,
+    settings: SetKeys = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Run the agents' logic in virtual time under seeded faults, and check its promises."""
     from rich.progress import track
 
-    from coordinator.scenario.files import load_scenario
     from coordinator.simulation.campaign import run_seeds, summary
     from coordinator.simulation.transcript import Transcript
     from coordinator.simulation.trial import run_seed
@@ -45,7 +46,9 @@ def simulate(
         raise BadInputError("--nodes: the scenario already sets the nodes")
     if scenario and messages:
         raise BadInputError("--messages: the scenario already sets the objective")
-    network = load_scenario(scenario) if scenario else None
+    if not scenario:
+        refuse_settings(settings, "none is given")
+    network = read_scenario(scenario, settings) if scenario else None
     if network and network.events:
         say("The scenario's events are for `hetopt run`; here each seed draws its own faults.")
     trial = partial(run_seed, scenario=network, nodes=nodes, faults=faults, messages=messages)

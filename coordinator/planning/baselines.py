@@ -4,6 +4,7 @@ Every one works under power limits and in the tight model, and stays within the 
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -58,10 +59,12 @@ def solve_with(channels: Channels, algorithm: str, *, max_hops: int = MAX_HOPS) 
         raise NoRouteError(f"{algorithm}: {error}") from None
 
 
-def all_plans(channels: Channels, *, max_hops: int = MAX_HOPS) -> dict[str, Plan | None]:
-    """The plan of every algorithm that applies, or None where it finds no route."""
+def all_plans(
+    channels: Channels, *, max_hops: int = MAX_HOPS, names: Iterable[str] | None = None
+) -> dict[str, Plan | None]:
+    """The plan of these algorithms or of all that apply, with None where one finds no route."""
     plans: dict[str, Plan | None] = {}
-    for algorithm in algorithms(channels):
+    for algorithm in algorithms(channels) if names is None else names:
         try:
             plans[algorithm] = solve_with(channels, algorithm, max_hops=max_hops)
         except NoRouteError:

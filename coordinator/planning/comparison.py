@@ -1,9 +1,9 @@
 """Het-Opt beside the baselines, and beside a researcher's own ideas."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from coordinator.planning.baselines import HET_OPT, all_plans
+from coordinator.planning.baselines import HET_OPT, algorithms, all_plans
 from coordinator.planning.custom import Weigh, plan_by_weight, plan_of
 from coordinator.planning.display import FIGURE_TEXTS, Display, Displayed, route_text
 from coordinator.planning.plan import Plan, chief_figures, finite, plan_data, plan_row
@@ -62,15 +62,24 @@ class PlanComparison(Displayed, dict[str, Plan | None]):
         return Display(["Comparison"], rows, notes)
 
 
-def compared(channels: Channels, ideas: Mapping[str, Idea], *, max_hops: int) -> PlanComparison:
-    """Every algorithm's plan and then every idea's."""
-    plans = PlanComparison(all_plans(channels, max_hops=max_hops))
+def compared(
+    channels: Channels,
+    ideas: Mapping[str, Idea],
+    *,
+    max_hops: int,
+    only: Collection[str] | None = None,
+) -> PlanComparison:
+    """Every algorithm's plan and then every idea's, or `only` those with these names."""
+    built_in = algorithms(channels)
+    for name in ideas.keys() & built_in:
+        raise BadInputError(f"{name!r} is the name of a built-in algorithm; choose another")
+    wanted = [name for name in (*built_in, *ideas) if only is None or name in only]
+    names = (name for name in wanted if name not in ideas)
+    plans = PlanComparison(all_plans(channels, max_hops=max_hops, names=names))
     plans.figure = deciding_figure(channels.rules)
-    for name, idea in ideas.items():
-        if name in plans:
-            raise BadInputError(f"{name!r} is the name of a built-in algorithm; choose another")
+    for name in (name for name in wanted if name in ideas):
         try:
-            plans[name] = _plan_from(channels, idea)
+            plans[name] = _plan_from(channels, ideas[name])
         except NoRouteError:
             plans[name] = None
     return plans

@@ -18,6 +18,7 @@ class FigureText(NamedTuple):
 
 
 FIGURE_TEXTS = {
+    "hops": FigureText("route length", "hops"),
     "cost": FigureText("cost", "Σ 1/Γ, a pure number"),
     "capacity": FigureText("capacity", "nats/symbol"),
     "rate": FigureText("rate", "nats/symbol"),

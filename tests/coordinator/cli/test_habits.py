@@ -1,12 +1,13 @@
 """What users expect of any command line."""
 
 import csv
+import os
 
 import pytest
 
 from hetopt import load_scenario, solve
 from tests.commands import assert_refused, hetopt_here, json_here
-from tests.support import ROOT
+from tests.support import ROOT, hetopt
 
 RELAY, OUTDOORS = (ROOT / "examples" / f"{name}.toml" for name in ("relay", "outdoors"))
 
@@ -29,8 +30,15 @@ def test_set_changes_the_scenario(command, divergence_of):
 
 @pytest.mark.parametrize(
     "command",
-    [["solve", RELAY], ["run"], ["send", "--text", "hi"], ["send", RELAY, "--text", "hi"]],
-    ids=["solve", "run's default", "send's default", "send"],
+    [
+        ["solve", RELAY],
+        ["run"],
+        ["send", "--text", "hi"],
+        ["send", RELAY, "--text", "hi"],
+        ["simulate", RELAY],
+        ["sweep", RELAY],
+    ],
+    ids=["solve", "run's default", "send's default", "send", "simulate", "sweep"],
 )
 def test_a_bad_setting_is_named(command):
     done = hetopt_here(*command, "--set", "adversaries[0].radus=5")
@@ -78,3 +86,40 @@ def test_the_two_rates_are_told_apart():
     assert result["units"]["rate"] == "nats/symbol"
     (line,) = (one for one in hetopt_here("solve", OUTDOORS).stdout.split("\n") if "bit/s" in one)
     assert line.split() == ["bit", "rate", f"{result['bits_per_second']:.6g}", "bit/s"]
+
+
+def test_deploy_stores_the_changed_scenario(tmp_path):
+    json_here("deploy", RELAY, "--out", tmp_path, "--set", "nodes[A].antenna_gain_db=6")
+    stored = load_scenario(tmp_path / "coordinator" / "scenario.json")
+    assert [node.antenna_gain_db for node in stored.nodes if node.id == "A"] == [6]
+
+
+@pytest.mark.parametrize("command", [[], ["solve"], ["import", "csv"]], ids=str)
+def test_h_is_help(command):
+    short = hetopt_here(*command, "-h")
+    assert (short.returncode, short.stdout) == (0, hetopt_here(*command, "--help").stdout)
+
+
+def test_help_puts_every_command_under_a_task():
+    page = hetopt_here("--help").stdout
+    assert page.index("Plan and compare") < page.index("sweep") < page.index("Operate a testbed")
+    assert "Commands" not in page
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(("line", "word"), [("hetopt sw", "sweep"), ("hetopt solve --se", "--set")])
+def test_the_shell_completes_commands_and_flags(line, word):
+    asked = {"_HETOPT_COMPLETE": "complete_bash", "COMP_CWORD": str(line.count(" "))}
+    assert hetopt(env=os.environ | asked | {"COMP_WORDS": line}).stdout.split() == [word]
+
+
+def test_examples_are_written_and_a_changed_one_is_never_replaced(tmp_path):
+    names = json_here("examples", tmp_path)["files"]
+    assert {"outdoors.toml", "radios/folder_plugin.py"} <= set(names)
+    assert all((tmp_path / n).read_bytes() == (ROOT / "examples" / n).read_bytes() for n in names)
+    assert hetopt_here("examples", tmp_path).returncode == 0
+    (tmp_path / "relay.toml").write_text("mine")
+    (tmp_path / "events.toml").unlink()
+    assert_refused(hetopt_here("examples", tmp_path), "relay.toml: it is there already")
+    assert (tmp_path / "relay.toml").read_text() == "mine"
+    assert not (tmp_path / "events.toml").exists()

@@ -23,7 +23,7 @@ def shown(table, width=80):
 @pytest.mark.parametrize("command", [[], ["solve"], ["run"], ["import", "csv"]])
 def test_an_on_off_flag_shows_no_type(command):
     text = hetopt_here(*command, "--help").stdout
-    assert re.search(r"--help +Show this", text)
+    assert re.search(r"--help +-h +Show this", text)
     assert "bool" not in text.lower()
 
 

@@ -1,0 +1,1 @@
+"""Sweeps: a user's own scenario, measured over drawn fades while some of its keys vary."""
