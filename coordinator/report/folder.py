@@ -123,8 +123,8 @@ class RunReader:
         outcome = run.messages[-1].outcome if run.messages else None
         if result.is_of_message:
             return outcome is not None and not (run.actions and run.actions[-1].t > outcome.t)
-        was_handed_in = run.messages and run.messages[-1].forecast
-        if was_handed_in and not (outcome and outcome.t < self._judged_at()):
+        was_submitted = run.messages and run.messages[-1].forecast
+        if was_submitted and not (outcome and outcome.t < self._judged_at()):
             return False
         return len(result.phases) > len(run.actions)
 

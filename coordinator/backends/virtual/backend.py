@@ -114,7 +114,7 @@ class VirtualBackend(Backend):
         if self._tasks:
             await asyncio.wait(self._tasks)
 
-    async def hand_in(self, origin: str, message: bytes, options: SendOptions) -> int:
+    async def submit(self, origin: str, message: bytes, options: SendOptions) -> int:
         return self._agent(origin).send(message, options)
 
     async def cancel(self, origin: str, number: int) -> Receipt:

@@ -1,4 +1,4 @@
-"""Where a message is handed in, and where it is collected. Neither is on the control network."""
+"""Where a message is submitted, and where it is collected. Neither is on the control network."""
 
 import contextlib
 from collections.abc import Callable
@@ -15,7 +15,7 @@ class MessageClient(Protocol):
     def sees_inbox(self) -> bool:
         """Whether a message that `collect` does not find is certainly not stored."""
 
-    async def hand_in(self, origin: str, message: bytes, options: SendOptions) -> int:
+    async def submit(self, origin: str, message: bytes, options: SendOptions) -> int:
         """Give a node a message, and return its number. Raises `HetoptError` if refused."""
 
     async def cancel(self, origin: str, number: int) -> Receipt:
@@ -31,7 +31,7 @@ class LocalMessageClient(NamedTuple):
     state_dir: Callable[[str], Path]
     sees_inbox: bool = True
 
-    async def hand_in(self, origin: str, message: bytes, options: SendOptions) -> int:
+    async def submit(self, origin: str, message: bytes, options: SendOptions) -> int:
         async with contextlib.aclosing(submit(self.state_dir(origin), message, options)) as coming:
             return (await anext(coming)).number
 

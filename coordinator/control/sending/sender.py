@@ -121,7 +121,7 @@ class Sender:
             if self._tap and (recordings or not self._drawn):
                 tapping = self._tap(self._eavesdropper, supervisor.poller.answering())
                 await stack.enter_async_context(tapping)
-            submitting = self._client.hand_in(request.origin, request.message, options)
+            submitting = self._client.submit(request.origin, request.message, options)
             cancel = partial(self._client.cancel, request.origin)
             submitted = await stack.enter_async_context(
                 cancelled_with_caller(submitting, cancel, self.on_cancel)
@@ -159,7 +159,7 @@ class Sender:
             await self._supervisor.account_manager.charge_unpaid(paid * (options.scale**2 - 1))
 
     def _announce(self, request: SendRequest, attempt: SendAttempt) -> SendOptions:
-        """Record what the message should take, and return the options to hand in with it."""
+        """Record what the message should take, and return the options to submit with it."""
         supervisor, length = self._supervisor, len(request.message)
         rules, epsilon = supervisor.rules, self._site.channels.epsilon
         status, gone = (

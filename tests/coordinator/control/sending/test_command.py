@@ -71,7 +71,7 @@ def test_a_floor_that_rules_the_burst_out_is_named(tmp_path):
 
 @pytest.mark.parametrize(("kind", "verdict"), [(HetoptError, "lost"), (UnansweredError, "timeout")])
 def test_a_message_that_the_source_does_not_take_has_a_result(tmp_path, monkeypatch, kind, verdict):
-    monkeypatch.setattr(VirtualBackend, "hand_in", AsyncMock(side_effect=kind("it is not there")))
+    monkeypatch.setattr(VirtualBackend, "submit", AsyncMock(side_effect=kind("it is not there")))
     flags = "--text", "x", "--ideal", "--virtual", "--json"
     result = json_of(hetopt_here("send", saved(tmp_path, network({"S D": 1})), *flags), 1)
     assert (result["verdict"], result["reason"]) == (verdict, "it is not there")

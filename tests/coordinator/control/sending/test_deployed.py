@@ -179,13 +179,13 @@ def test_a_deployment_that_holds_powers_takes_no_message(tmp_path):
 def test_a_message_that_a_frozen_source_may_yet_send_counts_as_all_of_epsilon(
     tmp_path, monkeypatch
 ):
-    hand_in = LocalMessageClient.hand_in
+    submit = LocalMessageClient.submit
 
     def freeze_first(client, *arguments):
         deployed.agents["S"].send_signal(signal.SIGSTOP)
-        return hand_in(client, *arguments)
+        return submit(client, *arguments)
 
-    monkeypatch.setattr(LocalMessageClient, "hand_in", freeze_first)
+    monkeypatch.setattr(LocalMessageClient, "submit", freeze_first)
     monkeypatch.setattr(submit_socket, "_PATIENCE", 0.2)
     with Deployment(tmp_path, RELAYED) as deployed:
         deployed.start()
