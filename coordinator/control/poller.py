@@ -77,7 +77,7 @@ class Poller:
         self._excused: set[str] = set()
         self._serials = itertools.count(1)
         self._alarm = Alarm(self._loop)
-        self._canvassing = asyncio.Lock()
+        self._fetching = asyncio.Lock()
 
     def inject(
         self, version: int, exposures: Mapping[str, Exposure], predicted: Predictions
@@ -133,9 +133,9 @@ class Poller:
     def contested(self) -> list[str]:
         return self._sessions.contested(self._loop.time())
 
-    async def canvass(self, names: Iterable[str]) -> dict[str, Status]:
+    async def fetch_statuses(self, names: Iterable[str]) -> dict[str, Status]:
         """Statuses made after this call, from those of `names` that answer in reasonable time."""
-        async with self._canvassing:
+        async with self._fetching:
             since = next(self._serials)
             fresh: dict[str, Status] = {}
             waiting = sorted(names)  # a set's order would keep a seed from repeating
@@ -175,7 +175,7 @@ class Poller:
         self.endpoint.send(self._sessions.drain())
         unheard = contact.status is None or contact.exchange.given_up
         if self._mixed_releases and unheard and contact.exchange.tries > 1:
-            self.endpoint.call_outdated(name)
+            self.endpoint.greet_on_older_versions(name)
 
     def _met(self, name: str, incarnation: int) -> None:
         if old := self.contacts.get(name):

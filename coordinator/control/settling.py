@@ -37,13 +37,13 @@ class Settling:
         """Why the agents cannot be said to have settled after an event at `since`."""
         poller, site, source = self._poller, self._site, self._rules.source
         poller.remind()
-        cheapest = await poller.canvass({source}.intersection(poller.answering()))
+        cheapest = await poller.fetch_statuses({source}.intersection(poller.answering()))
         if source not in site.misfits() and (reason := self._unsettled(cheapest)):
             return reason
-        first = await poller.canvass(poller.answering())
+        first = await poller.fetch_statuses(poller.answering())
         if reason := self._disagreement(first):
             return reason
-        second = await poller.canvass(first)
+        second = await poller.fetch_statuses(first)
         site.recorder.note_statuses(first, second)
         if reason := self._disagreement(second):
             return reason

@@ -148,7 +148,7 @@ class Supervisor:
             await asyncio.sleep(_WATCH_EVERY)
             if not self._waiters:
                 whole = self.phases.open or look % _LOOKS_IN_A_ROUND == 0
-                statuses = await self.poller.canvass(self.poller.contacts if whole else ends)
+                statuses = await self.poller.fetch_statuses(self.poller.contacts if whole else ends)
                 self.site.recorder.note_statuses(earlier, statuses)
                 earlier = statuses
             self.catch_up()
@@ -274,7 +274,7 @@ class Supervisor:
         """Fetch and record what pilots have shown since the last verdict."""
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(_LONGEST_PAUSE):
-                await self.poller.canvass(self.poller.answering())
+                await self.poller.fetch_statuses(self.poller.answering())
         self._record_gains()
 
     def _pilot_airtime(self) -> float | None:

@@ -51,7 +51,7 @@ class Endpoint:
             if frame := self._sealer.seal(packet):
                 self._transport.send(packet.receiver, frame, self._route_for(packet))
 
-    def call_outdated(self, name: str) -> None:
+    def greet_on_older_versions(self, name: str) -> None:
         """Find out whether a member that does not answer is on an older version of the wire."""
         for frame in self._sealer.greetings_on_older_versions(name):
             self._transport.send(name, frame, None)

@@ -146,7 +146,9 @@ class Attachment:
         poller = self._poller
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(timeout):
-                while any(one.busy for one in (await poller.canvass(self._site.up())).values()):
+                while any(
+                    one.busy for one in (await poller.fetch_statuses(self._site.up())).values()
+                ):
                     await asyncio.sleep(TICK)
         poller.request_sounding(poller.answering())
 
@@ -207,8 +209,8 @@ class Attachment:
                     await asyncio.sleep(TICK)
 
     async def _look(self) -> tuple[dict[str, Status], dict[str, Status]]:
-        first = await self._poller.canvass(self._poller.answering())
-        return first, await self._poller.canvass(first)
+        first = await self._poller.fetch_statuses(self._poller.answering())
+        return first, await self._poller.fetch_statuses(first)
 
     async def _look_quickly(self) -> tuple[dict[str, Status], dict[str, Status]]:
         """What the radios hold before the model arrives, if that can be seen with no delay."""

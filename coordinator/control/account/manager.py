@@ -238,7 +238,7 @@ class AccountManager:
         """Wait a lease first, since the former source may still have a radio on the air."""
         self.doing = "the account of ε is being moved to the new source and destination"
         await asyncio.sleep(self._longest_lease * DRIFT_MARGIN)
-        await self._poller.canvass(self._poller.answering())
+        await self._poller.fetch_statuses(self._poller.answering())
         await self._refresh(ends)
         self._note_tallies()
         if self._need() is Need.TRANSFER and (last := self._file.highest):
@@ -259,7 +259,7 @@ class AccountManager:
             await self._refresh(ends)
 
     async def _refresh(self, ends: Ends) -> None:
-        fresh, present = await self._poller.canvass(self._names), self._ends()
+        fresh, present = await self._poller.fetch_statuses(self._names), self._ends()
         same = present and all(one is other for one, other in zip(ends, present, strict=True))
         if not (same and len(fresh) == len(ends)):
             raise _InterruptedError

@@ -35,7 +35,7 @@ class RoundKeeper:
         """Wait for all that should answer. One that misses a round has to wait for a refill."""
         while True:
             self._poller.remind()
-            await self._poller.canvass(self._site.up())
+            await self._poller.fetch_statuses(self._site.up())
             if all(map(self._ready, self._site.up())):
                 return
             await asyncio.sleep(_TICK)
@@ -52,7 +52,7 @@ class RoundKeeper:
         contact.round = request = self.request
         try:
             while request and poller.contacts[source] is contact:
-                status = (await poller.canvass([source])).get(source)
+                status = (await poller.fetch_statuses([source])).get(source)
                 if status and status.round[0] == request.number:
                     payments.note(status.paid)
                     sent = {one.transmitter for one in status.paid}

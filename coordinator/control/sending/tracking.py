@@ -97,14 +97,14 @@ class Tracker:
             return None
         self.delivery = self.delivery or told
         if told.phase is DeliveryPhase.LOST:  # an agent's latest warning may give the cause
-            await self._poller.canvass(self._poller.answering())
+            await self._poller.fetch_statuses(self._poller.answering())
         return Ending(_VERDICTS.get(told.phase, "lost"), told.reason or None)
 
     async def _canvass(self) -> dict[str, Status]:
         """Ask the origin, the leader and the transmitter, and take in what the leader says."""
         assignment = self.delivery.assignment if self.delivery else None
         transmitter = assignment.transmitter if assignment else self._leader
-        statuses = await self._poller.canvass({self._origin, self._leader, transmitter})
+        statuses = await self._poller.fetch_statuses({self._origin, self._leader, transmitter})
         self._catch_up()
         contact = self._poller.contacts[self._leader]
         if contact is not self._contacts[self._leader] and self._leader != self._origin:

@@ -78,7 +78,7 @@ class Testbed:
         supervisor = Supervisor(site, poller, run, None, AccountFile(self.account_file))
         with contextlib.closing(run), contextlib.closing(socket):
             async with poller.endpoint.open():
-                await poller.canvass(NODES)
+                await poller.fetch_statuses(NODES)
                 recorder.issued.add(model)
                 supervisor.inject(model)
                 supervisor.begin("start", {})
