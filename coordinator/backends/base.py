@@ -40,7 +40,7 @@ class Backend(ABC):
         self._airs: dict[str, InboundChannels] = {}
         self._surveyed = scenario.channels
         self.control = Impairment()
-        self.become(scenario, resolve(scenario))
+        self.set_scenario(scenario, resolve(scenario))
 
     def up(self) -> Collection[str]:
         down = self.down()
@@ -64,7 +64,7 @@ class Backend(ABC):
     def remarks(self, name: str) -> list[str]:
         return []
 
-    def become(self, scenario: Scenario, channels: Channels) -> list[str]:
+    def set_scenario(self, scenario: Scenario, channels: Channels) -> list[str]:
         """Change the true channels, and return the nodes that now hear something else."""
         self.scenario, self.channels = scenario, channels
         # A site knows where its nodes are, but not that an event has changed a channel.

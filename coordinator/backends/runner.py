@@ -113,7 +113,7 @@ class ScenarioRunner:
     ) -> None:
         modelled, true = self.backend.channels, self._actual or self.backend.channels
         predicted = self.backend.predictions
-        affected, self._actual = self.backend.become(scenario, channels), actual
+        affected, self._actual = self.backend.set_scenario(scenario, channels), actual
         exposed = _exposed_anew(modelled, channels) or _exposed_anew(true, actual or channels)
         if exposed or predicted != self.backend.predictions:
             self.supervisor.inject(self._poller.model + 1, actual)

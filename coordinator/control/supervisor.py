@@ -71,7 +71,7 @@ class Supervisor:
         up = self.rules.source in self.poller.answering() and self.rules.source in self.site.up()
         return status.pinned.route if up and status and status.pinned else ()
 
-    def truth(self) -> Channels:
+    def usable_channels(self) -> Channels:
         """The links that the source can use, with the true gains where those are known."""
         site = self.site
         if site.gains_are_true:
@@ -105,7 +105,7 @@ class Supervisor:
     def note_site_changed(self, *, moved: bool) -> None:
         """Call it when events have changed the site, for the figures of a moving run."""
         if (moved or self.run.movement.begun) and not self.rules.for_messages:
-            self.run.movement.become(self.truth(), self.catch_up())
+            self.run.movement.set_channels(self.usable_channels(), self.catch_up())
 
     def catch_up(self) -> float:
         """Take in the new records, and return the time on their clock."""
@@ -221,13 +221,13 @@ class Supervisor:
         return on_air
 
     def _save(self, on_air: dict[str, Powers]) -> Result:
-        site, meter, route, truth = self.site, self.meter, self.route, self.truth()
+        site, meter, route, usable = self.site, self.meter, self.route, self.usable_channels()
         verdict, reason = self.phases.overall()
-        route = route if set(route) <= truth.index.keys() else ()
+        route = route if set(route) <= usable.index.keys() else ()
         for_messages = route and self.rules.for_messages
-        plan = plan_on_route(truth, route) if for_messages else held_plan(truth, route, on_air)
+        plan = plan_on_route(usable, route) if for_messages else held_plan(usable, route, on_air)
         if plan and (spent := self.audit.spent):  # the adversary keeps what it has heard
-            gone = spent * truth.epsilon
+            gone = spent * usable.epsilon
             divergence = gone if verdict == "spent" else plan.divergence
             bound = min(plan.error_bound, error_bound(gone))
             plan = replace(plan, divergence=divergence, error_bound=bound)
@@ -238,7 +238,7 @@ class Supervisor:
             verdict=verdict,
             reason=reason,
             plan=plan,
-            central=central_plan(truth),
+            central=central_plan(usable),
             gains_are_true=site.gains_are_true,
             agents=agents,
             peak_budget=meter.peak,

@@ -46,7 +46,7 @@ class Meter:
         self._models: dict[int | None, Exposures] = {}
         #: The latest model, and the same with each adversary that moves at its very position.
         self._newest: Exposures = {}
-        self._truth: Exposures = {}
+        self._true_exposures: Exposures = {}
         self._radios: dict[str, HeldPower] = {}
         self._prepaid: dict[str, _Prepaid] = {}
         self._time = self._changed_at = -math.inf
@@ -83,7 +83,7 @@ class Meter:
                 self._issue_model(record)
             case records.UnbriefedRecord():
                 seen = (
-                    self._share(node, self._in_mode_order(watts), self._truth)
+                    self._share(node, self._in_mode_order(watts), self._true_exposures)
                     for node, watts in record.power.items()
                 )
                 self.peak_true = max(self.peak_true, sum(seen) / self.rules.budget)
@@ -123,7 +123,7 @@ class Meter:
     def budget_in_use(self, time: float, *, true: bool = False) -> float:
         """The fraction of δ that all radios together spend at this instant."""
         shares = (
-            self._share(node, radio.powers, self._truth if true else self._model_of(radio))
+            self._share(node, radio.powers, self._true_exposures if true else self._model_of(radio))
             for node, radio in self.on_air(time).items()
         )
         return sum(shares) / self.rules.budget
@@ -142,9 +142,11 @@ class Meter:
         return max(totals)
 
     def _issue_model(self, record: records.ModelRecord) -> None:
-        self._truth = self._newest = self._models[record.model] = self._read(record.exposure)
+        self._true_exposures = self._newest = self._models[record.model] = self._read(
+            record.exposure
+        )
         if record.true_exposure is not None:
-            self._truth = self._read(record.true_exposure)
+            self._true_exposures = self._read(record.true_exposure)
         for node, prepaid in list(self._prepaid.items()):
             self._prepay(node, prepaid.power, record.t)
         # The channels changed with the event, a moment before the model was issued.

@@ -35,7 +35,7 @@ class MovementMeter:
 
     def __init__(self, meter: Meter) -> None:
         self._meter = meter
-        self._truth: Channels | None = None
+        self._channels: Channels | None = None
         self._route: tuple[str, ...] = ()
         self._optimum = 0.0
         #: What each route and powers that have been held achieve on the present channels.
@@ -45,14 +45,14 @@ class MovementMeter:
 
     @property
     def begun(self) -> bool:
-        return self._truth is not None
+        return self._channels is not None
 
-    def become(self, truth: Channels, time: float) -> None:
+    def set_channels(self, channels: Channels, time: float) -> None:
         """From this time on, these are the links that can be used. The first call starts it."""
         self._advance(time)
-        route = optimal_route(truth)
-        best = allocation_on(truth, route) if route else None
-        self._truth, self._optimum, self._merits = truth, best.merit if best else 0.0, {}
+        route = optimal_route(channels)
+        best = allocation_on(channels, route) if route else None
+        self._channels, self._optimum, self._merits = channels, best.merit if best else 0.0, {}
 
     def advance_to(self, record: records.Record) -> None:
         """Call it with each record, before the meter is fed with that record."""
@@ -69,13 +69,13 @@ class MovementMeter:
         return Movement(self._seconds, self._powered / self._seconds, held, self._meter.peak_true)
 
     def _advance(self, time: float) -> None:
-        while self._truth and self._time < time:
+        while self._channels and self._time < time:
             on_air = self._meter.on_air(self._time)
             end = min((time, *(radio.until for radio in on_air.values())))
             powers = tuple(on_air[name].powers for name in self._route[:-1] if name in on_air)
             key, span = (self._route, powers), end - self._time
             if key not in self._merits:
-                self._merits[key] = _merit(self._truth, *key)
+                self._merits[key] = _merit(self._channels, *key)
             self._count(span, self._merits[key])
             self._time = end
         self._time = max(self._time, time)
@@ -90,12 +90,12 @@ class MovementMeter:
             self._held += span * min((achieved or 0.0) / self._optimum, 1.0)
 
 
-def _merit(truth: Channels, route: tuple[str, ...], powers: tuple[Powers, ...]) -> float | None:
+def _merit(channels: Channels, route: tuple[str, ...], powers: tuple[Powers, ...]) -> float | None:
     """None unless every hop carries something."""
     if len(powers) != len(route) - 1:
         return None
     hops = zip(itertools.pairwise(route), powers, strict=True)
-    if not all(capacity(power, truth.link(*hop), truth.rules) for hop, power in hops):
+    if not all(capacity(power, channels.link(*hop), channels.rules) for hop, power in hops):
         return None
-    plan = held_plan(truth, route, dict(zip(route, powers, strict=False)))
-    return merit(plan, truth.rules) if plan else None
+    plan = held_plan(channels, route, dict(zip(route, powers, strict=False)))
+    return merit(plan, channels.rules) if plan else None

@@ -60,7 +60,7 @@ class Eavesdropper:
         recordings: Path | None = None,
         seed: int | None = None,
     ) -> None:
-        self.become(scenario, channels)
+        self.set_scenario(scenario, channels)
         self._channels_by_model: dict[int, Channels] = {}
         self._recordings = recordings
         self._random = np.random.default_rng(seed)
@@ -75,7 +75,7 @@ class Eavesdropper:
         #: How many bursts it is in the middle of.
         self.hearing = 0
 
-    def become(self, scenario: Scenario, channels: Channels) -> None:
+    def set_scenario(self, scenario: Scenario, channels: Channels) -> None:
         """Follow a change to the true channels."""
         self._scenario, self._channels = scenario, channels
 

@@ -136,7 +136,7 @@ class Attachment:
         """Begin a phase under this scenario's adversaries."""
         self.supervisor.phases.begin("update", {}, self.supervisor.route)
         self._ledger.note(self.statuses())
-        self._site.become(scenario)
+        self._site.set_scenario(scenario)
         self.scenario = scenario
         self._inject()
         self._run.describe(scenario)

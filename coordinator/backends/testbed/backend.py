@@ -33,12 +33,12 @@ class TestbedBackend:
         emulated_gains: str | None,
     ) -> None:
         self._ledger, self._emulated_gains = ledger, emulated_gains
-        self.become(scenario)
+        self.set_scenario(scenario)
         self.control = Impairment()
         self._poller = poller
         self.recorder: ReportRecorder = recorder
 
-    def become(self, scenario: Scenario) -> None:
+    def set_scenario(self, scenario: Scenario) -> None:
         self.scenario, self.channels = scenario, resolve(scenario)
         self.predictions = predictions(scenario)
         self._terms = terms_of(scenario.rules, scenario.lease)

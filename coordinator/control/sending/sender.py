@@ -235,7 +235,7 @@ class Sender:
             supervisor.run,
             supervisor.refreshed(settled),
             channels=self._site.channels,
-            usable=supervisor.truth(),
+            usable=supervisor.usable_channels(),
             adversary=heard.to_dict(),
             # The only real radios that send messages are software-defined ones.
             notes=() if self._tap or self._site.gains_are_true else (_STRETCHED,),
@@ -250,7 +250,7 @@ class Sender:
 
     def _overhear(self, record: Record) -> None:
         if isinstance(record, ModelRecord):
-            self._eavesdropper.become(self._site.scenario, self._site.channels)
+            self._eavesdropper.set_scenario(self._site.scenario, self._site.channels)
         self._eavesdropper.note(record)
 
 

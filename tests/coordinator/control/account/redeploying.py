@@ -48,7 +48,7 @@ class Testbed:
 
     def deploy(self, ends, epsilon=EPSILON, **keys):
         scenario = MESH.replace(source=ends[0], destination=ends[1], epsilon=epsilon, **keys)
-        self._agents.become(scenario, resolve(scenario))
+        self._agents.set_scenario(scenario, resolve(scenario))
 
     async def stop(self, nodes):
         for node in set(nodes) & self._agents._incarnations.keys():
