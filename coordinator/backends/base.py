@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from agents.radios.emulated import InboundChannels
-from coordinator.control.site import ReportRecorder
+from coordinator.control.backend_view import ReportRecorder
 from coordinator.scenario.air import air_by_node
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.impairment import Impairment
@@ -24,7 +24,7 @@ class RunOptions(Table):
 
 
 class Backend(ABC):
-    """A `Site` of which everything is known. A subclass says what an agent runs on."""
+    """A `BackendView` of which everything is known. A subclass says what an agent runs on."""
 
     gains_are_true = True
     control_is_known = True

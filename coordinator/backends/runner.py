@@ -98,7 +98,7 @@ class ScenarioRunner:
         self._poller.excuse(backend.down())
         if change:
             self._change_channels(*change)
-        supervisor.note_site_changed(moved=bool(movers))
+        supervisor.note_network_changed(moved=bool(movers))
         await backend.impair()
         self._poller.remind()
 
@@ -106,7 +106,7 @@ class ScenarioRunner:
         """An agent has ended by no event of the run's."""
         self.supervisor.begin("kill", {"node": name, "status": status})
         self._poller.excuse(self.backend.down())
-        self.supervisor.note_site_changed(moved=False)
+        self.supervisor.note_network_changed(moved=False)
 
     def _change_channels(
         self, scenario: Scenario, channels: Channels, actual: Channels | None

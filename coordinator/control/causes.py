@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
+from coordinator.control.backend_view import BackendView
 from coordinator.control.poller import Poller
-from coordinator.control.site import Site
 from coordinator.planning.cuts import name_some
 from coordinator.runlog.optimality import CLOSED_FORM_TOLERANCE
 from coordinator.runlog.verdict import central_plan
@@ -12,16 +12,16 @@ from protocol.link.power import powers_for_share
 from protocol.link.rules import Rules
 
 
-def why_cut(site: Site) -> Iterator[str]:
-    channels, control = site.channels, site.control
-    reached = control.in_touch_with(channels.rules.source, site.up())
+def why_cut(backend: BackendView) -> Iterator[str]:
+    channels, control = backend.channels, backend.control
+    reached = control.in_touch_with(channels.rules.source, backend.up())
     if lost := [name for name in channels.ids if name not in reached]:
         yield f"down, or out of touch with the source: {name_some(lost)}"
     if control.blocks:
         blocks = (f"from {sender!r} to {receiver!r}" for sender, receiver in control.blocks)
         yield f"control is blocked {', '.join(blocks)}"
-    if site.gains_are_true and central_plan(control.usable(channels, site.up())):
-        strength = "sounding_share" if site.scenario.sounding_share else "pilot_snr_db"
+    if backend.gains_are_true and central_plan(control.usable(channels, backend.up())):
+        strength = "sounding_share" if backend.scenario.sounding_share else "pilot_snr_db"
         yield f"a route exists on links too weak to measure, so raise pilots or {strength}"
 
 

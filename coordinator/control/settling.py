@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 
 from coordinator.control.agreement import InTouch, changed, off_plan, unsettled, waiting
+from coordinator.control.backend_view import BackendView
 from coordinator.control.poller import Poller
-from coordinator.control.site import Site
 from coordinator.runlog.meter import Meter
 from coordinator.runlog.optimality import shortfall
 from coordinator.runlog.verdict import as_measured
@@ -19,32 +19,32 @@ class Settling:
     """`catch_up` feeds the meter with the latest records, and returns the time on their clock."""
 
     def __init__(
-        self, site: Site, poller: Poller, meter: Meter, catch_up: Callable[[], float]
+        self, backend: BackendView, poller: Poller, meter: Meter, catch_up: Callable[[], float]
     ) -> None:
-        self._site = site
+        self._backend = backend
         self._poller = poller
         self._meter = meter
         self._catch_up = catch_up
-        self._rules = site.channels.rules
+        self._rules = backend.channels.rules
 
     def measured(self) -> Channels:
         """The links that the source can use, with the gains that the agents measured."""
-        site = self._site
+        backend = self._backend
         inbound = {name: contact.gains for name, contact in self._poller.contacts.items()}
-        return site.control.usable(as_measured(site.channels, inbound), site.up())
+        return backend.control.usable(as_measured(backend.channels, inbound), backend.up())
 
     async def obstacle(self, since: float) -> str | None:
         """Why the agents cannot be said to have settled after an event at `since`."""
-        poller, site, source = self._poller, self._site, self._rules.source
+        poller, backend, source = self._poller, self._backend, self._rules.source
         poller.remind()
         cheapest = await poller.fetch_statuses({source}.intersection(poller.answering()))
-        if source not in site.misfits() and (reason := self._unsettled(cheapest)):
+        if source not in backend.misfits() and (reason := self._unsettled(cheapest)):
             return reason
         first = await poller.fetch_statuses(poller.answering())
         if reason := self._disagreement(first):
             return reason
         second = await poller.fetch_statuses(first)
-        site.recorder.note_statuses(first, second)
+        backend.recorder.note_statuses(first, second)
         if reason := self._disagreement(second):
             return reason
         first, second = self._taking_part(first), self._taking_part(second)
@@ -55,30 +55,30 @@ class Settling:
         return self._unproven(second, since)
 
     def _taking_part(self, statuses: Statuses) -> dict[str, Status]:
-        misfits = self._site.misfits()
+        misfits = self._backend.misfits()
         return {name: status for name, status in statuses.items() if name not in misfits}
 
     def _disagreement(self, statuses: Statuses) -> str | None:
         if twins := self._poller.contested():
             return f"two devices use the id {twins[0]!r}"
-        for name, cause in self._site.misfits().items():
+        for name, cause in self._backend.misfits().items():
             if name == self._rules.source:
                 return f"the source {name!r} cannot take part: {cause}"
             if name in statuses and any(statuses[name].power):
                 return f"{name!r} is on the air, but {cause}"
-        if silent := [name for name in self._site.up() if name not in statuses]:
+        if silent := [name for name in self._backend.up() if name not in statuses]:
             return f"{silent[0]!r} does not answer"
         statuses = self._taking_part(statuses)
         return self._unsettled(statuses) or off_plan(statuses, self._rules)
 
     def _in_touch(self) -> InTouch:
-        up, control = set(self._site.up()), self._site.control
+        up, control = set(self._backend.up()), self._backend.control
         return lambda one, other: other in up and not control.cut(one, other)
 
     def _maybe_in_touch(self) -> InTouch:
         """The source also reaches nodes along a route, and a status does not say which way."""
-        site, source, directly = self._site, self._rules.source, self._in_touch()
-        reached = site.control.in_touch_with(source, site.up())
+        backend, source, directly = self._backend, self._rules.source, self._in_touch()
+        reached = backend.control.in_touch_with(source, backend.up())
         return lambda one, other: directly(one, other) or (one == source and other in reached)
 
     def _unsettled(self, statuses: Statuses) -> str | None:
@@ -87,7 +87,7 @@ class Settling:
             sounding = poller.contacts[name].sounding
             if reason := unsettled(name, status, poller.model, sounding, in_touch):
                 return "; ".join((reason, *status.warnings))
-        return waiting(statuses, in_touch) if self._site.control_is_known else None
+        return waiting(statuses, in_touch) if self._backend.control_is_known else None
 
     def _radios_lag(self, statuses: Statuses) -> str | None:
         on_air = self._meter.on_air(self._catch_up())
@@ -116,7 +116,7 @@ class Settling:
         A radio stays on for a lease after its last renewal. So where renewals may be failing, the
         powers must first be seen to hold for a whole lease.
         """
-        control, on_air = self._site.control, self._meter.on_air(self._catch_up())
+        control, on_air = self._backend.control, self._meter.on_air(self._catch_up())
         warnings = [text for name in on_air if name in statuses for text in statuses[name].warnings]
         in_doubt = warnings or (on_air and (control.blocks or control.longest_delay))
         if in_doubt and not self._steady(since):
@@ -126,4 +126,4 @@ class Settling:
     def _steady(self, since: float) -> bool:
         now = self._catch_up()
         lasted = now - max(since, self._meter.changed_at(now))
-        return lasted >= self._site.scenario.lease * DRIFT_MARGIN
+        return lasted >= self._backend.scenario.lease * DRIFT_MARGIN

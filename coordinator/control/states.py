@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
+from coordinator.control.backend_view import BackendView
 from coordinator.control.poller import Contact, Poller
-from coordinator.control.site import Site
 from coordinator.planning.plan import finite
 from coordinator.runlog.result import AgentState
 from coordinator.scenario.channels import Channels
@@ -21,15 +21,15 @@ def named_exposures(channels: Channels) -> dict[str, dict[str, float | None]]:
 
 
 def agent_states(
-    site: Site, poller: Poller, on_air: Mapping[str, Powers]
+    backend: BackendView, poller: Poller, on_air: Mapping[str, Powers]
 ) -> tuple[AgentState, ...]:
-    rules, answering = site.channels.rules, set(poller.answering())
+    rules, answering = backend.channels.rules, set(poller.answering())
 
     def state(name: str, contact: Contact) -> AgentState:
         status = contact.status if name in answering else None
         return AgentState(
             id=name,
-            pid=site.pid(name),
+            pid=backend.pid(name),
             up=status is not None,
             next_hop=status.next_hop if status else None,
             cost=status.cost if status else None,
@@ -38,7 +38,7 @@ def agent_states(
             power=rules.by_mode(on_air.get(name, (0.0,) * len(rules.modes))),
             model=status.model if status else None,
             drops=dict(status.drops) if status else {},
-            warnings=[*site.remarks(name), *(status.warnings if status else ())],
+            warnings=[*backend.remarks(name), *(status.warnings if status else ())],
             predicted=sorted(contact.predicted) if status else [],
         )
 

@@ -11,11 +11,11 @@ from typing import Any
 from coordinator.control.account.audit import Audit
 from coordinator.control.account.manager import AccountManager
 from coordinator.control.agreement import usual_patience
+from coordinator.control.backend_view import BackendView
 from coordinator.control.causes import why_cut, why_short
 from coordinator.control.phases import PhaseLog
 from coordinator.control.poller import Poller
 from coordinator.control.settling import Settling
-from coordinator.control.site import Site
 from coordinator.control.states import agent_states, named_exposures, named_gains
 from coordinator.deployment.account_file import AccountFile
 from coordinator.planning.plan import error_bound
@@ -39,28 +39,28 @@ _ALWAYS_SAVED = 100
 class Supervisor:
     def __init__(
         self,
-        site: Site,
+        backend: BackendView,
         poller: Poller,
         folder: RunFolder,
         on_record: OnRecord | None = None,
         account_file: AccountFile | None = None,
     ) -> None:
-        self.site = site
+        self.backend = backend
         self.poller = poller
         self.folder = folder
         self._trace = folder.trace
-        self.rules = site.channels.rules
+        self.rules = backend.channels.rules
         self._log = RecordReader(folder.events, on_record)
-        self.run = RunState(self.rules, sampled=site.recorder.sampled)
+        self.run = RunState(self.rules, sampled=backend.recorder.sampled)
         self.meter = self.run.meter
         account_file = account_file or AccountFile()
-        self.account_manager = AccountManager(site, poller, account_file, folder.trace)
-        self.audit = Audit(self.meter, self.account_manager, site.recorder)
+        self.account_manager = AccountManager(backend, poller, account_file, folder.trace)
+        self.audit = Audit(self.meter, self.account_manager, backend.recorder)
         self.phases = PhaseLog(folder.trace)
         #: Each is given every record of the run.
         self.listeners: list[Callable[[Record], None]] = []
         self._recorded_gains: dict[str, object] = {}
-        self._settling = Settling(site, poller, self.meter, self.catch_up)
+        self._settling = Settling(backend, poller, self.meter, self.catch_up)
         self._waiters = self._phases_saved = 0
         self._answered: set[str] = set()
 
@@ -68,14 +68,14 @@ class Supervisor:
     def route(self) -> tuple[str, ...]:
         """What the source last said that it has pinned, while it answers and takes part."""
         status = self.poller.contacts[self.rules.source].status
-        up = self.rules.source in self.poller.answering() and self.rules.source in self.site.up()
+        up = self.rules.source in self.poller.answering() and self.rules.source in self.backend.up()
         return status.pinned.route if up and status and status.pinned else ()
 
     def usable_channels(self) -> Channels:
         """The links that the source can use, with the true gains where those are known."""
-        site = self.site
-        if site.gains_are_true:
-            return site.control.usable(site.channels, site.up())
+        backend = self.backend
+        if backend.gains_are_true:
+            return backend.control.usable(backend.channels, backend.up())
         return self.measured()
 
     def measured(self) -> Channels:
@@ -89,21 +89,21 @@ class Supervisor:
         return Progress(up, len(poller.contacts), self.route, spent, self.audit.spent_so_far)
 
     def inject(self, version: int, actual: Channels | None = None) -> None:
-        """Issue the site's present exposures as this version of the adversary model.
+        """Issue the back end's present exposures as this version of the adversary model.
 
         `actual` has the adversaries where they are, if the model only says where they may be.
         """
-        channels = self.site.channels
+        channels = self.backend.channels
         exposures = {name: channels.exposure(name) for name in channels.ids}
         truly = {"true_exposure": named_exposures(actual)} if actual else {}
         self._trace.record(
             event="model", model=version, exposure=named_exposures(channels), **truly
         )
-        self.poller.inject(version, exposures, self.site.predictions)
+        self.poller.inject(version, exposures, self.backend.predictions)
         self.catch_up()  # so that listeners get the record while these are still the channels
 
-    def note_site_changed(self, *, moved: bool) -> None:
-        """Call it when events have changed the site, for the figures of a moving run."""
+    def note_network_changed(self, *, moved: bool) -> None:
+        """Call it when events have changed the network, for the figures of a moving run."""
         if (moved or self.run.movement.begun) and not self.rules.for_messages:
             self.run.movement.set_channels(self.usable_channels(), self.catch_up())
 
@@ -149,7 +149,7 @@ class Supervisor:
             if not self._waiters:
                 whole = self.phases.open or look % _LOOKS_IN_A_ROUND == 0
                 statuses = await self.poller.fetch_statuses(self.poller.contacts if whole else ends)
-                self.site.recorder.note_statuses(earlier, statuses)
+                self.backend.recorder.note_statuses(earlier, statuses)
                 earlier = statuses
             self.catch_up()
 
@@ -165,7 +165,7 @@ class Supervisor:
 
     async def _await_agreement(self, timeout: float | None) -> str | None:
         if timeout is None:
-            timeout = usual_patience(self.site.scenario, self.site.control.longest_delay)
+            timeout = usual_patience(self.backend.scenario, self.backend.control.longest_delay)
         loop = asyncio.get_running_loop()
         obstacle: str | None = "no agent has answered"
         self._waiters += 1
@@ -200,7 +200,7 @@ class Supervisor:
 
     def _judge(self, obstacle: str | None) -> dict[str, Powers]:
         """Close the present phase, and return the powers that it was judged by."""
-        site, meter, route = self.site, self.meter, self.route
+        backend, meter, route = self.backend, self.meter, self.route
         now = self.catch_up()
         on_air = {name: radio.powers for name, radio in meter.on_air(now).items()}
         measured, why_spent = self._settling.measured(), self.account_manager.why_spent
@@ -208,7 +208,7 @@ class Supervisor:
             self.run, measured, route, on_air, unsettled=obstacle, why_spent=why_spent
         )
         if verdict == "no-route":
-            reason = "; ".join((str(reason), *why_cut(site)))
+            reason = "; ".join((str(reason), *why_cut(backend)))
         elif verdict == "suboptimal":
             reason = "; ".join((str(reason), *why_short(self.poller, self.rules, route, on_air)))
         pinned_at = self.poller.contacts[self.rules.source].pinned_at - self._trace.origin
@@ -221,7 +221,7 @@ class Supervisor:
         return on_air
 
     def _save(self, on_air: dict[str, Powers]) -> Result:
-        site, meter, route, usable = self.site, self.meter, self.route, self.usable_channels()
+        backend, meter, route, usable = self.backend, self.meter, self.route, self.usable_channels()
         verdict, reason = self.phases.overall()
         route = route if set(route) <= usable.index.keys() else ()
         for_messages = route and self.rules.for_messages
@@ -231,7 +231,7 @@ class Supervisor:
             divergence = gone if verdict == "spent" else plan.divergence
             bound = min(plan.error_bound, error_bound(gone))
             plan = replace(plan, divergence=divergence, error_bound=bound)
-        agents = agent_states(site, self.poller, on_air)
+        agents = agent_states(backend, self.poller, on_air)
         plan = plan and replace(plan, notes=(*plan.notes, *gains_notes(plan.route, agents)))
         pilots = self._pilot_airtime()
         result = Result(
@@ -239,7 +239,7 @@ class Supervisor:
             reason=reason,
             plan=plan,
             central=central_plan(usable),
-            gains_are_true=site.gains_are_true,
+            gains_are_true=backend.gains_are_true,
             agents=agents,
             peak_budget=meter.peak,
             peak_budget_true=meter.peak_true,
@@ -264,7 +264,7 @@ class Supervisor:
             sounding_symbols=pilots,
             sounding_seconds=seconds_of(pilots, self.rules) if pilots else None,
             caveat=None,
-            agents=agent_states(self.site, self.poller, {}),
+            agents=agent_states(self.backend, self.poller, {}),
             phases=self.phases.closed,
             spent=self.audit.spent,
             spent_is_bound=self.audit.spent_is_bound,

@@ -91,11 +91,11 @@ class Attachment:
                 self.stored.save(self.scenario)
             self._ledger = ModelLedger(self.folder)
             self._recorder = StatusRecorder(self.scenario, self._poller, run.trace)
-            self._site = TestbedBackend(
+            self._backend = TestbedBackend(
                 self.scenario, self._poller, self._recorder, self._ledger, manifest.emulated_gains
             )
             self.supervisor = Supervisor(
-                self._site, self._poller, run, on_record, self._account_file()
+                self._backend, self._poller, run, on_record, self._account_file()
             )
             try:
                 async with asyncio.TaskGroup() as self._tasks:
@@ -109,7 +109,7 @@ class Attachment:
         """Inject the model, and wait for missing agents. If none answers, that is the result."""
         wait_for_first = max(wait, wait_for_first, _FIRST_ANSWER_WITHIN)
         start = asyncio.get_running_loop().time()
-        self._ledger.version_for(self._site, {})  # stored even if nobody answers
+        self._ledger.version_for(self._backend, {})  # stored even if nobody answers
         await self._gather(start + wait_for_first, for_all=False)
         await self._gather(start + _INJECT_WITHIN)
         if not self._poller.answering():
@@ -136,7 +136,7 @@ class Attachment:
         """Begin a phase under this scenario's adversaries."""
         self.supervisor.phases.begin("update", {}, self.supervisor.route)
         self._ledger.note(self.statuses())
-        self._site.set_scenario(scenario)
+        self._backend.set_scenario(scenario)
         self.scenario = scenario
         self._inject()
         self._run.describe(scenario)
@@ -147,7 +147,7 @@ class Attachment:
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(timeout):
                 while any(
-                    one.busy for one in (await poller.fetch_statuses(self._site.up())).values()
+                    one.busy for one in (await poller.fetch_statuses(self._backend.up())).values()
                 ):
                     await asyncio.sleep(TICK)
         poller.request_sounding(poller.answering())
@@ -183,7 +183,7 @@ class Attachment:
         return {name: s for name in self._poller.answering() if (s := contacts[name].status)}
 
     def misfits(self) -> Collection[str]:
-        return self._site.misfits().keys()
+        return self._backend.misfits().keys()
 
     def in_background(self, work: Coroutine[Any, Any, None], name: str) -> None:
         """Keep at it until the attachment closes."""
@@ -231,7 +231,7 @@ class Attachment:
             self.supervisor.catch_up()
 
     def _inject(self) -> None:
-        version = self._ledger.version_for(self._site, self.statuses())
+        version = self._ledger.version_for(self._backend, self.statuses())
         self._recorder.issued.add(version)
         self.supervisor.inject(version)
 

@@ -4,8 +4,8 @@ from collections.abc import Collection, Mapping
 
 from agents.reporting.terms import difference, terms_of
 from coordinator.backends.testbed.versions import ModelLedger
+from coordinator.control.backend_view import ReportRecorder
 from coordinator.control.poller import Poller
-from coordinator.control.site import ReportRecorder
 from coordinator.deployment.folder import gains_digest
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.impairment import Impairment
@@ -20,7 +20,7 @@ _OLD_MODEL = (
 
 
 class TestbedBackend:
-    """The `Site` of an attachment."""
+    """The `BackendView` of an attachment."""
 
     control_is_known = False
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from agents.reporting.trace import Trace
+from coordinator.control.backend_view import ReportRecorder
 from coordinator.control.poller import Poller
-from coordinator.control.site import ReportRecorder
 from coordinator.scenario.model import Scenario
 from protocol.link.charges import BurstSize
 from protocol.link.figures import Powers

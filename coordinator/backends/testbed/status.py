@@ -79,13 +79,15 @@ async def poll_agents(
 
     no_trace = Trace(None)
     recorder = StatusRecorder(scenario, poller, no_trace)
-    site = TestbedBackend(scenario, poller, recorder, ModelLedger(folder), manifest.emulated_gains)
-    agents = _reports(site, poller)
+    backend = TestbedBackend(
+        scenario, poller, recorder, ModelLedger(folder), manifest.emulated_gains
+    )
+    agents = _reports(backend, poller)
     rules = scenario.rules
     if not (rules.epsilon_is_for_life and rules.epsilon):
         return DeploymentStatus(agents, None, False, problem)
     file = AccountFile(folder.file(ACCOUNT_FILE), read_only=True)
-    account = AccountManager(site, poller, file, no_trace)
+    account = AccountManager(backend, poller, file, no_trace)
     known = account.knows_what_is_gone
     gone = account.gone if known else max(rules.epsilon, account.most_gone)
     return DeploymentStatus(agents, gone / rules.epsilon, not known, problem)
@@ -118,8 +120,8 @@ async def _poll(poller: Poller, nodes: set[str], wait: float) -> None:
                     await asyncio.sleep(TICK)
 
 
-def _reports(site: TestbedBackend, poller: Poller) -> list[AgentReport]:
-    misfits, by_mode = site.misfits(), site.scenario.rules.by_mode
+def _reports(backend: TestbedBackend, poller: Poller) -> list[AgentReport]:
+    misfits, by_mode = backend.misfits(), backend.scenario.rules.by_mode
     reports = [AgentReport(node, "up", warnings=[misfits[node]]) for node in poller.outdated()]
     for node in poller.answering():
         status = poller.contacts[node].status

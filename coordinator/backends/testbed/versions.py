@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from coordinator.control.site import Site
+from coordinator.control.backend_view import BackendView
 from coordinator.deployment.folder import HOLDERS_FILE, MODEL_FILE, CoordinatorFolder
 from protocol.errors import BadInputError, HetoptError
 from protocol.files.atomic import write_file
@@ -54,13 +54,13 @@ class ModelLedger:
         with contextlib.suppress(BadInputError):  # without it, no node is known to hold anything
             self._last = validate(_Holders, read_document(self._path), self._path)
 
-    def version_for(self, site: Site, statuses: Mapping[str, Status]) -> int:
+    def version_for(self, backend: BackendView, statuses: Mapping[str, Status]) -> int:
         """The version to issue, given the last word of each agent that answers.
 
         An unchanged model keeps its version. A new version would silence every missing node when it
         came back, though the model that it holds is right.
         """
-        last, digest = self._last, _digest(site)
+        last, digest = self._last, _digest(backend)
         newest = newest_known(statuses)
         foreign = newest > last.model or not self._holders(statuses) <= set(last.nodes)
         if foreign or digest != last.digest or last.model != _last_version(self._versions):
@@ -74,8 +74,8 @@ class ModelLedger:
         if len(nodes) > len(last.nodes):
             self._store(last.replace(nodes=sorted(nodes)))
 
-    def holds_current(self, node: str, site: Site) -> bool:
-        return node in self._last.nodes and self._last.digest == _digest(site)
+    def holds_current(self, node: str, backend: BackendView) -> bool:
+        return node in self._last.nodes and self._last.digest == _digest(backend)
 
     def _holders(self, statuses: Mapping[str, Status]) -> set[str]:
         return {name for name, status in statuses.items() if status.model == self._last.model}
@@ -94,8 +94,8 @@ def _last_version(path: Path) -> int:
     return validate(_VersionFile, read_document(path), path).last_model if path.exists() else 0
 
 
-def _digest(site: Site) -> str:
+def _digest(backend: BackendView) -> str:
     """A hash of all that the agents are told with an adversary model."""
-    channels, predicted = site.channels, repr(site.predictions) if site.predictions else ""
+    channels, predicted = backend.channels, repr(backend.predictions) if backend.predictions else ""
     parts = rules_digest(channels.rules), repr(channels.ids).encode(), predicted.encode()
     return hashlib.sha256(b"".join(parts) + channels.leakage.exposure.tobytes()).hexdigest()

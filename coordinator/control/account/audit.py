@@ -1,7 +1,7 @@
 """What is gone of ε: the higher of what the account says and what the meter has added up."""
 
 from coordinator.control.account.manager import AccountManager
-from coordinator.control.site import ReportRecorder
+from coordinator.control.backend_view import ReportRecorder
 from coordinator.runlog.meter import Meter
 
 #: A difference of this part of ε between the account and the meter is only rounding.

@@ -12,8 +12,8 @@ from agents.runtime.alarm import Alarm
 from coordinator.control.account.needs import Need, need_after_deploying, restored
 from coordinator.control.account.sounding import RoundKeeper
 from coordinator.control.account.transfer import ReportedTallies
+from coordinator.control.backend_view import BackendView
 from coordinator.control.poller import Contact, Poller
-from coordinator.control.site import Site
 from coordinator.deployment.account_file import NEVER_OPENED, AccountFile
 from protocol.core.timing import DRIFT_MARGIN, Timers
 from protocol.errors import BadInputError
@@ -51,20 +51,22 @@ class _InterruptedError(Exception):
 
 
 class AccountManager:
-    def __init__(self, site: Site, poller: Poller, account_file: AccountFile, trace: Trace) -> None:
-        self._site, self._poller, self._file, self._trace = site, poller, account_file, trace
-        self._rules = rules = site.channels.rules
+    def __init__(
+        self, backend: BackendView, poller: Poller, account_file: AccountFile, trace: Trace
+    ) -> None:
+        self._backend, self._poller, self._file, self._trace = backend, poller, account_file, trace
+        self._rules = rules = backend.channels.rules
         self._epsilon = rules.epsilon or 0.0
         self._names = rules.ends
         if self._epsilon:
             account_file.note_rules(rules)
-        self._timers = Timers.for_lease(site.scenario.lease)
+        self._timers = Timers.for_lease(backend.scenario.lease)
         self._loop = asyncio.get_running_loop()
         self._alarm = Alarm(self._loop)
         self._must_refill = False
         #: The tally that a refill is to open with, once nothing more has to be done before that.
         self._opening: Tally | None = None
-        self._round = RoundKeeper(site, poller)
+        self._round = RoundKeeper(backend, poller)
         #: The ends as they last answered together, with tallies that needed no restoring.
         self._compared: tuple[Contact, ...] = ()
         #: What it is in the middle of, if anything.
@@ -267,7 +269,9 @@ class AccountManager:
     def _ends(self) -> Ends | None:
         """The two ends, if each is one device that answers and takes part."""
         poller, (source, destination) = self._poller, self._names
-        able = set(poller.answering()).intersection(self._site.up()).difference(poller.contested())
+        able = (
+            set(poller.answering()).intersection(self._backend.up()).difference(poller.contested())
+        )
         ends = poller.contacts[source], poller.contacts[destination]
         return ends if able >= {source, destination} and all(map(_balance, ends)) else None
 
@@ -296,7 +300,7 @@ class AccountManager:
 
     def _source_balance(self) -> Balance | None:
         source = self._rules.source
-        able = source in self._poller.answering() and source in self._site.up()
+        able = source in self._poller.answering() and source in self._backend.up()
         return _balance(self._poller.contacts[source]) if able else None
 
     def _left(self, balance: Balance) -> float:

@@ -2,7 +2,7 @@
 
 import math
 
-from coordinator.control.site import ReportRecorder
+from coordinator.control.backend_view import ReportRecorder
 from protocol.link.charges import BurstSize
 from protocol.messages.delivery import BurstAssignment
 

@@ -6,8 +6,8 @@ The source grants the pilots and pays for them, and goes on if the coordinator l
 import asyncio
 
 from coordinator.control.account.payments import Payments
+from coordinator.control.backend_view import BackendView
 from coordinator.control.poller import Poller
-from coordinator.control.site import Site
 from coordinator.scenario.model import Scenario
 from protocol.messages.sounding import RoundRequest
 
@@ -21,34 +21,34 @@ def pilot_seconds(scenario: Scenario) -> float:
 
 
 class RoundKeeper:
-    def __init__(self, site: Site, poller: Poller) -> None:
-        self._site, self._poller = site, poller
+    def __init__(self, backend: BackendView, poller: Poller) -> None:
+        self._backend, self._poller = backend, poller
         #: The round that has yet to end, with only the nodes that have yet to send.
         self.request: RoundRequest | None = None
 
     @property
     def needed(self) -> bool:
         """Whether a new ε begins with a round."""
-        return bool(self._site.scenario.sounding_share) and not self._site.predictions
+        return bool(self._backend.scenario.sounding_share) and not self._backend.predictions
 
     async def gather(self) -> None:
         """Wait for all that should answer. One that misses a round has to wait for a refill."""
         while True:
             self._poller.remind()
-            await self._poller.fetch_statuses(self._site.up())
-            if all(map(self._ready, self._site.up())):
+            await self._poller.fetch_statuses(self._backend.up())
+            if all(map(self._ready, self._backend.up())):
                 return
             await asyncio.sleep(_TICK)
 
     def plan(self, number: int) -> RoundRequest:
         names = tuple(filter(self._ready, self._poller.contacts))
-        self.request = RoundRequest(number, self._site.scenario.pilots, names)
+        self.request = RoundRequest(number, self._backend.scenario.pilots, names)
         return self.request
 
     async def follow(self) -> None:
         """Return when the round is over, or the source has restarted and must be asked again."""
-        poller, source = self._poller, self._site.scenario.source
-        contact, payments = poller.contacts[source], Payments(self._site.recorder)
+        poller, source = self._poller, self._backend.scenario.source
+        contact, payments = poller.contacts[source], Payments(self._backend.recorder)
         contact.round = request = self.request
         try:
             while request and poller.contacts[source] is contact:
@@ -69,5 +69,5 @@ class RoundKeeper:
 
     def _ready(self, name: str) -> bool:
         poller, status = self._poller, self._poller.contacts[name].status
-        present = name in poller.answering() and name in self._site.up()
+        present = name in poller.answering() and name in self._backend.up()
         return bool(present and status and status.model == poller.model)

@@ -54,9 +54,9 @@ class Sender:
         tap: Tap | None,
         seed: int | None = None,
     ) -> None:
-        self._supervisor, self._site = supervisor, supervisor.site
+        self._supervisor, self._backend = supervisor, supervisor.backend
         self._client, self._tap, self._drawn = client, tap, seed is not None
-        self._eavesdropper = Eavesdropper(self._site.scenario, self._site.channels, seed=seed)
+        self._eavesdropper = Eavesdropper(self._backend.scenario, self._backend.channels, seed=seed)
         supervisor.listeners.append(self._overhear)
         # The records, the recordings and the adversary's test are each of one message. So messages
         # wait their turn here, in order, and the agents' queue holds only those of other senders.
@@ -75,7 +75,7 @@ class Sender:
     ) -> SendResult:
         """Raises `BadInputError`, with nothing sent, for a spent account or too long a message."""
         if timeout is None:
-            timeout = usual_patience(self._site.scenario, self._site.control.longest_delay)
+            timeout = usual_patience(self._backend.scenario, self._backend.control.longest_delay)
         async with self._one_at_a_time:
             settled = await self._supervisor.settle(timeout)
             self._tracker, phase = None, settled.phases[-1]
@@ -153,7 +153,7 @@ class Sender:
         """A burst at `scale` times its power spends scale² times what the source paid for it."""
         if options.scale > 1:
             # A message that has not been seen to end may yet spend all that it was allowed.
-            epsilon = self._site.channels.epsilon
+            epsilon = self._backend.channels.epsilon
             allowed = self._supervisor.rules.message_part(options.part, epsilon) * epsilon
             paid = tracker.payments.for_bursts if tracker.has_ended else allowed
             await self._supervisor.account_manager.charge_unpaid(paid * (options.scale**2 - 1))
@@ -161,7 +161,7 @@ class Sender:
     def _announce(self, request: SendRequest, attempt: SendAttempt) -> SendOptions:
         """Record what the message should take, and return the options to submit with it."""
         supervisor, length = self._supervisor, len(request.message)
-        rules, epsilon = supervisor.rules, self._site.channels.epsilon
+        rules, epsilon = supervisor.rules, self._backend.channels.epsilon
         status, gone = (
             supervisor.poller.contacts[rules.source].status,
             supervisor.account_manager.gone,
@@ -175,7 +175,7 @@ class Sender:
         attempt.route = request.origin, *(hop.receiver for hop in plan)
         pilots = status.balance.pilots if status.balance else 0.0
         forecaster = request.options.forecaster(plan, epsilon - gone, pilots, rules)
-        options = request.options_on(self._site.scenario, forecaster)
+        options = request.options_on(self._backend.scenario, forecaster)
         forecast = forecaster.of(length)
         total = forecast.airtime + forecast.pilot_airtime
         part = (forecast.charge + forecast.burst_charge * (options.scale**2 - 1)) / epsilon
@@ -202,7 +202,7 @@ class Sender:
         supervisor = self._supervisor
         held = supervisor.measured().between(request.origin, request.destination)
         if not (plan := central_duties(held)):
-            raise NoRouteError("; ".join((explain_no_route(held), *why_cut(self._site))))
+            raise NoRouteError("; ".join((explain_no_route(held), *why_cut(self._backend))))
         contacts = supervisor.poller.contacts
         senders = request.origin, *(hop.receiver for hop in plan)
         return [
@@ -234,11 +234,11 @@ class Sender:
             ),
             supervisor.run,
             supervisor.refreshed(settled),
-            channels=self._site.channels,
+            channels=self._backend.channels,
             usable=supervisor.usable_channels(),
             adversary=heard.to_dict(),
             # The only real radios that send messages are software-defined ones.
-            notes=() if self._tap or self._site.gains_are_true else (_STRETCHED,),
+            notes=() if self._tap or self._backend.gains_are_true else (_STRETCHED,),
         )
         ends = {"from": result.source, "to": result.destination}
         supervisor.folder.trace.record(
@@ -250,7 +250,7 @@ class Sender:
 
     def _overhear(self, record: Record) -> None:
         if isinstance(record, ModelRecord):
-            self._eavesdropper.set_scenario(self._site.scenario, self._site.channels)
+            self._eavesdropper.set_scenario(self._backend.scenario, self._backend.channels)
         self._eavesdropper.note(record)
 
 

@@ -23,7 +23,7 @@ _VERDICTS: dict[DeliveryPhase, SendVerdict] = {
 class Tracker:
     def __init__(self, attempt: SendAttempt, scale: float, supervisor: Supervisor) -> None:
         self._number, self._scale = attempt.number, scale
-        self._site, self._poller = supervisor.site, supervisor.poller
+        self._backend, self._poller = supervisor.backend, supervisor.poller
         self._catch_up, self._rules = supervisor.catch_up, supervisor.rules
         self._origin, self._leader = attempt.origin, self._rules.source
         #: The incarnations that it is being followed by.
@@ -33,7 +33,7 @@ class Tracker:
         self.delivery: Delivery | None = None
         #: Its way from end to end, when it last had one.
         self.route = attempt.route
-        self.payments = Payments(self._site.recorder, scale)
+        self.payments = Payments(self._backend.recorder, scale)
         #: The part of its airtime that has gone.
         self.progress = 0.0
 
@@ -77,7 +77,9 @@ class Tracker:
         return answers and self.delivery is not None and self.delivery.place > 0
 
     def _gone(self, name: str) -> bool:
-        return name in self._site.dead() or self._poller.contacts[name] is not self._contacts[name]
+        return (
+            name in self._backend.dead() or self._poller.contacts[name] is not self._contacts[name]
+        )
 
     async def _look(self) -> Ending | None:
         statuses = await self._canvass()
@@ -90,7 +92,7 @@ class Tracker:
             told = self.delivery  # it may have left its origin in time
         else:
             # A burst that has been paid for can stay on the air for a lease.
-            await asyncio.sleep(self._site.scenario.lease * DRIFT_MARGIN)
+            await asyncio.sleep(self._backend.scenario.lease * DRIFT_MARGIN)
             role = "source" if self._origin == self._leader else "sender"
             return Ending("unknown", f"the {role} {self._origin!r} has ended")
         if told is None or not told.ended:
@@ -110,7 +112,7 @@ class Tracker:
         if contact is not self._contacts[self._leader] and self._leader != self._origin:
             self._contacts[self._leader], self._leader_restarted = contact, True
             self.payments.close()
-            self.delivery, self.payments = None, Payments(self._site.recorder, self._scale)
+            self.delivery, self.payments = None, Payments(self._backend.recorder, self._scale)
         status = statuses.get(self._leader)
         if status and (delivery := status.delivery):
             self.delivery = delivery

@@ -35,7 +35,7 @@ async def test_a_refill_during_an_earlier_coordinator_s_round_puts_no_two_radios
             await asyncio.sleep(0.1)
         earlier.cancel()
         await asyncio.wait([earlier])
-        account_manager._site.scenario = scenario.replace(pilots=pilots_then)
+        account_manager._backend.scenario = scenario.replace(pilots=pilots_then)
         account_manager.refill()
         await keep_account(account_manager)
 

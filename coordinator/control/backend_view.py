@@ -30,7 +30,7 @@ class ReportRecorder:
         """The account shows this much more spent than the log does."""
 
 
-class Site(Protocol):
+class BackendView(Protocol):
     """An emulation knows all of this for certain. On a testbed, most of it is inferred."""
 
     #: The scenario and its channels as they now are.
