@@ -9,7 +9,7 @@ from typing import Any
 
 # They share one scope, and each may use those before it.
 _SCRIPTS = (
-    *("elements", "format", "replay", "labels", "overlays", "journey", "map", "legend"),
+    *("elements", "format", "replay", "labels", "overlays", "delivery", "map", "legend"),
     *("account", "timeline", "header", "tables", "message", "overheard", "node", "main"),
 )
 

@@ -29,7 +29,7 @@ function faultKeys(run) {
   ];
 }
 
-function journeyKeys({ pilots, message }) {
+function deliveryKeys({ pilots, message }) {
   return [
     pilots.length > 0 && [icon(svg("circle", { class: "pilots", r: 10 })), "covert pilots"],
     message && [icon(svg("circle", { class: "holder", r: 12 })), "has the message"],
@@ -48,7 +48,7 @@ function drawLegend(run) {
       icon(line("trail", [-14, 0], [14, 0])),
       "trail",
     ],
-    ...journeyKeys(run),
+    ...deliveryKeys(run),
     ...run.modes.map(modeKey),
     "(wider is more dBm)",
     !run.toScale && "Not to scale: drawn from the strongest links",

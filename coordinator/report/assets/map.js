@@ -170,7 +170,7 @@ function drawMap(replay, moment, view, choose) {
     nodes.filter((node) => node.trail.length).map(trail),
     path("pinned", moment.route),
     pilotRings(run, moment.time, at),
-    journeyMarks(replay, moment.journey, at),
+    deliveryMarks(replay, moment.delivery, at),
     hops.map((hop) => hopStrands(replay, hop, at(hop.from), at(hop.to))),
     compared && path("compared", compared.route),
     moment.control.blocks.map(([from, to]) =>
@@ -181,7 +181,7 @@ function drawMap(replay, moment, view, choose) {
     marks((node) => kindOf(node) !== "idle"),
     nodeLabels(
       nodes,
-      moment.journey ? [...moment.journey.bursts, ...pairs(moment.route)] : hops,
+      moment.delivery ? [...moment.delivery.bursts, ...pairs(moment.route)] : hops,
       at,
       view,
       new Labeller(width, run.toScale ? height - TICK_ROW : height),

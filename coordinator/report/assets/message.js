@@ -16,28 +16,28 @@ function fateMark({ onAir, arrived, decoded }) {
 }
 
 /** The card's note, its chief line, and the kind of that line. */
-function whereabouts({ message, destination }, journey) {
+function whereabouts({ message, destination }, delivery) {
   const size = message.length == null ? "" : count(message.length, "byte");
-  if (!journey) return [size, "Not yet handed to the source", "waiting"];
-  if (!journey.hasEnded) return [size, `${shorten(journey.way.at(-1))} has it`, "waiting"];
+  if (!delivery) return [size, "Not yet handed to the source", "waiting"];
+  if (!delivery.hasEnded) return [size, `${shorten(delivery.way.at(-1))} has it`, "waiting"];
   const stored = `${size}, as ${shorten(destination)} stored them`;
   if (message.received?.isWithheld) {
     return [size, "It arrived. A served page does not show it, and report.html does", "waiting"];
   }
   if (message.received?.text != null) return [stored, message.received.text, "text"];
   if (message.received) return [`${stored}, in hexadecimal`, message.received.hex, "hex"];
-  const hasArrived = message.verdict === "delivered" || journey.way.at(-1) === destination;
+  const hasArrived = message.verdict === "delivered" || delivery.way.at(-1) === destination;
   if (hasArrived && message.verdict !== "lost") {
     return [size, "It arrived, and this folder has no copy of it", "waiting"];
   }
   return [size, message.verdict === "timeout" ? "It has not arrived" : "It did not arrive", "bad"];
 }
 
-function drawMessage(run, { journey }, seek) {
+function drawMessage(run, { delivery }, seek) {
   if (!run.message) return;
-  const [note, text, kind] = whereabouts(run, journey);
+  const [note, text, kind] = whereabouts(run, delivery);
   const rows = run.message.bursts.map((burst, slot) => {
-    const begun = journey?.bursts[slot];
+    const begun = delivery?.bursts[slot];
     const cells = [
       hopText(burst) + (burst.repeat ? `, repeat ${burst.repeat}` : ""),
       burst.seconds == null ? prefixed(burst.symbols, "") : duration(burst.seconds),

@@ -21,7 +21,7 @@ const stepAt = (track, time) => track[reached(track, time, (step) => step[0]) - 
 
 const valuesOf = (track) => track.map((step) => step[1]);
 
-const SOUND_CONTROL = { cutOff: [], blocks: [], loss: 0, delay: 0, nodeDelays: [] };
+const UNIMPAIRED = { cutOff: [], blocks: [], loss: 0, delay: 0, nodeDelays: [] };
 
 class Replay {
   constructor(run) {
@@ -58,9 +58,9 @@ class Replay {
 
   at(time) {
     const { run } = this;
-    const journey = journeyAt(run, time);
-    const route = wholeRoute(journey, valueAt(run.route, time, []));
-    const control = valueAt(run.control, time, SOUND_CONTROL);
+    const delivery = deliveryAt(run, time);
+    const route = wholeRoute(delivery, valueAt(run.route, time, []));
+    const control = valueAt(run.control, time, UNIMPAIRED);
     const cutOff = new Set(control.cutOff);
     const nodes = new Map(
       run.nodes.map((node) => [
@@ -81,7 +81,7 @@ class Replay {
         },
       ]),
     );
-    return { time, route, journey, control, nodes, hops: hopsOf(nodes, route) };
+    return { time, route, delivery, control, nodes, hops: hopsOf(nodes, route) };
   }
 }
 

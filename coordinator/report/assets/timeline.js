@@ -16,12 +16,12 @@ function timeScale(run) {
 }
 
 /** Spans in which the true channels cost more than the models that the nodes held. */
-function truthAboveModel(run, x, y) {
+function actualAboveModel(run, x, y) {
   const times = [...run.spent, ...run.spentTrue].map((step) => step[0]).sort((a, b) => a - b);
   const spans = times.map((time, slot) => {
-    const [held, truth] = [run.spent, run.spentTrue].map((track) => y(valueAt(track, time, 0)));
-    return held - truth > 0.5
-      ? `M${x(time)},${held}V${truth}H${x(times[slot + 1] ?? run.end)}V${held}`
+    const [held, actual] = [run.spent, run.spentTrue].map((track) => y(valueAt(track, time, 0)));
+    return held - actual > 0.5
+      ? `M${x(time)},${held}V${actual}H${x(times[slot + 1] ?? run.end)}V${held}`
       : "";
   });
   return spans.join("");
@@ -57,7 +57,7 @@ function drawBudget(run) {
   const limit = `limit: ε = ${figure(run.epsilon)}`;
   const budget = holdsPowers(run) && [
     svg("path", { class: "spent", d: `M${PLOT.left},${floor}${steps}H${x(run.end)}V${floor}` }),
-    svg("path", { class: "spent-true", d: truthAboveModel(run, x, y) }),
+    svg("path", { class: "spent-true", d: actualAboveModel(run, x, y) }),
     line("limit", [PLOT.left, y(1)], [right, y(1)]),
     svg(
       "text",
@@ -98,9 +98,9 @@ function clockText({ message, result }, time) {
 const clockName = (result) => (result?.sampled ? "the coordinator's time" : "emulation time");
 
 function drawPlayhead(run, time) {
-  const [held, truth] = [run.spent, run.spentTrue].map((track) => valueAt(track, time, 0));
-  const differ = percent(held) !== percent(truth);
-  const kind = (truth ?? Infinity) > held ? "bad" : "";
+  const [held, actual] = [run.spent, run.spentTrue].map((track) => valueAt(track, time, 0));
+  const differ = percent(held) !== percent(actual);
+  const kind = (actual ?? Infinity) > held ? "bad" : "";
   const budget =
     run.duration == null
       ? `δ = ${figure(run.budget)} nats a symbol`
@@ -111,7 +111,7 @@ function drawPlayhead(run, time) {
   setChildren(
     byId("spent"),
     holdsPowers(run) && `${percent(held)} of ${budget}`,
-    differ && html("span", { class: kind }, ` · ${percent(truth)} on the true channels`),
+    differ && html("span", { class: kind }, ` · ${percent(actual)} on the true channels`),
     run.account && [holdsPowers(run) && " · ", accountText(run, time)],
   );
 }

@@ -6,7 +6,7 @@ const PILOTS_SHOWN_S = 0.25;
 const hasFailed = (burst) => burst.until != null && !burst.arrived;
 
 /** The bursts that have begun, each with the part of it that has gone, and the way so far. */
-function journeyAt({ message, source }, time) {
+function deliveryAt({ message, source }, time) {
   if (!message || time < (message.from ?? message.until)) return null;
   const bursts = message.bursts
     .filter((burst) => burst.t <= time)
@@ -26,11 +26,11 @@ function journeyAt({ message, source }, time) {
 }
 
 /** While a message travels, the source pins only the way from the node that has it. */
-function wholeRoute(journey, pinned) {
-  const joint = journey?.way.indexOf(pinned[0]) ?? -1;
-  if (joint < 0) return pinned.length || !journey ? pinned : journey.way;
-  const followed = journey.way.slice(joint).every((id, slot) => id === pinned[slot]);
-  return followed ? [...journey.way.slice(0, joint), ...pinned] : journey.way;
+function wholeRoute(delivery, pinned) {
+  const joint = delivery?.way.indexOf(pinned[0]) ?? -1;
+  if (joint < 0) return pinned.length || !delivery ? pinned : delivery.way;
+  const followed = delivery.way.slice(joint).every((id, slot) => id === pinned[slot]);
+  return followed ? [...delivery.way.slice(0, joint), ...pinned] : delivery.way;
 }
 
 function pilotRings({ pilots }, time, at) {
@@ -47,11 +47,11 @@ function burstMark(replay, burst, at) {
   return hopStrands(replay, burst, from, front);
 }
 
-function journeyMarks(replay, journey, at) {
-  if (!journey) return null;
-  const [cx, cy] = at(journey.way.at(-1));
+function deliveryMarks(replay, delivery, at) {
+  if (!delivery) return null;
+  const [cx, cy] = at(delivery.way.at(-1));
   return [
-    svg("circle", { class: "holder", cx, cy, r: 17, "data-id": journey.way.at(-1) }),
-    journey.bursts.map((burst) => burstMark(replay, burst, at)),
+    svg("circle", { class: "holder", cx, cy, r: 17, "data-id": delivery.way.at(-1) }),
+    delivery.bursts.map((burst) => burstMark(replay, burst, at)),
   ];
 }
