@@ -25,11 +25,7 @@ class ScenarioRunner:
     """Make it and await it on the loop whose clock is the agents'."""
 
     def __init__(
-        self,
-        backend: Backend,
-        poller: Poller,
-        folder: RunFolder,
-        on_record: OnRecord | None,
+        self, backend: Backend, poller: Poller, folder: RunFolder, on_record: OnRecord | None
     ) -> None:
         self.backend = backend
         self._poller = poller

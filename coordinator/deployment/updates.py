@@ -8,12 +8,7 @@ from collections.abc import Hashable
 from pathlib import Path
 from typing import Any, Literal
 
-from coordinator.deployment.folder import (
-    GIVEN_FILE,
-    MODEL_FILE,
-    SCENARIO_FILE,
-    CoordinatorFolder,
-)
+from coordinator.deployment.folder import GIVEN_FILE, MODEL_FILE, SCENARIO_FILE, CoordinatorFolder
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import load_scenario, parse_scenario, scenario_data
 from coordinator.scenario.model import Scenario

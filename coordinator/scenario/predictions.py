@@ -19,10 +19,8 @@ _MOST_BYTES = 48_000
 
 def predicted_gains(scenario: Scenario) -> Array:
     """a, indexed [transmitter, receiver, mode]."""
-    paths, written = (
-        FriendlyPaths(scenario, scenario.nodes, scenario.nodes),
-        written_channels(scenario),
-    )
+    paths = FriendlyPaths(scenario, scenario.nodes, scenario.nodes)
+    written = written_channels(scenario)
     by_mode = []
     for mode in scenario.modes:
         surveyed = {

@@ -79,10 +79,7 @@ def listen_on(address: Address) -> socket.socket:
         # A plain (host, port) would lose the zone of a link-local address.
         family, *_, place = socket.getaddrinfo(host, port, flags=socket.AI_NUMERICHOST)[0]
         return socket.create_server(
-            place,
-            family=family,
-            backlog=_BACKLOG,
-            dualstack_ipv6=host == "::",
+            place, family=family, backlog=_BACKLOG, dualstack_ipv6=host == "::"
         )
     except (OSError, ValueError) as error:
         cause = str(getattr(error, "strerror", None) or error).partition(" (while")[0]

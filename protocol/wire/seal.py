@@ -187,9 +187,8 @@ class Sealer:
 
     def _holder_of(self, hint: bytes) -> tuple[str, bytes] | None:
         if hint not in self._by_hint and not self._all_listed_noted:
-            self._all_listed_noted = (
-                True  # it may be from one that knew this member's earlier incarnation
-            )
+            # The sender may have met an earlier incarnation, and so not introduce itself.
+            self._all_listed_noted = True
             for name in self._listed:
                 self._key(name)
         return self._by_hint.get(hint)

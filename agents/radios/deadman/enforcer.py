@@ -218,9 +218,8 @@ class LeaseEnforcer:
             self._held_changed()
 
     def _fail(self, error: RadioError) -> None:
-        if (
-            self._tried and str(error) != self.fault
-        ):  # the agent itself reports a failure at the start
+        # The agent itself reports a failure at the start.
+        if self._tried and str(error) != self.fault:
             log.error("radio %r failed: %s", self._mode, error)
         if error.silent:
             self._bound = SILENCE

@@ -90,10 +90,8 @@ class ProcessBackend(Backend):
         if self.control == self._applied:
             return
         self._applied = self.control
-        before, self._impairments = (
-            self._impairments,
-            {name: self._impairment_of(name) for name in self._keys},
-        )
+        before = self._impairments
+        self._impairments = {name: self._impairment_of(name) for name in self._keys}
         changed = [name for name, text in self._impairments.items() if text != before.get(name)]
         for name in changed:
             write_file(self._file("impairment", name), self._impairments[name])

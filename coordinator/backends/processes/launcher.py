@@ -59,15 +59,9 @@ class Launcher:
 async def launch(
     scratch: Path, preload: Sequence[str], exited: Callable[[int, int], None]
 ) -> AsyncIterator[Launcher]:
+    module = "coordinator.backends.processes.fork_server"
     process = await asyncio.create_subprocess_exec(
-        *(
-            sys.executable,
-            "-P",
-            "-m",
-            "coordinator.backends.processes.fork_server",
-            str(scratch),
-            *preload,
-        ),
+        *(sys.executable, "-P", "-m", module, str(scratch), *preload),
         stdin=asyncio.subprocess.PIPE,
         stdout=asyncio.subprocess.PIPE,
         env=os.environ | {"PYTHONPATH": _search_path(scratch)},

@@ -67,7 +67,7 @@ def test_the_living_go_first_then_the_longest_untried_and_then_the_strongest(str
 def test_a_role_sets_how_fresh_an_answer_must_be(neighbour, role, due, routine, usable_later):
     neighbour.assign(role)
     assert (neighbour.due_at(), neighbour.routine) == (due, routine)
-    # An answer stays fresh for a renewal interval (0.25 s) and a retry interval (0.04 s).
+    # An answer stays fresh for a renewal interval (0.5 s here) and a retry interval (0.04 s).
     assert (neighbour.usable(10.53), neighbour.usable(10.54)) == (True, usable_later)
     assert neighbour.awaited == (role is Role.CANDIDATE)
     assert reply(neighbour, neighbour.next_update(99.0), 99.0) == (role is Role.CANDIDATE)
