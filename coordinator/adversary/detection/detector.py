@@ -51,10 +51,10 @@ class Detection:
         """Whether the adversaries clearly do better than ε should let them."""
         return self.interval[1] < error_bound(self.epsilon)
 
-    def roc(self, points: int = 201) -> tuple[Array, Array]:
+    def roc(self) -> tuple[Array, Array]:
         """The rates of false alarm and of detection, as the threshold falls."""
         silent, on_air = np.sort(self.silent), np.sort(self.on_air)
-        levels = np.linspace(0, 1, points)
+        levels = np.linspace(0, 1, 201)
         thresholds = np.unique([np.quantile(ratios, levels) for ratios in (silent, on_air)])
         thresholds = np.append(thresholds[::-1], -np.inf)
         false_alarms, detections = (
