@@ -19,13 +19,10 @@ from coordinator.report.export.style import (
     mode_colours,
     role_of,
 )
-from coordinator.report.history import History, NodeHistory
-from coordinator.report.journey import message_data, pilots_data
-from coordinator.report.overheard import overheard
-from coordinator.report.phases import phase_rows
-from coordinator.report.promise import promise
+from coordinator.report.history import History, NodeHistory, phase_rows
+from coordinator.report.message import message_data, overheard, pilots_data
+from coordinator.report.network_state import NetworkState, promise, with_measurements
 from coordinator.report.shading import Shading
-from coordinator.report.standing import NetworkState, with_measurements
 from coordinator.runlog.optimality import held_plan
 from coordinator.runlog.stored import StoredAgent, StoredResult, StoredRun, Versions
 from coordinator.scenario.channels import Channels, resolve
@@ -63,7 +60,7 @@ class RunReader:
         self._scenario, self._run = self._stored.scenario, self._stored.state
         self._channels = resolve(self._scenario)
         self._history = History(self._scenario, self._run)
-        self._standing = NetworkState(self._scenario, self._history)
+        self._network = NetworkState(self._scenario, self._history)
         self._comparison = Comparison(self._channels.rules)
         self._shading = Shading()
         self._laid_out: tuple[int, Layout] | None = None
@@ -79,8 +76,8 @@ class RunReader:
         start, end = (history.start, history.end) if history.start <= history.end else (0, 0)
         # Radios fall silent as a run ends, so a finished one is shown at its last verdict.
         latest = self._judged_at() if result else end
-        on_air = self._standing.held(latest, result)
-        usable = self._standing.usable(on_air.channels, result)
+        on_air = self._network.held(latest, result)
+        usable = self._network.usable(on_air.channels, result)
         if self._run.messages and (result is None or result.is_of_message):
             usable = usable.between(*self._run.messages[-1].ends(usable.rules))
         held = _plan(on_air, usable, result)
@@ -111,7 +108,7 @@ class RunReader:
             "message": message_data(self._run, scenario.epsilon, result),
             "overheard": overheard(self._path / "overheard.json", result),
             "plans": self._comparison.rows(usable, held, result),
-            "plansAreMeasured": self._standing.is_measured(result),
+            "plansAreMeasured": self._network.is_measured(result),
             "promise": promise(on_air, held, result),
             "shading": self._budget_maps(on_air, latest, layout),
             "result": result and result.model_dump(include=_RESULT_SHOWN),

@@ -2,6 +2,8 @@
 
 import itertools
 import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from coordinator.planning.plan import finite
@@ -9,6 +11,7 @@ from coordinator.report.account import AccountTrack
 from coordinator.report.export.regions import mark_offset
 from coordinator.report.tracks import BudgetTracks, SparseTrack, Track
 from coordinator.runlog import records
+from coordinator.runlog.records import PhaseRecord
 from coordinator.runlog.state import RunState
 from coordinator.scenario import schema
 from coordinator.scenario.impairment import Impairment
@@ -20,6 +23,7 @@ _ALTER_CHANNELS = (schema.MoveEvent, schema.ChannelEvent)
 # Moving nodes measure every link anew at each step. A page holds about this many gains in all.
 _MOST_GAINS = 40_000
 _FEWEST_MEASUREMENTS, _MOST_EXPOSURES = 4, 64
+_MOST_MOVES_LISTED = 8
 
 
 class NodeHistory:
@@ -178,3 +182,15 @@ def _control_data(impairment: Impairment) -> dict[str, Any]:
 def _brief(value: float, digits: int = 4) -> float:
     """Numbers are most of a page's size, and a reader needs only a few digits of each."""
     return float(f"{value:.{digits}g}")
+
+
+def phase_rows(phases: Sequence[PhaseRecord]) -> Iterator[tuple[float, dict[str, Any]]]:
+    """The table of phases. Many moves in a row share a row, which counts their verdicts."""
+    for are_moves, group in itertools.groupby(phases, lambda one: one.phase.event == "move"):
+        in_a_row = list(group)
+        if are_moves and len(in_a_row) > _MOST_MOVES_LISTED:
+            verdicts = Counter(one.phase.verdict for one in in_a_row).most_common()
+            row = {"moves": len(in_a_row), "verdicts": verdicts, "route": in_a_row[-1].phase.route}
+            yield in_a_row[-1].t, row
+        else:
+            yield from ((one.t, one.phase.model_dump()) for one in in_a_row)

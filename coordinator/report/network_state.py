@@ -1,6 +1,9 @@
 """The network as a run's events have left it, and the powers that its radios hold."""
 
+from typing import Any
+
 from coordinator.adversary.detection.transmission import Transmission
+from coordinator.planning.plan import Plan, error_bound, finite
 from coordinator.report.history import History
 from coordinator.runlog.stored import StoredResult
 from coordinator.runlog.verdict import as_measured
@@ -46,3 +49,24 @@ class NetworkState:
         if result:
             up -= {agent.id for agent in result.agents if not agent.up}
         return history.impairment.usable(channels, up)
+
+
+def promise(
+    on_air: Transmission, plan: Plan | None, result: StoredResult | None
+) -> dict[str, Any] | None:
+    """What the powers on the air promise, and what that rests on.
+
+    It is worked out from the radios' records, since a folder's result may not state it.
+    """
+    if result and result.is_of_message:
+        return {"brief": [], "assumptions": result.assumptions}
+    if plan is None or not (on_air.powers or plan.airtime_symbols):
+        return None
+    # A radio that is on outside the route is no part of the plan, but the adversary hears it.
+    heard = on_air.divergence + on_air.channels.rules.sounding_epsilon
+    return {
+        "errorBound": min(plan.error_bound, error_bound(heard)),
+        "bits": finite(plan.bits),
+        "brief": plan.assumptions_in_brief,
+        "assumptions": (result and result.assumptions) or plan.assumptions,
+    }
