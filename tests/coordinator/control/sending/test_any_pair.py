@@ -8,6 +8,7 @@ from random import Random
 
 import pytest
 
+from agents.daemon.submit_socket import submit
 from agents.delivery.inbox import Inbox
 from agents.delivery.options import SendOptions
 from coordinator.report.folder import RunReader
@@ -97,11 +98,11 @@ async def test_ten_messages_from_ten_of_35_processes_arrive_once_each_within_eps
         await running.settle()
         folder = running._backend.state_dir
 
-        async def submit(origin, to):  # to the agents, so that it is their queue that orders them
+        async def send_via(origin, to):  # to the agents, so that it is their queue that orders them
             coming = submit(folder(origin), origin.encode(), SendOptions(to=to))
             return [receipt async for receipt in coming]
 
-        receipts = await asyncio.gather(*(submit(*pair) for pair in pairs))
+        receipts = await asyncio.gather(*(send_via(*pair) for pair in pairs))
         result = await running.settle()
         for (origin, to), (*_, last) in zip(pairs, receipts, strict=True):
             assert (last.phase, last.reason) == (DeliveryPhase.DELIVERED, "")
