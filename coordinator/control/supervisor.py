@@ -141,7 +141,7 @@ class Supervisor:
                     task.result()
 
     async def _watch(self) -> None:
-        """An emulation knows its events and powers, so settled relays are polled only seldom."""
+        """Poll between verdicts: the ends every second, and settled relays only seldom."""
         earlier: dict[str, Status] = {}
         ends = self.rules.source, self.rules.destination
         for look in itertools.count(1):
@@ -186,7 +186,11 @@ class Supervisor:
         return obstacle and f"not settled after {timeout:g} s: {obstacle}"
 
     async def _obstacle(self) -> str | None:
-        """Statuses from before the account changed say nothing of what follows from the change."""
+        """Why no verdict can be given yet.
+
+        The account is asked before the agents and after them, since statuses that were taken while
+        it changed do not show the effects of that change.
+        """
         account_manager = self.account_manager
         if doing := account_manager.doing:
             return doing

@@ -131,7 +131,7 @@ class RunReader:
         return max((record.t for record in verdicts), default=max(self._history.end, 0))
 
     def _actions(self) -> list[tuple[float, dict[str, Any]]]:
-        """Many moves would hide the other events, and the nodes' own tracks have them."""
+        """The events to mark. Moves are left out if there are so many as to hide the others."""
         actions = [(one.t, one.action) for one in self._run.actions]
         others = [(time, event) for time, event in actions if not isinstance(event, MoveEvent)]
         marked = others if len(actions) - len(others) > _MOST_MOVES_MARKED else actions

@@ -2,9 +2,10 @@
 
 The router proposes routes, and the source compares them on the links that their hops report. It
 keeps its pinned route until that breaks or a strictly better one is proposed, so neither a brief
-retraction nor a tie switches a radio. | Where link weights depend on a trial rate, the source asks
-the router for a route that carries a little more than the pinned one. When there is no such route,
-the pinned one is the optimum.
+retraction nor a tie switches a radio.
+
+Where link weights depend on a trial rate, the source asks the router for a route that carries a
+little more than the pinned one. When there is no such route, the pinned one is the optimum.
 """
 
 import itertools
