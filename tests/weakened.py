@@ -1,9 +1,12 @@
 """Ways to take one safeguard out of the core, to show that a check notices."""
 
+from protocol.core.delivery.scheduler import BurstScheduler
+from protocol.core.delivery.submitter import Submitter
 from protocol.core.held_model import HeldModel
 from protocol.core.leasing import pinning
 from protocol.core.leasing.leader_lease import LeaseClient
 from protocol.core.leasing.ledger import Ledger
+from protocol.core.node import NodeCore
 from protocol.core.routing.router import NextHop
 from protocol.core.sessions import Sessions
 
@@ -66,3 +69,15 @@ def share_routes_on_any_terms(monkeypatch):
 
 def power_loops(monkeypatch):
     monkeypatch.setattr(Ledger, "would_loop", lambda *_: False)
+
+
+def forget_the_inbox_on_a_restart(monkeypatch):
+    monkeypatch.setattr(NodeCore, "inbox_holds", lambda self, messages: None)
+
+
+def call_an_unknown_fate_lost(monkeypatch):
+    monkeypatch.setattr(BurstScheduler, "_on_last_hop", False)
+
+
+def trust_any_leader_that_says_lost(monkeypatch):
+    monkeypatch.setattr(Submitter, "began", lambda self, message: None)

@@ -28,7 +28,7 @@ class FaultInjector:
             aimed = account.power_cut, account.lose_disk, account.copy_disk
             self._faults += [*aimed * 3, account.refill]
         if rules.for_messages:
-            self._faults += [*[messages.send, messages.strike_on_arrival] * 4, messages.cancel]
+            self._faults += [messages.send] * 4 + [messages.cancel] * 2
 
     def inject(self) -> None:
         self._targets.random.choice(self._faults)()

@@ -20,23 +20,21 @@ class MessageFaults:
         for _ in range(random.choice((1, 1, 3))):
             origin, destination = self._targets.pair()
             for device in world.devices[origin]:
-                world.send(device, random.choice((0.2, 0.5, None)), destination)
+                message = world.send(device, random.choice((0.2, 0.5, None)), destination)
+                if random.random() < 0.3:
+                    self._strike_on_arrival(message)
 
     def cancel(self) -> None:
         if waiting := self._world.messages.open:
             self._world.cancel(self._random.choice(waiting))
 
-    def strike_on_arrival(self) -> None:
-        """Wait until the oldest message is stored, and strike before its sender hears of that."""
-        for message in self._world.messages.open[:1]:
-            self._watch(message)
-
-    def _watch(self, message: SimulatedMessage) -> None:
+    def _strike_on_arrival(self, message: SimulatedMessage) -> None:
+        """Wait until the message is stored, and strike before its sender hears of that."""
         world, request = self._world, message.request
         if self._process.calm or message.outcome:
             return
         if not message.stored:
-            world.after(_WATCH_EVERY, self._watch, message)
+            world.after(_WATCH_EVERY, self._strike_on_arrival, message)
             return
         victim = self._random.choice((world.channels.rules.source, request.destination, None))
         if victim is None:

@@ -17,7 +17,7 @@ from tests.agents.sdr.lab import (
     snr_per_watt,
     three_nodes,
 )
-from tests.coordinator.backends.testbed.support import Deployment, eventually
+from tests.coordinator.backends.testbed.support import Deployment, eventually, json_of
 from tests.support import HETOPT_AGENT, hetopt_json
 
 pytestmark = pytest.mark.slow
@@ -63,6 +63,22 @@ def test_three_agents_sound_route_and_deliver_within_epsilon(lab, tmp_path):
         assert least * 0.5 * EPSILON < divergence(lab) <= EPSILON
         assert network.attach()["predicted"] == [] and not lab.powers("D").any()
         print(f"divergence: {divergence(lab):.5f}; {said}")
+
+
+def test_the_destination_answers_the_source_on_the_same_radios(lab, tmp_path):
+    with deployed(lab, tmp_path) as network:
+        network.start()
+        network.attach()
+        command = HETOPT_AGENT, network.path("D"), "--send", "-", "--to", "S", "--json"
+        done = subprocess.run(
+            command, input=MESSAGE.decode(), capture_output=True, text=True, timeout=120
+        )
+        assert json_of(done)["route"] == ["D", "R", "S"]
+        command = HETOPT_AGENT, network.path("S"), "--receive", "--json"
+        got = json_of(subprocess.run(command, capture_output=True, text=True, timeout=120))
+        assert (got["from"], got["received"]) == ("D", MESSAGE.hex())
+        eventually(lambda: not any(map(lab.is_on, "SRD")))
+        assert 0.5 * EPSILON < divergence(lab) <= EPSILON and not lab.powers("S").any()
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])

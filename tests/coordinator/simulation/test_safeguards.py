@@ -9,6 +9,7 @@ from tests.networks import graph
 DRAWN = {"nodes": 4}
 #: Its two relays can change places.
 LADDER = {"scenario": graph({"S a": 1, "a b": 1, "b D": 1, "S b": 9, "a D": 9})}
+MESSAGES = {"scenario": LADDER["scenario"].replace(objective="airtime")}
 
 #: Each starts at a seed that is known to fail, and searches on only if the protocol has changed.
 CASES = [
@@ -18,6 +19,9 @@ CASES = [
     (weakened.transmit_by_stale_models, DRAWN, 43),
     (weakened.share_routes_on_any_terms, DRAWN, 174),
     (weakened.power_loops, LADDER, 255),
+    (weakened.forget_the_inbox_on_a_restart, MESSAGES, 43),
+    (weakened.call_an_unknown_fate_lost, MESSAGES, 4),
+    (weakened.trust_any_leader_that_says_lost, MESSAGES, 3),
 ]
 
 
