@@ -40,6 +40,15 @@ def of_kind(folder, event):
     return [one for one in records_of(folder) if one["event"] == event]
 
 
+def charge_of(folder, records):
+    exposure = of_kind(folder, "model")[0]["exposure"]
+    return sum(
+        one["symbols"][mode] * exposure[one["node"]][mode] * watts**2 / 4
+        for one in records
+        for mode, watts in one["power"].items()
+    )
+
+
 def restate(folder, **keys):
     (folder / "result.json").write_text(json.dumps(result_of(folder) | keys))
 
@@ -72,8 +81,9 @@ def test_a_message_is_replayed_hop_by_hop_as_the_account_runs_down(visit, sent):
 
     slide(page, -1e9)
     assert left(page) == 1
-    slide(page, of_kind(sent, "sounding")[-1]["t"] + 1e-6)
-    assert left(page) == pytest.approx(0.75, abs=1.1e-3)
+    pilots = [one for one in of_kind(sent, "sounding") if one["t"] < result["bursts"][0]["t"]]
+    slide(page, pilots[-1]["t"] + 1e-6)
+    assert left(page) == pytest.approx(1 - charge_of(sent, pilots) / 0.01, abs=1.1e-3)
     expect(page.locator("#map .pilots")).to_have_count(3)
     for number, burst in enumerate(result["bursts"]):
         slide(page, burst["t"] + 1e-6)
@@ -122,13 +132,8 @@ def test_a_repeat_and_a_burst_to_a_dead_relay_are_shown_and_counted(visit, copy)
     ]
     for marks, number in {".failed": 2, ".hop": 2, ".killed": 1}.items():
         expect(page.locator(f"#map {marks}")).to_have_count(number)
-    exposure = of_kind(copy, "model")[0]["exposure"]
-    bursts = sum(
-        last["symbols"][mode] * exposure[node][mode] * watts**2 / 4
-        for node, _, _ in hops
-        for mode, watts in last["power"].items()
-    )
-    assert heard(copy)["errorBound"] == pinsker(0.0025 + bursts)
+    on_air = [*of_kind(copy, "sounding"), *(last | {"node": node} for node, _, _ in hops)]
+    assert heard(copy)["errorBound"] == pinsker(charge_of(copy, on_air))
 
 
 @pytest.mark.parametrize(

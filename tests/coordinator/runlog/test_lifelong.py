@@ -151,9 +151,7 @@ def test_an_account_file_only_rises(tmp_path):
     assert AccountFile(path).highest == HIGH
 
 
-def test_an_account_file_keeps_the_length_of_the_latest_turns_for_the_next_coordinator(tmp_path):
-    (path := tmp_path / "account.json").write_text('{"version": 1, "refill": 0, "drawn": 0}')
-    assert AccountFile(path).turn == 0
-    AccountFile(path).note_refill(1.0, 60.0)
-    AccountFile(path).raise_to(HIGH)
-    assert (AccountFile(path).highest, AccountFile(path).turn) == (HIGH, 60)
+def test_an_account_file_that_holds_the_length_of_a_turn_still_opens(tmp_path):
+    stored = '{"version": 1, "refill": 2, "drawn": 0.5, "turn": 60.0}'
+    (path := tmp_path / "account.json").write_text(stored)
+    assert AccountFile(path).highest == (2, 0.5)

@@ -155,6 +155,7 @@ def test_the_last_line_says_that_a_run_which_overspent_is_not_covert(tmp_path):
 async def test_the_last_line_says_that_a_node_which_was_never_measured_costs_airtime(capsys):
     scenario = FOR_MESSAGES | {
         "sounding_share": 0.25,
+        "pilots": 10**8,
         "path_loss_exponent": 3,
         "nodes": [*ONE_HOP["nodes"], {"id": "F", "position": [50, 0]}],
         "adversaries": [{"id": "W", "position": [50, 1000]}],
@@ -169,5 +170,5 @@ async def test_the_last_line_says_that_a_node_which_was_never_measured_costs_air
     # By F, each of two hops has 2³ times the gain, so the airtime would fall by about (8 / 2)².
     assert capsys.readouterr().out.splitlines()[-1] == (
         "verdict: optimal on the measured gains only: it takes 15.9 times the central airtime, "
-        "since no link of 'F' has been measured; 25% of ε is spent"
+        "since no link of 'F' has been measured; 22.5% of ε is spent"
     )

@@ -26,10 +26,10 @@ def send(deployed, *flags):
 def test_a_former_destination_does_not_bring_back_its_old_tally(tmp_path):
     with Deployment(tmp_path, SQUARE) as deployed:
         deployed.start()
-        deployed.attach()
+        before = send(deployed, "--part", "0.25")["spent"]
         deployed.deploy(SQUARE.replace(destination="d"))
         deployed.restart(*"abcd")
-        assert deployed.attach()["spent"] == 0.25
+        assert deployed.attach()["spent"] == pytest.approx(before)
         (note := tmp_path / "note").write_text("x")
         subprocess.run([HETOPT_AGENT, deployed.path("a"), "--send", note], check=True, timeout=120)
         deployed.deploy(SQUARE.replace(source="c"))
@@ -42,7 +42,7 @@ def test_a_former_destination_does_not_bring_back_its_old_tally(tmp_path):
         charge([one["power"]["radio"]], [one["symbols"]["radio"]], exposure(one["node"]))
         for one in sent
     )
-    # The pilots take 25%, and each message at least 88% of what is left: 91%, and then 98.9%.
+    # Each message takes at least 88% of its part of what is left: 22%, 90.6% and then 98.9%.
     assert 0.98 < spent / SQUARE.epsilon <= 1
     assert result["spent"] == pytest.approx(spent / SQUARE.epsilon, rel=1e-4)
 
@@ -55,7 +55,7 @@ def test_a_smaller_epsilon_shows_what_the_larger_one_spent(tmp_path):
         deployed.deploy(SQUARE)
         deployed.restart(*"abcd")
         result = deployed.attach("--out", tmp_path / "run")
-    assert sent["divergence"] >= 0.91 * 0.5 * (1 - 1e-4)  # more, if a burst was repeated
+    assert sent["divergence"] >= 0.88 * 0.5 * (1 - 1e-4)  # more, if a burst was repeated
     assert (result["verdict"], result["spent"]) == ("spent", pytest.approx(50 * sent["spent"]))
     for key in ("divergence", "error_bound"):
         assert result[key] == pytest.approx(sent[key])

@@ -1,5 +1,6 @@
 """Links are sounded as messages need them, by whole agents in virtual time."""
 
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -8,12 +9,13 @@ from coordinator.control.sending.request import for_messages, load_for_messages
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.files import parse_scenario, scenario_data
 from coordinator.scenario.predictions import predicted_gains, predictions
-from hetopt import SimulatedNetwork, generate_scenario
+from hetopt import SimulatedNetwork, generate_scenario, load_scenario
+from tests.coordinator.backends.testbed.support import Deployment, json_lines
 from tests.coordinator.control.sending.support import MESSAGE, network
+from tests.support import HETOPT_AGENT
 
-VALLEY = for_messages(
-    load_for_messages(Path(__file__).parents[3] / "cases/valley.toml"), ideal=False
-)
+CASES = Path(__file__).parents[3] / "cases"
+VALLEY = for_messages(load_for_messages(CASES / "valley.toml"), ideal=False)
 #: The detour is so much worse that the route's pilots tell nothing of it.
 DETOUR = network({"S a": 0.1, "a D": 0.1, "S b": 1e4, "b D": 0.1}, sounding_share=0.25)
 
@@ -114,3 +116,21 @@ async def test_every_message_crosses_the_valley(seed):
     async with SimulatedNetwork(VALLEY, seed=seed) as running:
         result = await running.send(bytes(40))
     assert (result.verdict, result.spent <= 1) == ("delivered", True)
+
+
+@pytest.mark.extended
+def test_deployed_agents_sound_a_node_that_has_joined_with_no_coordinator(tmp_path):
+    lab = load_scenario(CASES / "lab5.toml")
+    (note := tmp_path / "note").write_bytes(MESSAGE)
+    with Deployment(tmp_path, lab) as deployed:
+        deployed.start()
+        command = HETOPT_AGENT, deployed.path("A"), "--send", note, "--part", "0.5"
+        deployed.attach()
+        subprocess.run(command, check=True, timeout=120)
+        deployed.deploy(lab.replace(nodes=[*lab.nodes, {"id": "F", "position": [58, 0]}]))
+        deployed.start("F")
+        joined = deployed.attach()
+        assert "F" in joined["route"] and ["C", "F"] in joined["predicted"]
+        subprocess.run(command, check=True, timeout=120)
+        sent = [one["event"] for one in json_lines(deployed.path("F", "state/trace.jsonl"))]
+    assert sent.index("sounding") < sent.index("burst")
