@@ -25,6 +25,7 @@ class AccountTrack:
 
     def __init__(self, run: RunState, epsilon: float) -> None:
         self._meter, self._turns, self._epsilon = run.meter, run.turns, epsilon
+        self._messages = run.messages
         #: The fraction of the present ε that is gone. None is infinite.
         self._gone = Track(0.0)
         self._time, self._was_on_air = -math.inf, False
@@ -51,13 +52,15 @@ class AccountTrack:
         self._has_sent |= isinstance(record, records.MessageRecord | records.SentRecord)
 
     def to_dict(
-        self, result: StoredResult | None, start: float, judged_at: float
+        self, result: StoredResult | None, start: float, judged_at: float, *, sampled: bool
     ) -> dict[str, Any] | None:
         """The account's track. Where the agents' tally is above the records', the tally counts."""
         if not self._meter.rules.epsilon_is_for_life:
             return None
+        if sampled and self._lacks_account(result):
+            return {"gone": [(start, 1.0)], "refills": [], "isBound": True}
         steps, stated = self._gone.steps, result.spent if result else None
-        if result and result.sampled and not self._meter.refills:
+        if result and sampled and not self._meter.refills:
             steps = self._with_earlier_spending(stated or 0.0, start, judged_at)
         elif stated is not None:
             before = [step for step in steps if step[0] < judged_at]
@@ -77,28 +80,37 @@ class AccountTrack:
         steps = [(start, self._gone_at_start), *self._gone.steps]
         return [(t, None if gone is None else round(gone + unrecorded, 10)) for t, gone in steps]
 
-    def heard(self, result: StoredResult | None) -> dict[str, Any]:
+    def heard(self, result: StoredResult | None, *, sampled: bool) -> dict[str, Any]:
         """The least error of an adversary that listened throughout, or why there is no bound."""
-        meter, sampled = self._meter, bool(result and result.sampled)
+        meter = self._meter
         loud = meter.sounded_loudly is not None or not meter.rules.sounding_share
         causes = {
             "powers were held for longer than ε covers": meter.has_held_power
             and not meter.rules.duration,
             "radios were on the air together": self._turns.violation and not sampled,
+            "the account had yet to be read": sampled and self._lacks_account(result),
         }
         unbounded = [cause for cause, applies in causes.items() if applies]
-        bound = 0.0 if unbounded else error_bound(self._divergence(result))
+        bound = 0.0 if unbounded else error_bound(self._divergence(result, sampled))
         return {
             "errorBound": 0.0 if loud else bound,
             "butForLoudPilots": bound if loud else None,
             "causes": ["pilots were loud"] * loud + unbounded,
         }
 
-    def _divergence(self, result: StoredResult | None) -> float:
+    def _lacks_account(self, result: StoredResult | None) -> bool:
+        """Whether nothing shows what a deployment had spent before its log began.
+
+        A result states it, a message brings it forward, and a refill starts a new ε.
+        """
+        shown = result or self._messages or self._meter.refills
+        return self._meter.rules.epsilon_is_for_life and not shown
+
+    def _divergence(self, result: StoredResult | None, sampled: bool) -> float:
         present, earlier = self._meter.charged_true, self._meter.charged_earlier
-        if result and result.sampled:
+        if sampled:
             # A deployment was on the air before this run, and between its samples.
-            tallied = (result.spent or 0.0) * self._epsilon
+            tallied = ((result and result.spent) or 0.0) * self._epsilon
             present = max(present, tallied, tallied * self._meter.peak_true)
             earlier = max(earlier, len(self._refilled_at) * self._epsilon)
         return earlier + present

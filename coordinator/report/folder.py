@@ -80,6 +80,7 @@ class RunReader:
         usable = self._network.usable(on_air.channels, result)
         if self._run.messages and (result is None or result.is_of_message):
             usable = usable.between(*self._run.messages[-1].ends(usable.rules))
+        sampled = self._versions.sampled or bool(result and result.sampled)
         held = _plan(on_air, usable, result)
         return {
             "name": self._path.resolve().name,
@@ -102,8 +103,8 @@ class RunReader:
             "spentTrue": history.budget.true.steps,
             "actions": self._actions(),
             "phases": list(phase_rows(self._run.phases)),
-            "account": history.account.to_dict(result, start, latest),
-            "heard": history.account.heard(result),
+            "account": history.account.to_dict(result, start, latest, sampled=sampled),
+            "heard": history.account.heard(result, sampled=sampled),
             "pilots": pilots_data(self._run),
             "message": message_data(self._run, scenario.epsilon, result),
             "overheard": overheard(self._path / "overheard.json", result),

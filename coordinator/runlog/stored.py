@@ -23,6 +23,8 @@ class Versions(Lenient):
     hetopt: str = ""
     virtual: bool = False
     seed: int | None = None
+    #: Whether the log is a deployment's. Earlier releases say so only in the result.
+    sampled: bool = False
 
 
 class PlanSummary(Lenient):

@@ -85,7 +85,7 @@ class Attachment:
             )
             await stack.enter_async_context(self._poller.endpoint.open())
             out = out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hetopt-")))
-            self._run = run = RunFolder(out, self.scenario)
+            self._run = run = RunFolder(out, self.scenario, sampled=True)
             stack.callback(run.close)
             if self._updated:  # first, so that no later attachment can fall back to the old model
                 self.stored.save(self.scenario)

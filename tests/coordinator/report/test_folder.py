@@ -6,6 +6,8 @@ import pytest
 
 from coordinator.report.folder import RunReader
 from coordinator.report.server import Follower
+from coordinator.runlog.folder import RunFolder
+from coordinator.scenario.files import parse_scenario
 from protocol.errors import BadInputError
 from tests.commands import hetopt_here, json_here
 from tests.coordinator.report.runs import (
@@ -157,3 +159,14 @@ def test_another_folder_is_refused_and_left_alone(tmp_path):
     assert done.returncode == 2
     assert "not a run folder" in done.stderr
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_deployment_s_account_counts_as_spent_until_it_has_been_read(tmp_path):
+    """An attach that is live, or was killed, has no result to show what went before its log."""
+    modes = [{"name": "wifi", "bandwidth_hz": 1e6}]
+    lasting = parse_scenario(DETOUR | {"modes": modes, "duration": 2, "sounding_share": 0.25})
+    RunFolder(tmp_path, lasting, sampled=True).close()
+    data = RunReader(tmp_path).page_data()
+    assert data["account"] == {"gone": [(0, 1.0)], "refills": [], "isBound": True}
+    assert data["heard"]["errorBound"] == 0
+    assert data["heard"]["causes"] == ["the account had yet to be read"]
