@@ -71,6 +71,11 @@ class Attachment:
         each = pilot_seconds(scenario) + _SEARCH_FOR_PILOTS if in_turn else 0.0
         return usual_patience(scenario) + len(scenario.nodes) * each
 
+    def new_poller(self) -> Poller:
+        authority, directory = self._authority, Directory.of(self.manifest.peers)
+        transport = make_transport(authority.keys, directory, self.manifest.broker, patient=False)
+        return Poller(self.scenario.rules, authority, directory, transport, mixed_releases=True)
+
     @contextlib.asynccontextmanager
     async def open(
         self, out: Path | None, on_record: OnRecord, *, watching: bool = False
@@ -78,11 +83,7 @@ class Attachment:
         manifest = self.manifest
         async with contextlib.AsyncExitStack() as stack:
             stack.enter_context(sole_use(self.folder, watching=watching))
-            keys, directory = self._authority.keys, Directory.of(manifest.peers)
-            transport = make_transport(keys, directory, manifest.broker, patient=False)
-            self._poller = Poller(
-                self.scenario.rules, self._authority, directory, transport, mixed_releases=True
-            )
+            self._poller = self.new_poller()
             await stack.enter_async_context(self._poller.endpoint.open())
             out = out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="hetopt-")))
             self._run = run = RunFolder(out, self.scenario, sampled=True)

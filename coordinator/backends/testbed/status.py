@@ -20,7 +20,6 @@ from coordinator.deployment.folder import ACCOUNT_FILE
 from coordinator.deployment.pid_files import PidFile
 from coordinator.deployment.placement import PlacedService
 from protocol.errors import HetoptError
-from protocol.transport.settings import Directory, make_transport
 
 #: Seconds for which agents are polled, unless all have answered sooner.
 USUAL_POLL = 2.0
@@ -64,9 +63,7 @@ async def poll_agents(
     since agents would see two devices with the coordinator's id, and ignore both.
     """
     folder, manifest, scenario = deployment.folder, deployment.manifest, deployment.scenario
-    authority, directory = folder.authority(manifest), Directory.of(manifest.peers)
-    transport = make_transport(authority.keys, directory, manifest.broker, patient=False)
-    poller = Poller(scenario.rules, authority, directory, transport, mixed_releases=True)
+    poller = deployment.new_poller()
     problem = None
     with brief_use(folder) as free:
         try:
