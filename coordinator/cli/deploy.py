@@ -125,8 +125,13 @@ def _print_table(deployed: Deployed) -> None:
 
 
 def _next_steps(deployed: Deployed, top: Path) -> str:
-    from coordinator.deployment.by_hand import start_caveats, start_commands
-    from coordinator.deployment.supervisors import TITLES, supervisor_commands, supervisor_in_charge
+    from coordinator.deployment.supervisors import (
+        TITLES,
+        start_caveats,
+        start_commands,
+        supervisor_commands,
+        supervisor_in_charge,
+    )
 
     choices, out = deployed.request.choices, shlex.quote(str(top))
     start = supervisor_commands(choices, top, names=()).start

@@ -1,15 +1,18 @@
 """The hosts file: where each node is, and which radios it has."""
 
 import ipaddress
+import itertools
 import math
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
 from agents.config import anchor_paths
-from agents.radios.settings import RadioSettings, radio_tables
+from agents.radios.settings import IwSettings, RadioSettings, SoapySettings, radio_tables
 from agents.radios.soapy.requirements import check_network, soapy_radios
+from coordinator.scenario.bands import bands_overlap
 from coordinator.scenario.model import Scenario
 from coordinator.scenario.schema import Id
 from protocol.errors import BadInputError
@@ -19,6 +22,7 @@ from protocol.transport.broker import Broker
 from protocol.transport.settings import AddressText, BrokerSettings
 
 DEFAULT_PORT = 7400
+_WIFI_CHANNEL_HZ = 20e6
 
 
 def _with_port(text: str) -> str:
@@ -141,3 +145,21 @@ def _check_coverage(hosts: Hosts, scenario: Scenario) -> None:
             raise ValueError(
                 f"nodes.{lacking[0]}: the key {key!r} is missing; give it for all nodes or for none"
             )
+
+
+def radios_in_one_band(hosts: Hosts | None) -> Iterator[tuple[str, str]]:
+    """The pairs of modes whose radios overlap on some node, which the scenario may not show."""
+    for host in hosts.nodes.values() if hosts else ():
+        bands = {mode: band for mode, radio in host.radios.items() if (band := _band(radio))}
+        for one, other in itertools.combinations(bands, 2):
+            if bands_overlap(*bands[one], *bands[other]):
+                yield one, other
+
+
+def _band(radio: RadioSettings) -> tuple[float, float] | None:
+    """The centre and the width in hertz. A user's own driver does not say where it transmits."""
+    if isinstance(radio, SoapySettings):
+        return radio.frequency_hz, radio.sample_rate
+    if isinstance(radio, IwSettings):
+        return radio.frequency_mhz * 1e6, _WIFI_CHANNEL_HZ
+    return None

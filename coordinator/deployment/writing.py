@@ -13,7 +13,6 @@ from agents.air.addresses import ADDRESS_BOOK_FILE
 from coordinator.deployment import compose, kubernetes, systemd
 from coordinator.deployment.account_file import NEVER_OPENED, AccountFile, unopened_account_text
 from coordinator.deployment.addresses import free_addresses
-from coordinator.deployment.bands import radios_in_one_band
 from coordinator.deployment.choices import DeployRequest, Flags, Target, make_request
 from coordinator.deployment.folder import (
     ACCOUNT_FILE,
@@ -27,7 +26,7 @@ from coordinator.deployment.folder import (
     CoordinatorFolder,
     Manifest,
 )
-from coordinator.deployment.hosts import HostedBroker, Hosts
+from coordinator.deployment.hosts import HostedBroker, Hosts, radios_in_one_band
 from coordinator.deployment.network import DeploymentLayout
 from coordinator.deployment.services import CONFIG_FILE, STATE_FOLDER, File, Service, image_warnings
 from coordinator.deployment.updates import UpdateChoice, exposed_alike, with_update

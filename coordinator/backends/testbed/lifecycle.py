@@ -14,12 +14,12 @@ from agents.daemon import health
 from coordinator.backends.processes.mosquitto import find_mosquitto
 from coordinator.backends.testbed.attachment import TICK, Attachment
 from coordinator.backends.testbed.status import poll_agents
-from coordinator.deployment.by_hand import agent_program
 from coordinator.deployment.mosquitto import apparmor_advice, apparmor_installed
 from coordinator.deployment.names import BROKER
 from coordinator.deployment.pid_files import PROCESSES_FOLDER, PidFile
 from coordinator.deployment.placement import PlacedService
 from coordinator.deployment.services import BROKER_CONFIG_FILE, CONFIG_FILE, STATE_FOLDER
+from coordinator.deployment.supervisors import agent_program
 from protocol.errors import BadInputError, HetoptError
 from protocol.files.atomic import try_lock
 
