@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from coordinator.cli.detect_recordings import detect_recordings
 from coordinator.cli.exports import check_figure_name, save_roc
 from coordinator.cli.options import JsonFlag, console, print_json, printable, say
 from coordinator.cli.scenarios import SetKeys, read_scenario, refuse_settings
@@ -16,6 +16,8 @@ from protocol.errors import BadInputError, HetoptError, NoRouteError
 if TYPE_CHECKING:
     from coordinator.adversary.detection.outcome import DetectionResult
     from coordinator.adversary.detection.transmission import Transmission
+
+_DEFAULT_EPSILON = 0.01
 
 
 def detect(
@@ -95,7 +97,7 @@ def detect(
             raise BadInputError(
                 "--silence: it goes only with --block, --channel, --epsilon, --roc and --json"
             )
-        detect_recordings(target, silence, block, epsilon, roc, channel=channel, as_json=as_json)
+        _detect_recordings(target, silence, block, epsilon, roc, channel=channel, as_json=as_json)
         return
     if (block, channel, epsilon) != (None, None, None) or is_sigmf(target):
         raise BadInputError("--silence is missing: recordings are tested against ones of silence")
@@ -162,3 +164,63 @@ def _budget_text(used: float) -> str:
     if 100 <= used < 1e9:
         return f"{used:,.0f} times the budget"
     return f"{used:.3g} times the budget" if used < float("inf") else "infinite"
+
+
+def _detect_recordings(
+    target: Path,
+    silence: Path,
+    block: int | None,
+    epsilon: float | None,
+    roc: Path | None,
+    *,
+    channel: int | None,
+    as_json: bool,
+) -> None:
+    """`hetopt detect RECORDINGS --silence RECORDINGS`."""
+    from coordinator.adversary.detection.measured import SIGNIFICANT, load_recordings, measure
+
+    epsilon = _DEFAULT_EPSILON if epsilon is None else epsilon
+    if not 0 < epsilon < math.inf:
+        raise BadInputError(f"--epsilon: must be above 0, not {epsilon:g}")
+    heard, silent = load_recordings(target, silence, channel)
+    measured = measure(heard, silent, block, epsilon)
+    save_roc(measured.detection, roc)
+    samples = sum(one.dataset.samples for one in heard)
+    real_symbols = samples * (2 if heard[0].dataset.format.is_complex else 1)
+    unknown = ("divergence", "pinsker_bound", "adversaries")
+    result = {k: v for k, v in measured.detection.to_dict().items() if k not in unknown} | {
+        "verdict": "detected" if measured.caught else "not-detected",
+        "test": measured.test,
+        "block": measured.block,
+        "deviations": measured.deviations,
+        "rise": measured.rise,
+        "rise_error": measured.rise_error,
+        "samples": samples,
+        # A steady rise x in the power costs a divergence of x²/4 for each real symbol.
+        "least_visible_divergence": real_symbols * (SIGNIFICANT * measured.rise_error) ** 2 / 4,
+        "notes": sorted({note for one in (*heard, *silent) for note in one.dataset.notes}),
+    }
+    if as_json:
+        print_json(result)
+    else:
+        _print_measured(result)
+    if measured.caught:
+        raise HetoptError("detected: the recordings differ from silence by more than ε allows")
+
+
+def _print_measured(result: dict[str, Any]) -> None:
+    from coordinator.cli.tables import detection_table
+
+    trials = f"in {result['trials']:,} blocks of {result['block']:,} samples"
+    kinds = f"{trials} of silence", f"{trials}, by the {result['test']} test"
+    console().print(detection_table(result, *kinds))
+    print(f"power over silence: {result['rise']:+.3%} ± {result['rise_error']:.3%}")
+    for test, deviations in result["deviations"].items():
+        print(f"{test} test on all blocks together: {deviations:+.1f} standard deviations")
+    for note in result["notes"]:
+        print(f"note: {printable(note)}")
+    if result["verdict"] == "detected":
+        print("verdict: detected")
+    else:
+        least = result["least_visible_divergence"]
+        print(f"verdict: not detected, though a divergence of {least:.2g} in all could go unseen")

@@ -12,7 +12,6 @@ from typer.core import TyperGroup
 from coordinator.cli import (
     attach,
     compare,
-    conformance,
     deploy,
     detect,
     examples,
@@ -53,7 +52,7 @@ _BY_TASK: dict[str, list[Callable[..., None]]] = {
     "Plan and compare": [solve.solve, compare.compare, sweep.sweep, study.study, detect.detect],
     "Run agents": [run.run, send.send, report.report, simulate.simulate],
     "Operate a testbed": [deploy.deploy, testbed.up, testbed.status, attach.attach, testbed.down],
-    "Work with radios": [conformance.conformance, radio.record, radio.emit],
+    "Work with radios": [radio.conformance, radio.record, radio.emit],
 }
 
 app = typer.Typer(

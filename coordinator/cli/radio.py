@@ -1,4 +1,4 @@
-"""`hetopt record` and `hetopt emit`, for a software-defined radio on the bench."""
+"""`hetopt record`, `hetopt emit` and `hetopt conformance`, for a radio on the bench."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from coordinator.cli.options import say
+from coordinator.cli.options import JsonFlag, say
 from protocol.errors import BadInputError
 from protocol.units import from_dbm
 
@@ -103,3 +103,19 @@ def _tuning(
         return Tuning(names_a_driver(device), module, channel, antenna, *numbers)
     except ValueError as error:
         raise BadInputError(f"--device: {error}") from None
+
+
+def conformance(
+    config: Annotated[
+        Path, typer.Argument(metavar="CONFIG", help="A file with the radio's table under radios.")
+    ],
+    mode: Annotated[str, typer.Argument(metavar="MODE", help="The radio's name in that table.")],
+    power_dbm: Annotated[
+        float, typer.Option(metavar="DBM", help="The most to transmit, at the antenna.")
+    ],
+    as_json: JsonFlag = False,
+) -> None:
+    """Check that a radio keeps the rules. This transmits, and is not covert."""
+    from agents.radios.conformance import check
+
+    raise typer.Exit(check(config, mode, power_dbm, as_json=as_json))
