@@ -15,7 +15,7 @@ from protocol.files.atomic import write_file
 #: From Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ("#000000", "#0072b2", "#009e73", "#d55e00", "#cc79a7", "#e69f00", "#56b4e9")
 _MARKERS = "os^DvPX<"
-_SCREEN_DPI, _FILE_DPI = 120, 150
+_SCREEN_DPI = 120
 # The date is left out of the metadata, so that the same numbers always give the same file.
 _METADATA: dict[str, dict[str, None]] = {
     "png": {},
@@ -62,8 +62,8 @@ def figure_format(path: Path) -> str:
     return suffix
 
 
-def save_figure(figure: Figure, path: Path) -> None:
-    write_file(path, _image(figure, figure_format(path), _FILE_DPI))
+def save_figure(figure: Figure, path: Path, dpi: int = 150) -> None:
+    write_file(path, _image(figure, figure_format(path), dpi))
 
 
 def _image(figure: Figure, kind: str, dpi: int) -> bytes:
