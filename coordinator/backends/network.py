@@ -76,6 +76,17 @@ class Network(ABC):
         if running:
             await self._run(running[1].aclose())
 
+    async def start(self) -> Self:
+        """Start the agents and return the network, to keep it across a notebook's cells.
+
+        It runs until `stop`. Elsewhere use `async with`, which stops it whatever happens.
+        """
+        return await self.__aenter__()
+
+    async def stop(self) -> None:
+        """End the agents and finish the run folder. It does nothing if they are not running."""
+        await self.__aexit__(None, None, None)
+
     @property
     def scenario(self) -> Scenario:
         """The scenario as moves and channel events have left it."""
@@ -215,7 +226,9 @@ class Network(ABC):
     @property
     def _runner(self) -> "ScenarioRunner":
         if self._running is None:
-            raise HetoptError("the network is not running: use it inside `async with`")
+            raise HetoptError(
+                "the network is not running: use it inside `async with`, or `start` it"
+            )
         return self._running[0]
 
 

@@ -20,7 +20,7 @@ from coordinator.cli.tables import (
     route_text,
 )
 from coordinator.runlog.movement import Movement
-from coordinator.runlog.result import TURNS_UNCHECKED, Result, exit_status
+from coordinator.runlog.result import TURNS_UNCHECKED, Result, exit_status, spending_text
 from protocol.link.figures import WITHIN_BUDGET
 
 T = TypeVar("T")
@@ -159,18 +159,6 @@ def _print_verdict(data: dict[str, Any]) -> None:
     console().print(
         Text.assemble("verdict: ", (verdict, style), f"{why}; {spending}"), soft_wrap=True
     )
-
-
-def spending_text(peak: float, peak_true: float, *, sampled: bool = False) -> str:
-    """`peak` is under the models that the nodes held, and `peak_true` on the true channels."""
-    worst = max(peak, peak_true)
-    amount = f"{100 * worst:.5g}% of the budget"
-    if not worst <= WITHIN_BUDGET:
-        cause = ", under an outdated adversary model" if peak <= WITHIN_BUDGET else ""
-        return f"the radios overspent, reaching {amount}{cause}"
-    if sampled:
-        return f"the agents that answer reported at most {amount}, in samples about a second apart"
-    return f"the radios never spent more than {amount}"
 
 
 def _phases_table(result: Result) -> Table:

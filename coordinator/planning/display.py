@@ -1,6 +1,7 @@
 """Short tables for a Python prompt or a notebook, and the label and unit of each figure."""
 
 import html
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -47,12 +48,14 @@ def route_text(route: Iterable[str]) -> str:
 
 def figure_line(holder: object, names: Iterable[str]) -> str:
     """Those of these figures that `holder` has a value for, each with its unit."""
-    values = ((FIGURE_TEXTS[name], getattr(holder, name)) for name in names)
-    return ", ".join(
-        f"{text.label} {value * text.scale:.4g} {text.unit}".replace(" %", "%")
-        for text, value in values
-        if value is not None
-    )
+    parts = []
+    for name in names:
+        if (value := getattr(holder, name)) is not None:
+            if name == "error_bound":  # a lower bound is never rounded up
+                value = math.floor(1e4 * value) / 1e4
+            label, unit, scale = FIGURE_TEXTS[name]
+            parts.append(f"{label} {value * scale:.4g} {unit}".replace(" %", "%"))
+    return ", ".join(parts)
 
 
 class Display(NamedTuple):

@@ -5,8 +5,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from coordinator.planning.plan import Plan, finite, plan_data
+from coordinator.planning.display import Display, Displayed, figure_line, route_text
+from coordinator.planning.plan import Plan, chief_figures, finite, plan_data
 from coordinator.runlog.movement import Movement
+from coordinator.scenario.premises import name_some
+from protocol.files.spreadsheet import Row
+from protocol.link.figures import WITHIN_BUDGET
 from protocol.link.rules import Rules
 
 Verdict = Literal["optimal", "spent", "suboptimal", "violation", "no-route", "timeout"]
@@ -22,6 +26,18 @@ _OPTIONAL = "spent", "sounding_symbols", "sounding_seconds"
 def seconds_of(airtime: float, rules: Rules) -> float | None:
     """Airtime in symbols as seconds, if the modes have bandwidths."""
     return airtime / rules.symbols_per_second if rules.symbols_per_second else None
+
+
+def spending_text(peak: float, peak_true: float, *, sampled: bool = False) -> str:
+    """`peak` is under the models that the nodes held, and `peak_true` on the true channels."""
+    worst = max(peak, peak_true)
+    amount = f"{100 * worst:.5g}% of the budget"
+    if not worst <= WITHIN_BUDGET:
+        cause = ", under an outdated adversary model" if peak <= WITHIN_BUDGET else ""
+        return f"the radios overspent, reaching {amount}{cause}"
+    if sampled:
+        return f"the agents that answer reported at most {amount}, in samples about a second apart"
+    return f"the radios never spent more than {amount}"
 
 
 def exit_status(verdict: Verdict | SendVerdict) -> int:
@@ -48,6 +64,8 @@ class Phase:
 
 @dataclass(frozen=True)
 class AgentState:
+    """One agent as it last reported. `power` is in watts by mode."""
+
     id: str
     pid: int | None
     up: bool
@@ -83,8 +101,13 @@ def gains_notes(route: Sequence[str], agents: Sequence[AgentState]) -> tuple[str
     return (f"{counts} {on_route}".strip(),) if predicted else ()
 
 
-@dataclass(frozen=True)
-class Result:
+@dataclass(frozen=True, repr=False)
+class Result(Displayed):
+    """What the agents settled on, checked against the central optimum and the budget.
+
+    It prints as a short table. `rows` is for pandas, and `to_dict` for JSON.
+    """
+
     verdict: Verdict
     #: Why the verdict is not "optimal".
     reason: str | None
@@ -126,9 +149,42 @@ class Result:
 
     @property
     def exit_status(self) -> int:
+        """What the command would exit with: 0 if fine, 1 for a failed check, 3 for no route."""
         return exit_status(self.verdict)
 
+    @property
+    def rows(self) -> list[Row]:
+        """One dict for each phase, which `pandas.DataFrame` takes as it is."""
+        return [
+            {"event": phase.event, "verdict": phase.verdict}
+            | {"agreed_s": phase.agreed_s, "powered_s": phase.powered_s}
+            | {"route": " ".join(phase.route) or None}
+            for phase in self.phases
+        ]
+
+    def _display(self) -> Display:
+        within = max(self.peak_budget, self.peak_budget_true, self.spent or 0) <= WITHIN_BUDGET
+        heading = [
+            f"Result: {self.verdict}{'' if within else ', and NOT COVERT'}",
+            f"route: {route_text(self.route)}",
+        ]
+        if self.plan:
+            heading.append(figure_line(self.plan, [*chief_figures([self.plan]), "error_bound"]))
+        if self.peak_budget or self.peak_budget_true or not self.spent:
+            peaks = self.peak_budget, self.peak_budget_true
+            heading.append(spending_text(*peaks, sampled=self.sampled))
+        if self.spent is not None:
+            heading.append(f"{'up to ' * self.spent_is_bound}{100 * self.spent:.4g}% of ε is spent")
+        notes = [
+            self.reason,
+            self.caveat and f"It is judged on the agents' gains only: {self.caveat}",
+            f"Not answering: {name_some(self.missing)}" if self.missing else None,
+            *((*self.plan.notes, *self.plan.assumptions_in_brief) if self.plan else ()),
+        ]
+        return Display(heading, self.rows, notes)
+
     def to_dict(self) -> dict[str, Any]:
+        """What `hetopt run --json` prints."""
         optional = {name: getattr(self, name) for name in _OPTIONAL}
         return plan_data(self.plan) | {
             **{name: finite(value) for name, value in optional.items() if value is not None},

@@ -4,12 +4,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from coordinator.planning.assumptions import COHERENCE_KEYS, Coherence
+from coordinator.planning.display import Display, Displayed, figure_line, route_text
 from coordinator.planning.plan import Plan, error_bound, finite, plan_data
 from coordinator.runlog.result import Result, SendVerdict, exit_status, predicted_hops
+from protocol.files.spreadsheet import Row
+
+_BYTES_SHOWN = 60
 
 
 @dataclass(frozen=True)
 class SentBurst:
+    """One transmission of a message, over one hop."""
+
     #: When it began, on the clock of the run's records.
     t: float
     transmitter: str
@@ -30,8 +36,13 @@ class SentBurst:
         return ends | data | {"divergence": finite(self.divergence), "spent": finite(self.spent)}
 
 
-@dataclass(frozen=True)
-class SendResult:
+@dataclass(frozen=True, repr=False)
+class SendResult(Displayed):
+    """What came of a message: whether it arrived, its bursts, and what they spent of ε.
+
+    It prints as a short table. `rows` is for pandas, and `to_dict` for JSON.
+    """
+
     verdict: SendVerdict
     #: Why the verdict is not "delivered".
     reason: str | None
@@ -101,7 +112,30 @@ class SendResult:
     def exit_status(self) -> int:
         return exit_status(self.verdict)
 
+    @property
+    def rows(self) -> list[Row]:
+        """One dict for each burst, which `pandas.DataFrame` takes as it is."""
+        return [
+            {key: value for key, value in burst.to_dict().items() if not isinstance(value, dict)}
+            | {"power_w": sum(burst.power.values())}
+            for burst in self.bursts
+        ]
+
+    def _display(self) -> Display:
+        heading = [
+            f"Message: {self.verdict}",
+            f"route: {route_text(self.route)}",
+            figure_line(self, ("total_symbols", "total_seconds")),
+            figure_line(self, ("spent", "error_bound")),
+        ]
+        if self.received is not None:
+            more = "…" * (len(self.received) > _BYTES_SHOWN)
+            heading.append(f"received: {self.received[:_BYTES_SHOWN]!r}{more}")
+        rests_on = self.plan.assumptions_in_brief if self.plan else ()
+        return Display(heading, self.rows, (self.reason, *self.notes, *rests_on))
+
     def to_dict(self) -> dict[str, Any]:
+        """What `hetopt send --json` prints."""
         network = self.network.to_dict()
         kept = network.keys() - plan_data(self.network.plan).keys()
         figures = {name: getattr(self, name) for name in _FIGURES}

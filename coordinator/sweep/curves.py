@@ -11,7 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
-from matplotlib.transforms import ScaledTranslation
 
 from coordinator.planning.display import FIGURE_TEXTS, FigureText, printable
 from coordinator.planning.figures import curve_style, new_figure, use_log_scale
@@ -24,8 +23,8 @@ _MARGIN, _PANEL_WIDTH, _ROW_HEIGHT, _LEGEND_LINE = 1.65, 1.85, 2.75, 0.16
 _PANELS_ACROSS, _MOST_PANELS, _MOST_TICKS = 3, 24, 7
 #: An axis is logarithmic if its positive values span more than this factor.
 _LOG_SPAN = 15
-#: In inches, from the first curve to the last.
-_CURVES_APART = 0.09
+#: The part of the room between two values that the algorithms take, if values are no numbers.
+_GROUP_WIDTH = 0.6
 _FIGURE_KEYS = ("median", "low", "high")
 _LEGEND: dict[str, Any] = {"frameon": False, "columnspacing": 1, "handletextpad": 0.4}
 
@@ -148,24 +147,25 @@ class _SweepPanel:
 
     def draw(self, curve: list[Row], slot: int, curves: int) -> None:
         curve, style = sorted(curve, key=self._axis.place), curve_style(slot)
-        x = [self._axis.place(row) for row in curve]
+        x = np.array([self._axis.place(row) for row in curve])
         median, low, high = (
             self._text.scale * np.array([row[key] for row in curve], dtype=float)  # None is NaN
             for key in _FIGURE_KEYS
         )
-        # An interval that reaches zero or has no bound runs off the panel. With no median, or too
-        # few trials for an interval, both ends are unbounded and no bar is drawn.
+        # An interval that reaches zero or has no bound runs off the panel. Where both ends are
+        # unbounded, as with too few trials, no bar is drawn.
         bottom, top = self._medians.get_ylim()
         low, high = np.maximum(low, bottom), np.clip(np.nan_to_num(high, nan=top), bottom, top)
-        # Curves are set slightly apart, so that their bars do not hide each other.
-        apart = _CURVES_APART * (1 if self._axis.is_numeric else 4)
-        inches = 0 if self._axis.key == "algorithm" else apart * (slot - (curves - 1) / 2) / curves
-        shift = ScaledTranslation(inches, 0, self._medians.figure.dpi_scale_trans)
-        above, below = (axes.transData + shift for axes in (self._medians, self._failures))
-        style["linestyle"] = "solid" if self._axis.is_numeric else "none"
-        self._medians.vlines(x, low, high, style["color"], linewidth=0.8, transform=above)
-        self._medians.plot(x, median, transform=above, **style)
-        self._failures.plot(x, list(map(_percent_failed, curve)), transform=below, **style)
+        if not self._axis.is_numeric:
+            style["linestyle"] = "none"
+            if self._axis.key != "algorithm":  # side by side, as in a bar chart
+                x += _GROUP_WIDTH * (slot - (curves - 1) / 2) / curves
+        self._medians.vlines(x, low, high, style["color"], linewidth=0.7)
+        self._medians.plot(x, median, **style)
+        for end in low, high:  # caps tell apart the bars that lie on each other
+            inside = np.where((end > bottom) & (end < top), end, np.nan)
+            self._medians.plot(x, inside, "_", color=style["color"], markersize=4, mew=0.7)
+        self._failures.plot(x, list(map(_percent_failed, curve)), **style)
 
 
 def _percent_failed(row: Row) -> float:

@@ -1,8 +1,12 @@
 """What a notebook shows, and what goes into pandas."""
 
+import ast
+import asyncio
 import dataclasses
 import importlib.util
+import inspect
 import json
+import re
 import tomllib
 from xml.etree import ElementTree
 
@@ -10,7 +14,7 @@ import pytest
 
 import hetopt
 from tests.commands import json_here
-from tests.support import ROOT, require
+from tests.support import ROOT, extended, require
 
 RELAY, OUTDOORS = (ROOT / "examples" / f"{name}.toml" for name in ("relay", "outdoors"))
 HOSTILE = "<script>&$x$\x1b"
@@ -20,14 +24,25 @@ HOSTILE = "<script>&$x$\x1b"
 def results():
     text = RELAY.read_text().replace('"S"', json.dumps(HOSTILE))
     scenario = hetopt.parse_scenario(tomllib.loads(text.replace('"vhf"', '"<i>"')))
+
+    async def run():
+        async with hetopt.SimulatedNetwork(scenario.replace(objective="airtime")) as network:
+            sent = await network.send("<b>")
+        async with hetopt.SimulatedNetwork(scenario) as network:
+            return sent, await network.settle()
+
+    sent, held = asyncio.run(run())
     return {
         "plan": hetopt.solve(scenario),
         "comparison": hetopt.compare(scenario, {"<b>": lambda link: None}),
         "detection": hetopt.detect(scenario, trials=100),
+        "sweep": hetopt.sweep(scenario, {"source": [HOSTILE]}, 1, jobs=1, progress=False),
+        "message": sent,
+        "result": held,
     }
 
 
-KINDS = ["plan", "comparison", "detection"]
+KINDS = ["plan", "comparison", "detection", "sweep", "message", "result"]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -56,7 +71,13 @@ def test_a_plan_shows_what_its_covertness_rests_on():
 def test_rows_are_flat_and_plain(results, kind):
     rows = results[kind].rows
     assert json.loads(json.dumps(rows, allow_nan=False)) == rows
-    assert {type(cell) for row in rows for cell in row.values()} <= {str, int, float, type(None)}
+    assert {type(cell) for row in rows for cell in row.values()} <= {
+        str,
+        int,
+        float,
+        bool,
+        type(None),
+    }
     assert len({tuple(row) for row in rows}) == 1
 
 
@@ -110,3 +131,44 @@ def test_detect_takes_any_plan():
     assert hetopt.detect(message, trials=10).budget_used == pytest.approx(1, rel=1e-3)
     with pytest.raises(hetopt.BadInputError, match="trials: must be greater than or equal to 1"):
         hetopt.detect(loud, trials=0)
+
+
+def test_a_result_shows_an_overspending_that_its_verdict_does_not(results):
+    assert "NOT COVERT" not in repr(results["result"])
+    overspent = dataclasses.replace(results["result"], peak_budget_true=4.0)
+    assert "optimal, and NOT COVERT" in repr(overspent)
+    assert "reaching 400% of the budget" in repr(overspent)
+
+
+@pytest.mark.parametrize("kind", ["SimulatedNetwork", extended("EmulatedNetwork")])
+async def test_a_network_lasts_across_cells(kind):
+    cell = asyncio.create_task  # Jupyter runs each cell as a task of its own
+    network = await cell(getattr(hetopt, kind)(hetopt.load_scenario(RELAY), ideal=True).start())
+    try:
+        relay = (await cell(network.settle())).route[1]
+        await cell(network.kill(relay))
+        after = await cell(network.settle())
+    finally:
+        await cell(network.stop())
+    assert (after.verdict, after.missing) == ("optimal", [relay])
+    await network.stop()
+    with pytest.raises(hetopt.HetoptError, match="not running"):
+        await network.settle()
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("page", ["notebooks.md", "sweeps.md"])
+async def test_the_guides_cells_run(page, tmp_path, monkeypatch):
+    require(importlib.util.find_spec("pandas"), "pandas")
+    monkeypatch.chdir(tmp_path)
+    json_here("examples", "examples")
+    cells = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    names = {}
+    for cell in cells:
+        outcome = eval(compile(cell, page, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT), names)
+        if inspect.iscoroutine(outcome):
+            await outcome
+    if page == "notebooks.md":
+        assert (names["found"].verdict, names["before"].verdict) == ("detected", "optimal")
+    else:
+        assert (tmp_path / "epsilon.pdf").exists()

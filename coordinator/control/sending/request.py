@@ -97,6 +97,19 @@ def central_duties(channels: Channels) -> list[LinkDuty]:
     return [LinkDuty(hop[1], share, *channels.link(*hop)) for hop, share in hops]
 
 
+def message_bytes(message: object) -> bytes:
+    if isinstance(message, str):
+        try:
+            message = message.encode(errors="surrogateescape")
+        except UnicodeError:
+            raise BadInputError("message: this text cannot be written as UTF-8") from None
+    if not isinstance(message, bytes | bytearray):
+        raise BadInputError(f"message: must be text or bytes, not {type(message).__name__}")
+    if not message:
+        check_length(0)
+    return bytes(message)
+
+
 def make_request(
     message: Any,
     scenario: Scenario,
@@ -112,22 +125,14 @@ def make_request(
     origin = _node(scenario, "from", scenario.source if ends[0] is None else ends[0])
     destination = _node(scenario, "to", scenario.destination if ends[1] is None else ends[1])
     check_destination(origin, destination, scenario.node_ids)
-    if isinstance(message, str):
-        try:
-            message = message.encode(errors="surrogateescape")
-        except UnicodeError:
-            raise BadInputError("message: this text cannot be written as UTF-8") from None
-    if not isinstance(message, bytes | bytearray):
-        raise BadInputError(f"message: must be text or bytes, not {type(message).__name__}")
-    if not message:
-        check_length(0)
+    content = message_bytes(message)
     if record and out is None:
         raise BadInputError("--record: the recordings go in the run folder, so give --out DIR too")
     options = validate(SendOptions, {"part": part, "scale": scale}, "send")
     if destination != scenario.destination:
         options = options.replace(to=destination)
     record_in = out if record else None
-    return SendRequest(bytes(message), origin, destination, options, record_in, limited)
+    return SendRequest(content, origin, destination, options, record_in, limited)
 
 
 def _node(scenario: Scenario, flag: str, name: Any) -> str:

@@ -8,6 +8,7 @@ import pytest
 from coordinator.adversary.detection.budget_map import BudgetMap
 from coordinator.adversary.detection.sources import optimal_transmission
 from coordinator.scenario.channels import resolve
+from coordinator.scenario.predictions import predicted_gains
 from hetopt import BadInputError, SimulatedNetwork, detect, parse_scenario, solve
 
 
@@ -92,3 +93,9 @@ async def test_agents_reach_the_optimum_of_the_whole_link_budget():
 def test_a_bad_value_is_refused(keys, message):
     with pytest.raises(BadInputError, match=message):
         line(**keys)
+
+
+def test_the_gains_that_agents_are_told_to_expect_have_the_antennas():
+    scenario = line({"antenna_gain_db": {"x": 9}})
+    assert predicted_gains(scenario) == pytest.approx(resolve(scenario).gains)
+    assert predicted_gains(scenario)[0, 1, 0] == pytest.approx(10**0.9 * 10**-2)
