@@ -29,7 +29,7 @@ REFERENCE_BITS = 256
 def message_plan(channels: Channels, route: Sequence[str], allocation: Allocation) -> Plan:
     """Raises `NoRouteError` if a mode's `min_power` is too loud for some hop's burst."""
     bursts = message_bursts(channels, route, allocation)
-    return plan_of_bursts(channels, route, bursts, REFERENCE_BITS, _notes(channels))
+    return plan_of_bursts(channels, route, bursts, REFERENCE_BITS, message_notes(channels))
 
 
 def message_bursts(
@@ -124,7 +124,7 @@ def _divergence_if_begun_together(
     return total
 
 
-def _notes(channels: Channels) -> list[str]:
+def message_notes(channels: Channels) -> list[str]:
     notes = [
         f"The figures are for a message of {REFERENCE_BITS} bits at Shannon's limit. "
         "Twice the bits take four times as long."

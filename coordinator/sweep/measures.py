@@ -1,17 +1,19 @@
 """What one trial measures: the algorithms' plans, or a message that agents send in virtual time."""
 
 import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
 from agents.delivery.options import check_length
-from coordinator.control.sending.request import make_request
+from coordinator.control.sending.request import message_bytes
 from coordinator.planning.baselines import HET_OPT, algorithms
+from coordinator.planning.bursts import message_notes
 from coordinator.planning.comparison import Idea, compared, deciding_figure
 from coordinator.planning.plan import finite, plan_row
+from coordinator.planning.solver import caveats
 from coordinator.runlog.send_result import SendResult
-from coordinator.scenario.channels import resolve
+from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.model import Scenario
 from protocol.files.spreadsheet import Row
 
@@ -48,6 +50,10 @@ class PlanMeasure:
             *["airtime_seconds"] * (timed and bursts),
         ]
 
+    def notes(self, channels: Channels) -> Iterator[str]:
+        """What every plan on such channels says of itself."""
+        yield from message_notes(channels) if channels.rules.for_messages else caveats(channels)
+
     def trial(self, scenario: Scenario, wanted: Sequence[str]) -> list[Row]:
         channels = resolve(scenario)
         if self.limits_all:
@@ -70,9 +76,9 @@ class MessageMeasure:
     @classmethod
     def of(cls, message: object) -> Self:
         """From text or bytes. Raises `BadInputError` for a message that cannot be sent."""
-        request = make_request(message, part=1.0, scale=1.0, record=False, out=None, limited=False)
-        check_length(len(request.message))
-        return cls(request.message)
+        content = message_bytes(message)
+        check_length(len(content))
+        return cls(content)
 
     def inputs(self) -> dict[str, Any]:
         return {"message_bytes": len(self.message)}
@@ -84,6 +90,10 @@ class MessageMeasure:
     def figures(self, scenario: Scenario) -> list[str]:
         seconds = ["total_seconds", "airtime_seconds"] * scenario.has_bandwidths
         return ["total_symbols", "airtime_symbols", *seconds, "hops", *_COVERTNESS]
+
+    def notes(self, channels: Channels) -> Iterator[str]:
+        if not channels.rules.sounding_share:
+            yield "With a sounding_share of 0, pilots are loud, and outside ε."
 
     def trial(self, scenario: Scenario, wanted: Sequence[str]) -> list[Row]:
         return [

@@ -3,7 +3,7 @@
 import json
 import math
 import statistics
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -18,6 +18,7 @@ from coordinator.scenario.overrides import value_text
 from coordinator.sweep.measures import MORE_IS_BETTER
 from protocol.files.atomic import write_file
 from protocol.files.spreadsheet import Row, csv_text
+from protocol.link.figures import WITHIN_BUDGET
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -123,7 +124,15 @@ def _unit(figure: str) -> str:
     return text.unit if text.scale == 1 else "a fraction"
 
 
-def succeeded(trial: Row) -> bool:
+def _overspent(trial: Row) -> bool:
+    """A user's own powers can, on other fades than those that they were chosen for."""
+    if "verdict" in trial:
+        return bool(trial["verdict"] == "violation")
+    used = trial["budget_used"]  # None if it is infinite
+    return bool(trial["routed"] and (used is None or used > WITHIN_BUDGET))
+
+
+def _succeeded(trial: Row) -> bool:
     return bool(trial["routed"]) and trial.get("verdict", "delivered") == "delivered"
 
 
@@ -136,11 +145,11 @@ def summary_rows(figure: str, values: Row, trials: Sequence[Row]) -> Iterator[Ro
     for trial in trials:
         by_algorithm[trial["algorithm"]].append(trial)
     for algorithm, own in by_algorithm.items():
-        measured = [worst if t[figure] is None or not succeeded(t) else t[figure] for t in own]
+        measured = [worst if t[figure] is None or not _succeeded(t) else t[figure] for t in own]
         low, high = median_interval(measured)
         counts = {"trials": len(own), "routed": sum(trial["routed"] for trial in own)}
         if "verdict" in own[0]:
-            counts["delivered"] = sum(map(succeeded, own))
+            counts["delivered"] = sum(map(_succeeded, own))
         yield {
             **values,
             "algorithm": algorithm,
@@ -151,7 +160,9 @@ def summary_rows(figure: str, values: Row, trials: Sequence[Row]) -> Iterator[Ro
         }
 
 
-def summary_notes(rows: Sequence[Row]) -> Iterator[str]:
+def summary_notes(rows: Sequence[Row], trials: Sequence[Row]) -> Iterator[str]:
+    for name, count in Counter(t["algorithm"] for t in trials if _overspent(t)).items():
+        yield f"In {count:,} trials {name!r} spent more than the budget, and was not covert."
     if any(row["trials"] < MIN_SAMPLES for row in rows):
         yield f"With fewer than {MIN_SAMPLES} trials, a median has no 95% interval."
     if any(row.get("delivered", row["routed"]) < row["trials"] for row in rows):

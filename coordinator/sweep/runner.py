@@ -97,7 +97,7 @@ class Sweep:
             own = [row for start in sorted(by_start) for row in by_start[start]]
             trials += own
             rows += summary_rows(self._figure, self._points[place].values, own)
-        notes = [*self._scenario_notes(), *summary_notes(rows)]
+        notes = [*dict.fromkeys(self._scenario_notes()), *summary_notes(rows, trials)]
         if stopped:
             notes.append(f"Only {done:,} of {self._total:,} trials finished, since {stopped}.")
         options = self._options.model_dump(mode="json", include={"vary", "trials", "scatter"})
@@ -106,8 +106,10 @@ class Sweep:
         return SweepResult(self._figure, varied, rows, trials, stopped, tuple(notes), inputs)
 
     def _scenario_notes(self) -> Iterator[str]:
-        premises = [resolve(scenario).premises for scenario in self._first_trials]
-        yield from dict.fromkeys(notice for one in premises for notice in one.notices)
+        premises = []
+        for channels in map(resolve, self._first_trials):
+            premises.append(channels.premises)
+            yield from (*channels.premises.notices, *self._measure.notes(channels))
         if any(one.drawn_fades.any() for one in premises):
             yield (
                 "Each trial takes its drawn fades towards the adversary as known. "

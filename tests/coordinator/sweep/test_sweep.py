@@ -70,6 +70,19 @@ def test_a_trial_with_no_route_counts_as_the_worst(figure, worst):
     assert "A trial with no route counts in the median as the worst there can be." in result.notes
 
 
+def test_powers_that_overspend_on_other_fades_are_named():
+    result = sweep(SCENARIO, trials=6, ideas={"held": hetopt.solve(SCENARIO)})
+    over = [trial["algorithm"] for trial in result.trials if trial["budget_used"] > 1.001]
+    assert set(over) == {"held"}
+    assert f"In {len(over)} trials 'held' spent more than the budget" in " ".join(result.notes)
+
+
+def test_a_sweep_of_plans_for_messages_says_how_long_they_are():
+    result = sweep(SCENARIO.replace(objective="airtime"), trials=1)
+    assert result.figure == "airtime_symbols"
+    assert any("a message of 256 bits" in note for note in result.notes)
+
+
 def test_too_few_trials_give_no_interval():
     (row,) = sweep(SCENARIO, trials=5, algorithms=["het-opt"]).rows
     assert (row["low"], row["high"]) == (None, None)
