@@ -1,6 +1,5 @@
 """The deployment's scenario, which an update replaces."""
 
-import os
 from pathlib import Path
 
 from agents.reporting.terms import difference, terms_of
@@ -10,32 +9,26 @@ from coordinator.scenario.bands import shared_bands, with_shared_bands
 from coordinator.scenario.files import load_scenario, save_scenario
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
+from protocol.files.atomic import file_stamp
 
 
 class StoredScenario:
     def __init__(self, folder: CoordinatorFolder) -> None:
         self.path = folder.file(SCENARIO_FILE)
-        self._stamp: tuple[int, int] | None = None
+        self._stamp: object = None
 
     def load(self) -> Scenario:
-        self._stamp = self._present_stamp()
+        self._stamp = file_stamp(self.path)
         return load_deployed(self.path)
 
     def save(self, scenario: Scenario) -> None:
         save_scenario(scenario, self.path)
-        self._stamp = self._present_stamp()
+        self._stamp = file_stamp(self.path)
 
     @property
     def replaced(self) -> bool:
         """Whether someone else has written it since it was loaded or saved."""
-        return self._present_stamp() != self._stamp
-
-    def _present_stamp(self) -> tuple[int, int] | None:
-        try:
-            status = os.stat(self.path)
-        except OSError:
-            return None
-        return status.st_ino, status.st_mtime_ns
+        return file_stamp(self.path) != self._stamp
 
 
 def load_update(path: Path, deployed: Scenario) -> Scenario:
