@@ -80,6 +80,7 @@ def test_an_outdated_model_shows_on_the_true_channels():
 
 def test_a_move_during_a_lease_is_charged_from_the_move_on():
     meter = fed(power(0, 2), NEARER | {"t": 1.5}).meter
+    # The power costs 1 a second until the move at 1.5 s, and 3 a second after it.
     assert (meter.charged, meter.charged_true) == pytest.approx((2, 1.5 + 0.5 * 3))
     assert meter.charged_by(1.75) == pytest.approx(1.5 + 0.25 * 3)
 
