@@ -31,7 +31,8 @@ def thousand_comparisons() -> Iterator[Finding]:
 
     with tempfile.TemporaryDirectory() as folder:
         hetopt.save_scenario(scenario, file := Path(folder, "network.toml"))
-        command = [Path(sys.executable).with_name("hetopt"), "sweep", file, "--out", folder]
+        program = str(Path(sys.executable).with_name("hetopt"))
+        command = [program, "sweep", str(file), "--out", folder]
         start, before = time.monotonic(), _children_cpu()
         done = subprocess.run(
             [*command, "--trials", str(TRIALS), "--json"], capture_output=True, check=True
@@ -42,7 +43,7 @@ def thousand_comparisons() -> Iterator[Finding]:
         f"(at most {MOST_SECONDS:.1f}), {_children_cpu() - before:.1f} s of CPU",
         seconds <= MOST_SECONDS,
     )
-    median = statistics.median(plan.capacity for plan in plans)
+    median = statistics.median(plan.capacity if plan else 0.0 for plan in plans)
     yield "Its median is the loop's", json.loads(done.stdout)["rows"][0]["median"] == median
 
 
