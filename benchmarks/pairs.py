@@ -58,17 +58,17 @@ def change() -> Iterator[Finding]:
 
 
 def idle() -> Iterator[Finding]:
-    """Against the same network holding powers, which has none of the machinery for messages."""
+    """Packets a second, against a network that has never routed for another pair."""
     for label, scenarios in _families().items():
-        held = messages = 0
+        before = after = 0.0
         for seed, scenario in enumerate(scenarios[:3]):
-            held += _idle_packets(start_world(scenario.replace(objective="delay"), Random(seed)))
             world = start_world(scenario, Random(seed))
+            before += _idle_packets(world) / 3
             one, other = Random(seed).sample(scenario.node_ids, 2)
             world.send(world.devices[one][0], 0.1, other)
-            messages += _idle_packets(world)
-        ratio = messages / held
-        yield f"{label}: idle after a message, {ratio:.3f} times the packets", ratio <= 1.25
+            after += _idle_packets(world) / 3
+        text = f"{label}: {after:.1f} idle packets a second after a message, {before:.1f} before"
+        yield text, after <= 1.25 * before
 
 
 def _families() -> dict[str, list[Scenario]]:
@@ -88,11 +88,11 @@ def _until_pinned(world: World, origin: str, destination: str) -> tuple[float, i
     return world.time - time, world.packets - packets
 
 
-def _idle_packets(world: World) -> int:
+def _idle_packets(world: World) -> float:
     assert converge(world) is None
     before = world.packets
     world.run(_IDLE_SECONDS)
-    return world.packets - before
+    return (world.packets - before) / _IDLE_SECONDS
 
 
 if __name__ == "__main__":

@@ -115,7 +115,7 @@ class Submitter:
         requests = tuple(one.request for one in self._open.values())
         cancelled = tuple(number for number, one in self._open.items() if one.cancelled)
         submission = Submission(next(self._serials), requests, cancelled, epoch)
-        for via in self.channel.ask(submission.serial, now):
+        for via in self.channel.ask(submission.serial, now, hurried=True):
             self._send(self.channel.peer.name, submission, now, via)
         # Tries count as well as time, or a node that was itself frozen would blame the leader.
         if self.channel.given_up:

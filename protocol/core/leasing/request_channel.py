@@ -22,6 +22,7 @@ class RequestChannel:
         self.peer = peer
         self._path: Path = ()
         self._try_direct_at = -math.inf
+        self._hurried = False
         self.reset()
 
     def reset(self) -> None:
@@ -47,7 +48,7 @@ class RequestChannel:
     @property
     def needs_path(self) -> bool:
         """Whether the open question has gone unanswered on every path that is known."""
-        return self._exchange.tries > (2 * _DIRECT_TRIES if self.peer.reachable else 2)
+        return self._exchange.tries > (2 * _DIRECT_TRIES if self.peer.reachable else 1)
 
     @property
     def round_trip(self) -> float:
@@ -64,9 +65,8 @@ class RequestChannel:
         self._path = path
         if self.peer.relayed.liveness is Liveness.LOST:
             self.peer.relayed.reset()
-        if self._exchange.given_up or (
-            self._exchange.tries and self._control_path is self.peer.relayed
-        ):
+        relayed = self._exchange.tries and self._control_path is self.peer.relayed
+        if self._exchange.given_up or relayed or (self._hurried and not self.peer.reachable):
             self.reset()
 
     def due_at(self, next_question: float) -> float:
@@ -76,8 +76,13 @@ class RequestChannel:
             return self._exchange.retry_at(urgent=self._control_path.round_trip.timed)
         return next_question if self.peer.reachable else -math.inf
 
-    def ask(self, serial: int, now: float) -> tuple[Path, ...]:
-        """Count a try, and return the paths on which to send it."""
+    def ask(self, serial: int, now: float, *, hurried: bool = False) -> tuple[Path, ...]:
+        """Count a try, and return the paths on which to send it.
+
+        A question is `hurried` if a message waits for it. Each message brings peers that have not
+        been asked before, so then no try is spent on a direct path alone unless that has worked.
+        """
+        self._hurried = hurried
         if not self._exchange.tries:
             self.reset()
         exchange = self._exchange
@@ -101,7 +106,8 @@ class RequestChannel:
         if len(self._path) <= 2:
             return (DIRECT,)
         if self._control_path is self.peer.direct:
-            if tries < (_DIRECT_TRIES if self._control_path.alive else 1):
+            untried_alone = 0 if self._hurried else 1
+            if tries < (_DIRECT_TRIES if self._control_path.alive else untried_alone):
                 return (DIRECT,)
         elif not tries and now < self._try_direct_at:
             return (self._path,)

@@ -39,6 +39,25 @@ def test_a_stranger_is_asked_at_once_and_then_by_both_ways_with_back_off(channel
     assert channel.due_at(5.0) == 2 * channel.retry == 0.6
 
 
+@pytest.mark.parametrize(("alive", "paths"), [(False, (DIRECT, PATH)), (True, (DIRECT,))])
+def test_a_hurried_question_takes_an_unproved_peers_paths_at_once(channel, alive, paths):
+    if alive:
+        channel.peer.direct.answered(0.0)
+    assert channel.ask(1, 0.0, hurried=True) == paths
+    channel.follow(("S", "x", "b"))
+    assert (channel.due_at(9.0) == AT_ONCE) != alive
+
+
+@pytest.mark.parametrize(("alive", "tries"), [(False, 1), (True, 6)])
+def test_a_path_is_searched_for_once_the_known_ones_have_had_their_tries(channel, alive, tries):
+    if alive:
+        channel.peer.direct.answered(0.0)
+    ask(channel, tries)
+    assert not channel.needs_path
+    ask(channel, 1)
+    assert channel.needs_path
+
+
 def test_a_direct_path_that_has_worked_gets_three_tries_alone_without_back_off(channel):
     reach(channel)
     assert (channel.due_at(5.0), channel.works) == (5, True)

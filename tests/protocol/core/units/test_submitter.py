@@ -91,9 +91,8 @@ def test_a_report_that_was_overtaken_is_ignored_unless_the_leader_has_restarted(
 def test_a_report_shows_which_path_to_the_leader_works():
     bench = Bench()
     bench.origin.channel.follow(("a", "x", "S"))
-    bench.now = bench.submit(ONE)
-    bench.poll()
-    assert [via for *_, via in bench.sent] == [(), (), ("a", "x", "S")]
+    bench.submit(ONE)
+    assert [via for *_, via in bench.sent] == [(), ("a", "x", "S")]
     bench.report(relayed=True)
     assert (bench.peer.direct.alive, bench.peer.relayed.alive) == (False, True)
 
