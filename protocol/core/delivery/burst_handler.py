@@ -43,7 +43,7 @@ class RadioCommand(NamedTuple):
     pilots: PilotAnnouncement | None = None
 
 
-class _Pilots(Enum):
+class _PilotStage(Enum):
     """The parts of SENDING, for pilots, in which the radio is off."""
 
     ANNOUNCING = auto()
@@ -78,7 +78,7 @@ class BurstHandler:
         self._model = model
         #: None unless pilots are covert.
         self._announcer = announcer
-        self._pilots: _Pilots | None = None
+        self._pilots: _PilotStage | None = None
         self._assignment: BurstAssignment | None = None
         self._state = BurstState.IDLE
         self._gives_up_at = math.inf
@@ -131,7 +131,7 @@ class BurstHandler:
             self._state = BurstState.SENDING
             self._command = RadioCommand(RadioAction.TRANSMIT, assignment)
         elif affordable and not request and self._announcer:
-            self._state, self._pilots = BurstState.SENDING, _Pilots.ANNOUNCING
+            self._state, self._pilots = BurstState.SENDING, _PilotStage.ANNOUNCING
             self._announcer.begin(assignment)
         else:
             self._state = BurstState.REFUSED
@@ -150,7 +150,7 @@ class BurstHandler:
 
     def pilots_sent(self, assignment: BurstAssignment, now: float) -> None:
         if self._announcer and assignment == self._assignment and self._state is BurstState.SENDING:
-            self._pilots = _Pilots.CONCLUDING
+            self._pilots = _PilotStage.CONCLUDING
             self._announcer.conclude(now)
 
     def sent(self, assignment: BurstAssignment, *, refused: bool = False) -> None:
@@ -178,7 +178,7 @@ class BurstHandler:
         if announcer.waiting:
             return
         stage, self._pilots = self._pilots, None
-        if stage is _Pilots.CONCLUDING:
+        if stage is _PilotStage.CONCLUDING:
             self._state = BurstState.SENT
         elif assignment.receiver in (NOBODY, *announcer.listeners):
             self._command = RadioCommand(RadioAction.SOUND, assignment, announcer.announcement)

@@ -7,7 +7,7 @@ asks the nodes that it can reach for their contacts, until it has a control path
 from random import Random
 
 from protocol.core.delivery.spending import Spending
-from protocol.core.delivery.transmission import ReportOf, Transmission, assign, patience
+from protocol.core.delivery.transmission import ReportOf, Stage, Transmission, assign, patience
 from protocol.core.leasing.delivery_context import DeliveryContext
 from protocol.core.leasing.probed_node import NodeReport
 from protocol.core.timing import Timers
@@ -47,6 +47,8 @@ class SoundingRound:
         part = allowance * (_BEFORE_MESSAGES if rules.for_messages else 1.0)
         self._part = part / max(len(self.waiting), 1)
         self._hold_ups = 0
+        #: Whether the next node has refused its pilots once, which cost nothing.
+        self._refused = False
         self._transmission: Transmission | None = None
         self._progress_at = now
         self._explore_afresh(now)
@@ -73,6 +75,10 @@ class SoundingRound:
             quota = self.spending.quota
             if not sending.ended:
                 return deadline
+            if sending.stage is Stage.REFUSED and not self._refused:
+                # A new adversary model may have overtaken them, so they are sized once more.
+                self._transmission, self._progress_at, self._refused = None, now, True
+                return now
             if sending.paid or not quota.credit < sending.assignment.charge <= quota.left:
                 return self._next(now)
             # Only the account held these pilots up, which is no fault of the node's. The path to
@@ -117,6 +123,7 @@ class SoundingRound:
 
     def _next(self, now: float) -> float:
         del (self._unexplored or self.waiting)[0]
+        self._refused = False
         if self._paths.keys() >= {*self.waiting, self._rules.destination}:
             self._unexplored = []
         self._transmission, self._progress_at = None, now

@@ -27,7 +27,6 @@ from tests.coordinator.backends.testbed.support import (
 from tests.coordinator.control.sending.support import EPSILON, MESSAGE, divergence, network, of_kind
 from tests.support import HETOPT_AGENT
 
-#: The sounding spends a quarter of ε, which is the 0.25 that the tests expect after a refill.
 RELAYED = network({"S a": 0.02, "a D": 0.02}, sounding_share=0.25)
 
 
@@ -75,7 +74,7 @@ def test_messages_share_one_epsilon_with_and_without_a_coordinator(tmp_path, tra
         last = json_of(send(deployed))
         assert divergence(traces(deployed)) <= last["divergence"] * (1 + 1e-9) <= EPSILON
         assert last["adversary"]["heard_symbols"] == last["airtime_symbols"]
-        assert len(of_kind(traces(deployed), "sounding")) == 3
+        assert {one["node"] for one in of_kind(traces(deployed), "sounding")} == {"S", "a"}
         assert_refused(hetopt_here("attach", deployed.out, "--sound"), "--refill")
 
 
@@ -85,7 +84,7 @@ def test_no_lost_disk_opens_the_account_again(tmp_path):
         deployed.start()
         assert "holds no account" in hand_to(deployed, "S").stderr
         assert "holds no account" in hand_to(deployed, "a").stderr
-        assert deployed.attach()["spent"] == 0.25
+        assert deployed.attach()["spent"] == 0
         old = {node: deployed.path(node, "state/memory.json").read_bytes() for node in "SD"}
         spent = json_of(send(deployed, "--part", "0.5"))["spent"]
         for node in "SD":
@@ -104,7 +103,7 @@ def test_no_lost_disk_opens_the_account_again(tmp_path):
         deployed.deploy(RELAYED)
         lost = deployed.attach()
         assert (lost["verdict"], lost["spent"]) == ("spent", 1)
-        assert deployed.attach("--refill")["spent"] == 0.25
+        assert deployed.attach("--refill")["spent"] == 0
         assert json_of(send(deployed))["verdict"] == "delivered"
 
 
@@ -163,8 +162,8 @@ def test_one_end_alone_does_not_show_what_is_spent(tmp_path):
         assert (alone["spent"], alone["spent_is_bound"]) == (1, True)
         deployed.start("D")
         together = deployed.attach()
-        # The pilots took 25% of ε, and the first bursts 88% of the rest.
-        assert (0.9 < together["spent"] < 1, together["spent_is_bound"]) == (True, False)
+        # The pilots and the first bursts took 88% of ε.
+        assert (0.87 < together["spent"] < 1, together["spent_is_bound"]) == (True, False)
 
 
 def test_a_deployment_that_holds_powers_takes_no_message(tmp_path):

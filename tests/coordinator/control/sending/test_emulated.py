@@ -74,16 +74,17 @@ async def test_a_new_model_stops_pilots_that_it_makes_too_costly(tmp_path):
     result = await fault_during_sounding(
         lambda one: one.channel("S", "W", "radio", loss_db=-3), tmp_path
     )
-    assert (result.verdict, records(tmp_path, "ran-out")) == ("optimal", [])
+    # Pilots that were cut short show nothing, so the only link stays unknown.
+    assert (result.verdict, records(tmp_path, "ran-out")) == ("no-route", [])
 
 
 @pytest.mark.slow
-async def test_a_node_that_restarts_during_its_pilots_gets_no_others_and_is_waited_out(tmp_path):
+async def test_a_node_that_restarts_during_its_pilots_is_waited_out(tmp_path):
     await fault_during_sounding(lambda one: one.restart("S"), tmp_path)
-    first, second = records(tmp_path, "sounding")
-    assert (first["node"], second["node"]) == ("S", "D")
-    leases = [one for one in records(tmp_path, "power") if one["node"] == "S"]
-    assert second["t"] > max(one["until"] for one in leases if one["t"] < second["t"])
+    first, second, *_ = pilots = records(tmp_path, "sounding")
+    assert (first["node"], pilots[-1]["node"]) == ("S", "D")
+    leases = [one["until"] for one in records(tmp_path, "power") if one["t"] <= first["t"]]
+    assert second["t"] > max(leases) and divergence(pilots) <= EPSILON / 4
 
 
 async def fault_during_burst(transmitter, scenario, fault, folder):

@@ -3,11 +3,11 @@
 import pytest
 
 from protocol.core.delivery.burst_handler import RadioAction
-from protocol.messages.delivery import BurstState, DeliveryRequest
+from protocol.messages.delivery import BurstState
 from protocol.messages.leasing import Answer, Duty
 from protocol.messages.packet import Drop
 from protocol.messages.sounding import PilotAck, PilotAnnouncement, PilotsSent, RoundRequest
-from tests.protocol.core.units.kit import ASSIGNMENT, MESSAGES, METERED
+from tests.protocol.core.units.kit import ASSIGNMENT, MESSAGES, METERED, REQUEST
 from tests.protocol.core.units.line_of_nodes import SOUNDING, Line
 
 COVERT = MESSAGES.replace(sounding_share=0.25)
@@ -47,14 +47,13 @@ def test_pilots_go_under_a_grant_of_the_whole_budget_while_held_powers_are_off()
     assert (line.view("S").duty, line.view("S").round, line.view("S").busy) == (None, (1, 1), True)
     assert line.did["S", "persistent"].pilots == assignment.charge == pytest.approx(50)
     finish(line)
-    assert (line.view("S").round, line.view("S").paid) == ((1, 0), (assignment,))
+    assert (line.view("S").round, line.view("S").paid_in_round) == ((1, 0), (assignment,))
     assert line.view("a").duty.receiver == "D"
 
 
 def test_a_round_is_done_once_and_the_next_has_a_new_key():
     line = round_of_a(COVERT)
     first = line.did["a", PilotAnnouncement]
-    assert not line["S"].deliver(DeliveryRequest(77, 32), line.now)
     finish(line)
     for number in 1, 2:
         assert line.did["a", PilotAnnouncement] == first
@@ -63,10 +62,21 @@ def test_a_round_is_done_once_and_the_next_has_a_new_key():
     assert line.did["a", PilotAnnouncement].key != first.key
 
 
+def test_a_message_waits_for_the_round():
+    line = round_of_a(COVERT)
+    line["S"].submit(REQUEST, line.now)
+    line.run(1.0)
+    assert not line.view("S").served(77).paid
+    finish(line)
+    line.run(1.0)
+    assert line.view("S").served(77).paid
+
+
 def test_no_round_begins_while_a_message_is_on_its_way_or_where_pilots_are_loud():
     for line in Line(COVERT), Line(MESSAGES):
         if line.rules.sounding_share:
-            line["S"].deliver(DeliveryRequest(77, 32), line.now)
+            line["S"].submit(REQUEST, line.now)
+            line.run(0.1)
         line["S"].sound_all(RoundRequest(1, 100, ("a",)), line.now)
         assert line.view("S").round == (0, 0)
 
@@ -122,7 +132,7 @@ def test_pilots_that_are_cut_short_stay_charged_and_no_listener_is_told_that_the
     line["a"].pilots_sent(assignment, line.now)
     line.run(0.5)
     assert ("a", PilotsSent) not in line.did
-    assert (line.did["a", "order"].burst, line.view("S").paid) == (0, (assignment,))
+    assert (line.did["a", "order"].burst, line.view("S").paid_in_round) == (0, (assignment,))
 
 
 def on_demand(back, blocked=()):
@@ -133,7 +143,7 @@ def on_demand(back, blocked=()):
     line.run(0.5)
     assert [hop.spread for hop in line.view("S").plan] == [0, 1]
     line.blocked = blocked
-    line["S"].deliver(DeliveryRequest(77, 32), line.now)
+    line["S"].submit(REQUEST, line.now)
     line.run(0.05)
     return line
 
@@ -147,9 +157,9 @@ def test_other_neighbours_are_told_only_if_they_could_learn_something(back, told
 
 def test_only_the_receiver_of_a_missed_burst_is_told_to_doubt_its_gain():
     line = Line(COVERT)
-    line["S"].deliver(DeliveryRequest(77, 32), line.now)
+    line["S"].submit(REQUEST, line.now)
     line.run(1.0)
-    burst = line.view("S").delivery.assignment
+    burst = line.view("S").served(77).delivery.assignment
     line["S"].burst_sent(burst), line["a"].burst_heard(burst, decoded=False)
     line.run(0.1)
     assert line.did["S", PilotAnnouncement].afresh
@@ -158,9 +168,9 @@ def test_only_the_receiver_of_a_missed_burst_is_told_to_doubt_its_gain():
 
 def test_pilots_are_refused_and_refunded_if_their_receiver_does_not_listen():
     line = on_demand(1.0, blocked=("aD",))
-    assert line.view("S").paid
+    assert line.view("S").served(77).paid
     line.run(PATIENCE)
-    assert (line.view("S").paid, ("a", "command") in line.did) == ((), False)
+    assert (line.view("S").served(77).paid, ("a", "command") in line.did) == ((), False)
 
 
 def test_an_announcement_must_fit_the_modes():

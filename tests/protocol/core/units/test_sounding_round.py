@@ -47,12 +47,12 @@ class Round:
     def change(self, name, **fields):
         self.heard[name] = self.heard[name]._replace(**fields)
 
-    def sound(self):
+    def sound(self, ending=BurstState.SENT):
         assert (self.step(), self.paid) == (self.now, False)
         assert (self.step(), self.paid) == (self.now, True)
         pilots, report = self.assignment, self.heard[self.visit[-1]].burst_report
         assert self.step() > self.now
-        sent = report._replace(assignment=pilots.number, state=BurstState.SENT)
+        sent = report._replace(assignment=pilots.number, state=ending)
         self.change(pilots.transmitter, burst_report=sent)
         assert self.step() == self.now
         return pilots
@@ -130,6 +130,15 @@ def test_a_node_keeps_its_place_while_the_account_holds_it_up_but_not_for_ever()
         bench.step(), bench.step()
         assert bench.step(PATIENCE) == bench.now
     assert bench.round.finished
+
+
+def test_each_node_may_refuse_its_pilots_once_and_still_be_sounded():
+    bench = Round(nodes="aD")
+    bench.step()
+    endings = BurstState.REFUSED, BurstState.REFUSED, BurstState.REFUSED, BurstState.SENT
+    sent = [bench.sound(ending) for ending in endings]
+    assert [one.transmitter for one in sent] == list("aaDD")
+    assert (bench.round.finished, bench.round.spending.paid) == (True, (sent[-1],))
 
 
 def test_a_round_of_no_nodes_is_over():
