@@ -16,7 +16,8 @@ from pathlib import Path
 from random import Random
 
 from benchmarks.findings import Finding, report
-from coordinator.control.sending.request import for_messages, load_for_messages
+from coordinator.control.sending.request import for_messages
+from coordinator.scenario.draft import Draft
 from coordinator.scenario.fading import rayleigh_gains
 from hetopt import Scenario, SendResult, SimulatedNetwork, generate_scenario
 from protocol.units import from_db
@@ -95,7 +96,7 @@ def _paper(seed: int) -> Scenario:
 
 def _outdoors(seed: int) -> Scenario:
     """The example's ends, radios and adversary, with its ten relays placed afresh."""
-    example, random = load_for_messages(OUTDOORS), Random(f"outdoors {seed}")
+    example, random = Draft.of(OUTDOORS).checked(for_messages=True), Random(f"outdoors {seed}")
     source, *relays, destination = example.nodes
     placed = [one.moved_to((random.uniform(0, 1000), random.uniform(-250, 250))) for one in relays]
     return example.replace(seed=seed, nodes=[source, *placed, destination])

@@ -6,33 +6,23 @@ import math
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from agents.delivery.forecast import Forecaster
 from agents.delivery.options import SendOptions, check_destination, check_length
 from coordinator.adversary.eavesdropping.estimate import emulation_seconds, recording_bytes
 from coordinator.planning.search import allocation_on, optimal_route
 from coordinator.scenario.channels import Channels, resolve
-from coordinator.scenario.files import parse_scenario
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError, NoRouteError
-from protocol.files.documents import read_document, suggestion, validate
+from protocol.files.documents import suggestion, validate
 from protocol.link.coding import MAX_LENGTH
-from protocol.link.rules import Objective
 from protocol.messages.coordinator import LinkDuty
 
 DEFAULT_SOUNDING_SHARE = 0.25
 _MOST_SECONDS, _MOST_BYTES = 120.0, 4e9
 #: Measured gains may make a message this much longer than the scenario did, and it still goes.
 _SLACK = 2.0
-
-
-def load_for_messages(path: Path) -> Scenario:
-    """A scenario that may lack a duration, which only held powers need."""
-    document = read_document(path)
-    if "duration" not in document and document.get("objective") in (None, *get_args(Objective)):
-        document |= {"objective": "airtime", "required_bits_per_second": None}
-    return parse_scenario(document, str(path))
 
 
 def for_messages(scenario: Scenario, *, ideal: bool) -> Scenario:

@@ -5,8 +5,9 @@ from pathlib import Path
 
 import pytest
 
-from coordinator.control.sending.request import for_messages, load_for_messages
+from coordinator.control.sending.request import for_messages
 from coordinator.scenario.channels import resolve
+from coordinator.scenario.draft import Draft
 from coordinator.scenario.files import parse_scenario, scenario_data
 from coordinator.scenario.predictions import predicted_gains, predictions
 from hetopt import SimulatedNetwork, generate_scenario, load_scenario
@@ -15,7 +16,7 @@ from tests.coordinator.control.sending.support import MESSAGE, network
 from tests.support import HETOPT_AGENT
 
 CASES = Path(__file__).parents[3] / "cases"
-VALLEY = for_messages(load_for_messages(CASES / "valley.toml"), ideal=False)
+VALLEY = for_messages(Draft.of(CASES / "valley.toml").checked(for_messages=True), ideal=False)
 #: The detour is so much worse that the route's pilots tell nothing of it.
 DETOUR = network({"S a": 0.1, "a D": 0.1, "S b": 1e4, "b D": 0.1}, sounding_share=0.25)
 
