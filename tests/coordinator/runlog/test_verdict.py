@@ -114,7 +114,7 @@ def test_the_inbox_overrules_the_sources_word(stored, sees_inbox, verdict):
 
 
 async def test_a_message_that_was_not_stored_is_not_delivered(monkeypatch):
-    monkeypatch.setattr(VirtualBackend, "collect", lambda backend, number: None)
+    monkeypatch.setattr(VirtualBackend, "collect", lambda backend, node, number: None)
     async with SimulatedNetwork(parse_scenario(FOR_MESSAGES, "test"), ideal=True) as network:
         result = await network.send("x")
     assert (result.verdict, result.stored_as) == ("lost", None)
