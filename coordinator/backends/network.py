@@ -17,6 +17,7 @@ from coordinator.runlog.result import Progress, Result
 from coordinator.runlog.send_result import SendResult
 from coordinator.scenario.events import parse_event
 from coordinator.scenario.model import Scenario
+from coordinator.scenario.schema import SendEvent
 from protocol.errors import BadInputError, HetoptError
 from protocol.files.documents import Table, validate
 
@@ -121,9 +122,13 @@ class Network(ABC):
         """
         return await self._run(self._runner.supervisor.settle(_checked(timeout, "settle")))
 
-    async def play(self, timeout: float | None = None) -> Result:
-        """Settle, carry out the scenario's events at their times, and settle again."""
-        return await self._run(self._runner.play(_checked(timeout, "play")))
+    async def play(self, timeout: float | None = None, *, allow_long: bool = False) -> Result:
+        """Settle, carry out the scenario's events at their times, and settle again.
+
+        The result's `messages` say what came of its send events. `allow_long` is as for `send`.
+        """
+        requests = event_requests(self, allow_long=allow_long)
+        return await self._run(self._runner.play(_checked(timeout, "play"), requests))
 
     async def send(
         self,
@@ -142,8 +147,9 @@ class Network(ABC):
 
         It may spend this `part` of the ε that is left, or by default its equal part of the whole.
         Several calls may run at once, and are served in order. Cancelling one cancels its message.
-        The scenario needs `objective = "airtime"`. With `play`, its events happen while the message
-        is on its way. Raises `BadInputError` for a spent account, or an empty or too long message.
+        The scenario needs `objective = "airtime"`. With `play`, its events other than sends happen
+        while the message is on its way. Raises `BadInputError` for a spent account, or an empty or
+        too long message.
         """
         ends = source, destination
         request = checked_request(
@@ -260,6 +266,27 @@ def checked_request(
     )
     request.check_in_advance(network.scenario)
     return request
+
+
+def event_requests(network: Network, *, allow_long: bool) -> dict[SendEvent, "SendRequest"]:
+    """The message of each send event, checked as `checked_request` does."""
+    requests = {}
+    for index, event in enumerate(network._initial.events):
+        if isinstance(event, SendEvent):
+            ends = event.sender, event.receiver
+            try:
+                requests[event] = checked_request(
+                    network,
+                    event.text,
+                    ends,
+                    part=None,
+                    scale=1.0,
+                    record=False,
+                    allow_long=allow_long,
+                )
+            except BadInputError as error:
+                raise BadInputError(f"events[{index}]: {error}") from None
+    return requests
 
 
 async def send_request(

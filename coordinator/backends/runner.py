@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from coordinator.backends.base import Backend
@@ -14,10 +14,11 @@ from coordinator.runlog.result import Progress, Result
 from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.files import moments
 from coordinator.scenario.model import Scenario
-from coordinator.scenario.schema import ChannelEvent, Event, MoveEvent
+from coordinator.scenario.schema import ChannelEvent, Event, MoveEvent, SendEvent
 
 if TYPE_CHECKING:
     from coordinator.control.sending.client import MessageClient
+    from coordinator.control.sending.request import SendRequest
     from coordinator.control.sending.sender import Sender, Tap
 
 
@@ -51,21 +52,48 @@ class ScenarioRunner:
     def progress(self) -> Progress:
         return (self.sender or self.supervisor).progress()
 
-    async def play(self, timeout: float | None) -> Result:
+    async def play(
+        self, timeout: float | None, requests: Mapping[SendEvent, "SendRequest"]
+    ) -> Result:
+        """`requests` has the message of each send event."""
         result = await self.supervisor.settle(timeout)
+        if not self._events:
+            return result
         start, pending = asyncio.get_running_loop().time(), False
-        for moment in moments(self._events):
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout_at(start + moment[0].at):
-                    if pending:
-                        await self.supervisor.settle_in_passing(timeout)
-                    await asyncio.Event().wait()
-            await self.apply(moment)
-            pending = True
-        return await self.supervisor.settle(timeout) if pending else result
+        sending: list[asyncio.Task[None]] = []
+        try:
+            for moment in moments(self._events):
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout_at(start + moment[0].at):
+                        await _all_ended(sending)  # a network is not judged while a message travels
+                        if pending:
+                            await self.supervisor.settle_in_passing(timeout)
+                        await asyncio.Event().wait()
+                await self.apply(moment)
+                sending += [
+                    asyncio.create_task(self._send(requests[event], timeout), name="send event")
+                    for event in moment
+                    if isinstance(event, SendEvent)
+                ]
+                pending = True
+            await _all_ended(sending)
+        finally:
+            for task in sending:
+                task.cancel()
+            await asyncio.gather(*sending, return_exceptions=True)
+        return await self.supervisor.settle(timeout)
+
+    async def _send(self, request: "SendRequest", timeout: float | None) -> None:
+        """The sender serves messages in the order of these calls, so they end in that order."""
+        assert self.sender is not None
+        result = await self.sender.send(request, timeout, refusal_is_verdict=True)
+        self.supervisor.messages.append(result)
+        # The message's pilots may have changed the best route, which is a new thing to judge.
+        ends = {"from": result.source, "to": result.destination}
+        self.supervisor.phases.begin("send", ends, self.supervisor.route)
 
     async def replay(self) -> None:
-        """The events at their times, with no verdicts between them."""
+        """The events at their times, with no verdicts between them and no further messages."""
         loop = asyncio.get_running_loop()
         start = loop.time()
         for moment in moments(self._events):
@@ -77,6 +105,10 @@ class ScenarioRunner:
         self.supervisor.phases.begin("refill", {}, self.supervisor.route)
 
     async def apply(self, events: Sequence[Event]) -> None:
+        """Change the network. A send event changes nothing, and its text stays out of the log."""
+        events = [event for event in events if not isinstance(event, SendEvent)]
+        if not events:
+            return
         backend, supervisor = self.backend, self.supervisor
         movers = _movers(events)
         change = None
@@ -115,6 +147,13 @@ class ScenarioRunner:
             self.supervisor.inject(self._poller.model + 1, actual)
         if not scenario.sounding_share:
             self._poller.request_sounding(affected)
+
+
+async def _all_ended(tasks: list[asyncio.Task[None]]) -> None:
+    """Wait for the tasks, dropping each from the list. Cancelling this leaves them running."""
+    while tasks:
+        await asyncio.wait(tasks[:1])
+        tasks.pop(0).result()
 
 
 def _movers(events: Sequence[Event]) -> frozenset[str]:

@@ -10,9 +10,15 @@ from rich.table import Table
 from rich.text import Text
 
 from agents.delivery.forecast import airtime_text
-from coordinator.cli.options import console, print_json, printable, say
+from coordinator.cli.options import console, print_json, say
 from coordinator.cli.outcome import UNREAD_ACCOUNT, agent_warnings, part_text
-from coordinator.cli.tables import assumption_lines, plain_table, power_text, route_text
+from coordinator.cli.tables import (
+    assumption_lines,
+    message_text,
+    plain_table,
+    power_text,
+    route_text,
+)
 from coordinator.runlog.send_result import SendResult
 from protocol.link.rules import Rules
 
@@ -89,14 +95,6 @@ def _lines(result: SendResult, rules: Rules) -> Iterator[str]:
         yield "this rests on:"
         yield assumption_lines(replace(result.plan, coherence=result.coherence))
     if result.received is not None:
-        yield f"received: {_shown(result.received)}"
+        yield f"received: {message_text(result.received, _LETTERS_SHOWN)}"
     elif result.stored_as:
         yield f"the destination keeps it as inbox/{result.stored_as}, on its own machine"
-
-
-def _shown(message: bytes) -> str:
-    try:
-        text = printable(message.decode())
-    except UnicodeError:
-        text = f"{len(message):,} bytes, in hexadecimal {message.hex()}"
-    return text if len(text) <= _LETTERS_SHOWN else f"{text[:_LETTERS_SHOWN]}…"

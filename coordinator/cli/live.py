@@ -145,6 +145,8 @@ def _describe_spending(record: dict[str, Any]) -> str | None:
                 f"of airtime{with_pilots}, for {100 * record['part']:.3g}% of ε; "
                 f"it will leave {left}"
             )
+        case "outcome":
+            return f"message {route_text([record['from'], record['to']])}: {record['verdict']}"
         case "burst":
             return f"burst: {route_text([record['node'], record['to']])}"
         case "heard" if not record["decoded"]:

@@ -15,6 +15,7 @@ from coordinator.cli.tables import (
     assumption_lines,
     figures_table,
     hops_table,
+    message_text,
     plain_table,
     route_lines,
     route_text,
@@ -25,7 +26,7 @@ from protocol.link.figures import WITHIN_BUDGET
 
 T = TypeVar("T")
 
-_PHASES_SHOWN = 40
+_PHASES_SHOWN, _LETTERS_SHOWN = 40, 200
 UNREAD_ACCOUNT = "the account cannot be read until the source and the destination both answer"
 
 
@@ -45,8 +46,11 @@ def agent_warnings(result: Result) -> list[str]:
 def conclude(result: Result, *, as_json: bool) -> NoReturn:
     for warning in agent_warnings(result):
         say(warning)
-    plans = filter(None, (result.plan, result.central))
-    for note in dict.fromkeys(note for plan in plans for note in plan.notes):
+    for number, one in enumerate(result.messages, 1):
+        if one.reason and one.reason not in (result.reason or ""):
+            say(f"message {number}: {one.reason}")
+    shown = result.messages[-1:] or filter(None, (result.plan, result.central))
+    for note in dict.fromkeys(note for one in shown for note in one.notes):
         say(note)
     if as_json:
         print_json(result.to_dict())
@@ -84,6 +88,9 @@ def _print_missing(missing: list[str]) -> None:
 
 def _print_tables(result: Result) -> None:
     screen = console()
+    if result.messages:
+        _print_conversation(result)
+        return
     held = result.plan if result.verdict != "spent" else None  # its radios are all off
     if held:
         screen.print(hops_table(held))
@@ -101,6 +108,35 @@ def _print_tables(result: Result) -> None:
         screen.print(f"{line}\n{TURNS_UNCHECKED}" if result.sampled else line)
     if result.movement:
         screen.print(_movement_text(result.movement))
+    _print_verdict(result.to_dict())
+
+
+def _print_conversation(result: Result) -> None:
+    """The messages take the place of the plan, which is for one pair and one size of message."""
+    screen = console()
+    screen.print(_phases_table(result))
+    _print_missing(result.missing)
+    table = plain_table("message", "route", "airtime", "ε spent", "verdict", "received")
+    for column in table.columns[1], table.columns[-1]:
+        column.justify = "left"
+    for number, one in enumerate(result.messages, 1):
+        seconds = one.total_seconds
+        airtime = f"{seconds:.3g} s" if seconds else f"{one.total_symbols:.3g} symbols"
+        table.add_row(
+            f"{number}. {route_text([one.source, one.destination])}",
+            route_text(one.route),
+            airtime if one.total_symbols else "-",
+            part_text(one.spent).removesuffix(" of ε"),
+            one.verdict,
+            "-" if one.received is None else message_text(one.received, _LETTERS_SHOWN),
+            style="red" if one.exit_status else None,
+        )
+    table.caption = "Airtime includes covert pilots. ε spent is the running total."
+    screen.print(table)
+    screen.print(pilots_line(result) or "covert pilots: none; any loud ones are outside ε")
+    screen.print("this rests on:")
+    for sentence in result.messages[-1].assumptions:  # they cover all that the run has sent
+        screen.print(f"- {printable(sentence)}")
     _print_verdict(result.to_dict())
 
 

@@ -39,7 +39,7 @@ def report(
     else:
         page = folder / "report.html"
         data = RunReader(folder).page_data()
-        has_message = bool(data["message"] and data["message"]["received"])
+        has_message = any(message["received"] for message in data["messages"])
         write_file(page, page_html(data), private=has_message)
         _announce("report", str(page), as_json=as_json)
 

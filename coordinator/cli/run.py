@@ -20,6 +20,7 @@ from coordinator.cli.options import (
     say,
 )
 from coordinator.cli.scenarios import SetKeys, read_scenario
+from protocol.errors import BadInputError
 
 
 def run(
@@ -35,6 +36,9 @@ def run(
     broker_ca: BrokerCa = None,
     lease: LeaseSeconds = None,
     timeout: Timeout = None,
+    allow_long: Annotated[
+        bool, typer.Option("--allow-long", help="However long its messages take to emulate.")
+    ] = False,
     out: OutFolder = None,
     plot: PlotFile = None,
     csv: HopsCsvFile = None,
@@ -43,6 +47,7 @@ def run(
     as_json: JsonFlag = False,
 ) -> None:
     """Start one agent per node, wait until they agree, and check them."""
+    from coordinator.backends.network import event_requests
     from coordinator.cli.live import LiveView
     from coordinator.cli.networks import make_network
     from coordinator.cli.outcome import conclude, run_until_signalled
@@ -55,7 +60,7 @@ def run(
     chosen = read_scenario(scenario or generate_scenario(), settings)
     if lease is not None:
         chosen = chosen.replace(lease=lease)
-    view = LiveView()
+    view = LiveView(for_messages=chosen.has_messages)
     network = make_network(
         chosen,
         ideal=ideal,
@@ -67,10 +72,14 @@ def run(
         out=out,
         on_record=view.record,
     )
+    try:
+        event_requests(network, allow_long=allow_long)  # before any agent is started
+    except BadInputError as error:
+        raise BadInputError(f"{scenario}: {error}") from None
 
     async def play() -> Result:
         async with network, view.showing(network.progress):
-            return await network.play(timeout)
+            return await network.play(timeout, allow_long=allow_long)
 
     say(f"Starting {len(chosen.nodes)} agents")
     result = run_until_signalled(play())

@@ -134,6 +134,8 @@ def send(
                 result = await send_request(network, request, play=True, timeout=timeout)
                 return result, network.scenario
 
+        if scenario.has_messages:
+            say("The scenario's send events are left out: `hetopt run` carries them out.")
         say(f"Starting {len(scenario.nodes)} agents")
         result, scenario = run_until_signalled(emulate())
     as_sent = scenario.model_copy(

@@ -42,6 +42,14 @@ def plain_table(*headers: str) -> Table:
     return table
 
 
+def message_text(message: bytes, most_letters: int) -> str:
+    try:
+        text = printable(message.decode())
+    except UnicodeError:
+        text = f"{len(message):,} bytes, in hexadecimal {message.hex()}"
+    return text if len(text) <= most_letters else f"{text[:most_letters]}…"
+
+
 def power_text(watts: float) -> str:
     return f"{watts:.3g} W ({to_dbm(watts):.1f} dBm)" if watts > 0 else "off"
 

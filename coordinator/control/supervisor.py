@@ -24,8 +24,15 @@ from coordinator.runlog.folder import RunFolder
 from coordinator.runlog.optimality import held_plan
 from coordinator.runlog.records import OnRecord, Record, RecordReader
 from coordinator.runlog.result import Progress, Result, gains_notes, seconds_of
+from coordinator.runlog.send_result import SendResult
 from coordinator.runlog.state import RunState
-from coordinator.runlog.verdict import caveat_on_optimal, central_plan, judge_phase, violation
+from coordinator.runlog.verdict import (
+    caveat_on_optimal,
+    central_plan,
+    judge_conversation,
+    judge_phase,
+    violation,
+)
 from coordinator.scenario.channels import Channels
 from protocol.link.figures import Powers
 from protocol.messages.coordinator import Status
@@ -59,6 +66,8 @@ class Supervisor:
         self.phases = PhaseLog(folder.trace)
         #: Each is given every record of the run.
         self.listeners: list[Callable[[Record], None]] = []
+        #: What has come of the scenario's send events so far.
+        self.messages: list[SendResult] = []
         self._recorded_gains: dict[str, object] = {}
         self._settling = Settling(backend, poller, self.meter, self.catch_up)
         self._waiters = self._phases_saved = 0
@@ -226,7 +235,7 @@ class Supervisor:
 
     def _save(self, on_air: dict[str, Powers]) -> Result:
         backend, meter, route, usable = self.backend, self.meter, self.route, self.usable_channels()
-        verdict, reason = self.phases.overall()
+        verdict, reason = judge_conversation(self.phases.overall(), self.messages)
         route = route if set(route) <= usable.index.keys() else ()
         for_messages = route and self.rules.for_messages
         plan = plan_on_route(usable, route) if for_messages else held_plan(usable, route, on_air)
@@ -254,6 +263,7 @@ class Supervisor:
             sounding_symbols=pilots,
             sounding_seconds=seconds_of(pilots, self.rules) if pilots else None,
             movement=self.run.movement.so_far(self.catch_up()),
+            messages=tuple(self.messages),
         )
         result = replace(result, caveat=caveat_on_optimal(result, self.rules))
         self._phases_saved = len(self.phases)

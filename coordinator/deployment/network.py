@@ -110,7 +110,7 @@ class DeploymentLayout:
         }
         return files | {
             MANIFEST_FILE: File(json.dumps(manifest, indent=1) + "\n"),
-            SCENARIO_FILE: File(scenario_text(self._scenario, as_json=True)),
+            SCENARIO_FILE: scenario_file(self._scenario),
         }
 
     def _named_hosts(self) -> dict[str, str]:
@@ -202,6 +202,10 @@ class DeploymentLayout:
         table, named = client_files(self._hosts.broker, self._authority, login)
         files.update(named)
         return {"broker": table}
+
+
+def scenario_file(scenario: Scenario) -> File:
+    return File(scenario_text(scenario, as_json=True), private=scenario.has_messages)
 
 
 def _plain(table: Table) -> dict[str, Any]:

@@ -27,11 +27,11 @@ from coordinator.deployment.folder import (
     Manifest,
 )
 from coordinator.deployment.hosts import HostedBroker, Hosts, radios_in_one_band
-from coordinator.deployment.network import DeploymentLayout
+from coordinator.deployment.network import DeploymentLayout, scenario_file
 from coordinator.deployment.services import CONFIG_FILE, STATE_FOLDER, File, Service, image_warnings
 from coordinator.deployment.updates import UpdateChoice, exposed_alike, with_update
 from coordinator.scenario.bands import with_shared_bands
-from coordinator.scenario.files import load_scenario, scenario_text
+from coordinator.scenario.files import load_scenario
 from coordinator.scenario.model import Scenario
 from coordinator.scenario.premises import band_notices
 from protocol.errors import BadInputError
@@ -89,7 +89,7 @@ def deploy(given: Scenario, out: Path, flags: Flags, update: UpdateChoice | None
     supervision = _supervision(services, request, broker, out)
 
     own = network.coordinator_files() | {
-        GIVEN_FILE: File(scenario_text(given, as_json=True)),
+        GIVEN_FILE: scenario_file(given),
         CHOICES_FILE: File(request.choices.model_dump_json(indent=1) + "\n"),
     }
     had_account = again and not (last and last.rules.epsilon is None)

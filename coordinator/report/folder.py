@@ -20,7 +20,7 @@ from coordinator.report.export.style import (
     role_of,
 )
 from coordinator.report.history import History, NodeHistory, phase_rows
-from coordinator.report.message import message_data, overheard, pilots_data
+from coordinator.report.message import messages_data, overheard, pilots_data
 from coordinator.report.network_state import NetworkState, promise, with_measurements
 from coordinator.report.shading import Shading
 from coordinator.runlog.optimality import held_plan
@@ -36,7 +36,7 @@ _SCENARIO_SHOWN = {
     *("epsilon", "model", "objective"),
     *("duration", "collude", "required_bits_per_second"),
 }
-_RESULT_SHOWN = {"verdict", "reason", "caveat", "predicted", "notes", "sampled", "movement"}
+_RESULT_SHOWN = {"verdict", "reason", "caveat", "predicted", "sampled", "movement"}
 _MOST_MOVES_MARKED = 40
 
 
@@ -68,10 +68,9 @@ class RunReader:
     def page_data(self) -> dict[str, Any]:
         """Names are only ever values, never keys, so no id can collide with a JavaScript one."""
         # The result is read before the records, so that it is never newer than they are.
-        result = self._stored.result() if self._stored.result_path.exists() else None
+        stored = self._stored.result() if self._stored.result_path.exists() else None
         self._stored.catch_up(self._history.add)
-        if result and not self._is_current(result):
-            result = None
+        result = stored if stored and self._is_current(stored) else None
         scenario, history, layout = self._scenario, self._history, self._layout()
         start, end = (history.start, history.end) if history.start <= history.end else (0, 0)
         # Radios fall silent as a run ends, so a finished one is shown at its last verdict.
@@ -106,13 +105,13 @@ class RunReader:
             "account": history.account.to_dict(result, start, latest, sampled=sampled),
             "heard": history.account.heard(result, sampled=sampled),
             "pilots": pilots_data(self._run),
-            "message": message_data(self._run, scenario.epsilon, result),
+            "messages": messages_data(self._run, scenario.epsilon, stored),
             "overheard": overheard(self._path / "overheard.json", result),
             "plans": self._comparison.rows(usable, held, result),
             "plansAreMeasured": self._network.is_measured(result),
             "promise": promise(on_air, held, result),
             "shading": self._budget_maps(on_air, latest, layout),
-            "result": result and result.model_dump(include=_RESULT_SHOWN),
+            "result": result and _result_data(result),
         }
 
     def _is_current(self, result: StoredResult) -> bool:
@@ -122,9 +121,9 @@ class RunReader:
         if result.is_of_message:
             return outcome is not None and not (run.actions and run.actions[-1].t > outcome.t)
         was_submitted = run.messages and run.messages[-1].forecast
-        if was_submitted and not (outcome and outcome.t < self._judged_at()):
+        if was_submitted and not (outcome and (result.messages or outcome.t < self._judged_at())):
             return False
-        return len(result.phases) > len(run.actions)
+        return sum(phase.event != "send" for phase in result.phases) > len(run.actions)
 
     def _judged_at(self) -> float:
         run = self._run
@@ -200,6 +199,12 @@ class RunReader:
             "power": self._history.powers(one.id),
             "agent": agent and agent.model_dump(exclude={"power"}),
         }
+
+
+def _result_data(result: StoredResult) -> dict[str, Any]:
+    """A conversation's own notes are on a plan that the page does not show, for 256 bits."""
+    notes = (result.all_messages or (result,))[-1].notes
+    return result.model_dump(include=_RESULT_SHOWN) | {"notes": notes}
 
 
 def _plan(on_air: Transmission, usable: Channels, result: StoredResult | None) -> Plan | None:

@@ -1,6 +1,7 @@
-"""A message's way through the network, its covert pilots, and what the adversaries heard."""
+"""Each message's way through the network, its covert pilots, and what the adversaries heard."""
 
 import unicodedata
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -9,9 +10,10 @@ from pydantic import Field, model_validator
 from coordinator.planning.plan import finite
 from coordinator.runlog.records import Finite, Lenient
 from coordinator.runlog.result import seconds_of
-from coordinator.runlog.state import RunState
-from coordinator.runlog.stored import StoredResult
+from coordinator.runlog.state import MessageLog, RunState
+from coordinator.runlog.stored import StoredMessage, StoredResult
 from protocol.files.documents import read_document, validate
+from protocol.link.rules import Rules
 
 _Positive = Annotated[Finite, Field(gt=0)]
 
@@ -21,15 +23,39 @@ def pilots_data(run: RunState) -> list[tuple[float, str]]:
     return [(one.t, one.node) for one in records if one.event == "sounding" and one.power]
 
 
-def message_data(
+def messages_data(
     run: RunState, epsilon: float, result: StoredResult | None
-) -> dict[str, Any] | None:
-    """Of the latest message. Earlier ones show only in the account."""
-    if not run.messages:
-        return None
-    message, stated = run.messages[-1], result if result and result.is_of_message else None
-    forecast, outcome, rules = message.forecast, message.outcome, run.meter.rules
-    arrived = {one.t: one.arrived for one in stated.bursts or ()} if stated else {}
+) -> list[dict[str, Any]]:
+    """Every message of the log. Only the result has their bytes, and it may not have them all."""
+    stated = result.all_messages if result else ()
+    arrived = {burst.t: burst.arrived for one in stated for burst in one.bursts or ()}
+    by_name = {one.stored_as: one for one in stated if one.stored_as}
+
+    def result_of(message: MessageLog) -> StoredMessage | None:
+        outcome = message.outcome
+        if outcome is None:
+            return None
+        if outcome.stored_as:
+            return by_name.get(outcome.stored_as)
+        # An outcome names no message that was lost, or that an earlier release sent. The result
+        # is written just after the outcome, so its last message is that of the last outcome.
+        last = stated[-1] if stated and message is run.messages[-1] else None
+        return last if last and last.verdict == outcome.verdict else None
+
+    rules = run.meter.rules
+    return [_message(one, result_of(one), arrived, rules, epsilon) for one in run.messages]
+
+
+def _message(
+    message: MessageLog,
+    stated: StoredMessage | None,
+    arrived: Mapping[float, bool],
+    rules: Rules,
+    epsilon: float,
+) -> dict[str, Any]:
+    """`arrived` says, by the time of each burst, whether the message went on from its receiver."""
+    forecast, outcome = message.forecast, message.outcome
+    origin, destination = message.ends(rules)
     followed_at = [*(one.record.t for one in message.bursts[1:]), outcome.t if outcome else None]
     bursts: list[dict[str, Any]] = []
     for burst, following in zip(message.bursts, followed_at, strict=False):
@@ -53,9 +79,12 @@ def message_data(
             }
         )
     return {
+        "origin": origin,
+        "destination": destination,
         "from": forecast and forecast.t,
         "until": outcome and outcome.t,
         "verdict": outcome and outcome.verdict,
+        "reason": outcome and outcome.reason,
         "length": forecast.length if forecast else stated and stated.length,
         "received": stated and _shown(stated.received),
         "bursts": bursts,
@@ -108,11 +137,13 @@ class _PictureFile(Lenient):
 
 def overheard(path: Path, result: StoredResult | None) -> dict[str, Any] | None:
     """`overheard.json` and the best test's statistic, as the page draws them."""
-    if not (result and result.adversary):
+    # The last message's statistic covers all that was heard in the run.
+    test = result.all_messages[-1].adversary if result and result.all_messages else None
+    if test is None:
         return None
     picture = validate(_PictureFile, read_document(path) if path.exists() else {"version": 1}, path)
     return {
-        "test": result.adversary.model_dump(),
+        "test": test.model_dump(),
         "symbols": picture.symbols,
         "withMessage": picture.side(picture.overheard),
         "noiseAlone": picture.side(picture.silence),

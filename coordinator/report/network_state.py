@@ -58,8 +58,8 @@ def promise(
 
     It is worked out from the radios' records, since a folder's result may not state it.
     """
-    if result and result.is_of_message:
-        return {"brief": [], "assumptions": result.assumptions}
+    if result and result.all_messages:
+        return {"brief": [], "assumptions": result.all_messages[-1].assumptions}
     if plan is None or not (on_air.powers or plan.airtime_symbols):
         return None
     # A radio that is on outside the route is no part of the plan, but the adversary hears it.

@@ -49,8 +49,9 @@ class Follower:
 
 def _without_message(data: dict[str, Any]) -> dict[str, Any]:
     """Every user of this machine can reach loopback, so a message's bytes are never served."""
-    if data["message"] and data["message"]["received"]:
-        data["message"]["received"] = {"isWithheld": True}
+    for message in data["messages"]:
+        if message["received"]:
+            message["received"] = {"isWithheld": True}
     return data
 
 

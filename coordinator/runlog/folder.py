@@ -58,11 +58,17 @@ class RunFolder:
         self.write("versions.json", _versions() | circumstances)
 
     def describe(self, scenario: Scenario) -> None:
-        self.write("scenario.json", scenario_data(scenario, resolved=True))
+        data = scenario_data(scenario, resolved=True)
+        self.write("scenario.json", data, private=scenario.has_messages)
 
     def save(self, result: Result | SendResult) -> None:
         """A result that holds a message is for its owner's eyes only."""
-        has_message = isinstance(result, SendResult) and result.received is not None
+        sent = (
+            (result, *result.network.messages)
+            if isinstance(result, SendResult)
+            else result.messages
+        )
+        has_message = any(one.received is not None for one in sent)
         self.write(RESULT_FILE, result.to_dict(), private=has_message)
 
     def close(self) -> None:

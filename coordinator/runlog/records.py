@@ -97,6 +97,8 @@ class MessageRecord(AboutMessage):
 
 class OutcomeRecord(AboutMessage):
     verdict: str
+    reason: str | None = None
+    stored_as: str | None = None
 
 
 class RefillRecord(Record):

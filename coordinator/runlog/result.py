@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from coordinator.planning.display import Display, Displayed, figure_line, route_text
 from coordinator.planning.plan import Plan, chief_figures, finite, plan_data
@@ -13,8 +13,11 @@ from protocol.files.spreadsheet import Row
 from protocol.link.figures import WITHIN_BUDGET
 from protocol.link.rules import Rules
 
+if TYPE_CHECKING:
+    from coordinator.runlog.send_result import SendResult
+
 Verdict = Literal["optimal", "spent", "suboptimal", "violation", "no-route", "timeout"]
-SendVerdict = Literal["delivered", "lost", "unknown", "violation", "no-route", "timeout"]
+SendVerdict = Literal["delivered", "lost", "refused", "unknown", "violation", "no-route", "timeout"]
 
 TURNS_UNCHECKED = (
     "The figures hold if the radios took turns. The protocol sees to that, but a deployment's "
@@ -108,7 +111,8 @@ class Result(Displayed):
     It prints as a short table. `rows` is for pandas, and `to_dict` for JSON.
     """
 
-    verdict: Verdict
+    #: The network's, or else that of the first of `messages` that was not delivered.
+    verdict: Verdict | SendVerdict
     #: Why the verdict is not "optimal".
     reason: str | None
     #: What the radios really hold, and the central optimum, both on the true channels.
@@ -133,6 +137,8 @@ class Result(Displayed):
     spent_is_bound: bool = False
     #: What the verdict "optimal" would hide: it is judged on the gains that the agents measured.
     caveat: str | None = None
+    #: What came of the scenario's send events, in the order in which they were carried out.
+    messages: tuple["SendResult", ...] = ()
 
     @property
     def route(self) -> tuple[str, ...]:
@@ -175,6 +181,9 @@ class Result(Displayed):
             heading.append(spending_text(*peaks, sampled=self.sampled))
         if self.spent is not None:
             heading.append(f"{'up to ' * self.spent_is_bound}{100 * self.spent:.4g}% of ε is spent")
+        if self.messages:
+            delivered = sum(one.verdict == "delivered" for one in self.messages)
+            heading.append(f"{delivered} of {len(self.messages)} messages delivered")
         notes = [
             self.reason,
             self.caveat and f"It is judged on the agents' gains only: {self.caveat}",
@@ -190,6 +199,7 @@ class Result(Displayed):
             **{name: finite(value) for name, value in optional.items() if value is not None},
             **({} if self.spent is None else {"spent_is_bound": self.spent_is_bound}),
             **({"movement": self.movement.to_dict()} if self.movement else {}),
+            **({"messages": [one.in_brief() for one in self.messages]} if self.messages else {}),
             "verdict": self.verdict,
             "reason": self.reason,
             "caveat": self.caveat,

@@ -138,10 +138,16 @@ class SendResult(Displayed):
         """What `hetopt send --json` prints."""
         network = self.network.to_dict()
         kept = network.keys() - plan_data(self.network.plan).keys()
-        figures = {name: getattr(self, name) for name in _FIGURES}
         return {
             **plan_data(self.plan),
             **{key: value for key, value in network.items() if key in kept},
+            **self.in_brief(),
+        }
+
+    def in_brief(self) -> dict[str, Any]:
+        """The message's own keys, without its plan and the network's state."""
+        figures = {name: getattr(self, name) for name in _FIGURES}
+        return {
             **{name: value and finite(value) for name, value in figures.items()},
             "verdict": self.verdict,
             "reason": self.reason,

@@ -71,14 +71,24 @@ class StoredMovement(Lenient):
 
 # These models read `result.json`, and are not the classes that write it: they must also take the
 # files of earlier releases, which lack some keys, and refuse a damaged file with its place.
-class StoredResult(PlanSummary):
+class StoredMessage(Lenient):
     verdict: str
+    bursts: tuple[StoredBurst, ...] | None = None
+    length: int | None = None
+    stored_as: str | None = None
+    received: Annotated[str, Field(pattern="^([0-9a-fA-F]{2})*$")] | None = None
+    adversary: Statistic | None = None
+    notes: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
+
+
+class StoredResult(PlanSummary, StoredMessage):
+    """The result of a `send` is also that of its message."""
+
     hops: tuple[StoredHop, ...]
     reason: str | None = None
     caveat: str | None = None
     predicted: tuple[tuple[str, str], ...] = ()
-    notes: tuple[str, ...] = ()
-    assumptions: tuple[str, ...] = ()
     sampled: bool = False
     gains_are_true: bool = True
     central: PlanSummary | None = None
@@ -87,15 +97,16 @@ class StoredResult(PlanSummary):
     spent: Finite | None = None
     spent_is_bound: bool = False
     movement: StoredMovement | None = None
-    #: These are a message's.
-    bursts: tuple[StoredBurst, ...] | None = None
-    length: int | None = None
-    received: Annotated[str, Field(pattern="^([0-9a-fA-F]{2})*$")] | None = None
-    adversary: Statistic | None = None
+    messages: tuple[StoredMessage, ...] = ()
 
     @property
     def is_of_message(self) -> bool:
         return self.bursts is not None
+
+    @property
+    def all_messages(self) -> tuple[StoredMessage, ...]:
+        """Those of send events, and then its own."""
+        return (*self.messages, self) if self.is_of_message else self.messages
 
 
 class StoredRun:
@@ -130,11 +141,17 @@ class StoredRun:
             case records.RouteRecord():
                 for name in record.route:
                     self._names.node("route", name)
+            case records.AboutMessage():
+                self._check_nodes({"from": record.origin, "to": record.destination})
             case records.ModelRecord():
                 for name in record.exposure:
                     self._names.node("exposure", name)
             case records.SentRecord():
-                if record.to is not None:
-                    self._names.node("to", record.to)
+                self._check_nodes({"to": record.to})
                 if unknown := sorted((record.power or {}).keys() - self.scenario.rules.mode_names):
                     raise ValueError(f"power: the scenario has no mode {unknown[0]!r}")
+
+    def _check_nodes(self, by_key: dict[str, str | None]) -> None:
+        for key, name in by_key.items():
+            if name is not None:
+                self._names.node(key, name)

@@ -12,6 +12,7 @@ from coordinator.planning.plan import Plan, merit
 from coordinator.planning.solver import optimal_plan
 from coordinator.runlog.optimality import shortfall
 from coordinator.runlog.result import Phase, Result, SendVerdict, Verdict
+from coordinator.runlog.send_result import SendResult
 from coordinator.runlog.state import RunState
 from coordinator.scenario.channels import Channels
 from coordinator.scenario.premises import name_some
@@ -80,6 +81,21 @@ def judge_run(
             if phase.verdict == verdict:
                 return verdict, phase.reason
     return latest
+
+
+def judge_conversation(
+    network: tuple[Verdict, str | None], messages: Sequence[SendResult]
+) -> tuple[Verdict | SendVerdict, str | None]:
+    """A run fails with a message that was not delivered, however well its agents route."""
+    failed = [(n, one) for n, one in enumerate(messages, 1) if one.verdict != "delivered"]
+    overspent = [(n, one) for n, one in failed if one.verdict == "violation"]
+    if not failed or network[0] == "violation" or (network[0] in _FAILURES and not overspent):
+        return network
+    number, one = (overspent or failed)[0]
+    return (
+        one.verdict,
+        f"message {number}, from {one.source!r} to {one.destination!r}: {one.reason}",
+    )
 
 
 def caveat_on_optimal(result: Result, rules: Rules) -> str | None:

@@ -71,7 +71,8 @@ def save_scenario(scenario: Scenario, path: str | PathLike[str]) -> None:
     if not isinstance(scenario, Scenario):
         raise BadInputError(f"scenario: must be a Scenario, not {type(scenario).__name__}")
     path = _as_path(path)
-    write_file(path, scenario_text(scenario, as_json=path.suffix.lower() == ".json"))
+    text = scenario_text(scenario, as_json=path.suffix.lower() == ".json")
+    write_file(path, text, private=scenario.has_messages)
 
 
 def _as_path(path: str | PathLike[str]) -> Path:

@@ -10,7 +10,7 @@ from pydantic import ConfigDict, Field, model_validator
 from coordinator.scenario.names import Names as Names
 from coordinator.scenario.names import check_unique
 from coordinator.scenario.radios import Adversary, Mode, Node, Station
-from coordinator.scenario.schema import Channel, ChannelEvent, Event, MoveEvent
+from coordinator.scenario.schema import Channel, ChannelEvent, Event, MoveEvent, SendEvent
 from coordinator.scenario.values import (
     Count,
     Decibels,
@@ -176,6 +176,11 @@ class Scenario(Table, Purpose):
             update={"nodes": placed(self.nodes), "adversaries": placed(self.adversaries)}
         )
 
+    @property
+    def has_messages(self) -> bool:
+        """Whether it holds the text of a message, so that copies of it must be private."""
+        return any(isinstance(event, SendEvent) for event in self.events)
+
     def after(self, events: Iterable[Event]) -> Self:
         """The scenario as these events' moves and channels leave it."""
         positions = {}
@@ -241,5 +246,7 @@ class Scenario(Table, Purpose):
             names.check_channel(f"channels[{index}]", channel)
         for index, event in enumerate(self.events):
             names.check_event(f"events[{index}]", event)
+            if isinstance(event, SendEvent) and not self.for_messages:
+                raise ValueError(f'events[{index}]: a send event needs objective = "airtime"')
         self.rules  # noqa: B018 - building the rules validates them
         return self

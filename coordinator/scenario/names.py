@@ -5,12 +5,12 @@ from typing import Protocol
 
 from coordinator.scenario.radios import Adversary, Mode, Node
 from coordinator.scenario.schema import (
-    BlockEvent,
     Channel,
     ChannelEvent,
     DelayEvent,
     Event,
     MoveEvent,
+    PairEvent,
     PartitionEvent,
     ProcessEvent,
 )
@@ -98,7 +98,7 @@ class Names:
                 self.node(f"{place}.nodes", name)
         elif isinstance(event, DelayEvent) and event.node is not None:
             self.node(f"{place}.node", event.node)
-        elif isinstance(event, BlockEvent):
+        elif isinstance(event, PairEvent):
             self.node(f"{place}.from", event.sender)
             self.node(f"{place}.to", event.receiver)
         elif isinstance(event, MoveEvent):

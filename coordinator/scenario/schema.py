@@ -2,11 +2,12 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from coordinator.scenario.values import Decibels, NonNegative, Number, Position
 from coordinator.scenario.values import Id as Id
 from protocol.files.documents import Table
+from protocol.link.coding import MAX_LENGTH
 
 
 class Channel(Table):
@@ -92,10 +93,7 @@ class DelayEvent(_Timed):
     node: Id | None = None
 
 
-class BlockEvent(_Timed):
-    """Let no control message pass from one node to another. The way back stays open."""
-
-    action: Literal["block"]
+class PairEvent(_Timed):
     sender: Id = Field(alias="from")
     receiver: Id = Field(alias="to")
 
@@ -106,6 +104,26 @@ class BlockEvent(_Timed):
         return self
 
 
+class BlockEvent(PairEvent):
+    """Let no control message pass from one node to another. The way back stays open."""
+
+    action: Literal["block"]
+
+
+class SendEvent(PairEvent):
+    """Hand a message to one node, for another. It needs the objective airtime."""
+
+    action: Literal["send"]
+    text: str = Field(strict=True, min_length=1, description="The message, sent as UTF-8")
+
+    @field_validator("text")
+    @classmethod
+    def _check_length(cls, text: str) -> str:
+        if (length := len(text.encode())) > MAX_LENGTH:
+            raise ValueError(f"it has {length:,} bytes, and a message at most {MAX_LENGTH:,}")
+        return text
+
+
 Event = Annotated[
     ProcessEvent
     | PartitionEvent
@@ -114,6 +132,7 @@ Event = Annotated[
     | ChannelEvent
     | LossEvent
     | DelayEvent
-    | BlockEvent,
+    | BlockEvent
+    | SendEvent,
     Field(discriminator="action"),
 ]

@@ -76,7 +76,7 @@ def test_a_run_folder_gives_the_detector_its_powers(released, folder):
 def test_the_folder_of_a_message_is_reported_whole(released, folder, text):
     run = released / "2a26837" / folder
     result, page = stored(run / "result.json"), RunReader(run).page_data()
-    message = page["message"]
+    (message,) = page["messages"]
     assert (message["verdict"], message["length"]) == ("delivered", len(text))
     assert text in json.dumps(message["received"])
     assert len(message["bursts"]) == len(result["bursts"]) == 2  # one for each hop

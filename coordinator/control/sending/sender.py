@@ -23,7 +23,7 @@ from coordinator.control.supervisor import Supervisor
 from coordinator.planning.cuts import explain_no_route
 from coordinator.runlog.folder import PICTURE_FILE, RECORDINGS
 from coordinator.runlog.records import ModelRecord, Record
-from coordinator.runlog.result import Progress, Result, SendVerdict, seconds_of
+from coordinator.runlog.result import Phase, Progress, Result, SendVerdict, seconds_of
 from coordinator.runlog.send_result import SendResult
 from coordinator.runlog.verdict import Ending, judge_arrival
 from protocol.errors import BadInputError, HetoptError, NoRouteError
@@ -71,27 +71,43 @@ class Sender:
         return replace(self._supervisor.progress(), message=message)
 
     async def send(
-        self, request: SendRequest, timeout: float | None, meanwhile: Meanwhile | None = None
+        self,
+        request: SendRequest,
+        timeout: float | None,
+        meanwhile: Meanwhile | None = None,
+        *,
+        refusal_is_verdict: bool = False,
     ) -> SendResult:
-        """Raises `BadInputError`, with nothing sent, for a spent account or too long a message."""
+        """Raises `BadInputError`, with nothing sent, for a spent account or too long a message.
+
+        With `refusal_is_verdict` that is the verdict "refused", so that a conversation goes on.
+        """
         if timeout is None:
             timeout = usual_patience(self._backend.scenario, self._backend.control.longest_delay)
         async with self._one_at_a_time:
             settled = await self._supervisor.settle(timeout)
-            self._tracker, phase = None, settled.phases[-1]
-            attempt = self._attempt(request, settled)
-            if phase.verdict == "spent":
-                raise BadInputError(f"nothing can be sent: {phase.reason}")
-            if phase.verdict in ("violation", "timeout"):
-                ending = Ending(phase.verdict, phase.reason)
-            elif phase.verdict == "no-route" and self._is_settled_pair(request):
-                ending = Ending("no-route", phase.reason)
-            else:
-                try:
-                    ending = await self._deliver(request, attempt, timeout, meanwhile)
-                except NoRouteError as error:
-                    ending = Ending("no-route", str(error))
+            self._tracker, attempt = None, self._attempt(request, settled)
+            try:
+                ending = self._obstacle(request, settled.phases[-1]) or await self._deliver(
+                    request, attempt, timeout, meanwhile
+                )
+            except NoRouteError as error:
+                ending = Ending("no-route", str(error))
+            except BadInputError as error:
+                if not refusal_is_verdict:
+                    raise
+                ending = Ending("refused", str(error))
             return self._conclude(request, attempt, ending, settled)
+
+    def _obstacle(self, request: SendRequest, phase: Phase) -> Ending | None:
+        """Why the message is not even handed in, given the verdict on the settled network."""
+        if phase.verdict == "spent":
+            raise BadInputError(f"nothing can be sent: {phase.reason}")
+        if phase.verdict in ("violation", "timeout"):
+            return Ending(phase.verdict, phase.reason)
+        if phase.verdict == "no-route" and self._is_settled_pair(request):
+            return Ending("no-route", phase.reason)
+        return None
 
     def unsent(self, request: SendRequest, unanswered: Result) -> SendResult:
         """The result for a network that could not be reached."""
@@ -242,7 +258,12 @@ class Sender:
         )
         ends = {"from": result.source, "to": result.destination}
         supervisor.folder.trace.record(
-            event="outcome", verdict=result.verdict, route=result.route, **ends
+            event="outcome",
+            verdict=result.verdict,
+            reason=result.reason,
+            route=result.route,
+            stored_as=result.stored_as,
+            **ends,
         )
         supervisor.folder.write(PICTURE_FILE, {"version": 1, **heard.picture})
         supervisor.folder.save(result)

@@ -24,9 +24,10 @@ function band({ account }, x, y, kind, [from, until], name) {
 }
 
 function sendingBands(run, x, y) {
-  const { pilots, message, account, end } = run;
+  const { pilots, account, end } = run;
+  const bursts = allSent(run, "bursts");
   // Pilots share one band until a burst or a refill comes between them.
-  const breaks = [...(account?.refills ?? []), ...(message?.bursts ?? []).map((burst) => burst.t)];
+  const breaks = [...(account?.refills ?? []), ...bursts.map((burst) => burst.t)];
   const soundings = [-Infinity, ...breaks.sort((a, b) => a - b)].map((since, slot, all) =>
     pilots.filter(([time]) => time >= since && time < (all[slot + 1] ?? Infinity)),
   );
@@ -34,7 +35,7 @@ function sendingBands(run, x, y) {
     soundings
       .filter((turns) => turns.length)
       .map((turns) => band(run, x, y, "sounding", [turns[0][0], turns.at(-1)[0]], "covert pilots")),
-    message?.bursts.map((burst) => {
+    bursts.map((burst) => {
       const kind = hasFailed(burst) ? "burst lost" : "burst";
       return band(run, x, y, kind, [burst.t, burst.until ?? end], hopText(burst));
     }),

@@ -5,9 +5,27 @@ const PILOTS_SHOWN_S = 0.25;
 
 const hasFailed = (burst) => burst.until != null && !burst.arrived;
 
+const hasMessages = (run) => run.messages.length > 0;
+
+/** The `bursts` or the `pilots` of all messages. */
+const allSent = (run, kind) => run.messages.flatMap((message) => message[kind]);
+
+/** A message that was never handed in has only the time of its verdict. */
+const beginningOf = (message) => message.from ?? message.until;
+
+/** The latest message to have begun, or before that the first. */
+const messageAt = ({ messages }, time) =>
+  messages[Math.max(reached(messages, time, beginningOf) - 1, 0)];
+
+/** The map marks the two ends of the message that it shows, in place of the scenario's. */
+function roleIn(message, { id, role }) {
+  if (!message || role === "adversary") return role;
+  return id === message.origin ? "source" : id === message.destination ? "destination" : "relay";
+}
+
 /** The bursts that have begun, each with the part of it that has gone, and the way so far. */
-function deliveryAt({ message, source }, time) {
-  if (!message || time < (message.from ?? message.until)) return null;
+function deliveryAt(message, time) {
+  if (!message || time < beginningOf(message)) return null;
   const bursts = message.bursts
     .filter((burst) => burst.t <= time)
     .map((burst) => {
@@ -15,7 +33,7 @@ function deliveryAt({ message, source }, time) {
       const part = burst.until == null ? 0.5 : (time - burst.t) / (burst.until - burst.t);
       return { ...burst, onAir, part: onAir ? part : 1 };
     });
-  const way = [source];
+  const way = [message.origin];
   for (const { from, to, onAir, arrived } of bursts) {
     // After a relay's death the message goes on from an earlier node that still has it.
     if (way.includes(from)) way.length = way.indexOf(from) + 1;
@@ -26,9 +44,12 @@ function deliveryAt({ message, source }, time) {
 }
 
 /** While a message travels, the source pins only the way from the node that has it. */
-function wholeRoute(delivery, pinned) {
+function wholeRoute(message, delivery, pinned) {
+  if (!message) return pinned;
+  // Between messages the source pins a route for the scenario's two ends, which may be others.
+  if (pinned.at(-1) !== message.destination) return delivery?.way ?? [];
   const joint = delivery?.way.indexOf(pinned[0]) ?? -1;
-  if (joint < 0) return pinned.length || !delivery ? pinned : delivery.way;
+  if (joint < 0) return delivery?.way ?? (pinned[0] === message.origin ? pinned : []);
   const followed = delivery.way.slice(joint).every((id, slot) => id === pinned[slot]);
   return followed ? [...delivery.way.slice(0, joint), ...pinned] : delivery.way;
 }

@@ -12,7 +12,8 @@ function peakMark(track) {
 }
 
 /** Pilots take time too, so the bursts' airtime never stands alone. */
-function airtimeFacts({ pilots, bursts }) {
+function airtimeFacts(run) {
+  const [pilots, bursts] = [allSent(run, "pilots"), allSent(run, "bursts")];
   const text = (sent) => airtimeText(totalAirtime(sent));
   if (pilots.length === 0) return [fact("airtime, without pilots", text(bursts))];
   return [fact("airtime with pilots", text([...pilots, ...bursts])), fact("bursts alone", text(bursts))];
@@ -34,7 +35,7 @@ function verdictFact(run, verdict) {
 function carriedFacts(run) {
   const [agents] = run.plans;
   const bits = run.promise?.bits;
-  if (run.message) return airtimeFacts(run.message);
+  if (hasMessages(run)) return airtimeFacts(run);
   if (run.objective === "airtime") {
     return [fact("least airtime for 32 bytes", airtimeText({ symbols: agents.airtime_symbols }))];
   }
@@ -53,10 +54,10 @@ function carriedFacts(run) {
 const errorText = (bound) => `≥ ${percentDown(bound)}`;
 
 /** A plan's bound covers one block or duration, so the whole run's bound is shown beside it. */
-function errorFacts({ promise, heard, message, objective, duration: seconds }) {
+function errorFacts({ promise, heard, messages, objective, duration: seconds }) {
   const whole = heard.errorBound > 0 ? errorText(heard.errorBound) : html("i", {}, "no bound");
   const span = seconds == null ? "one block" : duration(seconds);
-  const [scope, bound] = message
+  const [scope, bound] = messages.length
     ? ["but for pilots", heard.butForLoudPilots]
     : [`in ${objective === "airtime" ? "one message" : span}`, promise?.errorBound];
   if (bound == null) return [fact("adversary's error", whole)];
@@ -84,6 +85,16 @@ function movementFacts({ seconds, powered, optimum_held: held, peak_budget_true:
   ];
 }
 
+function titleText({ messages, source, destination }, isCovert) {
+  if (messages.length > 1) {
+    return `${isCovert ? "Covert conversation" : "Conversation"} of ${messages.length} messages`;
+  }
+  const [only] = messages;
+  const kind = only ? ["Message", "Covert message"] : ["Route", "Covert route"];
+  const [from, to] = only ? [only.origin, only.destination] : [source, destination];
+  return `${kind[Number(isCovert)]} from ${shorten(from, 40)} to ${shorten(to, 40)}`;
+}
+
 function drawHeader(run, live) {
   const adversaries = run.nodes.filter((node) => node.role === "adversary").length;
   const apart = adversaries > 1 && !run.collude ? ", not colluding" : "";
@@ -99,11 +110,9 @@ function drawHeader(run, live) {
   ];
   const unjudged = live ? "running" : "unfinished";
   const { reason, caveat, notes = [], movement } = run.result ?? {};
-  const verdict = run.result?.verdict ?? run.message?.verdict;
+  const verdict = run.result?.verdict ?? (run.messages.length === 1 && run.messages[0].verdict);
   const isWithin = verdict !== "violation" && !hasOverspent(run);
-  const isCovert = isWithin && (!run.message || run.heard.errorBound > 0);
-  const kind = run.message ? ["Message", "Covert message"] : ["Route", "Covert route"];
-  const subject = kind[Number(isCovert)];
+  const isCovert = isWithin && (!hasMessages(run) || run.heard.errorBound > 0);
   const sentences = [
     hasOverspent(run) && "The radios overspent on the true channels, so ε does not hold.",
     reason && `${reason.replace(/\.$/, "")}.`,
@@ -111,10 +120,7 @@ function drawHeader(run, live) {
     ...notes,
   ];
   document.title = `${run.name} · hetopt report`;
-  setChildren(
-    byId("title"),
-    `${subject} from ${shorten(run.source, 40)} to ${shorten(run.destination, 40)}`,
-  );
+  setChildren(byId("title"), titleText(run, isCovert));
   setChildren(byId("facts"), facts.filter(Boolean).join(" · "));
   setChildren(byId("version"), `Run with hetopt ${run.version}.`);
   setChildren(byId("notice"), sentences.filter(Boolean).join(" ") || null);
@@ -128,10 +134,10 @@ function drawHeader(run, live) {
   );
 }
 
-function drawAssumptions({ promise, heard, message }) {
+function drawAssumptions({ promise, heard, messages }) {
   const whole = heard.causes.length
     ? `The whole run has no bound, since ${heard.causes.join(" and ")}.`
-    : message && "The bound counts every pilot and burst. An adversary that guesses errs 50%.";
+    : messages.length && "The bound counts every pilot and burst. An adversary that guesses errs 50%.";
   const sentences = [...(promise?.brief ?? []), whole].filter(Boolean);
   byId("brief").hidden = sentences.length === 0;
   byId("assumptions-card").hidden = byId("brief").lastElementChild.hidden = !promise;

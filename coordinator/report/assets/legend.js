@@ -29,11 +29,12 @@ function faultKeys(run) {
   ];
 }
 
-function deliveryKeys({ pilots, message }) {
+function deliveryKeys(run) {
+  const anyFailed = allSent(run, "bursts").some(hasFailed);
   return [
-    pilots.length > 0 && [icon(svg("circle", { class: "pilots", r: 10 })), "covert pilots"],
-    message && [icon(svg("circle", { class: "holder", r: 12 })), "has the message"],
-    message?.bursts.some(hasFailed) && [icon(line("failed", [-14, 0], [14, 0])), "failed burst"],
+    run.pilots.length > 0 && [icon(svg("circle", { class: "pilots", r: 10 })), "covert pilots"],
+    hasMessages(run) && [icon(svg("circle", { class: "holder", r: 12 })), "has the message"],
+    anyFailed && [icon(line("failed", [-14, 0], [14, 0])), "failed burst"],
   ];
 }
 

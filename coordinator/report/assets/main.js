@@ -7,6 +7,7 @@ const POLL_MS = 500;
 const CHANGES_PER_FRAME = 1 / 400;
 const FRAME_MS = 40;
 const LONGEST_PLAY_S = 20;
+const MESSAGE_PLAY_S = 2;
 
 let replay = new Replay(JSON.parse(byId("run").textContent));
 /** With `time` null the page stays at the latest state. */
@@ -19,6 +20,7 @@ function drawMoment() {
   drawMap(replay, moment, view, chooseNode);
   drawShadingKey(replay.run, view, moment.time);
   drawHops(replay, moment, chooseNode);
+  drawMessageList(replay.run, moment, replayMessage);
   drawMessage(replay.run, moment, seek);
   drawNode(replay.run, moment.nodes.get(view.node));
   drawPlayhead(replay.run, now());
@@ -39,12 +41,15 @@ function drawRun() {
   drawMoment();
 }
 
-/** A message takes the place of the plans, which move down the page. */
-function arrange({ message }) {
-  const [plans, beside] = [byId("plans-card"), document.querySelector("aside")];
-  document.body.classList.toggle("of-message", Boolean(message));
-  if (message && plans.parentNode === beside) byId("assumptions-card").before(plans);
-  if (!message && plans.parentNode !== beside) beside.append(plans);
+/** A message pushes the plans down the page, and a list of them what the adversary heard too. */
+function arrange({ messages }) {
+  const beside = document.querySelector("aside");
+  document.body.classList.toggle("of-message", messages.length > 0);
+  for (const [id, most] of Object.entries({ "overheard-card": 1, "plans-card": 0 })) {
+    const [card, fits] = [byId(id), messages.length <= most];
+    if (fits && card.parentNode !== beside) beside.append(card);
+    if (!fits && card.parentNode === beside) byId("assumptions-card").before(card);
+  }
 }
 
 function chooseNode(id) {
@@ -76,18 +81,30 @@ function pause() {
 }
 
 function play() {
-  if (now() >= replay.latest) view.time = replay.run.start;
-  view.player = setInterval(playFrame, FRAME_MS);
+  const { start, end } = replay.run;
+  if (now() >= replay.latest) view.time = start;
+  playUntil(Infinity, Math.max(1, (end - start) / LONGEST_PLAY_S));
+}
+
+function replayMessage(message) {
+  const [from, until] = [beginningOf(message), message.until ?? replay.latest];
+  seek(from);
+  if (until > from) playUntil(until, (until - from) / MESSAGE_PLAY_S);
+}
+
+/** `pace` is the run's seconds for each of the reader's. */
+function playUntil(until, pace) {
+  view.player = setInterval(playFrame, FRAME_MS, until, pace);
   setChildren(byId("play"), "Pause");
 }
 
-function playFrame() {
+function playFrame(until, pace) {
   const { run, changes } = replay;
-  const pace = Math.max(1, (run.end - run.start) / LONGEST_PLAY_S);
+  const last = Math.min(until, replay.latest);
   const furthest =
     changes[reached(changes, now()) + Math.floor(changes.length * CHANGES_PER_FRAME)];
   view.time = Math.min(now() + (pace * FRAME_MS) / 1000, furthest ?? run.end);
-  if (view.time >= replay.latest) seek(replay.latest);
+  if (view.time >= last) seek(last);
   else drawMoment();
 }
 

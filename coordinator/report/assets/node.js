@@ -61,8 +61,8 @@ function samplingNote({ sampledAt }) {
 
 function drawNode(run, node) {
   byId("node-card").hidden = !node;
-  byId("hops-card").hidden = Boolean(node || run.message);
-  byId("message-card").hidden = Boolean(node || !run.message);
+  byId("hops-card").hidden = Boolean(node || hasMessages(run));
+  byId("message-card").hidden = Boolean(node || !hasMessages(run));
   byId("node-picker").value = node?.id ?? "";
   if (!node) return;
   setChildren(byId("node-name"), node.id);

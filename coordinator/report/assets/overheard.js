@@ -74,8 +74,8 @@ function bell({ deviations, silent_deviations: silent }, width, top) {
   ];
 }
 
-function drawOverheard({ overheard, message }) {
-  byId("overheard-card").hidden = !(overheard && message);
+function drawOverheard({ overheard, messages }) {
+  byId("overheard-card").hidden = !(overheard && messages.length);
   if (byId("overheard-card").hidden) return;
   const { test, symbols } = overheard;
   const { width } = byId("overheard").getBoundingClientRect();
@@ -90,7 +90,7 @@ function drawOverheard({ overheard, message }) {
     byId("statistic"),
     "It reads ",
     html("strong", { class: "with-message" }, sigmas(test.deviations)),
-    " with the message, ",
+    messages.length > 1 ? " with all the messages, " : " with the message, ",
     html("strong", { class: "noise-alone" }, sigmas(test.silent_deviations)),
     " on noise. ",
     test.deviations > STANDS_OUT && html("span", { class: "bad" }, "The message stands out. "),

@@ -28,8 +28,11 @@ class Replay {
     this.run = run;
     const tracks = run.nodes.flatMap((node) => [node.moves, node.state, node.nextHop, node.power]);
     const steps = [...tracks, run.route, run.actions, run.phases, run.spentTrue, run.pilots].flat();
-    const bursts = run.message?.bursts ?? [];
-    const sending = [run.message?.until, ...bursts.flatMap((burst) => [burst.t, burst.until])];
+    const bursts = allSent(run, "bursts");
+    const sending = [
+      ...run.messages.flatMap((message) => [message.from, message.until]),
+      ...bursts.flatMap((burst) => [burst.t, burst.until]),
+    ];
     const times = [...steps.map((step) => step[0]), ...sending.filter((time) => time != null)];
     /** Every time at which the picture changes. */
     this.changes = [...new Set([run.start, run.end, ...times])];
@@ -58,8 +61,9 @@ class Replay {
 
   at(time) {
     const { run } = this;
-    const delivery = deliveryAt(run, time);
-    const route = wholeRoute(delivery, valueAt(run.route, time, []));
+    const message = messageAt(run, time);
+    const delivery = deliveryAt(message, time);
+    const route = wholeRoute(message, delivery, valueAt(run.route, time, []));
     const control = valueAt(run.control, time, UNIMPAIRED);
     const cutOff = new Set(control.cutOff);
     const nodes = new Map(
@@ -67,6 +71,7 @@ class Replay {
         node.id,
         {
           ...node,
+          role: roleIn(message, node),
           place: valueAt(node.moves, time, node.place),
           trail: trailOf(node, time, run),
           state: valueAt(node.state, time, "up"),
@@ -81,7 +86,7 @@ class Replay {
         },
       ]),
     );
-    return { time, route, delivery, control, nodes, hops: hopsOf(nodes, route) };
+    return { time, route, message, delivery, control, nodes, hops: hopsOf(nodes, route) };
   }
 }
 

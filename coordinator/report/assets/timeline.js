@@ -82,17 +82,19 @@ function drawBudget(run) {
     svg("line", { id: "playhead", class: "playhead", y1: PLOT.top - 4, y2: floor }),
   );
   const title = holdsPowers(run) ? "Budget in use" : "What is left of ε";
-  setChildren(byId("time-title"), run.message ? `${title}, in ${clockName(run.result)}` : title);
+  setChildren(byId("time-title"), hasMessages(run) ? `${title}, in ${clockName(run.result)}` : title);
   Object.assign(byId("slider"), { min: run.start, max: run.end });
 }
 
 /** The run's clock is not airtime: emulated pilots take no time, and bursts far less than theirs. */
-function clockText({ message, result }, time) {
+function clockText(run, time) {
   const clock = `${time.toFixed(3)} s`;
-  if (!message) return clock;
-  const begun = [...message.pilots, ...message.bursts].filter((sent) => sent.t <= time);
+  if (!hasMessages(run)) return clock;
+  const begun = ["pilots", "bursts"]
+    .flatMap((kind) => allSent(run, kind))
+    .filter((sent) => sent.t <= time);
   const airtime = begun.length ? airtimeText(totalAirtime(begun)) : "none";
-  return `${clock} of ${clockName(result)} · airtime so far: ${airtime}`;
+  return `${clock} of ${clockName(run.result)} · airtime so far: ${airtime}`;
 }
 
 const clockName = (result) => (result?.sampled ? "the coordinator's time" : "emulation time");

@@ -147,7 +147,7 @@ def test_a_repeat_and_a_burst_to_a_dead_relay_are_shown_and_counted(visit, copy)
 )
 def test_bytes_that_are_no_plain_text_are_shown_in_hexadecimal(copy, data, shown):
     restate(copy, received=data.hex())
-    assert RunReader(copy).page_data()["message"]["received"] == shown
+    assert RunReader(copy).page_data()["messages"][0]["received"] == shown
 
 
 @pytest.mark.extended
