@@ -259,6 +259,7 @@ def test_held_powers_drain_the_account_until_it_is_spent(visit, tmp_path):
     assert headline(page)["adversary's error"] in ("≥ 46.4%", "≥ 46.5%")
     powered = next(one["t"] for one in of_kind(folder, "power") if any(one["power"].values()))
     slide(page, powered + 1)
+    # The pilots leave 75% of ε, and one second is half of the duration.
     assert left(page) == pytest.approx(0.75 / 2, abs=0.07)
 
     # An adversary that has a region may be nearer than its mark, so the mark lowers no charge.
