@@ -11,6 +11,7 @@ import typer
 
 from coordinator.cli.exports import Exports, HopsCsvFile, NetJsonFile, PlotFile
 from coordinator.cli.options import JsonFlag, OutFolder, Timeout, console, printable, say
+from coordinator.cli.scenarios import SetKeys, read_draft, refuse_settings
 from protocol.errors import BadInputError
 
 if TYPE_CHECKING:
@@ -50,6 +51,7 @@ def attach(
     plot: PlotFile = None,
     csv: HopsCsvFile = None,
     netjson: NetJsonFile = None,
+    settings: SetKeys = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Inject the adversary model into running agents, show their state, and check them."""
@@ -65,7 +67,9 @@ def attach(
     exports = Exports(plot, csv, netjson)
     if scenario:
         exports.spare(scenario)
-    attachment = Attachment(folder, scenario)
+    else:
+        refuse_settings(settings, "no --scenario is given")
+    attachment = Attachment(folder, read_draft(scenario, settings) if scenario else None)
     chosen, view = attachment.scenario, LiveView()
     if refill:
         check_refill(chosen.rules)

@@ -11,11 +11,16 @@ Row = dict[str, Any]
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def csv_text(rows: Sequence[Mapping[str, Any]], columns: Iterable[str] | None = None) -> str:
+def csv_text(
+    rows: Sequence[Mapping[str, Any]],
+    columns: Iterable[str] | None = None,
+    *,
+    newline: str = "\r\n",
+) -> str:
     """The columns are by default all that the rows have. A missing value is an empty cell."""
     header = list(columns or dict.fromkeys(key for row in rows for key in row))
     file = io.StringIO()
-    table = csv.writer(file)
+    table = csv.writer(file, lineterminator=newline)
     table.writerow(map(_cell, header))
     table.writerows([_cell(row.get(column)) for column in header] for row in rows)
     text = file.getvalue()

@@ -28,6 +28,7 @@ from coordinator.deployment.services import STATE_FOLDER
 from coordinator.runlog.folder import RunFolder
 from coordinator.runlog.records import OnRecord
 from coordinator.runlog.result import Result
+from coordinator.scenario.draft import Draft
 from coordinator.scenario.model import Scenario
 from coordinator.scenario.predictions import predictions
 from protocol.errors import BadInputError
@@ -48,7 +49,7 @@ _SEARCH_FOR_PILOTS = 8.0
 class Attachment:
     """`update` is a scenario whose adversaries replace the deployment's, now and from now on."""
 
-    def __init__(self, top: Path, update: Path | None = None) -> None:
+    def __init__(self, top: Path, update: Draft | None = None) -> None:
         self.folder = CoordinatorFolder(top)
         self.manifest = self.folder.manifest()
         self._authority = self.folder.authority(self.manifest)

@@ -1,12 +1,11 @@
 """The deployment's scenario, which an update replaces."""
 
-from pathlib import Path
-
 from agents.reporting.terms import difference, terms_of
 from coordinator.deployment.folder import SCENARIO_FILE, CoordinatorFolder
 from coordinator.deployment.updates import load_deployed
 from coordinator.scenario.bands import shared_bands, with_shared_bands
-from coordinator.scenario.files import load_scenario, save_scenario
+from coordinator.scenario.draft import Draft
+from coordinator.scenario.files import save_scenario
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError
 from protocol.files.atomic import file_stamp
@@ -31,11 +30,11 @@ class StoredScenario:
         return file_stamp(self.path) != self._stamp
 
 
-def load_update(path: Path, deployed: Scenario) -> Scenario:
+def load_update(draft: Draft, deployed: Scenario) -> Scenario:
     """Agents fall silent under a model for other rules, so one is refused before it is sent."""
-    update = load_scenario(path)
+    update = draft.checked()
     if cause := misfit(update, deployed):
-        raise BadInputError(f"{path}: {cause}; run `hetopt deploy` with it first")
+        raise BadInputError(f"{draft.origin}: {cause}; run `hetopt deploy` with it first")
     # `deploy` may have learnt from the hosts file that modes share a band, which still holds.
     return with_shared_bands(update, shared_bands(deployed))
 

@@ -108,7 +108,7 @@ def _rows(experiment: Experiment, summaries: Summaries) -> list[Row]:
 def _write(out: Path, name: str, rows: list[Row], figure: Figure) -> list[str]:
     rounded = [{key: _six_digits(cell) for key, cell in row.items()} for row in rows]
     table, *pictures = files = [f"{name}.{suffix}" for suffix in ("csv", "pdf", "png")]
-    write_file(out / table, csv_text(rounded))
+    write_file(out / table, csv_text(rounded, newline="\n"))
     for picture in pictures:
         save_figure(figure, out / picture)
     return files

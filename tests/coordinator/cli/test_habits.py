@@ -88,10 +88,13 @@ def test_the_two_rates_are_told_apart():
     assert line.split() == ["bit", "rate", f"{result['bits_per_second']:.6g}", "bit/s"]
 
 
-def test_deploy_stores_the_changed_scenario(tmp_path):
+def test_deploy_and_attach_take_the_changed_scenario(tmp_path):
     json_here("deploy", RELAY, "--out", tmp_path, "--set", "nodes[A].antenna_gain_db=6")
     stored = load_scenario(tmp_path / "coordinator" / "scenario.json")
     assert [node.antenna_gain_db for node in stored.nodes if node.id == "A"] == [6]
+    done = hetopt_here("attach", tmp_path, "--scenario", RELAY, "--set", "epsilon=1")
+    assert_refused(done, "relay.toml with epsilon=1: it has", "budget")
+    assert_refused(hetopt_here("attach", tmp_path, "--set", "epsilon=1"), "no --scenario")
 
 
 @pytest.mark.parametrize("command", [[], ["solve"], ["import", "csv"]], ids=str)

@@ -9,6 +9,7 @@ import tomli_w
 from coordinator.backends.testbed.stored import load_update
 from coordinator.scenario.bands import shared_bands
 from coordinator.scenario.channels import resolve
+from coordinator.scenario.draft import Draft
 from hetopt import (
     BadInputError,
     compare,
@@ -120,4 +121,4 @@ def test_radios_that_a_hosts_file_tunes_to_one_band_are_charged_so(tmp_path, meg
     done = hetopt_here("deploy", given, "--hosts", hosts, "--out", out)
     assert (done.returncode, "overlap" in done.stderr) == (0, bool(pairs))
     deployed = load_scenario(out / "coordinator" / "scenario.json")
-    assert shared_bands(deployed) == shared_bands(load_update(given, deployed)) == pairs
+    assert shared_bands(deployed) == shared_bands(load_update(Draft.of(given), deployed)) == pairs
