@@ -58,7 +58,7 @@ class Backend(ABC):
     def state_dir(self, name: str) -> Path:
         return self._place("state", name)
 
-    def misfits(self) -> Mapping[str, str]:
+    def incompatible(self) -> Mapping[str, str]:
         return {}
 
     def remarks(self, name: str) -> list[str]:

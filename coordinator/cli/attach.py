@@ -104,7 +104,8 @@ def attach(
             return await _watch(attachment, watcher, result, patience) if watcher else result
 
     result = run_until_signalled(check())
-    exports.write(attachment.scenario, result.plan, down=[*result.missing, *attachment.misfits()])
+    down = [*result.missing, *attachment.incompatible()]
+    exports.write(attachment.scenario, result.plan, down=down)
     if not as_json:
         console().print(_nodes_table(result))
     _advise(attachment, result, sounded=sound)
@@ -131,7 +132,8 @@ async def _watch(attachment: Attachment, watch: Watch, result: Result, patience:
 
 
 def _advise(attachment: Attachment, result: Result, *, sounded: bool) -> None:
-    manifest, missing = attachment.manifest, set(result.missing).difference(attachment.misfits())
+    manifest = attachment.manifest
+    missing = set(result.missing).difference(attachment.incompatible())
     for peer in manifest.peers:
         if peer.id in missing:
             place = f"at {peer.address}" if peer.address else "through the broker"

@@ -54,7 +54,7 @@ class BackendView(Protocol):
     def dead(self) -> Collection[str]:
         """The agents whose processes are known to have ended."""
 
-    def misfits(self) -> Mapping[str, str]:
+    def incompatible(self) -> Mapping[str, str]:
         """The agents that are running but cannot take part, each with the reason. None is `up`."""
 
     def remarks(self, name: str) -> list[str]:

@@ -38,7 +38,7 @@ class Settling:
         poller, backend, source = self._poller, self._backend, self._rules.source
         poller.remind()
         cheapest = await poller.fetch_statuses({source}.intersection(poller.answering()))
-        if source not in backend.misfits() and (reason := self._unsettled(cheapest)):
+        if source not in backend.incompatible() and (reason := self._unsettled(cheapest)):
             return reason
         first = await poller.fetch_statuses(poller.answering())
         if reason := self._disagreement(first):
@@ -55,13 +55,13 @@ class Settling:
         return self._unproven(second, since)
 
     def _taking_part(self, statuses: Statuses) -> dict[str, Status]:
-        misfits = self._backend.misfits()
-        return {name: status for name, status in statuses.items() if name not in misfits}
+        incompatible = self._backend.incompatible()
+        return {name: status for name, status in statuses.items() if name not in incompatible}
 
     def _disagreement(self, statuses: Statuses) -> str | None:
         if twins := self._poller.contested():
             return f"two devices use the id {twins[0]!r}"
-        for name, cause in self._backend.misfits().items():
+        for name, cause in self._backend.incompatible().items():
             if name == self._rules.source:
                 return f"the source {name!r} cannot take part: {cause}"
             if name in statuses and any(statuses[name].power):

@@ -116,7 +116,7 @@ class Attachment:
         await self._gather(start + _INJECT_WITHIN)
         if not self._poller.answering():
             self.supervisor.begin("start", {})
-            how = "on this release's wire" if self.misfits() else f"in {wait_for_first:g} s"
+            how = "on this release's wire" if self.incompatible() else f"in {wait_for_first:g} s"
             return self.supervisor.abandon(f"no agent answered {how}, so none was given the model")
         before = await self._look_quickly()
         self._inject()
@@ -184,8 +184,8 @@ class Attachment:
         contacts = self._poller.contacts
         return {name: s for name in self._poller.answering() if (s := contacts[name].status)}
 
-    def misfits(self) -> Collection[str]:
-        return self._backend.misfits().keys()
+    def incompatible(self) -> Collection[str]:
+        return self._backend.incompatible().keys()
 
     def in_background(self, work: Coroutine[Any, Any, None], name: str) -> None:
         """Keep at it until the attachment closes."""

@@ -46,13 +46,13 @@ class TestbedBackend:
 
     def up(self) -> Collection[str]:
         """The source is always expected to answer, since only it can report the route."""
-        return {self.channels.rules.source, *self._poller.answering()} - self.misfits().keys()
+        return {self.channels.rules.source, *self._poller.answering()} - self.incompatible().keys()
 
     def dead(self) -> Collection[str]:
         """Always none: an agent that does not answer may be running, and merely cut off."""
         return ()
 
-    def misfits(self) -> Mapping[str, str]:
+    def incompatible(self) -> Mapping[str, str]:
         causes = {
             name: f"it speaks version {wire} of the wire and this coordinator version "
             f"{WIRE_VERSION}, so the older one needs an upgrade"
@@ -65,7 +65,7 @@ class TestbedBackend:
         return causes
 
     def remarks(self, name: str) -> list[str]:
-        if cause := self.misfits().get(name):
+        if cause := self.incompatible().get(name):
             return [f"it is left out: {cause}"]
         if name in self._poller.answering() or self._ledger.holds_current(name, self):
             return []

@@ -118,14 +118,14 @@ async def _poll(poller: Poller, nodes: set[str], wait: float) -> None:
 
 
 def _reports(backend: TestbedBackend, poller: Poller) -> list[AgentReport]:
-    misfits, by_mode = backend.misfits(), backend.scenario.rules.by_mode
-    reports = [AgentReport(node, "up", warnings=[misfits[node]]) for node in poller.outdated()]
+    incompatible, by_mode = backend.incompatible(), backend.scenario.rules.by_mode
+    reports = [AgentReport(node, "up", warnings=[incompatible[node]]) for node in poller.outdated()]
     for node in poller.answering():
         status = poller.contacts[node].status
         assert status is not None
-        warnings = [*filter(None, [misfits.get(node)]), *status.warnings]
+        warnings = [*filter(None, [incompatible.get(node)]), *status.warnings]
         # The poller zeroes the powers of an agent whose modes are not the deployment's.
-        power = by_mode(status.power) if any(status.power) or node not in misfits else None
+        power = by_mode(status.power) if any(status.power) or node not in incompatible else None
         model = status.model or None
         reports.append(AgentReport(node, "up", status.pid, model, status.next_hop, power, warnings))
     return reports

@@ -33,13 +33,13 @@ class StoredScenario:
 def load_update(draft: Draft, deployed: Scenario) -> Scenario:
     """Agents fall silent under a model for other rules, so one is refused before it is sent."""
     update = draft.checked()
-    if cause := misfit(update, deployed):
+    if cause := incompatibility(update, deployed):
         raise BadInputError(f"{draft.origin}: {cause}; run `hetopt deploy` with it first")
     # `deploy` may have learnt from the hosts file that modes share a band, which still holds.
     return with_shared_bands(update, shared_bands(deployed))
 
 
-def misfit(update: Scenario, deployed: Scenario) -> str | None:
+def incompatibility(update: Scenario, deployed: Scenario) -> str | None:
     """Why agents that were deployed for the one scenario cannot take the other's model."""
     if strangers := set(update.node_ids) ^ set(deployed.node_ids):
         return f"node {min(strangers)!r} is not in both it and the deployment"

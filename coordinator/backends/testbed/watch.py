@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from coordinator.backends.testbed.attachment import TICK, Attachment
 from coordinator.backends.testbed.handover import reply
-from coordinator.backends.testbed.stored import misfit
+from coordinator.backends.testbed.stored import incompatibility
 from coordinator.control.phases import CHANGE
 from coordinator.runlog.result import Result
 from protocol.errors import BadInputError
@@ -56,7 +56,7 @@ class Watch:
         except BadInputError as error:
             self._warn(f"{error}\nThis watch keeps its adversary model.")
             return
-        if misfit(scenario, attachment.scenario):
+        if incompatibility(scenario, attachment.scenario):
             self._warn(
                 "The network was deployed again with other nodes, rules or lease. This watch "
                 "judges the one that it began with, and takes no updates: stop it and attach again."
