@@ -12,7 +12,7 @@ from rich.console import Console
 from coordinator.planning.display import printable as printable
 
 
-def _seconds(value: float | None) -> float | None:
+def positive_seconds(value: float | None) -> float | None:
     if value is not None and not 0 < value < math.inf:
         raise typer.BadParameter("must be a positive number of seconds")
     return value
@@ -25,7 +25,9 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object an
 OutFolder = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the run folder here.")]
 Timeout = Annotated[
     float | None,
-    typer.Option(metavar="SECONDS", callback=_seconds, help="How long to wait for agreement."),
+    typer.Option(
+        metavar="SECONDS", callback=positive_seconds, help="How long to wait for agreement."
+    ),
 ]
 Jobs = Annotated[
     int | None, typer.Option(min=1, max=1024, help="Processes. By default, one for each core.")

@@ -43,7 +43,8 @@ def agent_warnings(result: Result) -> list[str]:
     return [f"{agent.id}: {warning}" for agent in result.agents for warning in agent.warnings]
 
 
-def conclude(result: Result, *, as_json: bool) -> NoReturn:
+def conclude(result: Result, *, as_json: bool, extra: dict[str, Any] | None = None) -> NoReturn:
+    """`extra` has keys for the JSON, beside the result's own."""
     for warning in agent_warnings(result):
         say(warning)
     for number, one in enumerate(result.messages, 1):
@@ -53,7 +54,7 @@ def conclude(result: Result, *, as_json: bool) -> NoReturn:
     for note in dict.fromkeys(note for one in shown for note in one.notes):
         say(note)
     if as_json:
-        print_json(result.to_dict())
+        print_json(result.to_dict() | (extra or {}))
         if result.caveat:
             say(f"Warning: the plan is optimal {_basis(result.predicted)}: {result.caveat}")
         if result.peak_budget_true > WITHIN_BUDGET:

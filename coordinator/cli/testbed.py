@@ -12,7 +12,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from coordinator.cli.attach import USUAL_WAIT, _advise
-from coordinator.cli.options import JsonFlag, Timeout, _seconds, console, print_json, printable, say
+from coordinator.cli.options import (
+    JsonFlag,
+    Timeout,
+    console,
+    positive_seconds,
+    print_json,
+    printable,
+    say,
+)
 
 if TYPE_CHECKING:
     from coordinator.backends.testbed.attachment import Attachment
@@ -106,7 +114,9 @@ def status(
     wait: Annotated[
         float | None,
         typer.Option(
-            metavar="SECONDS", callback=_seconds, help="How long to wait for answers; 2 by default."
+            metavar="SECONDS",
+            callback=positive_seconds,
+            help="How long to wait for answers; 2 by default.",
         ),
     ] = None,
     as_json: JsonFlag = False,
@@ -129,7 +139,7 @@ def down(
         float | None,
         typer.Option(
             metavar="SECONDS",
-            callback=_seconds,
+            callback=positive_seconds,
             help="How long an agent has to stop before it is killed; 60 by default.",
         ),
     ] = None,
@@ -217,7 +227,7 @@ def _conclude_up(
 ) -> None:
     """The exit status is that of `attach`, but never 0 while an agent of this machine is down."""
     from coordinator.backends.testbed.status import DeploymentStatus
-    from coordinator.cli.outcome import agent_warnings, conclude
+    from coordinator.cli.outcome import conclude
 
     exit_status = 0
     if isinstance(found, DeploymentStatus):
@@ -225,13 +235,8 @@ def _conclude_up(
         missing = [agent.id for agent in found.agents if agent.state != "up"]
     else:
         missing, exit_status = found.missing, found.exit_status
-        if as_json:
-            for line in filter(None, [*agent_warnings(found), found.reason]):
-                say(line)
-            print_json(found.to_dict() | summary)
-        else:
-            with contextlib.suppress(typer.Exit):
-                conclude(found, as_json=False)
+        with contextlib.suppress(typer.Exit):
+            conclude(found, as_json=as_json, extra=summary)
     if absent := [node for node in missing if node not in summary["elsewhere"]]:
         say(f"hetopt: not up on this machine: {_listed(absent)}")
     raise typer.Exit(exit_status or bool(absent or summary["failed"]))

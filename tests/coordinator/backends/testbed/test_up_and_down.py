@@ -143,6 +143,21 @@ def test_status_neither_briefs_nor_opens_nor_restores_and_counts_what_it_did_not
 
 
 @pytest.mark.extended
+def test_up_send_receive_down_carries_a_question_and_its_answer(deploy):
+    deployment = deploy(MESSAGES.replace(messages=2))
+    json_here("up", deployment.out)
+    for sender, receiver, text in ("S", "D", b"ready?"), ("D", "S", b"yes"):
+        send = HETOPT_AGENT, deployment.path(sender), "--send", "-", "--to", receiver
+        subprocess.run(send, input=text, check=True)
+        assert (
+            subprocess.check_output([HETOPT_AGENT, deployment.path(receiver), "--receive"]) == text
+        )
+    spent = json_here("status", deployment.out)["spent"]
+    assert 0 < spent < 1 and spent == pytest.approx(deployment.attach()["spent"])
+    assert json_here("down", deployment.out)["silent"]
+
+
+@pytest.mark.extended
 def test_status_and_up_leave_a_watch_undisturbed(deploy):
     deployment = deploy(PAIR)
     json_here("up", deployment.out)
