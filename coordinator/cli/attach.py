@@ -108,7 +108,7 @@ def attach(
     exports.write(attachment.scenario, result.plan, down=down)
     if not as_json:
         console().print(_nodes_table(result))
-    _advise(attachment, result, sounded=sound)
+    advise(attachment, result, sounded=sound)
     conclude(result, as_json=as_json)
 
 
@@ -131,7 +131,7 @@ async def _watch(attachment: Attachment, watch: Watch, result: Result, patience:
     return await watch.settle(min(patience, _LAST_LOOK))
 
 
-def _advise(attachment: Attachment, result: Result, *, sounded: bool) -> None:
+def advise(attachment: Attachment, result: Result, *, sounded: bool) -> None:
     manifest = attachment.manifest
     missing = set(result.missing).difference(attachment.incompatible())
     for peer in manifest.peers:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from coordinator.cli.attach import USUAL_WAIT, _advise
+from coordinator.cli.attach import USUAL_WAIT, advise
 from coordinator.cli.options import (
     JsonFlag,
     Timeout,
@@ -214,7 +214,7 @@ async def _attach(attachment: Attachment, wait: float, patience: float) -> Resul
         say(f"Attaching to {len(attachment.scenario.nodes)} agents")
         wait = min(wait, patience)
         result = await attachment.begin(wait, wait) or await attachment.settle(patience)
-    _advise(attachment, result, sounded=False)
+    advise(attachment, result, sounded=False)
     return result
 
 
