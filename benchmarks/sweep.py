@@ -13,13 +13,26 @@ from pathlib import Path
 import hetopt
 from benchmarks.findings import Finding, report
 
-NODES, TRIALS = 8, 1000
+TRIALS = 1000
+OUTDOORS = Path(__file__).parent.parent / "examples" / "outdoors.toml"
 #: A third of the 23 s that a plain loop once took on two cores.
 MOST_SECONDS = 23 / 3
 
 
-def thousand_comparisons() -> Iterator[Finding]:
-    scenario = hetopt.generate_scenario(NODES)
+def outdoors() -> Iterator[Finding]:
+    """Three modes in the tight model, whose powers are searched for. This is the slower case."""
+    scenario = hetopt.load_scenario(OUTDOORS)
+    kept = ("S", "n1", "n2", "n3", "n5", "n7", "n9", "D")
+    yield "Eight nodes of the outdoor example", None
+    yield from _timed(scenario.replace(nodes=[one for one in scenario.nodes if one.id in kept]))
+
+
+def paper() -> Iterator[Finding]:
+    yield "Eight nodes in the paper's set-up", None
+    yield from _timed(hetopt.generate_scenario(8))
+
+
+def _timed(scenario: hetopt.Scenario) -> Iterator[Finding]:
     start = time.monotonic()
     plans = [hetopt.compare(scenario.replace(seed=seed))["het-opt"] for seed in range(TRIALS)]
     yield f"A plain loop over hetopt.compare: {time.monotonic() - start:.1f} s", None
@@ -43,8 +56,9 @@ def thousand_comparisons() -> Iterator[Finding]:
         f"(at most {MOST_SECONDS:.1f}), {_children_cpu() - before:.1f} s of CPU",
         seconds <= MOST_SECONDS,
     )
-    median = statistics.median(plan.capacity if plan else 0.0 for plan in plans)
-    yield "Its median is the loop's", json.loads(done.stdout)["rows"][0]["median"] == median
+    printed = json.loads(done.stdout)
+    median = statistics.median(getattr(plan, printed["figure"], 0.0) for plan in plans)
+    yield "Its median is the loop's", printed["rows"][0]["median"] == median
 
 
 def _children_cpu() -> float:
@@ -52,4 +66,4 @@ def _children_cpu() -> float:
 
 
 if __name__ == "__main__":
-    report(thousand_comparisons)
+    report(outdoors, paper)

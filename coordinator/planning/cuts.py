@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from coordinator.planning.graph import distances_from, floor_spending, shortest_route
-from coordinator.planning.search import allocation_on, optimal_route
+from coordinator.planning.search import optimal_allocation
 from coordinator.scenario.channels import Array, Channels
 from coordinator.scenario.premises import name_some as name_some
 from protocol.link.shares import Allocation
@@ -120,8 +120,8 @@ def _explain_unmet_rate(channels: Channels) -> str | None:
 
 def _best_allocation(channels: Channels, **rules: Any) -> Allocation | None:
     changed = replace(channels, rules=channels.rules.replace(**rules))
-    route = optimal_route(changed)
-    return allocation_on(changed, route) if route else None
+    found = optimal_allocation(changed)
+    return found[1] if found else None
 
 
 def _three_digits(value: float, *, up: bool = False) -> float:

@@ -96,10 +96,6 @@ class Displayed(ABC):
         rows = ("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
         return "\n".join([*map(printable, display.heading), *rows, *notes])
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
-        """IPython would otherwise print a subclass of `dict` as a dict."""
-        printer.text(repr(self))
-
     def _repr_html_(self) -> str:
         display = self._display()
         table, notes = display.cells()

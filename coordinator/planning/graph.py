@@ -1,13 +1,19 @@
-"""The network as a weighted graph, and scipy's shortest paths on it."""
+"""The network as a weighted graph, and shortest paths on it."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
 
 from coordinator.scenario.channels import Array, Channels
 from protocol.link.figures import spending_factor
 
 Route = tuple[str, ...]
+
+#: Up to this many, a search in plain Python takes less time than handing the graph to scipy.
+_FEW_NODES = 20
+#: scipy reads a zero as no edge, but a link that no adversary hears does weigh zero.
+_LEAST_WEIGHT = 1e-300
 
 
 def gamma_terms(channels: Channels) -> Array:
@@ -45,12 +51,15 @@ def shortest_route(channels: Channels, weights: Array) -> Route | None:
 
 
 def _shortest_path(weights: Array, source: int, destination: int) -> list[int]:
-    distance, previous = dijkstra(_sparse(weights), indices=source, return_predecessors=True)
-    if not np.isfinite(distance[destination]):
+    tree = _small_dijkstra(weights, source) if len(weights) <= _FEW_NODES else None
+    # Between equally short routes scipy chooses, so that the choice is the same at every size.
+    if tree is None or tree.has_ties:
+        tree = _scipy_dijkstra(weights, source)
+    if tree.distance[destination] == math.inf:
         return []
     path = [destination]
     while path[-1] != source:
-        path.append(previous[path[-1]])
+        path.append(tree.previous[path[-1]])
     return path[::-1]
 
 
@@ -69,15 +78,42 @@ def _shortest_within(weights: Array, source: int, destination: int, hops: int) -
 
 
 def distances_from(node: int, weights: Array) -> Array:
-    distance: Array = dijkstra(_sparse(weights), indices=node)
-    return distance
+    search = _small_dijkstra if len(weights) <= _FEW_NODES else _scipy_dijkstra
+    return np.array(search(weights, node).distance)
 
 
-def _sparse(weights: Array) -> csr_array:
-    """Built from its three arrays, since scipy's own conversion costs more than a small search."""
+class _PathTree(NamedTuple):
+    distance: list[float]
+    previous: list[int]
+    #: Whether some node was seen to have two equally short paths.
+    has_ties: bool = False
+
+
+def _small_dijkstra(weights: Array, source: int) -> _PathTree:
+    rows = np.maximum(weights, _LEAST_WEIGHT).tolist()
+    distance, previous, has_ties = [math.inf] * len(rows), [source] * len(rows), False
+    distance[source] = 0.0
+    unsettled = list(range(len(rows)))
+    while unsettled:
+        nearest = min(unsettled, key=distance.__getitem__)
+        unsettled.remove(nearest)
+        for node, weight in enumerate(rows[nearest]):
+            through = distance[nearest] + weight
+            if through < distance[node]:
+                distance[node], previous[node] = through, nearest
+            elif through == distance[node] < math.inf:
+                has_ties = True
+    return _PathTree(distance, previous, has_ties)
+
+
+def _scipy_dijkstra(weights: Array, source: int) -> _PathTree:
+    from scipy.sparse import csgraph, csr_array  # slow to import, and small networks do without
+
+    # The graph is built from its three arrays, which is quicker than scipy's own conversion.
     linked = np.isfinite(weights)
     row_starts = np.zeros(len(weights) + 1, dtype=np.int32)
     np.cumsum(linked.sum(axis=1), out=row_starts[1:])
-    # scipy reads a zero as no edge, but a link that no adversary hears does weigh zero.
-    lengths = np.maximum(weights[linked], 1e-300)
-    return csr_array((lengths, linked.nonzero()[1].astype(np.int32), row_starts), weights.shape)
+    lengths = np.maximum(weights[linked], _LEAST_WEIGHT)
+    graph = csr_array((lengths, linked.nonzero()[1].astype(np.int32), row_starts), weights.shape)
+    distance, previous = csgraph.dijkstra(graph, indices=source, return_predecessors=True)
+    return _PathTree(distance.tolist(), previous.tolist())

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from coordinator.planning.graph import (
     Route,
@@ -26,8 +27,20 @@ _TRIAL_STEP = 1 + 1e-6
 _LAZY_ROUNDS = 50
 
 
+def optimal_allocation(channels: Channels) -> tuple[Route, Allocation] | None:
+    """The best route, with its shares of the budget. None if no route can carry anything."""
+    if not channels.rules.fixed_weights:
+        return _search(channels)
+    route = optimal_route(channels)
+    allocation = allocation_on(channels, route) if route else None
+    return (route, allocation) if route and allocation else None
+
+
 def optimal_route(channels: Channels) -> Route | None:
     rules = channels.rules
+    if not rules.fixed_weights:
+        found = _search(channels)
+        return found[0] if found else None
     inverse_gamma = reciprocal(gamma_terms(channels).sum(axis=2))
     if rules.required_rate:
         bounds = _lower_bounds(channels, rules.required_rate, inverse_gamma)
@@ -37,17 +50,16 @@ def optimal_route(channels: Channels) -> Route | None:
         return shortest_route(channels, np.sqrt(inverse_gamma))
     if rules.objective == "delay":
         return shortest_route(channels, np.cbrt(inverse_gamma))
-    if rules.closed_form:
-        return shortest_route(channels, inverse_gamma)
-    return _search(channels, inverse_gamma)
+    return shortest_route(channels, inverse_gamma)
 
 
 def allocation_on(channels: Channels, route: Sequence[str]) -> Allocation | None:
     return allocate([channels.link(*hop) for hop in itertools.pairwise(route)], channels.rules)
 
 
-def _search(channels: Channels, inverse_gamma: Array) -> Route | None:
+def _search(channels: Channels) -> tuple[Route, Allocation] | None:
     """Solve the best route so far for its rate, then look for one that carries a little more."""
+    inverse_gamma = reciprocal(gamma_terms(channels).sum(axis=2))
     best = shortest_route(channels, inverse_gamma)
     if best is None:
         return None
@@ -59,13 +71,21 @@ def _search(channels: Channels, inverse_gamma: Array) -> Route | None:
     while True:
         trial = allocation.merit * _TRIAL_STEP if allocation else FIRST_TRIAL
         candidates = least_cost <= channels.rules.budget / trial**2
+        if allocation and _has_only_links_of(best, candidates, channels):
+            return best, allocation
         bounds = _lower_bounds(channels, trial, np.where(candidates, inverse_gamma, np.inf))
         weigh = partial(trial_weight, trial=trial, rules=channels.rules)
         route = _lightest(channels, bounds, weigh)
-        better = allocation_on(channels, route) if route else None
-        if better is None or (allocation and better.merit <= allocation.merit):
-            return best if allocation else None
+        better = allocation_on(channels, route) if route and route != best else None
+        if route is None or better is None or (allocation and better.merit <= allocation.merit):
+            return (best, allocation) if allocation else None
         best, allocation = route, better
+
+
+def _has_only_links_of(route: Route, links: NDArray[np.bool], channels: Channels) -> bool:
+    """Whether no other route can be made of `links`, which is indexed [transmitter, receiver]."""
+    numbers = [channels.index[node] for node in route]
+    return bool(links.sum() == links[numbers[:-1], numbers[1:]].sum())
 
 
 def _lightest(

@@ -7,6 +7,7 @@ from coordinator.planning.bursts import message_plan
 from coordinator.planning.cuts import explain_no_route
 from coordinator.planning.plan import Plan, evaluate
 from coordinator.planning.search import allocation_on as allocation_on
+from coordinator.planning.search import optimal_allocation
 from coordinator.planning.search import optimal_route as optimal_route
 from coordinator.scenario.channels import Channels
 from protocol.errors import NoRouteError
@@ -16,11 +17,9 @@ from protocol.link.shares import Allocation
 
 def optimal_plan(channels: Channels) -> Plan:
     """Het-Opt. Raises `NoRouteError`, saying where the network is cut."""
-    route = optimal_route(channels)
-    allocation = allocation_on(channels, route) if route else None
-    if route is None or allocation is None:
-        raise NoRouteError(explain_no_route(channels))
-    return _plan(channels, route, allocation)
+    if found := optimal_allocation(channels):
+        return _plan(channels, *found)
+    raise NoRouteError(explain_no_route(channels))
 
 
 def plan_on_route(channels: Channels, route: Sequence[str]) -> Plan | None:
