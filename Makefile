@@ -10,6 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: run install test test-extended test-newest lint clean bench bench-scale bench-study bench-imports \
 	check-seeds check-soak check-solver check-report check-install check-namespaces \
 	check-containers check-iw check-lowest bench-map bench-modem check-faults check-small-seeds \
+	check-reservation-seeds bench-offline \
 	check-message-seeds check-orderings check-mutants check-sending check-sdr bench-send \
 	bench-sounding bench-virtual bench-report bench-sweep
 
@@ -40,6 +41,9 @@ check-seeds: install  ## The simulator on SEEDS seeds of 3 to 35 nodes
 
 check-message-seeds: install  ## The same, with messages and covert soundings in every seed
 	$(BIN)/hetopt simulate --messages --seeds $(SEEDS)
+
+check-reservation-seeds: install  ## The same, with reservations in every seed
+	$(BIN)/hetopt simulate --reservations --seeds $(SEEDS)
 
 check-small-seeds: install  ## The simulator on 100,000 seeds of 3 to 5 nodes
 	$(BIN)/hetopt simulate --nodes 3 --seed 100000 --seeds 40000

@@ -7,9 +7,10 @@ from typing import Any
 
 from agents.config import AgentConfig
 from agents.delivery.bursts import BurstRunner
-from agents.delivery.inbox import Inbox
-from agents.delivery.options import SendOptions
+from agents.delivery.inbox import Inbox, message_name
+from agents.delivery.options import ReserveOptions, SendOptions
 from agents.delivery.outbox import Outbox
+from agents.delivery.reserved import TicketRunner, request_of
 from agents.measuring.pilots import PilotListener
 from agents.measuring.surveyor import Surveyor
 from agents.radios.base import Radios
@@ -27,8 +28,10 @@ from protocol.core.leasing.orders import PowerOrder
 from protocol.core.node import NodeCore
 from protocol.core.persistence import PersistentState
 from protocol.errors import BadInputError
+from protocol.link.coding import PADDING_BYTES
 from protocol.link.figures import Powers
 from protocol.messages.coordinator import Briefing, Poll
+from protocol.messages.delivery import Delivery
 from protocol.messages.packet import Drop, Packet
 from protocol.messages.sounding import PilotAnnouncement, PilotsSent
 from protocol.transport.base import Transport
@@ -93,11 +96,10 @@ class Agent:
         with contextlib.suppress(BadInputError):  # the first message to arrive shows the problem
             node.inbox_holds(inbox.stored())
         self._bursts = BurstRunner(node, radios, sealer.key_with, inbox, self._journal, wake)
-        emulated = radio is not None and radio.emulated
+        self._utc = environment.utc
+        self._reserved = TicketRunner(node, radio, sealer.key_with, inbox, self._journal, self._utc)
         peers = {*directory.public_keys, *config.rules.ends}
-        self._outbox = Outbox(
-            node, self._bursts, peers, environment.random, wake, emulated=emulated
-        )
+        self._outbox = Outbox(node, self._bursts, peers, environment.random, wake, radio)
 
     async def run(self) -> None:
         """Run until cancelled. The radios are silent at the start, and however it ends."""
@@ -111,6 +113,7 @@ class Agent:
                 tasks.create_task(self._persist(), name="persist")
                 tasks.create_task(self._pilots.run(), name="hear pilots")
                 tasks.create_task(self._bursts.run(), name="bursts")
+                tasks.create_task(self._reserved.run(), name="tickets")
                 tasks.create_task(self._run_core(), name="core")
         except ExceptionGroup as errors:
             raise _first_error(errors) from None
@@ -123,11 +126,27 @@ class Agent:
         self._survey_due.wake()
 
     def send(self, message: bytes, options: SendOptions) -> int:
-        """Queue a message, and return its number, by which `view.submitted` follows it."""
+        """Queue a message, and return its number, by which `submitted` follows it."""
+        if options.offline:
+            return self._reserved.send(message, options.to)
         return self._outbox.send(message, options, self._now())
 
+    def reserve(self, options: ReserveOptions) -> int:
+        """Queue a request for a reservation, which is followed as a message is."""
+        return self._outbox.reserve(options, self._now())
+
+    def release(self, reservation: int) -> int:
+        """Queue a request to release a reservation from this node."""
+        return self._outbox.release(reservation, self._now())
+
+    def submitted(self, number: int) -> Delivery | None:
+        return self._reserved.outgoing.get(number) or self.view.submitted(number)
+
     def cancel(self, number: int) -> None:
-        """Give a message up. `view.submitted` will say what became of it."""
+        """Give a message up. `submitted` will say what became of it."""
+        if number in self._reserved.outgoing:
+            self._reserved.cancel(number)
+            return
         self._node.cancel(number)
         self._core_due.wake()
 
@@ -159,7 +178,16 @@ class Agent:
             "spent": None if left is None else max(1 - left / (view.rules.epsilon or 1.0), 0.0),
             "queued": view.queued,
             "drops": dict(self._endpoint.drops),
-            "warnings": self.warnings(),
+            "warnings": [*self.warnings(), *filter(None, [self._reserved.problem])],
+            "reservations": [
+                {
+                    "id": message_name(ticket.number),
+                    "to": request_of(ticket).destination,
+                    "bytes": request_of(ticket).length - PADDING_BYTES,
+                    "last_window": ticket.windows.last,
+                }
+                for ticket in self._reserved.usable()
+            ],
         }
 
     def _now(self) -> float:
@@ -172,6 +200,7 @@ class Agent:
     async def _run_core(self) -> None:
         while True:
             now = self._now()
+            self._node.clock_read(now, self._utc())
             packets, order, state, command, deadline = self._node.poll(now)
             if order:
                 self._orders.put(order)
@@ -181,6 +210,7 @@ class Agent:
                 self._bursts.start(command)
             self._endpoint.send(packets)
             self._outbox.after_poll()
+            self._reserved.after_poll()
             self._journal.note_route()
             self._journal.note_model()
             if self._poll and deadline > now:  # report only once the core is at rest

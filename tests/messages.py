@@ -11,14 +11,24 @@ from protocol.messages.delivery import (
     BurstAssignment,
     BurstReport,
     BurstState,
+    BurstTicket,
     Delivery,
     DeliveryPhase,
     DeliveryRequest,
+    Leg,
 )
 from protocol.messages.discovery import PathReply, PathRequest
 from protocol.messages.fields import MAX_COUNT, MAX_TRIAL, Terms
 from protocol.messages.leasing import Answer, Duty, Grant, LeaderLease, LeaseRequest, Probe, Ticket
 from protocol.messages.packet import Greeting
+from protocol.messages.reservation import (
+    BookedAir,
+    Booking,
+    Pace,
+    TicketState,
+    WindowRequest,
+    Windows,
+)
 from protocol.messages.routing import Advert, Epoch, Report, Update
 from protocol.messages.sounding import PilotAck, PilotAnnouncement, PilotsSent, RoundRequest
 from protocol.messages.submission import QueueReport, Submission
@@ -63,6 +73,10 @@ amounts = st.floats(min_value=0, allow_infinity=False) | st.floats(0, 0.01)
 tallies = st.builds(Tally, st.just(1) | counts, amounts)
 draws = maybe(st.builds(Draw, tallies, amounts))
 instalments = maybe(st.builds(Instalment, amounts, tallies))
+windows = st.builds(Windows, instants, st.floats(0.1, 9), st.integers(1, 9))
+paces = st.builds(Pace, durations, durations, st.booleans())
+bookings = st.builds(Booking, counts, paths, few(counts), amounts, windows, durations)
+booked = maybe(st.builds(BookedAir, few(bookings), few(counts), few(counts)))
 requests = st.builds(
     DeliveryRequest,
     counts,
@@ -72,6 +86,8 @@ requests = st.builds(
     maybe(st.floats(0, 1)),
     amounts,
     st.integers(0, 7),
+    maybe(st.builds(WindowRequest, st.floats(0.1, 9), st.integers(1, 9), paces)),
+    st.just(0) | counts,
 )
 bursts = by_mode(amounts), by_mode(counts), amounts
 assignments = maybe(
@@ -88,11 +104,18 @@ assignments = maybe(
         st.booleans(),
     )
 )
+legs = maybe(st.builds(Leg, assignments.filter(bool), durations, durations))
+burst_tickets = st.builds(
+    BurstTicket, counts, counts, windows, counts, instants, durations, legs, legs
+)
+ticket_states = maybe(st.tuples(counts, st.sampled_from(TicketState)))
 some = st.lists(names, max_size=3).map(tuple)
 spreads = st.lists(st.tuples(names, amounts), max_size=2).map(tuple)
 states = st.sampled_from(BurstState)
 burst_reports = maybe(
-    st.builds(BurstReport, counts, states, counts, counts, maybe(adverts), spreads, some)
+    st.builds(
+        BurstReport, counts, states, counts, counts, maybe(adverts), spreads, some, ticket_states
+    )
 )
 deliveries = st.builds(
     Delivery.ending, requests.map(Delivery.of), st.sampled_from(DeliveryPhase), names
@@ -112,6 +135,8 @@ messages = st.one_of(
         assignments,
         st.booleans(),
         st.booleans(),
+        maybe(burst_tickets),
+        st.just(0) | counts,
         counts,
         maybe(epochs),
     ),
@@ -127,8 +152,8 @@ messages = st.one_of(
         links,
         burst_reports,
     ),
-    st.builds(LeaseRequest, counts, instants, epochs, draws),
-    st.builds(LeaderLease, counts, instants, durations, durations, instalments),
+    st.builds(LeaseRequest, counts, instants, epochs, draws, booked),
+    st.builds(LeaderLease, counts, instants, durations, durations, instalments, booked),
     st.builds(
         Poll,
         counts,

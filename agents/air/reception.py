@@ -22,6 +22,7 @@ class EmulatedReception:
         if after and (after.burst.key, after.burst.length) != (burst.key, burst.length):
             raise ValueError("a repeat has the key and the length of the burst that it follows")
         self.burst: Burst = burst
+        self.ended = False
         #: None once the receiver has stopped waiting for a transmitter.
         self._arrival: asyncio.Future[_Arrival | None] = asyncio.get_running_loop().create_future()
         self._outcome: asyncio.Task[tuple[Antenna, bytes | None]] = asyncio.create_task(
@@ -74,9 +75,12 @@ class EmulatedReception:
         if arrival := await asyncio.shield(self._arrival):
             connection, header, snrs = arrival
             antenna.tune(snrs)
+            unheard = sum(header.samples.values())
             with contextlib.closing(connection):
                 async for chunk, packed in connection.chunks(header):
                     antenna.hear(chunk, packed)
+                    unheard -= chunk.samples
+            self.ended = not unheard
         return antenna, await asyncio.to_thread(antenna.decode)
 
 

@@ -27,6 +27,7 @@ from agents.modem.burst import Burst, Chunk
 from agents.radios.permit import Permit
 from agents.reporting.trace import Trace
 from protocol.errors import BadInputError
+from protocol.messages.reservation import Pace
 from protocol.transport.address import Address
 from protocol.wire.keys import keyless_keys
 
@@ -37,6 +38,8 @@ MAX_CALLERS = 32
 MAX_TAPS = 4
 #: A message of more real symbols, over all hops and modes, takes minutes to emulate.
 MOST_SYMBOLS = 5e9
+#: It allows for a busy machine, on which samples flow at a tenth of their usual rate.
+_PACE = Pace(setup=4.0, seconds_a_symbol=1.25e-7, hears_end=True)
 
 _FIRST_LINE: TypeAdapter[StreamHeader | TapRequest] = TypeAdapter(
     Annotated[StreamHeader | TapRequest, Field(discriminator="kind")]
@@ -71,6 +74,13 @@ class EmulatedTransceiver:
                 one.close()
             for reception in self._receptions:
                 reception.close()
+
+    def pace(self, length: int) -> Pace:
+        return _PACE
+
+    async def prepare(self, burst: Burst, *, sending: bool) -> None:
+        if sending:
+            self._address_of(burst.receiver)
 
     def listen(self, burst: Burst, *, after: EmulatedReception | None = None) -> EmulatedReception:
         """Listen for a burst that has yet to start. A repeat names the reception before it."""

@@ -68,6 +68,7 @@ def _send(arguments: argparse.Namespace, formatter: LineFormatter) -> None:
     config = load_config(arguments.config, arguments.overrides)
     formatter.node = config.id
     options = send_options(config, arguments.to, arguments.part, allow_long=arguments.allow_long)
+    options = options.replace(offline=True) if arguments.offline else options
     message = read_message(None if arguments.send == "-" else Path(arguments.send))
     run_cancellably(send(config, message, options, as_json=arguments.json))
 
@@ -102,4 +103,8 @@ def _check_health(arguments: argparse.Namespace, formatter: LineFormatter) -> No
         lines = [f"{state['id']!r} is running", *state["warnings"]]
         if (spent := state.get("spent")) is not None:
             lines.append(f"{100 * (1 - spent):.3g}% of ε is left")
+        for one in state.get("reservations", ()):
+            lines.append(
+                f"reservation {one['id']} can take {one['bytes']:,} bytes to {one['to']!r}"
+            )
         print(*map(escaped, lines), sep="\n")

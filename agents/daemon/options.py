@@ -49,6 +49,8 @@ def parse_arguments() -> argparse.Namespace:
         parser.error("--part and --allow-long go with --send")
     if arguments.to is not None and not arguments.send:
         parser.error("--to goes with --send")
+    if arguments.offline and (not arguments.send or arguments.part is not None):
+        parser.error("--offline goes with --send, and without --part: its reservation is paid for")
     if arguments.send == "":  # as from a variable that is not set; the agent must not start
         parser.error("--send: give a file, or - for standard input")
     for name, choices in ("log_format", FORMATS), ("log_level", LEVELS):
@@ -85,6 +87,9 @@ def _parser() -> argparse.ArgumentParser:
         "--receive", action="store_true", help="print the oldest message not yet collected"
     )
     parser.add_argument("--to", metavar="ID", help="with --send, the node that it is for")
+    parser.add_argument(
+        "--offline", action="store_true", help="with --send, use a reservation and no control"
+    )
     parser.add_argument(
         "--part", type=float, metavar="X", help="with --send, the part it may spend of the ε left"
     )

@@ -34,7 +34,10 @@ def send_options(
 
 
 async def send(config: AgentConfig, message: bytes, options: SendOptions, *, as_json: bool) -> None:
-    """Raises `HetoptError` unless the destination has stored the message."""
+    """Raises `HetoptError` unless the destination has stored the message.
+
+    Offline it returns once the burst has gone, since nothing says whether the message arrives.
+    """
     rules = config.rules
     if not rules.for_messages or config.state_dir is None:
         raise BadInputError(
@@ -52,6 +55,11 @@ async def send(config: AgentConfig, message: bytes, options: SendOptions, *, as_
     receipt = receipts[-1]
     if as_json:
         print(json.dumps(_result(config, options, receipt)))
+    if receipt.phase is DeliveryPhase.SENT:
+        if not as_json:
+            name, to = message_name(receipt.number), receipt.ahead[-1]
+            print(escaped(f"sent: to {to!r} on reservation {name}, and nothing will confirm it"))
+        return
     spending = f"{airtime_text(receipt.airtime, rules)} and {100 * receipt.spent:.3g}% of ε"
     if stretch := min((one.stretch for one in soapy_radios(config.radios).values()), default=0):
         spending += f" (as planned; the radios make each burst over {stretch:g} times as long)"
@@ -76,9 +84,11 @@ def _result(config: AgentConfig, options: SendOptions, receipt: Receipt) -> dict
         "reason": receipt.reason or None,
         "id": name,
         "from": config.id,
-        "to": options.to or rules.destination,
+        "to": receipt.ahead[-1]
+        if options.offline and receipt.ahead
+        else options.to or rules.destination,
         "stored_as": name if receipt.phase is DeliveryPhase.DELIVERED else None,
-        "route": [*receipt.trail, *receipt.ahead],
+        "route": [] if options.offline else [*receipt.trail, *receipt.ahead],
         "total_symbols": receipt.airtime,
         "total_seconds": receipt.airtime / speed if speed else None,
         "part": receipt.spent,
@@ -101,13 +111,15 @@ async def _deliver(
         await submitted
         told = None
         while (receipt := receipts[-1]).phase < DeliveryPhase.DELIVERED:
-            if (progress := _progress(receipt)) and progress != told:
+            if (progress := _progress(receipt, options)) and progress != told:
                 _say(told := progress)
             receipts.append(await anext(coming))
     await coming.aclose()
 
 
-def _progress(receipt: Receipt) -> str | None:
+def _progress(receipt: Receipt, options: SendOptions) -> str | None:
+    if options.offline:
+        return "waiting for the next window" if receipt.phase is DeliveryPhase.ARMING else None
     if receipt.place:
         return f"waiting its turn, with {receipt.place} ahead of it"
     if receipt.phase is DeliveryPhase.ROUTING:

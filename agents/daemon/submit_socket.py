@@ -3,6 +3,7 @@
 The sender writes a `_SubmitRequest` as a line of JSON, and then the message. The agent answers with
 a line for each `Receipt`, until the delivery ends. The delivery goes on if the sender hangs up.
 A `_CancelRequest`, on a connection of its own, ends it, and is answered with one `Receipt`.
+Requests to reserve and to release have no message, and are answered as a message is.
 """
 
 import asyncio
@@ -15,11 +16,13 @@ from pydantic import Field, TypeAdapter
 
 from agents.agent import Agent
 from agents.daemon.sockets import serving, short_name
-from agents.delivery.options import SendOptions, check_length
+from agents.delivery.options import ReserveOptions, SendOptions, check_length
 from protocol.errors import BadInputError, HetoptError, NoRouteError
 from protocol.files.documents import Table
 from protocol.link.coding import MAX_LENGTH
 from protocol.messages.delivery import DeliveryPhase
+from protocol.messages.fields import MAX_COUNT
+from protocol.messages.reservation import Reservation
 
 _SOCKET = "send.sock"
 _PATIENCE = 10.0
@@ -48,6 +51,20 @@ class _CancelRequest(Table):
     cancel: int
 
 
+class _ReserveRequest(Table):
+    version: Literal[1] = 1
+    reserve: ReserveOptions
+
+
+class _ReleaseRequest(Table):
+    version: Literal[1] = 1
+    #: The reservation's number.
+    release: Annotated[int, Field(ge=1, le=MAX_COUNT)]
+
+
+_Request = _SubmitRequest | _CancelRequest | _ReserveRequest | _ReleaseRequest
+
+
 class Receipt(Table):
     """The progress of a message, as its origin reports it to the sender."""
 
@@ -64,12 +81,14 @@ class Receipt(Table):
     left: float | None = None
     #: The exit status of the error with which the agent refused it, or zero.
     refusal: int = 0
+    #: What a request to reserve has made, and the fraction of ε that a release has brought back.
+    reservation: Reservation | None = None
+    refunded: float = 0.0
 
 
 @contextlib.asynccontextmanager
 async def accepting_messages(state_dir: Path, agent: Agent) -> AsyncIterator[None]:
-    requests: TypeAdapter[_SubmitRequest | _CancelRequest]
-    requests = TypeAdapter(_SubmitRequest | _CancelRequest)
+    requests: TypeAdapter[_Request] = TypeAdapter(_Request)
 
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         def reply(receipt: Receipt) -> None:
@@ -84,12 +103,17 @@ async def accepting_messages(state_dir: Path, agent: Agent) -> AsyncIterator[Non
                     if isinstance(request, _CancelRequest):
                         reply(await cancel_in(agent, request.cancel))
                         return
-                    message = await reader.readexactly(request.length)
-                number = agent.send(message, request.postage)
+                    if isinstance(request, _ReserveRequest):
+                        number = agent.reserve(request.reserve)
+                    elif isinstance(request, _ReleaseRequest):
+                        number = agent.release(request.release)
+                    else:
+                        message = await reader.readexactly(request.length)
+                        number = agent.send(message, request.postage)
             except HetoptError as error:
                 reply(Receipt(reason=str(error), refusal=error.exit_status))
                 return
-            async for receipt in _receipts(agent, number):
+            async for receipt in receipts_of(agent, number):
                 reply(receipt)
                 await writer.drain()
 
@@ -102,15 +126,15 @@ async def accepting_messages(state_dir: Path, agent: Agent) -> AsyncIterator[Non
 async def cancel_in(agent: Agent, number: int) -> Receipt:
     """Cancel a message, and say how it ended, which is as before if it had ended already."""
     agent.cancel(number)
-    receipts = [receipt async for receipt in _receipts(agent, number)]
+    receipts = [receipt async for receipt in receipts_of(agent, number)]
     if not receipts:
         raise HetoptError("the agent has restarted since, and no longer knows the message")
     return receipts[-1]
 
 
-async def _receipts(agent: Agent, number: int) -> AsyncIterator[Receipt]:
+async def receipts_of(agent: Agent, number: int) -> AsyncGenerator[Receipt]:
     last, epsilon = None, agent.view.rules.epsilon or 1.0
-    while delivery := agent.view.submitted(number):
+    while delivery := agent.submitted(number):
         receipt = Receipt(
             number=number,
             phase=delivery.phase,
@@ -121,6 +145,8 @@ async def _receipts(agent: Agent, number: int) -> AsyncIterator[Receipt]:
             reason=delivery.reason,
             place=delivery.place,
             left=None if delivery.left is None else delivery.left / epsilon,
+            reservation=delivery.reservation,
+            refunded=delivery.refunded / epsilon,
         )
         if receipt != last:
             yield (last := receipt)
@@ -133,6 +159,14 @@ def submit(state_dir: Path, message: bytes, options: SendOptions) -> AsyncGenera
     """Hand a message over, and follow it. Raises `HetoptError` if the agent refuses or is lost."""
     check_length(len(message))
     return _ask(state_dir, _SubmitRequest(length=len(message), postage=options), message)
+
+
+def reserve(state_dir: Path, options: ReserveOptions) -> AsyncGenerator[Receipt]:
+    return _ask(state_dir, _ReserveRequest(reserve=options))
+
+
+def release(state_dir: Path, reservation: int) -> AsyncGenerator[Receipt]:
+    return _ask(state_dir, _ReleaseRequest(release=reservation))
 
 
 async def cancel(state_dir: Path, number: int) -> Receipt:

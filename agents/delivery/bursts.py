@@ -13,6 +13,7 @@ from agents.runtime.latest import Latest
 from protocol.core.delivery.burst_handler import RadioAction, RadioCommand
 from protocol.core.leasing.orders import PowerOrder
 from protocol.core.node import NodeCore
+from protocol.core.view import View
 from protocol.errors import BadInputError, HetoptError
 from protocol.messages.delivery import BurstAssignment
 from protocol.messages.sounding import PilotAnnouncement
@@ -114,7 +115,7 @@ class BurstRunner:
         self._wake()
 
     def _listen(self, assignment: BurstAssignment) -> Reception | None:
-        burst, last = self._burst(assignment, assignment.transmitter), self._reception
+        burst, last = burst_for(assignment, self._view, self._key_with), self._reception
         if self._radio is None or burst is None:
             return None
         follows = last and (last.burst.key, last.burst.length) == (burst.key, burst.length)
@@ -142,7 +143,7 @@ class BurstRunner:
         radio, number = self._radio, assignment.request.message if assignment.request else 0
         message, scale = (self._decoded | self.own).get(number, (b"", 1.0))
         scale = scale if radio and radio.emulated else 1.0
-        burst = self._burst(assignment, assignment.receiver, scale)
+        burst = burst_for(assignment, self._view, self._key_with, scale)
         if radio is None or burst is None or not message:
             return False
         try:
@@ -183,22 +184,26 @@ class BurstRunner:
     def _advance(self, part: float) -> None:
         self.progress = part
 
-    def _burst(self, assignment: BurstAssignment, peer: str, scale: float = 1.0) -> Burst | None:
-        """None if the assignment does not fit this node's modes, or names an unknown peer."""
-        rules, request = self._view.rules, assignment.request
-        if request is None:
-            return None
-        key = self._key_with(peer, pack(("hop", request.message, assignment.transmitter)))
-        if key is None or not len(assignment.powers) == len(assignment.symbols) == len(rules.modes):
-            return None
-        return Burst(
-            transmitter=assignment.transmitter,
-            receiver=assignment.receiver,
-            key=key,
-            nonce=assignment.number.to_bytes(8),
-            length=request.length,
-            attempt=assignment.attempt,
-            power=rules.by_mode(scale * watts for watts in assignment.powers),
-            symbols=rules.by_mode(assignment.symbols),
-            scale=scale,
-        )
+
+def burst_for(
+    assignment: BurstAssignment, view: View, key_with: PairwiseKey, scale: float = 1.0
+) -> Burst | None:
+    """None if the assignment does not fit this node's modes, or names an unknown peer."""
+    rules, request = view.rules, assignment.request
+    if request is None:
+        return None
+    peer = assignment.receiver if assignment.transmitter == view.name else assignment.transmitter
+    key = key_with(peer, pack(("hop", request.message, assignment.transmitter)))
+    if key is None or not len(assignment.powers) == len(assignment.symbols) == len(rules.modes):
+        return None
+    return Burst(
+        transmitter=assignment.transmitter,
+        receiver=assignment.receiver,
+        key=key,
+        nonce=assignment.number.to_bytes(8),
+        length=request.length,
+        attempt=assignment.attempt,
+        power=rules.by_mode(scale * watts for watts in assignment.powers),
+        symbols=rules.by_mode(assignment.symbols),
+        scale=scale,
+    )

@@ -6,10 +6,12 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from protocol.core.delivery.message_budget import Hop, MessageBudget
+from protocol.core.delivery.message_budget import RESERVE, Hop, MessageBudget
 from protocol.errors import NoRouteError
 from protocol.link.charges import airtime, charge
-from protocol.link.estimates import needs_pilots
+from protocol.link.coding import MAX_LENGTH, PADDING_BYTES
+from protocol.link.estimates import needs_pilots, pilot_energy
+from protocol.link.margins import margins
 from protocol.link.rules import Rules
 
 
@@ -35,10 +37,14 @@ class Forecaster(NamedTuple):
     allowance: float = 0.0
     #: Of each hop's link, unless all are known exactly.
     spreads: Sequence[float] = ()
+    #: Whether it goes on a reservation, padded and with a margin in place of repeats.
+    reserved: bool = False
 
     def of(self, length: int) -> Forecast:
         rules, hops = self.rules, list(self.hops)
-        budget = MessageBudget(self.part * self.left, self.part * self.allowance, length, rules)
+        length = min(length + PADDING_BYTES * self.reserved, MAX_LENGTH)
+        amounts = self.part * self.left, self.part * self.allowance
+        budget = MessageBudget(*amounts, length, rules, 0.0 if self.reserved else RESERVE)
         for place, spread in enumerate(self.spreads if self.allowance else ()):
             hops[place] = hops[place]._replace(unmeasured=needs_pilots(spread, length))
         pilots = []
@@ -47,7 +53,12 @@ class Forecaster(NamedTuple):
                 pilots += [(budget.pilots(hops, hop), hop.link)] if hop.unmeasured else []
         on_pilots = math.fsum(charge(*size, link.exposure) for size, link in pilots)
         budget.take(on_pilots, on_pilots=True, from_reserve=False)
-        bursts = budget.first_bursts(self.hops)
+        if self.reserved:
+            sounded = 2 / math.sqrt(pilot_energy(length))
+            spreads = [min(spread, sounded) for spread in self.spreads or [0.0] * len(hops)]
+            bursts = budget.only_bursts(hops, margins(spreads, length))
+        else:
+            bursts = budget.first_bursts(self.hops)
         sized = zip(bursts, hops, strict=True)
         on_bursts = math.fsum(charge(*burst, hop.link.exposure) for burst, hop in sized)
         return Forecast(

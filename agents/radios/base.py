@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol
 from agents.modem.burst import Burst
 from agents.radios.permit import Permit
 from protocol.errors import HetoptError
+from protocol.messages.reservation import Pace
 from protocol.messages.sounding import PilotAnnouncement
 
 
@@ -51,6 +52,10 @@ class Reception(Protocol):
     @property
     def burst(self) -> Burst: ...
 
+    @property
+    def ended(self) -> bool:
+        """Whether the transmitter is known to have sent its last sample, on every mode."""
+
     async def decoded(self, patience: float) -> bytes | None:
         """The message, once the burst is over. One not begun in `patience` seconds is noise."""
 
@@ -64,6 +69,12 @@ class Transceiver(Protocol):
     @property
     def emulated(self) -> bool:
         """Whether nothing really goes on the air, so that an experiment may overspend."""
+
+    def pace(self, length: int) -> Pace:
+        """How long a burst may take, for a message of so many bytes."""
+
+    async def prepare(self, burst: Burst, *, sending: bool) -> None:
+        """Raise `HetoptError` if the radios could not send or hear this burst later."""
 
     def listen(self, burst: Burst, *, after: Any = None) -> Reception:
         """Start listening before returning. For a repeat, `after` is the last `Reception`."""

@@ -61,6 +61,9 @@ class Journal:
             f"a message of {length} bytes is in {path}", "arrived", path=str(path), length=length
         )
 
+    def note_failure(self, text: str) -> None:
+        self._log.warning("%s", text)
+
     def note_warnings(self, warnings: Sequence[str]) -> None:
         for warning in warnings:
             if warning not in self._warnings:

@@ -56,4 +56,5 @@ def status_of(
         retired=retired,
         predicted=surveyor.predicted if news else (),
         round=view.round,
+        bookings=view.bookings(now),
     )

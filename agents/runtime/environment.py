@@ -1,6 +1,7 @@
 """What an agent takes from its machine. Virtual time replaces each, so that runs repeat."""
 
 import logging
+import time
 from collections.abc import Callable
 from pathlib import Path
 from random import Random, SystemRandom
@@ -22,6 +23,8 @@ class Environment(NamedTuple):
     sealer: type[Sealer]
     write: WriteFile
     log: logging.Logger
+    #: Reads the date, in seconds since 1970. Only the windows of reservations go by it.
+    utc: Callable[[], float] = time.time
 
 
 REAL = Environment(

@@ -1,4 +1,4 @@
-"""What the source or the destination keeps on disk across restarts: its lease and its tally.
+"""What the source or the destination keeps on disk across restarts: its lease, tally and bookings.
 
 A tally belongs to one pair of ends. A node that starts under any other pair *retires* it: the node
 stores that it will never again spend or allot from that tally, whatever its next configuration is,
@@ -18,6 +18,7 @@ from protocol.files.documents import Table, read_document, validate
 from protocol.link.rules import Name
 from protocol.messages.account import RetiredTally, Tally
 from protocol.messages.fields import MAX_COUNT
+from protocol.messages.reservation import Bookings
 
 
 class _StateFile(Table):
@@ -31,6 +32,8 @@ class _StateFile(Table):
     ends: tuple[Name, Name] | None = None
     #: What covert pilots have taken of that ε. Under version 1 they took their whole share at once.
     pilots: Annotated[float, Field(ge=0, allow_inf_nan=False)] = 0.0
+    #: The reservations that stood, each with the seconds that were then left of it.
+    bookings: Bookings = ()
 
 
 class StateStore:
@@ -62,9 +65,12 @@ class StateStore:
         usable = same_rules if stored.version == 1 else stored.ends == self._ends
         if tally is None or usable:
             pilots = stored.drawn if stored.version == 1 else stored.pilots
-            return PersistentState(stored.lease, tally, pilots)
-        self._retiring = RetiredTally(tally, stored.lease)
-        self.save(state := PersistentState(stored.lease))
+            return PersistentState(stored.lease, tally, pilots, stored.bookings)
+        # The next ends know nothing of these bookings, so they must wait them out as a lease.
+        self._retiring = RetiredTally(
+            tally, max([stored.lease, *(one.seconds for one in stored.bookings)])
+        )
+        self.save(state := PersistentState(stored.lease, bookings=stored.bookings))
         return state
 
     def save(self, state: PersistentState) -> bool:
@@ -73,7 +79,13 @@ class StateStore:
         refill, drawn = retired.tally if retired else state.tally or (0, 0.0)
         ends = None if retired else self._ends
         stored = _StateFile(
-            version=2, lease=state.lease, refill=refill, drawn=drawn, ends=ends, pilots=state.pilots
+            version=2,
+            lease=state.lease,
+            refill=refill,
+            drawn=drawn,
+            ends=ends,
+            pilots=state.pilots,
+            bookings=state.bookings,
         )
         try:
             if self._path:

@@ -29,6 +29,9 @@ def simulate(
     messages: Annotated[
         bool, typer.Option("--messages", help="Draw only networks with messages and covert pilots.")
     ] = False,
+    reservations: Annotated[
+        bool, typer.Option("--reservations", help="Make reservations in every seed for messages.")
+    ] = False,
     packets: Annotated[
         bool, typer.Option("--packets", help="Put every packet in a replay's transcript.")
     ] = False,
@@ -51,7 +54,7 @@ def simulate(
     network = read_scenario(scenario, settings) if scenario else None
     if network and network.events:
         say("The scenario's events are for `hetopt run`; here each seed draws its own faults.")
-    trial = partial(run_seed, scenario=network, nodes=nodes, faults=faults, messages=messages)
+    trial = partial(run_seed, scenario=network, nodes=nodes, faults=faults, messages=messages, reservations=reservations)
     transcript = Transcript(packets=packets)
     if seed is not None and (seeds or 1) == 1:
         outcomes = [trial(seed, transcript=transcript)]

@@ -64,6 +64,8 @@ class SimulatedDevice:
     #: The modes whose radios work.
     working: Collection[str]
     estimates: LinkEstimates
+    #: Seconds by which its wall clock is ahead of UTC.
+    utc_error: float = 0.0
     alive: bool = True
     frozen: bool = False
     #: What arrived while it was frozen.
@@ -77,6 +79,8 @@ class SimulatedDevice:
     waiting_order: PowerOrder | None = None
     unwritten: PersistentState | None = None
     powers: Powers = ()
+    #: The burst that its radio may have on the air, and until when.
+    permit: tuple[int, float] = 0, -math.inf
     #: The burst that its radio listens for, and the one that it has yet to begin.
     listening: BurstAssignment | None = None
     unsent: BurstAssignment | None = None

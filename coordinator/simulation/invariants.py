@@ -60,6 +60,9 @@ class Invariants:
     def warned(self, device: SimulatedDevice, model: int, time: float) -> None:
         self._warned.setdefault(device, {}).setdefault(model, time)
 
+    def knows_of_newer_model(self, device: SimulatedDevice) -> bool:
+        return any(model > device.model for model in self._warned.get(device, ()))
+
     def on_air(self, time: float) -> dict[str, Powers]:
         return {one.name: one.powers for one, radio in self._radios.items() if radio.until > time}
 

@@ -12,6 +12,7 @@ from coordinator.scenario.channels import Channels
 from coordinator.simulation.device import SimulatedDevice
 from coordinator.simulation.invariants import Invariants
 from coordinator.simulation.messages import MessageCheck
+from coordinator.simulation.reservations import ReservationCheck
 from coordinator.simulation.transcript import Transcript
 
 #: A process takes this long to react, and so handles what arrives meanwhile in one go.
@@ -32,6 +33,7 @@ class Kernel(ABC):
         self.lag = 0.002
         self.invariants = Invariants()
         self.messages = MessageCheck(self.invariants)
+        self.reservations = ReservationCheck(self.invariants)
         #: The living devices by id. Two under one id are a fault.
         self.devices: dict[str, list[SimulatedDevice]] = {name: [] for name in channels.ids}
         self._models = [channels.leakage]

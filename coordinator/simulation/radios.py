@@ -16,7 +16,7 @@ from protocol.messages.delivery import BurstAssignment
 #: A receiver takes a burst that has not begun in this many seconds for noise.
 _LISTENING = 10.0
 #: Where gains are only estimated, a burst is decoded from this part of the energy that was meant.
-_DECODES_FROM = 0.75
+DECODES_FROM = 0.75
 
 
 class SimulatedRadios:
@@ -58,7 +58,7 @@ class SimulatedRadios:
             spending = spent(order.powers, kernel.exposure(order.model, device), rules)
         if kernel.transcript and order.powers != device.powers:
             kernel.transcript.power(kernel.time, device.label, order, spending / rules.budget)
-        device.powers = order.powers
+        device.powers, device.permit = order.powers, (order.burst, device.clock.true(order.until))
         kernel.invariants.transmitted(device, order, spending, kernel.time)
         assignment = device.unsent
         if (
@@ -82,6 +82,11 @@ class SimulatedRadios:
         kernel, device.unsent = self._kernel, None
         divergence = charge(assignment.powers, assignment.symbols, kernel.exposure(model, device))
         kernel.invariants.burst(divergence, kernel.time)
+
+        def permitted(now: float) -> bool:
+            return device.permit[0] == assignment.number and now < device.permit[1]
+
+        kernel.reservations.on_air(device, assignment, permitted, kernel.time)
         what = f"burst {assignment.attempt + 1}" if assignment.request else "pilots"
         receiver = assignment.receiver or "all"
         kernel.note(device.label, f"sends {what} to {receiver}, of divergence {divergence:.3g}")
@@ -121,7 +126,7 @@ class SimulatedRadios:
         for receiver in listeners:
             link = kernel.channels.link(device.name, receiver.name)
             receiver.energy += energy(BurstSize(assignment.powers, assignment.symbols), link)
-            needed = _DECODES_FROM * first_energy(
+            needed = DECODES_FROM * first_energy(
                 assignment.request.length if assignment.request else 1
             )
             strong = receiver.energy >= needed or not device.configuration.rules.sounding_share

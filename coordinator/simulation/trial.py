@@ -23,6 +23,8 @@ from protocol.messages.fields import Path
 FAULT_PERIOD = 2.5
 PATIENCE = 30.0
 _LOOK_EVERY = 0.05
+#: The part of the networks for messages that also make reservations.
+_RESERVING = 0.4
 
 
 @dataclass(frozen=True)
@@ -49,17 +51,22 @@ def run_seed(
     nodes: int | None = None,
     faults: bool = True,
     messages: bool = False,
+    reservations: bool = False,
     transcript: Transcript | None = None,
 ) -> Outcome:
     random = Random(f"simulation {seed}")
-    scenario = scenario or draw_scenario(random, nodes, messages=messages)
+    scenario = scenario or draw_scenario(random, nodes, messages=messages or reservations)
+    chosen = reservations or Random(f"reserving {seed}").random() < _RESERVING
+    reserving = chosen and scenario.for_messages
     world = start_world(scenario, random, transcript)
     if faults:
-        injector = FaultInjector(world)
+        injector = FaultInjector(world, reserving=reserving)
         # Radios come on after one lease, so most faults find them on and some come before.
         calm = scenario.lease * random.uniform(0.5, 1.5)
         if scenario.sounding_share and not world.predictions and random.random() < 0.5:
             _finish_round(world)  # or else the faults strike the round itself
+        if reserving:
+            _start_reserving(world, injector, calm)
         if random.random() < 0.3:
             injector.control.degrade()
         if scenario.for_messages:
@@ -69,6 +76,8 @@ def run_seed(
         world.run(calm + FAULT_PERIOD)
         injector.stop()
     unconverged = converge(world)
+    if reserving and not unconverged:
+        unconverged = _cross_offline(world) or converge(world)
     if scenario.for_messages and not unconverged:
         unconverged = _deliver(world)
     checks = world.invariants
@@ -83,6 +92,16 @@ def run_seed(
     )
     world.note("*", "; ".join(outcome.failures) or "the radios hold the central optimum")
     return outcome
+
+
+def _start_reserving(world: World, injector: FaultInjector, calm: float) -> None:
+    """Most seeds make a reservation or two in peace, so that the faults find tickets to strike."""
+    for _ in range(world.random.choice((0, 1, 1, 2))):
+        injector.reservations.reserve()
+    _finish_messages(world)
+    world.after(calm * world.random.random(), injector.reservations.reserve)
+    for _ in range(3):
+        world.after((calm + FAULT_PERIOD) * world.random.random(), injector.reservations.send)
 
 
 def start_world(scenario: Scenario, random: Random, transcript: Transcript | None = None) -> World:
@@ -101,6 +120,8 @@ def start_world(scenario: Scenario, random: Random, transcript: Transcript | Non
 def converge(world: World) -> str | None:
     """Run until the radios have held the optimum for over a lease, or say how they fall short."""
     world.run(_LOOK_EVERY)  # what was on its way to a device when the faults stopped
+    _finish_messages(world)
+    _outlast_bookings(world)
     _finish_round(world)
     _finish_messages(world)
     hold = 1.1 * world.lease
@@ -125,8 +146,19 @@ def _finish_round(world: World) -> None:
 
 def _finish_messages(world: World) -> None:
     """Each may take a while to fail, and an origin waits a good while for a leader that is gone."""
-    give_up = world.time + PATIENCE * len(world.messages.open) * 2
-    while world.time < give_up and world.messages.open:
+    give_up = world.time + PATIENCE * _open_requests(world) * 2
+    while world.time < give_up and _open_requests(world):
+        world.run(_LOOK_EVERY)
+
+
+def _open_requests(world: World) -> int:
+    return len(world.messages.open) + len(world.reservations.open)
+
+
+def _outlast_bookings(world: World) -> None:
+    """A refill may be waiting for them too."""
+    give_up = world.time + PATIENCE
+    while world.time < min(world.reservations.booked_until + 2 * world.lease, give_up):
         world.run(_LOOK_EVERY)
 
 
@@ -184,6 +216,37 @@ def _deliver(world: World) -> str | None:
     return _deliver_between(world, *rules.ends, 1.0) if world.route else None
 
 
+def _cross_offline(world: World) -> str | None:
+    """A reserved message must arrive with no control network, and its release must free the air."""
+    reached = _in_touch_with_source(world)
+    if world.channels.rules.destination not in reached:
+        return None
+    origin, destination = world.random.sample(reached, 2)
+    held = usable_channels(world).between(origin, destination)
+    if _is_spent(world) or not _can_find_its_way(world, held):
+        return None
+    device, outcome = world.devices[origin][0], None
+    give_up = world.time + PATIENCE + 2 * world.lease * len(world.channels.ids)
+    while world.time < give_up and (outcome is None or outcome.phase is DeliveryPhase.NO_ROUTE):
+        request = world.reserve(device, destination, 0.3, every=1.0, windows=8)
+        _finish_messages(world)
+        outcome = request.outcome
+    if not (outcome and (made := outcome.reservation)):
+        refused = outcome and outcome.phase is DeliveryPhase.REFUSED
+        return None if refused else f"{origin} cannot reserve: {outcome and outcome.reason}"
+    loss, world.medium.loss = world.medium.loss, 1.0
+    world.note("*", "the control network is off")
+    world.tickets.send(device)
+    give_up, tickets = made.windows.last + made.tail, world.tickets
+    while not ((destination, made.number) in tickets.holders or made.number in tickets.too_weak):
+        if world.time > give_up:
+            return f"a reserved message from {origin} to {destination} does not arrive"
+        world.run(_LOOK_EVERY)
+    world.medium.loss = loss
+    world.release(device, made.number)
+    return None
+
+
 def _deliver_between(world: World, origin: str, destination: str, part: float) -> str | None:
     """It must arrive in time, if the pair has a route and some of ε is left.
 
@@ -232,7 +295,7 @@ def _is_spent(world: World) -> bool:
 
 def _sends(world: World) -> bool:
     busy = any(view.round[1] or view.queued for view in _source_views(world))
-    return busy or bool(world.messages.open)
+    return busy or bool(_open_requests(world))
 
 
 def _describe(scenario: Scenario) -> str:

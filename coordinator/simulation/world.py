@@ -17,6 +17,8 @@ from coordinator.simulation.kernel import REACTION, Kernel
 from coordinator.simulation.medium import Medium
 from coordinator.simulation.messages import SimulatedMessage
 from coordinator.simulation.radios import SimulatedRadios
+from coordinator.simulation.reservations import SimulatedRequest
+from coordinator.simulation.tickets import SimulatedTickets
 from coordinator.simulation.transcript import Transcript
 from protocol.core.node import NodeCore
 from protocol.core.persistence import PersistentState
@@ -25,6 +27,7 @@ from protocol.messages.account import Tally
 from protocol.messages.delivery import DeliveryRequest
 from protocol.messages.fields import MAX_COUNT
 from protocol.messages.packet import Drop, Packet
+from protocol.messages.reservation import Pace, WindowRequest
 from protocol.messages.sounding import PilotAnnouncement, PilotsSent, RoundRequest
 
 
@@ -35,6 +38,7 @@ class World(Kernel):
         super().__init__(channels, lease, random, transcript)
         self.medium = Medium(random)
         self.radios = SimulatedRadios(self)
+        self.tickets = SimulatedTickets(self)
         #: How many times the account has been opened.
         self.refills = 0
         #: The ids that the coordinator does not reach, which keep the model that they have.
@@ -94,6 +98,7 @@ class World(Kernel):
         self._spare_disks.pop(name, None)
         self.devices[name].append(device)
         self.invariants.started(device)
+        self.reservations.started(device)
         if disk.model:
             self._brief(disk.model, device)
         self._inform(device, self._measure)
@@ -169,6 +174,25 @@ class World(Kernel):
         self.step(device, lambda one: one.node.submit(request, one.clock.local(self.time)))
         return message
 
+    def reserve(
+        self, device: SimulatedDevice, destination: str, part: float, every: float, windows: int
+    ) -> SimulatedRequest:
+        self.note(device.label, f"is asked to reserve {windows} windows to {destination}")
+        asked = WindowRequest(every, windows, Pace(0.2, 0.0, hears_end=False))
+        return self._request(device, destination, part=part, reserve=asked)
+
+    def release(self, device: SimulatedDevice, reservation: int) -> SimulatedRequest:
+        self.note(device.label, "is asked to release a reservation")
+        other = next(end for end in self.channels.rules.ends if end != device.name)
+        return self._request(device, other, release=reservation)
+
+    def _request(self, device: SimulatedDevice, destination: str, **keys: Any) -> SimulatedRequest:
+        number = self.random.randint(1, MAX_COUNT)
+        request = DeliveryRequest(number, 32, device.name, destination, **keys)
+        self.reservations.requests.append(made := SimulatedRequest(request, device))
+        self.step(device, lambda one: one.node.submit(request, one.clock.local(self.time)))
+        return made
+
     def cancel(self, message: SimulatedMessage) -> None:
         self.note("*", f"{message} is cancelled")
         self.step(message.origin, lambda one: one.node.cancel(message.request.message))
@@ -243,6 +267,7 @@ class World(Kernel):
         if device.frozen:
             device.backlog.append(lambda: self._wake_at(device, self.time))
             return
+        device.node.clock_read(device.clock.local(time), self.tickets.utc(device))
         packets, order, persistent, command, deadline = device.node.poll(device.clock.local(time))
         self.packets += len(packets)
         for packet in packets:
@@ -256,6 +281,8 @@ class World(Kernel):
         if persistent:
             device.unwritten = persistent
             self.after(max(device.disk.stalled_until - time, 0), self._inform, device, self._store)
+        self.tickets.poll(device)
+        self.reservations.polled(device, time)
         self._observe(device)
         self._wake_at(device, max(device.clock.true(deadline), time) + 1e-6)
         if device.tap:

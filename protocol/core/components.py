@@ -7,6 +7,7 @@ from protocol.core.account.quota_client import QuotaClient
 from protocol.core.account.quota_server import QuotaServer
 from protocol.core.delivery.burst_handler import BurstHandler
 from protocol.core.delivery.submitter import Submitter
+from protocol.core.delivery.tickets import TicketHolder
 from protocol.core.forwarding import Forwarder
 from protocol.core.held_model import HeldModel
 from protocol.core.leasing.grant_holder import GrantHolder
@@ -65,6 +66,7 @@ class Components:
                 self.announcer,
                 submitter.offers,
             )
+        self.tickets = TicketHolder(sessions.incarnation, self.model)
         self.restart_grace = restart_grace = RestartGrace(terms.lease, persistent.lease, now)
         self.source: Source | None = None
         self.lease_server: LeaseServer | None = None
@@ -77,6 +79,8 @@ class Components:
             quota_server = QuotaServer(rules.epsilon or 0.0, persistent.tally)
             self.lease_server = LeaseServer(terms.lease, restart_grace, quota_server)
             self.persister = Persister(persistent, restart_grace, quota_server)
+        if self.persister:
+            self.persister.bookings.restore(persistent.bookings, now)
 
     def _met(self, name: str, incarnation: int) -> None:
         self.restart_grace.heard_of(self.sessions.terms_of(name).lease)

@@ -68,6 +68,10 @@ class Demultiplexer:
             if burst_handler := self._components.burst_handler:
                 burst_handler.assigned(latest.assignment, now)
                 self._components.submitter.began(burst_handler.sending)
+            if message.recall:
+                self._components.tickets.recalled(message.recall)
+            elif message.ticket and self._components.rules.for_messages:
+                self._components.tickets.offered(message.ticket, now)
             if message.epoch:
                 self._components.neighbourhood.want(message.epoch)
             for receiver in message.lost:

@@ -62,6 +62,13 @@ class NodeCore:
         self._demultiplexer = Demultiplexer(self._components)
         self._announced = 0
         self.view = View(self._components)
+        #: Its part in reservations, which the driver polls by itself, and after each `poll`.
+        self.tickets = self._components.tickets
+
+    def clock_read(self, now: float, utc: float) -> None:
+        """The date, from which the leader times a reservation's windows."""
+        if self._components.source:
+            self._components.source.utc_offset = utc - now
 
     def measured(
         self,
@@ -161,7 +168,7 @@ class NodeCore:
         """
         components = self._components
         sessions, neighbourhood, hop = components.sessions, components.neighbourhood, components.hop
-        deadline = self._apply_model(now)
+        deadline = min(self._apply_model(now), self._expire_bookings(now))
         neighbourhood.reselect(now)
         deadline = min(deadline, self._submit(now))
         if source := components.source:
@@ -169,7 +176,7 @@ class NodeCore:
         command, burst, burst_report = None, 0, None
         if burst_handler := components.burst_handler:
             command, burst = burst_handler.next_command(now), burst_handler.burst_under(hop.duty)
-            burst_report = self._burst_report(burst_handler)
+            burst_report = self._burst_report(burst_handler, now)
         order = hop.next_order(now, burst)
         if answer := hop.next_answer(now, burst_report):
             if source:  # it is a hop of its own route
@@ -177,6 +184,7 @@ class NodeCore:
                 deadline = now
             else:
                 components.forwarder.reply(components.rules.source, answer, now)
+        self._confirm_tickets()
         neighbourhood.watch(hop.receivers)
         deadline = min(deadline, neighbourhood.send_due(sessions.send, now), hop.until)
         persistent = components.persister.to_store(now) if components.persister else None
@@ -184,10 +192,12 @@ class NodeCore:
             deadline = min(deadline, components.announcer.deadline)
         return Ready(sessions.drain(), order, persistent, command, deadline)
 
-    def _burst_report(self, burst_handler: BurstHandler) -> BurstReport:
+    def _burst_report(self, burst_handler: BurstHandler, now: float) -> BurstReport:
         components = self._components
         neighbourhood, hop = components.neighbourhood, components.hop
         report = burst_handler.burst_report(hop.message, neighbourhood.router.advert)
+        if number := hop.reservation:
+            report = report._replace(ticket=(number, self.tickets.state(number, now)))
         if components.announcer is None:
             return report
         spreads = tuple(
@@ -197,6 +207,22 @@ class NodeCore:
         )
         contacts = neighbourhood.contacts if hop.explores else ()
         return report._replace(spreads=spreads, contacts=contacts)
+
+    def _confirm_tickets(self) -> None:
+        """An origin uses its ticket only if its request has ended in that very reservation."""
+        for ticket in self.tickets.unconfirmed:
+            outcome = self._components.submitter.delivery(ticket.request)
+            if outcome is None or outcome.ended:
+                made = outcome.reservation if outcome else None
+                self.tickets.decided(
+                    ticket.number, reserved=bool(made and made.number == ticket.number)
+                )
+
+    def _expire_bookings(self, now: float) -> float:
+        if (persister := self._components.persister) is None:
+            return math.inf
+        persister.bookings.expire(now)
+        return persister.bookings.next_end
 
     def _apply_model(self, now: float) -> float:
         model, neighbourhood = self._components.model, self._components.neighbourhood

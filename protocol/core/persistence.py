@@ -6,6 +6,7 @@ from protocol.core.account.quota_client import QuotaClient
 from protocol.core.account.quota_server import QuotaServer
 from protocol.core.leasing.restart_grace import RestartGrace
 from protocol.messages.account import Balance, Tally
+from protocol.messages.reservation import Booking
 
 
 class PersistentState(NamedTuple):
@@ -14,6 +15,7 @@ class PersistentState(NamedTuple):
     tally: Tally | None = None
     #: At the source: what covert pilots have taken of that tally's ε.
     pilots: float = 0.0
+    bookings: tuple[Booking, ...] = ()
 
 
 class Persister:
@@ -28,11 +30,14 @@ class Persister:
         self._requested = persistent
         self._restart_grace = restart_grace
         self._account = account
+        self.bookings = account.bookings
 
     def to_store(self, now: float) -> PersistentState | None:
         balance = self._account.balance
         lease = self._restart_grace.to_store(now)
-        persistent = PersistentState(lease, balance.tally, balance.pilots)
+        persistent = PersistentState(
+            lease, balance.tally, balance.pilots, self.bookings.to_store(now)
+        )
         if persistent == self._requested:
             return None
         self._requested = persistent
@@ -41,6 +46,7 @@ class Persister:
     def stored(self, persistent: PersistentState) -> None:
         self._restart_grace.stored(persistent.lease)
         self._account.written(persistent.tally)
+        self.bookings.written(persistent.bookings)
 
     def opened(self, tally: Tally) -> None:
         self._account.opened(tally)

@@ -8,6 +8,7 @@ from protocol.messages.account import Balance
 from protocol.messages.coordinator import LinkDuty, Pinned
 from protocol.messages.delivery import BurstAssignment, Delivery
 from protocol.messages.fields import Exposure, Path, Terms
+from protocol.messages.reservation import Booking
 from protocol.messages.routing import Advert
 
 
@@ -112,6 +113,10 @@ class View:
     def queued(self) -> int:
         """The messages that have yet to end: all at the source, and elsewhere the node's own."""
         return max(len(self._source.queue) if self._source else 0, len(self._submitter))
+
+    def bookings(self, now: float) -> tuple[Booking, ...]:
+        """At an end of the account: the reservations that stand."""
+        return self._persister.bookings.standing(now) if self._persister else ()
 
     def submitted(self, message: int) -> Delivery | None:
         """At its origin: how far a message is, and in the end what its sender is to be told."""

@@ -16,6 +16,12 @@ PILOT_SLOTS = 40
 LIST_SIZES = (4, 32)
 #: The most bursts of one message, over all hops and repeats, that keep a wrong one below 1e-6.
 MAX_BURSTS = 1900
+#: A reserved message ends in a keyed check of so many bytes, after one byte that ends its padding.
+CHECK_BYTES = 2
+PADDING_BYTES = 1 + CHECK_BYTES
+#: The most times that one receiver tries to decode a reserved message, mostly from empty windows.
+#: The check makes up for that: on 1,024 hops, they weigh less than `MAX_BURSTS` bursts without it.
+MAX_RECEPTIONS = 120_000
 #: A repeat's energy, as a part of the first burst's.
 REPEAT_PART = 0.2
 

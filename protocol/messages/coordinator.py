@@ -26,6 +26,7 @@ from protocol.messages.fields import (
     Text,
     Watts,
 )
+from protocol.messages.reservation import Bookings
 from protocol.messages.sounding import RoundRequest
 
 #: The coordinator's id, which no node can have.
@@ -130,3 +131,5 @@ class Status(NamedTuple):
     round: tuple[Count, Count] = (0, 0)
     #: From the origin of the message that was asked about: what its sender is told.
     submitted: Delivery | None = None
+    #: From the source and the destination: the reservations that stand.
+    bookings: Bookings = ()

@@ -12,7 +12,9 @@ from protocol.messages.fields import (
     NOBODY,
     Cost,
     Count,
+    Duration,
     Flag,
+    Instant,
     Name,
     Names,
     Path,
@@ -20,6 +22,7 @@ from protocol.messages.fields import (
     Text,
     Watts,
 )
+from protocol.messages.reservation import Reservation, TicketState, WindowRequest, Windows
 from protocol.messages.routing import Advert
 
 MAX_REPEATS = 7
@@ -39,6 +42,10 @@ class DeliveryRequest(NamedTuple):
     most_symbols: Cost = 1e300
     #: The most times that one hop's burst may be repeated.
     most_repeats: Annotated[int, Field(strict=True, ge=0, le=MAX_REPEATS)] = MAX_REPEATS
+    #: In place of a delivery: reserve these windows for a message of this length.
+    reserve: WindowRequest | None = None
+    #: In place of a delivery: release the reservation of this number.
+    release: Count = 0
 
 
 class BurstAssignment(NamedTuple):
@@ -70,6 +77,35 @@ class BurstAssignment(NamedTuple):
         return self.receiver if self.request else NOBODY
 
 
+class Leg(NamedTuple):
+    """One hop of a reservation."""
+
+    assignment: BurstAssignment
+    #: The burst begins at most this long after a window's start, and lasts at most `seconds`.
+    latest: Duration
+    seconds: Duration
+
+
+class BurstTicket(NamedTuple):
+    """Leader to a node of a reserved route: hear one burst, and send one, in these windows."""
+
+    #: The reservation's number, and that of the request which asked for it.
+    number: Count
+    request: Count
+    windows: Windows
+    #: It is for this incarnation alone, and lasts for `lifetime` from this reading of its clock.
+    incarnation: Count
+    issued: Instant
+    lifetime: Duration
+    #: None at the origin, and at the destination.
+    inbound: Leg | None
+    outbound: Leg | None
+
+    @property
+    def expires(self) -> float:
+        return self.issued + self.lifetime
+
+
 class BurstState(IntEnum):
     """How far a node is with its latest assignment."""
 
@@ -99,6 +135,8 @@ class BurstReport(NamedTuple):
     spreads: Annotated[tuple[tuple[Name, Cost], ...], Field(max_length=2)] = ()
     #: The neighbours that answer it, if the source asks.
     contacts: Names = ()
+    #: The reservation whose ticket the source offers or recalls, and that ticket's state.
+    ticket: tuple[Count, TicketState] | None = None
 
 
 class DeliveryPhase(IntEnum):
@@ -118,6 +156,11 @@ class DeliveryPhase(IntEnum):
     CANCELLED = 7
     #: It has failed or been cancelled, but the destination may have stored it all the same.
     UNKNOWN = 8
+    #: The ends of a request to reserve, and of one to release.
+    RESERVED = 9
+    RELEASED = 10
+    #: Its origin has sent it on a reservation. Nobody is told whether it arrives.
+    SENT = 11
 
 
 class Delivery(NamedTuple):
@@ -142,6 +185,9 @@ class Delivery(NamedTuple):
     place: Count = 0
     #: What is left of ε, or None until the message's turn comes.
     left: Cost | None = None
+    #: With RESERVED, and with RELEASED.
+    reservation: Reservation | None = None
+    refunded: Cost = 0.0
 
     @classmethod
     def of(cls, request: DeliveryRequest) -> "Delivery":

@@ -5,8 +5,9 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from protocol.messages.account import Draw, Instalment
-from protocol.messages.delivery import BurstAssignment, BurstReport
+from protocol.messages.delivery import BurstAssignment, BurstReport, BurstTicket
 from protocol.messages.fields import Count, Duration, Exposure, Flag, Gains, Instant, Name, Share
+from protocol.messages.reservation import BookedAir
 from protocol.messages.routing import Epoch
 
 #: A node can be on the pinned route and on one proposed route.
@@ -52,6 +53,9 @@ class Probe(NamedTuple):
     spent: Flag = False
     #: Whether the hop is to name its contacts.
     explore: Flag = False
+    #: A ticket to take, or the number of a reservation whose ticket is to be given up.
+    ticket: BurstTicket | None = None
+    recall: Count = 0
     #: The message that is on its way, or zero, and the epoch in which it is to be routed.
     message: Count = 0
     epoch: Epoch | None = None
@@ -82,6 +86,7 @@ class LeaseRequest(NamedTuple):
     #: A short cut for the source's request for an epoch, which also travels from hop to hop.
     wanted: Epoch
     draw: Draw | None = None
+    booked: BookedAir | None = None
 
 
 class LeaderLease(NamedTuple):
@@ -94,3 +99,4 @@ class LeaderLease(NamedTuple):
     #: When refused, how long until a request could succeed.
     wait: Duration
     instalment: Instalment | None = None
+    booked: BookedAir | None = None

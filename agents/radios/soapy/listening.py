@@ -29,7 +29,7 @@ log = logging.getLogger("agents.radios.soapy")
 LONGEST_WAIT = 60.0
 #: Seconds from asking a radio to send until it starts, beside its `lead_time`: one for the request
 #: to be carried out, and then the wait for the next time at which bursts start.
-_START_SLACK = 1 + START_EVERY / SECOND
+START_SLACK = 1 + START_EVERY / SECOND
 
 _SAMPLE_BYTES = 8
 _POLL = 0.05
@@ -87,7 +87,7 @@ class SampleBuffer:
     async def _wait_for(self, samples: int, starts_at: float, deadline: "StartDeadline") -> bool:
         """Wait for so many samples. False if a transmission cannot start as late as `starts_at`."""
         size, idle = 0, 0.0
-        while starts_at <= deadline.latest + self._radio.lead_time + _START_SLACK:
+        while starts_at <= deadline.latest + self._radio.lead_time + START_SLACK:
             size, before = os.fstat(self._file.fileno()).st_size // _SAMPLE_BYTES, size
             if size > samples + 2 * self._max_lag + _SEARCH_MARGIN:
                 return True

@@ -83,19 +83,35 @@ class ChipSender:
         """Choose a level, and choose again if the device rounds its gain up past the charge."""
         radio, samples = self._radios[mode], layout.samples
         planned = Planned(power, symbols, self._exposure()[mode], is_measured=not layout.data)
-        useful = RUNS * (layout.data or layout.pilots)
         reported: dict[float, float] = {}
         while True:
-            try:
-                check_length(radio, samples)
-                level = loudest_within(radio, planned, samples, useful, reported)
-            except RadioError as error:
-                raise RefusedError(f"radio {mode!r} refuses it: {error}") from None
+            level = self._level(mode, planned, layout, reported)
             if level.gain in reported:
                 spent = divergence(radio, level, samples, planned.exposure)
                 return Fitted(samples, level, planned.exposure, spent)
             outcome = await self._bank.stream(mode, "try_gain", gain=level.gain)
             reported[level.gain] = outcome["gain"]
+
+    def check(
+        self,
+        power: Mapping[str, float],
+        symbols: Mapping[str, int],
+        layouts: Mapping[str, PilotLayout],
+    ) -> None:
+        """Raise `RefusedError` as `send` would, as far as that can be told without the devices."""
+        for mode, layout in layouts.items():
+            planned = Planned(power[mode], symbols[mode], self._exposure()[mode])
+            self._level(mode, planned, layout, {})
+
+    def _level(
+        self, mode: str, planned: Planned, layout: PilotLayout, reported: Mapping[float, float]
+    ) -> TxLevel:
+        radio, useful = self._radios[mode], RUNS * (layout.data or layout.pilots)
+        try:
+            check_length(radio, layout.samples)
+            return loudest_within(radio, planned, layout.samples, useful, reported)
+        except RadioError as error:
+            raise RefusedError(f"radio {mode!r} refuses it: {error}") from None
 
     async def _store(
         self, files: contextlib.ExitStack, chips: Callable[[str], Iterable[bytes]], mode: str

@@ -6,14 +6,19 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
 from agents.modem.burst import Burst
-from agents.modem.layout import PilotLayout
+from agents.modem.layout import PILOT_ENERGY, RUNS, PilotLayout
 from agents.radios.permit import Permit
 from agents.radios.settings import SoapySettings
-from agents.radios.soapy.listening import BurstSearch, Found, StartDeadline
+from agents.radios.soapy.listening import START_SLACK, BurstSearch, Found, StartDeadline
 from agents.radios.soapy.sending import ChipSender
+from protocol.link.coding import first_energy
+from protocol.messages.reservation import Pace
 
 if TYPE_CHECKING:
     from agents.modem.receiver import Demodulator
+
+#: Seconds for a transmitter to choose its level and write its chips, on a busy machine.
+_SETUP = 3.0
 
 
 class SoapyReception:
@@ -22,6 +27,9 @@ class SoapyReception:
     For a repeat, `after` is the reception of the attempt before, whose energy is added to this
     one's.
     """
+
+    #: A mode that was not heard may have started later than those that were.
+    ended = False
 
     def __init__(
         self,
@@ -68,6 +76,19 @@ class SoapyTransceiver:
         self, radios: Mapping[str, SoapySettings], sender: ChipSender, search: BurstSearch
     ) -> None:
         self._radios, self._sender, self._search = radios, sender, search
+
+    def pace(self, length: int) -> Pace:
+        """By the slowest radio. A layout adds pilots, stretches the burst and rounds it up."""
+        radios = self._radios.values()
+        longer = 1 + PILOT_ENERGY * len(radios) / first_energy(length)
+        rounding = max(8 * RUNS / one.sample_rate for one in radios)
+        setup = _SETUP + max(one.lead_time for one in radios) + START_SLACK + rounding
+        per_symbol = max(longer**2 * one.stretch / one.sample_rate / 2 for one in radios)
+        return Pace(setup, per_symbol, hears_end=False)
+
+    async def prepare(self, burst: Burst, *, sending: bool) -> None:
+        if sending:
+            self._sender.check(burst.power, burst.symbols, self._layouts(burst))
 
     def listen(self, burst: Burst, *, after: SoapyReception | None = None) -> SoapyReception:
         return SoapyReception(self._search, burst, self._layouts(burst), after)

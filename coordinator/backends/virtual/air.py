@@ -19,6 +19,7 @@ from agents.reporting.trace import Trace
 from coordinator.adversary.eavesdropping.eavesdropper import Eavesdropper
 from coordinator.adversary.eavesdropping.estimate import SAMPLE_RATE
 from coordinator.scenario.channels import Channels
+from protocol.messages.reservation import Pace
 
 #: A burst lasts as long as on processes, up to `_LONGEST` seconds, in steps of `_STEP` seconds.
 _LONGEST, _STEP = 10.0, 0.02
@@ -36,8 +37,8 @@ class DrawnAir:
     def __init__(self, channels: Callable[[], Channels], seed: int) -> None:
         self.channels = channels
         self.random = np.random.default_rng(seed)
-        #: Each node's latest reception.
-        self.receptions: dict[str, DrawnReception] = {}
+        #: Each node's receptions that may still await a burst, the latest first.
+        self.receptions: dict[str, list[DrawnReception]] = {}
         self.eavesdropper: Eavesdropper | None = None
 
     @contextlib.asynccontextmanager
@@ -51,6 +52,9 @@ class DrawnAir:
 
 
 class DrawnReception:
+    #: It gives no message before its transmitter has stopped for good.
+    ended = True
+
     def __init__(self, air: DrawnAir, burst: Burst, after: "DrawnReception | None") -> None:
         self.burst = burst
         self._air = air
@@ -58,6 +62,10 @@ class DrawnReception:
             after._receiver if after else Demodulator(burst.key, burst.length)
         )
         self._arrival: asyncio.Future[_Arrival | None] = asyncio.get_running_loop().create_future()
+
+    @property
+    def waiting(self) -> bool:
+        return not self._arrival.done()
 
     def offer(self, arrival: _Arrival) -> None:
         sent, own = arrival.burst, self.burst
@@ -81,7 +89,7 @@ class DrawnReception:
         self._stop_waiting(None)
 
     def _stop_waiting(self, arrival: _Arrival | None) -> None:
-        if not self._arrival.done():
+        if self.waiting:
             self._arrival.set_result(arrival)
 
 
@@ -93,8 +101,16 @@ class DrawnTransceiver:
     def __init__(self, air: DrawnAir, node: str, trace: Trace) -> None:
         self._air, self._node, self._trace = air, node, trace
 
+    def pace(self, length: int) -> Pace:
+        return Pace(_LONGEST + 1, 0.0, hears_end=True)
+
+    async def prepare(self, burst: Burst, *, sending: bool) -> None:
+        """It can send and hear any burst."""
+
     def listen(self, burst: Burst, *, after: DrawnReception | None = None) -> DrawnReception:
-        reception = self._air.receptions[self._node] = DrawnReception(self._air, burst, after)
+        reception = DrawnReception(self._air, burst, after)
+        earlier = self._air.receptions.get(self._node, ())
+        self._air.receptions[self._node] = [reception, *(one for one in earlier if one.waiting)]
         return reception
 
     async def transmit(
@@ -130,7 +146,7 @@ class DrawnTransceiver:
 
     def _begin(self, burst: Burst, message: bytes, ended: asyncio.Future[float]) -> None:
         air, channels = self._air, self._air.channels()
-        if reception := air.receptions.get(burst.receiver):
+        for reception in air.receptions.get(burst.receiver, ()):
             gains = channels.rules.by_mode(channels.link(self._node, burst.receiver).gains)
             reception.offer(_Arrival(burst, message, gains, ended))
         if air.eavesdropper:

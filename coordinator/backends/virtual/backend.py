@@ -85,7 +85,7 @@ class VirtualBackend(Backend):
         random = Random(f"virtual {choices.seed} {scenario.seed}")
         # Disks are real but not flushed, since no power fails here. Statuses carry the warnings.
         self.environment = Environment(
-            random, OpenSealer, write_file, logging.Logger("agent", logging.ERROR)
+            random, OpenSealer, write_file, logging.Logger("agent", logging.ERROR), bridge.loop.time
         )
         self.control_network = MemoryNetwork(bridge.loop, random)
         self.air = DrawnAir(lambda: self.channels, random.getrandbits(64))

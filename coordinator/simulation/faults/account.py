@@ -16,6 +16,7 @@ class AccountFaults:
         self._ends = rules.source, rules.destination
         #: The one end that may have a twin, or go back to an old copy of its disk.
         (self._unreliable,) = set(self._ends) - {process.never_doubled}
+        self._reliable_disk_lost = False
 
     def stop(self) -> None:
         """Act as the coordinator: restore the account from the reliable end, or else refill it."""
@@ -29,8 +30,13 @@ class AccountFaults:
             self.refill()
 
     def refill(self) -> None:
-        self._world.note("*", "the account is refilled")
-        self._world.refill()
+        """The coordinator awaits the end of all bookings. Here it does so only if that matters."""
+        world = self._world
+        if self._reliable_disk_lost and (left := world.reservations.booked_until - world.time) > 0:
+            world.after(left + world.lease, self.refill)
+            return
+        world.note("*", "the account is refilled")
+        world.refill()
 
     def power_cut(self) -> None:
         """Both ends' disks stall, and both lose power with all that they have yet to store."""
@@ -51,6 +57,8 @@ class AccountFaults:
             successor = self._process.replace(device, self._world.new_disk())
             if device.name == self._unreliable:
                 self._world.after(self._targets.span(), self._restore, successor)
+            else:
+                self._reliable_disk_lost = True
 
     def copy_disk(self) -> None:
         """A copy is taken now. Later it is put back, or a twin starts from it."""

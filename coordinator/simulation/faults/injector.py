@@ -5,18 +5,20 @@ from coordinator.simulation.faults.control import ControlFaults
 from coordinator.simulation.faults.messages import MessageFaults
 from coordinator.simulation.faults.process import ProcessFaults
 from coordinator.simulation.faults.radio import RadioFaults
+from coordinator.simulation.faults.reservations import ReservationFaults
 from coordinator.simulation.faults.targets import Targets
 from coordinator.simulation.world import World
 
 
 class FaultInjector:
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, *, reserving: bool = False) -> None:
         self._targets = targets = Targets(world)
         self.process = process = ProcessFaults(targets)
         self.control = control = ControlFaults(targets)
         self.radio = radio = RadioFaults(targets)
         self.account = account = AccountFaults(targets, process)
         self.messages = messages = MessageFaults(targets, process)
+        self.reservations = reserved = ReservationFaults(targets, process)
         self._faults = [
             *(process.crash, process.restart, process.freeze, radio.fade, control.degrade) * 2,
             *(process.twin, process.parted_twin, process.spare_source, process.redeploy),
@@ -29,6 +31,9 @@ class FaultInjector:
             self._faults += [*aimed * 3, account.refill]
         if rules.for_messages:
             self._faults += [messages.send] * 4 + [messages.cancel] * 2
+        if reserving:
+            self._faults += [*(reserved.reserve, reserved.release, reserved.wrong_clock) * 5]
+            self._faults += [*(reserved.blackout, reserved.strike_on_issue, reserved.cancel) * 2]
 
     def inject(self) -> None:
         self._targets.random.choice(self._faults)()
@@ -40,3 +45,4 @@ class FaultInjector:
         self.process.stop()
         self.radio.stop()
         self.account.stop()
+        self.reservations.stop()

@@ -3,6 +3,7 @@
 Credit is held in memory alone, so a crash forfeits it and can never spend it again.
 """
 
+from protocol.core.account.bookings import AirBookings
 from protocol.core.account.stored_tally import StoredTally
 from protocol.messages.account import Balance, Draw, Instalment, Tally
 
@@ -15,6 +16,7 @@ class QuotaClient:
     def __init__(self, epsilon: float, stored: Tally | None, pilots: float = 0.0) -> None:
         self._epsilon = epsilon
         self.stored_tally = StoredTally(stored)
+        self.bookings = AirBookings()
         #: What may be spent now, and what has been allotted but is not yet on this end's disk.
         self.credit = self._unstored = 0.0
         #: Whether the destination has answered for this ε. Until then its tally may be higher.
@@ -89,7 +91,7 @@ class QuotaClient:
         if self.stored_tally.safe:
             self.credit, self._unstored = self.credit + self._unstored, 0.0
 
-    def spend(self, amount: float, *, on_pilots: bool = False) -> None:
+    def spend(self, amount: float, on_pilots: float = 0.0) -> None:
+        """`on_pilots` is how much of the amount counts against the pilots' allowance."""
         self.credit -= amount
-        if on_pilots:
-            self.pilots = max(self.pilots + amount, 0.0)
+        self.pilots = max(self.pilots + on_pilots, 0.0)

@@ -1,5 +1,6 @@
 """The destination's side: allotting each part of ε to one incarnation of the source."""
 
+from protocol.core.account.bookings import AirBookings
 from protocol.core.account.stored_tally import StoredTally
 from protocol.messages.account import Balance, Draw, Instalment, Tally
 
@@ -8,6 +9,7 @@ class QuotaServer:
     def __init__(self, epsilon: float, stored: Tally | None) -> None:
         self._epsilon = epsilon
         self.stored_tally = StoredTally(stored)
+        self.bookings = AirBookings()
         #: The part of the tally above `_start` belongs to the source's incarnation `_owner`. If an
         #: instalment is lost and that incarnation asks again, it is allotted the same part again.
         self._owner = 0

@@ -41,16 +41,27 @@ class MessageBudget:
     Its methods raise `NoRouteError` for a transmission that the radios cannot send.
     """
 
-    def __init__(self, amount: float, allowance: float, length: int, rules: Rules) -> None:
+    def __init__(
+        self, amount: float, allowance: float, length: int, rules: Rules, reserve: float = RESERVE
+    ) -> None:
         self._length = length
         self._rules = rules
-        self._main, self._reserve = amount * (1 - RESERVE), amount * RESERVE
+        self._main, self._reserve = amount * (1 - reserve), amount * reserve
         self.allowance = allowance
         self._burst_energy, self._pilot_energy = first_energy(length), pilot_energy(length)
 
     def first_bursts(self, hops: Sequence[Hop]) -> list[BurstSize]:
         part = self._main - self._for_pilots(hops)
         return [self._burst(hop.link, self._burst_energy, hop.share * part) for hop in hops]
+
+    def only_bursts(self, hops: Sequence[Hop], margins: Sequence[float]) -> list[BurstSize]:
+        """Bursts that cannot be repeated, each with its margin times a first burst's energy."""
+        weights = [hop.share * margin for hop, margin in zip(hops, margins, strict=True)]
+        unit = self._main / math.fsum(weights)
+        return [
+            self._burst(hop.link, margin * self._burst_energy, unit * weight)
+            for hop, margin, weight in zip(hops, margins, weights, strict=True)
+        ]
 
     def pilots(self, hops: Sequence[Hop], hop: Hop) -> BurstSize:
         """For one of the route's unmeasured hops."""

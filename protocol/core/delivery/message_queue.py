@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from protocol.core.delivery.recall import Release
 from protocol.core.delivery.scheduler import BurstScheduler
 from protocol.core.delivery.submitter import queue_full
 from protocol.core.delivery.transmission import patience
@@ -19,6 +20,9 @@ from protocol.messages.submission import MAX_QUEUE, QueueReport, Submission
 
 #: How many messages that have ended are remembered, beside those that an origin still lists.
 _REMEMBERED = 4 * MAX_QUEUE
+
+#: What serves a request: a message, a reservation, or the release of one.
+Job = BurstScheduler | Release
 
 
 class QueueRecord(NamedTuple):
@@ -38,15 +42,13 @@ class _Origin:
 class MessageQueue:
     """`begin` makes the scheduler for a message whose turn has come."""
 
-    def __init__(
-        self, timers: Timers, begin: Callable[[DeliveryRequest, float], BurstScheduler]
-    ) -> None:
+    def __init__(self, timers: Timers, begin: Callable[[DeliveryRequest, float], Job]) -> None:
         self._patience = patience(timers)
         self._begin = begin
         self._serials = itertools.count(1)
         self._origins: dict[str, _Origin] = {}
         self._waiting: dict[int, DeliveryRequest] = {}
-        self.serving: BurstScheduler | None = None
+        self.serving: Job | None = None
         self._ended: dict[int, QueueRecord] = {}
 
     def __len__(self) -> int:

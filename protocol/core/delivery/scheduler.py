@@ -22,7 +22,7 @@ from random import Random
 from typing import NamedTuple
 
 from protocol.core.delivery.link_check import LinkCheck
-from protocol.core.delivery.message_budget import Hop, MessageBudget
+from protocol.core.delivery.message_budget import RESERVE, Hop, MessageBudget
 from protocol.core.delivery.spending import Spending
 from protocol.core.delivery.transmission import ReportOf, Stage, Transmission, assign, patience
 from protocol.core.leasing.delivery_context import DeliveryContext
@@ -65,6 +65,9 @@ class _Miss(NamedTuple):
 
 
 class BurstScheduler:
+    #: The part of its ε that the message holds back for failures.
+    _reserve = RESERVE
+
     def __init__(
         self,
         request: DeliveryRequest,
@@ -77,6 +80,7 @@ class BurstScheduler:
         self.request = request
         self._rules, self._timers, self._random = rules, timers, random
         self.spending, self._quota = spending, spending.quota
+        self._bookings = spending.quota.bookings
         #: The nodes that hold the message, from its origin to the one that is to send it on.
         self._trail: Path = (request.origin,)
         self._destination = request.destination
@@ -161,31 +165,46 @@ class BurstScheduler:
         if quota.empty and self._budget is None:
             self._finish(DeliveryPhase.REFUSED, SPENT if quota.stored_tally.tally else NO_ACCOUNT)
             return now
+        # Until the witness has answered, a stored booking may be one that has since ended.
+        if quota.agreed and (refusal := self._in_the_way(now)):
+            self._finish(DeliveryPhase.REFUSED, refusal)
+            return now
         if holder and holder.in_sync and holder.burst_report.holds != self.request.message:
             return self._fall_back(now)
         senders = [one for one in map(report_of, route[:-1]) if one and one.in_sync]
         known = len(senders) == len(route) - 1 and destination and destination.in_sync
-        if not (holder and pinning.allocation and known and quota.agreed):
+        if not (holder and destination and pinning.allocation and known and quota.agreed):
             return self._wait(now)
         # A route that has just changed, or whose gains have, may be about to change again.
         steady_at = max(pinning.pinned_at, self._sounded_at) + self._timers.grace / 2
         if now < steady_at:
             return self._wait(now, until=steady_at)
         budget = self._budget = self._budget or self._new_budget()
-        budget.limit(quota.left)
+        budget.limit(self.spending.buys(quota.left))
         spreads = [one.spread(name) for one, name in zip(senders, route[1:], strict=True)]
         due = self._links.due(route, spreads) if budget.allowance > 0 else [False] * len(spreads)
         hops = list(map(Hop, pinning.links, pinning.allocation.shares, due))
         self._ahead = route[1:]
         if not self._sound(budget, route, hops, senders, now):
-            self._send_on(budget, route[1], hops, holder, now)
+            self._send_on(budget, route, hops, [*senders, destination], now)
         return now
+
+    def _in_the_way(self, now: float) -> str:
+        """Why the reservations that stand rule this request out, if they do."""
+        if not (standing := self._bookings.standing(now)):
+            return ""
+        last = max(standing, key=lambda booking: booking.seconds)
+        return (
+            f"the air is booked for {last.seconds:.0f} s more, by reservation {last.number:016x}; "
+            "send on that with --offline, or end it with hetopt release"
+        )
 
     def _new_budget(self) -> MessageBudget:
         quota = self._quota
         part = self._rules.message_part(self.request.part, quota.left)
         allowance = part * quota.pilot_allowance(self._rules.sounding_epsilon)
-        return MessageBudget(part * quota.left, allowance, self.request.length, self._rules)
+        amount = self.spending.buys(part * quota.left)
+        return MessageBudget(amount, allowance, self.request.length, self._rules, self._reserve)
 
     def _sound(
         self,
@@ -213,9 +232,15 @@ class BurstScheduler:
         return False
 
     def _send_on(
-        self, budget: MessageBudget, receiver: str, hops: list[Hop], holder: NodeReport, now: float
+        self,
+        budget: MessageBudget,
+        route: Path,
+        hops: list[Hop],
+        nodes: list[NodeReport],
+        now: float,
     ) -> None:
         """Begin the holder's next burst: one that adds to those that were missed, or a new one."""
+        holder, receiver = nodes[0], route[1]
         miss, link, length = self._miss, hops[0].link, self.request.length
         lacking = first_energy(length) - miss.energy_on(link) if miss else math.inf
         if miss and (

@@ -1,6 +1,13 @@
-"""What one message, or one round of soundings, has been charged for."""
+"""What one message, one reservation or one round of soundings has been charged for.
+
+While reservations stand, their bursts may go on the air at any moment, for all that anyone can
+prove. Signals that overlap add at an adversary before they are squared, so two whose divergences
+are x and y cost at most (√x + √y)² together. Whatever is sent over standing reservations therefore
+pays 2√x Σ√y beside its own x, and is then covered whatever the clocks say.
+"""
 
 import math
+from collections.abc import Mapping
 
 from protocol.core.account.quota_client import QuotaClient
 from protocol.link.charges import BurstSize, airtime
@@ -14,11 +21,22 @@ class Spending:
         self._rules = rules
         #: Each transmission that has been paid for and not refunded, in order.
         self.paid: tuple[BurstAssignment, ...] = ()
+        #: The reservations that it pays to overlap, and Σ√y over them.
+        self.overlaps: frozenset[int] = frozenset()
+        self._others = 0.0
         self._paid_from = quota.refill
 
     @property
-    def charged(self) -> float:
+    def _own(self) -> float:
         return math.fsum(one.charge for one in self.paid)
+
+    @property
+    def surcharge(self) -> float:
+        return 2 * self._others * math.sqrt(self._own)
+
+    @property
+    def charged(self) -> float:
+        return self._own + self.surcharge
 
     @property
     def bursts(self) -> list[BurstAssignment]:
@@ -30,13 +48,36 @@ class Spending:
         sizes = (BurstSize(one.powers, one.symbols) for one in self.paid)
         return math.fsum(airtime(size, self._rules) for size in sizes)
 
-    def pay(self, assignment: BurstAssignment) -> None:
-        self.paid, self._paid_from = (*self.paid, assignment), self.quota.refill
-        self.quota.spend(assignment.charge, on_pilots=assignment.request is None)
+    def overlap(self, charges: Mapping[int, float]) -> None:
+        """Pay for overlapping the reservations of these numbers. Call it before any payment."""
+        self.overlaps = frozenset(charges)
+        self._others = math.fsum(map(math.sqrt, charges.values()))
 
-    def refund(self) -> None:
-        """Take back the last payment, for a transmission of which nothing went on the air."""
-        self.paid, last = self.paid[:-1], self.paid[-1]
+    def price(self, charge: float) -> float:
+        """What the account would pay for so much more divergence."""
+        return charge + 2 * self._others * (math.sqrt(self._own + charge) - math.sqrt(self._own))
+
+    def buys(self, amount: float) -> float:
+        """The divergence whose `price` is this amount."""
+        if not self._others:
+            return amount
+        root = math.sqrt(self._own)
+        together = root + self._others
+        # This is √(together² + amount) − together, in a form that loses no digits.
+        rise = amount / (math.sqrt(together**2 + amount) + together)
+        return rise * (2 * root + rise)
+
+    def pay(self, assignment: BurstAssignment) -> None:
+        self.quota.spend(self.price(assignment.charge), self._on_pilots(assignment))
+        self.paid, self._paid_from = (*self.paid, assignment), self.quota.refill
+
+    def refund(self, assignment: BurstAssignment) -> None:
+        """Take back the payment for a transmission of which nothing went on the air, or will."""
+        self.paid = tuple(one for one in self.paid if one != assignment)
         # After a refill, a refund would add credit from the old ε to the new one.
         if self._paid_from == self.quota.refill:
-            self.quota.spend(-last.charge, on_pilots=last.request is None)
+            self.quota.spend(-self.price(assignment.charge), -self._on_pilots(assignment))
+
+    @staticmethod
+    def _on_pilots(assignment: BurstAssignment) -> float:
+        return 0.0 if assignment.request else assignment.charge

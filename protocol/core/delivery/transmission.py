@@ -96,7 +96,7 @@ class Transmission:
             return self._arm(sender, receiver, now)
         sent = sender.state_of(assignment)
         if sent is BurstState.REFUSED:
-            self._spending.refund()
+            self._spending.refund(assignment)
             return self._enter(Stage.REFUSED, now)
         if sent is not BurstState.SENT and not sender.in_sync:
             # A transmitter that has lost its grant cannot finish, so the wait must be bounded.
@@ -108,10 +108,11 @@ class Transmission:
     def _arm(self, sender: NodeReport, receiver: NodeReport, now: float) -> float:
         assignment, quota = self.assignment, self._spending.quota
         heard = receiver.state_of(assignment) if assignment.request else BurstState.LISTENING
-        if heard is BurstState.HEARD or assignment.charge > quota.left:
+        price = self._spending.price(assignment.charge)
+        if heard is BurstState.HEARD or price > quota.left:
             return self._enter(Stage.ABANDONED, now)
-        quota.want(assignment.charge)
-        if heard is BurstState.LISTENING and sender.in_sync and assignment.charge <= quota.credit:
+        quota.want(price)
+        if heard is BurstState.LISTENING and sender.in_sync and price <= quota.credit:
             self._spending.pay(assignment)
             self.paid, self.listener = True, receiver.incarnation
             return self._enter(Stage.SENDING, now)

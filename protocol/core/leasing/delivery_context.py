@@ -2,8 +2,16 @@
 
 from typing import NamedTuple
 
-from protocol.messages.delivery import BurstAssignment, DeliveryRequest
+from protocol.messages.delivery import BurstAssignment, BurstTicket, DeliveryRequest
 from protocol.messages.fields import Path
+
+
+class Visit(NamedTuple):
+    """A node of a reserved route, with the ticket to offer it or the reservation to recall."""
+
+    name: str
+    ticket: BurstTicket | None = None
+    recall: int = 0
 
 
 class DeliveryContext(NamedTuple):
@@ -23,6 +31,8 @@ class DeliveryContext(NamedTuple):
     to_destination: Path = ()
     #: The control path from the source to the message's origin, if that is another node.
     approach: Path = ()
+    #: While a reservation is made or released: every node of its route, in order.
+    reserved: tuple[Visit, ...] = ()
 
     def assignment_for(self, name: str) -> BurstAssignment | None:
         assignment = self.assignment

@@ -61,6 +61,12 @@ class GrantHolder:
         """The message that the source's latest probe asked about, or zero."""
         return self._probe.message if self._probe else 0
 
+    @property
+    def reservation(self) -> int:
+        """The reservation whose ticket that probe offered or recalled, or zero."""
+        probe = self._probe
+        return (probe.ticket.number if probe.ticket else probe.recall) if probe else 0
+
     def link(self, receiver: str) -> LinkState:
         return LinkState(self._outbound(receiver) or self._silence, self._model.exposure)
 

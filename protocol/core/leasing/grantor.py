@@ -46,6 +46,11 @@ class Grantor:
             )
         return ledger.next_expiry
 
+    @property
+    def quiet(self) -> bool:
+        """Whether no grant of this incarnation can be in force."""
+        return not self._ledger.total
+
     def answered(self, answer: Answer, now: float) -> None:
         if answer.within:
             self._charge(now)

@@ -2,7 +2,7 @@
 
 The destination gives a leader lease to one incarnation at a time, and every grant of that
 incarnation ends within it. So two running copies of the source cannot each hand out the whole
-budget. Instalments of the account travel in the same messages.
+budget. Instalments of the account, and bookings of the air, travel in the same messages.
 """
 
 import math
@@ -38,7 +38,10 @@ class LeaseServer:
             return LeaderLease(request.serial, request.issued, 0.0, min(free_at - now, self._lease))
         self._holder, self._held_until = incarnation, now + self._lease * DRIFT_MARGIN
         instalment = self._quota_server.drawn(incarnation, request.draw) if request.draw else None
-        return LeaderLease(request.serial, request.issued, self._lease, 0.0, instalment)
+        bookings = self._quota_server.bookings
+        bookings.told(request.booked, now)
+        booked = bookings.to_tell(now)
+        return LeaderLease(request.serial, request.issued, self._lease, 0.0, instalment, booked)
 
 
 class LeaseClient:
@@ -56,9 +59,9 @@ class LeaseClient:
         self.ends = -math.inf
         self._wanted = self._requested = FIRST_EPOCH
         self._renew_at = -math.inf
-        #: The draw in the last request. The destination allots nothing until its disk has been
-        #: written, so an unmet draw is repeated soon, and then at doubling intervals.
-        self._drawn: Draw | None = None
+        #: The draw and the new bookings in the last request. The destination confirms neither until
+        #: its disk has been written, so they are repeated soon, and then at doubling intervals.
+        self._drawn: tuple[Draw | None, frozenset[int]] = None, frozenset()
         self._redraw_at, self._redraw_gap = -math.inf, 0.0
 
     @property
@@ -75,19 +78,24 @@ class LeaseClient:
 
     def due_at(self) -> float:
         due = -math.inf if self.has_epoch_request else self._renew_at
-        if self._quota.short:
-            due = min(due, self._redraw_at if self._quota.draw == self._drawn else -math.inf)
+        if self._quota.short or self._quota.bookings.unconfirmed:
+            due = min(due, self._redraw_at if self._to_store == self._drawn else -math.inf)
         return self.channel.due_at(due)
+
+    @property
+    def _to_store(self) -> tuple[Draw | None, frozenset[int]]:
+        return self._quota.draw, self._quota.bookings.unconfirmed
 
     def next_request(self, now: float) -> LeaseRequest:
         draw, renewal = self._quota.draw, self._timers.renewal
-        repeated = draw == self._drawn
+        repeated = self._to_store == self._drawn
         self._redraw_gap = (
             min(2 * self._redraw_gap, renewal) if repeated else self.channel.retry / 4
         )
-        self._drawn, self._redraw_at = draw, now + self._redraw_gap
+        self._drawn, self._redraw_at = self._to_store, now + self._redraw_gap
         self._requested, self._renew_at = self._wanted, self._timers.next_renewal(now)
-        return LeaseRequest(next(self._serials), now, self._wanted, draw)
+        booked = self._quota.bookings.to_tell(now)
+        return LeaseRequest(next(self._serials), now, self._wanted, draw, booked)
 
     def receive(self, leader_lease: LeaderLease, now: float) -> None:
         if leader_lease.instalment:
@@ -95,6 +103,7 @@ class LeaseClient:
         if leader_lease.duration == 0:
             self._renew_at = min(self._renew_at, now + leader_lease.wait)
         elif leader_lease.issued <= now:
+            self._quota.bookings.told(leader_lease.booked, now)
             self.ends = max(
                 self.ends, leader_lease.issued + min(leader_lease.duration, self._timers.lease)
             )

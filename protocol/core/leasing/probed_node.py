@@ -7,9 +7,10 @@ from typing import NamedTuple
 from protocol.core.leasing.request_channel import RequestChannel
 from protocol.core.timing import Timers
 from protocol.link.figures import LinkState
-from protocol.messages.delivery import BurstAssignment, BurstReport, BurstState
+from protocol.messages.delivery import BurstAssignment, BurstReport, BurstState, BurstTicket
 from protocol.messages.fields import Exposure, Path
 from protocol.messages.leasing import Answer, Duty, Grant, Probe, Ticket
+from protocol.messages.reservation import TicketState
 
 #: A hop answers again, unasked, when its radio has caught up. In case that answer is lost, the
 #: source probes it after this many retry intervals.
@@ -37,6 +38,8 @@ class ProbeContent(NamedTuple):
     assignment: BurstAssignment | None = None
     spent: bool = False
     explore: bool = False
+    ticket: BurstTicket | None = None
+    recall: int = 0
     message: int = 0
 
 
@@ -47,6 +50,12 @@ class NodeReport(NamedTuple):
     burst_report: BurstReport
     in_sync: bool
     exposure: Exposure
+    #: When the node gave this answer, on its own clock.
+    issued: float = 0.0
+
+    def ticket_state(self, number: int) -> TicketState | None:
+        ticket = self.burst_report.ticket
+        return ticket[1] if ticket and ticket[0] == number else None
 
     def spread(self, receiver: str) -> float:
         return dict(self.burst_report.spreads).get(receiver, 0.0)
@@ -106,8 +115,9 @@ class ProbedNode:
     def report(self) -> NodeReport | None:
         answer = self._answer
         if answer and answer.burst_report and self.channel.works:
+            incarnation, _, issued = answer.ticket
             return NodeReport(
-                answer.ticket.incarnation, answer.burst_report, self.in_sync, answer.exposure
+                incarnation, answer.burst_report, self.in_sync, answer.exposure, issued
             )
         return None
 
@@ -171,5 +181,7 @@ class ProbedNode:
         self._probed_at = now
         if grant:
             self._offered, self._granted_at = grant.duty, now
-        receivers, assignment, spent, explore, message = self.content
-        return Probe(serial, receivers, grant, lost, assignment, spent, explore, message)
+        receivers, assignment, spent, explore, ticket, recall, message = self.content
+        return Probe(
+            serial, receivers, grant, lost, assignment, spent, explore, ticket, recall, message
+        )

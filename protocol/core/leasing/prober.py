@@ -9,7 +9,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping
 
-from protocol.core.leasing.delivery_context import DeliveryContext
+from protocol.core.leasing.delivery_context import DeliveryContext, Visit
 from protocol.core.leasing.grantor import Grantor
 from protocol.core.leasing.probed_node import NodeReport, ProbeContent, ProbedNode
 from protocol.core.leasing.request_channel import RequestChannel
@@ -70,18 +70,25 @@ class Prober:
                 paths[transmitter] = context.path_along(route[:place])
         if context.visit:
             paths[context.visit[-1]] = context.visit
+        visits = {visit.name: visit for visit in context.reserved}
+        for place, name in enumerate(visits, 1):
+            if name not in proposed and name not in pinned:
+                paths[name] = context.path_along(tuple(visits)[:place])
         self._paths = paths
         for name in {**self.nodes, **paths}:
             if name not in self.nodes:
                 self.nodes[name] = ProbedNode(
                     RequestChannel(self._peers[name]), self._peers.common.timers
                 )
+            visit = visits.get(name) or Visit(name)
             content = ProbeContent(
                 tuple(receivers.get(name, ())),
                 context.assignment_for(name),
                 context.spent,
                 explore=context.visit[-1:] == (name,),
                 message=context.request.message if context.request else 0,
+                ticket=visit.ticket,
+                recall=visit.recall,
             )
             self.nodes[name].assign(paths.get(name, ()), content, duties.get(name))
         self.total_share = math.fsum(duty.share for duty in duties.values() if duty.receiver)

@@ -15,7 +15,9 @@ from random import Random
 
 from protocol.core.account.billing import PowerBilling
 from protocol.core.account.quota_client import QuotaClient
-from protocol.core.delivery.message_queue import MessageQueue
+from protocol.core.delivery.message_queue import Job, MessageQueue
+from protocol.core.delivery.recall import Recall, Release
+from protocol.core.delivery.reserving import Airspace, ReservationScheduler
 from protocol.core.delivery.scheduler import BurstScheduler
 from protocol.core.delivery.sounding_round import SoundingRound
 from protocol.core.delivery.spending import Spending
@@ -71,6 +73,11 @@ class Source:
         self._prober = Prober(peers, self._grantor, serials)
         self._lease_client = LeaseClient(RequestChannel(self._destination), timers, quota, serials)
         self.queue = MessageQueue(timers, self._begin)
+        #: What to add to the monotonic clock to get UTC.
+        self.utc_offset = 0.0
+        self._airspace = Airspace(
+            {}, lambda: self._grantor.quiet, lambda now: now + self.utc_offset
+        )
         #: For each origin, the latest path by which its submissions were relayed, from this end.
         self._approaches: dict[str, Path] = {}
         self._round: SoundingRound | None = None
@@ -205,7 +212,7 @@ class Source:
         self._epoch = wanted
         self._lease_client.request_epoch(wanted)
         deadline = min(deadline, self._renew_leader_lease(now))
-        deadline = min(deadline, self._prober.send_due(self._ask, self._lease_client.ends, now))
+        deadline = min(deadline, self._prober.send_due(self._ask, self._may_grant_until(), now))
         changed = self._must_compare or self._current_context() != self._context
         next_in_line = len(self.queue) > 0 and not self._under_way and self._may_begin(now)
         return now if changed or next_in_line else deadline
@@ -213,18 +220,40 @@ class Source:
     def _may_begin(self, now: float) -> bool:
         return not self._sounding and now >= self._restart_grace.ends
 
-    def _begin(self, request: DeliveryRequest, now: float) -> BurstScheduler:
-        spending = Spending(self._quota, self._rules)
-        return BurstScheduler(request, self._rules, self._timers, spending, self._random, now)
+    def _may_grant_until(self) -> float:
+        """While the air is booked, only work that pays to overlap every booking gets grants."""
+        paid_for = self._under_way.spending.overlaps if self._under_way else frozenset()
+        return (
+            self._lease_client.ends
+            if self._quota.bookings.charges.keys() <= paid_for
+            else -math.inf
+        )
+
+    def _begin(self, request: DeliveryRequest, now: float) -> Job:
+        spending, bookings = Spending(self._quota, self._rules), self._quota.bookings
+        if request.release:
+            known = (one for one in bookings.standing(now) if one.number == request.release)
+            recalls = (
+                Recall(one, bookings, self._airspace.payments, self._timers, now) for one in known
+            )
+            return Release(request, spending, next(recalls, None))
+        terms = request, self._rules, self._timers, spending, self._random, now
+        return (
+            ReservationScheduler(*terms, self._airspace)
+            if request.reserve
+            else BurstScheduler(*terms)
+        )
 
     @property
-    def _under_way(self) -> BurstScheduler | None:
+    def _under_way(self) -> Job | None:
         serving = self.queue.serving
         return serving if serving and not serving.finished else None
 
     @property
     def _sounding(self) -> SoundingRound | None:
-        return self._round if self._round and not self._round.finished else None
+        """A round waits while the air is booked, and so does not keep a release from its turn."""
+        waits = self._round is None or self._round.finished or len(self._quota.bookings)
+        return None if waits else self._round
 
     def _current_context(self) -> DeliveryContext:
         if scheduler := self._under_way:

@@ -232,7 +232,7 @@ def test_a_failure_gives_a_link_all_its_soundings_again_and_only_its_own_clears_
 
 def test_a_refill_gives_pilots_their_share_again_but_never_more_than_is_left():
     quota = Measuring().quota
-    quota.spend(0.5, on_pilots=True)
+    quota.spend(0.5, on_pilots=0.5)
     assert (quota.pilot_allowance(2.0), quota.pilot_allowance(0.25)) == (1.5, 0)
     quota.spend(7.0)
     quota.opened(Tally(1, 8.0))
