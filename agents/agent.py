@@ -27,6 +27,7 @@ from agents.storage.state import StateStore
 from protocol.core.leasing.orders import PowerOrder
 from protocol.core.node import NodeCore
 from protocol.core.persistence import PersistentState
+from protocol.core.timing import DRIFT_MARGIN
 from protocol.errors import BadInputError
 from protocol.link.coding import PADDING_BYTES
 from protocol.link.figures import Powers
@@ -76,6 +77,7 @@ class Agent:
             self._now(),
         )
         self.view = self._node.view
+        self._started = self._now()
         sealer = environment.sealer(keys, directory.public_keys)
         self._endpoint = Endpoint(sealer, transport, self._receive, self._peer_lost)
         self._journal = Journal(self.view, trace, environment.log)
@@ -245,9 +247,16 @@ class Agent:
             if await self._surveyor.survey():
                 self._pass_on_gains()
             self._briefings.retry()
+            former_end = self._state_store.booked_for and self.view.name not in self.view.rules.ends
+            if former_end and not self._booked_before(self._now()):
+                await asyncio.to_thread(self._state_store.forget_bookings)
             self._apply_briefing()
             self._journal.note_warnings(self._own_warnings())
             await self._survey_due.wait(self._now() + SURVEY_EVERY)
+
+    def _booked_before(self, now: float) -> bool:
+        """Whether reservations may stand from when this node kept the account for other ends."""
+        return now < self._started + self._state_store.booked_for * DRIFT_MARGIN
 
     def _pass_on_gains(self) -> None:
         surveyor = self._surveyor
@@ -310,6 +319,7 @@ class Agent:
             power=self._held(),
             surveyor=self._surveyor,
             retired=self._state_store.retired,
+            booked_before=self._booked_before(now),
             progress=self._bursts.progress,
             drops=self._endpoint.drops,
             warnings=self.warnings(),

@@ -21,6 +21,7 @@ def status_of(
     power: Powers,
     surveyor: Surveyor,
     retired: RetiredTally | None,
+    booked_before: bool,
     progress: float,
     drops: Mapping[Drop, int],
     warnings: Sequence[str],
@@ -57,4 +58,5 @@ def status_of(
         predicted=surveyor.predicted if news else (),
         round=view.round,
         bookings=view.bookings(now),
+        air_booked=booked_before or view.air_booked(now),
     )

@@ -45,6 +45,8 @@ class StateStore:
         self._retiring: RetiredTally | None = None
         #: The tally that this node has retired, once that is on its disk.
         self.retired: RetiredTally | None = None
+        #: For how long after this start the reservations made under that tally may still stand.
+        self.booked_for = 0.0
         #: Why no grant can be made, if none can.
         self.problem: str | None = None
 
@@ -66,12 +68,15 @@ class StateStore:
         if tally is None or usable:
             pilots = stored.drawn if stored.version == 1 else stored.pilots
             return PersistentState(stored.lease, tally, pilots, stored.bookings)
-        # The next ends know nothing of these bookings, so they must wait them out as a lease.
-        self._retiring = RetiredTally(
-            tally, max([stored.lease, *(one.seconds for one in stored.bookings)])
-        )
+        self._retiring = RetiredTally(tally, stored.lease)
+        self.booked_for = max((one.seconds for one in stored.bookings), default=0.0)
         self.save(state := PersistentState(stored.lease, bookings=stored.bookings))
         return state
+
+    def forget_bookings(self) -> None:
+        """For a former end, once `booked_for` has passed. Its next start need not wait again."""
+        if self._retiring and self.save(PersistentState(self._retiring.lease)):
+            self.booked_for = 0.0
 
     def save(self, state: PersistentState) -> bool:
         """Block until the state would survive a power cut. False if it cannot be written."""

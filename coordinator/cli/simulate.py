@@ -54,7 +54,14 @@ def simulate(
     network = read_scenario(scenario, settings) if scenario else None
     if network and network.events:
         say("The scenario's events are for `hetopt run`; here each seed draws its own faults.")
-    trial = partial(run_seed, scenario=network, nodes=nodes, faults=faults, messages=messages, reservations=reservations)
+    trial = partial(
+        run_seed,
+        scenario=network,
+        nodes=nodes,
+        faults=faults,
+        messages=messages,
+        reservations=reservations,
+    )
     transcript = Transcript(packets=packets)
     if seed is not None and (seeds or 1) == 1:
         outcomes = [trial(seed, transcript=transcript)]

@@ -234,6 +234,7 @@ def _cross_offline(world: World) -> str | None:
     if not (outcome and (made := outcome.reservation)):
         refused = outcome and outcome.phase is DeliveryPhase.REFUSED
         return None if refused else f"{origin} cannot reserve: {outcome and outcome.reason}"
+    world.run(_LOOK_EVERY)
     loss, world.medium.loss = world.medium.loss, 1.0
     world.note("*", "the control network is off")
     world.tickets.send(device)

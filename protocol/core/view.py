@@ -26,6 +26,7 @@ class View:
         self._source = components.source
         self._persister = components.persister
         self._submitter = components.submitter
+        self._tickets = components.tickets
 
     @property
     def model(self) -> int:
@@ -117,6 +118,9 @@ class View:
     def bookings(self, now: float) -> tuple[Booking, ...]:
         """At an end of the account: the reservations that stand."""
         return self._persister.bookings.standing(now) if self._persister else ()
+
+    def air_booked(self, now: float) -> bool:
+        return bool(self.bookings(now)) or self._tickets.outstanding(now)
 
     def submitted(self, message: int) -> Delivery | None:
         """At its origin: how far a message is, and in the end what its sender is to be told."""

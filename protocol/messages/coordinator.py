@@ -133,3 +133,5 @@ class Status(NamedTuple):
     submitted: Delivery | None = None
     #: From the source and the destination: the reservations that stand.
     bookings: Bookings = ()
+    #: Whether it knows of any that may stand: as an end, as a former end, or by a ticket.
+    air_booked: Flag = False

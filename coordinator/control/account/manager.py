@@ -25,6 +25,7 @@ from protocol.messages.delivery import DeliveryPhase
 _LOOK_EVERY, _TICK = 1.0, 0.02
 #: Credit of this part of ε is only what rounding leaves of an instalment.
 _ROUNDING = 1e-9
+_BOOKED = "the account of ε waits until every reservation has ended; hetopt release ends one"
 _SPENT = "ε is spent, and the radios are silent until hetopt attach --refill"
 _LOST = (
     "both ends have lost the account, so all of ε counts as spent, "
@@ -118,6 +119,8 @@ class AccountManager:
             return self.doing
         if self._must_refill and self._reported().still_in_use(self._file):
             return f"a refill waits until {self._former_ends} is stopped or restarted"
+        if (self._must_refill or self._need() is Need.TRANSFER) and self._air_booked():
+            return _BOOKED
         due = self._need() in (Need.OPENING, Need.RESTORING, Need.TRANSFER)
         if self._must_refill or self._opening or self._round.request or due:
             self._alarm.wake()
@@ -170,6 +173,8 @@ class AccountManager:
             return
         if self._opening:
             await self._open(ends, self._opening)
+        elif (self._must_refill or need is Need.TRANSFER) and self._air_booked():
+            await self._poller.fetch_statuses(self._poller.answering())
         elif self._must_refill or need is Need.OPENING:
             if not self._reported().still_in_use(self._file):  # or two pairs would be on the air
                 await self._start_epsilon(ends)
@@ -198,6 +203,9 @@ class AccountManager:
             await self._until(ends, lambda: not _delivering(ends[0]))
             self.doing = "the account of ε is closed until no radio can be on the air"
             await asyncio.sleep(self._longest_lease * DRIFT_MARGIN)
+            await self._poller.fetch_statuses(self._poller.answering())
+            if self._air_booked():  # a reservation was made just as the account closed
+                return
         self._must_refill = False
         self._file.note_refill(self._epsilon)
         self._trace.record(event="refill", refill=number + 1)
@@ -243,7 +251,11 @@ class AccountManager:
         await self._poller.fetch_statuses(self._poller.answering())
         await self._refresh(ends)
         self._note_tallies()
-        if self._need() is Need.TRANSFER and (last := self._file.highest):
+        if (
+            self._need() is Need.TRANSFER
+            and not self._air_booked()
+            and (last := self._file.highest)
+        ):
             tally = Tally(last.refill + 1, last.drawn)
             self._trace.record(event="restored", refill=tally.refill, drawn=tally.drawn)
             await self._give_tally(ends, tally)
@@ -274,6 +286,11 @@ class AccountManager:
         )
         ends = poller.contacts[source], poller.contacts[destination]
         return ends if able >= {source, destination} and all(map(_balance, ends)) else None
+
+    def _air_booked(self) -> bool:
+        """A reserved burst must go under the ε, and the two ends, that paid for it."""
+        statuses = (self._poller.contacts[name].status for name in self._poller.answering())
+        return any(status and status.air_booked for status in statuses)
 
     def _need(self) -> Need:
         if self._ends() is None:

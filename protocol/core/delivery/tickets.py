@@ -92,6 +92,8 @@ class TicketHolder:
         #: Every reservation whose ticket has been offered or recalled, and whether it was accepted.
         self._accepted: dict[int, bool | None] = {}
         self._recalled: set[int] = set()
+        #: When each ticket expires that has been taken and not recalled, whether or not it is used.
+        self._expiries: dict[int, float] = {}
         #: For each burst that has been begun, when it is off the air at the latest.
         self._on_air_until: dict[int, float] = {}
 
@@ -106,11 +108,13 @@ class TicketHolder:
         self._accepted[ticket.number] = None if mine else False
         if mine:
             self._held[ticket.number] = _Held(ticket)
+            self._expiries[ticket.number] = ticket.expires
 
     def recalled(self, number: int) -> None:
         """A ticket that has yet to arrive is given up too, since a probe can be overtaken."""
         self._accepted.setdefault(number, False)
         self._recalled.add(number)
+        self._expiries.pop(number, None)
         self._close(number)
 
     def state(self, number: int, now: float) -> TicketState:
@@ -120,6 +124,9 @@ class TicketHolder:
         if number not in self._on_air_until:
             return TicketState.UNUSED
         return TicketState.USED if now >= self._on_air_until[number] else TicketState.PENDING
+
+    def outstanding(self, now: float) -> bool:
+        return any(now < expires for expires in self._expiries.values())
 
     @property
     def unconfirmed(self) -> list[BurstTicket]:

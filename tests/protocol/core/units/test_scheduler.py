@@ -38,7 +38,7 @@ def test_a_message_goes_hop_by_hop_and_each_burst_is_paid_for_before_it_is_assig
     assert (bench.phase, bench.trail, bench.ahead) == (DeliveryPhase.ROUTING, ("S", "a"), ("D",))
     bench.pin("aD")
     bench.hop()
-    totals = 2, about(MAIN), about(2 * symbols), 0, "", 0, about(8 - MAIN)
+    totals = 2, about(MAIN), about(2 * symbols), 0, "", 0, about(8 - MAIN), None, 0
     assert bench.scheduler.delivery == (
         77,
         DeliveryPhase.DELIVERED,
