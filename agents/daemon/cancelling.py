@@ -55,5 +55,9 @@ async def _cancel(submitted: asyncio.Future[int], cancel: Cancel) -> str:
         return f"The message is {receipt.reason}. Any burst ends within one lease. {cost}"
     if receipt.phase is DeliveryPhase.UNKNOWN:
         return f"The message's fate is unknown: {receipt.reason}. {cost}"
+    if receipt.phase is DeliveryPhase.SENT:
+        return "It is too late to cancel the message, which has been sent."
+    if receipt.phase is DeliveryPhase.RESERVED:
+        return f"It is too late to cancel the reservation: hetopt release ends it. {cost}"
     outcome = "arrived" if receipt.phase is DeliveryPhase.DELIVERED else f"failed: {receipt.reason}"
     return f"It is too late to cancel the message, which has {outcome}. {cost}"

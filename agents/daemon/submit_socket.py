@@ -8,7 +8,7 @@ Requests to reserve and to release have no message, and are answered as a messag
 
 import asyncio
 import contextlib
-from collections.abc import AsyncGenerator, AsyncIterator
+from collections.abc import AsyncGenerator, AsyncIterator, Callable
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -132,7 +132,10 @@ async def cancel_in(agent: Agent, number: int) -> Receipt:
     return receipts[-1]
 
 
-async def receipts_of(agent: Agent, number: int) -> AsyncGenerator[Receipt]:
+async def receipts_of(
+    agent: Agent, number: int, check_alive: Callable[[], None] = lambda: None
+) -> AsyncGenerator[Receipt]:
+    """`check_alive` is for a caller in virtual time, which a killed agent does not hang up on."""
     last, epsilon = None, agent.view.rules.epsilon or 1.0
     while delivery := agent.submitted(number):
         receipt = Receipt(
@@ -153,6 +156,7 @@ async def receipts_of(agent: Agent, number: int) -> AsyncGenerator[Receipt]:
         if delivery.ended:
             return
         await asyncio.sleep(_TICK)
+        check_alive()
 
 
 def submit(state_dir: Path, message: bytes, options: SendOptions) -> AsyncGenerator[Receipt]:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from protocol.core.account.quota_client import EMPTY_BELOW
 from protocol.core.delivery.message_budget import RESERVE, Hop, MessageBudget
 from protocol.errors import NoRouteError
 from protocol.link.charges import airtime, charge
@@ -97,6 +98,7 @@ class Forecaster(NamedTuple):
 
 def what_is_left(left: float, taken: float, *, takes_all: bool) -> str:
     """In fractions of ε. `takes_all` is whether the message was allowed all that was left."""
+    left = left if left > EMPTY_BELOW else 0.0
     text = f"{100 * left:.3g}% of ε for later messages"
     if not (takes_all and left > 0):
         return text

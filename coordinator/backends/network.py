@@ -140,6 +140,7 @@ class Network(ABC):
         scale: float = 1.0,
         record: bool = False,
         allow_long: bool = False,
+        offline: bool = False,
         play: bool = False,
         timeout: float | None = None,
     ) -> SendResult:
@@ -150,10 +151,20 @@ class Network(ABC):
         The scenario needs `objective = "airtime"`. With `play`, its events other than sends happen
         while the message is on its way. Raises `BadInputError` for a spent account, or an empty or
         too long message.
+
+        With `offline` the agents reserve a route, and the message crosses with the control network
+        switched off. It is switched on again afterwards.
         """
         ends = source, destination
         request = checked_request(
-            self, message, ends, part=part, scale=scale, record=record, allow_long=allow_long
+            self,
+            message,
+            ends,
+            part=part,
+            scale=scale,
+            record=record,
+            allow_long=allow_long,
+            offline=offline,
         )
         return await send_request(self, request, play=play, timeout=timeout)
 
@@ -247,6 +258,7 @@ def checked_request(
     scale: float,
     record: bool,
     allow_long: bool,
+    offline: bool = False,
 ) -> "SendRequest":
     """Raises `BadInputError` for a message that is too much for it. It need not be running."""
     from coordinator.control.sending.request import make_request
@@ -263,6 +275,7 @@ def checked_request(
         record=record,
         out=network._out,
         limited=limited,
+        offline=offline,
     )
     request.check_in_advance(network.scenario)
     return request

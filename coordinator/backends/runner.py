@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from coordinator.backends.base import Backend
@@ -40,7 +41,14 @@ class ScenarioRunner:
     def carry_messages(self, client: "MessageClient", tap: "Tap", seed: int | None = None) -> None:
         from coordinator.control.sending.sender import Sender
 
-        self.sender = Sender(self.supervisor, client, tap, seed)
+        self.sender = Sender(self.supervisor, client, tap, seed, self._switch_control)
+
+    async def _switch_control(self, on: bool) -> None:
+        """Unlike an event on the control network, this cuts the coordinator off too."""
+        self.backend.control = replace(self.backend.control, off=not on)
+        self._poller.cut_off = not on
+        await self.backend.impair()
+        self._poller.remind()
 
     async def start(self, stack: contextlib.AsyncExitStack) -> None:
         await stack.enter_async_context(self._poller.endpoint.open())

@@ -71,6 +71,12 @@ def _lines(result: SendResult, rules: Rules) -> Iterator[str]:
     if not result.bursts:
         return
     yield f"route: {route_text(result.route)}"
+    if result.chance is not None:
+        yield (
+            f"offline: reserved with a {math.floor(1000 * result.chance) / 10:g}% chance of "
+            "arrival, and sent with the control network off. Its sender is told only "
+            '"sent"'
+        )
     airtime, limit = airtime_text(result.total_symbols, rules), result.shannon_symbols
     if rules.sounding_share:
         yield f"bursts: {airtime_text(result.airtime_symbols, rules)}"

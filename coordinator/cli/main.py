@@ -19,6 +19,7 @@ from coordinator.cli import (
     imports,
     radio,
     report,
+    reserve,
     run,
     send,
     simulate,
@@ -52,6 +53,7 @@ _BY_TASK: dict[str, list[Callable[..., None]]] = {
     "Plan and compare": [solve.solve, compare.compare, sweep.sweep, study.study, detect.detect],
     "Run agents": [run.run, send.send, report.report, simulate.simulate],
     "Operate a testbed": [deploy.deploy, testbed.up, testbed.status, attach.attach, testbed.down],
+    "Send with no control network": [reserve.reserve, reserve.release],
     "Work with radios": [radio.conformance, radio.record, radio.emit],
 }
 

@@ -61,6 +61,9 @@ def send(
     allow_long: Annotated[
         bool, typer.Option("--allow-long", help="However long it takes to emulate or record.")
     ] = False,
+    offline: Annotated[
+        bool, typer.Option("--offline", help="Reserve, cut the control network, and then send.")
+    ] = False,
     ideal: IdealFlag = False,
     virtual: VirtualFlag = False,
     seed: NoiseSeed = 0,
@@ -100,6 +103,11 @@ def send(
                 f"{target}: --ideal, --virtual, --seed, --transport, --broker and --lease are for "
                 "a scenario; a deployment runs as hetopt deploy wrote it"
             )
+        if offline:
+            raise BadInputError(
+                f"{target}: --offline cuts an emulated control network; on a deployment, use "
+                "hetopt reserve, and then hetopt-agent CONFIG --send FILE --offline"
+            )
         attachment = Attachment(target)
         scenario, limited = attachment.scenario, not allow_long
         request = make_request(
@@ -126,7 +134,14 @@ def send(
             on_record=view.record,
         )
         request = checked_request(  # before any agent is started
-            network, message, ends, part=part, scale=scale, record=record, allow_long=allow_long
+            network,
+            message,
+            ends,
+            part=part,
+            scale=scale,
+            record=record,
+            allow_long=allow_long,
+            offline=offline,
         )
 
         async def emulate() -> tuple[SendResult, Scenario]:

@@ -74,6 +74,8 @@ class Poller:
         self.model = 0
         #: The message that statuses are to speak of, or zero.
         self.message = 0
+        #: Whether the control network is switched off, so that the coordinator sends nothing.
+        self.cut_off = False
         self._excused: set[str] = set()
         self._serials = itertools.count(1)
         self._alarm = Alarm(self._loop)
@@ -153,7 +155,8 @@ class Poller:
                 await self._alarm.wait(min(map(self._retry, waiting)))
 
     def _may_answer(self, name: str) -> bool:
-        return name not in self._excused and not self.contacts[name].exchange.given_up
+        given_up = self.contacts[name].exchange.given_up
+        return not (self.cut_off or name in self._excused or given_up)
 
     def _retry(self, name: str) -> float:
         """Poll again if it is time, and return when it next will be."""
@@ -163,7 +166,7 @@ class Poller:
         return self._loop.time() if exchange.given_up else exchange.retry_at(urgent=False)
 
     def _poll(self, name: str) -> None:
-        if name in self._excused:
+        if self.cut_off or name in self._excused:
             return
         contact, serial, now = self.contacts[name], next(self._serials), self._loop.time()
         briefed = contact.status is not None and contact.status.model >= self.model
@@ -202,7 +205,8 @@ class Poller:
         return None
 
     def _follow_up(self, name: str, met: bool) -> None:
-        self.endpoint.send(self._sessions.drain())
+        packets = self._sessions.drain()
+        self.endpoint.send([] if self.cut_off else packets)
         if met:
             self._poll(name)
 

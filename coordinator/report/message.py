@@ -88,11 +88,18 @@ def _message(
         "length": forecast.length if forecast else stated and stated.length,
         "received": stated and _shown(stated.received),
         "bursts": bursts,
+        "cut": _cut(message),
         "pilots": [
             {"t": one.record.t, "symbols": one.airtime, "seconds": seconds_of(one.airtime, rules)}
             for one in message.pilots
         ],
     }
+
+
+def _cut(message: MessageLog) -> dict[str, float | None] | None:
+    """When the control network was off for it. A run that was stopped never switched it on."""
+    times = {record.up: record.t for record in message.control}
+    return {"from": times[False], "until": times.get(True)} if False in times else None
 
 
 def _shown(received: str | None) -> dict[str, str] | None:

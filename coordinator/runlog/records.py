@@ -101,6 +101,12 @@ class OutcomeRecord(AboutMessage):
     stored_as: str | None = None
 
 
+class ControlRecord(Record):
+    """The whole control network is switched off for a reserved message, or on again."""
+
+    up: bool
+
+
 class RefillRecord(Record):
     refill: int
 
@@ -176,6 +182,7 @@ _KINDS: dict[str, type[Record]] = {
     "heard": HeardRecord,
     "message": MessageRecord,
     "outcome": OutcomeRecord,
+    "control": ControlRecord,
     "refill": RefillRecord,
     "brought-forward": ForwardRecord,
     "next-hop": NextHopRecord,

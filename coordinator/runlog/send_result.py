@@ -77,6 +77,13 @@ class SendResult(Displayed):
     notes: tuple[str, ...]
     #: The agents and their phases.
     network: Result
+    #: If it was sent offline: the chance of arrival that its reservation gave.
+    chance: float | None = None
+
+    @property
+    def offline(self) -> bool:
+        """Whether it was sent with the control network off. Its origin then knows only that."""
+        return self.chance is not None
 
     @property
     def error_bound(self) -> float:
@@ -155,6 +162,8 @@ class SendResult(Displayed):
             "to": self.destination,
             "received": None if self.received is None else self.received.hex(),
             "stored_as": self.stored_as,
+            "offline": self.offline,
+            "chance": self.chance,
             "route": list(self.route),
             "predicted": list(map(list, predicted_hops(self.route, self.network.agents))),
             "bursts": [burst.to_dict() for burst in self.bursts],

@@ -19,6 +19,8 @@ class MessageLog:
     #: The covert pilots that it needed: all that were sent since the message before it ended.
     pilots: list[MeteredBurst] = field(default_factory=list)
     outcome: records.OutcomeRecord | None = None
+    #: If it was sent offline: when the control network was switched off, and then on again.
+    control: list[records.ControlRecord] = field(default_factory=list)
 
     def ends(self, rules: Rules) -> tuple[str, str]:
         """Its origin and its destination."""
@@ -60,6 +62,8 @@ class RunState:
                 self.pilots = []
             case records.SentRecord(event="burst") if self.messages:
                 self.messages[-1].bursts.append(self.meter.bursts[-1])
+            case records.ControlRecord() if self.messages:
+                self.messages[-1].control.append(record)
             case records.OutcomeRecord():
                 if not self.messages or self.messages[-1].outcome:
                     self.messages.append(MessageLog(pilots=self.pilots))

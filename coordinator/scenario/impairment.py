@@ -19,6 +19,8 @@ class Impairment:
 
     partitions: tuple[tuple[str, ...], ...] = ()
     loss: float = 0.0
+    #: Whether the whole network is switched off, as it is while a reserved message crosses.
+    off: bool = False
     #: The (sender, receiver) pairs between which no control message passes.
     blocks: tuple[tuple[str, str], ...] = ()
     #: Seconds one way. A node's own delay takes the place of the general one.
@@ -59,7 +61,8 @@ class Impairment:
     def passes(self, sender: str, receiver: str) -> bool:
         """Whether a message can go directly from the one to the other."""
         return sender == receiver or not (
-            self.loss == 1
+            self.off
+            or self.loss == 1
             or (sender, receiver) in self.blocks
             or any((sender in side) != (receiver in side) for side in self.partitions)
             or (self.neighbours is not None and receiver not in self.neighbours[sender])

@@ -168,16 +168,18 @@ class Attachment:
         request.check_in_advance(self.scenario)
         return request
 
-    def sender(self) -> Sender:
-        """Call it before `begin`. A message's origin must run on this machine."""
-        manifest, nodes = self.manifest, self.folder.top / "nodes"
+    def client(self) -> LocalMessageClient:
+        """A message's origin must run on this machine."""
+        names, nodes = self.manifest.names, self.folder.top / "nodes"
         # The destination may run on another machine, with its own copy of its folder.
-        client = LocalMessageClient(
-            lambda node: nodes / manifest.names[node] / STATE_FOLDER, sees_inbox=False
-        )
+        return LocalMessageClient(lambda node: nodes / names[node] / STATE_FOLDER, sees_inbox=False)
+
+    def sender(self) -> Sender:
+        """Call it before `begin`."""
+        manifest = self.manifest
         keys, book = self._authority.keys, manifest.air
         tap = partial(tapping_all, book, keys, manifest.peers) if book else None
-        return Sender(self.supervisor, client, tap)
+        return Sender(self.supervisor, self.client(), tap)
 
     def statuses(self) -> dict[str, Status]:
         """The last word of each agent that answers."""

@@ -3,7 +3,7 @@
 import asyncio
 import itertools
 import logging
-from collections.abc import Sequence
+from collections.abc import AsyncGenerator, Callable, Sequence
 from pathlib import Path
 from random import Random
 from typing import Any, NamedTuple
@@ -13,9 +13,9 @@ from nacl.signing import SigningKey
 
 from agents.agent import Agent
 from agents.config import AgentConfig
-from agents.daemon.submit_socket import Receipt, cancel_in
+from agents.daemon.submit_socket import Receipt, cancel_in, receipts_of
 from agents.delivery.inbox import Inbox
-from agents.delivery.options import SendOptions
+from agents.delivery.options import ReserveOptions, SendOptions
 from agents.radios.emulated import EmulatedRadios, InboundChannels
 from agents.reporting.trace import Trace
 from agents.runtime.environment import Environment
@@ -116,6 +116,26 @@ class VirtualBackend(Backend):
 
     async def submit(self, origin: str, message: bytes, options: SendOptions) -> int:
         return self._agent(origin).send(message, options)
+
+    def follow(self, origin: str, message: bytes, options: SendOptions) -> AsyncGenerator[Receipt]:
+        return self._receipts(origin, lambda agent: agent.send(message, options))
+
+    def reserve(self, origin: str, options: ReserveOptions) -> AsyncGenerator[Receipt]:
+        return self._receipts(origin, lambda agent: agent.reserve(options))
+
+    def release(self, origin: str, reservation: int) -> AsyncGenerator[Receipt]:
+        return self._receipts(origin, lambda agent: agent.release(reservation))
+
+    async def _receipts(self, origin: str, ask: Callable[[Agent], int]) -> AsyncGenerator[Receipt]:
+        agent = self._agent(origin)
+        number = ask(agent)
+
+        def check_alive() -> None:
+            if self._agent(origin) is not agent:
+                raise HetoptError(f"the agent of {origin!r} has restarted")
+
+        async for receipt in receipts_of(agent, number, check_alive):
+            yield receipt
 
     async def cancel(self, origin: str, number: int) -> Receipt:
         return await cancel_in(self._agent(origin), number)

@@ -16,7 +16,7 @@ from coordinator.scenario.channels import Channels, resolve
 from coordinator.scenario.model import Scenario
 from protocol.errors import BadInputError, NoRouteError
 from protocol.files.documents import suggestion, validate
-from protocol.link.coding import MAX_LENGTH
+from protocol.link.coding import MAX_LENGTH, PADDING_BYTES
 from protocol.messages.coordinator import LinkDuty
 
 DEFAULT_SOUNDING_SHARE = 0.25
@@ -110,6 +110,7 @@ def make_request(
     record: bool,
     out: Path | None,
     limited: bool,
+    offline: bool = False,
 ) -> SendRequest:
     """`ends` are the message's origin and destination. None is the scenario's own."""
     origin = _node(scenario, "from", scenario.source if ends[0] is None else ends[0])
@@ -119,6 +120,16 @@ def make_request(
     if record and out is None:
         raise BadInputError("--record: the recordings go in the run folder, so give --out DIR too")
     options = validate(SendOptions, {"part": part, "scale": scale}, "send")
+    if offline:
+        if options.scale != 1:
+            raise BadInputError(
+                "--scale: a reserved burst goes only at the power that was paid for"
+            )
+        if len(message) > MAX_LENGTH - PADDING_BYTES:
+            raise BadInputError(
+                f"a reservation is for at most {MAX_LENGTH - PADDING_BYTES:,} bytes"
+            )
+        options = options.replace(offline=True)
     if destination != scenario.destination:
         options = options.replace(to=destination)
     record_in = out if record else None

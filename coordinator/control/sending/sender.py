@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import math
-from collections.abc import Callable, Coroutine
+from collections.abc import AsyncIterator, Callable, Coroutine
 from contextlib import AbstractAsyncContextManager
 from dataclasses import replace
 from functools import partial
@@ -15,7 +15,8 @@ from agents.delivery.options import SendOptions
 from coordinator.adversary.eavesdropping.eavesdropper import Eavesdropper
 from coordinator.control.agreement import usual_patience
 from coordinator.control.causes import why_cut
-from coordinator.control.sending.client import MessageClient
+from coordinator.control.sending.client import MessageClient, number_of
+from coordinator.control.sending.offline import OfflineCrossing, Switch, reservation_for
 from coordinator.control.sending.request import SendRequest, central_duties
 from coordinator.control.sending.summary import SendAttempt, summarise
 from coordinator.control.sending.tracking import Tracker
@@ -45,6 +46,7 @@ class Sender:
     """Make it before the first record is read, so that the adversaries miss no pilots.
 
     With a `seed` the adversaries draw what they would hear, and tap samples only to record them.
+    Only an emulation has a `switch` for its control network, and so can send offline.
     """
 
     def __init__(
@@ -53,10 +55,12 @@ class Sender:
         client: MessageClient,
         tap: Tap | None,
         seed: int | None = None,
+        switch: Switch | None = None,
     ) -> None:
         self._supervisor, self._backend = supervisor, supervisor.backend
         self._client, self._tap, self._drawn = client, tap, seed is not None
         self._eavesdropper = Eavesdropper(self._backend.scenario, self._backend.channels, seed=seed)
+        self._offline = OfflineCrossing(supervisor, client, switch) if switch else None
         supervisor.listeners.append(self._overhear)
         # The records, the recordings and the adversary's test are each of one message. So messages
         # wait their turn here, in order, and the agents' queue holds only those of other senders.
@@ -137,7 +141,11 @@ class Sender:
             if self._tap and (recordings or not self._drawn):
                 tapping = self._tap(self._eavesdropper, supervisor.poller.answering())
                 await stack.enter_async_context(tapping)
-            submitting = self._client.submit(request.origin, request.message, options)
+            if options.offline:
+                asked = reservation_for(request, options)
+                submitting = number_of(self._client.reserve(request.origin, asked))
+            else:
+                submitting = self._client.submit(request.origin, request.message, options)
             cancel = partial(self._client.cancel, request.origin)
             submitted = await stack.enter_async_context(
                 cancelled_with_caller(submitting, cancel, self.on_cancel)
@@ -152,9 +160,13 @@ class Sender:
                 return Ending(verdict, str(error))
             self._tracker = tracker = Tracker(attempt, options.scale, supervisor)
             stack.push_async_callback(self._charge_experiment, tracker, options)
-            if meanwhile:
-                stack.push_async_callback(_stop, asyncio.create_task(meanwhile(), name="meanwhile"))
-            ending = await tracker.follow(patience)
+            async with _beside(None if options.offline else meanwhile):
+                ending = await tracker.follow(patience)
+            if self._offline and (made := tracker.reservation):
+                await supervisor.refresh_gains()
+                attempt.reservation = made
+                async with self._offline.control_off(request.origin, made), _beside(meanwhile):
+                    ending = await self._offline.send(request, attempt, made)
         if supervisor.rules.sounding_share:
             await supervisor.refresh_gains()
         supervisor.audit.message_in_doubt = not tracker.has_ended
@@ -162,7 +174,7 @@ class Sender:
         if tracker.delivery:
             if tracker.delivery.phase is DeliveryPhase.REFUSED:
                 raise BadInputError(f"the source refused the message: {ending.reason}")
-            attempt.holder = tracker.delivery.trail[-1] if tracker.delivery.trail else None
+            attempt.holder = attempt.holder or tracker.delivery.trail[-1]
         return ending
 
     async def _charge_experiment(self, tracker: Tracker, options: SendOptions) -> None:
@@ -208,6 +220,7 @@ class Sender:
             part=part,
             leaves=max(1 - gone / epsilon - part, 0.0),
             takes_all=options.takes_all(rules),
+            **({"offline": True} if options.offline else {}),
             **{"from": request.origin, "to": request.destination},
         )
         supervisor.catch_up()
@@ -275,8 +288,14 @@ class Sender:
         self._eavesdropper.note(record)
 
 
-async def _stop(task: asyncio.Task[None]) -> None:
-    task.cancel()
-    await asyncio.wait([task])
-    if not task.cancelled():
-        task.result()
+@contextlib.asynccontextmanager
+async def _beside(meanwhile: Meanwhile | None) -> AsyncIterator[None]:
+    task = asyncio.create_task(meanwhile(), name="meanwhile") if meanwhile else None
+    try:
+        yield
+    finally:
+        if task:
+            task.cancel()
+            await asyncio.wait([task])
+            if not task.cancelled():
+                task.result()

@@ -16,6 +16,7 @@ from coordinator.runlog.send_result import SendResult, SentBurst
 from coordinator.runlog.state import RunState
 from coordinator.runlog.verdict import Ending, central_plan, judge_message
 from coordinator.scenario.channels import Channels
+from protocol.messages.reservation import Reservation
 
 
 @dataclass
@@ -32,6 +33,8 @@ class SendAttempt:
     #: The last node that it is known to have reached, and what the destination has stored.
     holder: str | None = None
     received: bytes | None = None
+    #: What it was sent on, if it was sent offline.
+    reservation: Reservation | None = None
 
 
 def summarise(
@@ -90,6 +93,7 @@ def summarise(
             *unchecked,
         ),
         network=network,
+        chance=attempt.reservation.chance if attempt.reservation else None,
     )
 
 

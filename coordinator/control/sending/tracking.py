@@ -11,6 +11,7 @@ from protocol.core.timing import DRIFT_MARGIN
 from protocol.link.charges import BurstSize, airtime
 from protocol.messages.coordinator import Status
 from protocol.messages.delivery import Delivery, DeliveryPhase
+from protocol.messages.reservation import Reservation
 
 _TICK = 0.05
 _VERDICTS: dict[DeliveryPhase, SendVerdict] = {
@@ -31,6 +32,8 @@ class Tracker:
         self._leader_restarted = False
         #: The leader's last word of the message.
         self.delivery: Delivery | None = None
+        #: What a request to reserve has ended in.
+        self.reservation: Reservation | None = None
         #: Its way from end to end, when it last had one.
         self.route = attempt.route
         self.payments = Payments(self._backend.recorder, scale)
@@ -97,7 +100,7 @@ class Tracker:
             return Ending("unknown", f"the {role} {self._origin!r} has ended")
         if told is None or not told.ended:
             return None
-        self.delivery = self.delivery or told
+        self.delivery, self.reservation = self.delivery or told, told.reservation
         if told.phase is DeliveryPhase.LOST:  # an agent's latest warning may give the cause
             await self._poller.fetch_statuses(self._poller.answering())
         return Ending(_VERDICTS.get(told.phase, "lost"), told.reason or None)
@@ -116,9 +119,8 @@ class Tracker:
         status = statuses.get(self._leader)
         if status and (delivery := status.delivery):
             self.delivery = delivery
-            if delivery.assignment or (
-                delivery.phase is DeliveryPhase.DELIVERED and delivery.bursts
-            ):
+            delivered = delivery.phase is DeliveryPhase.DELIVERED and delivery.bursts
+            if delivery.assignment or delivery.reservation or delivered:
                 self.route = (*delivery.trail, *delivery.ahead)
             self.payments.note(status.paid)
             same = assignment is not None and assignment == delivery.assignment

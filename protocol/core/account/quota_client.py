@@ -9,7 +9,7 @@ from protocol.messages.account import Balance, Draw, Instalment, Tally
 
 #: The account counts as empty when less than this part of ε is left. A message sent on so little
 #: would take a million times as long as one sent on all of ε.
-_EMPTY_BELOW = 1e-6
+EMPTY_BELOW = 1e-6
 
 
 class QuotaClient:
@@ -39,7 +39,7 @@ class QuotaClient:
 
     @property
     def empty(self) -> bool:
-        return self.left <= _EMPTY_BELOW * self._epsilon
+        return self.left <= EMPTY_BELOW * self._epsilon
 
     @property
     def balance(self) -> Balance:
