@@ -13,7 +13,9 @@ from protocol.messages.coordinator import Status
 from protocol.messages.delivery import Delivery, DeliveryPhase
 from protocol.messages.reservation import Reservation
 
-_TICK = 0.05
+#: Seconds between looks. They grow with the time that the message has taken, so that a long one
+#: costs few polls, and its end is still seen within a small part of that time.
+_SHORTEST_PAUSE, _LONGEST_PAUSE, _OF_THE_TIME_TAKEN = 0.05, 1.0, 0.1
 _VERDICTS: dict[DeliveryPhase, SendVerdict] = {
     DeliveryPhase.DELIVERED: "delivered",
     DeliveryPhase.NO_ROUTE: "no-route",
@@ -55,7 +57,8 @@ class Tracker:
     async def follow(self, patience: float) -> Ending:
         """`patience` is for a delivery that makes no headway, however long it takes in all."""
         loop, last = asyncio.get_running_loop(), None
-        gives_up_at = loop.time() + patience
+        began, longest = loop.time(), min(_LONGEST_PAUSE, patience / 4)
+        gives_up_at = began + patience
         self._poller.message = self._number
         try:
             while (ending := await self._look()) is None:
@@ -68,7 +71,8 @@ class Tracker:
                     return Ending(
                         "timeout", f"the message made no headway for {patience:g} s{cause}"
                     )
-                await asyncio.sleep(_TICK)
+                pause = min(_OF_THE_TIME_TAKEN * (loop.time() - began), longest)
+                await asyncio.sleep(max(pause, _SHORTEST_PAUSE))
         finally:
             self._poller.message = 0
             self.payments.close()
