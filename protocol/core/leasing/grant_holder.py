@@ -1,9 +1,10 @@
 """Holding a duty for as long as it is granted, and turning it into orders to the radio.
 
 A grant counts from when this hop issued its ticket, on this hop's clock. Applying a grant voids all
-earlier tickets, so a large grant that was delayed cannot take effect after a smaller one. | Answers
-never wait for the radio, or the source would take a node with a slow radio for lost. Each answer
-says whether the radio has caught up with the duty.
+earlier tickets, so a large grant that was delayed cannot take effect after a smaller one.
+
+Answers never wait for the radio, or the source would take a node with a slow radio for lost. Each
+answer says whether the radio has caught up with the duty.
 """
 
 import itertools
@@ -71,9 +72,7 @@ class GrantHolder:
         return LinkState(self._outbound(receiver) or self._silence, self._model.exposure)
 
     def probed(self, probe: Probe, now: float) -> Probe:
-        """Apply a probe's grant, and return the newest probe so far: probes can arrive out of
-        order.
-        """
+        """Apply a probe's grant, and return the newest probe so far, which may be another."""
         if probe.grant is not None:
             self._apply(probe.grant, now)
         if self._probe is None or probe.serial > self._probe.serial:

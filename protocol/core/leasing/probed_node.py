@@ -80,9 +80,7 @@ class ProbedNode:
         self.reset()
 
     def reset(self) -> None:
-        """Forget the node's answers. A new incarnation numbers its tickets and answers from the
-        start.
-        """
+        """Forget the node's answers, since a new incarnation numbers its own from the start."""
         self.channel.reset()
         #: When to ask for links that are not known to be current.
         self._ask_by = -math.inf
@@ -130,9 +128,7 @@ class ProbedNode:
         return -math.inf
 
     def assign(self, path: Path, content: ProbeContent, target: Duty | None) -> None:
-        """Say what to ask and grant. `path` leads from the source to the node, or is empty to drop
-        it.
-        """
+        """Say what to ask and grant. `path` leads to the node, or is empty to drop it."""
         if path and not self.wanted:
             # The node may have been given up as lost earlier. It is on a route again, so it gets a
             # full set of tries.
