@@ -93,6 +93,7 @@ def test_pilots_keep_within_the_message_s_part_of_what_earlier_pilots_have_left(
     bench = Measuring(["Sa"], part=part)
     bench.quota.pilots = taken
     first = bench.sound(measured=False).charge
+    # Each case leaves pilots an allowance of 0.1, and a sounding takes at most 65% of what is left.
     assert first == about(0.65 * 0.1)
     assert bench.sound().charge == about(0.65 * (0.1 - first))
 
@@ -172,7 +173,7 @@ def test_a_missed_hop_is_sounded_afresh_from_the_reserve_and_then_added_to():
     bench, first = missed()
     pilots = bench.sound()
     assert (pilots.receiver, pilots.afresh) == ("a", True)
-    assert pilots.charge == about(0.96 / 3)  # a third of the reserve
+    assert pilots.charge == about(0.96 / 3)  # a third of the reserve, which is 12% of 8
     repeat = bench.send()
     assert (repeat.attempt, repeat.charge) == (1, about((0.96 - pilots.charge) / 3))
     assert energy(size(repeat), LINK) == about(repeat_energy(32))
@@ -186,6 +187,7 @@ def test_a_repeat_makes_up_for_what_the_new_gain_shows_to_be_lacking():
     bench.sound()
     link = bench.weaken(0.55)
     repeat = bench.send()
+    # The first burst brought only 55% of its planned energy.
     assert (repeat.attempt, energy(size(repeat), link)) == (1, about(0.45 * BURST))
     bench.end_burst()
     bench.sound()
