@@ -72,7 +72,7 @@ class GrantHolder:
         return LinkState(self._outbound(receiver) or self._silence, self._model.exposure)
 
     def probed(self, probe: Probe, now: float) -> Probe:
-        """Apply a probe's grant, and return the newest probe so far, which may be another."""
+        """Apply a probe's grant. Returns the newest probe, since they can arrive out of order."""
         if probe.grant is not None:
             self._apply(probe.grant, now)
         if self._probe is None or probe.serial > self._probe.serial:
