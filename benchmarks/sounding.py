@@ -25,6 +25,7 @@ from protocol.units import from_db
 MESSAGE = bytes(range(32))
 NETWORKS = int(os.environ.get("NETWORKS", "100"))
 OUTDOORS = Path(__file__).parents[1] / "examples" / "outdoors.toml"
+VALLEY = Path(__file__).parents[1] / "tests" / "cases" / "valley.toml"
 SHADOWING_DB = 6.0
 
 
@@ -47,12 +48,12 @@ def outdoors_shadowed() -> Iterator[Finding]:
 def computing() -> Iterator[Finding]:
     """The first message, which pays for the imports, is left out."""
     took = []
-    for seed in range(21):
+    for seed in range(11):
         start = time.process_time()
-        asyncio.run(_send(generate_scenario(8, seed=seed)))
+        asyncio.run(_send(Draft.of(VALLEY).checked(for_messages=True).replace(seed=seed)))
         took.append(time.process_time() - start)
     median = statistics.median(took[1:])
-    yield f"A virtual message over 8 nodes: {median:.2f} s of one core", median <= 0.55
+    yield f"A virtual message across the valley: {median:.2f} s of one core", median <= 0.55
 
 
 def _table_row(

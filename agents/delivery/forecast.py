@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from protocol.core.account.quota_client import EMPTY_BELOW
-from protocol.core.delivery.message_budget import RESERVE, Hop, MessageBudget
+from protocol.core.delivery.message_budget import RESERVE, BudgetHop, MessageBudget
 from protocol.errors import NoRouteError
 from protocol.link.charges import airtime, charge
 from protocol.link.coding import MAX_LENGTH, PADDING_BYTES
@@ -30,7 +30,7 @@ class Forecast(NamedTuple):
 class Forecaster(NamedTuple):
     """Its methods raise `NoRouteError` for a message whose bursts the radios cannot send."""
 
-    hops: Sequence[Hop]
+    hops: Sequence[BudgetHop]
     rules: Rules
     #: The message may spend this `part` of what is `left` of ε, and of what pilots may still take.
     part: float

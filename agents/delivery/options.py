@@ -8,7 +8,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from agents.delivery.forecast import Forecaster
-from protocol.core.delivery.message_budget import Hop
+from protocol.core.delivery.message_budget import BudgetHop
 from protocol.errors import BadInputError
 from protocol.files.documents import Table, suggestion
 from protocol.link.coding import MAX_LENGTH, PADDING_BYTES
@@ -40,7 +40,7 @@ class SendOptions(Table):
         self, plan: Sequence[LinkDuty], left: float, pilots: float, rules: Rules
     ) -> Forecaster:
         """For a message on the source's plan, with `left` of ε, of which `pilots` have had some."""
-        hops = [Hop(LinkState(hop.gains, hop.exposure), hop.share) for hop in plan]
+        hops = [BudgetHop(LinkState(hop.gains, hop.exposure), hop.share) for hop in plan]
         allowance = min(max(rules.sounding_epsilon - pilots, 0.0), left)
         part = rules.message_part(self.part, left)
         return Forecaster(

@@ -184,7 +184,7 @@ def _print_verdict(data: dict[str, Any]) -> None:
         console().print(f"spent: {amount}" + f"; {UNREAD_ACCOUNT}" * is_bound)
         worst = max(peak, peak_true)
         # Pilots and bursts are no held power, so the peaks say nothing of them.
-        if (spent and not worst) or worst <= WITHIN_BUDGET < spent:
+        if (not worst and (spent or data.get("predicted"))) or worst <= WITHIN_BUDGET < spent:
             spending = f"{amount} is spent"
     verdict, caveat = data["verdict"], data.get("caveat")
     style = "bold red" if exit_status(verdict) else "bold yellow" if caveat else "bold green"

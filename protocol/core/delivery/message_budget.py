@@ -26,7 +26,7 @@ _MORE_PILOTS = 1.3
 _OF_THE_ALLOWANCE = 0.65
 
 
-class Hop(NamedTuple):
+class BudgetHop(NamedTuple):
     """One link of a route, with its share in the route's allocation."""
 
     link: LinkState
@@ -50,11 +50,11 @@ class MessageBudget:
         self.allowance = allowance
         self._burst_energy, self._pilot_energy = first_energy(length), pilot_energy(length)
 
-    def first_bursts(self, hops: Sequence[Hop]) -> list[BurstSize]:
+    def first_bursts(self, hops: Sequence[BudgetHop]) -> list[BurstSize]:
         part = self._main - self._for_pilots(hops)
         return [self._burst(hop.link, self._burst_energy, hop.share * part) for hop in hops]
 
-    def only_bursts(self, hops: Sequence[Hop], margins: Sequence[float]) -> list[BurstSize]:
+    def only_bursts(self, hops: Sequence[BudgetHop], margins: Sequence[float]) -> list[BurstSize]:
         """Bursts that cannot be repeated, each with its margin times a first burst's energy."""
         weights = [hop.share * margin for hop, margin in zip(hops, margins, strict=True)]
         unit = self._main / math.fsum(weights)
@@ -63,7 +63,7 @@ class MessageBudget:
             for hop, margin, weight in zip(hops, margins, weights, strict=True)
         ]
 
-    def pilots(self, hops: Sequence[Hop], hop: Hop) -> BurstSize:
+    def pilots(self, hops: Sequence[BudgetHop], hop: BudgetHop) -> BurstSize:
         """For one of the route's unmeasured hops."""
         part = self._for_pilots(hops) / _MORE_PILOTS * hop.share / _unmeasured_share(hops)
         return self._pilots(hop.link, part)
@@ -102,7 +102,7 @@ class MessageBudget:
         self._reserve /= 2
         self._main += self._reserve
 
-    def _for_pilots(self, hops: Sequence[Hop]) -> float:
+    def _for_pilots(self, hops: Sequence[BudgetHop]) -> float:
         ratio = _MORE_PILOTS * _unmeasured_share(hops) * self._pilot_energy / self._burst_energy
         most = _MORE_PILOTS * _OF_THE_ALLOWANCE * self.allowance
         return min(self._main * ratio / (1 + ratio), most)
@@ -117,5 +117,5 @@ class MessageBudget:
         return size_burst(link, self._pilot_energy, part, LEAST_PILOTS, self._rules)
 
 
-def _unmeasured_share(hops: Sequence[Hop]) -> float:
+def _unmeasured_share(hops: Sequence[BudgetHop]) -> float:
     return math.fsum(hop.share for hop in hops if hop.unmeasured)

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from random import Random
 from typing import NamedTuple
 
-from protocol.core.delivery.message_budget import Hop, MessageBudget
+from protocol.core.delivery.message_budget import BudgetHop, MessageBudget
 from protocol.core.delivery.recall import Recall
 from protocol.core.delivery.scheduler import BurstScheduler
 from protocol.core.delivery.spending import Spending
@@ -150,7 +150,7 @@ class ReservationScheduler(BurstScheduler):
         self,
         budget: MessageBudget,
         route: Path,
-        hops: list[Hop],
+        hops: list[BudgetHop],
         nodes: list[NodeReport],
         now: float,
     ) -> None:

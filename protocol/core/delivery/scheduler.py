@@ -11,7 +11,7 @@
     any      -- its sender cancels it ----------------------------------> CANCELLED
 
 The *holder* is the last node that the message has reached. Pilots and bursts are each one
-`Transmission`, during which the phase is ARMING and then SENDING.
+`PaidTransmission`, during which the phase is ARMING and then SENDING.
 """
 
 import contextlib
@@ -22,9 +22,15 @@ from random import Random
 from typing import NamedTuple
 
 from protocol.core.delivery.link_check import LinkCheck
-from protocol.core.delivery.message_budget import RESERVE, Hop, MessageBudget
+from protocol.core.delivery.message_budget import RESERVE, BudgetHop, MessageBudget
 from protocol.core.delivery.spending import Spending
-from protocol.core.delivery.transmission import ReportOf, Stage, Transmission, assign, patience
+from protocol.core.delivery.transmission import (
+    PaidTransmission,
+    ReportOf,
+    TransmissionStage,
+    assign,
+    patience,
+)
 from protocol.core.leasing.delivery_context import DeliveryContext
 from protocol.core.leasing.pinning import Pinning
 from protocol.core.leasing.probed_node import NodeReport
@@ -88,7 +94,7 @@ class BurstScheduler:
         self._in_doubt = False
         self._links = LinkCheck(request.length)
         self._budget: MessageBudget | None = None
-        self._transmission: Transmission | None = None
+        self._transmission: PaidTransmission | None = None
         self._miss: _Miss | None = None
         self._ending: DeliveryPhase | None = None
         self._reason = ""
@@ -183,7 +189,7 @@ class BurstScheduler:
         budget.limit(self.spending.buys(quota.left))
         spreads = [one.spread(name) for one, name in zip(senders, route[1:], strict=True)]
         due = self._links.due(route, spreads) if budget.allowance > 0 else [False] * len(spreads)
-        hops = list(map(Hop, pinning.links, pinning.allocation.shares, due))
+        hops = list(map(BudgetHop, pinning.links, pinning.allocation.shares, due))
         self._ahead = route[1:]
         if not self._sound(budget, route, hops, senders, now):
             self._send_on(budget, route, hops, [*senders, destination], now)
@@ -210,7 +216,7 @@ class BurstScheduler:
         self,
         budget: MessageBudget,
         route: Path,
-        hops: list[Hop],
+        hops: list[BudgetHop],
         senders: list[NodeReport],
         now: float,
     ) -> bool:
@@ -235,7 +241,7 @@ class BurstScheduler:
         self,
         budget: MessageBudget,
         route: Path,
-        hops: list[Hop],
+        hops: list[BudgetHop],
         nodes: list[NodeReport],
         now: float,
     ) -> None:
@@ -276,9 +282,11 @@ class BurstScheduler:
 
     def _begin(self, assignment: BurstAssignment, now: float) -> None:
         listener = self._miss.listener if self._miss and assignment.attempt else 0
-        self._transmission = Transmission(assignment, self.spending, self._timers, now, listener)
+        self._transmission = PaidTransmission(
+            assignment, self.spending, self._timers, now, listener
+        )
 
-    def _follow(self, sending: Transmission, report_of: ReportOf, now: float) -> float:
+    def _follow(self, sending: PaidTransmission, report_of: ReportOf, now: float) -> float:
         assignment = sending.assignment
         receiver = report_of(assignment.receiver) if assignment.request else None
         if receiver and receiver.state_of(assignment) is BurstState.UNSTORED:
@@ -290,23 +298,25 @@ class BurstScheduler:
         if not (arrived or sending.ended):
             return deadline
         assert self._budget
-        if sending.paid and sending.stage is not Stage.REFUSED:
+        if sending.paid and sending.stage is not TransmissionStage.REFUSED:
             self._budget.take(
                 assignment.charge, on_pilots=not assignment.request, from_reserve=bool(self._miss)
             )
-        self._in_doubt |= self._on_last_hop and sending.paid and sending.stage is Stage.ABANDONED
+        self._in_doubt |= (
+            self._on_last_hop and sending.paid and sending.stage is TransmissionStage.ABANDONED
+        )
         self._transmission, self._progress_at = None, now
         if arrived:
             self._advance(assignment.receiver)
         elif assignment.request is None:
             self._links.sounded((assignment.transmitter, assignment.receiver))
             self._sounded_at = now
-            if sending.stage is Stage.ABANDONED:
+            if sending.stage is TransmissionStage.ABANDONED:
                 self._set_back(now)
-        elif sending.stage is Stage.OVER:
+        elif sending.stage is TransmissionStage.OVER:
             self._missed(assignment, sending.listener)
         else:
-            if sending.stage is Stage.REFUSED:
+            if sending.stage is TransmissionStage.REFUSED:
                 self._refusals[assignment.transmitter] += 1
             self._set_back(now, wasted=sending.paid)
         return now

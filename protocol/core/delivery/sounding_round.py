@@ -7,7 +7,13 @@ asks the nodes that it can reach for their contacts, until it has a control path
 from random import Random
 
 from protocol.core.delivery.spending import Spending
-from protocol.core.delivery.transmission import ReportOf, Stage, Transmission, assign, patience
+from protocol.core.delivery.transmission import (
+    PaidTransmission,
+    ReportOf,
+    TransmissionStage,
+    assign,
+    patience,
+)
 from protocol.core.leasing.delivery_context import DeliveryContext
 from protocol.core.leasing.probed_node import NodeReport
 from protocol.core.timing import Timers
@@ -49,7 +55,7 @@ class SoundingRound:
         self._hold_ups = 0
         #: Whether the next node has refused its pilots once, which cost nothing.
         self._refused = False
-        self._transmission: Transmission | None = None
+        self._transmission: PaidTransmission | None = None
         self._progress_at = now
         self._explore_afresh(now)
 
@@ -75,7 +81,7 @@ class SoundingRound:
             quota = self.spending.quota
             if not sending.ended:
                 return deadline
-            if sending.stage is Stage.REFUSED and not self._refused:
+            if sending.stage is TransmissionStage.REFUSED and not self._refused:
                 # A new adversary model may have overtaken them, so they are sized once more.
                 self._transmission, self._progress_at, self._refused = None, now, True
                 return now
@@ -98,7 +104,7 @@ class SoundingRound:
         if not any(size.powers):
             return self._next(now)
         assignment = assign((self._node, NOBODY), size, report, self._random)
-        self._transmission = Transmission(assignment, self.spending, self._timers, now)
+        self._transmission = PaidTransmission(assignment, self.spending, self._timers, now)
         return now
 
     @property

@@ -49,7 +49,7 @@ def assign(
     )
 
 
-class Stage(Enum):
+class TransmissionStage(Enum):
     ARMING = auto()
     SENDING = auto()
     OVER = auto()
@@ -57,7 +57,7 @@ class Stage(Enum):
     ABANDONED = auto()
 
 
-class Transmission:
+class PaidTransmission:
     """`listener` is the receiver's incarnation that alone may hear a burst, or zero for any."""
 
     def __init__(
@@ -69,7 +69,7 @@ class Transmission:
         listener: int = 0,
     ) -> None:
         self.assignment = assignment
-        self.stage = Stage.ARMING
+        self.stage = TransmissionStage.ARMING
         #: Whether it has been paid for, even if it was then refunded.
         self.paid = False
         self.listener = listener
@@ -79,7 +79,7 @@ class Transmission:
 
     @property
     def ended(self) -> bool:
-        return self.stage not in (Stage.ARMING, Stage.SENDING)
+        return self.stage not in (TransmissionStage.ARMING, TransmissionStage.SENDING)
 
     def step(self, report_of: ReportOf, now: float) -> float:
         """Take the next step if possible, and return when to be called again at the latest."""
@@ -91,37 +91,41 @@ class Transmission:
             return self._wait(now)
         receiver_restarted = self.listener not in (0, receiver.incarnation)
         if sender.incarnation != assignment.incarnation or receiver_restarted:
-            return self._enter(Stage.ABANDONED, now)
-        if self.stage is Stage.ARMING:
+            return self._enter(TransmissionStage.ABANDONED, now)
+        if self.stage is TransmissionStage.ARMING:
             return self._arm(sender, receiver, now)
         sent = sender.state_of(assignment)
         if sent is BurstState.REFUSED:
             self._spending.refund(assignment)
-            return self._enter(Stage.REFUSED, now)
+            return self._enter(TransmissionStage.REFUSED, now)
         if sent is not BurstState.SENT and not sender.in_sync:
             # A transmitter that has lost its grant cannot finish, so the wait must be bounded.
             return self._wait(now)
         self._progress_at = now
         heard = assignment.request is None or receiver.state_of(assignment) is BurstState.HEARD
-        return self._enter(Stage.OVER, now) if heard and sent is BurstState.SENT else math.inf
+        return (
+            self._enter(TransmissionStage.OVER, now)
+            if heard and sent is BurstState.SENT
+            else math.inf
+        )
 
     def _arm(self, sender: NodeReport, receiver: NodeReport, now: float) -> float:
         assignment, quota = self.assignment, self._spending.quota
         heard = receiver.state_of(assignment) if assignment.request else BurstState.LISTENING
         price = self._spending.price(assignment.charge)
         if heard is BurstState.HEARD or price > quota.left:
-            return self._enter(Stage.ABANDONED, now)
+            return self._enter(TransmissionStage.ABANDONED, now)
         quota.want(price)
         if heard is BurstState.LISTENING and sender.in_sync and price <= quota.credit:
             self._spending.pay(assignment)
             self.paid, self.listener = True, receiver.incarnation
-            return self._enter(Stage.SENDING, now)
+            return self._enter(TransmissionStage.SENDING, now)
         return self._wait(now)
 
     def _wait(self, now: float) -> float:
         limit = self._progress_at + self._patience
-        return self._enter(Stage.ABANDONED, now) if now >= limit else limit
+        return self._enter(TransmissionStage.ABANDONED, now) if now >= limit else limit
 
-    def _enter(self, stage: Stage, now: float) -> float:
+    def _enter(self, stage: TransmissionStage, now: float) -> float:
         self.stage = stage
         return now

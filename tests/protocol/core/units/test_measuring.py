@@ -3,7 +3,7 @@
 import pytest
 
 from protocol.core.delivery.link_check import MAX_SOUNDINGS, LinkCheck
-from protocol.core.delivery.message_budget import Hop, MessageBudget
+from protocol.core.delivery.message_budget import BudgetHop, MessageBudget
 from protocol.link.charges import BurstSize, airtime, charge, energy
 from protocol.link.coding import first_energy, repeat_energy
 from protocol.link.estimates import pilot_energy
@@ -214,7 +214,10 @@ def test_pilots_after_a_miss_cost_as_the_burst_did_within_their_allowance(
 
 
 def test_pilots_on_a_strong_link_are_far_shorter_than_any_burst():
-    hop, budget = Hop(LinkState((1e6,), (1.0,)), 1.0, True), MessageBudget(8.0, 2.0, 32, COVERT)
+    hop, budget = (
+        BudgetHop(LinkState((1e6,), (1.0,)), 1.0, True),
+        MessageBudget(8.0, 2.0, 32, COVERT),
+    )
     assert airtime(budget.pilots([hop], hop), COVERT) == 64
 
 

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from protocol.core.delivery.message_budget import Hop, MessageBudget
+from protocol.core.delivery.message_budget import BudgetHop, MessageBudget
 from protocol.core.delivery.scheduler import MAX_SETBACKS
 from protocol.errors import NoRouteError
 from protocol.link.charges import BurstSize, charge, energy
@@ -179,7 +179,7 @@ def test_a_refusal_is_not_held_against_a_message_that_arrives(bench):
 def test_a_repeat_brings_a_fifth_of_the_energy_for_a_fifth_of_the_charge():
     message_budget = MessageBudget(8.0, 0.0, 32, MESSAGES)
     (first,), repeat = (
-        message_budget.first_bursts([Hop(LINK, 0.1)]),
+        message_budget.first_bursts([BudgetHop(LINK, 0.1)]),
         message_budget.repeat(LINK, repeat_energy(32), 0.5),
     )
     assert (energy(first, LINK), energy(repeat, LINK)) == about(
@@ -206,7 +206,7 @@ def test_a_message_budget_shrinks_with_the_account_and_never_grows(left, factor)
     message_budget = MessageBudget(8.0, 0.0, 32, MESSAGES)
     message_budget.limit(left)
     bursts = (
-        *message_budget.first_bursts([Hop(LINK, 1.0)]),
+        *message_budget.first_bursts([BudgetHop(LINK, 1.0)]),
         message_budget.repeat(LINK, repeat_energy(32), 9.0),
     )
     charges = [charge(*burst, LINK.exposure) for burst in bursts]
@@ -224,7 +224,7 @@ def test_a_message_budget_of_nothing_is_refused_a_burst_when_nothing_is_left():
     message_budget = MessageBudget(0.0, 0.0, 32, MESSAGES)
     message_budget.limit(0.0)
     with pytest.raises(NoRouteError, match="too small"):
-        message_budget.first_bursts([Hop(LINK, 1.0)])
+        message_budget.first_bursts([BudgetHop(LINK, 1.0)])
 
 
 def test_a_destination_that_cannot_store_the_message_is_sent_no_repeat(bench):
