@@ -3,6 +3,7 @@
 import contextlib
 import json
 import re
+import subprocess
 import tomllib
 
 import pytest
@@ -13,6 +14,7 @@ from coordinator.deployment.addresses import free_addresses
 from protocol.messages.account import Tally
 from tests.commands import hetopt_here, json_here
 from tests.coordinator.backends.testbed.support import Deployment, eventually, json_lines, json_of
+from tests.support import HETOPT_AGENT
 
 
 class StoredDeployment(Deployment):
@@ -125,3 +127,19 @@ def test_real_radios_keep_their_settings(released):
         assert config.broker.broker().password == "throwaway/password"
         for mode, settings in tomllib.loads(path.read_text())["radios"].items():
             assert config.radios[mode].model_dump(mode="json").items() >= settings.items()
+
+
+@pytest.mark.extended
+def test_its_inbox_is_collected_and_its_destination_replies_with_no_coordinator(released):
+    def agent(node, *flags, given=None):
+        command = HETOPT_AGENT, deployment.path(node), *flags, "--json"
+        done = subprocess.run(command, input=given, capture_output=True, text=True, timeout=120)
+        return json_of(done)
+
+    with StoredDeployment(released / "2a26837" / "deployment") as deployment:
+        old = agent("D", "--receive")
+        assert (old["from"], bytes.fromhex(old["received"])) == (None, b"first")
+        deployment.start()
+        sent = agent("D", "--send", "-", "--to", "S", given="back")
+        got = agent("S", "--receive")
+    assert (got["id"], got["from"], bytes.fromhex(got["received"])) == (sent["id"], "D", b"back")
