@@ -290,5 +290,5 @@ class Source:
         if isinstance(question, Probe) and question.message:
             # The origin and the destination spread the epoch, and may be out of routing's reach.
             question = question._replace(epoch=self._epoch)
-        for via in channel.ask(question.serial, now):
+        for via in channel.ask(question.serial, now, hurried=self._under_way is not None):
             self._send(channel.peer.name, question, now, via)

@@ -14,10 +14,10 @@ MESSAGES = {"scenario": LADDER["scenario"].replace(objective="airtime")}
 #: Each starts at a seed that is known to fail, and searches on only if the protocol has changed.
 CASES = [
     (weakened.count_leader_leases_from_receipt, DRAWN, 389),
-    (weakened.accept_older_models, DRAWN, 0),
+    (weakened.accept_older_models, DRAWN, 24),
     (weakened.ignore_failed_modes, DRAWN, 2),
-    (weakened.transmit_by_stale_models, DRAWN, 43),
-    (weakened.share_routes_on_any_terms, DRAWN, 174),
+    (weakened.transmit_by_stale_models, DRAWN, 48),
+    (weakened.share_routes_on_any_terms, DRAWN, 536),
     (weakened.power_loops, LADDER, 255),
     (weakened.forget_the_inbox_on_a_restart, MESSAGES, 43),
     (weakened.call_an_unknown_fate_lost, MESSAGES, 4),

@@ -270,3 +270,14 @@ def test_the_queue_waits_out_the_restart_grace_and_moves_on_without_delay():
     assert bench.source.send_due(FIRST_EPOCH, bench.now) == bench.now
     bench.poll()
     assert bench.source.queue.serving.request.message == 78
+
+
+@pytest.mark.parametrize("sending", [False, True])
+def test_only_for_a_message_is_a_stranger_first_asked_on_both_paths(sending):
+    bench = Bench(MESSAGES, path="SabD")
+    if sending:
+        bench.submit(REQUEST)
+    bench.poll()
+    assert [via for name, _, via in bench.sent if name == "b"] == [DIRECT, tuple("Sab")][
+        : 1 + sending
+    ]
