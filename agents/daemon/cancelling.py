@@ -1,4 +1,4 @@
-"""Cancelling a message when the command that sent it is stopped, and saying what came of that."""
+"""Cancelling a message when its sender is stopped or gives up, and saying what came of that."""
 
 import asyncio
 import contextlib
@@ -27,14 +27,15 @@ async def cancelled_with_caller(
     try:
         yield asyncio.shield(number)
     except asyncio.CancelledError:
-        say(await _cancel(number, cancel))
+        say(await try_to_cancel(number, cancel))
         raise
     finally:
         if number.cancel():
             await asyncio.wait([number])
 
 
-async def _cancel(submitted: asyncio.Future[int], cancel: Cancel) -> str:
+async def try_to_cancel(submitted: Awaitable[int], cancel: Cancel) -> str:
+    """Returns what came of it, in whole sentences."""
     try:
         async with asyncio.timeout(_PATIENCE):
             try:

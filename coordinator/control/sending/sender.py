@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from agents.daemon.cancelling import cancelled_with_caller
+from agents.daemon.cancelling import cancelled_with_caller, try_to_cancel
 from agents.daemon.submit_socket import UnansweredError
 from agents.delivery.options import SendOptions
 from coordinator.adversary.eavesdropping.eavesdropper import Eavesdropper
@@ -161,7 +161,7 @@ class Sender:
             self._tracker = tracker = Tracker(attempt, options.scale, supervisor)
             stack.push_async_callback(self._charge_experiment, tracker, options)
             async with _beside(None if options.offline else meanwhile):
-                ending = await tracker.follow(patience)
+                ending = await tracker.follow(patience, partial(try_to_cancel, submitted, cancel))
             if self._offline and (made := tracker.reservation):
                 await supervisor.refresh_gains()
                 attempt.reservation = made

@@ -1,6 +1,7 @@
 """Following one message to its end: its bursts by the leader, and its fate by its origin."""
 
 import asyncio
+from collections.abc import Awaitable, Callable
 
 from coordinator.control.account.payments import Payments
 from coordinator.control.sending.summary import SendAttempt
@@ -54,8 +55,11 @@ class Tracker:
             self.delivery is not None and not self.delivery.ended and not self._gone(self._leader)
         )
 
-    async def follow(self, patience: float) -> Ending:
-        """`patience` is for a delivery that makes no headway, however long it takes in all."""
+    async def follow(self, patience: float, cancel: Callable[[], Awaitable[str]]) -> Ending:
+        """`patience` is for a delivery that makes no headway, however long it takes in all.
+
+        When that runs out, `cancel` tries to end the message, and says what came of that.
+        """
         loop, last = asyncio.get_running_loop(), None
         began, longest = loop.time(), min(_LONGEST_PAUSE, patience / 4)
         gives_up_at = began + patience
@@ -66,17 +70,25 @@ class Tracker:
                 if (self.delivery, self.progress) != last or self._waits_its_turn:
                     last, gives_up_at = (self.delivery, self.progress), loop.time() + patience
                 if loop.time() >= gives_up_at:
-                    silent = self._leader not in self._poller.answering()
-                    cause = ", and the source does not answer" * silent
-                    return Ending(
-                        "timeout", f"the message made no headway for {patience:g} s{cause}"
-                    )
+                    return await self._give_up(patience, cancel)
                 pause = min(_OF_THE_TIME_TAKEN * (loop.time() - began), longest)
                 await asyncio.sleep(max(pause, _SHORTEST_PAUSE))
         finally:
             self._poller.message = 0
             self.payments.close()
         return ending
+
+    async def _give_up(self, patience: float, cancel: Callable[[], Awaitable[str]]) -> Ending:
+        """Left alone, the message would go on spending ε after its result had been written."""
+        cause = ", and the source does not answer" * (self._leader not in self._poller.answering())
+        outcome = await cancel()
+        # The last look takes in the bursts that were paid for, and any arrival in the meantime.
+        ending = await self._look()
+        if ending and ending.verdict == "delivered":
+            return ending
+        return Ending(
+            "timeout", f"the message made no headway for {patience:g} s{cause}. {outcome}"
+        )
 
     @property
     def _waits_its_turn(self) -> bool:

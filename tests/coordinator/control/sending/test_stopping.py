@@ -34,6 +34,24 @@ async def test_cancelling_a_send_silences_the_radios_and_frees_the_source():
         assert (await running.send(b"x", allow_long=True)).verdict == "delivered"
 
 
+@pytest.mark.parametrize(
+    ("frozen", "words"), [("a", "The message is cancelled"), ("S", "the radios may go on with it")]
+)
+async def test_a_send_that_times_out_cancels_its_message_or_says_that_it_cannot(frozen, words):
+    records = []
+    async with SimulatedNetwork(RELAYED, ideal=True, on_record=records.append) as running:
+        await running.settle()
+        sending = asyncio.create_task(running.send(MESSAGE, timeout=0.5))
+        while not of_kind(records, "burst"):
+            await running.wait(0.01)
+        await running.freeze(frozen)
+        result = await sending
+        await running.resume("a")
+        await running.wait(30)
+        assert len(of_kind(records, "burst")) == len(result.bursts)
+    assert result.verdict == "timeout" and words in result.reason
+
+
 async def test_an_inbox_that_cannot_be_written_is_named_and_costs_no_repeat(monkeypatch):
     def disk_full(*_):
         raise BadInputError("inbox: cannot write it: No space left on device")
