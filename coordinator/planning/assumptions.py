@@ -31,6 +31,10 @@ _DRAWN_LINKS = (
     "The fades between the nodes were drawn from the seed, and the route makes use of the lucky "
     "ones. With other fades it is as covert, but its rate or airtime can differ severalfold."
 )
+_MEASURED_LINKS = (
+    "The gains between the nodes are those that the agents hold, with the fades of that moment. "
+    "With other fades the route is as covert, but its rate or airtime can differ severalfold."
+)
 
 
 class Coherence(NamedTuple):
@@ -82,8 +86,10 @@ class ChiefAssumptions(NamedTuple):
         )
         if _counts_on_drawn_fades(self.channels, zip(self.route, self.powers, strict=False)):
             fades = "The plan counts on randomly drawn fades"
-        elif self._uses_drawn_links():
-            fades = "Figures rest on drawn fades between nodes"
+        elif self._uses_fading_links():
+            measured = self.channels.premises.links_are_measured
+            which = "the links' present fades" if measured else "drawn fades between nodes"
+            fades = f"Figures rest on {which}"
         else:
             fades = "The plan counts on no drawn fade"
         cipher = "The bound is for detectors that cannot break the chips' cipher."
@@ -97,7 +103,7 @@ class ChiefAssumptions(NamedTuple):
             *filter(None, [model_hint(rules)]),
             _pilots(rules),
             *_fades(channels, zip(self.route, self.powers, strict=False)),
-            *([_DRAWN_LINKS] if self._uses_drawn_links() else []),
+            *([_link_fades(channels)] if self._uses_fading_links() else []),
             f"Hops take turns, or use separate channels. {self._at_once()}",
             *channels.premises.adversaries,
             *([_CIPHER] if rules.for_messages or rules.sounding_share else []),
@@ -135,9 +141,9 @@ class ChiefAssumptions(NamedTuple):
             f"{self.divergence_at_once / self.channels.epsilon:.3g} ε."
         )
 
-    def _uses_drawn_links(self) -> bool:
+    def _uses_fading_links(self) -> bool:
         hops = zip(itertools.pairwise(self.route), self.powers, strict=True)
-        return _any_link_is_drawn(self.channels, hops)
+        return _any_link_fades(self.channels, hops)
 
 
 def once_sent(channels: Channels, sent: Sequence[tuple[str, Powers]]) -> tuple[str, ...]:
@@ -148,7 +154,7 @@ def once_sent(channels: Channels, sent: Sequence[tuple[str, Powers]]) -> tuple[s
         "turns. An adversary that listens across refills has the sum of their divergences.",
         _pilots(channels.rules),
         *_fades(channels, sent),
-        *([_DRAWN_LINKS] if _any_link_is_drawn(channels, hops) else []),
+        *([_link_fades(channels)] if _any_link_fades(channels, hops) else []),
         *channels.premises.adversaries,
         _CIPHER,
         _PHASE,
@@ -194,9 +200,13 @@ def _counts_on_drawn_fades(channels: Channels, on_air: Iterable[tuple[str, Power
     return any((drawn[channels.index[node]] * powers).any() for node, powers in on_air)
 
 
-def _any_link_is_drawn(channels: Channels, hops: Iterable[tuple[tuple[str, str], Powers]]) -> bool:
+def _link_fades(channels: Channels) -> str:
+    return _MEASURED_LINKS if channels.premises.links_are_measured else _DRAWN_LINKS
+
+
+def _any_link_fades(channels: Channels, hops: Iterable[tuple[tuple[str, str], Powers]]) -> bool:
     return any(
-        power and channels.premises.link_is_drawn(*ends, mode)
+        power and channels.premises.link_fades(*ends, mode)
         for ends, powers in hops
         for mode, power in channels.rules.by_mode(powers).items()
     )

@@ -156,7 +156,8 @@ def as_measured(channels: Channels, inbound: Mapping[str, Mapping[str, Gains]]) 
     for receiver, heard in inbound.items():
         for transmitter in heard.keys() & index.keys():
             gains[index[transmitter], index[receiver]] = heard[transmitter]
-    return replace(channels, gains=gains)
+    premises = replace(channels.premises, links_are_measured=True)
+    return replace(channels, gains=gains, premises=premises)
 
 
 def central_plan(channels: Channels) -> Plan | None:

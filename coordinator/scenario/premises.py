@@ -31,10 +31,13 @@ class Premises:
     written: frozenset[tuple[str, str, str]]
     #: The nodes that stand inside a region, each with its adversary.
     enclosed: Mapping[str, str]
+    #: Whether the gains between nodes are those that the agents hold, in place of the scenario's.
+    links_are_measured: bool = False
 
-    def link_is_drawn(self, transmitter: str, receiver: str, mode: str) -> bool:
-        """Whether the gain between two nodes has a fade that was drawn from the seed."""
-        return mode in self.fading_modes and (transmitter, receiver, mode) not in self.written
+    def link_fades(self, transmitter: str, receiver: str, mode: str) -> bool:
+        """Whether the gain between two nodes has a fade, drawn from the seed or measured."""
+        stated = (transmitter, receiver, mode) in self.written and not self.links_are_measured
+        return mode in self.fading_modes and not stated
 
 
 def name_some(names: Sequence[str]) -> str:

@@ -85,7 +85,7 @@ def summarise(
         shannon_symbols=least_airtime(usable, bits),
         equal_blocks_symbols=equal_blocks_airtime(usable, bits),
         adversary=adversary,
-        assumptions=once_sent(channels, on_air),
+        assumptions=once_sent(replace(channels, premises=usable.premises), on_air),
         notes=(
             *channels.premises.notices,
             *gains_notes(attempt.route, network.agents),

@@ -5,7 +5,8 @@ import math
 
 import pytest
 
-from hetopt import compare, evaluate, parse_scenario, solve
+from coordinator.backends.virtual.backend import VirtualBackend
+from hetopt import SimulatedNetwork, compare, evaluate, parse_scenario, solve
 from tests.commands import hetopt_here
 from tests.coordinator.scenario.networks import channel, in_units, small
 from tests.field import field_data
@@ -103,6 +104,17 @@ def test_a_plan_says_whether_its_rate_rests_on_drawn_fades_between_nodes(changes
     brief, full = assumptions_of(small(adversaries__0__csi="statistical", **changes))
     assert ("drawn fades between nodes" in brief, "the lucky ones" in full) == (drawn, drawn)
     assert ("counts on no drawn fade" in brief) != drawn
+
+
+async def test_on_real_radios_no_fade_between_nodes_is_called_drawn(monkeypatch):
+    monkeypatch.setattr(VirtualBackend, "gains_are_true", False)
+    data = small(adversaries__0__csi="statistical", objective="airtime")
+    async with SimulatedNetwork(parse_scenario(data), ideal=True) as running:
+        settled, sent = await running.settle(), await running.send(b"x", allow_long=True)
+    for plan in settled.plan, sent.plan:
+        assert "Figures rest on the links' present fades" in plan.assumptions_in_brief[1]
+    for full in map(" ".join, (settled.plan.assumptions, sent.assumptions)):
+        assert "fades of that moment" in full and "drawn from the seed" not in full
 
 
 @pytest.mark.parametrize(
