@@ -130,6 +130,10 @@ def test_a_repeat_and_a_burst_to_a_dead_relay_are_shown_and_counted(visit, copy)
         (f"S → {SECOND}", "✓ decoded"),
         (f"{SECOND} → D", "✓ decoded"),
     ]
+    page.set_viewport_size({"width": 1120, "height": 800})  # the side column is at its narrowest
+    assert page.locator(".scroll:has(#bursts)").evaluate(
+        "box => box.scrollWidth <= box.clientWidth"
+    )
     for marks, number in {".failed": 2, ".hop": 2, ".killed": 1}.items():
         expect(page.locator(f"#map {marks}")).to_have_count(number)
     on_air = [*of_kind(copy, "sounding"), *(last | {"node": node} for node, _, _ in hops)]
