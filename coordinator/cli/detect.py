@@ -159,8 +159,10 @@ def _print_result(outcome: DetectionResult, transmission: Transmission) -> None:
 
 
 def _budget_text(used: float) -> str:
+    from coordinator.planning.display import keep_excess
+
     if used < 10:
-        return f"{100 * used:.4g}%"
+        return f"{100 * keep_excess(used):.4g}%"
     if 100 <= used < 1e9:
         return f"{used:,.0f} times the budget"
     return f"{used:.3g} times the budget" if used < float("inf") else "infinite"

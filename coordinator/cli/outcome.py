@@ -20,6 +20,7 @@ from coordinator.cli.tables import (
     route_lines,
     route_text,
 )
+from coordinator.planning.display import keep_excess
 from coordinator.runlog.movement import Movement
 from coordinator.runlog.result import TURNS_UNCHECKED, Result, exit_status, spending_text
 from protocol.link.figures import WITHIN_BUDGET
@@ -147,17 +148,17 @@ def _movement_text(movement: Movement) -> str:
     def percent(part: float) -> str:
         return f"{math.floor(1e4 * part + 1e-9) / 100:g}%"
 
-    held = movement.optimum_held
+    held, peak = movement.optimum_held, keep_excess(movement.peak_budget_true, 5)
     return (
         f"over {movement.seconds:.4g} s of movement: "
         f"a powered route for {percent(movement.powered)} of the time, "
         + ("" if held is None else f"{percent(held)} of the optimum, ")
-        + f"and at most {100 * movement.peak_budget_true:.5g}% of the budget on the true channels"
+        + f"and at most {100 * peak:.5g}% of the budget on the true channels"
     )
 
 
 def part_text(part: float, *, is_bound: bool = False) -> str:
-    amount = f"{100 * part:.4g}% of ε" if part < 10 else f"{part:.4g} times ε"
+    amount = f"{100 * keep_excess(part):.4g}% of ε" if part < 10 else f"{part:.4g} times ε"
     return f"up to {amount}" if is_bound else amount
 
 

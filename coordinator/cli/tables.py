@@ -10,7 +10,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from coordinator.cli.options import printable
-from coordinator.planning.display import FIGURE_TEXTS
+from coordinator.planning.display import FIGURE_TEXTS, figure_digits, round_down
 from coordinator.planning.display import route_text as route_text
 from coordinator.planning.plan import Hop, Plan, chief_figures
 from protocol.units import to_dbm
@@ -103,7 +103,7 @@ def _figures_of(plans: Collection[Plan | None]) -> list[str]:
 
 def figure_text(plan: Plan | None, name: str, digits: int = 6) -> str:
     value = getattr(plan, name, None)
-    return "-" if value is None else f"{value * FIGURE_TEXTS[name].scale:.{digits}g}"
+    return "-" if value is None else figure_digits(name, value, digits)
 
 
 def assumption_lines(plan: Plan) -> str:
@@ -134,7 +134,8 @@ def detection_table(result: Mapping[str, Any], silent: str, on_air: str) -> Tabl
     table = plain_table("", "probability", "")
     table.columns[-1].justify = "left"
     for key, remark in remarks.items():
-        table.add_row(_DETECTION_LABELS[key], f"{result[key]:.4f}", remark)
+        value = round_down(result[key]) if key.endswith("_bound") else result[key]
+        table.add_row(_DETECTION_LABELS[key], f"{value:.4f}", remark)
     return table
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from protocol.files.spreadsheet import Row
+from protocol.link.figures import WITHIN_BUDGET
 
 _MOST_ROWS, _MOST_COLUMNS = 30, 10
 
@@ -51,11 +52,28 @@ def figure_line(holder: object, names: Iterable[str]) -> str:
     parts = []
     for name in names:
         if (value := getattr(holder, name)) is not None:
-            if name == "error_bound":  # a lower bound is never rounded up
-                value = math.floor(1e4 * value) / 1e4
-            label, unit, scale = FIGURE_TEXTS[name]
-            parts.append(f"{label} {value * scale:.4g} {unit}".replace(" %", "%"))
+            label, unit, _ = FIGURE_TEXTS[name]
+            parts.append(f"{label} {figure_digits(name, value)} {unit}".replace(" %", "%"))
     return ", ".join(parts)
+
+
+def figure_digits(name: str, value: float, digits: int = 4) -> str:
+    """A figure in its unit, rounded so that it does not promise more covertness than there is."""
+    if name == "error_bound":
+        value = round_down(value, digits)
+    elif name in ("budget_used", "spent"):
+        value = keep_excess(value, digits)
+    return f"{value * FIGURE_TEXTS[name].scale:.{digits}g}"
+
+
+def round_down(probability: float, decimals: int = 4) -> float:
+    """For a lower bound, which must never be rounded up."""
+    return float(math.floor(probability * 10**decimals) / 10**decimals)
+
+
+def keep_excess(part: float, digits: int = 4) -> float:
+    """A part of ε or of the budget, raised if it is over the limit but would be shown as 100%."""
+    return max(part, 1 + 10.0 ** (1 - digits)) if part > WITHIN_BUDGET else part
 
 
 class Display(NamedTuple):

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
-from coordinator.planning.display import Display, Displayed, figure_line, route_text
+from coordinator.planning.display import Display, Displayed, figure_line, keep_excess, route_text
 from coordinator.planning.plan import Plan, chief_figures, finite, plan_data
 from coordinator.runlog.movement import Movement
 from coordinator.scenario.premises import name_some
@@ -34,7 +34,7 @@ def seconds_of(airtime: float, rules: Rules) -> float | None:
 def spending_text(peak: float, peak_true: float, *, sampled: bool = False) -> str:
     """`peak` is under the models that the nodes held, and `peak_true` on the true channels."""
     worst = max(peak, peak_true)
-    amount = f"{100 * worst:.5g}% of the budget"
+    amount = f"{100 * keep_excess(worst, 5):.5g}% of the budget"
     if not worst <= WITHIN_BUDGET:
         cause = ", under an outdated adversary model" if peak <= WITHIN_BUDGET else ""
         return f"the radios overspent, reaching {amount}{cause}"

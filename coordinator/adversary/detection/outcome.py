@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from coordinator.adversary.detection.against import heard_by
 from coordinator.adversary.detection.detector import Detection, run_detector
 from coordinator.adversary.detection.transmission import Transmission
-from coordinator.planning.display import Display, Displayed
+from coordinator.planning.display import Display, Displayed, keep_excess, round_down
 from coordinator.planning.plan import error_bound, finite
 from coordinator.scenario.draft import Draft
 from coordinator.scenario.premises import name_some
@@ -98,8 +98,8 @@ class DetectionResult(Displayed):
     def _display(self) -> Display:
         low, high = self.interval
         row = {"error": self.error, "95% interval": f"{low:.4f} to {high:.4f}"} | {
-            "promised": error_bound(self._detection.epsilon),
-            "budget used (%)": 100 * self.budget_used,
+            "promised": round_down(error_bound(self._detection.epsilon)),
+            "budget used (%)": 100 * keep_excess(self.budget_used),
         }
         return Display([f"Detection: {self.verdict}{self.reservation}"], [row], self.notes)
 
