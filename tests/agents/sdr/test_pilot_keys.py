@@ -47,8 +47,13 @@ async def test_only_pilots_on_demand_are_stretched(replaces, stretch):
 
 @pytest.mark.parametrize(
     "change",
-    [{"key": b""}, {"powers": (1.0, 0.0)}, {"powers": (1.0,)}, {"symbols": (2,)}]
-    + [{"symbols": (2, 1)}],
+    [
+        {"key": b""},
+        {"powers": (1.0, 0.0)},
+        {"powers": (1.0,)},
+        {"symbols": (2,)},
+        {"symbols": (2, 1)},
+    ],
     ids=["no key", "off", "no power", "no symbols", "half a sample"],
 )
 async def test_pilots_are_refused_without_a_whole_key_a_power_and_a_sample(change):

@@ -8,6 +8,7 @@ from agents.storage.state import StateStore
 from protocol.core.persistence import PersistentState
 from protocol.errors import BadInputError
 from protocol.messages.account import RetiredTally, Tally
+from tests.protocol.core.units.kit import BOOKING
 
 ENDS, OTHERS = ("S", "D"), ("a", "D")
 TALLY = Tally(2, 0.5)
@@ -75,6 +76,19 @@ def test_a_tally_is_reported_as_retired_only_once_that_is_on_disk(disk):
     disk.full = False
     assert disk.store.save(state)
     assert (disk.store.retired, disk.store.problem) == (RetiredTally(TALLY, 3.0), None)
+
+
+def test_a_former_end_keeps_its_bookings_until_it_has_waited_them_out(disk):
+    booked = STATE._replace(bookings=(BOOKING._replace(seconds=1.0), BOOKING))
+    disk.store.save(booked)
+    disk.store.forget_bookings()  # it is still an end
+    assert (disk.start(), disk.store.booked_for) == (booked, 0)
+    for disk.full in True, False:
+        assert disk.start(OTHERS).bookings == booked.bookings
+        assert disk.store.booked_for == BOOKING.seconds
+        disk.store.forget_bookings()
+        assert disk.store.booked_for == (BOOKING.seconds if disk.full else 0)
+    assert (disk.start(OTHERS), disk.store.booked_for) == (PersistentState(3.0), 0)
 
 
 def test_a_new_tally_replaces_the_retired_one(disk):

@@ -6,6 +6,7 @@ from protocol.core.timing import RoundTrip, Timers
 from protocol.link.rules import ModeLimits, Rules
 from protocol.messages.delivery import BurstAssignment, DeliveryRequest
 from protocol.messages.leasing import Answer, Ticket
+from protocol.messages.reservation import Booking, Windows
 
 #: Not one, so that a lease which is multiplied in place of divided shows.
 LEASE = 2.0
@@ -31,6 +32,8 @@ ASSIGNMENT = BurstAssignment(
     incarnation=7,
     bursts_begun=0,
 )
+#: Reservation 5, whose bursts cost 2 and whose tickets last for 300 s.
+BOOKING = Booking(5, ("S", "a", "D"), (ord("S"), ord("a")), 2.0, Windows(1000.0, 100.0, 3), 300.0)
 
 
 def briefed_model(rules=RULES):
