@@ -87,7 +87,6 @@ class Meter:
                     for node, watts in record.power.items()
                 )
                 self.peak_true = max(self.peak_true, sum(seen) / self.rules.budget)
-                self._note_peaks(record.t)
             case records.SentRecord(power=None):
                 self.sounded_loudly = self.sounded_loudly or record.node
             case records.SentRecord():

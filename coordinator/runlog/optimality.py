@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from coordinator.planning.plan import Plan, evaluate, merit
 from coordinator.planning.solver import allocation_on, optimal_route, plan_on_route
@@ -22,11 +21,7 @@ def held_plan(
     if not route:
         return None
     silence = (0.0,) * len(channels.rules.modes)
-    plan = evaluate(channels, route, [on_air.get(node, silence) for node in route[:-1]])
-    if channels.rules.required_rate and not merit(plan, channels.rules):
-        short = f"the radios carry {100 * plan.rate / channels.rules.required_rate:.4g}%"
-        return replace(plan, notes=(*plan.notes, f"{short} of the required rate"))
-    return plan
+    return evaluate(channels, route, [on_air.get(node, silence) for node in route[:-1]])
 
 
 def shortfall(channels: Channels, route: Sequence[str], on_air: Mapping[str, Powers]) -> str | None:
