@@ -34,7 +34,7 @@ class Radio:
     def __init__(self):
         self.sent, self.receptions = [], []
 
-    def listen(self, burst, *, after):
+    def listen(self, burst, *, after=None):
         self.receptions.append(Mock(burst=burst, after=after, decoded=self._decoded))
         return self.receptions[-1]
 
@@ -117,7 +117,8 @@ def expected_burst(peer):
 
 
 async def test_a_hops_key_is_for_one_message_and_direction_and_the_nonce_for_one_burst():
-    assert (await sending()).radio.sent == [(expected_burst(peer="b"), MESSAGE, 3)]
+    radio = (await sending()).radio
+    assert (radio.sent, radio.receptions) == ([(expected_burst(peer="b"), MESSAGE, 3)], [])
     await (receiver := Bench()).command("LISTEN")
     assert receiver.radio.receptions[0].burst == expected_burst(peer="a")
 

@@ -79,3 +79,14 @@ def test_an_inbox_that_is_no_folder_is_named(tmp_path):
     (tmp_path / "inbox").write_text("in the way")
     with pytest.raises(BadInputError, match="inbox: cannot read it"):
         collect(tmp_path)
+
+
+def test_a_messages_number_is_its_name_in_hexadecimal(tmp_path):
+    assert Inbox(tmp_path).store(0xAB, b"x", "a").name == "00000000000000ab"
+    assert Inbox(tmp_path).stored() == {0xAB}
+
+
+def test_a_reader_does_not_wait_on_a_pipe_that_stands_in_the_inboxs_place(tmp_path):
+    os.mkfifo(tmp_path / "inbox")
+    with pytest.raises(BadInputError, match="inbox: cannot read it"):
+        collect(tmp_path)

@@ -3,6 +3,7 @@ import math
 import pytest
 
 from agents.storage.briefing import BriefingStore
+from protocol.errors import BadInputError
 from protocol.messages.coordinator import COORDINATOR, Briefing, Poll
 from protocol.messages.packet import Drop
 from protocol.wire.codec import WireError
@@ -80,3 +81,34 @@ def test_a_damaged_store_leaves_the_node_silent(tmp_path):
     store = started(tmp_path)
     assert store.briefing is None
     assert str(path) in store.problem
+
+
+def test_a_model_is_held_without_a_folder_and_not_replaced_by_one_of_its_own_version():
+    store = started(None)
+    store.offer(signed(1))
+    store.offer(signed(1, rules=RULES.replace(budget=1e-9)))
+    assert (store.briefing.exposure, store.problem) == ((1.0,), None)
+
+
+def test_a_stored_model_is_deleted_when_a_newer_one_cannot_take_its_place(tmp_path):
+    def full_disk(path, text):
+        raise BadInputError("it is full")
+
+    started(tmp_path).offer(signed(1))
+    BriefingStore(KEYS, RULES, tmp_path, full_disk).offer(signed(2))
+    assert started(tmp_path).briefing is None
+
+
+def test_a_stored_model_that_is_another_nodes_leaves_the_node_silent(tmp_path):
+    BriefingStore(AUTHORITY.issue("b"), RULES, tmp_path).offer(signed(1, node="b"))
+    store = started(tmp_path)
+    assert (store.briefing, "not signed for this node" in store.problem) == (None, True)
+
+
+def test_there_is_nothing_to_retry_before_a_model_comes_or_once_it_is_stored(tmp_path):
+    writes = []
+    store = BriefingStore(KEYS, RULES, tmp_path, lambda path, text: writes.append(path))
+    store.retry()
+    store.offer(signed(1))
+    store.retry()
+    assert len(writes) == 1

@@ -42,7 +42,7 @@ def test_a_new_account_is_unopened_on_disk_and_in_memory(path):
 
 def test_each_change_is_stored_durably_and_nothing_else_is(path, writes):
     file = AccountFile(path)
-    for _ in range(2):
+    for _ in range(3):
         file.note_rules(MESSAGES)
         file.raise_to(Tally(2, 0.5))
     assert writes == [True, True]

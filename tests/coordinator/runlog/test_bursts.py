@@ -59,7 +59,7 @@ def test_a_burst_that_takes_no_time_is_exposed_by_a_move_at_that_instant(moved_a
 
 @pytest.mark.parametrize(
     ("while_sending", "while_paused"),
-    [([(4, 100.0), (4, 10.0)], []), ([], [(5, 100.0), (6, 10.0)])],
+    [([(4, 100.0), (4, 50.0), (4, 10.0)], []), ([], [(5, 100.0), (6, 10.0)])],
 )
 def test_a_burst_resumes_on_the_latest_channels(while_sending, while_paused):
     burst = burst_with(*while_sending)

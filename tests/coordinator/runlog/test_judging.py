@@ -43,7 +43,8 @@ def test_a_limit_may_be_passed_by_rounding_and_no_more(reading, limit):
     most = limit * WITHIN_BUDGET
     assert judge_message(run_with(**{reading: most}), DELIVERED) == DELIVERED
     over = run_with(**{reading: math.nextafter(most, math.inf)})
-    assert judge_message(over, DELIVERED).verdict == "violation"
+    verdict, reason = judge_message(over, DELIVERED)
+    assert (verdict, reason.startswith("the radios spent 1 times")) == ("violation", True)
 
 
 @pytest.mark.parametrize("reading", ["peak", "charged_true"])

@@ -11,7 +11,8 @@ from protocol.messages.coordinator import Briefing
 from protocol.messages.packet import Drop
 from protocol.wire import keys as key_files
 from protocol.wire.codec import WireError, pack
-from protocol.wire.keys import Authority, Keys, keyless_keys
+from protocol.wire.keys import Authority, Keys, keyless_keys, rules_digest
+from tests.protocol.core.units.kit import METERED
 
 AUTHORITY = Authority.generate()
 KEYS = AUTHORITY.issue("a")
@@ -67,3 +68,9 @@ def test_keyless_members_of_any_release_work_out_the_same_keys():
     keys = keyless_keys("a")
     assert keys.private_key == hashlib.sha256(b"a").hexdigest()
     assert keys.authority == bytes(SigningKey(bytes(32)).verify_key).hex()
+
+
+def test_rules_that_name_no_number_of_messages_keep_the_digest_that_stored_models_hold():
+    terms, modes = ("S", "D", 4.0, "paper", "capacity"), [("m", 1.0, 0.0, None, None)]
+    named = terms, modes, (1000.0, None, 4000.0, None, 0.5)
+    assert rules_digest(METERED) == hashlib.sha256(pack(named)).digest()
