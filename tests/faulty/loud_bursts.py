@@ -1,8 +1,8 @@
 """Preloaded into agents: each burst goes out a fifth stronger than was paid for."""
 
-from agents.delivery.bursts import BurstRunner
+from agents.delivery import bursts
 
-honest = BurstRunner._burst
-BurstRunner._burst = lambda self, assignment, peer, scale=1.0: honest(
-    self, assignment, peer, 1.2 * scale
+honest = bursts.burst_for
+bursts.burst_for = lambda assignment, view, key_with, scale=1.0: honest(
+    assignment, view, key_with, 1.2 * scale
 )
