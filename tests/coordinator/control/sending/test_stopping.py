@@ -64,6 +64,13 @@ async def test_an_inbox_that_cannot_be_written_is_named_and_costs_no_repeat(monk
     assert any("No space left" in text for one in result.network.agents for text in one.warnings)
 
 
+async def test_a_message_that_is_acknowledged_but_not_in_the_inbox_is_lost(monkeypatch, tmp_path):
+    monkeypatch.setattr(Inbox, "store", lambda *_: tmp_path / "never written")
+    async with SimulatedNetwork(RELAYED, ideal=True) as running:
+        result = await running.send(MESSAGE)
+    assert (result.verdict, result.reason) == ("lost", "the destination has not stored it")
+
+
 async def answer(outcome):
     await asyncio.sleep(0)
     if outcome is None:
