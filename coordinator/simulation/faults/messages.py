@@ -37,7 +37,7 @@ class MessageFaults:
             world.after(_WATCH_EVERY, self._strike_on_arrival, message)
             return
         victim = self._random.choice((world.channels.rules.source, request.destination, None))
-        if victim is None:
+        if victim is None or self._random.random() < 0.3:
             world.cancel(message)
         for device in world.devices.get(victim or "", [])[:1]:
             if self._random.random() < 0.7:
