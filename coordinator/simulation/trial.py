@@ -74,6 +74,8 @@ def run_seed(
         for _ in range(random.randint(2, 8)):
             world.after(calm + FAULT_PERIOD * random.random(), injector.inject)
         world.run(calm + FAULT_PERIOD)
+        if world.messages.open and not reserving:
+            world.run(FAULT_PERIOD)  # few messages arrive so soon, and some faults wait for that
         injector.stop()
     unconverged = converge(world)
     if reserving and not unconverged:
