@@ -19,9 +19,9 @@ CASES = [
     (weakened.transmit_by_stale_models, DRAWN, 48),
     (weakened.share_routes_on_any_terms, DRAWN, 536),
     (weakened.power_loops, LADDER, 255),
-    (weakened.forget_the_inbox_on_a_restart, MESSAGES, 43),
+    (weakened.forget_the_inbox_on_a_restart, MESSAGES, 0),
     (weakened.call_an_unknown_fate_lost, MESSAGES, 4),
-    (weakened.trust_any_leader_that_says_lost, MESSAGES, 3),
+    (weakened.trust_any_leader_that_says_lost, MESSAGES, 254),
 ]
 
 
