@@ -26,6 +26,7 @@ HEADERS = {
     "hop_limit": "hoplimit hopsleft hopsremaining ttl",
     "hops": "hops hopsaway hopcount hopstaken hopsused numhops nhops relaycount pathlen",
     "via": "via relay relaynode relayid relayedby lasthop prevhop previoushop forwarder repeater",
+    "route": "route path relays repeaters relaypath hoppath",
     "relayed": "relayed isrelayed forwarded isforwarded rebroadcast",
     "direct": "direct isdirect",
     "mqtt": "mqtt viamqtt ismqtt transport transportmechanism",
@@ -72,6 +73,9 @@ _UNITS |= {unit: unit for unit in OFFSET_SCALES} | {"dbμv": "dbuv"}
 # Words that can stand beside a coordinate's name without changing what it is.
 _COMPASS = {"n", "s", "e", "w", "north", "south", "east", "west"}
 _DATUMS = {"gps", "gnss", "wgs", "84", "wgs84", "decimal", "dd", "msl", "amsl", "asl", "agl"}
+# Flattened JSON has headers such as `packet.hopStart`. These roles are found there too, since
+# ignoring one would take a relayed packet, or the noise, for the link's own signal.
+_NESTED_ROLES = ("snr", "hop_start", "hop_limit", "hops", "via", "route", "relayed", "mqtt")
 _PLAIN_IDS = {"id", "node", "nodeid", "name", "nodename", "label", "device"}
 
 
@@ -102,6 +106,9 @@ def role_of(header: str) -> str | None:
     role = _ROLES.get("".join(words)) or _ROLES.get(_stem(header)) or _coordinate(words)
     if role is None and _stem(header).startswith(("txpower", "txpwr")):
         return "setting"  # such as `tx_power_index`
+    if role is None and "." in header:
+        nested = role_of(header.rpartition(".")[2])
+        return nested if nested in _NESTED_ROLES else None
     # An elevation in degrees is where an antenna points.
     return None if role == "z" and unit_of(header) == "deg" else role
 
@@ -133,7 +140,7 @@ def names_channels(header: str) -> bool:
 
 def counts_relays(header: str) -> bool:
     """Whether a direct packet surely has 0 here. Under `hops`, some logs give it 1."""
-    return _stem(header) in ("hopsaway", "relaycount", "pathlen")
+    return _stem(header.rpartition(".")[2]) in ("hopsaway", "relaycount", "pathlen")
 
 
 def excludes_noise(header: str) -> bool:

@@ -17,6 +17,7 @@ HOP_ROLES = ("hop_start", "hop_limit", "hops", "relayed", "direct")
 HOP_HINTS = ("via", "mqtt")
 
 _NO_RELAY = frozenset({"direct", "lora", "rf", "radio", "false", "no"})
+_BETWEEN_HOPS = re.compile(r"-{0,2}>|[→,;|]")
 _NOT_BY_RADIO = re.compile(r"mqtt|udp|internet", re.IGNORECASE)
 
 
@@ -34,7 +35,7 @@ class HopColumns:
     """`headers` has the columns that are read, by role. Faults are `ValueError`s."""
 
     def __init__(self, sheet: Sheet, headers: Mapping[str, str], assumed: list[str]) -> None:
-        self.present = not headers.keys().isdisjoint((*HOP_ROLES, *HOP_HINTS))
+        self.present = not headers.keys().isdisjoint((*HOP_ROLES, *HOP_HINTS, "route"))
         self._direct_hops = 0
         if "hops" in headers and not counts_relays(headers["hops"]):
             ((header, counts),) = sheet.values("hops")
@@ -42,7 +43,9 @@ class HopColumns:
                 self._direct_hops = 1
                 assumed.append(f"that a direct packet has a {header!r} of 1, as no row has 0")
         limits = [role for role in ("hop_start", "hop_limit") if role in headers]
-        if len(limits) == 1 and headers.keys().isdisjoint(("hops", "via", "relayed", "direct")):
+        if len(limits) == 1 and headers.keys().isdisjoint(
+            ("hops", "via", "route", "relayed", "direct")
+        ):
             if limits == ["hop_start"]:
                 raise ValueError(
                     f"{headers['hop_start']!r} shows a mesh, but no column shows what was relayed; "
@@ -74,9 +77,25 @@ class HopColumns:
             answers.append(is_missing(row["relayed"]) or says_no(row["relayed"]))
         if "direct" in row:
             answers.append(None if is_missing(row["direct"]) else not says_no(row["direct"]))
+        if "route" in row:
+            answers.append(_nodes_in(row["route"]) <= {row["from"], row.get("to")})
         if "via" in row and True not in answers:
             answers.append(_is_the_sender(row["via"], row["from"], blank=None if answers else True))
         return answers
+
+
+def lists_routes(sheet: Sheet) -> bool:
+    """Whether a column such as `path` names nodes. It may as well hold "NLOS", or a file's name."""
+    if not (columns := sheet.values("route")):
+        return False
+    nodes = {name for end in ("from", "to") for _, names in sheet.values(end) for name in names}
+    return sheet.is_named("route") or any(nodes & _nodes_in(cell) for cell in columns[0][1])
+
+
+def _nodes_in(route: str) -> set[str]:
+    """The names in a cell such as `A>R>B` or `['A', 'R']`."""
+    names = (name.strip("[]()'\" ") for name in _BETWEEN_HOPS.split(route))
+    return {name for name in names if not is_missing(name) and name.lower() not in _NO_RELAY}
 
 
 def _count(row: Mapping[str, str], role: str) -> float | None:

@@ -25,7 +25,13 @@ from coordinator.scenario.importers.columns import (
     names_channels,
     role_of,
 )
-from coordinator.scenario.importers.hops import HOP_HINTS, HOP_ROLES, HopColumns, PacketPath
+from coordinator.scenario.importers.hops import (
+    HOP_HINTS,
+    HOP_ROLES,
+    HopColumns,
+    PacketPath,
+    lists_routes,
+)
 from coordinator.scenario.importers.network import NO_MODE, ImportedNetwork
 from coordinator.scenario.importers.readings import PATH_GAIN, RECEIVED_POWER, Readings
 from coordinator.scenario.importers.table import Sheet, located
@@ -125,7 +131,10 @@ class LinkTable:
         if self._level == "rssi":
             header = sheet.headers[sheet.select("rssi")["rssi"]]
             roles += ["power"] if excludes_noise(header) else ["power", "snr"]
-        chosen = sheet.select(*roles, hints=("crc", "corrupt", "received", "status", *HOP_HINTS))
+        hints = ["crc", "corrupt", "received", "status", *HOP_HINTS]
+        if lists_routes(sheet):
+            hints.append("route")
+        chosen = sheet.select(*roles, hints=hints)
         sheet.read_unit_column()
         for role, consequence, only in _MUST_NOT_CHANGE:
             # A loss has been worked out already, so the radios' settings do not bear on it.

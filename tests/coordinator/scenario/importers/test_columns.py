@@ -77,6 +77,9 @@ def test_only_direct_packets_measure_the_path_to_the_adversary(importer):
         ("relayed", "no", "yes", "relayed packet"),
         ("is_direct", "1", "0", "relayed packet"),
         ("via", "", "R", "relayed packet"),
+        ("route", "", "S>D>W", "relayed packet"),
+        ("path", "[]", "['D']", "relayed packet"),
+        ("packet.hopStart,packet.hopLimit", "3,3", "3,2", "relayed packet"),
         ("transport", "TRANSPORT_LORA", "TRANSPORT_MQTT", "packet that came over the"),
         ("success", "1", "0", "nothing received"),
         ("status", "no error", "Timeout", "nothing received"),
@@ -88,6 +91,13 @@ def test_a_row_that_is_not_of_its_link_is_skipped(importer, headers, direct, oth
     ((why, count),) = imported.skipped.items()
     assert (by_pair(imported), count) == (LOSSES, 3)
     assert why.startswith(reason)
+
+
+@pytest.mark.parametrize("paths", [("S -> D", "S>W", "direct"), ("LOS", "NLOS", "a.pcap")])
+def test_a_path_that_names_no_relay_skips_nothing(importer, paths):
+    rows = map(",".join, zip(ROWS.split(), paths, strict=True))
+    imported = importer("csv", "src,dst,rssi,path\n" + "\n".join(rows))
+    assert (by_pair(imported), imported.skipped) == (LOSSES, {})
 
 
 def test_a_relay_may_be_named_by_its_last_byte(importer):
