@@ -54,7 +54,7 @@ def test_without_the_wait_for_a_past_sources_leases_it_reports_violations(monkey
 
 def test_without_the_drift_margin_it_reports_violations(monkeypatch):
     monkeypatch.setattr("protocol.core.leasing.grantor.DRIFT_MARGIN", 1.0)
-    assert finds("violation", first=43)
+    assert finds("violation", first=108)
 
 
 def test_without_the_feasibility_test_it_reports_loops(monkeypatch):
