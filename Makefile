@@ -108,6 +108,9 @@ bench-imports: $(VENV)/.developing  ## How importing grows with the size of a fi
 bench-sounding: $(VENV)/.developing  ## A message's whole airtime against Shannon's limit, on 400 networks
 	$(BIN)/python -m benchmarks.sounding $(ARGS)
 
+bench-offline: $(VENV)/.developing  ## Messages with the control network off, on 200 of the paper's networks
+	$(BIN)/python -m benchmarks.offline $(ARGS)
+
 bench-send: $(VENV)/.developing  ## The default message's time, an agent's memory, and what covert pilots keep
 	$(BIN)/python -m benchmarks.send $(ARGS)
 

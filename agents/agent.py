@@ -99,7 +99,9 @@ class Agent:
             node.inbox_holds(inbox.stored())
         self._bursts = BurstRunner(node, radios, sealer.key_with, inbox, self._journal, wake)
         self._utc = environment.utc
-        self._reserved = TicketRunner(node, radio, sealer.key_with, inbox, self._journal, self._utc)
+        self._reserved = TicketRunner(
+            node, radio, sealer.key_with, inbox, self._journal, self._utc, wake
+        )
         peers = {*directory.public_keys, *config.rules.ends}
         self._outbox = Outbox(node, self._bursts, peers, environment.random, wake, radio)
 

@@ -14,6 +14,7 @@ from tests.support import require, require_program, require_root
 
 # Both ranges are reserved for tests and documentation.
 _IPV4 = ipaddress.ip_network("198.18.0.0/16")
+_SECOND_IPV4 = ipaddress.ip_network("198.19.0.0/16")
 _IPV6 = ipaddress.ip_network("2001:db8::/64")
 
 
@@ -47,6 +48,25 @@ class Lan:
 
     def ipv6(self, host):
         return str(_IPV6[self._numbers[host]])
+
+    def add_second_lan(self):
+        """Join all hosts once more, by `eth1` and another bridge. Returns their addresses on it."""
+        self._configure(self._switch, "link add second type bridge", "link set second up")
+        for host, number in self._numbers.items():
+            namespace, port = self._namespace(host), f"second{number}"
+            self._configure(
+                self._switch,
+                f"link add {port} type veth peer name eth1 netns {namespace}",
+                f"link set {port} master second up",
+            )
+            address = f"{_SECOND_IPV4[number]}/{_SECOND_IPV4.prefixlen}"
+            self._configure(namespace, f"address add {address} dev eth1", "link set eth1 up")
+        return {host: str(_SECOND_IPV4[number]) for host, number in self._numbers.items()}
+
+    def unplug(self):
+        """Set every host's `eth0` down."""
+        for host in self._numbers:
+            self._configure(self._namespace(host), "link set eth0 down")
 
     def command(self, host, *command):
         """The command line that runs `command` on a host, with no process in between."""

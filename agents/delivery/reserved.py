@@ -1,7 +1,7 @@
 """Carrying out a node's tickets: listening in their windows, and sending each one's burst.
 
-This runs beside the rest of the agent and tells it nothing. It never wakes the core, and what it
-knows goes only to the node's own log and sockets. So the control network cannot show whether a
+This runs beside the rest of the agent. Once a ticket is accepted it never wakes the core, and what
+it knows goes only to the node's own log and sockets. So the control network cannot show whether a
 reserved message is sent.
 """
 
@@ -33,7 +33,7 @@ _DROPPED = (
 
 
 class TicketRunner:
-    """`utc` reads the date, in seconds since 1970."""
+    """`utc` reads the date. `wake_core` is called when the radios have checked a ticket."""
 
     def __init__(
         self,
@@ -43,12 +43,13 @@ class TicketRunner:
         inbox: Inbox,
         journal: Journal,
         utc: Callable[[], float],
+        wake_core: Callable[[], None],
     ) -> None:
         self._loop = asyncio.get_running_loop()
         self._tickets, self._view = node.tickets, node.view
         self._radio, self._key_with = radio, key_with
         self._inbox, self._journal, self._utc = inbox, journal, utc
-        self._due = Alarm(self._loop)
+        self._due, self._wake_core = Alarm(self._loop), wake_core
         #: All by reservation: the work on it, its padded message, and what its sender is told.
         self._work: defaultdict[int, set[asyncio.Task[None]]] = defaultdict(set)
         self._messages: dict[int, bytes] = {}
@@ -145,6 +146,7 @@ class TicketRunner:
         else:
             self._tickets.checked(ticket.number, accepted=True)
         self._due.wake()
+        self._wake_core()
 
     async def _listen(self, ticket: BurstTicket, until: float) -> None:
         assert ticket.inbound

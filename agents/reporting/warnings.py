@@ -18,6 +18,8 @@ def core_warnings(view: View, now: float) -> Iterator[str]:
         )
     if view.balance and view.balance.tally is None:
         yield "silent: it holds no account of ε; run hetopt attach to open or restore it"
+    elif view.spent and view.air_booked(now):
+        yield "ε is spent, and only a reservation that has been paid for can still send"
     elif view.spent:
         yield "silent: ε is spent; hetopt attach --refill starts another"
     for name, terms in view.mismatched(now).items():

@@ -270,6 +270,8 @@ def _show_status(
         style = None if agent.state == "up" else "red"
         table.add_row(*map(printable, [agent.id, agent.state, *cells]), style=style)
     console().print(table)
+    for one in found.reservations:
+        print(printable(f"reserved: {one['id']}, by {' → '.join(one['route'])}"))
     if found.spent is not None:
         unread = found.spent_is_bound and (found.problem or UNREAD_ACCOUNT)
         amount = part_text(found.spent, is_bound=found.spent_is_bound)

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 from coordinator.planning.plan import finite
@@ -76,6 +77,8 @@ class History:
                 self.nodes[name].exposure.set(record.t, exposure)
         elif isinstance(record, records.ActionRecord):
             self._act(record.t, record.action)
+        elif isinstance(record, records.ControlRecord):
+            self._impair(record.t, replace(self.impairment, off=not record.up))
 
     def gains(self, name: str) -> list[tuple[float, list[tuple[Any, ...]]]]:
         """The gains that a node held, and when. A third item, 1, marks a predicted link."""
@@ -154,7 +157,11 @@ class History:
             self.nodes[event.node].position.set(
                 time, [round(value, self._digits) for value in mark]
             )
-        elif (impairment := self.impairment.after(event)) != self.impairment:
+        else:
+            self._impair(time, self.impairment.after(event))
+
+    def _impair(self, time: float, impairment: Impairment) -> None:
+        if impairment != self.impairment:
             self.impairment = impairment
             self.control.set(time, _control_data(impairment))
 
@@ -172,6 +179,7 @@ def _place_digits(scenario: Scenario) -> int:
 def _control_data(impairment: Impairment) -> dict[str, Any]:
     return {
         "cutOff": [name for side in impairment.partitions for name in side],
+        **({"isOff": True} if impairment.off else {}),
         "blocks": impairment.blocks,
         "loss": impairment.loss,
         "delay": impairment.delay,

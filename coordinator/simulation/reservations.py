@@ -110,20 +110,28 @@ class ReservationCheck:
             if time < expires:
                 self._violate(time, f"{device.label} holds a ticket that is not paid for")
             return
-        self._bursts.setdefault(ticket.number, {})[assignment] = bill
+        if assignment in self._bursts.setdefault(ticket.number, {}):
+            self._violate(time, f"{device.label} takes a ticket that has been taken before")
+        self._bursts[ticket.number][assignment] = bill
+        stored = (one.number for one in bill.leader.disk.persistent.bookings)
+        if ticket.number not in stored and bill.leader.alive and time < expires:
+            self._violate(time, f"{device.label} takes a ticket whose booking is not stored")
 
         def lasts(now: float) -> bool:
             return now < expires and device.alive and held()
 
         self._claim(_Claim(device, assignment, bill, lasts, possible=True), time)
 
+    def kept(self, device: SimulatedDevice, ticket: BurstTicket, time: float) -> None:
+        if time > device.clock.true(ticket.expires) + 1e-9:
+            self._violate(time, f"{device.label} keeps a ticket that has expired")
+
     def reserved_burst(
         self, device: SimulatedDevice, ticket: BurstTicket, divergence: float, time: float
     ) -> None:
         """Beside `on_air`, for a burst that is sent on a ticket."""
         assert ticket.outbound
-        if time > device.clock.true(ticket.expires):
-            self._violate(time, f"{device.label} sends on a ticket that has expired")
+        self.kept(device, ticket, time)
         if not divergence <= ticket.outbound.assignment.charge * WITHIN_BUDGET:
             self._violate(time, f"{device.label} sends a burst that costs more than its ticket")
         if self._invariants.knows_of_newer_model(device):

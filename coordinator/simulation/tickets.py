@@ -14,7 +14,7 @@ from protocol.messages.delivery import BurstTicket
 
 
 @dataclass
-class _Burst:
+class _OnAir:
     ends: float
 
 
@@ -22,9 +22,9 @@ class SimulatedTickets:
     def __init__(self, kernel: Kernel) -> None:
         self._kernel = kernel
         #: All by device and reservation: the tickets held, until when each listens, and its burst.
-        self._held: set[tuple[SimulatedDevice, int]] = set()
+        self._held: dict[tuple[SimulatedDevice, int], BurstTicket] = {}
         self._listening: dict[tuple[SimulatedDevice, int], float] = {}
-        self._bursts: dict[tuple[SimulatedDevice, int], _Burst] = {}
+        self._bursts: dict[tuple[SimulatedDevice, int], _OnAir] = {}
         self._wake_at: dict[SimulatedDevice, float] = {}
         #: The nodes that have decoded each reservation's message, and those with too weak a burst.
         self.holders: set[tuple[str, int]] = set()
@@ -49,6 +49,9 @@ class SimulatedTickets:
             commands, deadline = tickets.poll(device.clock.local(kernel.time), self.utc(device))
             for command in commands:
                 self._carry_out(device, command)
+            for (holder, _), ticket in self._held.items():
+                if holder is device:
+                    kernel.reservations.kept(device, ticket, kernel.time)
             due = max(device.clock.true(deadline), kernel.time) + 1e-6
             if due < self._wake_at.get(device, math.inf):
                 self._wake_at[device] = due
@@ -64,18 +67,17 @@ class SimulatedTickets:
         key = device, ticket.number
         if action is TicketAction.CHECK:
             kernel.note(device.label, "takes a ticket")
-            self._held.add(key)
+            self._held[key] = ticket
             kernel.reservations.taken(device, ticket, lambda: key in self._held, kernel.time)
-            device.node.tickets.checked(ticket.number, accepted=True)
-            kernel.after(0.0, self.poll, device)
+            kernel.step(device, lambda one: one.node.tickets.checked(ticket.number, accepted=True))
         elif action is TicketAction.LISTEN:
             self._listening[key] = device.clock.true(until)
         elif action is TicketAction.TRANSMIT:
-            self._held.discard(key)
+            self._held.pop(key, None)
             self._begin(device, ticket, device.clock.true(until))
         else:
             kernel.note(device.label, "drops its ticket")
-            self._held.discard(key)
+            self._held.pop(key, None)
             self._listening.pop(key, None)
             if burst := self._bursts.get(key):  # a radio takes a while to stop
                 burst.ends = min(burst.ends, kernel.time + kernel.lag * kernel.random.random())
@@ -89,7 +91,7 @@ class SimulatedTickets:
         divergence = charge(*size, kernel.exposure(device.model, device))
         kernel.note(device.label, f"sends on its ticket to {assignment.receiver}")
         seconds = ticket.outbound.seconds * kernel.random.uniform(0.1, 0.9)
-        burst = self._bursts[device, ticket.number] = _Burst(min(kernel.time + seconds, until))
+        burst = self._bursts[device, ticket.number] = _OnAir(min(kernel.time + seconds, until))
         kernel.invariants.burst(divergence, kernel.time)
         kernel.reservations.reserved_burst(device, ticket, divergence, kernel.time)
         kernel.reservations.on_air(device, assignment, lambda now: now < burst.ends, kernel.time)

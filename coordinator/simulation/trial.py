@@ -227,6 +227,8 @@ def _cross_offline(world: World) -> str | None:
     held = usable_channels(world).between(origin, destination)
     if _is_spent(world) or not _can_find_its_way(world, held):
         return None
+    for one in itertools.chain(*world.devices.values()):
+        one.utc_error = 0.0
     device, outcome = world.devices[origin][0], None
     give_up = world.time + PATIENCE + 2 * world.lease * len(world.channels.ids)
     while world.time < give_up and (outcome is None or outcome.phase is DeliveryPhase.NO_ROUTE):

@@ -148,7 +148,7 @@ async def _note_account(attachment: Attachment) -> None:
     """Bring the coordinator's own account file up to what the two ends have drawn."""
     supervisor = attachment.supervisor
     await supervisor.poller.fetch_statuses(supervisor.rules.ends)
-    supervisor.account_manager.obstacle()
+    supervisor.account_manager.note_tallies()
 
 
 def _date(utc: float) -> str:

@@ -3,10 +3,11 @@
 import asyncio
 import contextlib
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 from agents.daemon import health
+from agents.delivery.inbox import message_name
 from agents.reporting.trace import Trace
 from coordinator.backends.testbed.attachment import TICK, Attachment
 from coordinator.backends.testbed.backend import TestbedBackend
@@ -52,6 +53,8 @@ class DeploymentStatus:
     spent_is_bound: bool
     #: Why the control network could not be used, if it could not.
     problem: str | None
+    #: Those that the source says stand, each with its `id`, `route` and `last_window`.
+    reservations: list[dict[str, Any]] = field(default_factory=list)
 
 
 async def poll_agents(
@@ -87,7 +90,12 @@ async def poll_agents(
     account = AccountManager(backend, poller, file, no_trace)
     known = account.knows_what_is_gone
     gone = account.gone if known else max(rules.epsilon, account.most_gone)
-    return DeploymentStatus(agents, gone / rules.epsilon, not known, problem)
+    source = poller.contacts[rules.source].status
+    reservations = [
+        {"id": message_name(one.number), "route": list(one.route), "last_window": one.windows.last}
+        for one in (source.bookings if source else ())
+    ]
+    return DeploymentStatus(agents, gone / rules.epsilon, not known, problem, reservations)
 
 
 async def deployment_status(
@@ -105,7 +113,7 @@ async def deployment_status(
         return await asyncio.to_thread(_ask_locally, node, agents[node], running, polled.problem)
 
     reports = await asyncio.gather(*map(report, agents))
-    return DeploymentStatus(reports, polled.spent, polled.spent_is_bound, polled.problem)
+    return replace(polled, agents=reports)
 
 
 async def _poll(poller: Poller, nodes: set[str], wait: float) -> None:

@@ -27,6 +27,7 @@ _LOOK_EVERY, _TICK = 1.0, 0.02
 _ROUNDING = 1e-9
 _BOOKED = "the account of ε waits until every reservation has ended; hetopt release ends one"
 _SPENT = "ε is spent, and the radios are silent until hetopt attach --refill"
+_SPENT_AHEAD = "ε is spent, and only a reservation that has been paid for can still send"
 _LOST = (
     "both ends have lost the account, so all of ε counts as spent, "
     "and the radios are silent until hetopt attach --refill"
@@ -84,7 +85,7 @@ class AccountManager:
 
         The account file is raised first. An end that does not answer is restored from it later.
         """
-        self._note_tallies()
+        self.note_tallies()
         highest, balance = self._file.highest, self._source_balance()
         if not (divergence and highest):
             return
@@ -114,7 +115,7 @@ class AccountManager:
         """Why a verdict must wait for the account, by the ends' last word."""
         if not self._epsilon:
             return None
-        self._note_tallies()
+        self.note_tallies()
         if self.doing:
             return self.doing
         if self._must_refill and self._reported().still_in_use(self._file):
@@ -138,7 +139,9 @@ class AccountManager:
         if need is Need.FORMER_END:
             return _ELSEWHERE.format(self._former_ends)
         balance = self._source_balance()
-        return _SPENT if balance and balance.tally and balance.empty else None
+        if not (balance and balance.tally and balance.empty):
+            return None
+        return _SPENT_AHEAD if self._air_booked() else _SPENT
 
     @property
     def gone(self) -> float:
@@ -146,7 +149,7 @@ class AccountManager:
 
         It is above ε if more than that was spent before a smaller ε was deployed.
         """
-        self._note_tallies()
+        self.note_tallies()
         highest, balance = self._file.highest, self._source_balance()
         if highest is None or self._need() in (Need.LOST, Need.FORMER_END):
             return self.most_gone
@@ -162,12 +165,12 @@ class AccountManager:
     @property
     def knows_what_is_gone(self) -> bool:
         """The ends spend without the coordinator, and one alone may have an old copy's tally."""
-        self._note_tallies()
+        self.note_tallies()
         heard = [self._poller.contacts[name] for name in self._poller.answering()]
         return any(end is contact for end in self._compared for contact in heard)
 
     async def _do_what_is_needed(self) -> None:
-        self._note_tallies()
+        self.note_tallies()
         need, ends = self._need(), self._ends()
         if ends is None:
             return
@@ -250,7 +253,7 @@ class AccountManager:
         await asyncio.sleep(self._longest_lease * DRIFT_MARGIN)
         await self._poller.fetch_statuses(self._poller.answering())
         await self._refresh(ends)
-        self._note_tallies()
+        self.note_tallies()
         if (
             self._need() is Need.TRANSFER
             and not self._air_booked()
@@ -297,7 +300,7 @@ class AccountManager:
             return Need.NOTHING
         return need_after_deploying(self._reported(), self._file)
 
-    def _note_tallies(self) -> None:
+    def note_tallies(self) -> None:
         ends = self._ends()
         self._reported().raise_file(self._file, both_ends_up=ends is not None)
         if ends and self._need() not in (Need.RESTORING, Need.TRANSFER, Need.FORMER_END):

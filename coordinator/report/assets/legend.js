@@ -21,10 +21,11 @@ function adversaryKeys(run) {
 
 function faultKeys(run) {
   const states = new Set(run.nodes.flatMap((node) => valuesOf(node.state)));
+  const wasOff = valuesOf(run.control).some((control) => control.isOff);
   const ever = (fault) => valuesOf(run.control).some((control) => control[fault].length > 0);
   return [
     ...["killed", "frozen", "down"].map((state) => states.has(state) && [icon(mark(state)), state]),
-    ever("cutOff") && [icon(svg("circle", { class: "cut-off", r: 11 })), "cut off"],
+    (ever("cutOff") || wasOff) && [icon(svg("circle", { class: "cut-off", r: 11 })), "cut off"],
     ever("blocks") && [icon(blockMark([-14, 5], [24, 5])), "control blocked"],
   ];
 }

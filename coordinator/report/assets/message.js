@@ -63,7 +63,14 @@ function drawMessageList(run, moment, replayMessage) {
   byId("messages").rows[focused]?.focus({ preventScroll: true });
 }
 
-function drawMessage(run, { message, delivery }, seek) {
+function offlineText({ origin, cut }, time) {
+  if (time < cut.from) return "The agents are reserving a route, to send with no control network.";
+  const since = `The control network was switched off at ${cut.from.toFixed(2)} s`;
+  const until = cut.until != null && time >= cut.until ? `, until ${cut.until.toFixed(2)} s` : "";
+  return `${since}${until}. No burst is acknowledged, so ${shorten(origin)} knows only that it sent.`;
+}
+
+function drawMessage(run, { message, delivery, time }, seek) {
   if (!message) return;
   const [note, text, kind] = whereabouts(message, delivery);
   const number = run.messages.indexOf(message) + 1;
@@ -83,6 +90,8 @@ function drawMessage(run, { message, delivery }, seek) {
   const inSeconds = message.bursts[0]?.seconds != null;
   const head = headRow(["burst", inSeconds ? "airtime" : "symbols", "power", "of ε", ""]);
   setChildren(byId("message-note"), note);
+  byId("offline").hidden = !message.cut;
+  if (message.cut) setChildren(byId("offline"), offlineText(message, time));
   setChildren(byId("received"), text).className = kind;
   setChildren(byId("bursts"), rows.length > 0 && head, rows);
 }

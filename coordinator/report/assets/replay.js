@@ -80,7 +80,7 @@ class Replay {
           exposure: valueAt(node.exposure, time),
           sampledAt: node.isThinned && [node.gains, node.exposure].map((one) => stepAt(one, time)),
           power: valueAt(node.power, time),
-          cutOff: cutOff.has(node.id),
+          cutOff: cutOff.has(node.id) || (control.isOff && node.role !== "adversary"),
           delay: ownDelay(control, node.id),
           onRoute: route.includes(node.id),
         },

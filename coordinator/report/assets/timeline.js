@@ -47,6 +47,20 @@ function actionMarks(run, x, floor, right) {
   });
 }
 
+/** A band for each time that the control network was switched off for a reserved message. */
+function controlCuts(run, x, floor) {
+  return run.messages
+    .filter((message) => message.cut)
+    .map(({ cut }) => {
+      const [left, right] = [x(cut.from), x(cut.until ?? run.end)];
+      const size = { x: left, y: PLOT.top, width: right - left, height: floor - PLOT.top };
+      return [
+        svg("rect", { class: "control-off", ...size }, svg("title", {}, "control network off")),
+        svg("text", { class: "label", x: right, y: 12, "text-anchor": "end" }, "control network off"),
+      ];
+    });
+}
+
 function drawBudget(run) {
   const { width, height } = byId("budget").getBoundingClientRect();
   const [right, floor] = [width - PLOT.right, height - PLOT.bottom];
@@ -76,6 +90,7 @@ function drawBudget(run) {
     seconds.map((time) =>
       svg("text", { x: x(time), y: height - 3, "text-anchor": "middle" }, `${time} s`),
     ),
+    controlCuts(run, x, floor),
     budget,
     accountMarks(run, x, y),
     actionMarks(run, x, floor, width),

@@ -51,8 +51,8 @@ class AccountFaults:
         if device.alive and not self._process.calm:
             self._process.replace(device)
 
-    def lose_disk(self) -> None:
-        if device := self._end(self._random.choice(self._ends)):
+    def lose_disk(self, name: str | None = None) -> None:
+        if device := self._end(name or self._random.choice(self._ends)):
             self._world.note(device.label, "loses its disk")
             successor = self._process.replace(device, self._world.new_disk())
             if device.name == self._unreliable:

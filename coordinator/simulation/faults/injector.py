@@ -18,7 +18,7 @@ class FaultInjector:
         self.radio = radio = RadioFaults(targets)
         self.account = account = AccountFaults(targets, process)
         self.messages = messages = MessageFaults(targets, process)
-        self.reservations = reserved = ReservationFaults(targets, process)
+        self.reservations = reserved = ReservationFaults(targets, process, account)
         self._faults = [
             *(process.crash, process.restart, process.freeze, radio.fade, control.degrade) * 2,
             *(process.twin, process.parted_twin, process.spare_source, process.redeploy),
@@ -33,7 +33,10 @@ class FaultInjector:
             self._faults += [messages.send] * 4 + [messages.cancel] * 2
         if reserving:
             self._faults += [*(reserved.reserve, reserved.release, reserved.wrong_clock) * 5]
-            self._faults += [*(reserved.blackout, reserved.strike_on_issue, reserved.cancel) * 2]
+            self._faults += [
+                *(reserved.blackout, reserved.strike_on_issue, reserved.restart_ends) * 3
+            ]
+            self._faults += [*(reserved.stall_disks, radio.expose, radio.miss_model) * 3]
 
     def inject(self) -> None:
         self._targets.random.choice(self._faults)()
@@ -45,4 +48,3 @@ class FaultInjector:
         self.process.stop()
         self.radio.stop()
         self.account.stop()
-        self.reservations.stop()

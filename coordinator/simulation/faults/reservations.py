@@ -1,5 +1,8 @@
 """Reservations between random pairs, and the faults that are aimed at them."""
 
+from functools import partial
+
+from coordinator.simulation.faults.account import AccountFaults
 from coordinator.simulation.faults.process import ProcessFaults
 from coordinator.simulation.faults.targets import Targets
 from protocol.messages.leasing import Probe
@@ -7,15 +10,10 @@ from protocol.messages.packet import Packet
 
 
 class ReservationFaults:
-    def __init__(self, targets: Targets, process: ProcessFaults) -> None:
+    def __init__(self, targets: Targets, process: ProcessFaults, account: AccountFaults) -> None:
         self._targets = targets
-        self._process = process
+        self._process, self._account = process, account
         self._world, self._random = targets.world, targets.random
-
-    def stop(self) -> None:
-        for devices in self._world.devices.values():
-            for device in devices:
-                device.utc_error = 0.0
 
     def reserve(self) -> None:
         origin, destination = self._targets.pair()
@@ -43,6 +41,7 @@ class ReservationFaults:
             self._world.step(waiting[0].origin, lambda device: device.node.cancel(number))
 
     def wrong_clock(self) -> None:
+        """It stays wrong after the other faults have stopped."""
         if device := self._targets.device():
             error = self._random.choice((0.3, 1.0, 3.0, 3600.0)) * self._random.uniform(-1, 1)
             self._world.note(device.label, f"has its clock set {error:+.3g} s from UTC")
@@ -55,19 +54,47 @@ class ReservationFaults:
         world.medium.loss = 1.0
         world.after(seconds, setattr, world.medium, "loss", 0.0)
 
+    def restart_ends(self) -> None:
+        """The leader forgets all that it may, and is then handed a message to send at once."""
+        world, (leader, witness) = self._world, self._world.channels.rules.ends
+        if witness == self._process.never_doubled and self._random.random() < 0.5:
+            self._account.lose_disk(leader)
+        else:
+            self._replace(leader)
+            self._replace(witness)
+        for device in world.devices[leader]:
+            world.send(device, 0.2)
+
+    def stall_disks(self) -> None:
+        """A refund leaves credit in hand, so only its booking holds the next reservation up."""
+        self.release()
+        self._world.after(0.2, self._reserve_on_stalled_disks)
+
+    def _reserve_on_stalled_disks(self) -> None:
+        if not self._process.calm:
+            self._account.power_cut()
+            self.reserve()
+
     def strike_on_issue(self) -> None:
-        """Reserve, and replace an end or a node of the route just as the tickets go out."""
-        world = self._world
-        if not (leaders := world.devices[world.channels.rules.source]):
+        """Reserve, and just as the tickets go out, replace a node or cancel the reservation.
+
+        The offers to the relays are slow, so that a recall can overtake them.
+        """
+        world, ends = self._world, self._world.channels.rules.ends
+        if not (leaders := world.devices[ends[0]]):
             return
         leader = leaders[0]
+        before = len(leader.node.view.bookings(leader.clock.local(world.time)))
 
         def tap(packets: list[Packet]) -> None:
             offers = [one for one in packets if type(one.message) is Probe and one.message.ticket]
             if offers:
-                leader.tap = None
-                name = self._random.choice((*world.channels.rules.ends, offers[0].receiver))
-                world.after(self._random.choice((0.0, 0.01)), self._replace, name)
+                leader.tap, world.medium.node_delays = None, {}
+                name = self._random.choice((*ends, offers[0].receiver))
+                strike = self._random.choice((self.cancel, partial(self._replace, name)))
+                world.after(self._random.choice((0.0, 0.01)), strike)
+            elif len(leader.node.view.bookings(leader.clock.local(world.time))) > before:
+                world.medium.node_delays = {n: 0.5 for n in world.channels.ids if n not in ends}
 
         leader.tap = tap
         self.reserve()

@@ -63,7 +63,7 @@ class Airspace(NamedTuple):
     utc: Callable[[float], float]
 
 
-class _Plan(NamedTuple):
+class _Arrangement(NamedTuple):
     booking: Booking
     bursts: list[BurstAssignment]
     tickets: dict[str, BurstTicket]
@@ -88,7 +88,7 @@ class ReservationScheduler(BurstScheduler):
     ) -> None:
         super().__init__(request, rules, timers, spending, random, now)
         self._airspace = airspace
-        self._plan: _Plan | None = None
+        self._plan: _Arrangement | None = None
         self._issuing = False
         #: Why the reservation has failed, while its tickets are being recalled.
         self._failure: tuple[DeliveryPhase, str] | None = None
@@ -178,7 +178,7 @@ class ReservationScheduler(BurstScheduler):
         nodes: list[NodeReport],
         chance: float,
         now: float,
-    ) -> _Plan:
+    ) -> _Arrangement:
         assert self.request.reserve
         every, total, pace = self.request.reserve
         number, utc = self._random.randint(1, MAX_COUNT), self._airspace.utc(now)
@@ -211,9 +211,11 @@ class ReservationScheduler(BurstScheduler):
             number, route, holders, math.fsum(one.charge for one in bursts), windows, lifetime
         )
         booked = lifetime * DRIFT_MARGIN - (windows.last - utc)
-        return _Plan(booking, bursts, tickets, Reservation(number, windows, chance, 0.0, booked))
+        return _Arrangement(
+            booking, bursts, tickets, Reservation(number, windows, chance, 0.0, booked)
+        )
 
-    def _pay(self, plan: _Plan, now: float) -> str:
+    def _pay(self, plan: _Arrangement, now: float) -> str:
         """Pay once nothing else can be on the air unpaid. Until then, say what is awaited."""
         quota, price = self._quota, self.spending.price(plan.booking.charge)
         if obstacle := self._in_the_way(now) or "too little of ε is left" * (price > quota.left):
@@ -230,7 +232,7 @@ class ReservationScheduler(BurstScheduler):
         self._issuing, self._progress_at = True, now
         return ""
 
-    def _issue(self, plan: _Plan, reports: dict[str, NodeReport | None]) -> str:
+    def _issue(self, plan: _Arrangement, reports: dict[str, NodeReport | None]) -> str:
         number = plan.booking.number
         states = {name: one and one.ticket_state(number) for name, one in reports.items()}
         for name, state in states.items():
@@ -249,7 +251,11 @@ class ReservationScheduler(BurstScheduler):
         return now
 
     def _undo(
-        self, plan: _Plan, failure: tuple[DeliveryPhase, str], report_of: ReportOf, now: float
+        self,
+        plan: _Arrangement,
+        failure: tuple[DeliveryPhase, str],
+        report_of: ReportOf,
+        now: float,
     ) -> float:
         if not self._issuing:
             self._bookings.free(plan.booking.number)

@@ -73,7 +73,7 @@ class _Stage(Enum):
 
 
 @dataclass
-class _Held:
+class _HeldTicket:
     ticket: BurstTicket
     stage: _Stage = _Stage.NEW
     #: At the origin: whether the leader has said that every node of the route holds its ticket.
@@ -88,7 +88,7 @@ class TicketHolder:
     def __init__(self, incarnation: int, model: HeldModel) -> None:
         self._incarnation = incarnation
         self._model = model
-        self._held: dict[int, _Held] = {}
+        self._held: dict[int, _HeldTicket] = {}
         #: Every reservation whose ticket has been offered or recalled, and whether it was accepted.
         self._accepted: dict[int, bool | None] = {}
         self._recalled: set[int] = set()
@@ -107,7 +107,7 @@ class TicketHolder:
         mine &= bool(ticket.inbound or ticket.outbound)
         self._accepted[ticket.number] = None if mine else False
         if mine:
-            self._held[ticket.number] = _Held(ticket)
+            self._held[ticket.number] = _HeldTicket(ticket)
             self._expiries[ticket.number] = ticket.expires
 
     def recalled(self, number: int) -> None:
@@ -189,7 +189,9 @@ class TicketHolder:
             deadline = min(deadline, due, now + _LOOK_EVERY)
         return commands, deadline
 
-    def _step(self, held: _Held, now: float, utc: float) -> tuple[TicketCommand | None, float]:
+    def _step(
+        self, held: _HeldTicket, now: float, utc: float
+    ) -> tuple[TicketCommand | None, float]:
         ticket = held.ticket
         if held.stage is _Stage.CLOSING or self._is_void(held, now):
             del self._held[ticket.number]
@@ -204,7 +206,7 @@ class TicketHolder:
             return self._transmit(held, ticket.outbound, now, utc)
         return None, ticket.expires
 
-    def _is_void(self, held: _Held, now: float) -> bool:
+    def _is_void(self, held: _HeldTicket, now: float) -> bool:
         if now >= held.ticket.expires:
             return True
         if (outbound := held.ticket.outbound) is None:
@@ -225,7 +227,7 @@ class TicketHolder:
         return charge(powers, symbols, exposure) if fits and current else math.inf
 
     def _listen(
-        self, held: _Held, leg: Leg, now: float, utc: float
+        self, held: _HeldTicket, leg: Leg, now: float, utc: float
     ) -> tuple[TicketCommand | None, float]:
         if now < held.listen_again_at:
             return None, held.listen_again_at
@@ -243,7 +245,7 @@ class TicketHolder:
         return TicketCommand(TicketAction.LISTEN, held.ticket, until), held.listen_again_at
 
     def _transmit(
-        self, held: _Held, leg: Leg, now: float, utc: float
+        self, held: _HeldTicket, leg: Leg, now: float, utc: float
     ) -> tuple[TicketCommand | None, float]:
         ticket = held.ticket
         if now < held.not_before:

@@ -33,7 +33,10 @@ class Bench:
         self.tickets.__len__.return_value = 1
         view = SimpleNamespace(name="a", rules=MESSAGES, model=3)
         node, radio = SimpleNamespace(tickets=self.tickets, view=view), has_radio and self.radio
-        self.runner = TicketRunner(node, radio or None, key_with, self.inbox, self.journal, float)
+        self.woken = Mock()
+        self.runner = TicketRunner(
+            node, radio or None, key_with, self.inbox, self.journal, float, self.woken
+        )
         self._task = asyncio.create_task(self.runner.run())  # it ends with the test's loop
 
     def _poll(self, now, utc):

@@ -1,7 +1,9 @@
 """Three stand-alone agents on software-defined radios, from `deploy` to a delivered message."""
 
 import signal
+import socket
 import subprocess
+import time
 
 import pytest
 import tomli_w
@@ -25,11 +27,11 @@ pytestmark = pytest.mark.slow
 MESSAGE = b"meet at the bridge at dawn"
 
 
-def deployed(lab, folder, **changes):
+def deployed(lab, folder, broker=None, **changes):
     lab.connect(*((*pair, snr_per_watt(loss), *rest) for pair, (loss, *rest) in LINKS.items()))
     radios = {n: lab.radio(n, **changes).model_dump(mode="json", exclude_none=True) for n in "SRD"}
     hosts = {"nodes": {node: {"radios": {"sdr": radio}} for node, radio in radios.items()}}
-    return Deployment(folder, three_nodes(), hosts=hosts)
+    return Deployment(folder, three_nodes(), hosts=hosts | ({"broker": broker} if broker else {}))
 
 
 def sending(network, *flags):
@@ -79,6 +81,27 @@ def test_the_destination_answers_the_source_on_the_same_radios(lab, tmp_path):
         assert (got["from"], got["received"]) == ("D", MESSAGE.hex())
         eventually(lambda: not any(map(lab.is_on, "SRD")))
         assert 0.5 * EPSILON < divergence(lab) <= EPSILON and not lab.powers("S").any()
+
+
+def test_a_reserved_message_crosses_after_empty_windows_with_the_broker_killed(lab, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        url = f"mqtt://127.0.0.1:{free.getsockname()[1]}"
+    with deployed(lab, tmp_path, {"url": url, "serve": True}) as network:
+        broker = network.start_broker()
+        network.start()
+        made = hetopt_json("reserve", network.out, "--bytes", "28", "--every", "3", "--for", "90")
+        broker.kill()
+        pilots = divergence(lab)
+        eventually(lambda: time.time() > made["first_window"] + 3 * made["every"])
+        assert divergence(lab) == pilots and not network.path("D", "state/inbox").exists()
+
+        said, _ = sending(network, "--offline").communicate(timeout=120)
+        assert "sent: to 'D'" in said, (said, *map(network.warnings, "SRD"))
+        command = HETOPT_AGENT, network.path("D"), "--receive", "--timeout", "90", "--json"
+        got = json_of(subprocess.run(command, capture_output=True, text=True, timeout=120))
+        assert (got["id"], got["from"], got["received"]) == (made["id"], "S", MESSAGE.hex())
+        eventually(lambda: not any(map(lab.is_on, "SRD")))
+        assert 0.5 * EPSILON < divergence(lab) <= EPSILON
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])

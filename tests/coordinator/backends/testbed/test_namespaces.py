@@ -1,13 +1,16 @@
 """Deployed agents, each on a host of its own, through real loss and a real partition."""
 
+import time
+
 import pytest
 
 from coordinator.planning.solver import optimal_plan
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.generate import generate_scenario
 from tests.coordinator.backends.testbed.support import Deployment, eventually, json_of
+from tests.coordinator.control.sending.support import MESSAGE, network
 from tests.namespaces import Lan
-from tests.support import HETOPT
+from tests.support import HETOPT, HETOPT_AGENT
 
 pytestmark = pytest.mark.slow
 
@@ -77,3 +80,29 @@ def test_the_optimum_through_loss_and_a_partition(tmp_path, transport):
         lan.heal()
         deployment.assert_optimal("healed")
         assert deployment.peak_budget(CHANNELS) == pytest.approx(1, abs=1e-9)
+
+
+def test_a_reserved_message_crosses_with_every_control_link_down(tmp_path):
+    """The emulated air has a LAN of its own, as radios have a channel of their own."""
+    scenario = network(sounding_share=0.25)
+    with Lan(["coordinator", *scenario.node_ids]) as lan:
+        air = lan.add_second_lan()
+        nodes = {n: {"address": lan.ipv4(n), "air": f"{air[n]}:7500"} for n in scenario.node_ids}
+
+        class OnTwoLans(Deployment):
+            def spawn(self, node, *command, **options):
+                return super().spawn(node, *lan.command(node, *command), **options)
+
+        with OnTwoLans(tmp_path, scenario, hosts={"nodes": nodes}) as deployment:
+            deployment.start()
+            terms = "--bytes", 40, "--every", 2, "--for", 120, "--json"
+            made = json_of(lan.run("coordinator", HETOPT, "reserve", deployment.out, *terms))
+            assert made["route"] == list("SabD")
+            lan.unplug()
+            unanswered = lan.run("coordinator", HETOPT, "status", deployment.out)
+            assert unanswered.stderr.count("does not answer on the control") == len(nodes)
+            eventually(lambda: time.time() > made["first_window"] + 3 * made["every"])
+            command = HETOPT_AGENT, deployment.path("S"), "--send", "-", "--offline", "--json"
+            assert json_of(lan.run("S", *command, input=MESSAGE.decode()))["verdict"] == "sent"
+            command = HETOPT_AGENT, deployment.path("D"), "--receive", "--timeout", 60, "--json"
+            assert json_of(lan.run("D", *command))["received"] == MESSAGE.hex()
