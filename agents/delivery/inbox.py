@@ -59,7 +59,14 @@ class Inbox:
             envelope = _Envelope(origin=origin, at=time.time(), sequence=sequence)
             text = json.dumps(envelope.model_dump(by_alias=True)) + "\n"
             self._write(self._path("envelopes", number, ".json"), text)
-            self._write(path, message)
+            try:
+                self._write(path, message)
+            except BadInputError:
+                # A write can fail at its last step, with the file already in place. The sender is
+                # about to be told that the message is lost, so no reader may find it.
+                with contextlib.suppress(OSError):
+                    path.unlink()
+                raise
         return path
 
     def read(self, number: int) -> bytes | None:

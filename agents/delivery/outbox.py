@@ -53,6 +53,7 @@ class Outbox:
 
     def release(self, reservation: int, now: float) -> int:
         """Every request names a destination, though a release has no use for one."""
+        self._check_objective()
         name = self._view.name
         other = next(end for end in reversed(self._view.rules.ends) if end != name)
         number = self._random.randint(1, MAX_COUNT)
@@ -60,8 +61,7 @@ class Outbox:
 
     def _request(self, length: int, options: SendOptions) -> DeliveryRequest:
         view, rules = self._view, self._view.rules
-        if not rules.for_messages:
-            raise BadInputError('the network holds powers; messages need objective = "airtime"')
+        self._check_objective()
         if options.scale != 1 and not (self._radio and self._radio.emulated):
             raise BadInputError("scale: it is an experiment, for emulated radios only")
         destination = options.to or rules.destination
@@ -74,6 +74,10 @@ class Outbox:
         # A repeat would make up for the lower power that an experiment is meant to show.
         repeats = MAX_REPEATS if options.scale == 1 else 0
         return DeliveryRequest(number, length, view.name, destination, options.part, most, repeats)
+
+    def _check_objective(self) -> None:
+        if not self._view.rules.for_messages:
+            raise BadInputError('the network holds powers; messages need objective = "airtime"')
 
     def _submit(self, request: DeliveryRequest, now: float) -> int:
         self._node.submit(request, now)

@@ -90,3 +90,14 @@ def test_a_reader_does_not_wait_on_a_pipe_that_stands_in_the_inboxs_place(tmp_pa
     os.mkfifo(tmp_path / "inbox")
     with pytest.raises(BadInputError, match="inbox: cannot read it"):
         collect(tmp_path)
+
+
+def test_a_message_whose_write_fails_at_the_last_step_is_not_left_for_a_reader(tmp_path):
+    def write_but_fail_to_sync(path, content):
+        write_durably(path, content)
+        if path.parent.name == "inbox":
+            raise BadInputError(f"{path}: cannot write it: Input/output error")
+
+    with pytest.raises(BadInputError, match="Input/output error"):
+        Inbox(tmp_path, write_but_fail_to_sync).store(9, b"lost", "a")
+    assert (collect(tmp_path), Inbox(tmp_path).stored()) == (None, set())
