@@ -3,10 +3,12 @@
 from protocol.core.components import Components
 from protocol.core.sessions import DIRECT
 from protocol.messages.coordinator import COORDINATOR, Poll
+from protocol.messages.delivery import DeliveryRequest
 from protocol.messages.discovery import PathReply, PathRequest
 from protocol.messages.fields import NOBODY, Path
 from protocol.messages.leasing import Answer, LeaderLease, LeaseRequest, Probe
 from protocol.messages.packet import Drop, Greeting, Message, Packet, SourceRouted
+from protocol.messages.reservation import LONGEST_RESERVATION
 from protocol.messages.routing import Update
 from protocol.messages.sounding import PilotAck, PilotAnnouncement, PilotsSent
 from protocol.messages.submission import QueueReport, Submission
@@ -63,6 +65,8 @@ class Demultiplexer:
         self, message: Message, incarnation: int, return_path: Path, now: float
     ) -> Drop | None:
         if type(message) is Probe:
+            if not _names_only_own_bursts(message, self._components.name):
+                return Drop.MISADDRESSED
             self._components.forwarder.asked(self._components.rules.source, return_path)
             latest = self._components.hop.probed(message, now)
             if burst_handler := self._components.burst_handler:
@@ -121,10 +125,8 @@ class Demultiplexer:
         if isinstance(message, QueueReport) and sender == components.rules.source:
             components.submitter.receive(message, now, relayed=return_path != DIRECT)
         elif isinstance(message, Submission) and components.source:
-            for request in message.requests:
-                nowhere = request.destination in (sender, NOBODY)
-                if nowhere or request.origin != sender or not request.message:
-                    return Drop.MALFORMED
+            if not all(_may_be_submitted(request, sender) for request in message.requests):
+                return Drop.MALFORMED
             components.forwarder.asked(sender, return_path)
             components.neighbourhood.want(message.epoch)
             components.source.submitted(sender, message, return_path, now)
@@ -158,3 +160,23 @@ class Demultiplexer:
         ends = sender, self._components.neighbourhood.router.destination_of(advert.epoch)
         path = advert.path
         return path[:1] + path[-1:] == ends and len(set(path)) == len(path)
+
+
+def _names_only_own_bursts(probe: Probe, name: str) -> bool:
+    """Whether each burst that the probe would have this node send or hear is this node's."""
+    assignment, ticket = probe.assignment, probe.ticket
+    if assignment and name not in (assignment.transmitter, assignment.addressee):
+        return False
+    inbound, outbound = (ticket.inbound, ticket.outbound) if ticket else (None, None)
+    return (inbound is None or inbound.assignment.receiver == name) and (
+        outbound is None or outbound.assignment.transmitter == name
+    )
+
+
+def _may_be_submitted(request: DeliveryRequest, sender: str) -> bool:
+    """The wire bounds a reservation's interval and its windows, but not the time that they span."""
+    asked = request.reserve
+    if asked and (asked.windows - 1) * asked.every > LONGEST_RESERVATION:
+        return False
+    leads_away = request.destination not in (sender, NOBODY)
+    return leads_away and request.origin == sender and request.message != 0

@@ -36,7 +36,8 @@ class BurstSize(NamedTuple):
 def charge(powers: Sequence[float], symbols: Sequence[float], exposure: Sequence[float]) -> float:
     """The bound on one transmission's divergence. A mode that sends nothing costs nothing."""
     terms = zip(powers, symbols, exposure, strict=True)
-    return sum(count * heard * power**2 for power, count, heard in terms if power and count) / 4
+    # A peer may state any power. `power**2` would raise on overflow, where a product is infinite.
+    return sum(n * heard * power * power for power, n, heard in terms if power and n) / 4
 
 
 def holding_charge(share: float, seconds: float, rules: Rules) -> float:

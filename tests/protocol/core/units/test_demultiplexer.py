@@ -6,11 +6,14 @@ import pytest
 
 from protocol.core.sessions import Sessions
 from protocol.messages.coordinator import COORDINATOR, Poll
-from protocol.messages.leasing import LeaderLease, LeaseRequest, Probe
+from protocol.messages.delivery import BurstState, BurstTicket, Leg
+from protocol.messages.leasing import Answer, LeaderLease, LeaseRequest, Probe
 from protocol.messages.packet import Drop, SourceRouted
+from protocol.messages.reservation import LONGEST_RESERVATION, Pace, WindowRequest
 from protocol.messages.routing import FIRST_EPOCH, Advert, Report, Update
 from protocol.messages.sounding import PilotAnnouncement
-from tests.protocol.core.units.kit import answer
+from protocol.messages.submission import Submission
+from tests.protocol.core.units.kit import ASSIGNMENT, BOOKING, MESSAGES, REQUEST, answer
 from tests.protocol.core.units.line_of_nodes import Line
 
 
@@ -51,6 +54,44 @@ def test_a_message_is_taken_only_if_it_is_sound_and_fits_the_roles(
     line, sender, receiver, message, drop
 ):
     assert line.tell(sender, receiver, message) == drop
+
+
+def offer(inbound, outbound):
+    """A probe with a ticket. Each leg is given by its two nodes."""
+    legs = (
+        Leg(ASSIGNMENT._replace(transmitter=ends[0], receiver=ends[1]), 0.0, 1.0)
+        for ends in (inbound, outbound)
+    )
+    return Probe(999, (), None, ticket=BurstTicket(5, 77, BOOKING.windows, 7, 0.0, 9.0, *legs))
+
+
+@pytest.mark.parametrize(
+    ("probe", "drop"),
+    [
+        (Probe(999, (), None, assignment=ASSIGNMENT), None),
+        (Probe(999, (), None, assignment=ASSIGNMENT._replace(transmitter="x")), Drop.MISADDRESSED),
+        (offer("Sa", "aD"), None),
+        (offer("Sx", "aD"), Drop.MISADDRESSED),
+        (offer("Sa", "xD"), Drop.MISADDRESSED),
+    ],
+)
+def test_a_node_takes_no_part_in_a_burst_between_two_others(probe, drop):
+    assert Line(MESSAGES).tell("S", "a", probe) == drop
+
+
+def test_a_burst_whose_charge_overflows_is_refused():
+    line = Line(MESSAGES)
+    loud = ASSIGNMENT._replace(powers=(1e200,), incarnation=line.view("a").incarnation)
+    line.tell("S", "a", Probe(999, (), None, assignment=loud))
+    line.run()
+    assert line.did["a", Answer].burst_report.state is BurstState.REFUSED
+
+
+@pytest.mark.parametrize(("windows", "drop"), [(2, None), (3, Drop.MALFORMED)])
+def test_no_origin_can_book_the_air_for_longer_than_the_longest_reservation(windows, drop):
+    asked = WindowRequest(LONGEST_RESERVATION, windows, Pace(0.0, 0.0, hears_end=True))
+    submission = Submission(1, (REQUEST._replace(origin="a", reserve=asked),), (), FIRST_EPOCH)
+    assert Line(MESSAGES).tell("a", "S", submission) == drop
 
 
 def test_the_coordinator_may_only_poll(line):
