@@ -107,3 +107,13 @@ def test_any_one_limit_rules_out_the_closed_form_and_the_least_delay(limit):
     delay = PLAIN.replace(objective="delay")
     with pytest.raises(BadInputError, match="no power limits"):
         delay.replace(modes=[ModeLimits(name="m", **{limit: 0.5})])
+
+
+def test_a_power_that_is_on_a_step_is_not_rounded_down_to_the_next():
+    assert ModeLimits(name="m", power_step_db=3).round_down(from_dbm(6)) == from_dbm(6)
+
+
+def test_a_message_takes_its_equal_part_of_epsilon_or_all_that_is_left():
+    rules = PLAIN.replace(objective="airtime", epsilon=8, messages=4)
+    assert [rules.message_part(None, left) for left in (8, 2, 1)] == [0.25, 1, 1]
+    assert [PLAIN.message_part(None, left) for left in (2, 0)] == [0, 1]  # it has no ε

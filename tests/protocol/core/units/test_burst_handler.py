@@ -1,5 +1,7 @@
 """An assignment is good for one burst, by one incarnation, that the account has paid for."""
 
+from unittest.mock import Mock
+
 import pytest
 
 from protocol.core.delivery.burst_handler import BurstHandler, RadioAction, RadioCommand
@@ -144,3 +146,41 @@ def test_only_a_burst_that_may_be_on_the_air_counts_as_sending(sender, receiver)
     assert sender.sending == 0
     assigned(sender, ASSIGNMENT), assigned(receiver, ASSIGNMENT)
     assert (sender.sending, receiver.sending) == (77, 0)
+
+
+def test_a_new_node_holds_no_message(receiver):
+    assert not receiver.holds(1)
+
+
+PILOTS = ASSIGNMENT._replace(request=None)
+
+
+@pytest.fixture
+def announcer():
+    return Mock(waiting=False, listeners=["b"])
+
+
+@pytest.fixture
+def sounder(model, announcer):
+    return BurstHandler("a", 7, LEASE, model, announcer)
+
+
+@pytest.mark.parametrize(("listeners", "charge"), [(["b"], 9.99), (["x"], 10.0)])
+def test_pilots_are_refused_if_underpaid_or_not_listened_for(sounder, announcer, listeners, charge):
+    announcer.listeners = listeners
+    assert assigned(sounder, PILOTS._replace(charge=charge)) == (None, BurstState.REFUSED)
+
+
+def test_pilots_are_sent_once_and_concluded_only_by_their_own_report(sounder, announcer):
+    assert assigned(sounder, PILOTS)[0].action is RadioAction.SOUND
+    sounder.pilots_sent(PILOTS._replace(number=8), 10.0)
+    assert assigned(sounder, PILOTS) == (None, BurstState.SENDING)
+    sounder.pilots_sent(PILOTS, 10.0)
+    assert assigned(sounder, PILOTS) == (None, BurstState.SENT)
+
+
+def test_listeners_are_not_asked_about_pilots_that_are_withdrawn(sounder, announcer):
+    assigned(sounder, PILOTS)
+    announcer.reset_mock()
+    assigned(sounder, None)
+    announcer.stop.assert_called_once()

@@ -178,3 +178,12 @@ def test_an_order_that_ended_before_the_first_confirmation_is_not_timed():
     for now in 10, 13, 16:
         orders.confirm(order(0.5), now)
     assert orders.time_taken.seconds == 0
+
+
+def test_a_hop_that_has_not_been_probed_has_been_asked_about_nothing(hop):
+    assert (hop.message, hop.reservation, hop.explores) == (0, 0, False)
+
+
+def test_the_source_awaits_the_radio_only_if_an_answer_said_that_it_had_not_caught_up(hop):
+    ticket_from(hop, 0.0)
+    assert not hop.awaits_radio

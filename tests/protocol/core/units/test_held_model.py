@@ -76,3 +76,14 @@ def test_no_message_is_sent_on_an_exposure_that_allows_any_power(rules, cap, exp
     model = briefed_model(rules.replace(modes=[{"name": "m", "max_power": cap}]))
     model.briefed(2, (0.0,))
     assert model.exposure == (exposure,)
+
+
+def test_a_model_that_is_not_the_newest_still_counts_during_the_grace():
+    (model := briefed_model()).heard_of(3, 0.0, on_duty=True)
+    model.briefed(2, (4.0,))
+    assert (model.state, model.exposure) == (ModelState.IN_GRACE, (4.0,))
+
+
+def test_an_exposure_for_other_modes_is_an_error():
+    with pytest.raises(ValueError, match="zip"):
+        briefed_model().briefed(2, (1.0, 1.0))

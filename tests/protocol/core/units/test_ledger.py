@@ -181,3 +181,9 @@ def test_a_late_answer_cannot_void_a_duty_that_was_granted_again_after_it():
     ledger.acknowledged(Ticket(7, 3, 0.3), to_d(0.5))
     ledger.acknowledged(Ticket(7, 2, 0.2), None)  # from the release between the two
     assert ledger.room(8) == 0.5
+
+
+def test_a_first_grant_of_the_whole_budget_is_all_powered():
+    ledger = Ledger()
+    ledger.granted("a", Ticket(7, 0, 0.0), to_d(1.0), expires=1.0)
+    assert ledger.powered == 1

@@ -2,6 +2,7 @@
 
 import pytest
 
+from protocol.core.delivery import scheduler
 from protocol.core.delivery.link_check import MAX_SOUNDINGS, LinkCheck
 from protocol.core.delivery.message_budget import BudgetHop, MessageBudget
 from protocol.link.charges import BurstSize, airtime, charge, energy
@@ -244,3 +245,14 @@ def test_a_refill_gives_pilots_their_share_again_but_never_more_than_is_left():
     assert (quota.pilot_allowance(2.0), quota.balance.pilots) == (0.5, 0.5)
     quota.opened(Tally(2, 0.0))
     assert quota.pilot_allowance(2.0) == 2
+
+
+def test_pilots_to_a_node_that_holds_the_message_do_not_carry_it_there():
+    bench = Measuring(["Sa"])
+    bench.say("a", holds=77)
+    assert (bench.sound().receiver, bench.trail) == ("a", ("S",))
+
+
+def test_pilots_may_be_as_many_as_a_count_can_hold(monkeypatch):
+    monkeypatch.setattr(scheduler, "MAX_COUNT", Measuring(["Sa"]).sound().symbols[0])
+    assert Measuring(["Sa"]).sound().receiver == "a"

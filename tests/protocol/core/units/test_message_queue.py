@@ -104,6 +104,7 @@ def test_a_waiting_message_leaves_when_its_origin_drops_it_or_restarts(bench):
     bench.submit("b")
     assert (bench.queue.record(2), len(bench.queue)) == (None, 2)
     bench.queue.met("a")
+    assert bench.queue.record(3) is None
     bench.submit("a", 4, serial=1)
     assert bench.serve_all() == [1, 4]
 
@@ -138,3 +139,8 @@ def test_an_old_outcome_is_forgotten_unless_its_origin_still_asks(bench):
     assert [bool(bench.queue.record(n)) for n in (1, 2, 3, 4)] == [False, True, True, True]
     bench.submit("c", 999, cancelled=(999,))
     assert [bool(bench.queue.record(n)) for n in (4, 5)] == [False, True]
+
+
+def test_an_origin_that_is_silent_does_not_keep_the_next_from_its_report(bench):
+    bench.submit("b", 2, now=PATIENCE)
+    assert bench.places(PATIENCE) == {"b": [1]}

@@ -195,7 +195,7 @@ def test_another_incarnation_is_asked_and_knows_nothing(neighbour):
 
 
 TO_B = Epoch(9, 1.0, "b")
-ITS_WAY_TO_B, OWN_WAY_TO_B = Advert(TO_B, 1.0, ("a", "b")), Advert(TO_B, 2.0, ("S", "b"))
+ITS_WAY_TO_B, OWN_WAY_TO_B = Advert(TO_B, 1.0, ("a", "x", "b")), Advert(TO_B, 2.0, ("S", "b"))
 
 
 @pytest.mark.parametrize(

@@ -227,3 +227,8 @@ def test_it_is_searching_until_it_has_listened_to_every_link_that_could_matter()
 def test_a_neighbour_that_is_in_doubt_has_no_gains(bench):
     bench.neighbourhood.neighbours["a"].peer.doubt()
     assert bench.neighbourhood.outbound("a") is None
+
+
+def test_a_new_incarnation_is_asked_at_once_even_if_no_route_needs_it(bench):
+    bench.neighbourhood.met("b")
+    assert bench.poll() == "b"

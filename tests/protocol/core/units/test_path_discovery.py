@@ -100,3 +100,15 @@ def test_a_reply_retraces_its_path(bench, path, drop, passed_to, found):
     assert bench.discovery.replied("a", reply, 2.0) is drop
     assert bench.sent == [(name, reply, 2.0) for name in passed_to]
     assert bench.found == [reply.path] * found
+
+
+def test_a_reply_from_a_neighbour_is_a_path_of_one_hop(bench):
+    assert (bench.discovery.replied("a", PathReply(("n", "a")), 2.0), bench.found) == (
+        None,
+        [("n", "a")],
+    )
+
+
+def test_a_searchs_number_is_never_zero(bench):
+    bench.discovery._random.randint = min
+    assert bench.searches_at(0.0) and bench.sent[0][1].number == 1

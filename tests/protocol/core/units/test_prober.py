@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 
-from protocol.core.leasing.delivery_context import DeliveryContext
+from protocol.core.leasing.delivery_context import DeliveryContext, Visit
 from protocol.core.leasing.prober import Prober
 from tests.protocol.core.units.kit import ASSIGNMENT, answer, peers_of
 
@@ -46,3 +46,30 @@ def test_the_destination_is_probed_with_no_route_by_the_last_way_that_led_there(
         prober.follow_routes(tuple(route), (), {}, context)
         ways.append("".join(prober.nodes["D"].channel._path))
     assert (ways, prober.nodes["a"].content.message) == (["SaD", "SabD", "SabD"], 77)
+
+
+def paths(prober):
+    return {name: "".join(node.channel._path) for name, node in prober.nodes.items()}
+
+
+def test_a_round_explores_only_the_last_node_of_its_visit(prober):
+    prober.follow_routes((), (), {}, DeliveryContext(("S",), visit=tuple("Sabc")))
+    assert (paths(prober), prober.nodes["c"].content.explore) == ({"c": "Sabc"}, True)
+
+
+def test_a_node_whose_pilots_are_under_way_keeps_its_path_when_the_route_leaves_it(prober):
+    context = DeliveryContext(("S",), assignment=ASSIGNMENT._replace(request=None))
+    for route in "SxaD", "SD":
+        prober.follow_routes(tuple(route), (), {}, context)
+    assert (paths(prober)["a"], prober.nodes["a"].wanted) == ("Sxa", True)
+
+
+def test_a_holder_with_no_route_is_reached_along_the_trail(prober):
+    prober.follow_routes((), (), {}, DeliveryContext(tuple("Sxa"), ASSIGNMENT.request))
+    assert paths(prober)["a"] == "Sxa"
+
+
+def test_a_reserved_route_is_the_path_only_to_those_of_its_nodes_that_no_route_has(prober):
+    context = DeliveryContext(("S",), reserved=tuple(map(Visit, "Scabd")))
+    prober.follow_routes(tuple("SaD"), tuple("SbD"), {}, context)
+    assert paths(prober) == {"S": "S", "a": "Sa", "b": "Sb", "c": "Sc", "d": "Scabd"}

@@ -12,7 +12,7 @@ from protocol.core.leasing.delivery_context import Visit
 from protocol.core.timing import DRIFT_MARGIN, MAX_DRIFT
 from protocol.link.coding import first_energy
 from protocol.link.margins import TARGET_LOSS, loss, margins
-from protocol.messages.delivery import DeliveryPhase
+from protocol.messages.delivery import BurstState, DeliveryPhase
 from protocol.messages.reservation import (
     LONGEST_RESERVATION,
     MAX_RESERVATIONS,
@@ -33,11 +33,11 @@ PACE = Pace(setup=0.25, seconds_a_symbol=1e-7, hears_end=True)
 class Reserving(Bench):
     """It asks for three windows, 100 s apart. The air is booked at its first step."""
 
-    def __init__(self, pace=PACE, others=(), **options):
-        super().__init__(reserve=WindowRequest(100.0, 3, pace), **options)
+    def __init__(self, pace=PACE, others=(), rules=MESSAGES, **options):
+        super().__init__(rules, reserve=WindowRequest(100.0, 3, pace), **options)
         self.quiet, self.bookings, self.payments = True, self.quota.bookings, {}
         airspace = Airspace(self.payments, lambda: self.quiet, lambda now: now + UTC)
-        parts = self.scheduler.request, MESSAGES, TIMERS, self.scheduler.spending, Random(1)
+        parts = self.scheduler.request, rules, TIMERS, self.scheduler.spending, Random(1)
         self.scheduler = ReservationScheduler(*parts, self.now, airspace)
         for number, change in enumerate(others):
             self.bookings.book(BOOKING._replace(number=number, charge=1e-6, **change), self.now)
@@ -90,6 +90,22 @@ def test_the_route_is_measured_as_for_a_message_before_anything_is_booked():
     )
 
 
+def test_a_link_that_is_only_predicted_is_sounded_before_the_air_is_booked():
+    bench = Reserving(rules=MESSAGES.replace(sounding_share=0.25))
+    bench.say("S", spreads=(("a", 1.3),))
+    bench.step(), bench.step()
+    assert (bench.assignment.request, len(bench.bookings)) == (None, 0)
+    bench.say("S", BurstState.SENT, spreads=())
+    bench.step()
+    bench.now += 1
+    assert bench.book().booking.route == tuple("SaD")
+
+
+def test_a_reservations_number_is_never_zero():
+    (bench := Reserving()).scheduler._random.randint = min
+    assert bench.book().booking.number == 1
+
+
 def test_all_of_the_part_goes_on_bursts_with_a_margin_for_each_links_spread():
     bench = Reserving()
     bench.say("a", spreads=(("D", 0.1),))
@@ -131,6 +147,7 @@ def test_a_hop_may_begin_as_late_as_the_one_before_can_end(hears_end, waits):
 def test_tickets_outlast_the_last_burst_and_the_booking_outlasts_the_tickets():
     bench = Reserving()
     bench.pin("SabD")
+    bench.say("b", spreads=(("D", 0.3),))  # so that the last burst is the longest
     assert bench.pay().answer(S="HELD", a="HELD", b="HELD", D="HELD").step() == bench.now
     last = bench.tickets["D"]
     # The last window opens in 201 s. The clocks may differ by 1 s.

@@ -263,3 +263,28 @@ def test_a_node_that_becomes_the_destination_stops_widening_its_search():
     assert len(bench.select()) == 8 and bench.router.due_at < math.inf
     bench.router.want(TO_B._replace(destination="S"))
     assert (bench.select(), bench.router.due_at) == ({}, math.inf)
+
+
+def far_offer(bench, destination, epoch=FIRST_EPOCH):
+    """It is of eight hops, and waits 0.1 s for news over the one link that is cheaper."""
+    bench.peers.common.smoothed = 0.2
+    bench.hear("x", None, 0.25)
+    bench.hear("acefghi" + destination, 1.0, epoch=epoch)
+
+
+def test_the_first_route_to_each_destination_waits_for_better_offers():
+    far_offer(bench := Bench(), "D")
+    assert (bench.route(), bench.router.due_at) == (None, 0.1)
+    bench.router.select(0.1)
+    assert bench.router.advert
+    far_offer(bench, "b", TO_B)
+    bench.router.select(0.1)
+    assert (bench.router.advert, bench.router.due_at) == (None, 0.2)
+
+
+def test_a_node_that_becomes_the_destination_advertises_itself_and_waits_for_no_offer():
+    far_offer(bench := Bench(), "D")
+    bench.select()
+    bench.router.want(to_s := TO_B._replace(destination="S"))
+    bench.select()
+    assert (bench.router.advertised, bench.router.due_at) == ((to_s, 0, ("S",)), math.inf)

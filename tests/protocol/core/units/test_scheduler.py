@@ -10,7 +10,7 @@ from protocol.core.timing import Timers
 from protocol.link.rules import ModeLimits
 from protocol.messages.account import Tally
 from protocol.messages.delivery import BurstState, Delivery, DeliveryPhase
-from tests.protocol.core.units.kit import MESSAGES
+from tests.protocol.core.units.kit import BOOKING, MESSAGES
 from tests.protocol.core.units.scheduler_bench import MAIN, PATIENCE, Bench, about
 
 
@@ -189,6 +189,7 @@ def test_a_destination_that_restarts_after_storing_the_message_is_not_sent_it_ag
         ("send miss restart", DeliveryPhase.CANCELLED),
         ("arm twin", DeliveryPhase.CANCELLED),
         ("arm twin send miss", DeliveryPhase.UNKNOWN),
+        ("arm twin other send miss", DeliveryPhase.UNKNOWN),
         ("twin arm other send miss", DeliveryPhase.CANCELLED),
     ],
 )
@@ -215,3 +216,23 @@ def test_a_message_that_has_ended_keeps_its_outcome_when_it_is_cancelled(last_ho
     last_hop.hop()
     last_hop.scheduler.cancel()
     assert last_hop.phase is DeliveryPhase.DELIVERED
+
+
+def test_a_message_is_refused_while_the_air_is_booked_and_is_told_for_how_long(bench):
+    for booking in BOOKING, BOOKING._replace(number=6, seconds=1.0):
+        bench.quota.bookings.book(booking, bench.now)
+    assert (bench.step(), bench.phase) == (bench.now, DeliveryPhase.REFUSED)
+    assert "s more, by reservation 0000000000000005" in bench.reason
+
+
+def test_a_burst_is_not_paid_for_if_its_receiver_turns_out_to_hold_the_message(bench):
+    bench.step()
+    bench.say("a", BurstState.LISTENING, holds=77)
+    assert (bench.step(), bench.trail, bench.charged) == (bench.now, ("S", "a"), 0)
+
+
+def test_a_single_hop_whose_destination_restarts_after_storing_it_is_in_the_trail(bench):
+    bench.pin("SD")
+    bench.send()
+    bench.say("D", incarnation=1), bench.step(), bench.say("D", holds=77), bench.step()
+    assert (bench.phase, bench.trail) == (DeliveryPhase.DELIVERED, ("S", "D"))

@@ -141,3 +141,11 @@ def test_dead_peers_do_not_keep_a_living_one_waiting(bench, crowd):
     bench.at(11.0)
     bench.add(-1, alive=True)
     assert bench.at(11.0)[0] == [-1]
+
+
+def test_a_routine_question_that_falls_due_early_loses_its_timer(bench):
+    bench.add(2, 9.0)
+    neighbour = bench.add(1, 5.0)
+    bench.at(0.0)
+    bench.change(neighbour, due=1.0)
+    assert bench.at(1.0) == ([1], 9)

@@ -250,3 +250,10 @@ def test_cancelling_withdraws_the_burst_and_refunds_nothing(bench, hops, reason)
     phase = DeliveryPhase.CANCELLED if reason == "cancelled" else DeliveryPhase.UNKNOWN
     assert (bench.phase, bench.assignment, bench.reason) == (phase, None, reason)
     assert bench.scheduler.finished and (bench.charged, bench.quota.credit) == before
+
+
+def test_half_the_reserve_makes_up_for_the_burst_to_a_holder_that_is_given_up(bench):
+    bench.hop("SaD")
+    bench.say("a", holds=0)
+    bench.step()
+    assert bench.send().charge == about((MAIN / 2 + 0.48) / 2)

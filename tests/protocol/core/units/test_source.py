@@ -8,7 +8,8 @@ from protocol.core.sessions import DIRECT
 from protocol.messages.delivery import BurstReport, BurstState, DeliveryPhase
 from protocol.messages.leasing import Duty
 from protocol.messages.routing import FIRST_EPOCH, Epoch
-from tests.protocol.core.units.kit import MESSAGES, METERED, REQUEST, RULES, answer
+from protocol.messages.sounding import RoundRequest
+from tests.protocol.core.units.kit import BOOKING, MESSAGES, METERED, REQUEST, RULES, answer
 from tests.protocol.core.units.source_bench import HALF, Bench, advert
 
 
@@ -281,3 +282,59 @@ def test_only_for_a_message_is_a_stranger_first_asked_on_both_paths(sending):
     assert [via for name, _, via in bench.sent if name == "b"] == [DIRECT, tuple("Sab")][
         : 1 + sending
     ]
+
+
+def test_a_message_that_waits_alone_is_begun_without_delay():
+    bench = Bench(MESSAGES, path="")
+    bench.submit(REQUEST)
+    assert bench.source.send_due(FIRST_EPOCH, bench.now) == bench.now
+
+
+def test_a_message_that_fails_for_a_silent_witness_says_so():
+    bench = Bench(MESSAGES, path="")
+    bench.submit(REQUEST)
+    bench.poll()
+    assert "the witness 'D' does not answer" in bench.source.queue.serving.obstacle
+    bench.peers["D"].direct.answered(bench.now)
+    bench.poll()
+    assert bench.source.queue.serving.obstacle == ""
+
+
+def test_nothing_is_granted_over_a_booking_unless_it_has_paid_for_the_overlap(sending):
+    def renewed():
+        sending.run(1.0)
+        return sending.probe("S").grant is not None
+
+    sending.quota.bookings.book(BOOKING, sending.now)
+    assert not renewed()
+    sending.source.queue.serving.spending.overlap({BOOKING.number: BOOKING.charge})
+    assert renewed()
+
+
+def with_a_round(now=10.0):
+    (bench := Bench(MESSAGES.replace(sounding_share=0.5), path="")).now = now
+    bench.source.sound_all(RoundRequest(5, 100, ("a",)), now)
+    return bench
+
+
+def test_a_round_waits_while_the_air_is_booked():
+    (bench := with_a_round()).quota.bookings.book(BOOKING, 10.0)
+    assert (bench.poll(), bench.sent) == (math.inf, [])
+
+
+def test_a_round_goes_on_from_the_instant_that_the_restart_grace_ends():
+    bench = with_a_round(now=1.0)
+    bench.burst_reports["S"] = BurstReport(0, BurstState.IDLE, 0, 0, None, (), ("a",))
+    assert ("a", "Probe") not in (bench.settle() and bench.asked)
+    bench.now = bench.source._restart_grace.ends
+    bench.settle()
+    assert bench.probe("a").explore
+
+
+def test_in_a_round_the_witness_is_reached_by_the_path_that_its_contacts_give():
+    bench = with_a_round()
+    for name, contacts in ("S", "a"), ("a", "SD"):
+        bench.burst_reports[name] = BurstReport(0, BurstState.IDLE, 0, 0, None, (), tuple(contacts))
+    bench.relayed = {"D"}
+    bench.run(1.0)
+    assert bench.asked["D", "LeaseRequest"][1] == tuple("SaD")

@@ -170,3 +170,29 @@ def test_a_message_past_the_limit_is_refused_at_once_and_old_outcomes_are_forgot
     refusal = bench.origin.delivery(66)
     assert (refusal.phase, refusal.reason) == (6, "the queue is full, with 64 messages")
     assert (bench.origin.delivery(65), bench.origin.offers(66)) == (None, False)
+
+
+def test_the_leaders_own_node_takes_its_first_report_without_having_met_it():
+    bench = Bench(met=False)
+    bench.submit(ONE)
+    bench.report(ended(LOST), serial=1)
+    assert bench.origin.delivery(1) == ended(LOST)
+
+
+def test_a_restarted_leader_is_asked_at_once_though_a_question_is_open():
+    bench = Bench()
+    bench.submit(ONE)
+    bench.origin.met_leader()
+    bench.poll()
+    assert len(bench.sent) == 2
+
+
+def test_a_silent_leader_is_given_up_after_exactly_twenty_heartbeats():
+    bench = Bench()
+    deadline = bench.submit(ONE)
+    while not bench.origin.channel.given_up:
+        bench.now = deadline
+        deadline = bench.poll()
+    bench.now = 10 + 20 * TIMERS.heartbeat
+    bench.poll()
+    assert bench.origin.delivery(1).ended

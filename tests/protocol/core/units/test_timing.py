@@ -218,3 +218,11 @@ def test_the_tries_that_loss_earns_end_after_twenty_heartbeats(gap, tries):
     while not exchange.given_up:
         exchange.asked(exchange.tries + 1, 7 + gap * exchange.tries)
     assert exchange.tries == tries
+
+
+def test_an_answer_counts_its_tries_towards_the_usual_number():
+    exchange = Exchange(round_trip := RoundTrip(Timers.for_lease(1)))
+    for serial in 1, 2, 3:
+        exchange.asked(serial, 0.0)
+    exchange.answered(3, 0.0)
+    assert round_trip.usual_tries == 1 + (3 - 1) / 8

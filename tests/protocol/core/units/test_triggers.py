@@ -34,6 +34,7 @@ THEIRS = report(advert(5.0, path="abSD"))
         pytest.param(advert(8.0), advert(9.0), THEIRS, True, id="a rise"),
         pytest.param(advert(8.0), None, THEIRS, True, id="a retraction"),
         pytest.param(advert(4.0), advert(4.0, NEXT), THEIRS, False, id="only an epoch"),
+        pytest.param(advert(8.0), advert(8.0, path="SxD"), THEIRS, False, id="only a path"),
         pytest.param(advert(8.0), advert(8.0, OTHER_TRIAL), THEIRS, True, id="another trial"),
         pytest.param(advert(8.0), advert(8.0, path="Sb"), THEIRS, True, id="another destination"),
         pytest.param(advert(4.0), advert(4.0, NEXT), report(None), True, id="it has no route"),
