@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 # Without cached bytecode, every agent and command would compile the project afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run install test test-extended test-newest lint clean bench bench-scale bench-study bench-imports \
+.PHONY: run install test test-extended test-newest lint docs clean bench bench-scale bench-study bench-imports \
 	check-seeds check-soak check-solver check-report check-install check-namespaces \
 	check-containers check-iw check-lowest bench-map bench-modem check-faults check-small-seeds \
 	check-reservation-seeds bench-offline \
@@ -34,6 +34,10 @@ lint: $(VENV)/.developing  ## ruff, strict mypy and the direction of imports
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.documenting  ## The manual as a site with search, in build/site; any warning fails it
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
+	@echo "Open build/site/index.html"
 
 SEEDS ?= 10000
 check-seeds: install  ## The simulator on SEEDS seeds of 3 to 35 nodes
@@ -139,4 +143,8 @@ $(VENV)/.installed: pyproject.toml constraints.txt | $(BIN)/python
 
 $(VENV)/.developing: pyproject.toml constraints.txt | $(BIN)/python
 	$(PIP) --editable '.[dev]'
+	@touch $@ $(VENV)/.installed
+
+$(VENV)/.documenting: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable '.[docs]'
 	@touch $@ $(VENV)/.installed

@@ -16,7 +16,7 @@ FIELD_CASES = [
     "not-colluding",
     "required-rate",
 ]
-#: The example in docs/model.md.
+#: The example in docs/reference/mathematics.md.
 ONE_LINK = {
     "source": "S",
     "destination": "D",
@@ -56,7 +56,7 @@ def assert_solves_field(plan, case, *, searched=False):
 
 
 def assert_as_in_the_manual(plan):
-    # The figures that docs/model.md prints, each to its last digit.
+    # The figures that docs/reference/mathematics.md prints, each to its last digit.
     assert to_dbm(plan.hops[0].power["lora"]) == pytest.approx(-70.77, abs=0.005)
     assert plan.bits_per_second == pytest.approx(572.1, abs=0.05)
     assert plan.bits == pytest.approx(5721, abs=0.5)

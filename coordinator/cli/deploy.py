@@ -136,7 +136,7 @@ def _next_steps(deployed: Deployed, top: Path) -> str:
     choices, out = deployed.request.choices, shlex.quote(str(top))
     start = supervisor_commands(choices, top, names=()).start
     if choices.hosts and choices.target != "kubernetes":
-        start += ", on each host with its own folder (see docs/testbed.md)"
+        start += ", on each host with its own folder (see docs/guides/testbed.md)"
     lines = [
         f"By hand{', each on its own host' if choices.hosts else ''}:",
         *start_commands(deployed.services, top),

@@ -1,4 +1,4 @@
-"""The records of `events.jsonl`, and its one reader. docs/run-folder.md gives their meanings."""
+"""The records of `events.jsonl`, and its one reader. docs/reference/results.md explains them."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping

@@ -68,7 +68,7 @@ class Broker:
             if re.search(pattern, str(error)):
                 return (
                     f"{problem}; Python is strict about certificates from 3.13 on, so {remedy} "
-                    "(docs/services.md has the command)"
+                    "(docs/guides/testbed.md has the command)"
                 )
         return problem
 

@@ -157,12 +157,13 @@ async def test_a_network_lasts_across_cells(kind):
 
 
 @pytest.mark.extended
-@pytest.mark.parametrize("page", ["notebooks.md", "sweeps.md"])
+@pytest.mark.parametrize("page", ["notebooks.md", "compare.md"])
 async def test_the_guides_cells_run(page, tmp_path, monkeypatch):
     require(importlib.util.find_spec("pandas"), "pandas")
     monkeypatch.chdir(tmp_path)
     json_here("examples", "examples")
-    cells = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    text = (ROOT / "docs" / "guides" / page).read_text()
+    cells = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
     names = {}
     for cell in cells:
         outcome = eval(compile(cell, page, "exec", ast.PyCF_ALLOW_TOP_LEVEL_AWAIT), names)

@@ -178,6 +178,7 @@ def test_a_bad_idea_on_the_command_line_is_refused(ideas, flag, value, message):
 
 def test_the_manual_s_examples_run(monkeypatch, capsys):
     monkeypatch.chdir(ROOT)
-    page = (ROOT / "docs" / "ideas.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "guides" / "compare.md").read_text(encoding="utf-8")
+    page = page[: page.index("## Sweep a key")]  # tests/api runs the slower examples
     exec("\n".join(part.partition("```")[0] for part in page.split("```python")[1:]), {})
     assert "longest-hop" in capsys.readouterr().out

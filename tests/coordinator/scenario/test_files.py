@@ -36,7 +36,7 @@ def test_the_schema_refuses_faults(data):
 
 
 def test_the_manual_s_fragments_make_one_scenario_and_it_names_every_key():
-    page = (ROOT / "docs" / "scenario.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "reference" / "scenario.md").read_text(encoding="utf-8")
     fragments = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     assert parse_scenario(tomllib.loads("\n".join(fragments))).events
     for table in [SCHEMA, *SCHEMA["$defs"].values()]:

@@ -1,1 +1,1 @@
-"""Every ordering of events on the real leasing classes. docs/core-testing.md gives the method."""
+"""Every ordering of events on the real leasing classes. See docs/internals/testing.md."""

@@ -54,7 +54,8 @@ async def connect(mosquitto, ca_file):
 
 
 def mend_as_the_docs_say(folder):
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / "services.md").read_text(), re.DOTALL)
+    page = (ROOT / "docs" / "guides" / "testbed.md").read_text()
+    blocks = re.findall(r"```sh\n(.*?)```", page, re.DOTALL)
     shell(next(block for block in blocks if "keyCertSign" in block), folder)
 
 

@@ -23,7 +23,7 @@ def test_the_flags_give_the_link_that_is_worked_by_hand(importer):
         "csv", PLACES, *BAND, "--frequency-hz=868e6", "--noise-figure-db=6"
     ).scenario
     plan = solve(scenario.replace(model="tight")).to_dict()
-    # docs/model.md works these two figures out.
+    # docs/reference/mathematics.md works these two figures out.
     assert to_dbm(plan["hops"][0]["power"]["radio"]) == pytest.approx(-70.77, abs=0.01)
     assert plan["bits_per_second"] == pytest.approx(572.1, abs=0.1)
 
