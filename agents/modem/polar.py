@@ -10,6 +10,11 @@ Beliefs = NDArray[np.float32]
 _Rows = NDArray[np.intp]
 
 _NEARLY_ONE = np.float32(1 - 2**-24)
+_ZERO = np.float32(0)
+#: A bit's sign, by its value. That value has the cost ln(1 + exp(−2 · sign · belief)).
+_SIGNS = np.array([1, -1], np.float32)
+_BOTH_VALUES = -2 * _SIGNS
+_sum = np.add.reduce
 
 
 class PolarCode:
@@ -30,51 +35,61 @@ class PolarCode:
         `beliefs` are half of ln(P(0)/P(1)), indexed [block, code bit].
         """
         search = _Search(self._carried_before, len(beliefs), list_size)
-        signs, _ = search.descend(beliefs, 0)
+        signs, _ = search.descend(beliefs, 0, self._length)
         data = _transform((signs < 0).astype(np.uint8))[:, self._carries]
         return data.reshape(len(beliefs), -1, data.shape[1])
 
 
 class _Search:
-    """Successive cancellation over a list of paths. A row is one path of one block."""
+    """Successive cancellation over a list of paths. A row is one path of one block.
+
+    A short message's arrays are so small that the time goes by the number of calls to numpy. That
+    is why rows are picked by `take`, and why frozen halves and single bits have their own cases.
+    """
 
     def __init__(self, carried_before: list[int], blocks: int, list_size: int) -> None:
         self._carried_before = carried_before
         self._list_size = list_size
-        self._blocks = np.arange(blocks)[:, None]
-        #: Each path's −ln(probability).
-        self._costs = np.zeros(blocks, np.float32)
+        self._blocks = blocks
+        #: Each path's −ln(probability), as a column.
+        self._costs = np.zeros((blocks, 1), np.float32)
 
-    def descend(self, beliefs: Beliefs, first: int) -> tuple[Beliefs, _Rows]:
-        """Decide the bits from `first` on. Gives each survivor's signs, and its row before."""
-        size = beliefs.shape[1]
-        if self._carried(first, size - 1) == 0:
-            return self._repetition(beliefs, free=self._carried(first, size) == 1)
+    def descend(self, beliefs: Beliefs, first: int, size: int) -> tuple[Beliefs, _Rows]:
+        """Decide `size` bits from `first` on, of which at least the last carries data.
+
+        Gives each survivor's signs, and its row before. The last bit of any part is its most
+        reliable, so the right half of a part that carries data always does too.
+        """
+        if size == 1:
+            return self._decide(beliefs)
         half = size // 2
-        product = np.tanh(beliefs[:, :half]) * np.tanh(beliefs[:, half:])
-        left, parents = self.descend(np.arctanh(product * _NEARLY_ONE), first)
-        beliefs = beliefs[parents]
-        right, kept = self.descend(beliefs[:, half:] + left * beliefs[:, :half], first + half)
-        return np.concatenate((left[kept] * right, right), axis=1), parents[kept]
+        soft = np.tanh(beliefs)
+        of_left = np.arctanh(soft[:, :half] * soft[:, half:] * _NEARLY_ONE)
+        if self._carried_before[first + half] == self._carried_before[first]:
+            self._costs += _sum(_cost_of_zero(of_left), axis=1, keepdims=True)
+            right, kept = self.descend(beliefs[:, half:] + beliefs[:, :half], first + half, half)
+            return np.concatenate((right, right), axis=1), kept
+        left, parents = self.descend(of_left, first, half)
+        beliefs = beliefs.take(parents, 0)
+        right, kept = self.descend(beliefs[:, half:] + left * beliefs[:, :half], first + half, half)
+        return np.concatenate((left.take(kept, 0) * right, right), axis=1), parents.take(kept)
 
-    def _carried(self, first: int, count: int) -> int:
-        return self._carried_before[first + count] - self._carried_before[first]
+    def _decide(self, beliefs: Beliefs) -> tuple[Beliefs, _Rows]:
+        """Try both values of one bit on every path, and keep the likeliest paths."""
+        costs = self._costs + np.logaddexp(_ZERO, beliefs * _BOTH_VALUES)
+        by_block = costs.reshape(self._blocks, -1)
+        best = by_block.argsort()[:, : self._list_size]
+        if self._blocks > 1:
+            best = best + np.arange(0, costs.size, by_block.shape[1])[:, None]
+        chosen = best.reshape(-1, 1)
+        self._costs = costs.take(chosen)
+        return _SIGNS.take(chosen & 1), chosen.ravel() >> 1
 
-    def _repetition(self, beliefs: Beliefs, *, free: bool) -> tuple[Beliefs, _Rows]:
-        """A part whose code bits are all alike: zeros, or with a `free` bit either value."""
-        sizes = np.abs(beliefs)
-        zeros = self._costs + (np.log1p(np.exp(-2 * sizes)) + sizes - beliefs).sum(axis=1)
-        if not free:
-            self._costs = zeros
-            return np.ones_like(beliefs), np.arange(len(beliefs))
-        costs = np.empty((len(zeros), 2), np.float32)
-        costs[:, 0], costs[:, 1] = zeros, zeros + 2 * beliefs.sum(axis=1)
-        by_block = costs.reshape(len(self._blocks), -1)
-        best = by_block.argsort(axis=1)[:, : self._list_size]
-        chosen = (best + self._blocks * by_block.shape[1]).ravel()
-        self._costs = costs.ravel()[chosen]
-        signs = (1 - 2 * (chosen & 1)).astype(np.float32)
-        return signs[:, None].repeat(beliefs.shape[1], axis=1), chosen >> 1
+
+def _cost_of_zero(beliefs: Beliefs) -> Beliefs:
+    """−ln P(0), for beliefs that `_NEARLY_ONE` has kept too small to overflow."""
+    costs: Beliefs = np.log1p(np.exp(beliefs * _BOTH_VALUES[0]))
+    return costs
 
 
 @functools.lru_cache(maxsize=8)

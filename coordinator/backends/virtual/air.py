@@ -23,6 +23,9 @@ from protocol.messages.reservation import Pace
 
 #: A burst lasts as long as on processes, up to `_LONGEST` seconds, in steps of `_STEP` seconds.
 _LONGEST, _STEP = 10.0, 0.02
+#: If no fault can strike a burst, all that is left of it goes in this step. The agents would spend
+#: the time only on renewing leases, which would be half of the computing for a message.
+_LAST_STEP_IF_CALM = 3
 
 
 class _Arrival(NamedTuple):
@@ -34,8 +37,12 @@ class _Arrival(NamedTuple):
 
 
 class DrawnAir:
-    def __init__(self, channels: Callable[[], Channels], seed: int) -> None:
-        self.channels = channels
+    """`calm` says whether nothing is under way that could strike a burst."""
+
+    def __init__(
+        self, channels: Callable[[], Channels], calm: Callable[[], bool], seed: int
+    ) -> None:
+        self.channels, self.calm = channels, calm
         self.random = np.random.default_rng(seed)
         #: Each node's receptions that may still await a burst, the latest first.
         self.receptions: dict[str, list[DrawnReception]] = {}
@@ -137,6 +144,8 @@ class DrawnTransceiver:
                     try:
                         while gone < steps and permit.valid:
                             gone, last = gone + 1, self._trace.now()
+                            if gone == _LAST_STEP_IF_CALM and self._air.calm():
+                                gone = steps
                             await asyncio.sleep(_STEP)
                             progress(gone / steps)
                     finally:

@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 import logging
+import os
 from collections.abc import AsyncGenerator, Callable, Sequence
 from pathlib import Path
 from random import Random
@@ -32,6 +33,16 @@ from protocol.wire.keys import Authority
 
 #: Far above any real process's id, so that a signal sent to one of these reaches nobody.
 _FIRST_PID = 2**30
+
+
+def _overwrite(path: Path, content: str | bytes) -> None:
+    """Write in place, which is much quicker. In virtual time no agent dies in the midst of it."""
+    try:
+        with open(os.open(path, os.O_WRONLY), "wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
+            file.truncate()
+    except OSError:  # it is a new file, or else this names the cause
+        write_file(path, content)
 
 
 class _IncarnationTrace(Trace):
@@ -77,6 +88,7 @@ class VirtualBackend(Backend):
         self, scenario: Scenario, choices: RunOptions, scratch: Path, bridge: Bridge, trace: Trace
     ) -> None:
         self._bridge, self._trace = bridge, trace
+        self._has_events = bool(scenario.events)
         self._incarnations: dict[str, _Incarnation] = {}
         self._inbound = {name: _Inbound() for name in scenario.node_ids}
         self._tasks: list[asyncio.Task[None]] = []
@@ -85,10 +97,10 @@ class VirtualBackend(Backend):
         random = Random(f"virtual {choices.seed} {scenario.seed}")
         # Disks are real but not flushed, since no power fails here. Statuses carry the warnings.
         self.environment = Environment(
-            random, OpenSealer, write_file, logging.Logger("agent", logging.ERROR), bridge.loop.time
+            random, OpenSealer, _overwrite, logging.Logger("agent", logging.ERROR), bridge.loop.time
         )
         self.control_network = MemoryNetwork(bridge.loop, random)
-        self.air = DrawnAir(lambda: self.channels, random.getrandbits(64))
+        self.air = DrawnAir(lambda: self.channels, self._calm, random.getrandbits(64))
         self.authority = Authority(
             SigningKey(random.randbytes(32)), PrivateKey(random.randbytes(32))
         )
@@ -97,6 +109,10 @@ class VirtualBackend(Backend):
             for name in scenario.node_ids
         }
         self.directory = Directory({}, {name: keys.public_key for name, keys in self._keys.items()})
+
+    def _calm(self) -> bool:
+        """Faults come from the scenario's events, the control network, or the caller meanwhile."""
+        return not (self._has_events or self.control_network.impaired or self._bridge.concurrent)
 
     async def start(self, names: Sequence[str]) -> None:
         await self.impair()

@@ -27,12 +27,15 @@ class Bridge:
         self._outer_calls: deque[Callable[[], None]] = deque()
         self._slice_scheduled = self._inside = False
         self._turns_to_wait = 0
+        #: Whether the caller has ever awaited two things at once, such as a message and a fault.
+        self.concurrent = False
 
     async def run(self, work: Coroutine[Any, Any, T]) -> T:
         outer = asyncio.get_running_loop()
         task = self.loop.create_task(work, context=Context())
         task.add_done_callback(self._finished)
         outcome: asyncio.Future[T] = outer.create_future()
+        self.concurrent |= any(not other.done() for other in self._jobs.values())
         self._jobs[task], self._turns_to_wait = outcome, _TURNS_TO_REACT
         if not self._slice_scheduled:
             self._slice_scheduled = True

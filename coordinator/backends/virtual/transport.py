@@ -43,6 +43,10 @@ class MemoryNetwork:
         self.sockets: dict[str, MemoryTransport] = {}
         self.routes = (b"%d" % number for number in itertools.count())
 
+    @property
+    def impaired(self) -> bool:
+        return self.control is not _UNIMPAIRED
+
     def impair(self, control: Impairment) -> None:
         self.control = _UNIMPAIRED if control == _UNIMPAIRED else control
 

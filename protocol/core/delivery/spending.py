@@ -21,6 +21,8 @@ class Spending:
         self._rules = rules
         #: Each transmission that has been paid for and not refunded, in order.
         self.paid: tuple[BurstAssignment, ...] = ()
+        #: Their length in all. It is kept, since every poll of the source reports it.
+        self.airtime = 0.0
         #: The reservations that it pays to overlap, and Σ√y over them.
         self.overlaps: frozenset[int] = frozenset()
         self._others = 0.0
@@ -43,11 +45,6 @@ class Spending:
         """Those that carry the message, and are not pilots."""
         return [one for one in self.paid if one.request]
 
-    @property
-    def airtime(self) -> float:
-        sizes = (BurstSize(one.powers, one.symbols) for one in self.paid)
-        return math.fsum(airtime(size, self._rules) for size in sizes)
-
     def overlap(self, charges: Mapping[int, float]) -> None:
         """Pay for overlapping the reservations of these numbers. Call it before any payment."""
         self.overlaps = frozenset(charges)
@@ -69,14 +66,19 @@ class Spending:
 
     def pay(self, assignment: BurstAssignment) -> None:
         self.quota.spend(self.price(assignment.charge), self._on_pilots(assignment))
-        self.paid, self._paid_from = (*self.paid, assignment), self.quota.refill
+        self._set_paid((*self.paid, assignment))
+        self._paid_from = self.quota.refill
 
     def refund(self, assignment: BurstAssignment) -> None:
         """Take back the payment for a transmission of which nothing went on the air, or will."""
-        self.paid = tuple(one for one in self.paid if one != assignment)
+        self._set_paid(tuple(one for one in self.paid if one != assignment))
         # After a refill, a refund would add credit from the old ε to the new one.
         if self._paid_from == self.quota.refill:
             self.quota.spend(-self.price(assignment.charge), -self._on_pilots(assignment))
+
+    def _set_paid(self, paid: tuple[BurstAssignment, ...]) -> None:
+        sizes = (BurstSize(one.powers, one.symbols) for one in paid)
+        self.paid, self.airtime = paid, math.fsum(airtime(size, self._rules) for size in sizes)
 
     @staticmethod
     def _on_pilots(assignment: BurstAssignment) -> float:

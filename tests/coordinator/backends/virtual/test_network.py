@@ -8,6 +8,7 @@ import sys
 import pytest
 
 from agents.agent import Agent
+from coordinator.adversary.eavesdropping.estimate import SAMPLE_RATE
 from hetopt import BadInputError, HetoptError, SimulatedNetwork, generate_scenario, parse_scenario
 from protocol.core.leasing import grant_holder
 from tests.coordinator.backends.processes.audit import peak_spending, records
@@ -185,3 +186,21 @@ async def test_the_verdict_is_spent_exactly_when_no_epsilon_is_left(duration, ve
         result = await network.settle()
     assert (result.verdict, result.spent >= 1) == (verdict, verdict == "spent")
     assert result.plan.divergence == pytest.approx(scenario.epsilon, rel=1e-3)
+
+
+@pytest.mark.parametrize("threat", [None, "event", "loss", "caller"])
+async def test_a_long_burst_takes_its_time_only_if_something_could_strike_it(threat):
+    events = [{"at": 1e6, "action": "kill", "node": "a"}] if threat == "event" else []
+    records = []
+    scenario = graph({"S a": 100, "a D": 100}, objective="airtime", events=events)
+    async with SimulatedNetwork(scenario, ideal=True, on_record=records.append) as network:
+        if threat == "loss":
+            await network.loss(0.01)
+        sending = asyncio.create_task(network.send("dawn"))
+        if threat == "caller":
+            await network.wait(0.1)
+        assert (await sending).verdict == "delivered"
+    began, ended = (next(r for r in records if r["event"] == e) for e in ("burst", "off-air"))
+    assert ended["part"] == 1
+    emulating = began["symbols"]["radio"] / 2 / SAMPLE_RATE  # about 3 s
+    assert ended["t"] - began["t"] == pytest.approx(emulating if threat else 0.06, abs=0.021)
