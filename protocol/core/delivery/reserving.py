@@ -106,7 +106,7 @@ class ReservationScheduler(BurstScheduler):
 
     @property
     def delivery(self) -> Delivery:
-        made = self._plan if self._ending is DeliveryPhase.RESERVED else None
+        made = self._plan if self._outcome.phase is DeliveryPhase.RESERVED else None
         delivery = super().delivery
         if made is None:
             return delivery
@@ -166,7 +166,8 @@ class ReservationScheduler(BurstScheduler):
         )
         plan = self._draw_up(route, sizes, nodes, chance, now)
         if plan.reservation.tail > LONGEST_RESERVATION:
-            self._finish(DeliveryPhase.REFUSED, "its bursts would take longer than a ticket lasts")
+            reason = "its bursts would take longer than a ticket lasts"
+            self._outcome.fail(DeliveryPhase.REFUSED, reason)
             return
         self._plan, self._progress_at, self._airtime_ahead = plan, now, 0.0
         self._bookings.book(plan.booking, now)
@@ -218,8 +219,8 @@ class ReservationScheduler(BurstScheduler):
     def _pay(self, plan: _Arrangement, now: float) -> str:
         """Pay once nothing else can be on the air unpaid. Until then, say what is awaited."""
         quota, price = self._quota, self.spending.price(plan.booking.charge)
-        if obstacle := self._in_the_way(now) or "too little of ε is left" * (price > quota.left):
-            self._fail(obstacle, now)
+        if (obstacle := self._in_the_way(now)) or price > quota.left:
+            self._fail(obstacle or "too little of ε is left", now)
             return ""
         quota.want(price)
         if not (self._bookings.on_both_disks(plan.booking.number) and price <= quota.credit):
@@ -243,7 +244,7 @@ class ReservationScheduler(BurstScheduler):
         for name, state in states.items():
             if state is not TicketState.HELD:
                 return f"{name!r} has not taken its ticket"
-        self._end(DeliveryPhase.RESERVED, "")
+        self._outcome.end(DeliveryPhase.RESERVED)
         return ""
 
     def _fail(self, reason: str, now: float) -> float:
@@ -259,7 +260,7 @@ class ReservationScheduler(BurstScheduler):
     ) -> float:
         if not self._issuing:
             self._bookings.free(plan.booking.number)
-            self._end(*failure)
+            self._outcome.end(*failure)
             return now
         if self._recall is None:
             payments = self._airspace.payments
@@ -267,7 +268,7 @@ class ReservationScheduler(BurstScheduler):
         deadline = self._recall.step(report_of, now)
         if self._recall.ended:
             phase, reason = failure
-            self._end(phase, "; ".join(filter(None, (reason, self._recall.problem))))
+            self._outcome.end(phase, "; ".join(filter(None, (reason, self._recall.problem))))
         return deadline
 
 

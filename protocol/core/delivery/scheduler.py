@@ -17,12 +17,12 @@ The *holder* is the last node that the message has reached. Pilots and bursts ar
 import contextlib
 import itertools
 import math
-from collections import Counter
 from random import Random
-from typing import NamedTuple
 
 from protocol.core.delivery.link_check import LinkCheck
 from protocol.core.delivery.message_budget import RESERVE, BudgetHop, MessageBudget
+from protocol.core.delivery.outcome import MessageOutcome
+from protocol.core.delivery.repeats import MissedBursts
 from protocol.core.delivery.spending import Spending
 from protocol.core.delivery.transmission import (
     PaidTransmission,
@@ -36,9 +36,8 @@ from protocol.core.leasing.pinning import Pinning
 from protocol.core.leasing.probed_node import NodeReport
 from protocol.core.timing import Timers
 from protocol.errors import NoRouteError
-from protocol.link.charges import BurstSize, airtime, energy
-from protocol.link.coding import MAX_BURSTS, first_energy, repeat_energy
-from protocol.link.figures import LinkState
+from protocol.link.charges import BurstSize, airtime
+from protocol.link.coding import MAX_BURSTS
 from protocol.link.rules import Rules
 from protocol.messages.delivery import (
     BurstAssignment,
@@ -47,27 +46,10 @@ from protocol.messages.delivery import (
     DeliveryPhase,
     DeliveryRequest,
 )
-from protocol.messages.fields import MAX_COUNT, MAX_TEXT, Path
-
-#: A transmission is abandoned, or a holder given up, at most this often for one message.
-MAX_SETBACKS = 20
-#: A receiver that lacks more than this part of a burst's energy is sent a whole new burst.
-_WORTH_ADDING_TO = 0.5
+from protocol.messages.fields import MAX_COUNT, Path
 
 SPENT = "ε is spent, so nothing can be sent; hetopt attach --refill starts another"
 NO_ACCOUNT = "the source holds no account of ε; run hetopt attach to open or restore it"
-
-
-class _Miss(NamedTuple):
-    """The holder's bursts to one receiver, which has yet to decode them."""
-
-    bursts: tuple[BurstAssignment, ...]
-    #: The receiver's incarnation that heard them. A repeat is added to their samples, so it is of
-    #: no use to another incarnation.
-    listener: int
-
-    def energy_on(self, link: LinkState) -> float:
-        return sum(energy(BurstSize(one.powers, one.symbols), link) for one in self.bursts)
 
 
 class BurstScheduler:
@@ -90,30 +72,24 @@ class BurstScheduler:
         #: The nodes that hold the message, from its origin to the one that is to send it on.
         self._trail: Path = (request.origin,)
         self._destination = request.destination
-        #: Whether the destination may have stored the message without this scheduler's knowing.
-        self._in_doubt = False
+        self._outcome = MessageOutcome(request.destination, spending)
         self._links = LinkCheck(request.length)
         self._budget: MessageBudget | None = None
         self._transmission: PaidTransmission | None = None
-        self._miss: _Miss | None = None
-        self._ending: DeliveryPhase | None = None
-        self._reason = ""
+        self._miss: MissedBursts | None = None
         #: Why no route can be used, if the source knows of a cause that the routes do not show.
         self.obstacle = ""
         self._progress_at, self._sounded_at = now, -math.inf
         self._ahead: Path = ()
         self._airtime_ahead = 0.0
-        self._setbacks = 0
-        #: How many of the message's bursts each transmitter has refused.
-        self._refusals: Counter[str] = Counter()
 
     @property
     def finished(self) -> bool:
-        return self._ending is not None
+        return self._outcome.phase is not None
 
     @property
     def context(self) -> DeliveryContext:
-        if sending := self._transmission:
+        if (sending := self._transmission) and not self.finished:
             return DeliveryContext(self._trail, self.request, sending.assignment, sending.paid)
         return DeliveryContext(self._trail, self.request)
 
@@ -123,7 +99,7 @@ class BurstScheduler:
         going = DeliveryPhase.SENDING if context.paid else DeliveryPhase.ARMING
         return Delivery(
             message=self.request.message,
-            phase=self._ending or (going if context.assignment else DeliveryPhase.ROUTING),
+            phase=self._outcome.phase or (going if context.assignment else DeliveryPhase.ROUTING),
             trail=self._trail,
             ahead=self._ahead,
             assignment=context.assignment,
@@ -131,7 +107,7 @@ class BurstScheduler:
             charged=self.spending.charged,
             airtime=self.spending.airtime,
             airtime_ahead=self._airtime_ahead,
-            reason=self._reason,
+            reason=self._outcome.reason,
             left=self._quota.left,
         )
 
@@ -142,18 +118,18 @@ class BurstScheduler:
         try:
             return self._route(pinning, report_of, now)
         except NoRouteError as error:
-            self._finish(DeliveryPhase.NO_ROUTE, str(error))
+            self._outcome.fail(DeliveryPhase.NO_ROUTE, str(error))
             return now
 
     def cancel(self) -> None:
         """Withdraw the assignment. A transmitter that misses that stops when its lease ends."""
         if not self.finished:
-            self._in_doubt |= self._on_last_hop and self.context.paid
-            self._end(DeliveryPhase.CANCELLED, "cancelled")
+            self._outcome.in_doubt |= self._on_last_hop and self.context.paid
+            self._outcome.end(DeliveryPhase.CANCELLED, "cancelled")
 
     def met(self, name: str) -> None:
         """The destination's earlier incarnation may live on as a twin, and still be listening."""
-        self._in_doubt |= name == self._destination and self._on_last_hop
+        self._outcome.in_doubt |= name == self._destination and self._on_last_hop
 
     @property
     def _on_last_hop(self) -> bool:
@@ -169,11 +145,13 @@ class BurstScheduler:
             self._advance_to_end()
             return now
         if quota.empty and self._budget is None:
-            self._finish(DeliveryPhase.REFUSED, SPENT if quota.stored_tally.tally else NO_ACCOUNT)
+            self._outcome.fail(
+                DeliveryPhase.REFUSED, SPENT if quota.stored_tally.tally else NO_ACCOUNT
+            )
             return now
         # Until the witness has answered, a stored booking may be one that has since ended.
         if quota.agreed and (refusal := self._in_the_way(now)):
-            self._finish(DeliveryPhase.REFUSED, refusal)
+            self._outcome.fail(DeliveryPhase.REFUSED, refusal)
             return now
         if holder and holder.in_sync and holder.burst_report.holds != self.request.message:
             return self._fall_back(now)
@@ -196,7 +174,12 @@ class BurstScheduler:
         return now
 
     def _in_the_way(self, now: float) -> str:
-        """Why the reservations that stand rule this request out, if they do."""
+        """Why the reservations that stand rule this request out, if they do.
+
+        A message cannot keep to the gaps between windows, since a wrong clock may send a reserved
+        burst at any time. It could pay to overlap, but then its misses would show on the control
+        network when that burst went. And to wait would hold up the queue, with any release in it.
+        """
         if not (standing := self._bookings.standing(now)):
             return ""
         last = max(standing, key=lambda booking: booking.seconds)
@@ -247,16 +230,12 @@ class BurstScheduler:
     ) -> None:
         """Begin the holder's next burst: one that adds to those that were missed, or a new one."""
         holder, receiver = nodes[0], route[1]
-        miss, link, length = self._miss, hops[0].link, self.request.length
-        lacking = first_energy(length) - miss.energy_on(link) if miss else math.inf
-        if miss and (
-            receiver != miss.bursts[0].receiver or lacking > _WORTH_ADDING_TO * first_energy(length)
-        ):
-            self._set_back(now)  # the next step starts afresh, and with more of ε
-            return
-        if miss:
-            needed = max(lacking, repeat_energy(length))
-            bursts = [budget.repeat(link, needed, miss.bursts[0].charge)]
+        if miss := self._miss:
+            needed = miss.energy_to_add(receiver, hops[0].link, self.request.length)
+            if needed is None:
+                self._set_back(now)  # the next step starts afresh, and with more of ε
+                return
+            bursts = [budget.repeat(hops[0].link, needed, miss.bursts[0].charge)]
         else:
             bursts = budget.first_bursts([hop._replace(unmeasured=False) for hop in hops])
             self._expect(bursts[1:])
@@ -273,11 +252,11 @@ class BurstScheduler:
         symbols = sum(sum(one.symbols) for one in sent) + sum(sum(one.symbols) for one in bursts)
         most = min(self.request.most_symbols, MAX_COUNT)
         if symbols > most:
-            self._finish(
+            self._outcome.fail(
                 DeliveryPhase.REFUSED, f"it would take {symbols:.3g} symbols, of {most:.3g} allowed"
             )
         elif len(sent) == MAX_BURSTS:
-            self._finish(DeliveryPhase.LOST, f"it has not arrived after {MAX_BURSTS} bursts")
+            self._outcome.fail(DeliveryPhase.LOST, f"it has not arrived after {MAX_BURSTS} bursts")
         return not self.finished
 
     def _begin(self, assignment: BurstAssignment, now: float) -> None:
@@ -291,7 +270,7 @@ class BurstScheduler:
         receiver = report_of(assignment.receiver) if assignment.request else None
         if receiver and receiver.state_of(assignment) is BurstState.UNSTORED:
             cause = "decoded it, but cannot write it to its inbox; its agent says why"
-            self._finish(DeliveryPhase.LOST, f"{assignment.receiver!r} {cause}")
+            self._outcome.fail(DeliveryPhase.LOST, f"{assignment.receiver!r} {cause}")
             return now
         arrived = receiver is not None and receiver.burst_report.holds == self.request.message
         deadline = now if arrived else sending.step(report_of, now)
@@ -302,7 +281,7 @@ class BurstScheduler:
             self._budget.take(
                 assignment.charge, on_pilots=not assignment.request, from_reserve=bool(self._miss)
             )
-        self._in_doubt |= (
+        self._outcome.in_doubt |= (
             self._on_last_hop and sending.paid and sending.stage is TransmissionStage.ABANDONED
         )
         self._transmission, self._progress_at = None, now
@@ -317,17 +296,16 @@ class BurstScheduler:
             self._missed(assignment, sending.listener)
         else:
             if sending.stage is TransmissionStage.REFUSED:
-                self._refusals[assignment.transmitter] += 1
+                self._outcome.refusals[assignment.transmitter] += 1
             self._set_back(now, wasted=sending.paid)
         return now
 
     def _missed(self, assignment: BurstAssignment, listener: int) -> None:
-        self._miss = _Miss((*(self._miss.bursts if self._miss else ()), assignment), listener)
+        earlier = self._miss.bursts if self._miss else ()
+        self._miss = MissedBursts((*earlier, assignment), listener)
         self._links.failed((assignment.transmitter, assignment.receiver))
         if assignment.attempt == self.request.most_repeats:
-            tries = _count(assignment.attempt + 1, "burst")
-            reason = f"{assignment.receiver!r} could not decode it from {tries}"
-            self._finish(DeliveryPhase.LOST, reason)
+            self._outcome.undecoded(assignment.receiver, assignment.attempt + 1)
 
     def _advance(self, receiver: str) -> None:
         """Make the receiver the holder. A detour that has led back to it is cut from the trail."""
@@ -335,7 +313,7 @@ class BurstScheduler:
         self._trail = (*trail[: trail.index(receiver) if receiver in trail else None], receiver)
         self._ahead, self._miss = self._ahead[1:], None
         if receiver == self._destination:
-            self._finish(DeliveryPhase.DELIVERED)
+            self._outcome.end(DeliveryPhase.DELIVERED)
 
     def _advance_to_end(self) -> None:
         """The trail gets a last hop only if this scheduler has paid for one."""
@@ -343,13 +321,13 @@ class BurstScheduler:
         if hops and hops[-1].transmitter == self._trail[-1]:
             self._trail = *self._trail, self._destination
         self._ahead = ()
-        self._finish(DeliveryPhase.DELIVERED)
+        self._outcome.end(DeliveryPhase.DELIVERED)
 
     def _fall_back(self, now: float) -> float:
         """Give the holder up, and route again from the node that held the message before it."""
         if len(self._trail) == 1:
             cut_off = "no route leads on from any node that holds the message"
-            self._finish(DeliveryPhase.NO_ROUTE, self.obstacle or cut_off)
+            self._outcome.fail(DeliveryPhase.NO_ROUTE, self.obstacle or cut_off)
         else:
             self._trail = self._trail[:-1]
             self._set_back(now, wasted=True)
@@ -360,36 +338,9 @@ class BurstScheduler:
         if self._budget and (wasted or self._miss):
             self._budget.start_again()
         self._miss, self._progress_at = None, now
-        self._setbacks += 1
-        if self._setbacks > MAX_SETBACKS:
-            failures = self._setbacks - self._refusals.total()
-            reason = f"its route failed {_count(failures, 'time')}" if failures else ""
-            self._finish(DeliveryPhase.LOST, reason)
+        self._outcome.set_back()
 
     def _wait(self, now: float, until: float = math.inf) -> float:
         """Return when to look again, or give the holder up after too long without progress."""
         limit = self._progress_at + patience(self._timers)
         return self._fall_back(now) if now >= limit else min(limit, until)
-
-    def _finish(self, phase: DeliveryPhase, reason: str = "") -> None:
-        if phase is not DeliveryPhase.DELIVERED:
-            if self.spending.bursts or (self.spending.paid and phase is DeliveryPhase.REFUSED):
-                phase = DeliveryPhase.LOST
-            elif self._refusals:
-                phase = DeliveryPhase.NO_ROUTE
-            refusals = (
-                f"the radio of {name!r} refused {_count(n, 'burst')}, and its agent may say why"
-                for name, n in self._refusals.items()
-            )
-            reason = "; ".join(filter(None, (*refusals, reason)))
-        self._end(phase, reason)
-
-    def _end(self, phase: DeliveryPhase, reason: str) -> None:
-        reached = any(one.receiver == self._destination for one in self.spending.bursts)
-        if phase is not DeliveryPhase.DELIVERED and self._in_doubt and reached:
-            phase, reason = DeliveryPhase.UNKNOWN, f"{reason}, though it may have arrived"
-        self._ending, self._transmission, self._reason = phase, None, reason[:MAX_TEXT]
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number} {thing}" if number == 1 else f"{number} {thing}s"

@@ -136,7 +136,7 @@ def test_refused_pilots_are_refunded_and_tried_only_so_often():
         bench.sound(BurstState.REFUSED, measured=False)
         assert (bench.charged, bench.quota.pilots, bench.quota.credit) == (0, 0, 8)
     assert bench.send().charge == about(MAIN / 2)
-    assert bench.scheduler._setbacks == 0
+    assert bench.scheduler._outcome.setbacks == 0
 
 
 def test_pilots_whose_transmitter_restarts_stay_charged_and_are_a_setback():
@@ -145,7 +145,7 @@ def test_pilots_whose_transmitter_restarts_stay_charged_and_are_a_setback():
     paid = bench.assignment.charge
     bench.say("S", incarnation=1, spreads=())
     bench.step()
-    assert (bench.phase, bench.charged, bench.scheduler._setbacks) == (0, paid, 1)
+    assert (bench.phase, bench.charged, bench.scheduler._outcome.setbacks) == (0, paid, 1)
     bench.now += STEADY
     assert bench.send().charge == about((MAIN - paid) / 2)
 

@@ -100,7 +100,7 @@ def test_a_message_that_cannot_go_is_refused_with_the_reason(keys, phase, reason
 
 
 def test_a_reason_fits_its_field(bench):
-    bench.scheduler._finish(DeliveryPhase.LOST, "x" * 3000)
+    bench.scheduler._outcome.fail(DeliveryPhase.LOST, "x" * 3000)
     assert len(bench.reason) == 2000
 
 

@@ -5,7 +5,7 @@ import math
 import pytest
 
 from protocol.core.delivery.message_budget import BudgetHop, MessageBudget
-from protocol.core.delivery.scheduler import MAX_SETBACKS
+from protocol.core.delivery.outcome import MAX_SETBACKS
 from protocol.errors import NoRouteError
 from protocol.link.charges import BurstSize, charge, energy
 from protocol.link.coding import first_energy, repeat_energy
