@@ -113,9 +113,7 @@ some = st.lists(names, max_size=3).map(tuple)
 spreads = st.lists(st.tuples(names, amounts), max_size=2).map(tuple)
 states = st.sampled_from(BurstState)
 burst_reports = maybe(
-    st.builds(
-        BurstReport, counts, states, counts, counts, maybe(adverts), spreads, some, ticket_states
-    )
+    st.builds(BurstReport, counts, states, counts, counts, maybe(adverts), spreads, ticket_states)
 )
 deliveries = st.builds(
     Delivery.ending, requests.map(Delivery.of), st.sampled_from(DeliveryPhase), names
@@ -133,7 +131,6 @@ messages = st.one_of(
         maybe(grants),
         receivers,
         assignments,
-        st.booleans(),
         st.booleans(),
         maybe(burst_tickets),
         st.just(0) | counts,

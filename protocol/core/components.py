@@ -93,9 +93,10 @@ class Components:
             self.source.met(name)
 
     def _path_found(self, path: Path) -> None:
-        channel = self.source.witness_channel if self.source else self.submitter.channel
-        if path[-1] == channel.peer.name:
-            channel.follow(path)
+        if self.source:
+            self.source.path_found(path)
+        elif path[-1] == self.rules.source:
+            self.submitter.channel.follow(path)
 
     def _liveness_changed(self, name: str) -> None:
         self.neighbourhood.liveness_changed(name)

@@ -44,7 +44,9 @@ class Demultiplexer:
             return taken
         if isinstance(message, PilotAnnouncement | PilotAck | PilotsSent):
             return self._about_pilots(sender, message, now)
-        if isinstance(message, Submission | QueueReport | PathRequest | PathReply):
+        if isinstance(message, PathRequest | PathReply):
+            return self._about_paths(sender, message, now)
+        if isinstance(message, Submission | QueueReport):
             return self._about_messages(sender, message, return_path, now)
         if sender == self._components.rules.source:
             return self._from_source(message, packet.incarnation, return_path, now)
@@ -108,20 +110,22 @@ class Demultiplexer:
             return Drop.UNAUTHORISED
         return None
 
+    def _about_paths(
+        self, sender: str, message: PathRequest | PathReply, now: float
+    ) -> Drop | None:
+        rules, discovery = self._components.rules, self._components.discovery
+        if not (rules.for_messages or rules.sounding_share):
+            return Drop.UNAUTHORISED
+        if isinstance(message, PathRequest):
+            return discovery.requested(sender, message, now)
+        return discovery.replied(sender, message, now)
+
     def _about_messages(
-        self,
-        sender: str,
-        message: Submission | QueueReport | PathRequest | PathReply,
-        return_path: Path,
-        now: float,
+        self, sender: str, message: Submission | QueueReport, return_path: Path, now: float
     ) -> Drop | None:
         components = self._components
         if not components.rules.for_messages:
             return Drop.UNAUTHORISED
-        if isinstance(message, PathRequest):
-            return components.discovery.requested(sender, message, now)
-        if isinstance(message, PathReply):
-            return components.discovery.replied(sender, message, now)
         if isinstance(message, QueueReport) and sender == components.rules.source:
             components.submitter.receive(message, now, relayed=return_path != DIRECT)
         elif isinstance(message, Submission) and components.source:

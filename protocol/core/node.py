@@ -109,7 +109,7 @@ class NodeCore:
     def sound_all(self, request: RoundRequest, now: float) -> None:
         """Begin a round of covert soundings, as the coordinator asks. Only the source can."""
         if self._components.source and self._components.announcer:
-            self._components.source.sound_all(request, now)
+            self._components.source.sound_all(request)
 
     def pilots_sent(self, assignment: BurstAssignment, now: float) -> None:
         """The radio has sent these pilots in full. For any other ending, call `burst_sent`."""
@@ -205,8 +205,7 @@ class NodeCore:
             for name in hop.receivers
             if (one := neighbourhood.neighbours.get(name)) and one.heard.errors
         )
-        contacts = neighbourhood.contacts if hop.explores else ()
-        return report._replace(spreads=spreads, contacts=contacts)
+        return report._replace(spreads=spreads)
 
     def _confirm_tickets(self) -> None:
         """An origin uses its ticket only if its request has ended in that very reservation."""
@@ -239,8 +238,8 @@ class NodeCore:
         epoch = router.epoch_for(source.pinning.trial, afresh=broke, destination=source.destination)
         self._components.neighbourhood.want(epoch)
         deadline = source.send_due(router.wanted, now)
-        if len(source.queue):
-            self._find_path(source.witness_channel, now)
+        for channel in source.awaited_channels:
+            self._find_path(channel, now)
         return deadline
 
     def _submit(self, now: float) -> float:

@@ -1,9 +1,10 @@
 """Finding a control path on demand, by a flood that records its route (after DSR, RFC 4728).
 
-A message's origin must reach the leader, and the leader the witness, though neither path need lie
-along any route. Where control passes only between neighbours, they search for one when their
-requests go unanswered. The search uses every control link, so it also crosses nodes that are stale
-or cannot transmit, and it costs nothing while the network is idle.
+A message's origin must reach the leader, and the leader the witness and each node of a round of
+soundings, though none of those paths need lie along any route. Where control passes only between
+neighbours, they search for one when their requests go unanswered. The search uses every control
+link, so it also crosses nodes that are stale or cannot transmit, and it costs nothing while the
+network is idle.
 """
 
 import math

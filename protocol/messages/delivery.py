@@ -16,7 +16,6 @@ from protocol.messages.fields import (
     Flag,
     Instant,
     Name,
-    Names,
     Path,
     Share,
     Text,
@@ -133,8 +132,6 @@ class BurstReport(NamedTuple):
     advert: Advert | None
     #: The spread of each link that the source asks about, unless that link is known exactly.
     spreads: Annotated[tuple[tuple[Name, Cost], ...], Field(max_length=2)] = ()
-    #: The neighbours that answer it, if the source asks.
-    contacts: Names = ()
     #: The reservation whose ticket the source offers or recalls, and that ticket's state.
     ticket: tuple[Count, TicketState] | None = None
 

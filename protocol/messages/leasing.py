@@ -51,8 +51,6 @@ class Probe(NamedTuple):
     assignment: BurstAssignment | None = None
     #: Whether the account is empty, so that the hop can say why it is silent.
     spent: Flag = False
-    #: Whether the hop is to name its contacts.
-    explore: Flag = False
     #: A ticket to take, or the number of a reservation whose ticket is to be given up.
     ticket: BurstTicket | None = None
     recall: Count = 0

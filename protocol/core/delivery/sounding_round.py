@@ -1,9 +1,10 @@
 """Having each of some nodes send covert pilots once, for all its neighbours to hear.
 
-Until then there may be no gains, and so no route along which to reach a node. So the source first
-asks the nodes that it can reach for their contacts, until it has a control path to each.
+Until then there may be no gains, and so no route along which to reach a node. The source finds a
+control path to a node that does not answer directly by `PathDiscovery`.
 """
 
+from collections.abc import Callable
 from random import Random
 
 from protocol.core.delivery.spending import Spending
@@ -15,7 +16,6 @@ from protocol.core.delivery.transmission import (
     patience,
 )
 from protocol.core.leasing.delivery_context import DeliveryContext
-from protocol.core.leasing.probed_node import NodeReport
 from protocol.core.timing import Timers
 from protocol.link.charges import covert_pilots
 from protocol.link.rules import Rules
@@ -30,9 +30,9 @@ MAX_HOLD_UPS = 4
 
 
 class SoundingRound:
-    """
-    exploring  -- a node has named its contacts, or stays silent ---> exploring, or sounding
-    sounding   -- a node's pilots have ended, or it stays silent ---> sounding, or `finished`
+    """It deals with one node at a time, and passes over any that stays silent.
+
+    `path_to` gives the source's control path to a node.
     """
 
     def __init__(
@@ -42,10 +42,10 @@ class SoundingRound:
         timers: Timers,
         spending: Spending,
         random: Random,
-        now: float,
+        path_to: Callable[[str], Path],
     ) -> None:
         self.number, self._pilots = request.number, request.pilots
-        self.spending = spending
+        self.spending, self._path_to = spending, path_to
         self._rules, self._timers, self._random = rules, timers, random
         #: The nodes whose pilots have yet to end.
         self.waiting = list(request.nodes)
@@ -56,8 +56,9 @@ class SoundingRound:
         #: Whether the next node has refused its pilots once, which cost nothing.
         self._refused = False
         self._transmission: PaidTransmission | None = None
-        self._progress_at = now
-        self._explore_afresh(now)
+        #: When the next node's turn came. None until the first step, since a round may be held up
+        #: by a reservation for days, and its first node must not be blamed for that.
+        self._turn_began: float | None = None
 
     @property
     def finished(self) -> bool:
@@ -70,67 +71,44 @@ class SoundingRound:
             (self._rules.source,),
             assignment=sending.assignment if sending else None,
             paid=bool(sending and sending.paid),
-            visit=self._path_to(self._node),
-            to_destination=self._path_to(self._rules.destination),
+            visit=self._path_to(self.waiting[0]),
         )
 
     def step(self, report_of: ReportOf, now: float) -> float:
         """Take the next step if possible, and return when to be called again at the latest."""
-        if sending := self._transmission:
-            deadline = sending.step(report_of, now)
-            quota = self.spending.quota
-            if not sending.ended:
-                return deadline
-            if sending.stage is TransmissionStage.REFUSED and not self._refused:
-                # A new adversary model may have overtaken them, so they are sized once more.
-                self._transmission, self._progress_at, self._refused = None, now, True
-                return now
-            if sending.paid or not quota.credit < sending.assignment.charge <= quota.left:
-                return self._next(now)
-            # Only the account held these pilots up, which is no fault of the node's. The path to
-            # the destination may have broken.
-            self._hold_ups += 1
-            self._explore_afresh(now)
-            if self._hold_ups == MAX_HOLD_UPS:
-                self.waiting = []
-            return now
-        report, limit = report_of(self._node), self._progress_at + patience(self._timers)
+        if self._turn_began is None:
+            self._turn_began = now
+        if self._transmission:
+            return self._follow(self._transmission, report_of, now)
+        report, limit = report_of(self.waiting[0]), self._turn_began + patience(self._timers)
         if not (report and report.in_sync):
-            return self._next(now) if now >= limit else limit
-        if self._unexplored:
-            self._explore(report)
-            return self._next(now)
+            return self._next_node(now) if now >= limit else limit
         size = covert_pilots(report.exposure, self._part, self._pilots, self._rules)
         if not any(size.powers):
-            return self._next(now)
-        assignment = assign((self._node, NOBODY), size, report, self._random)
+            return self._next_node(now)
+        assignment = assign((self.waiting[0], NOBODY), size, report, self._random)
         self._transmission = PaidTransmission(assignment, self.spending, self._timers, now)
         return now
 
-    @property
-    def _node(self) -> str:
-        return (self._unexplored or self.waiting)[0]
+    def _follow(self, sending: PaidTransmission, report_of: ReportOf, now: float) -> float:
+        deadline, quota = sending.step(report_of, now), self.spending.quota
+        if not sending.ended:
+            return deadline
+        if sending.stage is TransmissionStage.REFUSED and not self._refused:
+            # A new adversary model may have overtaken the pilots, so they are sized once more.
+            self._refused = True
+        elif sending.paid or not quota.credit < sending.assignment.charge <= quota.left:
+            return self._next_node(now)
+        else:
+            # Only the account held these pilots up, which is no fault of the node's. The path to
+            # the destination may have broken.
+            self._hold_ups += 1
+            if self._hold_ups == MAX_HOLD_UPS:
+                self.waiting = []
+        self._transmission, self._turn_began = None, now
+        return now
 
-    def _path_to(self, name: str) -> Path:
-        return self._paths.get(name, (self._rules.source, name))
-
-    def _explore_afresh(self, now: float) -> None:
-        source = self._rules.source
-        self._paths: dict[str, Path] = {source: (source,)}
-        self._unexplored = [source]
-        self._transmission, self._progress_at = None, now
-
-    def _explore(self, report: NodeReport) -> None:
-        path = self._paths[self._node]
-        for name in report.burst_report.contacts:
-            if name not in self._paths:
-                self._paths[name] = (*path, name)
-                self._unexplored.append(name)
-
-    def _next(self, now: float) -> float:
-        del (self._unexplored or self.waiting)[0]
-        self._refused = False
-        if self._paths.keys() >= {*self.waiting, self._rules.destination}:
-            self._unexplored = []
-        self._transmission, self._progress_at = None, now
+    def _next_node(self, now: float) -> float:
+        del self.waiting[0]
+        self._transmission, self._turn_began, self._refused = None, now, False
         return now

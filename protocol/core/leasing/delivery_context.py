@@ -25,10 +25,8 @@ class DeliveryContext(NamedTuple):
     paid: bool = False
     #: Whether the account is empty.
     spent: bool = False
-    #: In a round of soundings, which needs no route: the control paths to the node that the source
-    #: is dealing with, and to the destination.
+    #: In a round of soundings, which needs no route: the control path to the node whose turn it is.
     visit: Path = ()
-    to_destination: Path = ()
     #: The control path from the source to the message's origin, if that is another node.
     approach: Path = ()
     #: While a reservation is made or released: every node of its route, in order.

@@ -54,8 +54,6 @@ class GrantHolder:
         self.told_spent = False
         #: The receivers to which that probe asked for this hop's links.
         self.receivers: tuple[str, ...] = ()
-        #: Whether it asked for this hop's contacts.
-        self.explores = False
 
     @property
     def message(self) -> int:
@@ -79,7 +77,6 @@ class GrantHolder:
             self._probe = probe
         self._followed_until, self._said = now + self._lease, None
         self.told_spent, self.receivers = self._probe.spent, self._probe.receivers
-        self.explores = self._probe.explore
         return self._probe
 
     def met_source(self) -> None:

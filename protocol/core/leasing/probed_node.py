@@ -37,7 +37,6 @@ class ProbeContent(NamedTuple):
     receivers: tuple[str, ...] = ()
     assignment: BurstAssignment | None = None
     spent: bool = False
-    explore: bool = False
     ticket: BurstTicket | None = None
     recall: int = 0
     message: int = 0
@@ -177,7 +176,5 @@ class ProbedNode:
         self._probed_at = now
         if grant:
             self._offered, self._granted_at = grant.duty, now
-        receivers, assignment, spent, explore, ticket, recall, message = self.content
-        return Probe(
-            serial, receivers, grant, lost, assignment, spent, explore, ticket, recall, message
-        )
+        receivers, assignment, spent, ticket, recall, message = self.content
+        return Probe(serial, receivers, grant, lost, assignment, spent, ticket, recall, message)

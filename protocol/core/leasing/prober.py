@@ -85,7 +85,6 @@ class Prober:
                 tuple(receivers.get(name, ())),
                 context.assignment_for(name),
                 context.spent,
-                explore=context.visit[-1:] == (name,),
                 message=context.request.message if context.request else 0,
                 ticket=visit.ticket,
                 recall=visit.recall,

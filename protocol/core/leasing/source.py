@@ -78,8 +78,8 @@ class Source:
         self._airspace = Airspace(
             {}, lambda: self._grantor.quiet, lambda now: now + self.utc_offset
         )
-        #: For each origin, the latest path by which its submissions were relayed, from this end.
-        self._approaches: dict[str, Path] = {}
+        #: The latest relayed path to each node, as its submission came or as a search found it.
+        self._control_paths: dict[str, Path] = {}
         self._round: SoundingRound | None = None
         self._advert: Advert | None = None
         self._epoch = FIRST_EPOCH
@@ -99,8 +99,11 @@ class Source:
         return request.destination if request else self._rules.destination
 
     @property
-    def witness_channel(self) -> RequestChannel:
-        return self._lease_client.channel
+    def awaited_channels(self) -> list[RequestChannel]:
+        """The channels that work in hand depends on, and whose peers no route need lead to."""
+        channels = [self._lease_client.channel] if len(self.queue) or self._sounding else []
+        visited = (self._prober.nodes[name] for name in self._context.visit[-1:])
+        return channels + [node.channel for node in visited]
 
     @property
     def paid_in_round(self) -> tuple[BurstAssignment, ...]:
@@ -138,15 +141,20 @@ class Source:
 
     def submitted(self, origin: str, submission: Submission, return_path: Path, now: float) -> None:
         if return_path:
-            self._approaches[origin] = return_path
+            self._control_paths[origin] = return_path
         self.queue.submitted(origin, submission, now)
 
-    def sound_all(self, request: RoundRequest, now: float) -> None:
+    def path_found(self, path: Path) -> None:
+        self._control_paths[path[-1]] = path
+        if path[-1] == self._destination.name:
+            self._lease_client.channel.follow(path)
+
+    def sound_all(self, request: RoundRequest) -> None:
         """Start a round of soundings, unless it is known already or a message is on its way."""
         if request.number != self.round[0] and not self._under_way:
             spending = Spending(self._quota, self._rules)
             self._round = SoundingRound(
-                request, self._rules, self._timers, spending, self._random, now
+                request, self._rules, self._timers, spending, self._random, self._path_to
             )
 
     def met(self, name: str) -> None:
@@ -193,9 +201,7 @@ class Source:
         self.revision += 1
         broke = pinning.reconsider(self._link, now)
         self._prober.follow_routes(pinning.route, pinning.proposed, self._duties(), context)
-        if context.to_destination:
-            self._lease_client.channel.follow(context.to_destination)
-        elif self._destination.name in (route := pinning.proposed or pinning.route):
+        if self._destination.name in (route := pinning.proposed or pinning.route):
             to_witness = route[: route.index(self._destination.name) + 1]
             self._lease_client.channel.follow(context.path_along(to_witness))
         return broke
@@ -257,16 +263,18 @@ class Source:
 
     def _current_context(self) -> DeliveryContext:
         if scheduler := self._under_way:
-            return scheduler.context._replace(approach=self._approach(scheduler.request.origin))
+            origin = scheduler.request.origin
+            approach = () if origin == self._rules.source else self._path_to(origin)
+            return scheduler.context._replace(approach=approach)
         if sounding := self._sounding:
             return sounding.context
         return self._idle_contexts[bool(self._rules.epsilon and self._quota.empty)]
 
-    def _approach(self, origin: str) -> Path:
-        if origin == self._rules.source:
-            return ()
-        relayed = None if self._peers[origin].direct.alive else self._approaches.get(origin)
-        return relayed or (self._rules.source, origin)
+    def _path_to(self, name: str) -> Path:
+        if name == self._rules.source:
+            return (name,)
+        relayed = None if self._peers[name].direct.alive else self._control_paths.get(name)
+        return relayed or (self._rules.source, name)
 
     def _duties(self) -> dict[str, Duty]:
         if assignment := self._context.assignment:
@@ -290,5 +298,7 @@ class Source:
         if isinstance(question, Probe) and question.message:
             # The origin and the destination spread the epoch, and may be out of routing's reach.
             question = question._replace(epoch=self._epoch)
-        for via in channel.ask(question.serial, now, hurried=self._under_way is not None):
+        for via in channel.ask(
+            question.serial, now, hurried=bool(self._under_way or self._sounding)
+        ):
             self._send(channel.peer.name, question, now, via)

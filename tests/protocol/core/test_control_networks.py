@@ -1,6 +1,7 @@
 """Control networks as they are: sparse, slow, and in front of slow radios."""
 
 import itertools
+from random import Random
 
 import pytest
 
@@ -8,6 +9,7 @@ from agents.reporting.warnings import core_warnings
 from coordinator.scenario.channels import resolve
 from coordinator.scenario.generate import generate_scenario
 from coordinator.simulation.transcript import Transcript
+from coordinator.simulation.trial import start_world
 from tests.networks import (
     DIAMOND,
     assert_recovers,
@@ -132,3 +134,12 @@ def test_relays_that_change_places_are_never_powered_towards_each_other(slow):
     world.change(resolve(graph({"S a": 50, "a b": 1, "b D": 50, "S b": 1, "a D": 1})))
     assert_recovers(world)
     assert world.route == ("S", "b", "a", "D")
+
+
+def test_a_round_of_soundings_reaches_every_node_through_neighbours_before_any_route_exists():
+    scenario = graph(LINE_OF_SIX, control="neighbours", sounding_share=0.25, pilots=10**12)
+    world = start_world(scenario, Random(0))
+    world.run(2 * world.lease + 3)
+    assert [one.transmitter for one in view(world, "S").paid_in_round] == list(scenario.node_ids)
+    assert_recovers(world)
+    assert world.route == tuple("SabcdD")

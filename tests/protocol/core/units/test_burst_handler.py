@@ -59,7 +59,7 @@ def test_a_burst_is_on_the_air_only_under_a_grant_of_the_whole_budget(sender):
     assert state(sender) is BurstState.SENDING
     sender.sent(ASSIGNMENT)
     assert (sender.burst_report(77, None), sender.burst_under(WHOLE)) == (
-        (9, BurstState.SENT, 1, 77, None, (), (), None),
+        (9, BurstState.SENT, 1, 77, None, (), None),
         0,
     )
     assert assigned(sender, None) == (None, BurstState.IDLE)

@@ -64,9 +64,9 @@ def test_routing_hears_when_a_peers_liveness_changes():
     assert relay.calls == [("liveness_changed", "x")]
 
 
-def test_a_path_that_the_leader_finds_is_used_for_the_witness():
-    (leader := Spied("S", "source.witness_channel.follow")).components._path_found(tuple("SaD"))
-    assert leader.calls == [("follow", tuple("SaD"))]
+def test_a_path_that_the_leader_finds_goes_to_its_source_role():
+    (leader := Spied("S", "source.path_found")).components._path_found(tuple("SaD"))
+    assert leader.calls == [("path_found", tuple("SaD"))]
 
 
 def test_a_newer_model_is_passed_on_by_a_node_that_has_only_heard_of_it():
@@ -110,23 +110,21 @@ def test_an_origin_notes_that_it_has_begun_a_burst_of_its_message():
     assert origin.calls == [("began", REQUEST.message)]
 
 
-def test_a_hop_watches_the_receivers_that_it_is_asked_about_and_names_contacts_only_if_asked():
+def test_a_hop_watches_the_receivers_that_it_is_asked_about():
     relay = Spied(
         "a", "neighbourhood.watch", "forwarder.reply", rules=MESSAGES.replace(sounding_share=0.5)
     )
     relay.node.measured({"x": (1.0,)}, ["m"])
     relay.components.peers["x"].direct.answered(0.0)
-    for serial, explore in (1, False), (2, True):
-        relay.receive("S", Probe(serial, ("x", "stranger"), None, explore=explore))
-        relay.node.poll(0.0)
-        (_, _, answer, _), watch = relay.calls[-2:]
-        assert watch == ("watch", ("x", "stranger"))
-        assert (answer.burst_report.contacts, answer.burst_report.spreads) == (("x",) * explore, ())
+    relay.receive("S", Probe(1, ("x", "stranger"), None))
+    relay.node.poll(0.0)
+    (_, _, answer, _), watch = relay.calls[-2:]
+    assert (watch, answer.burst_report.spreads) == (("watch", ("x", "stranger")), ())
 
 
 @pytest.mark.parametrize(("rules", "held"), [(MESSAGES, 1), (RULES, 0)])
 def test_a_ticket_is_taken_only_under_rules_for_messages(rules, held):
     relay = Spied("a", rules=rules)
-    ticket = RELAY._replace(incarnation=relay.node.view.incarnation, issued=0.0)
+    ticket = RELAY._replace(incarnation=relay.node.view.incarnation, issued=0.0, inbound=None)
     relay.receive("S", Probe(1, (), None, ticket=ticket))
     assert len(relay.node.tickets) == held

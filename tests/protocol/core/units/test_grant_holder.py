@@ -181,7 +181,7 @@ def test_an_order_that_ended_before_the_first_confirmation_is_not_timed():
 
 
 def test_a_hop_that_has_not_been_probed_has_been_asked_about_nothing(hop):
-    assert (hop.message, hop.reservation, hop.explores) == (0, 0, False)
+    assert (hop.message, hop.reservation) == (0, 0)
 
 
 def test_the_source_awaits_the_radio_only_if_an_answer_said_that_it_had_not_caught_up(hop):

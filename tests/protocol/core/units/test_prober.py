@@ -52,9 +52,9 @@ def paths(prober):
     return {name: "".join(node.channel._path) for name, node in prober.nodes.items()}
 
 
-def test_a_round_explores_only_the_last_node_of_its_visit(prober):
+def test_a_round_probes_only_the_last_node_of_its_visit(prober):
     prober.follow_routes((), (), {}, DeliveryContext(("S",), visit=tuple("Sabc")))
-    assert (paths(prober), prober.nodes["c"].content.explore) == ({"c": "Sabc"}, True)
+    assert paths(prober) == {"c": "Sabc"}
 
 
 def test_a_node_whose_pilots_are_under_way_keeps_its_path_when_the_route_leaves_it(prober):

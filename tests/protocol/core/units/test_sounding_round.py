@@ -1,4 +1,4 @@
-"""In a round, the source finds a path to each node and has it send pilots once."""
+"""In a round, the source has each node send pilots once."""
 
 from random import Random
 
@@ -16,26 +16,18 @@ from tests.protocol.core.units.scheduler_bench import PATIENCE, about
 
 #: Pilots may take 3 of the ε of 8.
 HELD = RULES.replace(epsilon=8.0, sounding_share=0.375)
-LINE = {"S": "a", "a": "SD", "D": "a"}
-MESH = {"S": "aD", "a": "SD", "D": "Sa"}
+PATHS = {"S": ("S",), "a": ("S", "a"), "D": ("S", "a", "D")}
 
 
 class Round:
-    def __init__(self, contacts=MESH, nodes="SaD", rules=HELD, credit=8.0):
+    def __init__(self, nodes="SaD", rules=HELD, credit=8.0):
         self.now, self.quota = 10.0, QuotaClient(8.0, Tally(1, 0.0))
         self.quota.allotted(Instalment(0.0, Tally(1, credit)))
         self.quota.written(Tally(1, credit))
         request, spending = RoundRequest(5, 100, tuple(nodes)), Spending(self.quota, rules)
-        self.round = SoundingRound(request, rules, TIMERS, spending, Random(1), self.now)
-        self.heard = {
-            name: NodeReport(
-                ord(name),
-                BurstReport(0, BurstState.IDLE, 3, 0, None, (), tuple(near)),
-                True,
-                (4.0,),
-            )
-            for name, near in contacts.items()
-        }
+        self.round = SoundingRound(request, rules, TIMERS, spending, Random(1), PATHS.get)
+        idle = BurstReport(0, BurstState.IDLE, 3, 0, None)
+        self.heard = {name: NodeReport(ord(name), idle, True, (4.0,)) for name in PATHS}
 
     def __getattr__(self, name):
         return getattr(self.round.context, name)
@@ -63,7 +55,7 @@ class Round:
 )
 def test_each_node_sends_once_on_an_even_part_of_the_share(rules, part):
     bench = Round(rules=rules)
-    assert (bench.step(), bench.trail, bench.round.number) == (10.0, ("S",), 5)
+    assert (bench.trail, bench.round.number) == (("S",), 5)
     sent = [bench.sound() for _ in range(3)]
     assert [(one.transmitter, one.receiver, one.incarnation) for one in sent] == [
         (name, "", ord(name)) for name in "SaD"
@@ -72,28 +64,18 @@ def test_each_node_sends_once_on_an_even_part_of_the_share(rules, part):
     assert (bench.round.finished, bench.round.spending.paid) == (True, tuple(sent))
 
 
-@pytest.mark.parametrize("nodes", ["D", "S"])
-def test_contacts_are_asked_for_until_the_nodes_and_the_destination_have_a_path(nodes):
-    bench = Round(LINE, nodes)
-    assert (bench.visit, bench.to_destination, bench.paid) == (("S",), ("S", "D"), False)
-    bench.step()
-    assert bench.visit == ("S", "a")
-    bench.step()
-    assert bench.to_destination == ("S", "a", "D")
-    assert (bench.visit[-1], bench.sound().charge) == (nodes, about(3))
-
-
-def test_a_node_that_nobody_names_is_tried_directly_after_all_others_have_been_asked():
-    bench = Round(LINE | {"x": ""}, "x")
-    visited = [(bench.visit[-1], bench.step())[0] for _ in range(3)]
-    assert (visited, bench.visit) == (list("SaD"), ("S", "x"))
+def test_a_round_of_one_node_visits_it_by_the_sources_path_and_gives_it_the_whole_share():
+    bench = Round(nodes="D")
+    assert (bench.visit, bench.paid) == (PATHS["D"], False)
+    assert bench.sound().charge == about(3)
 
 
 @pytest.mark.parametrize("fault", ["silent", "out of step"])
 def test_a_node_that_does_not_answer_is_passed_over(fault):
     bench = Round(nodes="aD")
-    bench.step(1.0)
     bench.heard.pop("a") if fault == "silent" else bench.change("a", in_sync=False)
+    # The node's time counts from the first step, however long the round has waited for that.
+    assert bench.step(1000.0) == bench.now + PATIENCE
     assert (bench.step(PATIENCE - 0.25), bench.round.waiting) == (bench.now + 0.25, ["a", "D"])
     assert (bench.step(0.25), bench.round.waiting) == (bench.now, ["D"])
 
@@ -101,14 +83,13 @@ def test_a_node_that_does_not_answer_is_passed_over(fault):
 def test_a_node_that_must_be_silent_is_passed_over_at_once():
     bench = Round(nodes="aD")
     bench.change("a", exposure=(float("inf"),))
-    bench.step()
     assert (bench.step(), bench.round.waiting, bench.assignment) == (10.0, ["D"], None)
 
 
 @pytest.mark.parametrize("fault", ["restart", "spent"])
 def test_a_node_whose_pilots_can_never_be_paid_for_is_passed_over(fault):
     bench = Round(nodes="aD")
-    bench.step(), bench.step()
+    bench.step()
     bench.quota.credit = bench.assignment.charge if fault == "restart" else 0.0
     bench.change("a", incarnation=1 if fault == "restart" else ord("a"))
     bench.step()
@@ -117,7 +98,7 @@ def test_a_node_whose_pilots_can_never_be_paid_for_is_passed_over(fault):
 
 def test_a_node_that_restarts_after_its_pilots_are_paid_for_gets_no_others():
     bench = Round(nodes="aD", credit=2.0)
-    bench.step(), bench.step(), bench.step()
+    bench.step(), bench.step()
     bench.change("a", incarnation=1)
     bench.step()
     assert bench.round.waiting == ["D"]
@@ -126,15 +107,18 @@ def test_a_node_that_restarts_after_its_pilots_are_paid_for_gets_no_others():
 def test_a_node_keeps_its_place_while_the_account_holds_it_up_but_not_for_ever():
     bench = Round(nodes="aD", credit=0.0)
     for _ in range(MAX_HOLD_UPS):
-        assert (bench.round.waiting, bench.visit, bench.assignment) == (["a", "D"], ("S",), None)
-        bench.step(), bench.step()
+        assert (bench.round.waiting, bench.visit, bench.assignment) == (
+            ["a", "D"],
+            PATHS["a"],
+            None,
+        )
+        bench.step()
         assert bench.step(PATIENCE) == bench.now
     assert bench.round.finished
 
 
 def test_each_node_may_refuse_its_pilots_once_and_still_be_sounded():
     bench = Round(nodes="aD")
-    bench.step()
     endings = BurstState.REFUSED, BurstState.REFUSED, BurstState.REFUSED, BurstState.SENT
     sent = [bench.sound(ending) for ending in endings]
     assert [one.transmitter for one in sent] == list("aaDD")

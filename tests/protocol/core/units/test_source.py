@@ -313,7 +313,7 @@ def test_nothing_is_granted_over_a_booking_unless_it_has_paid_for_the_overlap(se
 
 def with_a_round(now=10.0):
     (bench := Bench(MESSAGES.replace(sounding_share=0.5), path="")).now = now
-    bench.source.sound_all(RoundRequest(5, 100, ("a",)), now)
+    bench.source.sound_all(RoundRequest(5, 100, ("a",)))
     return bench
 
 
@@ -324,17 +324,20 @@ def test_a_round_waits_while_the_air_is_booked():
 
 def test_a_round_goes_on_from_the_instant_that_the_restart_grace_ends():
     bench = with_a_round(now=1.0)
-    bench.burst_reports["S"] = BurstReport(0, BurstState.IDLE, 0, 0, None, (), ("a",))
-    assert ("a", "Probe") not in (bench.settle() and bench.asked)
+    bench.settle()
+    assert bench.probe("a").assignment is None
     bench.now = bench.source._restart_grace.ends
     bench.settle()
-    assert bench.probe("a").explore
+    assert bench.probe("a").assignment.transmitter == "a"
 
 
-def test_in_a_round_the_witness_is_reached_by_the_path_that_its_contacts_give():
+def test_in_a_round_the_witness_and_the_next_node_are_reached_by_the_paths_that_are_found():
     bench = with_a_round()
-    for name, contacts in ("S", "a"), ("a", "SD"):
-        bench.burst_reports[name] = BurstReport(0, BurstState.IDLE, 0, 0, None, (), tuple(contacts))
-    bench.relayed = {"D"}
+    bench.relayed = {"a", "D"}
     bench.run(1.0)
-    assert bench.asked["D", "LeaseRequest"][1] == tuple("SaD")
+    awaited = bench.source.awaited_channels
+    assert [(one.peer.name, one.needs_path) for one in awaited] == [("D", True), ("a", True)]
+    bench.source.path_found(tuple("SxD")), bench.source.path_found(tuple("Sya"))
+    bench.run(1.0)
+    paths = bench.asked["D", "LeaseRequest"][1], bench.asked["a", "Probe"][1]
+    assert paths == (tuple("SxD"), tuple("Sya"))
