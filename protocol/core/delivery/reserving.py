@@ -123,7 +123,7 @@ class ReservationScheduler(BurstScheduler):
             if report and report.incarnation != self._plan.tickets[name].incarnation:
                 return self._fail(f"{name!r} restarted", now)
         awaited = self._issue(self._plan, reports) if self._issuing else self._pay(self._plan, now)
-        if self.finished or self._failure or not awaited:
+        if not awaited:
             return now
         limit = self._progress_at + patience(self._timers)
         return self._fail(awaited, now) if now >= limit else limit
