@@ -1,1 +1,4 @@
-"""Mutation testing of protocol/core and protocol/link. docs/core-testing.md gives the method."""
+"""Mutation testing of the core, and of the code that holds keys, charges or verdicts.
+
+docs/core-testing.md gives the method.
+"""

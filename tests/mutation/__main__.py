@@ -1,51 +1,57 @@
-"""Run mutmut, and fail on any survivor that is not listed as equivalent."""
+"""Try every mutant, and fail on any survivor that is not listed as equivalent."""
 
 import argparse
 import os
-import re
-import shutil
 import subprocess
 import sys
+import tempfile
 from collections import Counter
 from pathlib import Path
 
-from tests.mutation.staging import MUTATED, stage
-from tests.mutation.verdicts import forget_survivors, listed, read_verdicts
+from tests.mutation.staging import stage
+from tests.mutation.targets import TARGETS
+from tests.mutation.verdicts import forget, listed, module_name, read_verdicts
 from tests.support import ROOT
+
+STAGE = ROOT / "build" / "mutation"
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m tests.mutation", description=__doc__)
-    parser.add_argument("paths", nargs="*", default=MUTATED, help="files or folders to mutate")
-    parser.add_argument("--again", action="store_true", help="keep the last run's kills")
-    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("paths", nargs="*", type=Path, help="only these files or folders")
+    parser.add_argument(
+        "--again", action="store_true", help="try only changed functions and unlisted survivors"
+    )
     options = parser.parse_args()
-    folder = ROOT / "build" / "mutation" / re.sub(r"\W+", "-", " ".join(options.paths))[-200:]
-    if options.again:
-        forget_survivors(folder / "mutants")
-    else:
-        shutil.rmtree(folder, ignore_errors=True)
-    stage(folder, [path if path.endswith(".py") else f"{path}*" for path in options.paths])
-    run_mutmut(folder, options.jobs)
-    return judge(folder / "mutants")
+    stage(STAGE)
+    metas = sorted(STAGE.rglob("*.py.meta"))
+    chosen = [] if options.paths else metas
+    for path in options.paths:
+        within = [meta for meta in metas if meta.with_suffix("").is_relative_to(STAGE / path)]
+        chosen += within or parser.error(f"tests/mutation/targets.py has nothing in {path}")
+    for target in TARGETS:
+        own = [meta for meta in chosen if target.holds(meta.relative_to(STAGE))]
+        if untried := [meta for meta in own if forget(meta, keep_settled=options.again)]:
+            try_mutants(STAGE, untried, target.tests)
+    return judge(chosen, passed_over={module_name(meta) for meta in metas if meta not in chosen})
 
 
-def run_mutmut(folder: Path, jobs: int) -> None:
-    command = [Path(sys.executable).with_name("mutmut"), "run", "--max-children", str(jobs)]
-    alone = os.environ | {"PYTHONPATH": "", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
-    path = folder / "mutmut.log"
-    print(f"mutmut writes its progress to {path}", flush=True)
-    with path.open("w") as log:
-        if subprocess.run(command, cwd=folder, env=alone, stdout=log, stderr=log).returncode:
-            sys.exit("mutmut failed. Do the tests pass as they are?")
+def try_mutants(folder: Path, metas: list[Path], suite: tuple[str, ...]) -> None:
+    command = [sys.executable, "-m", "pytest"]
+    command += [f"--mutants-of={meta.relative_to(folder)}" for meta in metas]
+    alone = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "OPENBLAS_NUM_THREADS": "1"}
+    with tempfile.TemporaryDirectory() as scratch:
+        command += [f"--basetemp={scratch}/tests", *suite]
+        if subprocess.run(command, cwd=folder, env=alone).returncode:
+            sys.exit("The mutants could not be tried. Do the tests pass as they are?")
 
 
-def judge(mutants: Path) -> int:
-    killed, hung, alive = read_verdicts(mutants)
-    modules = {meta.name.partition(".")[0] for meta in mutants.rglob("*.py.meta")}
+def judge(metas: list[Path], passed_over: set[str]) -> int:
+    """Entries of `equivalent.toml` for the modules that were `passed_over` are not looked at."""
+    killed, hung, alive = read_verdicts(metas)
     exact, rounding, survivors = listed("exactly"), listed("but_for_rounding"), Counter(alive)
     left = list((survivors - exact - rounding).elements())
-    stale = [name for name in exact + rounding - survivors if name.partition(".")[0] in modules]
+    stale = [n for n in exact + rounding - survivors if n.partition(".")[0] not in passed_over]
     for name in hung:
         print("killed by a time limit:", name)
     for name in left:

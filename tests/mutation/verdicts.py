@@ -11,36 +11,51 @@ from pathlib import Path
 from typing import NamedTuple
 
 EQUIVALENT = Path(__file__).with_name("equivalent.toml")
-#: mutmut's exit codes for a failed test, and for tests that never end.
-_FAILED, _HUNG = (1, 3), (-24, 24, 36, 152)
+#: A mutant that has not been tried, or whose trial crashed, has the outcome None.
+KILLED, HUNG, SURVIVED = "killed", "hung", "survived"
+_FUNCTIONS = ast.FunctionDef, ast.AsyncFunctionDef
 
 
 class Verdicts(NamedTuple):
     killed: int
     hung: list[str]
-    #: All the others, whether they survived, met no test or were never run.
+    #: All the others, whether they survived or have no outcome.
     alive: list[str]
 
 
-def read_verdicts(mutants: Path) -> Verdicts:
+def read_verdicts(metas: list[Path]) -> Verdicts:
     killed, hung, alive = 0, [], []
-    for meta in sorted(mutants.rglob("*.py.meta")):
-        codes = json.loads(meta.read_text())["exit_code_by_key"]
-        killed += sum(code in _FAILED for code in codes.values())
-        keys = [key for key, code in codes.items() if code not in _FAILED]
-        for key, name in zip(keys, _describe(meta.with_suffix(""), keys), strict=True):
-            (hung if codes[key] in _HUNG else alive).append(name)
+    for meta in metas:
+        outcomes = json.loads(meta.read_text())["outcomes"]
+        others = [mutant for mutant, outcome in outcomes.items() if outcome != KILLED]
+        killed += len(outcomes) - len(others)
+        for mutant, name in zip(others, describe(meta, others), strict=True):
+            (hung if outcomes[mutant] == HUNG else alive).append(name)
     return Verdicts(killed, hung, alive)
 
 
-def forget_survivors(mutants: Path) -> None:
-    """So that mutmut tries them again, with the tests as they are now."""
-    (mutants / "mutmut-stats.json").unlink(missing_ok=True)
-    for meta in mutants.rglob("*.py.meta"):
-        data = json.loads(meta.read_text())
-        codes = data["exit_code_by_key"]
-        codes |= {key: None for key, code in codes.items() if code not in _FAILED}
-        meta.write_text(json.dumps(data))
+def forget(meta: Path, *, keep_settled: bool) -> bool:
+    """Have the file's mutants tried again, but perhaps not those that are killed or listed.
+
+    Returns whether any is left to try.
+    """
+    data = json.loads(meta.read_text())
+    outcomes = data["outcomes"]
+    again = list(outcomes)
+    if keep_settled:
+        known = listed("exactly") + listed("but_for_rounding")
+        alive = [mutant for mutant in outcomes if outcomes[mutant] == SURVIVED]
+        names = list(describe(meta, alive))
+        unlisted = Counter(names) - known
+        again = [mutant for mutant, name in zip(alive, names, strict=True) if name in unlisted]
+    outcomes |= dict.fromkeys(again)
+    meta.write_text(json.dumps(data))
+    return None in outcomes.values()
+
+
+def module_name(meta: Path) -> str:
+    """With its folder, since two modules may share a name."""
+    return f"{meta.parent.name}/{meta.name.partition('.')[0]}"
 
 
 def listed(kind: str) -> Counter[str]:
@@ -48,20 +63,23 @@ def listed(kind: str) -> Counter[str]:
     return Counter(name for group in groups if group["because"] for name in group["mutants"])
 
 
-def _describe(path: Path, keys: list[str]) -> Iterator[str]:
-    functions = ast.walk(ast.parse(path.read_text())) if keys else ()
-    code = {node.name: node for node in functions if isinstance(node, ast.FunctionDef)}
-    for key in keys:
-        name = key.rpartition(".")[2]
-        stem = name.rpartition("__mutmut_")[0]
-        before, after = (_lines(code[one]) for one in (f"{stem}__mutmut_orig", name))
-        old, new = next(pair for pair in zip(before, after, strict=False) if pair[0] != pair[1])
-        yield f"{path.stem}.{stem[2:].replace('ǁ', '.')}: {marked(old, new)}"
+def describe(meta: Path, mutants: list[str]) -> Iterator[str]:
+    module = ast.parse(meta.with_suffix("").read_text() if mutants else "")
+    classes = [node for node in module.body if isinstance(node, ast.ClassDef)]
+    nodes = (node for scope in (module, *classes) for node in scope.body)
+    code = {node.name: node for node in nodes if isinstance(node, _FUNCTIONS)}
+    for mutant in mutants:
+        stem = mutant.rpartition("__mutmut_")[0]
+        before, after = (_lines(code[one]) for one in (f"{stem}__mutmut_orig", mutant))
+        lines = itertools.zip_longest(before, after, fillvalue="")  # a `case` may be left out
+        old, new = next(pair for pair in lines if pair[0] != pair[1])
+        yield f"{module_name(meta)}.{stem[2:].replace('ǁ', '.')}: {marked(old, new)}"
 
 
 def _lines(function: ast.FunctionDef) -> list[str]:
     """One for each statement, however the source is wrapped."""
-    return [line.strip() for line in ast.unparse(function).replace(function.name, "").splitlines()]
+    lines = ast.unparse(function).replace(function.name, "").splitlines()
+    return [line.strip().removeprefix("_ = ") for line in lines]
 
 
 def marked(old: str, new: str) -> str:
