@@ -28,7 +28,7 @@ _SETTINGS = (
     _Option("--broker-password-file", "broker.password_file", "FILE", "holds its password"),
     _Option("--broker-ca", "broker.ca_file", "FILE", "the certificates to trust for mqtts://"),
     _Option("--keys", "keys", "FILE", "the node's key file"),
-    _Option("--state-dir", "state_dir", "DIR", "keeps the adversary model between runs"),
+    _Option("--state-dir", "state_dir", "DIR", "keeps what must outlive the agent"),
     _Option("--trace", "trace", "FILE", "record changes here as JSON lines"),
 )
 
@@ -91,7 +91,7 @@ def _parser() -> argparse.ArgumentParser:
         "--offline", action="store_true", help="with --send, use a reservation and no control"
     )
     parser.add_argument(
-        "--part", type=float, metavar="X", help="with --send, the part it may spend of the ε left"
+        "--part", type=float, metavar="X", help="with --send, the fraction to spend of the ε left"
     )
     parser.add_argument(
         "--allow-long", action="store_true", help="with --send, however long it takes to emulate"

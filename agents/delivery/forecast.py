@@ -104,7 +104,7 @@ def what_is_left(left: float, taken: float, *, takes_all: bool) -> str:
         return text
     return (
         f"{text}, so the next would take {(left + taken) / left:.2g} times as long; "
-        "to share ε evenly, set messages = N in the scenario"
+        "to divide ε evenly, set messages = N in the scenario"
     )
 
 

@@ -39,7 +39,9 @@ class Journal:
     def note_model(self) -> None:
         if self._view.model != self._model:
             self._model = self._view.model
-            self._log_event(f"holds adversary model {self._model}", "model", model=self._model)
+            self._log_event(
+                f"holds adversary description {self._model}", "model", model=self._model
+            )
 
     def note_power(self, power: Mapping[str, float]) -> None:
         if power != self._power:

@@ -5,7 +5,9 @@ from protocol.messages.fields import Terms
 from protocol.wire.keys import rules_digest
 
 #: Terms hold only a digest of these, so which of them differs is unknown.
-RULES_IN_WORDS = "ends, budget, duration, required rate, sounding share, model, objective or modes"
+RULES_IN_WORDS = (
+    "source, destination, budget, duration, required rate, pilots, formula, objective or modes"
+)
 
 
 def terms_of(rules: Rules, lease: float) -> Terms:

@@ -13,11 +13,11 @@ from protocol.wire.seal import WIRE_VERSION
 def core_warnings(view: View, now: float) -> Iterator[str]:
     if view.model and view.model_state is ModelState.STALE:
         yield (
-            f"silent: it holds adversary model {view.model}, and a peer knows of model "
-            f"{view.newest_model}; run hetopt attach to brief it"
+            f"silent: it holds adversary description {view.model}, and a peer knows of version "
+            f"{view.newest_model}; run hetopt attach to update it"
         )
     if view.balance and view.balance.tally is None:
-        yield "silent: it holds no account of ε; run hetopt attach to open or restore it"
+        yield "silent: it has no record of spent ε; run hetopt attach to start or restore it"
     elif view.spent and view.air_booked(now):
         yield "ε is spent, and only a reservation that has been paid for can still send"
     elif view.spent:

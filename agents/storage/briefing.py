@@ -18,7 +18,7 @@ from protocol.messages.packet import Drop
 from protocol.wire.codec import WireError
 from protocol.wire.keys import Keys, rules_digest
 
-_NONE_YET = "silent: no adversary model has been injected yet"
+_NONE_YET = "silent: it has no adversary description yet; run hetopt attach"
 
 
 class _BriefingFile(Table):
@@ -50,7 +50,7 @@ class BriefingStore:
             # Stored again, because a folder that cannot be written may have missed a newer one.
             self.offer(bytes.fromhex(stored.signed))
         except BadInputError as error:
-            self.problem = f"silent: the stored adversary model is damaged: {error}"
+            self.problem = f"silent: the stored adversary description is damaged: {error}"
         except WireError:
             self.problem = f"silent: {self._path} was not signed for this node and network"
 
@@ -76,7 +76,9 @@ class BriefingStore:
             with contextlib.suppress(OSError):
                 if self._path:
                     self._path.unlink()
-            self._silence_under(briefing, f"silent: cannot store the adversary model: {error}")
+            self._silence_under(
+                briefing, f"silent: cannot store the adversary description: {error}"
+            )
         else:
             self._unstored = None
             self._adopt(briefing)
@@ -94,7 +96,7 @@ class BriefingStore:
         else:
             self._silence_under(
                 briefing,
-                f"silent: the adversary model is for other rules ({RULES_IN_WORDS}) "
+                f"silent: the adversary description is for other rules ({RULES_IN_WORDS}) "
                 "than this node's configuration; deploy again and restart it",
             )
 

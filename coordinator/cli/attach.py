@@ -31,7 +31,7 @@ def attach(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="What `hetopt deploy` wrote.")],
     scenario: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Take the adversary model from it, now and from now on."),
+        typer.Option(metavar="FILE", help="Take the adversaries from it, now and from now on."),
     ] = None,
     sound: Annotated[
         bool, typer.Option("--sound", help="Measure the gains afresh. This is not covert.")
@@ -54,7 +54,7 @@ def attach(
     settings: SetKeys = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Inject the adversary model into running agents, show their state, and check them."""
+    """Tell running agents about the adversaries, show their state, and check them."""
     from coordinator.backends.testbed.attachment import Attachment
     from coordinator.backends.testbed.handover import hand_over, is_watched
     from coordinator.backends.testbed.watch import Watch

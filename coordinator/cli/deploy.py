@@ -76,7 +76,7 @@ def deploy(
     if deployed.kept_update:
         say("Kept the adversary update from `attach --scenario`. --update discard drops it.")
     if deployed.model_outdated:
-        say("The adversaries have changed, and agents go by their old model until you attach.")
+        say("The adversaries have changed, and agents go by the old ones until you attach.")
     if chosen.events:
         say("The scenario's events are not carried out on a testbed.")
     for node, name in deployed.removed.items():

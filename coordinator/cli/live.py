@@ -111,7 +111,7 @@ def _describe_routing(record: dict[str, Any]) -> str | None:
         case "up":
             return "waiting for the agents to agree"
         case "model":
-            return f"adversary model {record['model']} injected"
+            return f"adversary description {record['model']} handed out"
         case "presence":
             return f"{record['node']!r} {'answers again' if record['up'] else 'does not answer'}"
         case "route":
@@ -133,7 +133,7 @@ def _describe_spending(record: dict[str, Any]) -> str | None:
         case "control":
             return f"the control network is switched {'on' if record['up'] else 'off'}"
         case "restored":
-            return "the account of ε is restored"
+            return "the record of spent ε is restored"
         case "sounding" if "symbols" in record:
             return f"covert pilots: {printable(record['node'])}"
         case "message":

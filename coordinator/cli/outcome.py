@@ -28,7 +28,7 @@ from protocol.link.figures import WITHIN_BUDGET
 T = TypeVar("T")
 
 _PHASES_SHOWN, _LETTERS_SHOWN = 40, 200
-UNREAD_ACCOUNT = "the account cannot be read until the source and the destination both answer"
+UNREAD_ACCOUNT = "what is spent is unknown until the source and the destination both answer"
 
 
 def run_until_signalled(work: Coroutine[Any, Any, T]) -> T:

@@ -88,7 +88,7 @@ def emit(
     from coordinator.adversary.eavesdropping import bench
 
     tuning = _tuning(device, module, channel, antenna, frequency_hz, sample_rate, gain)
-    say(f"Sending for {seconds:g} s. This is not covert, and no account pays for it.")
+    say(f"Sending for {seconds:g} s. This is not covert, and is outside ε.")
     if (used := bench.emit(tuning, seconds, carrier_only=carrier_only)) != gain:
         say(f"The device rounded the gain to {used:.4g}.")
 

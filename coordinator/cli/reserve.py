@@ -30,7 +30,7 @@ def reserve(
     ] = None,
     part: Annotated[
         float | None,
-        typer.Option(metavar="X", help="The part that it may spend of the ε that is left."),
+        typer.Option(metavar="X", help="The fraction that it may spend of the ε that is left."),
     ] = None,
     allow_long: Annotated[
         bool, typer.Option("--allow-long", help="However long it takes to emulate.")

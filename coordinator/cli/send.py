@@ -50,7 +50,7 @@ def send(
     ] = None,
     part: Annotated[
         float | None,
-        typer.Option(metavar="X", help="The part that it may spend of the ε that is left."),
+        typer.Option(metavar="X", help="The fraction that it may spend of the ε that is left."),
     ] = None,
     scale: Annotated[
         float, typer.Option(metavar="X", help="An experiment: multiply every burst's power.")

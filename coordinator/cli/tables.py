@@ -61,7 +61,7 @@ def _dbm_text(watts: float) -> str:
 def hops_table(plan: Plan) -> Table:
     modes = list(plan.hops[0].power)
     wide = len(modes) <= _MODES_AS_COLUMNS
-    table = plain_table("hop", "Γ", "share", *(modes if wide else ["strongest modes"]))
+    table = plain_table("hop", "Γ", "budget", *(modes if wide else ["strongest modes"]))
     roomy = len(modes) <= _MODES_IN_WATTS and max(map(len, plan.route)) <= _SHORT_NAME
     text = power_text if roomy else _dbm_text
     for column in table.columns[1:]:

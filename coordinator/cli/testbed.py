@@ -93,7 +93,7 @@ def up(
                 for cause in outcome.failed.values():
                     say(cause)
             if is_watched(attachment.folder):
-                say("An attach is watching this deployment, and briefs the agents.")
+                say("An attach is watching this deployment, and keeps the agents up to date.")
                 return outcome, await deployment_status(attachment, services, USUAL_POLL)
             wait = USUAL_POLL if supervised else USUAL_WAIT
             return outcome, await _attach(attachment, wait, timeout or attachment.usual_patience)
@@ -259,7 +259,7 @@ def _show_status(
         agents = [{"id": one.id, "up": one.state == "up"} | asdict(one) for one in found.agents]
         print_json(asdict(found) | {"agents": agents} | summary)
         return
-    table = plain_table("node", "state", "pid", "model", "next hop", "power")
+    table = plain_table("node", "state", "pid", "description", "next hop", "power")
     for agent in found.agents:
         if agent.power is None:
             cells = ["-" if agent.state == "stopped" else "?"] * 4

@@ -26,7 +26,7 @@ def unsettled(
 ) -> str | None:
     """What one agent has yet to do, if anything, apart from `waiting`."""
     if status.model != model:
-        return f"{name!r} does not hold the current adversary model"
+        return f"{name!r} does not hold the current adversary description"
     if status.busy or sounding not in (0, status.sounded):
         return f"{name!r} is still measuring or searching"
     route = status.pinned.route if status.pinned else ()

@@ -48,7 +48,7 @@ def per_link_dep(channels: Channels, max_hops: int = MAX_HOPS) -> Plan:
         optimal_plan(channels)  # raises a better error if the network has no route at all
         raise NoRouteError(
             f"per-link-dep: no covert route from {rules.source!r} to {rules.destination!r} "
-            f"with equal shares and at most {max_hops} hops"
+            f"with the budget split equally and at most {max_hops} hops"
         )
     links, route = best
     return links.plan_on(route)

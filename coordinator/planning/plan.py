@@ -133,7 +133,7 @@ class Plan(Displayed):
 
     def _display(self) -> Display:
         hops = [
-            {"hop": route_text([hop.transmitter, hop.receiver]), "share (%)": 100 * hop.share}
+            {"hop": route_text([hop.transmitter, hop.receiver]), "budget (%)": 100 * hop.share}
             | {f"{mode} (W)": watts for mode, watts in hop.power.items()}
             for hop in self.hops
         ]

@@ -88,7 +88,7 @@ class AccountTrack:
             "powers were held for longer than ε covers": meter.has_held_power
             and not meter.rules.duration,
             "radios were on the air together": self._turns.violation and not sampled,
-            "the account had yet to be read": sampled and self._lacks_account(result),
+            "what was spent had yet to be read": sampled and self._lacks_account(result),
         }
         unbounded = [cause for cause, applies in causes.items() if applies]
         bound = 0.0 if unbounded else error_bound(self._divergence(result, sampled))

@@ -36,7 +36,7 @@ def spending_text(peak: float, peak_true: float, *, sampled: bool = False) -> st
     worst = max(peak, peak_true)
     amount = f"{100 * keep_excess(worst, 5):.5g}% of the budget"
     if not worst <= WITHIN_BUDGET:
-        cause = ", under an outdated adversary model" if peak <= WITHIN_BUDGET else ""
+        cause = ", on outdated news of the adversaries" if peak <= WITHIN_BUDGET else ""
         return f"the radios overspent, reaching {amount}{cause}"
     if sampled:
         return f"the agents that answer reported at most {amount}, in samples about a second apart"

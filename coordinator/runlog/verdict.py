@@ -145,7 +145,7 @@ def judge_message(run: RunState, arrival: Ending) -> Ending:
         return Ending("violation", reason)
     times = run.meter.charged_true / (run.meter.rules.epsilon or math.inf)
     if not times <= WITHIN_BUDGET:
-        cause = f"the radios spent {times:.6g} times ε, under an outdated adversary model"
+        cause = f"the radios spent {times:.6g} times ε, on outdated news of the adversaries"
         return Ending("violation", cause)
     return arrival
 

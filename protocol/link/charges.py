@@ -176,10 +176,10 @@ def _why_not(
         return charge([term.floor], [symbols], [term.exposure])
 
     if not (part > 0 and all(term.floor for term in terms)):
-        return "the hop's part of ε is too small for any burst"
+        return "the hop's ε is too small for any burst"
     best = min(terms, key=at_floor)
     return (
         f"the radios cannot go quiet enough: at the min_power of {rules.mode_names[best.slot]!r}, "
-        f"the burst would spend {at_floor(best) / part:.3g} times the hop's part of ε. "
+        f"the burst would spend {at_floor(best) / part:.3g} times the ε that the hop has. "
         f"A min_power {math.ceil(to_db(at_floor(best) / part) + 0.1)} dB lower would do"
     )

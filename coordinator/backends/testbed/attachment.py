@@ -117,7 +117,7 @@ class Attachment:
         if not self._poller.answering():
             self.supervisor.begin("start", {})
             how = "on this release's wire" if self.incompatible() else f"in {wait_for_first:g} s"
-            return self.supervisor.abandon(f"no agent answered {how}, so none was given the model")
+            return self.supervisor.abandon(f"no agent answered {how}, so none was told anything")
         before = await self._look_quickly()
         self._inject()
         self._recorder.note_statuses(*before)

@@ -14,7 +14,7 @@ from coordinator.scenario.predictions import predictions
 from protocol.wire.seal import WIRE_VERSION
 
 _OLD_MODEL = (
-    "it is missing, and holds an old model of the adversary or none; it may transmit under "
+    "it is missing, and holds an old adversary description or none; it may transmit under "
     "that until it meets a peer with the new one, so attach again when it is back"
 )
 

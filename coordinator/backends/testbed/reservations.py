@@ -67,7 +67,7 @@ class ReserveResult(NamedTuple):
             f"windows: {data['windows']:,}, one every {data['every']:g} s, "
             f"from {_date(data['first_window'])} to {_date(data['last_window'])}",
             f"airtime: {airtime_text(self.receipt.airtime, self.rules)}, with its pilots",
-            f"part of ε: {100 * data['part']:.3g}%"
+            f"ε spent on it: {100 * data['part']:.3g}%"
             + f", with {100 * overlap:.3g}% for overlapping other reservations" * bool(overlap)
             + f"; {100 * (1 - data['spent']):.3g}% is left",
             # A chance is never rounded up.

@@ -33,7 +33,7 @@ def next_version(path: Path, reported: int) -> int:
     """
     version = max(reported + 1, _last_version(path) + 1, int(time.time()))
     if version > MAX_COUNT:
-        raise HetoptError(f"{path}: no version of the adversary model is left above {version - 1}")
+        raise HetoptError(f"{path}: no version for the adversaries is left above {version - 1}")
     write_file(path, json.dumps(_VersionFile(last_model=version).model_dump()) + "\n", durable=True)
     return version
 

@@ -54,7 +54,7 @@ class Watch:
         try:
             scenario = attachment.stored.load()
         except BadInputError as error:
-            self._warn(f"{error}\nThis watch keeps its adversary model.")
+            self._warn(f"{error}\nThis watch keeps its adversaries.")
             return
         if incompatibility(scenario, attachment.scenario):
             self._warn(

@@ -105,7 +105,7 @@ function drawHeader(run, live) {
     `ε = ${figure(run.epsilon)}`,
     run.duration == null && holdsPowers(run) && `n = ${run.blockLength}`,
     run.required_bits_per_second && `${prefixed(run.required_bits_per_second, "bit/s")} required`,
-    holdsPowers(run) && `${run.model} model`,
+    holdsPowers(run) && `${run.model} formula`,
     run.virtual && `virtual time, seed ${run.virtual.seed}`,
   ];
   const unjudged = live ? "running" : "unfinished";

@@ -22,7 +22,7 @@ function nodeFacts(run, node) {
     placeFacts(run, node),
     node.delay != null && fact("control delay", duration(node.delay)),
     nextHop && [fact("next hop", nextHop.to), fact("cost when chosen", figure(nextHop.cost))],
-    power && [fact("budget", percent(power.share)), fact("adversary model", power.model ?? "–")],
+    power && [fact("budget", percent(power.share)), fact("adversary description", power.model ?? "–")],
     agent?.pid != null && fact("last pid", agent.pid),
     drops.length > 0 && fact("dropped in all", drops.join(", ")),
     agent?.warnings?.length > 0 && fact("warnings", agent.warnings.join(" ")),

@@ -95,9 +95,7 @@ def _draw_powers(axes: Axes, plan: Plan, colours: dict[str, str], markers: dict[
     ]
     lines = len(names) * (2 if plan.airtime_symbols else 1)
     axes.set_yticks(range(len(names)), names, fontsize=min(10, 330 / lines), color="black")
-    axes.set(
-        ylim=(len(names) - 0.5, -0.5), xlabel="power (dBm)", ylabel="hop (share of the budget)"
-    )
+    axes.set(ylim=(len(names) - 0.5, -0.5), xlabel="power (dBm)", ylabel="hop (% of the budget)")
     axes.grid(color="#e6e9ee")
     axes.tick_params(axis="y", length=0)
 

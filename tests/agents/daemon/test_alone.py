@@ -38,7 +38,7 @@ def test_agents_agree_repair_and_restart_after_the_coordinator_is_killed(tmp_pat
         deployment.kill("a")
         deployment.path("a", "state/adversary-model.json").write_text("{")
         deployment.start("a")
-        eventually(lambda: deployment.said("a", "the stored adversary model is damaged"))
+        eventually(lambda: deployment.said("a", "the stored adversary description is damaged"))
         assert_reaches(deployment, "S", "b")
 
         deployment.agents["b"].terminate()

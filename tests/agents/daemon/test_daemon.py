@@ -60,7 +60,7 @@ def test_starting_and_stopping_with_health_checks_and_json_logs(line, monkeypatc
     line.start("S")
     state = json_of(agent("--health", "--json", HETOPT_CONFIG=line.path("S")))
     assert (state["healthy"], state["pid"]) == (True, line.agents["S"].pid)
-    assert state["warnings"] == ["silent: no adversary model has been injected yet"]
+    assert state["warnings"] == ["silent: it has no adversary description yet; run hetopt attach"]
 
     elsewhere = "--listen", line.nodes["R"]["address"]
     assert_one_line(agent(line.path("S"), *elsewhere), 2, "another agent is using this state_dir")

@@ -27,7 +27,7 @@ def started(folder):
 
 def test_a_restart_keeps_the_newest_model(tmp_path):
     store = started(tmp_path)
-    assert "no adversary model" in store.problem
+    assert "no adversary description" in store.problem
     for version in (1, 3, 2):
         store.offer(signed(version))
     for one in (store, started(tmp_path)):

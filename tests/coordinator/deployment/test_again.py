@@ -128,7 +128,7 @@ def test_an_adversary_update_outlasts_other_changes(deploy, out):
         assert json_of(deploy(scenario))["kept_update"]
         assert in_force(out) == scenario.replace(adversaries=MOVED.adversaries)
     done = deploy(FIVE, "--update", "discard")
-    assert "old model until you attach" in done.stderr
+    assert "old ones until you attach" in done.stderr
     assert in_force(out) == FIVE
 
 

@@ -169,4 +169,4 @@ def test_a_deployment_s_account_counts_as_spent_until_it_has_been_read(tmp_path)
     data = RunReader(tmp_path).page_data()
     assert data["account"] == {"gone": [(0, 1.0)], "refills": [], "isBound": True}
     assert data["heard"]["errorBound"] == 0
-    assert data["heard"]["causes"] == ["the account had yet to be read"]
+    assert data["heard"]["causes"] == ["what was spent had yet to be read"]

@@ -115,4 +115,4 @@ def test_an_end_that_has_lost_its_disk_has_no_account(names):
         world.start(name, world.new_disk())
     run_dry(world, 5)
     assert spent(world) < 0.06
-    assert all("holds no account" in warnings(world, name) for name in names)
+    assert all("has no record" in warnings(world, name) for name in names)

@@ -49,7 +49,7 @@ def test_a_relay_that_starts_with_an_old_model_never_transmits(seed):
     world.start("a")
     assert holds_steady(world, 5)
     assert world.route == VIA_B
-    assert "holds adversary model 1, and a peer knows of model 2" in warnings(world, "a")
+    assert "description 1, and a peer knows of version 2" in warnings(world, "a")
 
     world.unbriefed.clear()
     world.brief(world.devices["a"][0], 2)

@@ -36,7 +36,7 @@ def test_with_no_arguments_it_runs_the_papers_network():
     done = hetopt("run")
     assert done.returncode == 0
     assert "35 agents" in done.stderr
-    for wanted in ("share", "awgn", "fading", "dBm", "agents", "central", "verdict: optimal"):
+    for wanted in ("budget", "awgn", "fading", "dBm", "agents", "central", "verdict: optimal"):
         assert wanted in done.stdout
 
 

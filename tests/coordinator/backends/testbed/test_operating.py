@@ -27,7 +27,7 @@ def five(tmp_path):
 
 
 def warned(result):
-    return [one["id"] for one in result["agents"] if "old model" in "".join(one["warnings"])]
+    return [one["id"] for one in result["agents"] if "old adversary" in "".join(one["warnings"])]
 
 
 @pytest.mark.extended
@@ -41,7 +41,7 @@ def test_an_update_is_told_truly_and_outlasts_a_missing_node_and_a_redeployment(
 
     done = hetopt_here("attach", five.out, "--scenario", tmp_path / "moved.toml", "--wait", "0.5")
     assert done.returncode == 0, done.stderr
-    assert "A: it is missing, and holds an old model" in done.stderr
+    assert "A: it is missing, and holds an old adversary" in done.stderr
     assert "the radios overspent" in done.stdout
 
     five.deploy(FIVE.replace(lease=LEASE))
@@ -90,5 +90,5 @@ def test_with_no_agent_it_gives_up_after_its_wait_and_claims_no_injection(five):
     result = json.loads(done.stdout)
     assert (done.returncode, result["verdict"], result["missing"]) == (1, "timeout", list("SABCD"))
     assert "no agent answered" in result["reason"]
-    assert "injected" not in done.stderr
+    assert "handed out" not in done.stderr
     assert f"'B' does not answer at {five.nodes['B']['address']}" in done.stderr

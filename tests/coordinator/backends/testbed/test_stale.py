@@ -72,7 +72,7 @@ def test_a_node_that_missed_an_update_stays_off_the_air(five, tmp_path):
     five.attach("--scenario", tmp_path / "moved.toml", "--wait", "0")
     updated = time.monotonic()
     five.start("A")
-    eventually(lambda: "model" in five.warnings("A"))
+    eventually(lambda: "adversary description" in five.warnings("A"))
     wait_for_leases(five, 3)
     eventually(lambda: holds(five, without("A", moved)))
     assert five.peak_budget(resolve(moved), since=updated) <= WITHIN_BUDGET
