@@ -3,6 +3,7 @@
 import pytest
 
 from agents.delivery.forecast import Forecaster, airtime_text
+from protocol.core.delivery.message_budget import BudgetHop
 from protocol.link.figures import LinkState
 from protocol.link.rules import ModeLimits
 from tests.protocol.core.units.kit import MESSAGES
@@ -10,7 +11,7 @@ from tests.protocol.core.units.kit import MESSAGES
 LINK = LinkState((0.001, 0.001), (1.0, 1.0))
 TWO_MODES = MESSAGES.replace(modes=[ModeLimits(name="one"), ModeLimits(name="other")])
 #: Two equal hops that may spend a divergence of 8 between them.
-FORECASTER = Forecaster([LINK, LINK], [0.5, 0.5], 8.0, TWO_MODES)
+FORECASTER = Forecaster([BudgetHop(LINK, 0.5)] * 2, TWO_MODES, part=1.0, left=8.0)
 
 
 def test_a_forecast_adds_up_the_first_bursts_of_all_hops():
@@ -18,7 +19,7 @@ def test_a_forecast_adds_up_the_first_bursts_of_all_hops():
     # There are two modes, and first bursts get 88% of the amount: the rest is kept for repeats.
     assert (forecast.symbols, forecast.charge) == (2 * forecast.airtime, pytest.approx(8 * 0.88))
     with pytest.raises(ValueError, match="zip"):
-        FORECASTER._replace(shares=[1.0]).of(32)
+        FORECASTER._replace(spreads=[0.1], reserved=True).of(32)
 
 
 @pytest.mark.parametrize("fits", [1, 20, 31])
