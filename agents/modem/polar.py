@@ -60,8 +60,8 @@ class _Search:
         Gives each survivor's signs, and its row before. The last bit of any part is its most
         reliable, so the right half of a part that carries data always does too.
         """
-        if size == 1:
-            return self._decide(beliefs)
+        if self._carried_before[first + size - 1] == self._carried_before[first]:
+            return self._repetition(beliefs, size)
         half = size // 2
         soft = np.tanh(beliefs)
         of_left = np.arctanh(soft[:, :half] * soft[:, half:] * _NEARLY_ONE)
@@ -74,16 +74,20 @@ class _Search:
         right, kept = self.descend(beliefs[:, half:] + left * beliefs[:, :half], first + half, half)
         return np.concatenate((left.take(kept, 0) * right, right), axis=1), parents.take(kept)
 
-    def _decide(self, beliefs: Beliefs) -> tuple[Beliefs, _Rows]:
-        """Try both values of one bit on every path, and keep the likeliest paths."""
-        costs = self._costs + np.logaddexp(_ZERO, beliefs * _BOTH_VALUES)
+    def _repetition(self, beliefs: Beliefs, size: int) -> tuple[Beliefs, _Rows]:
+        """A part whose code bits all repeat one data bit. Try both values, and keep the best."""
+        if size == 1:
+            costs = self._costs + np.logaddexp(_ZERO, beliefs * _BOTH_VALUES)
+        else:
+            costs = self._costs + _sum(np.logaddexp(_ZERO, beliefs[..., None] * _BOTH_VALUES), 1)
         by_block = costs.reshape(self._blocks, -1)
         best = by_block.argsort()[:, : self._list_size]
         if self._blocks > 1:
             best = best + np.arange(0, costs.size, by_block.shape[1])[:, None]
         chosen = best.reshape(-1, 1)
         self._costs = costs.take(chosen)
-        return _SIGNS.take(chosen & 1), chosen.ravel() >> 1
+        signs = _SIGNS.take(chosen & 1)
+        return signs if size == 1 else signs.repeat(size, 1), chosen.ravel() >> 1
 
 
 def _cost_of_zero(beliefs: Beliefs) -> Beliefs:
