@@ -34,6 +34,7 @@ from protocol.link.figures import Powers
 from protocol.messages.coordinator import Briefing, Poll
 from protocol.messages.delivery import Delivery
 from protocol.messages.packet import Drop, Packet
+from protocol.messages.routing import Report, Update
 from protocol.messages.sounding import PilotAnnouncement, PilotsSent
 from protocol.transport.base import Transport
 from protocol.transport.endpoint import Endpoint
@@ -271,6 +272,11 @@ class Agent:
         self._node.pilots_heard(transmitter, sounding)
         self._core_due.wake()
 
+    def _reverse_reported(self, name: str, report: Report) -> None:
+        raised = self._surveyor.estimates.reverse_reported(name, report.gains or (), report.errors)
+        if raised and self._surveyor.refresh():
+            self._pass_on_gains()
+
     def _receive(self, packet: Packet) -> Drop | None:
         self._core_due.wake()
         drop = self._node.receive(packet, self._now())
@@ -279,6 +285,8 @@ class Agent:
             self._pilots.announced(packet.sender, message)
         elif drop is None and type(message) is PilotsSent:
             self._pilots.sent(packet.sender, message.sounding)
+        elif drop is None and type(message) is Update and message.report:
+            self._reverse_reported(packet.sender, message.report)
         elif drop is None and type(message) is Poll:
             return self._polled(message)
         return drop

@@ -4,6 +4,10 @@ A belief about one mode of a link is an estimate of √a with its standard error
 an estimate with a wide error, and each reading is merged into it by the inverse of their variances.
 So pilots that go unheard lower a link as far as their strength allows, and no further.
 
+Walls and hills shadow both directions of a link alike. So if a neighbour has heard this node far
+better than the link from it is predicted to be, that prediction is raised until pilots replace it.
+Routing would otherwise never try a lucky link from a node that is off the route.
+
 An error here costs time and never covertness: a transmission is charged by its transmitter's
 exposure, which is neither measured nor predicted here.
 """
@@ -25,6 +29,9 @@ UNHEARD_FOR = 600.0
 _HEARD, _AT_LEAST, _CONTRADICTS = 3.0, 1.5, 3.5
 #: A prediction that changes by more than this factor, 1 dB, means that a node has moved.
 _MOVED = 1.26
+#: The least and the most factor by which the reverse direction raises a prediction's √a. Less than
+#: 2.3 dB is within what noise figures and fades differ by, and over 20 dB is unlikely to be shared.
+_LEAST_RAISE, _MOST_RAISE = 1.3, 10.0
 
 
 class LinkEstimates:
@@ -38,6 +45,8 @@ class LinkEstimates:
         #: Readings too weak to show a link by themselves. They wait for a prediction to lower.
         self.unclear: dict[str, dict[str, Reading]] = {}
         self._sounded_at: dict[str, float] = {}
+        #: By neighbour and then by mode: the gains from this node, if that one has heard them.
+        self._reverse: dict[str, dict[str, float]] = {}
 
     @property
     def blank(self) -> bool:
@@ -85,6 +94,13 @@ class LinkEstimates:
         if name in self._predicted:
             self.predicted_then.setdefault(name, self._predicted[name])
 
+    def reverse_reported(self, name: str, gains: Gains, errors: Gains) -> bool:
+        """Take in a neighbour's estimate of the link to it. True if `links` may have changed."""
+        before = self._raise(name)
+        heard = any(map(_is_heard, map(Reading, map(math.sqrt, gains), errors)))
+        self._reverse[name] = dict(zip(self._modes, gains, strict=False)) if heard else {}
+        return self._raise(name) != before
+
     def forget_unheard(self, now: float) -> None:
         for name in self.sounded.keys() & self._predicted.keys():
             if now >= self._sounded_at.setdefault(name, now) + UNHEARD_FOR:
@@ -119,7 +135,18 @@ class LinkEstimates:
         if held := self.sounded.get(name, {}).get(mode):
             return held
         gain = self._predicted.get(name, {}).get(mode)
-        return _rough(math.sqrt(gain)) if gain else None
+        return _rough(self._raise(name) * math.sqrt(gain)) if gain else None
+
+    def _raise(self, name: str) -> float:
+        """One factor serves all modes, since they share their shadowing and not their fades."""
+        predicted = self._predicted.get(name, {})
+        logs = [
+            math.log(gain) - math.log(predicted[mode])
+            for mode, gain in self._reverse.get(name, {}).items()
+            if gain and predicted.get(mode)
+        ]
+        factor = math.exp(sum(logs) / len(logs) / 2) if logs else 1.0
+        return min(factor, _MOST_RAISE) if factor >= _LEAST_RAISE else 1.0
 
 
 def _rough(amplitude: float) -> Reading:

@@ -1,7 +1,7 @@
 """Which link of a route to sound next, before a message relies on it.
 
-The whole route is measured before its first burst, from the near end. Pilots cost a sixth of a
-burst, so a weak link is better found while the message can still go another way.
+The whole route is measured before its first burst. Pilots cost a sixth of a burst, so a weak link
+is better found while the message can still go another way.
 """
 
 import itertools

@@ -22,7 +22,8 @@ RESERVE = 0.12
 _OF_THE_RESERVE = 1 / 3
 #: Pilots often show that more pilots are needed, so this many times their part is set aside.
 _MORE_PILOTS = 1.3
-#: The pilots that a route is known to need take at most this part of what pilots may still take.
+#: The pilots for a whole route take at most this part of what pilots may still take, and those for
+#: some of its hops take their share of that. The rest is for the routes that they may lead to.
 _OF_THE_ALLOWANCE = 0.65
 
 
@@ -103,8 +104,9 @@ class MessageBudget:
         self._main += self._reserve
 
     def _for_pilots(self, hops: Sequence[BudgetHop]) -> float:
-        ratio = _MORE_PILOTS * _unmeasured_share(hops) * self._pilot_energy / self._burst_energy
-        most = _MORE_PILOTS * _OF_THE_ALLOWANCE * self.allowance
+        share = _MORE_PILOTS * _unmeasured_share(hops)
+        ratio = share * self._pilot_energy / self._burst_energy
+        most = share * _OF_THE_ALLOWANCE * self.allowance
         return min(self._main * ratio / (1 + ratio), most)
 
     def _from_reserve(self, needed: float, first_charge: float) -> float:

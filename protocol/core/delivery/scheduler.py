@@ -203,8 +203,13 @@ class BurstScheduler:
         senders: list[NodeReport],
         now: float,
     ) -> bool:
-        """Begin the pilots that the route needs next. False if it needs none."""
-        for ends, hop, sender in zip(itertools.pairwise(route), hops, senders, strict=True):
+        """Begin the pilots that the route needs next. False if it needs none.
+
+        The cheapest go first. What their neighbours overhear often shows a way round a costly hop,
+        which then need never be sounded.
+        """
+        links = zip(itertools.pairwise(route), hops, senders, strict=True)
+        for ends, hop, sender in sorted(links, key=lambda link: link[1].share):
             # Where the radios cannot go quiet enough for pilots, the link is taken as it is.
             with contextlib.suppress(NoRouteError):
                 if not hop.unmeasured:

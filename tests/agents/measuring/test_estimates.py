@@ -83,6 +83,46 @@ def test_a_link_that_went_unheard_is_given_another_chance_in_time(amplitude, rec
     assert gain_of(estimates) == (100 if recovers else low)
 
 
+@pytest.mark.parametrize(
+    ("reverse", "errors", "gain"),
+    [
+        ((400.0,), (6.6,), 400),
+        ((400.0,), (6.7,), 100),  # 20 is under three errors, so the neighbour has not heard it
+        ((400.0,), (), 100),  # it is from a round, which has measured this direction too
+        ((170.0,), (1.0,), 170),
+        ((168.0,), (1.0,), 100),  # under 1.3², which two receivers may well differ by
+        ((4.0,), (0.1,), 100),
+        ((1e6,), (1.0,), 1e4),  # 20 dB at most
+        ((), (), 100),
+    ],
+)
+def test_a_strong_reverse_direction_raises_a_prediction(reverse, errors, gain):
+    estimates = predicting()
+    assert estimates.reverse_reported("u", reverse, errors) == (gain != 100)
+    assert not estimates.reverse_reported("u", reverse, errors)
+    assert (gain_of(estimates), estimates.is_measured("u")) == (pytest.approx(gain), False)
+    assert estimates.links(frozenset("m"))[1]["u"] == pytest.approx((0.65 * gain**0.5,))
+    estimates.reverse_reported("u", (400.0,), (13.0,))  # the neighbour is back at a prediction
+    assert gain_of(estimates) == 100
+
+
+def test_the_reverse_direction_raises_all_modes_by_its_mean_in_decibels():
+    estimates = LinkEstimates("abcd")
+    estimates.predict({"u": (1.0, 4.0, 9.0, 0.0)})
+    # Only the first two modes have both gains, in ratios of 16 and 1.
+    estimates.reverse_reported("u", (16.0, 4.0, 0.0, 25.0), (0.1, 2.0, 0.0, 5.0))
+    assert estimates.links(frozenset("abcd"))[0]["u"] == pytest.approx((4, 16, 36, 0))
+
+
+def test_the_reverse_direction_neither_makes_a_link_nor_overrules_pilots():
+    unknown, sounded = predicting(None), predicting()
+    hear(sounded, 7.0, 0.1)
+    before = gain_of(sounded)
+    for estimates in unknown, sounded:
+        estimates.reverse_reported("u", (400.0,), (1.0,))
+    assert (gain_of(unknown), gain_of(sounded)) == (0, before)
+
+
 class Radio:
     async def hear_pilots(self, transmitter, announcement):
         return {"m": Reading(7.0, 0.0)}

@@ -54,7 +54,13 @@ def pilots_part(unmeasured_share, main=MAIN):
     return main * PILOTS / 2 / (BURST + 1.3 * unmeasured_share * PILOTS)
 
 
-def test_each_unmeasured_link_is_sounded_from_the_near_end_before_the_first_burst():
+def test_the_cheapest_link_is_sounded_first():
+    bench = Measuring(["Sa", "aD"])
+    bench.weaken(0.5)
+    assert [bench.sound().transmitter for _ in range(2)] == ["a", "S"]
+
+
+def test_equal_links_are_each_sounded_from_the_near_end_before_the_first_burst():
     bench = Measuring(["Sa", "aD"])
     first, second = bench.sound(), bench.sound()
     assert [(one.transmitter, one.receiver, one.afresh) for one in (first, second)] == [
@@ -94,9 +100,10 @@ def test_pilots_keep_within_the_message_s_part_of_what_earlier_pilots_have_left(
     bench = Measuring(["Sa"], part=part)
     bench.quota.pilots = taken
     first = bench.sound(measured=False).charge
-    # Each case leaves pilots an allowance of 0.1, and a sounding takes at most 65% of what is left.
-    assert first == about(0.65 * 0.1)
-    assert bench.sound().charge == about(0.65 * (0.1 - first))
+    # Each case leaves pilots an allowance of 0.1. A route takes at most 65% of what is left of it,
+    # and this hop is half of the route.
+    assert first == about(0.65 * 0.1 / 2)
+    assert bench.sound().charge == about(0.65 * (0.1 - first) / 2)
 
 
 @pytest.mark.parametrize("cause", ["allowance", "floor", "loud"])
