@@ -224,7 +224,7 @@ class ReservationScheduler(BurstScheduler):
             return ""
         quota.want(price)
         if not (self._bookings.on_both_disks(plan.booking.number) and price <= quota.credit):
-            return self.obstacle or "the two ends of the account have not stored it"
+            return self.obstacle or "the source and the destination have not stored it"
         if not self._airspace.quiet():
             return "a node may still be sending pilots"
         for burst in plan.bursts:

@@ -49,7 +49,7 @@ from protocol.messages.delivery import (
 from protocol.messages.fields import MAX_COUNT, Path
 
 SPENT = "ε is spent, so nothing can be sent; hetopt attach --refill starts another"
-NO_ACCOUNT = "the source holds no account of ε; run hetopt attach to open or restore it"
+NO_ACCOUNT = "the source has no record of spent ε; run hetopt attach to start or restore it"
 
 
 class BurstScheduler:

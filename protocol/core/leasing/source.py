@@ -39,7 +39,7 @@ from protocol.messages.routing import FIRST_EPOCH, Advert, Epoch
 from protocol.messages.sounding import RoundRequest
 from protocol.messages.submission import Submission
 
-_SILENT_WITNESS = "the witness {!r} does not answer, and nothing can be paid for without it"
+_SILENT_WITNESS = "{!r} does not answer, and it must record ε before any is spent"
 
 #: Sends a request to a node, on one path.
 Send = Callable[[str, Probe | LeaseRequest | Submission, float, Path], None]

@@ -106,4 +106,4 @@ def test_a_dead_witness_is_named():
     world = started()
     crash(world, "D")
     told = outcome(world, send(world, "q", "r"))
-    assert (told.phase, "the witness 'D' does not answer" in told.reason) == (5, True)
+    assert (told.phase, "'D' does not answer, and it must record ε" in told.reason) == (5, True)

@@ -82,8 +82,8 @@ def test_messages_share_one_epsilon_with_and_without_a_coordinator(tmp_path, tra
 def test_no_lost_disk_opens_the_account_again(tmp_path):
     with Deployment(tmp_path, RELAYED) as deployed:
         deployed.start()
-        assert "holds no account" in hand_to(deployed, "S").stderr
-        assert "holds no account" in hand_to(deployed, "a").stderr
+        assert "has no record" in hand_to(deployed, "S").stderr
+        assert "has no record" in hand_to(deployed, "a").stderr
         assert deployed.attach()["spent"] == 0
         old = {node: deployed.path(node, "state/memory.json").read_bytes() for node in "SD"}
         spent = json_of(send(deployed, "--part", "0.5"))["spent"]

@@ -207,7 +207,7 @@ def test_a_booking_that_is_not_stored_in_time_says_why(obstacle):
     bench = Reserving()
     bench.now += 1
     bench.book().scheduler.obstacle = obstacle
-    reason = obstacle or "the two ends of the account have not stored it"
+    reason = obstacle or "the source and the destination have not stored it"
     assert (bench.run(), bench.now) == ((DeliveryPhase.NO_ROUTE, reason), 11 + PATIENCE)
 
 

@@ -83,7 +83,7 @@ def test_patience_is_at_least_three_seconds():
 @pytest.mark.parametrize(
     ("keys", "phase", "reason"),
     [
-        ({"tally": None}, DeliveryPhase.REFUSED, "holds no account"),
+        ({"tally": None}, DeliveryPhase.REFUSED, "has no record"),
         ({"tally": Tally(1, 8.0)}, DeliveryPhase.REFUSED, "ε is spent"),
         ({"most_symbols": 1e3}, DeliveryPhase.REFUSED, "of 1e+03 allowed"),
         (

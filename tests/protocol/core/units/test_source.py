@@ -294,7 +294,7 @@ def test_a_message_that_fails_for_a_silent_witness_says_so():
     bench = Bench(MESSAGES, path="")
     bench.submit(REQUEST)
     bench.poll()
-    assert "the witness 'D' does not answer" in bench.source.queue.serving.obstacle
+    assert "'D' does not answer, and it must record ε" in bench.source.queue.serving.obstacle
     bench.peers["D"].direct.answered(bench.now)
     bench.poll()
     assert bench.source.queue.serving.obstacle == ""
