@@ -48,6 +48,25 @@ async def test_stated_pilots_and_held_powers_have_every_node_sounded_once(change
     assert sounders(records) == ["S", "a", "D"]
 
 
+async def test_a_lucky_link_from_off_the_route_is_found_by_its_reverse_direction():
+    # b lies behind S, so no prediction uses it, but it has 20 dB to spare to and from a.
+    places = {"S": 0, "b": -10, "a": 100, "D": 130}
+    lucky = [{"from": u, "to": v, "mode": "radio", "gain": 100} for u, v in ("ab", "ba")]
+    data = {
+        "source": "S",
+        "destination": "D",
+        "path_loss_exponent": 2,
+        "modes": [{"name": "radio"}],
+        "nodes": [{"id": name, "position": [x, 0]} for name, x in places.items()],
+        "adversaries": [{"id": "W", "position": [50, 1000]}],
+        "channels": lucky,
+    }
+    async with SimulatedNetwork(for_messages(parse_scenario(data, "test"), ideal=False)) as running:
+        assert (await running.settle()).route == tuple("SaD")
+        result = await running.send(MESSAGE)
+    assert (result.verdict, result.route) == ("delivered", tuple("SbaD"))
+
+
 async def test_only_the_route_is_sounded_and_a_second_message_needs_no_pilots():
     records = []
     async with SimulatedNetwork(DETOUR, on_record=records.append) as running:
