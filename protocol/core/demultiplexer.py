@@ -99,6 +99,9 @@ class Demultiplexer:
             lengths = {len(message.exposure), *(len(gains) for _, gains in message.gains)}
             if lengths != {len(self._components.rules.modes)}:
                 return Drop.MALFORMED
+            advert = message.burst_report.advert if message.burst_report else None
+            if advert and not _leads_from(sender, advert.path):
+                return Drop.MALFORMED
             self._components.source.answered(sender, message, now, relayed=relayed)
         elif (
             self._components.source
@@ -161,9 +164,13 @@ class Demultiplexer:
             return False
         if advert is None:
             return True
-        ends = sender, self._components.neighbourhood.router.destination_of(advert.epoch)
-        path = advert.path
-        return path[:1] + path[-1:] == ends and len(set(path)) == len(path)
+        destination = self._components.neighbourhood.router.destination_of(advert.epoch)
+        return _leads_from(sender, advert.path) and advert.path[-1] == destination
+
+
+def _leads_from(name: str, path: Path) -> bool:
+    """Whether the path starts at this node, and has no loop."""
+    return path[:1] == (name,) and len(set(path)) == len(path)
 
 
 def _names_only_own_bursts(probe: Probe, name: str) -> bool:

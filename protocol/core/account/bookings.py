@@ -13,10 +13,14 @@ import math
 from typing import NamedTuple
 
 from protocol.core.timing import DRIFT_MARGIN
-from protocol.messages.reservation import BookedAir, Booking
+from protocol.messages.reservation import LONGEST_RESERVATION, BookedAir, Booking
 
 #: The stored span is brought down in this many steps, each of which is one write to the disk.
 _STEPS = 16
+#: No ticket lasts this long: the wait for its first window, its windows and its bursts take at most
+#: `LONGEST_RESERVATION` each. A longer span is cut to it, or the margin for drift could make that
+#: span too long for the wire, and no leader lease would get through.
+_LONGEST_SPAN = 4 * LONGEST_RESERVATION
 
 
 class _Standing(NamedTuple):
@@ -67,7 +71,7 @@ class AirBookings:
 
     def book(self, booking: Booking, now: float) -> None:
         """Every span that is stated for a booking covers its tickets, so the shortest is kept."""
-        span = booking.seconds * DRIFT_MARGIN
+        span = min(booking.seconds * DRIFT_MARGIN, _LONGEST_SPAN)
         known = self._standing.get(booking.number)
         if known:
             self._standing[booking.number] = known._replace(ends=min(known.ends, now + span))

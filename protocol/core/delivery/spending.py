@@ -61,7 +61,7 @@ class Spending:
         root = math.sqrt(self._own)
         together = root + self._others
         # This is √(together² + amount) − together, in a form that loses no digits.
-        rise = amount / (math.sqrt(together**2 + amount) + together)
+        rise = amount / (math.hypot(together, math.sqrt(amount)) + together)
         return rise * (2 * root + rise)
 
     def pay(self, assignment: BurstAssignment) -> None:

@@ -7,6 +7,7 @@ from coordinator.simulation.transcript import Transcript
 from protocol.link.figures import LinkState, spent
 from protocol.link.power import powers_for_share
 from protocol.link.shares import allocate, trial_weight
+from protocol.messages.leasing import Probe
 from protocol.messages.packet import SourceRouted
 from protocol.wire.codec import decode, encode
 from tests.messages import IDS, exposures, gains, messages
@@ -20,6 +21,7 @@ SCENARIOS = [
         ({"name": "spare"}, {}),
         (LIMITED, {"model": "tight"}),
         ({"name": "spare"}, {"objective": "airtime"}),
+        ({"name": "spare"}, {"objective": "airtime", "sounding_share": 0.25, "pilots": 10**12}),
     ]
 ]
 
@@ -33,6 +35,22 @@ class WireCheck(Transcript):
         assert decode(encode(packet)) == packet
 
 
+def aimed_at(view, probe):
+    """Random numbers never hit a node's incarnation, so its bursts would all be ignored."""
+
+    def own(assignment):
+        return assignment._replace(
+            transmitter=view.name, incarnation=view.incarnation, bursts_begun=0
+        )
+
+    if ticket := probe.ticket:
+        leg = ticket.outbound and ticket.outbound._replace(
+            assignment=own(ticket.outbound.assignment)
+        )
+        ticket = ticket._replace(incarnation=view.incarnation, inbound=None, outbound=leg)
+    return probe._replace(assignment=probe.assignment and own(probe.assignment), ticket=ticket)
+
+
 @settings(max_examples=150)
 @given(
     st.sampled_from(SCENARIOS),
@@ -44,6 +62,8 @@ def test_the_core_survives_any_valid_messages_from_its_peers(scenario, script):
     world.send(world.devices["S"][0])
     for (sender, receiver, *_), message in script:
         device = world.devices[sender][0]
+        if type(message) is Probe and sender == "S":
+            message = aimed_at(world.devices[receiver][0].node.view, message)
         device.node._components.sessions.send(receiver, message, device.clock.local(world.time))
         world.run(0.06)
     before = world.packets

@@ -9,7 +9,7 @@ from protocol.core.account.quota_client import QuotaClient
 from protocol.core.delivery.spending import Spending
 from protocol.core.timing import DRIFT_MARGIN
 from protocol.messages.account import Tally
-from protocol.messages.reservation import BookedAir
+from protocol.messages.reservation import LONGEST_RESERVATION, BookedAir
 from tests.protocol.core.units.kit import ASSIGNMENT, BOOKING, MESSAGES
 
 #: When `BOOKING` ends, if it is booked at 10 s.
@@ -101,3 +101,14 @@ def test_what_is_sent_over_reservations_pays_for_adding_to_them_in_amplitude(spe
 def test_an_amount_buys_the_divergence_of_which_it_is_the_price(spending):
     spending.pay(ASSIGNMENT._replace(charge=9.0))
     assert spending.buys(spending.price(27.0)) == pytest.approx(27)
+
+
+def test_the_largest_charges_that_the_other_end_can_state_do_not_overflow():
+    spending = Spending(QuotaClient(8.0, Tally(1, 0.0)), MESSAGES)
+    spending.overlap({1: 1e308, 2: 1e308})
+    assert spending.buys(8.0) == pytest.approx(0)
+
+
+def test_the_longest_span_on_the_wire_is_cut_to_one_that_outlasts_any_ticket():
+    (bookings := AirBookings()).book(BOOKING._replace(seconds=1e9), 0.0)
+    assert bookings.standing(0.0)[0].seconds == 4 * LONGEST_RESERVATION

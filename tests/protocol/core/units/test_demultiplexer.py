@@ -6,7 +6,7 @@ import pytest
 
 from protocol.core.sessions import Sessions
 from protocol.messages.coordinator import COORDINATOR, Poll
-from protocol.messages.delivery import BurstState, BurstTicket, Leg
+from protocol.messages.delivery import BurstReport, BurstState, BurstTicket, Leg
 from protocol.messages.leasing import Answer, LeaderLease, LeaseRequest, Probe
 from protocol.messages.packet import Drop, SourceRouted
 from protocol.messages.reservation import LONGEST_RESERVATION, Pace, WindowRequest
@@ -27,6 +27,11 @@ def update(gains=(1.0,), path="aD"):
     return Update(999, 0, False, 0, Report(999, gains, False, advert, None))
 
 
+def holders_answer(path):
+    advert = Advert(FIRST_EPOCH, 1.0, tuple(path))
+    return answer(burst_report=BurstReport(0, BurstState.IDLE, 0, 77, advert))
+
+
 LEADER_LEASE, ANNOUNCEMENT = LeaderLease(1, 0.0, 1.0, 0.0), PilotAnnouncement(1, (1.0,), (1,), b"")
 
 
@@ -43,6 +48,8 @@ LEADER_LEASE, ANNOUNCEMENT = LeaderLease(1, 0.0, 1.0, 0.0), PilotAnnouncement(1,
         ("a", "S", ANNOUNCEMENT, Drop.UNAUTHORISED),
         ("a", "S", answer(exposure=()), Drop.MALFORMED),
         ("a", "S", answer(gains=(("D", ()),)), Drop.MALFORMED),
+        *(("a", "S", holders_answer(path), Drop.MALFORMED) for path in ("", "xD", "axaD")),
+        ("a", "S", holders_answer("axD"), None),
         ("a", "S", update(gains=()), Drop.MALFORMED),
         *(("a", "S", update(path=path), Drop.MALFORMED) for path in ("xD", "ax", "axxD")),
         ("a", "S", update(gains=None, path=""), None),
