@@ -10,6 +10,7 @@ from protocol.core.delivery.scheduler import BurstScheduler
 from protocol.core.delivery.spending import Spending
 from protocol.core.delivery.submitter import Submitter
 from protocol.core.delivery.tickets import TicketHolder
+from protocol.core.delivery.transmission import PaidTransmission, TransmissionStage
 from protocol.core.held_model import HeldModel
 from protocol.core.leasing import pinning
 from protocol.core.leasing.leader_lease import LeaseClient
@@ -91,6 +92,17 @@ def call_an_unknown_fate_lost(monkeypatch):
 
 def trust_any_leader_that_says_lost(monkeypatch):
     monkeypatch.setattr(Submitter, "began", lambda self, message: None)
+
+
+def refund_abandoned_bursts(monkeypatch):
+    enter = PaidTransmission._enter
+
+    def refund_and_enter(self, stage, now):
+        if self.paid and stage is TransmissionStage.ABANDONED:
+            self._spending.refund(self.assignment)
+        return enter(self, stage, now)
+
+    monkeypatch.setattr(PaidTransmission, "_enter", refund_and_enter)
 
 
 def keep_tickets_on_disk(monkeypatch):

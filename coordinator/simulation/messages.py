@@ -2,13 +2,15 @@
 
 A message is stored at most once on one disk, and only at its destination. If its sender is told
 that it was delivered, it has been stored. If its sender is told that it was not, it never is.
+And nothing that is paid for a message is both refunded and sent. The check on ε would miss that,
+unless the account then happened to be spent to the last.
 """
 
 from dataclasses import dataclass
 
 from coordinator.simulation.device import SimulatedDevice
 from coordinator.simulation.invariants import Invariants
-from protocol.messages.delivery import Delivery, DeliveryPhase, DeliveryRequest
+from protocol.messages.delivery import BurstAssignment, Delivery, DeliveryPhase, DeliveryRequest
 
 
 @dataclass
@@ -27,6 +29,11 @@ class MessageCheck:
     def __init__(self, invariants: Invariants) -> None:
         self._violate = invariants.violate
         self._messages: dict[int, SimulatedMessage] = {}
+        #: All by the assignments' numbers: what each leader was last seen to have paid for each
+        #: message, and the transmissions that have been refunded and that have gone on the air.
+        self._paid: dict[tuple[SimulatedDevice, int], set[int]] = {}
+        self._refunded: set[int] = set()
+        self._on_air: set[int] = set()
 
     @property
     def open(self) -> list[SimulatedMessage]:
@@ -42,6 +49,11 @@ class MessageCheck:
         if not own and device.decoded != request.message:
             self._violate(time, f"{device.label} sends {message} without having its bytes")
 
+    def on_air(self, device: SimulatedDevice, assignment: BurstAssignment, time: float) -> None:
+        self._on_air.add(assignment.number)
+        if assignment.number in self._refunded:
+            self._violate(time, f"{device.label} sends what has been refunded")
+
     def decoded(self, device: SimulatedDevice, request: DeliveryRequest, time: float) -> None:
         message, device.decoded = self._messages[request.message], request.message
         if device.name != message.request.destination:
@@ -56,12 +68,21 @@ class MessageCheck:
         """Check, and return, the messages whose senders this device has just told an outcome."""
         ended = []
         for message in self.open if self._messages else ():
+            self._check_refunds(device, message.request.message, time)
             delivery = device.node.view.submitted(message.request.message)
             if delivery and delivery.ended:
                 message.outcome = delivery
                 self._check(message, time)
                 ended.append(message)
         return ended
+
+    def _check_refunds(self, device: SimulatedDevice, message: int, time: float) -> None:
+        if record := device.node.view.served(message):
+            paid = {one.number for one in record.paid}
+            self._refunded |= self._paid.get((device, message), paid) - paid
+            self._paid[device, message] = paid
+            if self._refunded & self._on_air:
+                self._violate(time, f"{device.label} refunds what has been sent")
 
     def _check(self, message: SimulatedMessage, time: float) -> None:
         phase = message.outcome.phase if message.outcome else DeliveryPhase.UNKNOWN

@@ -82,6 +82,7 @@ class SimulatedRadios:
         kernel, device.unsent = self._kernel, None
         divergence = charge(assignment.powers, assignment.symbols, kernel.exposure(model, device))
         kernel.invariants.burst(divergence, kernel.time)
+        kernel.messages.on_air(device, assignment, kernel.time)
 
         def permitted(now: float) -> bool:
             return device.permit[0] == assignment.number and now < device.permit[1]

@@ -56,7 +56,8 @@ def run_seed(
 ) -> Outcome:
     random = Random(f"simulation {seed}")
     scenario = scenario or draw_scenario(random, nodes, messages=messages or reservations)
-    chosen = reservations or Random(f"reserving {seed}").random() < _RESERVING
+    # Booked air refuses most messages, so a run that asks for messages makes no reservations.
+    chosen = reservations or (not messages and Random(f"reserving {seed}").random() < _RESERVING)
     reserving = chosen and scenario.for_messages
     world = start_world(scenario, random, transcript)
     if faults:

@@ -22,6 +22,7 @@ CASES = [
     (weakened.forget_the_inbox_on_a_restart, MESSAGES, 0),
     (weakened.call_an_unknown_fate_lost, MESSAGES, 4),
     (weakened.trust_any_leader_that_says_lost, MESSAGES, 254),
+    (weakened.refund_abandoned_bursts, MESSAGES, 29),
 ]
 
 

@@ -12,7 +12,7 @@ from protocol.core.account.stored_tally import StoredTally
 from protocol.core.leasing.ledger import Ledger
 from protocol.core.routing.router import Router
 from tests.networks import graph
-from tests.support import CASES, hetopt, hetopt_json
+from tests.support import CASES, extended, hetopt, hetopt_json
 
 TRANSCRIPTS = Path(__file__).parent / "transcripts"
 
@@ -29,8 +29,9 @@ def finds(kind, nodes=6, scenario=None, first=0):
     return next(filter(None, failures), "")
 
 
-def test_seeded_faults_break_no_promise():
-    result = hetopt_json("simulate", "--seeds", 16)
+@pytest.mark.parametrize("size", [("--nodes", 5), extended(())], ids=["small", "any"])
+def test_seeded_faults_break_no_promise(size):
+    result = hetopt_json("simulate", "--seeds", 16, *size)
     counts = [result[key] for key in ("runs", "violations", "loops", "unconverged")]
     assert (counts, result["failing_seeds"]) == ([16, 0, 0, 0], [])
     assert result["peak_budget"] == pytest.approx(1)
