@@ -10,7 +10,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: run install test test-extended test-newest lint docs clean bench bench-scale bench-study bench-imports \
 	check-seeds check-soak check-solver check-report check-install check-namespaces \
 	check-containers check-iw check-lowest bench-map bench-modem check-faults check-small-seeds \
-	check-reservation-seeds bench-offline \
+	check-reservation-seeds bench-offline bench-pairs \
 	check-message-seeds check-orderings check-mutants check-sending check-sdr bench-send \
 	bench-sounding bench-virtual bench-report bench-sweep
 
@@ -68,7 +68,7 @@ check-sending: $(VENV)/.developing  ## Messages on real agents: every reference 
 	$(BIN)/pytest -m slow tests/coordinator/control/sending
 
 check-sdr: $(VENV)/.developing  ## Agents on SoapySDR with a pretend device; needs g++, python3-soapysdr and libsoapysdr-dev
-	$(BIN)/pytest -m slow -s tests/agents/sdr
+	$(BIN)/pytest -m slow -rP --numprocesses 2 --dist worksteal tests/agents/sdr
 
 check-soak: $(VENV)/.developing  ## Ten minutes of random events on 35 processes
 	$(BIN)/pytest -m slow -s tests/coordinator/backends/processes/test_soak.py
@@ -111,6 +111,9 @@ bench-imports: $(VENV)/.developing  ## How importing grows with the size of a fi
 
 bench-sounding: $(VENV)/.developing  ## A message's whole airtime against Shannon's limit, on 400 networks
 	$(BIN)/python -m benchmarks.sounding $(ARGS)
+
+bench-pairs: $(VENV)/.developing  ## Routes between random pairs, a change of destination, and idle traffic
+	$(BIN)/python -m benchmarks.pairs $(ARGS)
 
 bench-offline: $(VENV)/.developing  ## Messages with the control network off, on 200 of the paper's networks
 	$(BIN)/python -m benchmarks.offline $(ARGS)

@@ -7,9 +7,9 @@ weights.fixed_weight = lambda link, rules: 1.0
 propose = Pinning.propose
 
 
-def propose_and_unpin(self, origin, advert):
+def propose_and_unpin(self, *arguments):
     """A sound source would keep the best route, if that happened to be proposed first."""
-    propose(self, origin, advert)
+    propose(self, *arguments)
     self.route = ()
 
 

@@ -8,6 +8,9 @@ import pytest
 from tests.released import interface
 
 DATA = Path(__file__).with_name("data")
+#: Defaults that are spelt differently and mean the same. With no `part`, a message may spend one
+#: `messages`-th of ε, and a scenario of a release has no `messages`, so that is all that is left.
+SAME_DEFAULTS = {"part=1.0": "part=None"}
 
 
 @pytest.fixture(params=[".", "2a26837"], ids=["c85ce52", "2a26837"])
@@ -43,6 +46,10 @@ def takes_every_call(today, then):
 def test_every_public_name_is_there_and_takes_the_calls_that_it_took(listing):
     today, then = interface.names(), listing["names"]
     assert sorted(then.keys() - today.keys()) == []
+    for old, new in SAME_DEFAULTS.items():
+        then = {
+            name: parameters and parameters.replace(old, new) for name, parameters in then.items()
+        }
     broken = (name for name in then if not takes_every_call(today[name], then[name]))
     assert {name: (then[name], today[name]) for name in broken} == {}
 

@@ -63,7 +63,8 @@ def test_the_sequences_have_every_kind_of_event():
     kinds = get_args(get_args(Event)[0])
     actions = {name for kind in kinds for name in get_args(kind.model_fields["action"].annotation)}
     covered = [event for sequence in DIAMOND_SEQUENCES.values() for event, _ in sequence] + MOVES
-    assert {event["action"] for event in covered} == actions
+    # A `send` is played both ways in test_conversation.py, since it needs another objective.
+    assert {event["action"] for event in covered} | {"send"} == actions
 
 
 @pytest.mark.extended
