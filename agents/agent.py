@@ -7,10 +7,10 @@ from typing import Any
 
 from agents.config import AgentConfig
 from agents.delivery.bursts import BurstRunner
-from agents.delivery.inbox import Inbox, message_name
+from agents.delivery.inbox import Inbox
 from agents.delivery.options import ReserveOptions, SendOptions
 from agents.delivery.outbox import Outbox
-from agents.delivery.reserved import TicketRunner, request_of
+from agents.delivery.reserved import TicketRunner
 from agents.measuring.pilots import PilotListener
 from agents.measuring.surveyor import Surveyor
 from agents.radios.base import Radios
@@ -29,7 +29,6 @@ from protocol.core.node import NodeCore
 from protocol.core.persistence import PersistentState
 from protocol.core.timing import DRIFT_MARGIN
 from protocol.errors import BadInputError
-from protocol.link.coding import PADDING_BYTES
 from protocol.link.figures import Powers
 from protocol.messages.coordinator import Briefing, Poll
 from protocol.messages.delivery import Delivery
@@ -184,15 +183,7 @@ class Agent:
             "queued": view.queued,
             "drops": dict(self._endpoint.drops),
             "warnings": [*self.warnings(), *filter(None, [self._reserved.problem])],
-            "reservations": [
-                {
-                    "id": message_name(ticket.number),
-                    "to": request_of(ticket).destination,
-                    "bytes": request_of(ticket).length - PADDING_BYTES,
-                    "last_window": ticket.windows.last,
-                }
-                for ticket in self._reserved.usable()
-            ],
+            "reservations": self._reserved.summaries(),
         }
 
     def _now(self) -> float:
@@ -296,7 +287,7 @@ class Agent:
         if poll.tally:
             self._node.account_opened(poll.tally)
         if poll.round:
-            self._node.sound_all(poll.round, self._now())
+            self._node.sound_all(poll.round)
         if self._surveyor.requested(poll.sounding):
             self._survey_due.wake()
         if poll.briefing is not None:

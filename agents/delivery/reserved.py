@@ -73,6 +73,18 @@ class TicketRunner:
     def usable(self) -> list[BurstTicket]:
         return self._tickets.usable(self._utc())
 
+    def summaries(self) -> list[dict[str, Any]]:
+        """Each reservation that could take a message from this node, as JSON can hold it."""
+        return [
+            {
+                "id": message_name(ticket.number),
+                "to": request_of(ticket).destination,
+                "bytes": request_of(ticket).length - PADDING_BYTES,
+                "last_window": ticket.windows.last,
+            }
+            for ticket in self.usable()
+        ]
+
     def send(self, message: bytes, destination: str | None) -> int:
         """Send it on the oldest reservation that fits, and return that reservation's number.
 

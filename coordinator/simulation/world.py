@@ -154,7 +154,7 @@ class World(Kernel):
             self.open_account(device, Tally(self.refills, 0.0))
         request = RoundRequest(self.refills, self.pilots, self.channels.ids)
         for device in () if self.predictions else self.devices[rules.source]:
-            self.step(device, lambda one: one.node.sound_all(request, one.clock.local(self.time)))
+            self.step(device, lambda one: one.node.sound_all(request))
 
     def open_account(self, device: SimulatedDevice, tally: Tally) -> None:
         self.step(device, lambda one: one.node.account_opened(tally))

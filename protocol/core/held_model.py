@@ -46,8 +46,9 @@ class HeldModel:
     def briefed(self, version: int, exposure: Exposure) -> None:
         if version < self.version:
             return
-        # An exposure of zero would allow infinite power. Only the destination can have one, from a
-        # release in which it never transmitted.
+        # On a mode with no cap, an exposure of zero would allow infinite power, so the node stays
+        # off that mode. The coordinator issues no such model, but a destination may have one stored
+        # by a release in which destinations never transmitted.
         modes = zip(exposure, self._uncapped, strict=True)
         self._briefed = tuple(math.inf if free and not value else value for value, free in modes)
         self.version = version

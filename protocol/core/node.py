@@ -106,7 +106,7 @@ class NodeCore:
         if self._components.persister:
             self._components.persister.opened(tally)
 
-    def sound_all(self, request: RoundRequest, now: float) -> None:
+    def sound_all(self, request: RoundRequest) -> None:
         """Begin a round of covert soundings, as the coordinator asks. Only the source can."""
         if self._components.source and self._components.announcer:
             self._components.source.sound_all(request)

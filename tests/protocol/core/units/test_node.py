@@ -139,7 +139,7 @@ def test_a_network_that_holds_powers_serves_no_message(line):
     line.run(0.1)
     assert line.view("S").served(77) is None
     line["a"].burst_heard(ASSIGNMENT, decoded=True), line["a"].burst_sent(ASSIGNMENT)
-    line["a"].sound_all(None, 0.0), line["a"].pilots_sent(ASSIGNMENT, 0.0)
+    line["a"].sound_all(None), line["a"].pilots_sent(ASSIGNMENT, 0.0)
     assert line["a"].poll(line.now)[1:4] == (None, None, None)
 
 

@@ -18,7 +18,7 @@ PATIENCE, WORKING_OUT = 1.0, 20.0
 def round_of_a(rules=SOUNDING, blocked=(), number=1):
     line = Line(rules)
     line.blocked = blocked
-    line["S"].sound_all(RoundRequest(number, 100, ("a",)), line.now)
+    line["S"].sound_all(RoundRequest(number, 100, ("a",)))
     line.run(0.05)
     return line
 
@@ -57,7 +57,7 @@ def test_a_round_is_done_once_and_the_next_has_a_new_key():
     finish(line)
     for number in 1, 2:
         assert line.did["a", PilotAnnouncement] == first
-        line["S"].sound_all(RoundRequest(number, 100, ("a",)), line.now)
+        line["S"].sound_all(RoundRequest(number, 100, ("a",)))
         line.run(0.1)
     assert line.did["a", PilotAnnouncement].key != first.key
 
@@ -77,7 +77,7 @@ def test_no_round_begins_while_a_message_is_on_its_way_or_where_pilots_are_loud(
         if line.rules.sounding_share:
             line["S"].submit(REQUEST, line.now)
             line.run(0.1)
-        line["S"].sound_all(RoundRequest(1, 100, ("a",)), line.now)
+        line["S"].sound_all(RoundRequest(1, 100, ("a",)))
         assert line.view("S").round == (0, 0)
 
 
