@@ -45,7 +45,7 @@ async def test_both_ends_have_synced_a_tally_that_covers_each_burst(after_power_
         covered.append([json.loads(text)["drawn"] for text in files if text])
         return transmit(radio, *arguments, **options)
 
-    monkeypatch.setattr(backend, "write_file", REAL.write)  # virtual time syncs nothing by itself
+    monkeypatch.setattr(backend, "_overwrite", REAL.write)  # virtual time syncs nothing by itself
     monkeypatch.setattr(DrawnTransceiver, "transmit", cut_the_power)
     async with SimulatedNetwork(network({"S a": 0.1, "a D": 0.1}), ideal=True) as running:
         result = await running.send(MESSAGE)
