@@ -12,7 +12,8 @@ from protocol.link.power import powers_for_share
 from protocol.link.rules import Rules
 
 
-def why_cut(backend: BackendView) -> Iterator[str]:
+def why_cut(backend: BackendView, ends: tuple[str, str] | None = None) -> Iterator[str]:
+    """`ends` are a message's origin and destination. They default to the scenario's."""
     channels, control = backend.channels, backend.control
     reached = control.in_touch_with(channels.rules.source, backend.up())
     if lost := [name for name in channels.ids if name not in reached]:
@@ -20,7 +21,8 @@ def why_cut(backend: BackendView) -> Iterator[str]:
     if control.blocks:
         blocks = (f"from {sender!r} to {receiver!r}" for sender, receiver in control.blocks)
         yield f"control is blocked {', '.join(blocks)}"
-    if backend.gains_are_true and central_plan(control.usable(channels, backend.up())):
+    usable = control.usable(channels, backend.up()).between(*(ends or channels.rules.ends))
+    if backend.gains_are_true and central_plan(usable):
         strength = "sounding_share" if backend.scenario.sounding_share else "pilot_snr_db"
         yield f"a route exists on links too weak to measure, so raise pilots or {strength}"
 

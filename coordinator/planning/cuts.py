@@ -50,6 +50,8 @@ def _explain_cut(channels: Channels, weights: Array) -> str:
         reason += f"; {name_some(inside)} cannot transmit from inside an adversary's region"
     if on_top := [node for node in barred if node not in channels.premises.enclosed]:
         reason += f"; {name_some(on_top)} cannot transmit from on top of an adversary"
+        if channels.rules.for_messages:  # only the scenario's destination is let in with these
+            reason += ", or with an exposure that is unknown, or zero on a mode with no max_power"
     return reason
 
 

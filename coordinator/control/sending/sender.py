@@ -231,7 +231,8 @@ class Sender:
         supervisor = self._supervisor
         held = supervisor.measured().between(request.origin, request.destination)
         if not (plan := central_duties(held)):
-            raise NoRouteError("; ".join((explain_no_route(held), *why_cut(self._backend))))
+            causes = why_cut(self._backend, held.rules.ends)
+            raise NoRouteError("; ".join((explain_no_route(held), *causes)))
         contacts = supervisor.poller.contacts
         senders = request.origin, *(hop.receiver for hop in plan)
         return [

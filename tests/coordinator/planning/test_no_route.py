@@ -59,6 +59,15 @@ def test_a_cut_names_both_sides():
         solve(line([5, 50], range=12))
 
 
+def test_a_destination_that_no_adversary_hears_is_told_why_it_cannot_reply():
+    unheard = [{"from": "D", "to": "W", "mode": "m", "gain": 0}]
+    channels = resolve(
+        parse_scenario(line([5, 50]) | {"objective": "airtime", "channels": unheard})
+    )
+    with pytest.raises(NoRouteError, match=r"'D' cannot transmit .* zero on a mode with no max_p"):
+        optimal_plan(channels.between("D", "S"))
+
+
 def test_a_node_on_an_adversary_never_transmits():
     assert solve(line([10, 0])).route == ("S", "D")
     with pytest.raises(NoRouteError, match="'R' cannot transmit from on top of an adversary"):

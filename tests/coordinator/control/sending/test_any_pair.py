@@ -39,6 +39,12 @@ async def test_messages_handed_in_together_arrive_in_order_on_equal_parts(tmp_pa
     assert (page["source"], page["destination"]) == ("b", "D")
 
 
+async def test_a_pair_with_no_route_gets_no_advice_that_is_only_true_of_the_scenarios_ends():
+    async with SimulatedNetwork(network({"S>D": 0.1}), ideal=True) as running:
+        reply = await running.send("x", source="D", destination="S")
+    assert (reply.verdict, "too weak to measure" in reply.reason) == ("no-route", False)
+
+
 async def test_a_pair_needs_no_route_between_the_scenarios_ends():
     scenario = network({"a>S": 0.1, "a b": 0.1, "b D": 0.1})
     async with SimulatedNetwork(scenario, ideal=True) as running:
