@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass, replace
 from random import Random
 
+from coordinator.planning.bursts import least_airtime
 from coordinator.planning.search import optimal_route
 from coordinator.runlog.optimality import shortfall
 from coordinator.runlog.verdict import as_measured
@@ -17,12 +18,14 @@ from coordinator.simulation.world import World
 from protocol.core.view import View
 from protocol.link.figures import Powers
 from protocol.messages.delivery import DeliveryPhase
-from protocol.messages.fields import Path
+from protocol.messages.fields import MAX_COUNT, Path
 
 #: Virtual seconds during which faults strike, and the most allowed for converging afterwards.
 FAULT_PERIOD = 2.5
 PATIENCE = 30.0
 _LOOK_EVERY = 0.05
+#: A message that starts again on its reserve can take about so many times Shannon's limit.
+_AFTER_A_MISS = 300
 #: The part of the networks for messages that also make reservations.
 _RESERVING = 0.4
 
@@ -262,6 +265,7 @@ def _deliver_between(world: World, origin: str, destination: str, part: float) -
     held = usable_channels(world).between(origin, destination)
     if _is_spent(world) or not _can_find_its_way(world, held):
         return None
+    near_the_limit = _is_near_the_limit(world, origin, destination, part)
     give_up, outcome = world.time + PATIENCE + 2 * world.lease * len(world.channels.ids), None
     while world.time < give_up and (outcome is None or outcome.phase is DeliveryPhase.NO_ROUTE):
         message = world.send(world.devices[origin][0], part, destination)
@@ -270,7 +274,16 @@ def _deliver_between(world: World, origin: str, destination: str, part: float) -
         outcome = message.outcome
     if outcome and outcome.phase in (DeliveryPhase.DELIVERED, DeliveryPhase.REFUSED):
         return None
+    if outcome and near_the_limit and "symbols" in outcome.reason:
+        return None  # it is refused as too long just the same, but after its first burst
     return f"{message} does not arrive: {outcome and (outcome.reason or outcome.phase.name)}"
+
+
+def _is_near_the_limit(world: World, origin: str, destination: str, part: float) -> bool:
+    """Whether one missed burst could take a message past the most symbols that the wire counts."""
+    left = max(view.epsilon_left or 0.0 for view in _source_views(world))
+    least = least_airtime(world.channels.between(origin, destination), 8 * 32) or 0.0
+    return _AFTER_A_MISS * least * world.channels.epsilon > MAX_COUNT * part * left
 
 
 def _in_touch_with_source(world: World) -> list[str]:
