@@ -198,7 +198,6 @@ class AccountManager:
         first = self._need() is Need.OPENING
         if not (first or self._must_refill):
             return
-        self._must_refill = True  # the account file will no longer say that none was ever opened
         known = filter(None, (self._file.highest, *self._reported().all))
         number = max(known, default=NEVER_OPENED).refill + 1
         if not first:

@@ -166,7 +166,7 @@ class BurstScheduler:
         budget = self._budget = self._budget or self._new_budget()
         budget.limit(self.spending.buys(quota.left))
         spreads = [one.spread(name) for one, name in zip(senders, route[1:], strict=True)]
-        due = self._links.due(route, spreads) if budget.allowance > 0 else [False] * len(spreads)
+        due = self._links.due(route, spreads)
         hops = list(map(BudgetHop, pinning.links, pinning.allocation.shares, due))
         self._ahead = route[1:]
         if not self._sound(budget, route, hops, senders, now):
@@ -210,7 +210,8 @@ class BurstScheduler:
         """
         links = zip(itertools.pairwise(route), hops, senders, strict=True)
         for ends, hop, sender in sorted(links, key=lambda link: link[1].share):
-            # Where the radios cannot go quiet enough for pilots, the link is taken as it is.
+            # The link is taken as it is if the pilots' allowance is used up, or if the radios
+            # cannot go quiet enough for what is left of it.
             with contextlib.suppress(NoRouteError):
                 if not hop.unmeasured:
                     continue

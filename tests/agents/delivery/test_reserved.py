@@ -110,7 +110,7 @@ async def test_the_radios_are_asked_about_both_legs_before_a_ticket_is_accepted(
     bench.unfit = HetoptError("too slow")
     await bench.command("CHECK", RELAY)
     assert bench.tickets.checked.mock_calls == [call(5, accepted=True), call(5, accepted=False)]
-    assert bench.last_calls == ["checked", "poll"]
+    assert (bench.last_calls, bench.woken.call_count) == (["checked", "poll"], 2)
     problem = "reservation 0000000000000005: its ticket is refused: too slow"
     assert (bench.runner.problem, bench.journal.mock_calls) == (
         problem,

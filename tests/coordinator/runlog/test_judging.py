@@ -169,7 +169,7 @@ def test_without_the_true_gains_a_caveat_only_names_the_nodes_that_are_unmeasure
 def test_measured_channels_have_only_the_reported_gains_between_known_nodes():
     measured = as_measured(CHANNELS, {"a": {"S": (7.0,), "stranger": (1.0,)}})
     assert measured.link("S", "a") == ((7.0,), CHANNELS.link("S", "a").exposure)
-    assert measured.gains.sum() == 7
+    assert (measured.gains.sum(), measured.premises.links_are_measured) == (7, True)
 
 
 def test_there_is_no_central_plan_without_a_route():

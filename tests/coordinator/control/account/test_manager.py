@@ -304,3 +304,34 @@ def test_a_source_that_restarts_is_asked_only_for_the_nodes_that_have_not_been_p
 def test_covert_pilots_take_as_long_as_the_narrowest_mode_needs(widths, share, seconds):
     modes = [SimpleNamespace(bandwidth_hz=width) for width in widths]
     assert pilot_seconds(SimpleNamespace(modes=modes, pilots=100, sounding_share=share)) == seconds
+
+
+def test_the_file_has_a_tally_before_an_end_can_be_told_of_it():
+    bench = Bench(NEVER_OPENED).start()
+    while bench.contacts["S"].tally is None:
+        bench.run(POLL / 4)
+    assert bench.file.highest == bench.contacts["S"].tally
+
+
+@pytest.mark.parametrize("running", [False, True])
+def test_a_lost_file_takes_the_tally_of_ends_that_are_the_only_nodes_up(running):
+    (bench := Bench(None, S=IN_USE, D=IN_USE)).down = {"a", "b"}
+    bench.start().run(0.5) if running else bench.manager.obstacle()
+    assert bench.file.highest == IN_USE
+
+
+def test_a_verdict_that_waits_for_the_account_has_the_work_begun_at_once():
+    bench = in_use().start().run(0.5).tell("S", tally=None).poll()
+    assert bench.manager.obstacle() == WAITS_FOR_ENDS
+    assert "being restored" in bench.run(0.01).manager.doing
+
+
+@pytest.mark.parametrize("booked", [False, True])
+def test_a_reservation_is_said_to_outlast_an_empty_account(booked):
+    manager = in_use().tell("S", empty=True, air_booked=booked).poll().manager
+    assert ("reservation" in manager.why_spent) is booked
+
+
+def test_held_powers_are_promised_nothing_where_time_has_no_price():
+    rules = RULES.replace(epsilon=200.0, sounding_share=0.5)
+    assert holding(100.0, 10.0, rules).manager.gone == 90

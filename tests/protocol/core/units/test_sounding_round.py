@@ -114,7 +114,15 @@ def test_a_node_keeps_its_place_while_the_account_holds_it_up_but_not_for_ever()
         )
         bench.step()
         assert bench.step(PATIENCE) == bench.now
-    assert bench.round.finished
+    assert (bench.round.finished, bench.round.waiting) == (True, [])
+
+
+def test_a_node_keeps_its_place_if_its_pilots_would_take_the_very_last_of_epsilon():
+    bench = Round(nodes="aD", credit=0.0)
+    bench.step()
+    bench.quota._epsilon = bench.assignment.charge
+    bench.step(PATIENCE)
+    assert bench.round.waiting == ["a", "D"]
 
 
 def test_each_node_may_refuse_its_pilots_once_and_still_be_sounded():
