@@ -19,14 +19,12 @@ import pytest
 from mutmut.mutation.trampoline import set_mutant_under_test
 from mutmut.state import state
 
-from tests.mutation.verdicts import HUNG, KILLED, SURVIVED, describe, listed
+from tests.mutation.verdicts import HUNG, KILLED, SURVIVED
 
 #: A test has hung once it has used this much CPU time, and ten times what it usually takes.
 _SPARE_CPU_SECONDS = 1.0
 #: Or once it has been blocked for this long.
 _WALL_SECONDS = 15
-#: A survivor costs every test that it meets, so one that is listed as equivalent meets only these.
-_TESTS_OF_AN_EQUIVALENT = 30
 #: What a fork exits with if a test fails. A crash of the runner itself must not count as a kill.
 _TEST_FAILED = 10
 _OUTCOMES = {0: SURVIVED, _TEST_FAILED: KILLED, -signal.SIGPROF: HUNG, -signal.SIGALRM: HUNG}
@@ -85,7 +83,6 @@ class _Trials:
 
     def __init__(self, items, seconds, tests_by_function):
         self._items, self._seconds, self._tests = items, seconds, tests_by_function
-        self._equivalent = listed("exactly") + listed("but_for_rounding")
         #: By function of the file in hand, its tests in the order in which to run them.
         self._ordered = {}
         #: The test that the fork is running, in memory that it shares with this process.
@@ -95,10 +92,9 @@ class _Trials:
         data, module = json.loads(meta.read_text()), ".".join(meta.parts).removesuffix(".py.meta")
         untried = [mutant for mutant, outcome in data["outcomes"].items() if outcome is None]
         start, self._ordered = time.monotonic(), {}
-        for mutant, name in zip(untried, describe(meta, untried), strict=True):
+        for mutant in untried:
             tests = self._tests_of(module, mutant.rpartition("__mutmut_")[0])
-            met = tests[:_TESTS_OF_AN_EQUIVALENT] if name in self._equivalent else tests
-            outcome = _OUTCOMES.get(_in_fork(self._run_tests, f"{module}.{mutant}", met))
+            outcome = _OUTCOMES.get(_in_fork(self._run_tests, f"{module}.{mutant}", tests))
             if outcome == KILLED:  # The same test may well kill the function's next mutant.
                 tests.insert(0, tests.pop(tests.index(self._running[0])))
             data["outcomes"][mutant] = outcome

@@ -29,7 +29,7 @@ def read_verdicts(metas: list[Path]) -> Verdicts:
         outcomes = json.loads(meta.read_text())["outcomes"]
         others = [mutant for mutant, outcome in outcomes.items() if outcome != KILLED]
         killed += len(outcomes) - len(others)
-        for mutant, name in zip(others, describe(meta, others), strict=True):
+        for mutant, name in zip(others, _describe(meta, others), strict=True):
             (hung if outcomes[mutant] == HUNG else alive).append(name)
     return Verdicts(killed, hung, alive)
 
@@ -45,7 +45,7 @@ def forget(meta: Path, *, keep_settled: bool) -> bool:
     if keep_settled:
         known = listed("exactly") + listed("but_for_rounding")
         alive = [mutant for mutant in outcomes if outcomes[mutant] == SURVIVED]
-        names = list(describe(meta, alive))
+        names = list(_describe(meta, alive))
         unlisted = Counter(names) - known
         again = [mutant for mutant, name in zip(alive, names, strict=True) if name in unlisted]
     outcomes |= dict.fromkeys(again)
@@ -63,7 +63,7 @@ def listed(kind: str) -> Counter[str]:
     return Counter(name for group in groups if group["because"] for name in group["mutants"])
 
 
-def describe(meta: Path, mutants: list[str]) -> Iterator[str]:
+def _describe(meta: Path, mutants: list[str]) -> Iterator[str]:
     module = ast.parse(meta.with_suffix("").read_text() if mutants else "")
     classes = [node for node in module.body if isinstance(node, ast.ClassDef)]
     nodes = (node for scope in (module, *classes) for node in scope.body)

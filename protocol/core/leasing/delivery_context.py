@@ -27,7 +27,7 @@ class DeliveryContext(NamedTuple):
     spent: bool = False
     #: In a round of soundings, which needs no route: the control path to the node whose turn it is.
     visit: Path = ()
-    #: The control path from the source to the message's origin, if that is another node.
+    #: The control path from the source to the message's origin.
     approach: Path = ()
     #: While a reservation is made or released: every node of its route, in order.
     reserved: tuple[Visit, ...] = ()

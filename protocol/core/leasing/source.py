@@ -263,9 +263,7 @@ class Source:
 
     def _current_context(self) -> DeliveryContext:
         if scheduler := self._under_way:
-            origin = scheduler.request.origin
-            approach = () if origin == self._rules.source else self._path_to(origin)
-            return scheduler.context._replace(approach=approach)
+            return scheduler.context._replace(approach=self._path_to(scheduler.request.origin))
         if sounding := self._sounding:
             return sounding.context
         return self._idle_contexts[bool(self._rules.epsilon and self._quota.empty)]

@@ -198,3 +198,9 @@ async def test_the_destination_stores_the_message_without_its_padding_or_says_wh
     assert bench.inbox.store.mock_calls == [call(5, b"x", REQUEST.origin)] * 2
     assert bench.runner.problem.endswith("cannot be kept: it is full")
     bench.journal.note_arrival.assert_called_once_with("its path", 1)
+
+
+async def test_a_reservation_is_listed_with_the_bytes_that_are_left_beside_the_padding():
+    assert Bench(ORIGIN).runner.summaries() == [
+        {"id": "0000000000000005", "to": "D", "bytes": 29, "last_window": ORIGIN.windows.last}
+    ]

@@ -45,6 +45,7 @@ def test_the_same_ends_get_back_all_that_was_stored(disk):
 
 def test_a_state_with_no_tally_is_stored_as_no_account_under_any_ends(disk):
     disk.store.save(PersistentState(3.0))
+    assert disk.store.retired is None
     stored = json.loads(disk.file.read_text())
     assert (stored["version"], stored["refill"], stored["drawn"]) == (2, 0, 0)
     assert (disk.start(OTHERS), disk.store.retired) == (PersistentState(3.0), None)

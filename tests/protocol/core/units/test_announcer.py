@@ -29,6 +29,7 @@ class Bench:
         )
         parts = neighbourhood, SimpleNamespace(retry=1.0), self._send, Random(1)
         self.announcer = PilotAnnouncer(*parts)
+        self.announcer.acknowledged("b", PilotAck(0))  # a stray answer, before any pilots
         assert (self.announcer.waiting, self.announcer.deadline) == (False, math.inf)
         self.announcer.begin(PILOTS)
 

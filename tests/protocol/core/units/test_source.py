@@ -317,6 +317,13 @@ def with_a_round(now=10.0):
     return bench
 
 
+def test_a_round_awaits_the_witness_and_the_node_that_it_visits():
+    assert Bench().source.paid_in_round == ()
+    (bench := with_a_round()).source.path_found(tuple("Sxya"))
+    bench.poll()
+    assert [channel.peer.name for channel in bench.source.awaited_channels] == ["D", "a"]
+
+
 def test_a_round_waits_while_the_air_is_booked():
     (bench := with_a_round()).quota.bookings.book(BOOKING, 10.0)
     assert (bench.poll(), bench.sent) == (math.inf, [])
