@@ -6,6 +6,8 @@ The rules that keep a ticket covert:
   twin, a restored disk nor a repeated probe can make a second burst of it.
 - It expires on the node's monotonic clock, within the booking that both ends have stored. UTC only
   picks the windows, so a wrong clock can lose the message and do nothing worse.
+- The monotonic clock stops while a host is suspended, and the booking runs on. So a ticket also
+  expires once UTC has advanced by its lifetime, whatever UTC read when the ticket came.
 - A relay sends only when the burst that it decoded is surely over.
 - The burst must be within its charge by the newest adversary model that the node has heard of.
 
@@ -82,6 +84,14 @@ class _HeldTicket:
     not_before: float = -math.inf
     listen_again_at: float = -math.inf
     receptions: int = 0
+    #: What this node's UTC should read when the ticket expires.
+    expires_utc: float | None = None
+
+    def seconds_left(self, now: float, utc: float) -> float:
+        """By whichever of the two clocks has advanced more since the first call."""
+        if self.expires_utc is None:
+            self.expires_utc = utc + self.ticket.expires - now
+        return min(self.ticket.expires - now, self.expires_utc - utc)
 
 
 class TicketHolder:
@@ -193,7 +203,7 @@ class TicketHolder:
         self, held: _HeldTicket, now: float, utc: float
     ) -> tuple[TicketCommand | None, float]:
         ticket = held.ticket
-        if held.stage is _Stage.CLOSING or self._is_void(held, now):
+        if held.stage is _Stage.CLOSING or held.seconds_left(now, utc) <= 0 or self._too_loud(held):
             del self._held[ticket.number]
             self._accepted[ticket.number] = bool(self._accepted[ticket.number])
             return TicketCommand(TicketAction.DROP, ticket), math.inf
@@ -206,9 +216,7 @@ class TicketHolder:
             return self._transmit(held, ticket.outbound, now, utc)
         return None, ticket.expires
 
-    def _is_void(self, held: _HeldTicket, now: float) -> bool:
-        if now >= held.ticket.expires:
-            return True
+    def _too_loud(self, held: _HeldTicket) -> bool:
         if (outbound := held.ticket.outbound) is None:
             return False
         # A node that awaits a newer model, or whose radio has failed, keeps an unused ticket. It
@@ -217,11 +225,8 @@ class TicketHolder:
         return cost > outbound.assignment.charge and (cost < math.inf or held.stage is _Stage.SENT)
 
     def _cost(self, leg: Leg) -> float:
-        powers, symbols, exposure = (
-            leg.assignment.powers,
-            leg.assignment.symbols,
-            self._model.exposure,
-        )
+        powers, symbols = leg.assignment.powers, leg.assignment.symbols
+        exposure = self._model.exposure
         fits = len(powers) == len(symbols) == len(exposure)
         current = self._model.state is ModelState.CURRENT
         return charge(powers, symbols, exposure) if fits and current else math.inf
@@ -262,7 +267,8 @@ class TicketHolder:
         if self._cost(leg) == math.inf:
             return None, math.inf
         held.stage = _Stage.SENT
-        until = self._on_air_until[ticket.number] = min(now + leg.seconds, ticket.expires)
+        until = now + min(leg.seconds, held.seconds_left(now, utc))
+        self._on_air_until[ticket.number] = until
         return TicketCommand(TicketAction.TRANSMIT, ticket, until), ticket.expires
 
     def _close(self, number: int) -> None:

@@ -247,3 +247,17 @@ def test_a_recalled_ticket_whose_burst_never_began_is_unused():
     assert bench.run_to(11) == []
     holder.recalled(5)
     assert (bench.run_to(30), bench.state) == ([(11, "DROP")], TicketState.UNUSED)
+
+
+@pytest.mark.parametrize(("asleep", "command"), [(189.5, ("TRANSMIT", 11.0)), (190.5, ("DROP",))])
+def test_time_spent_suspended_counts_against_a_ticket_even_if_utc_is_behind(asleep, command):
+    """UTC is so far behind that the host wakes in what it takes for the first window."""
+    behind = UTC + FIRST - asleep
+    holder = TicketHolder(7, briefed_model(MESSAGES))
+    holder.offered(RELAY, 10.0)
+    holder.poll(10.0, behind)
+    holder.checked(5, accepted=True)
+    holder.loaded(5, 10.0)
+    [(action, _, until)], _ = holder.poll(10.0, behind + asleep)
+    # The ticket lasts 190.5 s, so after 189.5 s asleep the burst of 4 s is cut short at 1 s.
+    assert (action.name, until)[: len(command)] == command
