@@ -25,15 +25,16 @@ from protocol.messages.delivery import DeliveryPhase
 _LOOK_EVERY, _TICK = 1.0, 0.02
 #: Credit of this part of ε is only what rounding leaves of an instalment.
 _ROUNDING = 1e-9
-_BOOKED = "the account of ε waits until every reservation has ended; hetopt release ends one"
+_BOOKED = "ε cannot be changed until every reservation has ended; hetopt release ends one"
 _SPENT = "ε is spent, and the radios are silent until hetopt attach --refill"
 _SPENT_AHEAD = "ε is spent, and only a reservation that has been paid for can still send"
 _LOST = (
-    "both ends have lost the account, so all of ε counts as spent, "
+    "the source and the destination have lost their records, so all of ε counts as spent, "
     "and the radios are silent until hetopt attach --refill"
 )
 _ELSEWHERE = (
-    "the ends have changed, and all of ε counts as spent until a former end shows what is left: "
+    "the source or the destination has changed, and all of ε counts as spent "
+    "until a former one shows what is left: "
     "start {} under the present deployment and attach again, or stop both and use --refill"
 )
 
@@ -43,7 +44,7 @@ Ends = tuple[Contact, Contact]
 def check_refill(rules: Rules) -> None:
     if rules.epsilon is None:
         raise BadInputError(
-            "refill: this network keeps no account of ε, since its scenario has no duration, "
+            "refill: this network keeps no record of spent ε, since its scenario has no duration, "
             'sounding_share or objective "airtime"'
         )
 
@@ -125,7 +126,7 @@ class AccountManager:
         due = self._need() in (Need.OPENING, Need.RESTORING, Need.TRANSFER)
         if self._must_refill or self._opening or self._round.request or due:
             self._alarm.wake()
-            return "the account of ε waits for the source and the destination to answer"
+            return "the record of spent ε waits for the source and the destination to answer"
         balance = self._source_balance()
         if balance and not balance.empty and self._left(balance) <= self._promised:
             return "the last of ε is being spent"
@@ -191,9 +192,9 @@ class AccountManager:
     async def _start_epsilon(self, ends: Ends) -> None:
         """The account is closed first, so that no radio is on under two ε."""
         if self._round.needed:
-            self.doing = "the pilots wait for every agent to answer and hold the adversary model"
+            self.doing = "the pilots wait for every agent to answer and know the adversaries"
             await self._round.gather()
-        self.doing = "the account of ε is being opened"
+        self.doing = "the record of spent ε is being started"
         await self._refresh(ends)
         first = self._need() is Need.OPENING
         if not (first or self._must_refill):
@@ -203,7 +204,7 @@ class AccountManager:
         if not first:
             await self._give_tally(ends, Tally(number, self._epsilon))
             await self._until(ends, lambda: not _delivering(ends[0]))
-            self.doing = "the account of ε is closed until no radio can be on the air"
+            self.doing = "no ε can be spent until no radio can be on the air"
             await asyncio.sleep(self._longest_lease * DRIFT_MARGIN)
             await self._poller.fetch_statuses(self._poller.answering())
             if self._air_booked():  # a reservation was made just as the account closed
@@ -224,7 +225,7 @@ class AccountManager:
 
         If an end restarted and were offered it again, what it had spent would be forgotten.
         """
-        self.doing = "the account of ε is being opened"
+        self.doing = "the record of spent ε is being started"
         await self._refresh(ends)
         self._opening = None
         if self._round.needed:
@@ -237,7 +238,7 @@ class AccountManager:
 
     async def _restore(self, ends: Ends) -> None:
         """Wait a lease first, since a restarted end's last incarnation may still be drawing."""
-        self.doing = "the account of ε is being restored"
+        self.doing = "the record of spent ε is being restored"
         await asyncio.sleep(self._timers.lease * DRIFT_MARGIN)
         await self._refresh(ends)
         if self._need() is Need.RESTORING:
@@ -248,7 +249,7 @@ class AccountManager:
 
     async def _transfer(self, ends: Ends) -> None:
         """Wait a lease first, since the former source may still have a radio on the air."""
-        self.doing = "the account of ε is being moved to the new source and destination"
+        self.doing = "the record of spent ε is being moved to the new source and destination"
         await asyncio.sleep(self._longest_lease * DRIFT_MARGIN)
         await self._poller.fetch_statuses(self._poller.answering())
         await self._refresh(ends)

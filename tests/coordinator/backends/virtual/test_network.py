@@ -175,7 +175,7 @@ async def test_bad_calls_are_named():
         for seconds in -1, float("inf"), "1":
             with pytest.raises(BadInputError, match="wait: seconds"):
                 await network.wait(seconds)
-        with pytest.raises(BadInputError, match="keeps no account"):
+        with pytest.raises(BadInputError, match="keeps no record"):
             await network.refill()
 
 

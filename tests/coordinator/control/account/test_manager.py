@@ -19,7 +19,7 @@ from tests.protocol.core.units.kit import ASSIGNMENT, LEASE, MESSAGES, METERED, 
 CLOSED, REFILLED = Tally(3, 8.0), Tally(4, 0.0)
 FORMER = ("a", "b")
 SOUNDED = MESSAGES.replace(sounding_share=0.5)
-WAITS_FOR_ENDS = "the account of ε waits for the source and the destination to answer"
+WAITS_FOR_ENDS = "the record of spent ε waits for the source and the destination to answer"
 
 
 def in_use(tally=IN_USE, **options):
@@ -43,7 +43,7 @@ def soon_after(seconds):
 def test_a_network_with_no_epsilon_has_no_account_to_keep():
     bench = Bench(NEVER_OPENED, RULES, None).start().run(5)
     assert (bench.given, bench.file.ends, bench.manager.obstacle()) == ([], None, None)
-    with pytest.raises(BadInputError, match="keeps no account"):
+    with pytest.raises(BadInputError, match="keeps no record"):
         bench.manager.refill()
 
 
@@ -59,7 +59,7 @@ def test_a_new_account_is_opened_at_once_and_is_open_when_both_ends_have_stored_
     assert bench.manager.obstacle() == WAITS_FOR_ENDS
     bench.start().run(1)
     assert bench.given == [(soon_after(0), Tally(2, 0.0), None)]
-    assert bench.manager.obstacle() == "the account of ε is being opened"
+    assert bench.manager.obstacle() == "the record of spent ε is being started"
     assert bench.tell("D", stored=True).run(0.05).manager.obstacle() is None
     assert (bench.file.highest, bench.trace.mock_calls) == (
         Tally(2, 0.0),
@@ -84,7 +84,7 @@ def test_nothing_is_given_until_each_end_is_one_device_that_answers(trouble):
 def test_a_refill_closes_the_account_for_a_lease_before_it_opens_the_next():
     bench = in_use()
     bench.file.largest_epsilon = 100.0
-    assert "closed until no radio" in refilling(bench).run(1).manager.obstacle()
+    assert "can be spent until no radio" in refilling(bench).run(1).manager.obstacle()
     assert bench.run(10).given == [
         (soon_after(0.5), CLOSED, None),
         (soon_after(0.5 + LEASE * DRIFT_MARGIN), REFILLED, None),
@@ -102,7 +102,7 @@ def test_a_refill_waits_for_a_message_to_end():
     bench = refilling(in_use().tell("S", delivery=sending)).run(5)
     assert (bench.tallies, bench.manager.doing) == (
         (CLOSED,) * 2,
-        "the account of ε is being opened",
+        "the record of spent ε is being started",
     )
     sending.phase = DeliveryPhase.DELIVERED
     assert bench.run(3).tallies == (REFILLED,) * 2
@@ -139,7 +139,7 @@ def test_a_fresh_tally_is_never_offered_to_an_ends_next_incarnation():
     bench = Bench(NEVER_OPENED).tell("D", stored=False).start().run(0.5)
     bench.restart("D")
     bench.tell("D", tally=None, stored=True).tell("S", tally=Tally(2, 3.0))
-    assert bench.run(0.1).manager.doing == "the account of ε is being restored"
+    assert bench.run(0.1).manager.doing == "the record of spent ε is being restored"
     assert bench.run(5).tallies == (Tally(2, 3.0),) * 2
 
 
@@ -178,7 +178,7 @@ def test_the_account_does_not_move_if_the_proof_has_gone_by_the_end_of_the_wait(
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({}, "both ends have lost the account"),
+        ({}, "have lost their records"),
         ({"ends": FORMER}, "start 'a' or 'b' under the present deployment"),
         ({"highest": None, "a": IN_USE}, "start one of them under"),
         ({"highest": NEVER_OPENED, "a": IN_USE}, "start one of them under"),

@@ -98,7 +98,7 @@ def test_no_lost_disk_opens_the_account_again(tmp_path):
         assert deployed.path("D", "state/memory.json").read_bytes() != old["D"]
 
         lose_account(deployed, "S", "D")
-        assert_refused(send(deployed), "lost the account", "--refill")
+        assert_refused(send(deployed), "lost their records", "--refill")
         (deployed.out / "coordinator" / "account.json").unlink()
         deployed.deploy(RELAYED)
         lost = deployed.attach()
@@ -169,7 +169,7 @@ def test_one_end_alone_does_not_show_what_is_spent(tmp_path):
 def test_a_deployment_that_holds_powers_takes_no_message(tmp_path):
     with Deployment(tmp_path, network(objective="capacity")) as deployed:
         assert_refused(send(deployed), 'objective = "airtime"')
-        assert_refused(hetopt_here("attach", deployed.out, "--refill"), "keeps no account")
+        assert_refused(hetopt_here("attach", deployed.out, "--refill"), "keeps no record")
         shutil.rmtree(deployed.out / "coordinator")
         assert_refused(send(deployed), "not a folder that `hetopt deploy` wrote")
 

@@ -144,7 +144,7 @@ async def test_a_network_that_holds_powers_takes_no_message():
     async with SimulatedNetwork(network({"S D": 1}, objective="capacity")) as running:
         with pytest.raises(BadInputError, match='needs objective = "airtime"'):
             await running.send(MESSAGE)
-        with pytest.raises(BadInputError, match="keeps no account"):
+        with pytest.raises(BadInputError, match="keeps no record"):
             await running.refill()
 
 
