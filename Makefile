@@ -57,7 +57,7 @@ check-small-seeds: install  ## The simulator on 100,000 seeds of 3 to 5 nodes
 check-orderings: $(VENV)/.developing  ## Every short ordering of events on the leasing classes
 	$(BIN)/pytest -m slow -s tests/protocol/exploring
 
-check-mutants: $(VENV)/.developing  ## mutmut over the core and the link; ARGS passes paths or --again
+check-mutants: $(VENV)/.developing  ## Mutants of the core, keys, charges and verdicts; ARGS passes paths or --again
 	$(BIN)/python -m tests.mutation $(ARGS)
 
 check-faults: $(VENV)/.developing  ## Stale nodes and slow control on real processes; needs the git history

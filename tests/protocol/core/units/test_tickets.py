@@ -261,3 +261,9 @@ def test_time_spent_suspended_counts_against_a_ticket_even_if_utc_is_behind(asle
     [(action, _, until)], _ = holder.poll(10.0, behind + asleep)
     # The ticket lasts 190.5 s, so after 189.5 s asleep the burst of 4 s is cut short at 1 s.
     assert (action.name, until)[: len(command)] == command
+
+
+def test_a_ticket_expires_on_time_even_if_utc_stands_still():
+    holder = Bench(ORIGIN).holder
+    assert holder.poll(200.25, UTC + 10)[0] == []
+    assert [command.action.name for command in holder.poll(200.5, UTC + 10)[0]] == ["DROP"]
