@@ -31,6 +31,9 @@ class DeliveryContext(NamedTuple):
     approach: Path = ()
     #: While a reservation is made or released: every node of its route, in order.
     reserved: tuple[Visit, ...] = ()
+    #: Whether the account is empty only because the source has no tally yet. Hops are then not
+    #: told that ε is spent, or they would advise a refill on a network that has never sent.
+    awaits_tally: bool = False
 
     def assignment_for(self, name: str) -> BurstAssignment | None:
         assignment = self.assignment

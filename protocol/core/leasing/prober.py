@@ -84,7 +84,7 @@ class Prober:
             content = ProbeContent(
                 tuple(receivers.get(name, ())),
                 context.assignment_for(name),
-                context.spent,
+                context.spent and not context.awaits_tally,
                 message=context.request.message if context.request else 0,
                 ticket=visit.ticket,
                 recall=visit.recall,

@@ -266,6 +266,8 @@ class Source:
             return scheduler.context._replace(approach=self._path_to(scheduler.request.origin))
         if sounding := self._sounding:
             return sounding.context
+        if self._rules.epsilon and self._quota.stored_tally.tally is None:
+            return self._idle_contexts[True]._replace(awaits_tally=True)
         return self._idle_contexts[bool(self._rules.epsilon and self._quota.empty)]
 
     def _path_to(self, name: str) -> Path:

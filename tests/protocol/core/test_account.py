@@ -116,3 +116,5 @@ def test_an_end_that_has_lost_its_disk_has_no_account(names):
     run_dry(world, 5)
     assert spent(world) < 0.06
     assert all("has no record" in warnings(world, name) for name in names)
+    # A missing record is not a spent ε, so no relay may advise a refill.
+    assert "ε is spent" not in warnings(world, "a")
