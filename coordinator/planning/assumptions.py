@@ -76,6 +76,9 @@ class ChiefAssumptions(NamedTuple):
     divergence_at_once: float
     #: Only a message has one.
     coherence: Coherence | None = None
+    #: Once a message is sent: what pilots, repeats and earlier messages really took of ε. Its
+    #: bursts may use what pilots left of their share, which a plan sets aside in full.
+    spent_besides: float | None = None
 
     def in_brief(self) -> tuple[str, ...]:
         rules = self.channels.rules
@@ -114,8 +117,11 @@ class ChiefAssumptions(NamedTuple):
 
     def _coverage(self) -> str:
         rules = self.channels.rules
-        allowed = (self.channels.epsilon - rules.sounding_epsilon) * WITHIN_BUDGET
+        besides = rules.sounding_epsilon if self.spent_besides is None else self.spent_besides
+        allowed = max(self.channels.epsilon - besides, 0.0) * WITHIN_BUDGET
         part = allowed / self.divergence if self.divergence > allowed else 1.0
+        if rules.for_messages and part < 1:
+            return f"ε lasts for only {amount(part * self.bits)} of {amount(self.bits)} bits."
         if rules.for_messages:
             span = "one message"
         elif rules.duration:

@@ -45,8 +45,10 @@ def plan_of_bursts(
     bursts: Sequence[BurstSize],
     bits: int,
     notes: Sequence[str] = (),
+    *,
+    spent_in_all: float | None = None,
 ) -> Plan:
-    """The figures of one burst on each hop."""
+    """The figures of one burst on each hop. If they were sent, `spent_in_all` includes them."""
     rules, transmitters = channels.rules, route[:-1]
     powers, lengths = [one.powers for one in bursts], [airtime(one, rules) for one in bursts]
     charges = [
@@ -56,7 +58,9 @@ def plan_of_bursts(
     shares = [one / rules.plan_epsilon for one in charges]
     at_once = _divergence_if_begun_together(channels, transmitters, bursts)
     coherence = Coherence(max(lengths), rules.symbols_per_second)
-    assumed = ChiefAssumptions(channels, route, powers, bits, sum(charges), at_once, coherence)
+    own = sum(charges)
+    besides = None if spent_in_all is None else max(spent_in_all - own, 0.0)
+    assumed = ChiefAssumptions(channels, route, powers, bits, own, at_once, coherence, besides)
     steady, speed = evaluate(channels, route, powers, notes), rules.symbols_per_second
     return replace(
         steady,

@@ -62,7 +62,7 @@ def summarise(
     divergence = max([meter.charged_true, *(one.total for one in sent)])
     if network.spent and network.spent > 1:  # the meter knows nothing of an earlier, larger ε
         divergence = max(divergence, network.spent * channels.epsilon)
-    plan = _plan_as_sent(sent, attempt.route, bits, usable)
+    plan = _plan_as_sent(sent, attempt.route, bits, usable, divergence)
     on_air = [(one.record.node, one.size.powers) for one in meter.present_bursts]
     unchecked = [TURNS_UNCHECKED] if network.sampled and on_air else []
     return SendResult(
@@ -119,10 +119,12 @@ def _listed(
 
 
 def _plan_as_sent(
-    sent: Sequence[MeteredBurst], route: Sequence[str], bits: int, channels: Channels
+    sent: Sequence[MeteredBurst], route: Sequence[str], bits: int, channels: Channels, spent: float
 ) -> Plan | None:
     """The first burst of each hop, as far along the route as any was sent."""
     first = {(one.record.node, one.record.to): one.size for one in reversed(sent)}
     hops = list(itertools.takewhile(first.__contains__, itertools.pairwise(route)))
+    if not hops:
+        return None
     bursts = [first[hop] for hop in hops]
-    return plan_of_bursts(channels, route[: len(hops) + 1], bursts, bits) if hops else None
+    return plan_of_bursts(channels, route[: len(hops) + 1], bursts, bits, spent_in_all=spent)

@@ -143,3 +143,10 @@ def test_send_prints_its_chief_assumptions():
     printed = hetopt_here("send", "--text", "at dawn", "--virtual").stdout
     for phrase in ("ε covers one message", "Pilots are covert", "frequency error of", "cipher"):
         assert phrase in printed
+
+
+def test_a_sent_message_is_said_to_outlast_epsilon_only_if_it_overspent():
+    send = "send", "--virtual", "--text", "meet at the bridge at dawn"
+    # Its bursts take over three quarters of ε, since they also use what the pilots left.
+    assert "ε covers one message, which carries 208 bits." in hetopt_here(*send).stdout
+    assert "ε lasts for only " in hetopt_here(*send, "--scale", "3").stdout
