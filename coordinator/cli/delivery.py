@@ -49,7 +49,7 @@ def conclude_delivery(result: SendResult, rules: Rules, *, as_json: bool) -> NoR
 
 
 def _bursts_table(result: SendResult) -> Table:
-    table = plain_table("burst", "symbols", "power", "ε spent", "arrived")
+    table = plain_table("burst", "symbols", "power", "ε so far", "arrived")
     for burst in result.bursts:
         table.add_row(
             route_text([burst.transmitter, burst.receiver]),

@@ -118,7 +118,7 @@ def _print_conversation(result: Result) -> None:
     screen = console()
     screen.print(_phases_table(result))
     _print_missing(result.missing)
-    table = plain_table("message", "route", "airtime", "ε spent", "verdict", "received")
+    table = plain_table("message", "route", "airtime", "ε so far", "verdict", "received")
     for column in table.columns[1], table.columns[-1]:
         column.justify = "left"
     for number, one in enumerate(result.messages, 1):
@@ -133,7 +133,7 @@ def _print_conversation(result: Result) -> None:
             "-" if one.received is None else message_text(one.received, _LETTERS_SHOWN),
             style="red" if one.exit_status else None,
         )
-    table.caption = "Airtime includes covert pilots. ε spent is the running total."
+    table.caption = "Airtime includes covert pilots."
     screen.print(table)
     screen.print(pilots_line(result) or "covert pilots: none; any loud ones are outside ε")
     screen.print("this rests on:")
