@@ -10,10 +10,9 @@ from playwright.sync_api import expect
 from coordinator.report.folder import RunReader
 from coordinator.report.server import Follower
 from coordinator.scenario.files import load_scenario, scenario_data
-from tests.commands import hetopt_here
 from tests.coordinator.report.pages import cells, slide
 from tests.coordinator.report.runs import records_of, report, result_of, rewrite
-from tests.support import ROOT
+from tests.support import ROOT, hetopt
 
 TEXTS = ["</script><img src=x onerror=alert(1)>", "<b>at dawn</b>", "never sent"]
 ENDS = [("base", "scout"), ("scout", "ford"), ("camp", "scout")]
@@ -30,7 +29,8 @@ def talk(tmp_path_factory):
     events.append({"at": 19, "action": "kill", "node": "scout"})
     scenario = scenario_data(load_scenario(ROOT / "examples/conversation.toml"))
     (parent / "given.json").write_text(json.dumps(scenario | {"events": events}))
-    done = hetopt_here("run", parent / "given.json", "--virtual", "--out", parent / "run")
+    # In a process of its own, since the browser may already hold this thread's event loop.
+    done = hetopt("run", parent / "given.json", "--virtual", "--out", parent / "run")
     assert done.returncode == 3, done.stderr
     return parent / "run"
 

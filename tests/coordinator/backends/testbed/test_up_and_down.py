@@ -114,10 +114,15 @@ def test_status_neither_briefs_nor_opens_nor_restores_and_counts_what_it_did_not
     deployment = deploy(MESSAGES)
     out, source = deployment.out, MESSAGES.source
 
+    def files():
+        """A running agent writes in its own state folder whenever it likes."""
+        listed = [path for path in out.rglob("*") if "state" not in path.relative_to(out).parts]
+        return contents(out / "coordinator"), sorted(listed)
+
     def status(**expected):
-        before = contents(out / "coordinator"), sorted(out.rglob("*"))
+        before = files()
         found = json_here("status", out, **expected)
-        assert (contents(out / "coordinator"), sorted(out.rglob("*"))) == before
+        assert files() == before
         return found
 
     deployment.start()
