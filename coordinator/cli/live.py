@@ -138,12 +138,13 @@ def _describe_spending(record: dict[str, Any]) -> str | None:
             return f"covert pilots: {printable(record['node'])}"
         case "message":
             verb = "reserving" if record.get("offline") else "sending"
+            length = f"{record['length']:,} byte" + "s" * (record["length"] != 1)
             seconds = record["total_seconds"]
             on_air = f" ({seconds:.3g} s)" if seconds else ""
             with_pilots = " with pilots" * (record["total_symbols"] > record["airtime_symbols"])
             left = what_is_left(record["leaves"], record["part"], takes_all=record["takes_all"])
             return (
-                f"{verb} {record['length']:,} bytes by {route_text(record['route'])}: "
+                f"{verb} {length} by {route_text(record['route'])}: "
                 f"{record['total_symbols']:.3g} symbols{on_air} "
                 f"of airtime{with_pilots}, for {100 * record['part']:.3g}% of ε; "
                 f"it will leave {left}"

@@ -282,7 +282,7 @@ def _deliver_between(world: World, origin: str, destination: str, part: float) -
 def _is_near_the_limit(world: World, origin: str, destination: str, part: float) -> bool:
     """Whether one missed burst could take a message past the most symbols that the wire counts."""
     left = max(view.epsilon_left or 0.0 for view in _source_views(world))
-    least = least_airtime(world.channels.between(origin, destination), 8 * 32) or 0.0
+    least = least_airtime(usable_channels(world).between(origin, destination), 8 * 32) or 0.0
     return _AFTER_A_MISS * least * world.channels.epsilon > MAX_COUNT * part * left
 
 
