@@ -95,11 +95,22 @@ class RequestChannel:
 
     def answered(self, echo: int, now: float, *, relayed: bool) -> None:
         used = self.peer.relayed if relayed else self.peer.direct
-        direct_failed = relayed and self._exchange.tries > _DIRECT_TRIES
+        direct_failed = relayed and self._exchange.tries > self._direct_tries
         if self._exchange.answered(echo, now, prompt=used is self._control_path):
             used.answered(now)
             if direct_failed:
                 self.peer.direct.doubt()
+
+    @property
+    def _direct_tries(self) -> int:
+        """How many tries a direct path that has been working gets by itself.
+
+        Timings from a slow spell can space the tries a heartbeat apart. A waiting message would
+        then be given up before any relayed try, and so would each message after it.
+        """
+        round_trip = self.peer.direct.round_trip
+        slow = round_trip.retry > round_trip.timers.renewal
+        return 1 if self._hurried and slow else _DIRECT_TRIES
 
     def _paths(self, now: float) -> tuple[Path, ...]:
         tries = self._exchange.tries
@@ -107,7 +118,7 @@ class RequestChannel:
             return (DIRECT,)
         if self._control_path is self.peer.direct:
             untried_alone = 0 if self._hurried else 1
-            if tries < (_DIRECT_TRIES if self._control_path.alive else untried_alone):
+            if tries < (self._direct_tries if self._control_path.alive else untried_alone):
                 return (DIRECT,)
         elif not tries and now < self._try_direct_at:
             return (self._path,)

@@ -50,3 +50,20 @@ def test_a_channel_that_has_asked_nothing_keeps_the_round_trip_of_the_path_that_
     peer.doubt()
     channel.follow(PATH)
     assert channel.retry == peer.relayed.round_trip.retry != peer.direct.round_trip.retry
+
+
+@pytest.mark.parametrize(
+    ("hurried", "slow", "alone"), [(True, True, 1), (True, False, 3), (False, True, 3)]
+)
+def test_a_waiting_message_spends_one_try_on_a_direct_path_whose_tries_are_far_apart(
+    peer, hurried, slow, alone
+):
+    peer.direct.answered(0.0)
+    # A first timing of t makes the retry interval 3t, which is compared with the renewal.
+    renewal = peer.direct.round_trip.timers.renewal
+    peer.direct.round_trip.sample(renewal / 2 if slow else renewal / 3)
+    (channel := RequestChannel(peer)).follow(PATH)
+    paths = [channel.ask(serial, 1.0, hurried=hurried) for serial in range(1, alone + 2)]
+    assert [PATH in tried for tried in paths] == [False] * alone + [True]
+    channel.answered(alone + 1, 1.1, relayed=True)
+    assert not peer.direct.alive
