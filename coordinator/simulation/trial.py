@@ -17,7 +17,7 @@ from coordinator.simulation.transcript import Transcript
 from coordinator.simulation.world import World
 from protocol.core.view import View
 from protocol.link.figures import Powers
-from protocol.messages.delivery import DeliveryPhase
+from protocol.messages.delivery import Delivery, DeliveryPhase
 from protocol.messages.fields import MAX_COUNT, Path
 
 #: Virtual seconds during which faults strike, and the most allowed for converging afterwards.
@@ -240,7 +240,7 @@ def _cross_offline(world: World) -> str | None:
         _finish_messages(world)
         outcome = request.outcome
     if not (outcome and (made := outcome.reservation)):
-        refused = outcome and outcome.phase is DeliveryPhase.REFUSED
+        refused = outcome and _is_refusal(world, outcome, (origin, destination), 0.3)
         return None if refused else f"{origin} cannot reserve: {outcome and outcome.reason}"
     world.run(_LOOK_EVERY)
     loss, world.medium.loss = world.medium.loss, 1.0
@@ -265,25 +265,31 @@ def _deliver_between(world: World, origin: str, destination: str, part: float) -
     held = usable_channels(world).between(origin, destination)
     if _is_spent(world) or not _can_find_its_way(world, held):
         return None
-    near_the_limit = _is_near_the_limit(world, origin, destination, part)
     give_up, outcome = world.time + PATIENCE + 2 * world.lease * len(world.channels.ids), None
     while world.time < give_up and (outcome is None or outcome.phase is DeliveryPhase.NO_ROUTE):
         message = world.send(world.devices[origin][0], part, destination)
         while not message.outcome and world.time < give_up:
             world.run(_LOOK_EVERY)
         outcome = message.outcome
-    if outcome and outcome.phase in (DeliveryPhase.DELIVERED, DeliveryPhase.REFUSED):
+    if outcome and outcome.phase is DeliveryPhase.DELIVERED:
         return None
-    if outcome and near_the_limit and "symbols" in outcome.reason:
-        return None  # it is refused as too long just the same, but after its first burst
+    if outcome and _is_refusal(world, outcome, (origin, destination), part):
+        return None
     return f"{message} does not arrive: {outcome and (outcome.reason or outcome.phase.name)}"
 
 
-def _is_near_the_limit(world: World, origin: str, destination: str, part: float) -> bool:
-    """Whether one missed burst could take a message past the most symbols that the wire counts."""
+def _is_refusal(world: World, outcome: Delivery, ends: tuple[str, str], part: float) -> bool:
+    """Whether it was refused, at once or when its pilots or a miss had shown it to be too long.
+
+    The second counts only if the gains that are held really bring it near the most symbols that
+    the wire can count.
+    """
+    if outcome.phase is DeliveryPhase.REFUSED:
+        return True
     left = max(view.epsilon_left or 0.0 for view in _source_views(world))
-    least = least_airtime(usable_channels(world).between(origin, destination), 8 * 32) or 0.0
-    return _AFTER_A_MISS * least * world.channels.epsilon > MAX_COUNT * part * left
+    least = least_airtime(usable_channels(world).between(*ends), 8 * 32) or 0.0
+    near_the_limit = _AFTER_A_MISS * least * world.channels.epsilon > MAX_COUNT * part * left
+    return near_the_limit and "symbols" in outcome.reason
 
 
 def _in_touch_with_source(world: World) -> list[str]:
