@@ -124,12 +124,13 @@ def test_a_burst_that_is_too_long_for_the_clocks_is_refused_and_costs_nothing(la
     with deployed(lab, tmp_path, frequency_error_hz=5) as network:
         network.start()
         network.attach()
-        said, _ = sending(network, "--part", "0.1").communicate(timeout=120)
+        # On this part the pilots take about 4.5 s and the burst 10 s, either side of the limit.
+        said, _ = sending(network, "--part", "0.065").communicate(timeout=120)
         assert "not delivered" in said
         assert "the radio of 'S' refused" in said
         assert "frequency_error_hz of 5 allows 6.4 s" in network.warnings("S")
         assert not network.said("S", "sends a burst")
-        assert divergence(lab) <= 0.1 * 0.25 * EPSILON  # the pilots' share of the message's part
+        assert divergence(lab) <= 0.065 * 0.25 * EPSILON  # the pilots' share of the message's part
         result = hetopt_json("send", network.out, "--text", MESSAGE.decode())
         assert result["verdict"] == "delivered"
         assert any("longer and quieter" in note for note in result["notes"])
