@@ -1,4 +1,4 @@
-# From the project's top folder:  docker build -f deploy/Dockerfile -t hetopt:0.2.0 .
+# From the project's top folder:  docker build -f deploy/Dockerfile -t hetopt:0.3.0 .
 # BASE is any Debian-like image with Python 3.11 or later and its venv module.
 ARG BASE=python:3.11-slim
 
