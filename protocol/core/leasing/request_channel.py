@@ -46,6 +46,11 @@ class RequestChannel:
         return self._exchange.given_up
 
     @property
+    def direct_is_failing(self) -> bool:
+        """Whether the open question has used up the tries that the direct path gets by itself."""
+        return self._exchange.tries > self._direct_tries
+
+    @property
     def needs_path(self) -> bool:
         """Whether the open question has gone unanswered on every path that is known."""
         return self._exchange.tries > (2 * _DIRECT_TRIES if self.peer.reachable else 1)
@@ -95,7 +100,7 @@ class RequestChannel:
 
     def answered(self, echo: int, now: float, *, relayed: bool) -> None:
         used = self.peer.relayed if relayed else self.peer.direct
-        direct_failed = relayed and self._exchange.tries > self._direct_tries
+        direct_failed = relayed and self.direct_is_failing
         if self._exchange.answered(echo, now, prompt=used is self._control_path):
             used.answered(now)
             if direct_failed:

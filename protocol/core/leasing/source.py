@@ -273,7 +273,12 @@ class Source:
     def _path_to(self, name: str) -> Path:
         if name == self._rules.source:
             return (name,)
-        relayed = None if self._peers[name].direct.alive else self._control_paths.get(name)
+        # A direct path counts as alive for ten tries after it fails, which can outlast a message.
+        probed = self._prober.nodes.get(name)
+        direct = self._peers[name].direct.alive and not (
+            probed and probed.channel.direct_is_failing
+        )
+        relayed = None if direct else self._control_paths.get(name)
         return relayed or (self._rules.source, name)
 
     def _duties(self) -> dict[str, Duty]:

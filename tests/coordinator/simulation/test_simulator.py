@@ -116,3 +116,9 @@ def test_kept_transcripts(path):
     if os.environ.get("REWRITE"):
         path.write_text(text)
     assert text == path.read_text()
+
+
+@pytest.mark.parametrize("seed", [1698, 2173], ids=["destination", "origin"])
+def test_a_message_gets_round_a_failed_direct_path_that_was_last_timed_as_slow(seed):
+    """In each, control is slow for a while, and then nothing passes from the source to one node."""
+    assert not run_seed(seed, nodes=4, messages=True).failures
