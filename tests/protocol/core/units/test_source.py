@@ -348,3 +348,22 @@ def test_in_a_round_the_witness_and_the_next_node_are_reached_by_the_paths_that_
     bench.run(1.0)
     paths = bench.asked["D", "LeaseRequest"][1], bench.asked["a", "Probe"][1]
     assert paths == (tuple("SxD"), tuple("Sya"))
+
+
+def test_a_source_with_no_tally_is_silent_but_tells_no_hop_that_epsilon_is_spent():
+    bench = Bench(METERED)
+    bench.quota.stored_tally.tally = None
+    bench.silent.add("D")  # so that no leader lease brings a tally
+    bench.settle()
+    assert (bench.source.spent, bench.probe("a").spent) == (True, False)
+
+
+def test_an_origin_is_asked_by_its_relayed_path_before_its_direct_one_is_given_up():
+    bench = from_p_to_q(tuple("Sap"))
+    direct = bench.peers["p"].direct
+    direct.answered(bench.now)
+    # Tries are then a heartbeat apart, and ten of them would outlast the message.
+    direct.round_trip.sample(1.0)
+    bench.run(2.5)
+    assert bench.asked["p", "Probe"][1] == tuple("Sap")
+    assert bench.source.pinning.route == tuple("pxq")
