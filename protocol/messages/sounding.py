@@ -5,7 +5,7 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from protocol.link.rules import MAX_MODES
-from protocol.messages.fields import Blob, Count, Flag, Names, Watts
+from protocol.messages.fields import MAX_COUNT, Blob, Count, Flag, Names, Watts
 
 
 class PilotAnnouncement(NamedTuple):
@@ -44,5 +44,5 @@ class RoundRequest(NamedTuple):
     #: Names the round. The source ignores a request with the number of its last one.
     number: Count
     #: How many pilots each mode is to send.
-    pilots: Annotated[Count, Field(ge=1)]
+    pilots: Annotated[int, Field(strict=True, ge=1, le=MAX_COUNT)]
     nodes: Names
