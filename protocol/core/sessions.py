@@ -105,6 +105,8 @@ class Sessions:
     def state_model(self, version: int) -> None:
         """Put this version of the adversary model on every packet from now on."""
         self._model = version
+        # Packets that wait to be drained leave after this, and must not hide the news either.
+        self._outbox = [packet._replace(model=version) for packet in self._outbox]
 
     def send(self, name: str, message: Message, now: float, via: Path = DIRECT) -> None:
         """Queue a message.

@@ -102,3 +102,10 @@ def test_the_table_of_peers_is_bounded(monkeypatch):
     own = member("b", 2)
     hellos = (Packet(f"n{number}", 5, "b", 0, 1, Greeting(9, 0, False)) for number in range(30))
     assert [own.receive(hello, 0.0) for hello in hellos].count(Drop.TABLE_FULL) == 20
+
+
+def test_a_packet_that_is_queued_before_a_newer_model_comes_states_that_model():
+    sessions = Sessions("a", Random(1), lambda name, incarnation: None)
+    sessions.send("b", None, 0.0)  # to a stranger, a greeting goes in its place
+    sessions.state_model(2)
+    assert [packet.model for packet in sessions.drain()] == [2]
