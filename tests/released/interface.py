@@ -93,6 +93,8 @@ def names():
 
 def choices(parameter):
     """The words of a flag whose annotation is a `Literal`."""
+    if not hasattr(parameter, "type_descriptor"):  # older versions of typer use click's types
+        return getattr(parameter.type, "choices", ())
     annotation = parameter.type_descriptor.annotation
     return typing.get_args(annotation) if typing.get_origin(annotation) is typing.Literal else ()
 
