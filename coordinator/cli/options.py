@@ -21,6 +21,16 @@ def positive_seconds(value: float | None) -> float | None:
 ScenarioFile = Annotated[
     Path, typer.Argument(metavar="SCENARIO", help="A TOML or JSON scenario.", show_default=False)
 ]
+FromFlag = Annotated[
+    str | None, typer.Option("--from", metavar="ID", help="Its sender. By default, the source.")
+]
+ToFlag = Annotated[
+    str | None, typer.Option(metavar="ID", help="Whom it is for. By default, the destination.")
+]
+PartFlag = Annotated[
+    float | None,
+    typer.Option(metavar="X", help="The fraction that it may spend of the ε that is left."),
+]
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 OutFolder = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the run folder here.")]
 Timeout = Annotated[

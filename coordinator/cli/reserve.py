@@ -7,7 +7,16 @@ from typing import Annotated
 
 import typer
 
-from coordinator.cli.options import JsonFlag, Timeout, print_json, printable, say
+from coordinator.cli.options import (
+    FromFlag,
+    JsonFlag,
+    PartFlag,
+    Timeout,
+    ToFlag,
+    print_json,
+    printable,
+    say,
+)
 from protocol.errors import BadInputError
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A running deployment.")]
@@ -22,16 +31,9 @@ def reserve(
     seconds: Annotated[
         float, typer.Option("--for", metavar="SECONDS", help="For how long there are windows.")
     ],
-    origin: Annotated[
-        str | None, typer.Option("--from", metavar="ID", help="Its sender. By default, the source.")
-    ] = None,
-    to: Annotated[
-        str | None, typer.Option(metavar="ID", help="Whom it is for. By default, the destination.")
-    ] = None,
-    part: Annotated[
-        float | None,
-        typer.Option(metavar="X", help="The fraction that it may spend of the ε that is left."),
-    ] = None,
+    origin: FromFlag = None,
+    to: ToFlag = None,
+    part: PartFlag = None,
     allow_long: Annotated[
         bool, typer.Option("--allow-long", help="However long it takes to emulate.")
     ] = False,

@@ -12,12 +12,15 @@ from coordinator.cli.exports import Exports, HopsCsvFile, NetJsonFile, PlotFile
 from coordinator.cli.options import (
     BrokerCa,
     BrokerUrl,
+    FromFlag,
     IdealFlag,
     JsonFlag,
     LeaseSeconds,
     NoiseSeed,
     OutFolder,
+    PartFlag,
     Timeout,
+    ToFlag,
     TransportName,
     VirtualFlag,
     say,
@@ -42,16 +45,9 @@ def send(
     ] = None,
     text: Annotated[str | None, typer.Option(metavar="T", help="The message.")] = None,
     file: Annotated[Path | None, typer.Option(metavar="F", help="Send this file's bytes.")] = None,
-    origin: Annotated[
-        str | None, typer.Option("--from", metavar="ID", help="Its sender. By default, the source.")
-    ] = None,
-    to: Annotated[
-        str | None, typer.Option(metavar="ID", help="Whom it is for. By default, the destination.")
-    ] = None,
-    part: Annotated[
-        float | None,
-        typer.Option(metavar="X", help="The fraction that it may spend of the ε that is left."),
-    ] = None,
+    origin: FromFlag = None,
+    to: ToFlag = None,
+    part: PartFlag = None,
     scale: Annotated[
         float, typer.Option(metavar="X", help="An experiment: multiply every burst's power.")
     ] = 1.0,
